@@ -1,0 +1,56 @@
+"""The exceptions that Snell raises to its callers."""
+
+from collections.abc import Iterable
+from typing import NotRequired
+
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
+
+
+class Fault(TypedDict):
+    """One thing to change in a request. `pointer` is a JSON Pointer to the field."""
+
+    pointer: str
+    detail: str
+    row: NotRequired[int]
+    column: NotRequired[str]
+
+
+class SnellError(Exception):
+    """Base of every error that Snell raises on purpose."""
+
+
+class InvalidRequestError(SnellError, ValueError):
+    """The request cannot be priced as written. `errors` says what to change."""
+
+    def __init__(self, errors: Iterable[Fault]) -> None:
+        self.errors = list(errors)
+        super().__init__(self.errors)
+
+    def __str__(self) -> str:
+        return "\n".join(describe(fault) for fault in self.errors)
+
+
+class JobFailedError(SnellError):
+    """The job was accepted, but failed or was cancelled."""
+
+
+class ServiceError(SnellError):
+    """The service could not be reached (`status` is None), or refused the call."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def invalid(pointer: str, detail: str) -> InvalidRequestError:
+    return InvalidRequestError([Fault(pointer=pointer, detail=detail)])
+
+
+def describe(fault: Fault) -> str:
+    """One line for a terminal or a spreadsheet cell."""
+    place = [f"row {fault['row']}"] if "row" in fault else []
+    if "column" in fault:
+        place.append(f"column {fault['column']}")
+    elif fault["pointer"]:
+        place.append(fault["pointer"])
+    return f"{', '.join(place)}: {fault['detail']}" if place else fault["detail"]

@@ -1,0 +1,53 @@
+"""Business days and day counts."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
+from typing import Literal
+
+import holidays
+import numpy as np
+
+from snell.spec.fields import FieldError
+
+DayCount = Literal["ACT/365F", "ACT/360", "BUS/252"]
+WEEKDAYS = "weekdays"
+
+
+@cache
+def calendar_names() -> list[str]:
+    return [WEEKDAYS, *sorted(holidays.list_supported_financial())]
+
+
+@lru_cache(maxsize=256)
+def _closures(calendar: str, first_year: int, last_year: int) -> tuple[list[bool], list[dt.date]]:
+    """The exchange's trading weekdays, Monday first, and its holidays in those years."""
+    if calendar == WEEKDAYS:
+        return [day < 5 for day in range(7)], []
+    if calendar not in calendar_names():
+        raise FieldError("calendar", f"Unknown calendar; use one of {', '.join(calendar_names())}")
+    closed = holidays.financial_holidays(calendar, years=range(first_year, last_year + 1))
+    if first_year < closed.start_year or last_year > closed.end_year:
+        known = f"{calendar} is known from {closed.start_year} to {closed.end_year}"
+        raise FieldError("calendar", f"{known}; outside that, use `weekdays` and list the `holidays`")
+    return [day not in closed.weekend for day in range(7)], list(closed)
+
+
+def business_days(calendar: str, extra: Iterable[dt.date], after: dt.date, until: dt.date) -> list[dt.date]:
+    """Trading days later than `after`, up to and including `until`."""
+    weekmask, closed = _closures(calendar, after.year, until.year)
+    days = np.arange(np.datetime64(after) + 1, np.datetime64(until) + 1)
+    trading: list[dt.date] = days[np.is_busday(days, weekmask, holidays=[*closed, *extra])].tolist()
+    return trading
+
+
+def year_fractions(
+    today: dt.date, dates: Sequence[dt.date], day_count: DayCount, calendar: str, extra: Iterable[dt.date]
+) -> list[float]:
+    """Years from `today` to each date. BUS/252 counts today and not the date itself."""
+    if day_count != "BUS/252":
+        return [(date - today).days / (365 if day_count == "ACT/365F" else 360) for date in dates]
+    weekmask, closed = _closures(calendar, today.year, max(dates, default=today).year)
+    ends = np.array(dates, dtype="datetime64[D]")
+    years: list[float] = (np.busday_count(today, ends, weekmask, holidays=[*closed, *extra]) / 252).tolist()
+    return years

@@ -1,0 +1,297 @@
+"""Contract terms, as a client writes them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from snell.arrays import Doubles
+from snell.spec import limits
+from snell.spec.exercise import American, Exercise
+from snell.spec.fields import LIST, NUMBER, TEXT, FieldError, Number, Price, Spec, When, by_json_type, whole
+from snell.spec.schedule import Schedule
+
+FixedStrike = Annotated[Number, Field(ge=0, le=1e12)]
+Strike = Annotated[
+    Annotated[FixedStrike, NUMBER] | Annotated[Literal["floating"], TEXT],
+    by_json_type('a number or "floating"'),
+]
+Window = Annotated[int, *whole(1, limits.SPAN)]
+Weights = Annotated[
+    Annotated[Literal["uniform", "trapezoid"], TEXT]
+    | Annotated[list[Annotated[Number, Field(ge=0, le=1e12)]], Field(max_length=limits.SPAN), LIST],
+    by_json_type('"uniform", "trapezoid" or a list of numbers'),
+]
+
+
+class Terms(Spec):
+    """What every contract has."""
+
+    type: str
+    right: Literal["call", "put"]
+    strike: Strike
+    """A price, or `floating` to strike at the average."""
+    schedule: Schedule
+    exercise: Exercise = Field(default_factory=American)
+
+    @model_validator(mode="after")
+    def _validate(self) -> Self:
+        self._check()
+        self.exercise_steps  # noqa: B018 (resolving them checks them)
+        return self
+
+    def _check(self) -> None:
+        """Apply the contract's own rules."""
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.right == "call" else -1.0
+
+    @property
+    def floating(self) -> bool:
+        return self.strike == "floating"
+
+    @property
+    def has_average(self) -> bool:
+        return False
+
+    @property
+    def span(self) -> int:
+        """Fixings from the oldest of a moving window to the newest known; 0 without such a window."""
+        return 0
+
+    @property
+    def earliest_step(self) -> int:
+        """The first step at which the payoff is defined."""
+        return 0
+
+    @cached_property
+    def exercise_steps(self) -> Sequence[int]:
+        return self.exercise.resolve(self.schedule, self.earliest_step)
+
+    @property
+    def rights(self) -> tuple[int, int]:
+        """The least and the most exercises."""
+        return 0, 1
+
+
+class Vanilla(Terms):
+    """Pays (S − K)⁺ for a call."""
+
+    type: Literal["vanilla"]
+    strike: FixedStrike
+
+
+class AverageTerms(Terms):
+    averaging: Literal["arithmetic", "geometric"] = "arithmetic"
+    past_fixings: list[Price] = Field(default_factory=list, max_length=limits.PAST_FIXINGS)
+    """Fixings already known, oldest first. Spot is a fixing only if it is listed here."""
+
+    @property
+    def has_average(self) -> bool:
+        return True
+
+    def _require_full_window(self, by_step: int, name: str) -> None:
+        past = len(self.past_fixings)
+        if self.span > past + by_step:
+            raise FieldError(
+                "window",
+                f"The window never fills: it reaches back {self.span} fixings, but {name} has only "
+                f"{past + by_step} ({past} past, {by_step} to come); shorten it, or add `past_fixings`",
+            )
+
+
+class AverageOptionTerms(AverageTerms):
+    multiplier: Annotated[Number, Field(ge=1e-6, le=1e6)] = 1.0
+    """λ in the floating-strike payoff λS − A."""
+
+    def _check(self) -> None:
+        if not self.floating:
+            self._refuse(["multiplier"], 'applies only with `"strike": "floating"`')
+
+
+class Asian(AverageOptionTerms):
+    """Pays (A − K)⁺ or (λS − A)⁺ for a call, with A the average so far."""
+
+    type: Literal["asian"]
+    first_fixing_step: When = 1
+    last_fixing_step: When | None = None
+    """Expiry by default; 0 when every fixing is past."""
+    decay: Annotated[Number, Field(ge=0)] = 0.0
+    """A fixing weighs exp(−decay × its age in years)."""
+
+    def _check(self) -> None:
+        super()._check()
+        self._fill(last_fixing_step=self.schedule.last_step)
+        if self.first_fixing_step == 0:
+            raise FieldError("first_fixing_step", "Fixings start at step 1; put today's in `past_fixings`")
+        coming = self.fixing_steps
+        if coming.stop == 1:
+            self._refuse(["first_fixing_step"], "has no effect when no fixing is left")
+            if not self.past_fixings:
+                raise FieldError("past_fixings", "There is nothing to average; list the fixings already known")
+        elif not coming:
+            raise FieldError("first_fixing_step", "Move the first fixing to `last_fixing_step` or before it")
+        if self.decay and self.decay * np.ptp(self.fixing_times()) > limits.TOTAL_DECAY:
+            raise FieldError("decay", f"Keep decay × years of averaging within {limits.TOTAL_DECAY:g}")
+
+    @property
+    def fixing_steps(self) -> range:
+        assert self.last_fixing_step is not None
+        last = self.schedule.step_of(self.last_fixing_step, "last_fixing_step", "earlier")
+        if last == 0:
+            return range(1, 1)
+        return range(max(self.schedule.step_of(self.first_fixing_step, "first_fixing_step", "later"), 1), last + 1)
+
+    def fixing_times(self) -> Doubles:
+        """Times of the past and coming fixings. Past ones end today, one first step apart."""
+        grid, coming = self.schedule.grid(), self.fixing_steps
+        spacing = grid[1] if len(grid) > 1 else 0.0
+        return np.concatenate([spacing * np.arange(1 - len(self.past_fixings), 1), grid[coming.start : coming.stop]])
+
+    @property
+    def earliest_step(self) -> int:
+        return 0 if self.past_fixings else self.fixing_steps.start
+
+
+class WindowTerms(AverageOptionTerms):
+    window: Window | None = None
+    """Number of fixings averaged."""
+    lag: Annotated[int, *whole(0, limits.SPAN - 1)] = 0
+    """The newest fixing of the window is this many fixings old."""
+    weights: Weights = "uniform"
+    """`trapezoid` halves both ends. A list runs oldest first and is normalised to sum to 1."""
+
+    def _check(self) -> None:
+        super()._check()
+        if self.span > limits.SPAN:
+            raise FieldError("lag", f"Keep window + lag within the limit of {limits.SPAN:,} fixings")
+        if isinstance(self.weights, list):
+            if len(self.weights) != self.window:
+                detail = f"There are {len(self.weights)} weights; give one for each of the {self.window} fixings"
+                raise FieldError("weights", detail)
+            if sum(self.weights) < 1e-100:
+                raise FieldError("weights", "Make at least one weight positive")
+        self._require_full_window(self.schedule.last_step, "expiry")
+
+    @property
+    def span(self) -> int:
+        return self.window + self.lag if self.window else 0
+
+    @property
+    def earliest_step(self) -> int:
+        return max(self.span - len(self.past_fixings), 0)
+
+    def weights_by_age(self) -> Doubles:
+        """The weight of each fixing, newest first, over the whole span."""
+        weights = np.array(self.weights) if isinstance(self.weights, list) else np.ones(self.span - self.lag)
+        if self.weights == "trapezoid":
+            weights[[0, -1]] = 0.5
+        return np.concatenate([np.zeros(self.lag), weights[::-1] / weights.sum()])
+
+
+class MovingAverage(WindowTerms):
+    """Pays (A − K)⁺ or (λS − A)⁺ for a call, with A a moving average."""
+
+    type: Literal["moving_average"]
+    window: Window
+    """Number of fixings averaged."""
+
+
+class Swing(WindowTerms):
+    """Several exercises, at most one a step, each paying volume × (S − K) or (λS − A) for a call."""
+
+    type: Literal["swing"]
+    max_exercises: Annotated[int, *whole(1, limits.EXERCISES)]
+    min_exercises: Annotated[int, *whole(0, limits.EXERCISES)] = 0
+    """Take or pay: this many exercises must be made, even at a loss."""
+    volume: Annotated[Number, Field(ge=1e-9, le=1e12)] = 1.0
+    """Quantity delivered by one exercise."""
+    reset_every: Annotated[int, *whole(1, limits.STEPS)] = 1
+    """The floating strike is set at the first step that has a full window, then every this many steps."""
+
+    def _check(self) -> None:
+        if self.schedule.last_step == 0:
+            raise FieldError("schedule", "A swing is exercised from step 1; give it at least one step")
+        if not self.floating:
+            indexed = ["window", "lag", "weights", "reset_every", "averaging", "past_fixings"]
+            self._refuse(indexed, 'applies only with `"strike": "floating"`')
+        elif self.window is None:
+            raise FieldError("window", "A floating strike needs the number of fixings to average")
+        super()._check()
+        if self.min_exercises > self.max_exercises:
+            raise FieldError("min_exercises", f"Use at most `max_exercises`, which is {self.max_exercises}")
+        if self.min_exercises > (dates := len(self.exercise_steps)):
+            raise FieldError("min_exercises", f"The minimum cannot be met on {dates} exercise dates; lower it")
+
+    @property
+    def has_average(self) -> bool:
+        return self.floating
+
+    @property
+    def earliest_step(self) -> int:
+        return max(super().earliest_step, 1)
+
+    @property
+    def rights(self) -> tuple[int, int]:
+        return self.min_exercises, min(self.max_exercises, len(self.exercise_steps))
+
+
+class WarrantTerms(AverageTerms):
+    strike: Price
+    """The strike before any reset."""
+    window: Window
+    """Number of fixings in each average."""
+    last_reset_step: When
+    """Averages after this step no longer move the strike."""
+
+    def _check(self) -> None:
+        self._require_full_window(self.last_reset, "the last reset")
+
+    def _require_in_favour(self, level: float, path: str) -> None:
+        if self.sign * (level - self.strike) > 0:
+            way, bound = ("falls", "at most") if self.right == "call" else ("rises", "at least")
+            raise FieldError(path, f"A {self.right}'s strike only {way}; use {bound} {self.strike:g}")
+
+    @property
+    def last_reset(self) -> int:
+        return self.schedule.step_of(self.last_reset_step, "last_reset_step", "earlier")
+
+    @property
+    def span(self) -> int:
+        return self.window
+
+    def weights_by_age(self) -> Doubles:
+        return np.full(self.window, 1 / self.window)
+
+
+class LookbackWarrant(WarrantTerms):
+    """A call whose strike falls to the lowest full-window average seen. For a put it rises."""
+
+    type: Literal["lookback_warrant"]
+    strike_limit: FixedStrike | None = None
+    """The strike never moves past this. No limit by default."""
+
+    def _check(self) -> None:
+        super()._check()
+        if self.strike_limit is not None:
+            self._require_in_favour(self.strike_limit, "strike_limit")
+
+
+class ResetWarrant(WarrantTerms):
+    """A call whose strike falls to the lowest of `levels` that an average has touched. For a put it rises."""
+
+    type: Literal["reset_warrant"]
+    levels: list[Price] = Field(min_length=1, max_length=limits.LEVELS)
+
+    def _check(self) -> None:
+        super()._check()
+        for position, level in enumerate(self.levels):
+            self._require_in_favour(level, f"levels/{position}")
+
+
+Contract = Annotated[
+    MovingAverage | Asian | Vanilla | LookbackWarrant | ResetWarrant | Swing, Field(discriminator="type")
+]

@@ -1,0 +1,87 @@
+"""Market inputs that are a number or a curve, and how curves are interpolated."""
+
+from typing import Annotated, Any, Generic, Self, TypeVar
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from snell.arrays import Doubles
+from snell.spec import limits
+from snell.spec.fields import (
+    NUMBER,
+    OBJECT,
+    Date,
+    FieldError,
+    Number,
+    Price,
+    Spec,
+    Years,
+    by_json_type,
+    require_increasing,
+)
+from snell.spec.schedule import BaseSchedule
+
+Value = TypeVar("Value", bound=float)
+
+
+def _not_a_percentage(value: Any) -> Any:
+    if isinstance(value, int | float) and 2 < abs(value) <= 100:
+        raise ValueError(f"Rates are decimals between -2 and 2; for {value:g} % write {value / 100:g}")
+    return value
+
+
+FlatRate = Annotated[Number, Field(ge=-2, le=2), BeforeValidator(_not_a_percentage)]
+FlatVolatility = Annotated[Number, Field(ge=0, le=1_000)]
+
+
+class Curve(Spec, Generic[Value]):
+    times: list[Years] | None = Field(None, min_length=1, max_length=limits.CURVE_POINTS)
+    """Increasing times in years."""
+    dates: list[Date] | None = Field(None, min_length=1, max_length=limits.CURVE_POINTS)
+    """Increasing dates, in place of `times`, when the schedule is dated."""
+    values: list[Value] = Field(min_length=1, max_length=limits.CURVE_POINTS)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.times is None) == (self.dates is None):
+            raise FieldError("times", "Give the curve either `times` or `dates`")
+        name, pillars = ("times", self.times) if self.times else ("dates", self.dates or [])
+        require_increasing(pillars, name)
+        if len(pillars) != len(self.values):
+            raise FieldError("values", f"Give one value for each of the {len(pillars)} {name}")
+        return self
+
+
+class RateCurve(Curve[FlatRate]):
+    """Continuously compounded zero rates. Forward rates are flat between pillars."""
+
+
+class VolatilityCurve(Curve[FlatVolatility]):
+    """Implied volatilities. Total variance is linear between pillars."""
+
+
+class ForwardCurve(Curve[Price]):
+    """Forward prices, linear between pillars."""
+
+
+_NUMBER_OR_CURVE = by_json_type('a number or a curve, {"times": [...], "values": [...]}')
+Rate = Annotated[Annotated[FlatRate, NUMBER] | Annotated[RateCurve, OBJECT], _NUMBER_OR_CURVE]
+Volatility = Annotated[Annotated[FlatVolatility, NUMBER] | Annotated[VolatilityCurve, OBJECT], _NUMBER_OR_CURVE]
+Forward = Annotated[Annotated[Price, NUMBER] | Annotated[ForwardCurve, OBJECT], _NUMBER_OR_CURVE]
+
+
+def pillars(curve: float | Curve[Any], schedule: BaseSchedule, path: str = "") -> tuple[Doubles, Doubles]:
+    """Times and values. A number is a curve of one pillar."""
+    if not isinstance(curve, Curve):
+        return np.ones(1), np.array([curve])
+    times = curve.times or schedule.years_to(curve.dates or [], f"{path}/dates")
+    if times[0] < 0:
+        raise FieldError(f"{path}/dates/0", "Start the curve on or after `valuation_date`")
+    return np.array(times), np.array(curve.values)
+
+
+def accumulate(times: Doubles, per_year: Doubles, grid: Doubles) -> Doubles:
+    """Rate × time, or variance × time, on `grid`: linear between pillars, with the end rates held outside."""
+    inside = np.interp(grid, np.append(0.0, times), np.append(0.0, per_year * times))
+    inside += per_year[0] * np.minimum(grid, 0)
+    return np.where(grid > times[-1], per_year[-1] * grid, inside)

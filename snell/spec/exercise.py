@@ -1,0 +1,60 @@
+"""The three exercise styles. Expiry is always an exercise date."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from snell.spec import limits
+from snell.spec.fields import Date, FieldError, Spec, When
+from snell.spec.schedule import BaseSchedule
+
+
+class American(Spec):
+    style: Literal["american"] = "american"
+    first_step: When = 0
+    """Exercise is allowed at every step from this one on at which the payoff is defined."""
+
+    def resolve(self, schedule: BaseSchedule, earliest: int) -> Sequence[int]:
+        first = schedule.step_of(self.first_step, "exercise/first_step", "later")
+        return range(max(first, earliest), schedule.last_step + 1)
+
+
+class European(Spec):
+    style: Literal["european"]
+
+    def resolve(self, schedule: BaseSchedule, earliest: int) -> Sequence[int]:
+        return [schedule.last_step]
+
+
+class Bermudan(Spec):
+    style: Literal["bermudan"]
+    steps: list[When] | None = Field(None, min_length=1, max_length=limits.STEPS + 1)
+    """Steps or dates at which exercise is allowed, besides expiry."""
+    dates: list[Date] | None = Field(None, min_length=1, max_length=limits.STEPS + 1)
+    """Another name for `steps`, when all are dates."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.steps is None) == (self.dates is None):
+            raise FieldError("steps", "List the exercise dates in either `steps` or `dates`")
+        return self
+
+    def resolve(self, schedule: BaseSchedule, earliest: int) -> Sequence[int]:
+        steps = {schedule.last_step}
+        for position, when in enumerate(self.steps or self.dates or []):
+            path = f"exercise/{'steps' if self.steps else 'dates'}/{position}"
+            step = schedule.step_of(when, path, "exact")
+            if step < earliest:
+                raise FieldError(path, f"The payoff is not defined before step {earliest}; remove this date")
+            steps.add(step)
+        return sorted(steps)
+
+
+def _american_by_default(value: Any) -> Any:
+    return {"style": "american", **value} if isinstance(value, dict) else value
+
+
+Exercise = Annotated[
+    American | European | Bermudan, Field(discriminator="style"), BeforeValidator(_american_by_default)
+]

@@ -1,0 +1,60 @@
+"""How much memory a request needs, estimated before anything is allocated."""
+
+from typing import NamedTuple
+
+from snell.spec import limits
+from snell.spec.contracts import Terms
+from snell.spec.fields import FieldError
+from snell.spec.method import Method
+
+_PROCESS = 400 * 2**20  # the interpreter, the kernels and the blocks in flight
+_AUTO_FEATURES = 160  # about what auto's first fit has, at its largest
+
+
+class Footprint(NamedTuple):
+    """Bytes. Pricing paths are streamed, so only training paths count."""
+
+    fixed: int
+    per_training_path: int
+
+    def most_training_paths(self, memory: float) -> int:
+        return max(int(memory - self.fixed) // self.per_training_path, 0)
+
+
+def footprint(terms: Terms, assets: int, method: Method) -> Footprint:
+    steps, levels = terms.schedule.last_step + 1, terms.rights[1]
+    rows = levels * (1 if method.dual == "one_step" else 8)
+    per_step = 12 * assets + 8 * terms.has_average + 8 * terms.type.endswith("warrant") + (method.order or 0) // 2
+    if method.basis is None:
+        coefficients, working = _AUTO_FEATURES, 2_048
+    else:
+        variables = method.state_size(terms, assets)
+        # Polynomials are fitted twice, in and out of the money.
+        coefficients = method.basis.size(variables) * max(method.basis.cell_count(variables), 2)
+        working = 8 * variables + 100
+    return Footprint(_PROCESS + 4 * steps * rows * coefficients, steps * per_step + 8 * rows + working)
+
+
+def check_size(terms: Terms, assets: int, method: Method) -> None:
+    if method.basis is not None:
+        _check_basis(method, method.state_size(terms, assets))
+    most = footprint(terms, assets, method).most_training_paths(limits.MEMORY)
+    limit = f"The estimated memory is past the limit of {limits.MEMORY // 2**30} GiB"
+    if most < 1_000:
+        raise FieldError("contract/schedule", f"{limit}; use fewer steps or exercises, or a smaller basis")
+    if (method.training_paths or 0) > most:
+        raise FieldError("method/training_paths", f"{limit}; use at most {most:,} training paths")
+
+
+def _check_basis(method: Method, variables: int) -> None:
+    assert method.basis is not None
+    size, cells = method.basis.size(variables), method.basis.cell_count(variables)
+    if method.basis.type == "local_linear" and set(method.basis.cells[variables:]) - {1}:
+        raise FieldError("method/basis/cells", f"The state has {variables} variables; list no more than that")
+    count = f"{size * cells:,}" if size * cells < 10**18 else "over 10^18"
+    has = f"This basis has {count} functions of {variables} state variables"
+    if size > limits.BASIS_FUNCTIONS or cells > limits.CELLS or cells * size**2 > limits.BASIS_FUNCTIONS**2:
+        limit = f"{limits.BASIS_FUNCTIONS:,} functions in one regression, and {limits.CELLS:,} cells"
+        raise FieldError("method/basis", f"{has}, too many to fit (the limit is {limit}); choose a smaller one")
+    if method.training_paths and method.training_paths < size * cells:
+        raise FieldError("method/training_paths", f"{has}; use at least as many training paths")

@@ -1,0 +1,23 @@
+"""Sizes past which a request is refused. docs/operations.md states them."""
+
+STEPS = 10_000
+SPAN = 5_000  # window plus lag
+PAST_FIXINGS = 10_000
+CURVE_POINTS = 10_000
+YEARS = 100.0
+LEVELS = 100
+EXERCISES = 1_000
+TRAINING_PATHS = 20_000_000
+PRICING_PATHS = 1_000_000_000
+SECONDS = 3_600.0
+BASIS_FUNCTIONS = 2_500  # in one regression
+CELLS = 4_096
+LAGUERRE_ORDER = 32
+MEMORY = 4 * 2**30
+LABEL = 1_000
+NESTING = 16
+
+# These keep every exponential within double precision.
+TOTAL_DEVIATION = 20.0  # volatility × √years
+TOTAL_RATE = 20.0  # rate × years
+TOTAL_DECAY = 1_000.0  # decay × years of averaging

@@ -1,0 +1,80 @@
+"""How to price: the engine, its accuracy and its budget."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from snell.spec import limits
+from snell.spec.bases import Basis, LocalLinear, Polynomial
+from snell.spec.contracts import Swing, Terms, WarrantTerms
+from snell.spec.fields import FieldError, Flag, Number, Spec, whole
+
+
+class Method(Spec):
+    engine: Literal["auto", "lsm", "laguerre"] = "auto"
+    tolerance: Annotated[Number, Field(gt=0, le=1)] = 0.002
+    """Wanted width of the interval, relative to the price."""
+    max_seconds: Annotated[Number, Field(gt=0, le=limits.SECONDS)] = 60.0
+    """On reaching this the job returns what it has, with `converged` false."""
+    training_paths: Annotated[int, *whole(100, limits.TRAINING_PATHS)] | None = None
+    """Paths that fit the exercise policy. Chosen to meet `tolerance` unless given."""
+    pricing_paths: Annotated[int, *whole(100, limits.PRICING_PATHS)] | None = None
+    """Fresh paths that measure the bounds. Chosen to meet `tolerance` unless given."""
+    seed: Annotated[int, *whole(0, 2**64 - 1)] = 1
+    antithetic: Flag = False
+    """Draw paths in mirrored pairs, and take standard errors over the pairs."""
+    continuous: Flag = False
+    """Also extrapolate to continuous fixing and exercise."""
+    dual: Literal["one_step", "regression_later"] = "one_step"
+    """The martingale behind the upper bound."""
+    state: Literal["spot_average", "window"] | None = None
+    """`lsm` only: what to regress on. `spot_average` by default."""
+    order: Annotated[int, *whole(1, limits.LAGUERRE_ORDER)] | None = None
+    """`laguerre` only: the number of Laguerre functions. 7 by default, or as many as the window allows."""
+    payoff: Literal["exact", "approximate"] | None = None
+    """`laguerre` only: `approximate` puts the Laguerre average in the payoff too."""
+    basis: Basis | None = None
+    """`lsm` and `laguerre` only."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.engine != "lsm":
+            self._refuse(["state"], 'applies only with `"engine": "lsm"`')
+        if self.engine != "laguerre":
+            self._refuse(["order", "payoff"], 'applies only with `"engine": "laguerre"`')
+        if self.engine == "auto":
+            self._refuse(["basis"], "applies only to the `lsm` and `laguerre` engines")
+        for name in ("training_paths", "pricing_paths"):
+            if self.antithetic and (getattr(self, name) or 0) % 2:
+                raise FieldError(name, "Antithetic paths come in pairs; use an even number")
+        return self
+
+    def completed_for(self, terms: Terms, assets: int) -> Self:
+        """A copy with the defaults that depend on the contract."""
+        method = self.model_copy()
+        needs_window = f"needs a moving window, which this {terms.type} does not have"
+        if self.engine == "laguerre":
+            if not terms.span:
+                raise FieldError("method/engine", f"The laguerre engine {needs_window}; use auto or lsm")
+            order = max(min(7, terms.span - 1), 1)
+            method._fill(order=order, payoff="exact", basis=LocalLinear(type="local_linear"))
+        elif self.engine == "lsm":
+            if self.state == "window" and not terms.span:
+                raise FieldError("method/state", f"The window state {needs_window}; use spot_average")
+            method._fill(state="spot_average")
+            variables = method.state_size(terms, assets)
+            method._fill(
+                basis=Polynomial(type="polynomial", degree=3 if variables <= 4 else 2 if variables <= 12 else 1)
+            )
+        return method
+
+    def state_size(self, terms: Terms, assets: int) -> int:
+        """Number of state variables of `lsm` or `laguerre`."""
+        if self.order:
+            history = self.order
+        elif self.state == "window":
+            history = terms.span - 1  # the newest fixing is one of the prices
+        else:
+            return assets + terms.has_average + isinstance(terms, WarrantTerms)
+        held_strike = isinstance(terms, WarrantTerms) or (isinstance(terms, Swing) and terms.reset_every > 1)
+        return assets + history + held_strike

@@ -1,0 +1,66 @@
+"""The same contract on finer steps, with its window and lag fixed in time."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from snell.spec import limits
+from snell.spec.contracts import Asian, AverageTerms, MovingAverage, Swing, Terms, WarrantTerms
+from snell.spec.exercise import American, Bermudan
+from snell.spec.fields import FieldError
+from snell.spec.footprint import check_size
+from snell.spec.method import Method
+
+FACTORS = (2, 4)
+
+
+def refined(terms: Terms, factor: int) -> Terms:
+    """Each step is cut in `factor`. A past fixing holds for the step that it ends, except under a trapezoid."""
+    grid, last = terms.schedule.grid(), terms.schedule.last_step
+    fine = np.interp(np.arange(1, last * factor + 1) / factor, np.arange(last + 1), grid)
+    data = terms.to_json() | {"schedule": {"times": fine.tolist()}}
+    if isinstance(terms.exercise, American):
+        first = terms.schedule.step_of(terms.exercise.first_step, "", "later")
+        data["exercise"] = {"style": "american", "first_step": first * factor}
+    elif isinstance(terms.exercise, Bermudan):
+        data["exercise"] = {"style": "bermudan", "steps": [step * factor for step in terms.exercise_steps]}
+    if isinstance(terms, AverageTerms):
+        past = terms.past_fixings[-terms.span :] if isinstance(terms, MovingAverage) else terms.past_fixings
+        data["past_fixings"] = np.repeat(past, factor).tolist()
+    if isinstance(terms, MovingAverage):
+        data |= _window(terms, factor)
+    elif isinstance(terms, WarrantTerms):
+        data |= {"window": terms.window * factor, "last_reset_step": terms.last_reset * factor}
+    elif isinstance(terms, Asian):
+        coming = terms.fixing_steps
+        data |= {
+            "first_fixing_step": (coming.start - 1) * factor + 1,
+            "last_fixing_step": (coming.stop - 1) * factor,
+        }
+    return type(terms).model_validate(data)
+
+
+def _window(terms: MovingAverage, factor: int) -> dict[str, Any]:
+    """A trapezoid's n fixings span n − 1 steps; under other weights each fixing stands for one step."""
+    if terms.weights == "trapezoid":
+        past = terms.past_fixings[-terms.span :]
+        joined = (
+            np.interp(np.arange((len(past) - 1) * factor + 1) / factor, range(len(past)), past).tolist() if past else []
+        )
+        return {"window": (terms.window - 1) * factor + 1, "lag": terms.lag * factor, "past_fixings": joined}
+    weights = np.repeat(terms.weights, factor).tolist() if isinstance(terms.weights, list) else terms.weights
+    return {"window": terms.window * factor, "lag": terms.lag * factor, "weights": weights}
+
+
+def check_refinable(terms: Terms, assets: int, method: Method) -> None:
+    if isinstance(terms, Swing):
+        raise FieldError("method/continuous", "A swing counts its exercises, so it has no continuous limit; remove it")
+    if terms.schedule.last_step == 0:
+        raise FieldError("method/continuous", "A contract that expires today has no steps to refine; remove it")
+    try:
+        check_size(refined(terms, FACTORS[-1]), assets, method)
+    except (ValidationError, FieldError) as error:
+        cause = error if isinstance(error, FieldError) else f"{limits.STEPS:,} steps, {limits.SPAN:,} in a window"
+        detail = f"This prices on {FACTORS[-1]} times the steps, which is past a limit ({cause}); use fewer steps"
+        raise FieldError("method/continuous", detail) from None

@@ -1,0 +1,45 @@
+"""Prices options with early exercise on moving averages, with a lower and an upper bound.
+
+The names in `__all__` are the supported interface. Everything else may change.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from snell.client import Client
+from snell.errors import InvalidRequestError, JobFailedError, ServiceError, SnellError
+from snell.spec.jobs import Batch, BatchRow, Job
+from snell.spec.request import parse_request
+from snell.spec.result import Result
+from snell.version import __version__
+
+__all__ = [
+    "Batch",
+    "BatchRow",
+    "Client",
+    "InvalidRequestError",
+    "Job",
+    "JobFailedError",
+    "Result",
+    "ServiceError",
+    "SnellError",
+    "__version__",
+    "price",
+]
+
+
+def price(
+    request: Mapping[str, Any],
+    *,
+    threads: int | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> Result:
+    """Price one request in this process, or raise `InvalidRequestError`.
+
+    `threads` defaults to every core and never changes the digits. `progress` is called
+    with the fraction done; an exception raised from it stops the work.
+    """
+    parsed = parse_request(request)
+    from snell.engine.pricer import price_request  # loads numba, which a client never needs
+
+    return price_request(parsed, threads=threads, progress=progress)

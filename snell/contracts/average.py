@@ -1,0 +1,131 @@
+"""Weighted averages of fixings, read off running sums so that a long window costs no more than a short one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from snell.arrays import Doubles, Integers
+from snell.kernels import kernel, leaf
+from snell.models.paths import AVERAGE, LOG_SPOT, SPOT, Paths
+
+
+class Weighting(NamedTuple):
+    """In the average of step j, the fixing of step t weighs scale[j] × mass[t] × by_age[set_at[j] − t]."""
+
+    by_age: Doubles
+    set_at: Integers  # [steps + 1]
+    mass: Doubles  # [steps + 1]; zero today, whose fixing is past
+    scale: Doubles  # [steps + 1]
+    past_sums: Doubles  # running sums of mass × fixing, ending today
+    ages: Integers  # where `by_age` changes
+    jumps: Doubles  # and by how much
+
+
+class Average:
+    """Of the market's last asset. A geometric average is kept as an arithmetic one of logarithms."""
+
+    def __init__(self, weighting: Weighting, geometric: bool, assets: int) -> None:
+        self.weighting = weighting
+        self.geometric = geometric
+        self.driver = (LOG_SPOT if geometric else SPOT) + assets - 1
+
+    def fixings(self, paths: Paths, steps: slice) -> Doubles:
+        prices = paths.prices[-1, steps]
+        return np.log(prices) if self.geometric else prices
+
+    def fill(self, step: int, paths: Paths, drivers: Doubles) -> None:
+        """Write the step's average at every point."""
+        _fill(self.weighting, paths.track(self._sums), step, drivers[self.driver], drivers[AVERAGE])
+        if self.geometric:
+            np.exp(drivers[AVERAGE], out=drivers[AVERAGE])
+
+    def add_known(self, step: int, paths: Paths, dates: Integers, factors: Doubles, out: Doubles) -> None:
+        """Add to row k of `out` factors[k] × the part of dates[k]'s average that was fixed before `step`."""
+        _add_known_rows(self.weighting, paths.track(self._sums), step, dates, factors, out)
+
+    def realised(self, paths: Paths, steps: range) -> Doubles:
+        """The average at each of `steps`, [steps, paths]."""
+        out = np.zeros((len(steps), paths.count))
+        self.add_known(len(self.weighting.mass), paths, np.array(steps, np.int64), np.ones(len(steps)), out)
+        return np.exp(out) if self.geometric else out
+
+    def _sums(self, paths: Paths) -> Doubles:
+        sums = np.empty(paths.prices.shape[1:])
+        _accumulate(self.weighting, self.fixings(paths, slice(None)), sums)
+        return sums
+
+
+def moving_weighting(by_age: Doubles, history: Doubles, set_at: Integers) -> Weighting:
+    """`history` holds at least as many past fixings as `by_age` has weights."""
+    jumps = np.diff(by_age, prepend=0, append=0)
+    mass = np.append(0.0, np.ones(len(set_at) - 1))
+    past_sums = np.append(0.0, np.cumsum(history[-len(by_age) :]))
+    ages = np.flatnonzero(jumps)
+    return Weighting(by_age, set_at, mass, np.ones(len(set_at)), past_sums, ages, jumps[ages])
+
+
+def growing_weighting(mass: Doubles, past_mass: Doubles, past: Doubles) -> Weighting:
+    """Every fixing stays in the average once it is made."""
+    total = past_mass.sum() + np.cumsum(mass)
+    scale = np.divide(1.0, total, out=np.zeros(len(mass)), where=total > 0)
+    steps = np.arange(len(mass))
+    return Weighting(np.ones(len(mass)), steps, mass, scale, np.array([past_mass @ past]), steps[:1], np.ones(1))
+
+
+@leaf
+def weight_in(weighting: Weighting, date: int, step: int) -> float:
+    """The weight of `step`'s fixing in `date`'s average."""
+    age = weighting.set_at[date] - step
+    if age < 0 or age >= len(weighting.by_age):
+        return 0.0
+    return float(weighting.scale[date] * weighting.mass[step] * weighting.by_age[age])
+
+
+@kernel
+def _accumulate(weighting: Weighting, fixings: Doubles, out: Doubles) -> None:
+    for path in range(out.shape[1]):
+        out[0, path] = weighting.past_sums[-1]
+    for step in range(1, len(out)):
+        before, now, fixing, mass = out[step - 1], out[step], fixings[step], weighting.mass[step]
+        for path in range(len(now)):
+            now[path] = before[path] + mass * fixing[path]
+
+
+@leaf
+def _add_known(weighting: Weighting, sums: Doubles, step: int, date: int, factor: float, out: Doubles) -> None:
+    latest, edges = max(step - 1, 0), len(weighting.ages)
+    factor *= weighting.scale[date]
+    past, pending = 0.0, 0.0
+    for edge in range(edges):
+        through = weighting.set_at[date] - weighting.ages[edge]
+        pending += factor * weighting.jumps[edge]
+        if edge + 1 < edges and weighting.set_at[date] - weighting.ages[edge + 1] >= latest:
+            continue  # edges not yet reached all read the latest sum, so they are added together
+        if through <= 0:
+            past += pending * weighting.past_sums[len(weighting.past_sums) - 1 + through]
+        else:
+            row = sums[min(through, latest)]
+            for path in range(len(out)):
+                out[path] += pending * row[path]
+        pending = 0.0
+    for path in range(len(out) if past else 0):
+        out[path] += past
+
+
+@kernel
+def _add_known_rows(
+    weighting: Weighting, sums: Doubles, step: int, dates: Integers, factors: Doubles, out: Doubles
+) -> None:
+    for row in range(len(dates)):
+        _add_known(weighting, sums, step, dates[row], factors[row], out[row])
+
+
+@kernel
+def _fill(weighting: Weighting, sums: Doubles, step: int, fixing: Doubles, out: Doubles) -> None:
+    known = np.zeros(out.shape[1])
+    _add_known(weighting, sums, step, step, 1.0, known)
+    weight = weight_in(weighting, step, step)
+    for point in range(len(out)):
+        row, newest = out[point], fixing[point]
+        for path in range(len(row)):
+            row[path] = known[path] + weight * newest[path]

@@ -1,0 +1,70 @@
+"""The backward pass: fit the continuation value at each step, from expiry to today."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import takewhile
+
+import numpy as np
+
+from snell.arrays import Doubles
+from snell.bases.base import Frame, Moments, design, realised_variables
+from snell.engine.blocks import Draw
+from snell.engine.crew import Crew, OutOfTimeError
+from snell.engine.policy import Fit, Policy, Scheme, solve
+from snell.engine.problem import Problem, View
+from snell.engine.rights import roll_back
+from snell.models.paths import NO_KNOTS, Paths
+
+
+@dataclass
+class _Block:
+    start: int
+    paths: Paths
+    view: View  # of the step that was last regressed
+    targets: Doubles  # [targets, paths]: what the policy collects after that step comes first
+
+
+def train(problem: Problem, scheme: Scheme, draw: Draw, crew: Crew) -> Policy:
+    """If time runs out, the steps not reached are left without a fit. The bounds hold even then."""
+    steps = problem.market.steps
+    policy = Policy(scheme, [None] * (steps + 1), draw)
+
+    def look(step: int, paths: Paths) -> View:
+        return problem.view(step, paths, scheme.state, scheme.control.knots if step else NO_KNOTS)
+
+    def simulate(start: int) -> _Block:
+        crew.check()
+        paths = draw.simulate(problem, start)
+        if scheme.control.knots is NO_KNOTS:
+            paths.forget_shocks()
+        return _Block(start, paths, look(steps, paths), np.zeros((problem.choices[-1].next_levels, paths.count)))
+
+    def regress(step: int, frame: Frame, block: _Block) -> Moments:
+        """Settle the step after this one, whose fit is now known, and gather this step's normal equations."""
+        crew.check()
+        choice = problem.choices[step + 1]
+        later, exercise = policy.apply(step + 1, choice, block.view, block.paths)
+        block.targets = scheme.control.targets(roll_back(choice, exercise, later.view.reward, block.targets), later)
+        block.view = look(step, block.paths)
+        functions, cells = design(frame, block.view.points)
+        return scheme.basis.moments(functions, cells, block.targets / block.view.worth[-1], frame, block.start)
+
+    def frame_for(step: int) -> Frame:
+        sampled = takewhile(lambda block: block.start < scheme.basis.sample_paths, blocks)
+        views = (problem.view(step, block.paths, scheme.state, NO_KNOTS) for block in sampled)
+        sample = [realised_variables(view.points) for view in views]
+        return scheme.basis.frame(step, np.hstack(sample) if sample else np.empty((0, 0), np.float32))
+
+    with suppress(OutOfTimeError):
+        blocks = list(crew.map(simulate, draw.starts()))
+        for step in range(steps - 1, -1, -1):
+            frame = frame_for(step)
+            parts = crew.map(partial(regress, step, frame), blocks)
+            total = next(parts)
+            for part in parts:
+                for summed, more in zip(total, part, strict=True):
+                    summed += more
+            policy.fits[step] = Fit(frame, solve(total, scheme.basis.ridge))
+            crew.advance(1 - step / steps)
+    return policy

@@ -1,0 +1,175 @@
+"""Chooses how rich a fit to train and how many paths to price, to meet the tolerance.
+
+Pilot runs size the final one, which then runs to its end on fresh paths: stopping as soon
+as the interval looked good would bias it.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from snell.bases.base import TILE
+from snell.engine.backward import train
+from snell.engine.blocks import Purpose
+from snell.engine.bounds import Bracket, Measurement, measure
+from snell.engine.corrections import Corrections
+from snell.engine.cost import Cost, cost_of, draw_for
+from snell.engine.crew import Crew
+from snell.engine.engines import Engine, Rung
+from snell.engine.policy import Policy, Scheme
+from snell.spec import limits
+from snell.spec.footprint import footprint
+from snell.spec.method import Method
+
+WIDTH_FLOOR = 1e-8  # of today's spot: an interval this narrow meets any tolerance
+_PILOT_PATHS = 1_024
+_RARE_PILOT_PATHS = 32_768
+_LEAST_PATHS = 2_048  # residuals have heavy tails, so fewer would make the standard error itself unreliable
+_MARGIN = 1.5  # on the paths that a pilot asks for
+_ATTEMPTS = 3
+_TRAINING_MEMORY = 0.6 * limits.MEMORY
+
+
+class Allowance(NamedTuple):
+    seconds: float  # for the whole job
+    progress: float  # this part's share of what is left of the progress bar
+
+    def until(self, fraction: float) -> float:
+        return fraction * self.seconds
+
+
+@dataclass(frozen=True)
+class Solution:
+    policy: Policy
+    measurement: Measurement
+    corrections: Corrections
+    bracket: Bracket
+    target: float  # the widest interval that meets the tolerance
+    seconds: float  # nominal, of all the work done
+
+
+class Planner:
+    def __init__(self, engine: Engine, method: Method, crew: Crew, allowance: Allowance) -> None:
+        self._engine, self._problem, self._method = engine, engine.problem, method
+        self._crew, self._allowance = crew, allowance
+        self._corrections = Corrections(engine.problem)
+        self._spent = 0.0
+        terms, assets = engine.problem.contract.terms, engine.problem.market.assets
+        self._most_training_paths = footprint(terms, assets, method).most_training_paths(_TRAINING_MEMORY)
+
+    def solve(self) -> Solution:
+        policy, pilot = self._fit()
+        for attempt in range(_ATTEMPTS):
+            paths = self._method.pricing_paths or self._affordable(pilot)
+            solution = self._measure(policy, Purpose.PRICING, attempt, paths)
+            # A pilot can miss a heavy tail. The run that found it then serves as the pilot of a larger one.
+            if self._method.pricing_paths or self._crew.ran_out or solution.bracket.width <= solution.target:
+                break
+            if self._affordable(solution) < 1.3 * paths:
+                break
+            pilot = solution
+        return solution
+
+    def _fit(self) -> tuple[Policy, Solution | None]:
+        method, rungs = self._method, self._engine.rungs
+        if method.training_paths:
+            supported = [rung for rung in rungs if rung.training_paths <= 1.5 * method.training_paths]
+            rungs = [(supported or rungs[:1])[-1]]
+        best: Solution | None = None
+        for attempt, rung in enumerate(rungs):
+            scheme = rung.scheme()
+            paths = self._training_paths(rung, scheme)
+            if best and not self._worth_enriching(best, paths * cost_of(self._problem, scheme).training):
+                break
+            policy = self._train(scheme, attempt, paths, until=0.85)
+            if not policy.complete:
+                if best:
+                    break
+                policy = self._train_in_haste(policy)
+            if method.pricing_paths and len(rungs) == 1:
+                return policy, None
+            best = self._pilot(policy, attempt, best)
+            if self._crew.ran_out or self._blind(best):
+                break
+            if self._cheap_to_finish(best, 3 * paths * self._cost(best).training):
+                break  # the next rung would cost more than that, so it need not even be built
+        assert best is not None
+        return best.policy, best
+
+    def _pilot(self, policy: Policy, attempt: int, previous: Solution | None) -> Solution:
+        paths = max(_PILOT_PATHS * (attempt + 1), previous.measurement.paths if previous else 0)
+        pilot = self._measure(policy, Purpose.PILOT, attempt, paths)
+        larger = min(_RARE_PILOT_PATHS, int(0.02 * self._allowance.seconds / self._cost(pilot).pricing) // TILE * TILE)
+        if self._blind(pilot) and larger > paths:
+            return self._measure(policy, Purpose.PILOT, attempt, larger)
+        return pilot
+
+    def _blind(self, pilot: Solution) -> bool:
+        """Whether so few paths pay that the pilot cannot tell what would help."""
+        return min(self._corrections.unseen(pilot.measurement), pilot.bracket.noise) > pilot.target
+
+    def _training_paths(self, rung: Rung, scheme: Scheme) -> int:
+        if self._method.training_paths:
+            return self._method.training_paths
+        paths = min(rung.training_paths, self._most_training_paths)
+        if rung is self._engine.rungs[0]:  # there is no cheaper fit to fall back on
+            paths = min(paths, int(0.4 * self._allowance.seconds / cost_of(self._problem, scheme).training))
+        return max(paths // TILE, 4) * TILE
+
+    def _cheap_to_finish(self, pilot: Solution, seconds: float) -> bool:
+        if self._method.pricing_paths:
+            return self._wanted(pilot) <= self._method.pricing_paths
+        return self._cost(pilot).of_pricing(self._wanted(pilot), self._engine.upper_paths) <= seconds
+
+    def _worth_enriching(self, pilot: Solution, seconds: float) -> bool:
+        fits_in_time = self._spent + seconds <= 0.5 * self._allowance.seconds
+        return fits_in_time and not self._cheap_to_finish(pilot, 1.5 * seconds)
+
+    def _wanted(self, pilot: Solution) -> float:
+        """Pricing paths that would meet the tolerance; infinite if the gap leaves no room."""
+        bracket = pilot.bracket
+        room = pilot.target - bracket.gap.value - bracket.gap.error
+        return (
+            _MARGIN * pilot.measurement.paths * (bracket.noise / room) ** 2
+            if room > 0 and not self._blind(pilot)
+            else math.inf
+        )
+
+    def _affordable(self, pilot: Solution | None) -> int:
+        assert pilot is not None
+        seconds, paths, bracket = 2 * self._allowance.seconds, self._wanted(pilot), pilot.bracket
+        cost, upper_paths = self._cost(pilot), self._engine.upper_paths
+        if cost.of_pricing(paths, upper_paths) > 5 * seconds:
+            # Out of reach. More paths are waste once the noise is small beside the gap.
+            # The published methods report the lower bound as the price, so for them it is taken further.
+            enough = max(pilot.target, bracket.gap.value / (4 if self._method.engine == "auto" else 60))
+            paths = pilot.measurement.paths * (bracket.noise / enough) ** 2
+            seconds = min(max(seconds / 60, self._spent / 2), seconds / 8)
+        paths = min(paths, cost.pricing_paths_in(seconds, upper_paths), limits.PRICING_PATHS)
+        return max(math.ceil(paths / _PILOT_PATHS) * _PILOT_PATHS, _LEAST_PATHS)
+
+    def _cost(self, solution: Solution) -> Cost:
+        return cost_of(self._problem, solution.policy.scheme)
+
+    def _train(self, scheme: Scheme, attempt: int, paths: int, until: float) -> Policy:
+        self._crew.begin(0.3 * self._allowance.progress, self._allowance.until(until))
+        self._spent += paths * cost_of(self._problem, scheme).training
+        draw = draw_for(self._problem, scheme, self._method, Purpose.TRAINING, attempt, paths)
+        return train(self._problem, scheme, draw, self._crew)
+
+    def _train_in_haste(self, cut: Policy) -> Policy:
+        """A whole policy from few paths beats half a policy from many. It is worth a second's overrun."""
+        paths = min(cut.draw.paths, 8 * TILE)
+        policy = self._train(cut.scheme, 0, paths, until=1 + 1 / self._allowance.seconds)
+        return policy if policy.complete else cut
+
+    def _measure(self, policy: Policy, purpose: Purpose, attempt: int, paths: int) -> Solution:
+        final = purpose is Purpose.PRICING
+        self._crew.begin((0.95 if final else 0.05) * self._allowance.progress, self._allowance.until(1.0))
+        draw = draw_for(self._problem, policy.scheme, self._method, purpose, attempt, paths)
+        measurement = measure(self._problem, policy, draw, self._engine.upper_paths, self._crew)
+        self._spent += cost_of(self._problem, policy.scheme).of_pricing(paths, self._engine.upper_paths)
+        bracket = self._corrections.bracket(measurement)
+        size = abs(bracket.middle.value if self._method.engine == "auto" else bracket.lower.value)
+        target = max(self._method.tolerance * size, WIDTH_FLOOR)
+        return Solution(policy, measurement, self._corrections, bracket, target, self._spent)

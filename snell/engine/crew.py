@@ -1,0 +1,105 @@
+"""Threads, the time limit and progress, for one job."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import scipy.linalg  # noqa: F401 (loads the BLAS that numba calls, so that it is pinned too)
+from threadpoolctl import ThreadpoolController
+
+from snell.kernels import working_time
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+# Once glibc has freed one large block it keeps smaller ones for reuse, where it would otherwise
+# return each step's arrays to the system and fault them in again.
+np.empty(30 << 20, np.uint8)
+
+
+class OutOfTimeError(Exception):
+    pass
+
+
+def available_cores() -> int:
+    """By affinity and by cgroup quota, since a container sees all of its host's processors."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):
+            quota, period = map(int, " ".join(Path("/sys/fs/cgroup", name).read_text() for name in files).split())
+            if quota > 0:
+                cores = min(cores, math.ceil(quota / period))
+    return cores
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class Crew:
+    """Results come back in the order of their items, so the number of threads never changes a digit."""
+
+    def __init__(self, pool: ThreadPoolExecutor | None, threads: int, report: Callable[[float], object] | None) -> None:
+        self._pool, self._threads, self._report = pool, threads, report
+        self._started = working_time()
+        self._deadline = math.inf
+        self._from, self._to = 0.0, 0.0
+        self.ran_out = False
+
+    @property
+    def elapsed(self) -> float:
+        return working_time() - self._started
+
+    def begin(self, share: float, until: float) -> None:
+        """Start a phase that is `share` of the progress left, and must end `until` seconds into the job."""
+        self._from, self._to = self._to, self._to + (1 - self._to) * share
+        self._deadline = until
+
+    def advance(self, fraction: float) -> None:
+        if self._report:
+            self._report(self._from + (self._to - self._from) * fraction)
+
+    def check(self) -> None:
+        if self.elapsed > self._deadline:
+            self.ran_out = True
+            raise OutOfTimeError
+
+    def stop(self) -> None:
+        self._deadline = -math.inf
+
+    def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+        """Lazily, with a few items in flight, so that memory does not grow with their number."""
+        if self._pool is None:
+            yield from map(work, items)
+            return
+        running: deque[Future[Outcome]] = deque()
+        try:
+            for item in items:
+                running.append(self._pool.submit(work, item))
+                if len(running) > 3 * self._threads:
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()
+        finally:
+            for future in running:
+                future.cancel()
+
+
+@contextmanager
+def assemble(threads: int | None, report: Callable[[float], object] | None) -> Iterator[Crew]:
+    """The threads are the job's own, because a forked child would inherit a shared pool without them."""
+    threads = threads or available_cores()
+    with _blas().limit(limits=1), ThreadPoolExecutor(threads, "snell") as pool:
+        crew = Crew(pool if threads > 1 else None, threads, report)
+        try:
+            yield crew
+        finally:
+            crew.stop()

@@ -1,0 +1,101 @@
+"""A contract in a market: the one place where paths become what a regression and a holder see."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from snell.arrays import Doubles
+from snell.bases.base import Points
+from snell.contracts.base import Contract
+from snell.engine.rights import Choice, choices
+from snell.kernels import kernel, leaf
+from snell.models.market import Market
+from snell.models.paths import SPOT, Knots, Linear, Paths, Simulator
+from snell.states.base import State
+
+
+class View(NamedTuple):
+    """One block at one step. Money is discounted to today."""
+
+    points: Points
+    worth: Doubles  # [points, paths]: of one unit of numeraire
+    reward: Doubles  # [paths]: of exercising at the realised point
+    likelihood: Doubles  # [paths]: of the path under the risk-neutral measure, relative to the simulated one
+
+
+@dataclass(frozen=True)
+class Problem:
+    contract: Contract
+    market: Market
+    simulator: Simulator
+    choices: list[Choice]
+    share_measure: bool
+
+    @classmethod
+    def of(cls, contract: Contract, may_change_measure: bool) -> "Problem":
+        """When a payoff grows with a very volatile spot, its value lies on paths too rare to be drawn.
+
+        Under the share measure those paths are the usual ones.
+        """
+        market = contract.market
+        share = may_change_measure and market.wild and contract.rises_with_spot
+        return cls(contract, market, Simulator(market, contract.exposure, share), choices(contract.terms), share)
+
+    def in_market(self, market: Market) -> "Problem":
+        return replace(self, market=market, simulator=Simulator(market, self.contract.exposure, self.share_measure))
+
+    def view(self, step: int, paths: Paths, state: State, knots: Knots) -> View:
+        drivers = self.simulator.branch(step, paths, knots, state.reads_logs)
+        self.contract.observe(step, paths, drivers)
+        shape = drivers.shape[1:]
+        points = Points(state.variables(step, paths, drivers), drivers, np.empty(shape), np.empty(shape, np.float32))
+        view = View(points, np.empty(shape), np.empty(paths.count), np.empty(paths.count))
+        money = _Money(
+            Linear(self.contract.cash, self.contract.loads),
+            state.numeraire,
+            self.market.discount[step],
+            self.market.forward[0, step] if self.share_measure else 0.0,
+        )
+        _appraise(money, view)
+        return view
+
+
+class _Money(NamedTuple):
+    payoff: Linear
+    numeraire: Linear
+    discount: float
+    share_forward: float  # zero under the risk-neutral measure
+
+
+@leaf
+def _evaluate(form: Linear, drivers: Doubles, point: int, out: Doubles) -> None:
+    for path in range(len(out)):
+        out[path] = form.constant
+    for driver in range(len(form.loads)):
+        load, values = form.loads[driver], drivers[driver, point]
+        for path in range(len(out) if load else 0):
+            out[path] += load * values[path]
+
+
+@kernel
+def _appraise(money: _Money, view: View) -> None:
+    """`reward` and `likelihood` are rewritten at each point, and so end as the realised point's."""
+    points, worth, reward, likelihood = view
+    count, discount, forward = len(reward), money.discount, money.share_forward
+    for path in range(count):
+        likelihood[path] = 1.0
+    for point in range(len(worth)):
+        spot, unit = points.drivers[SPOT, point], worth[point]
+        inverse, intrinsic = points.per_numeraire[point], points.intrinsic[point]
+        _evaluate(money.payoff, points.drivers, point, reward)
+        _evaluate(money.numeraire, points.drivers, point, unit)
+        for path in range(count if forward else 0):
+            likelihood[path] = forward / spot[path]
+        for path in range(count):
+            inverse[path] = 1 / unit[path]
+            intrinsic[path] = min(max(reward[path] * inverse[path], -1e30), 1e30)
+        for path in range(count):
+            unit[path] *= discount * likelihood[path]
+    for path in range(count):
+        reward[path] *= discount * likelihood[path]

@@ -1,0 +1,141 @@
+"""The exercise decision, for each count of rights already used. An option has a single right.
+
+A level is such a count. Arrays over levels start at the lowest that can occur at the step, and
+leave out the level at which every right is used, because that is worth nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from snell.arrays import Doubles, Flags, Integers, Singles
+from snell.kernels import kernel, leaf
+from snell.spec.contracts import Terms
+
+
+class Choice(NamedTuple):
+    """What the holder faces at one step."""
+
+    exercisable: bool
+    lowest: int  # level on arrival
+    levels: int
+    next_lowest: int  # below this, the minimum can no longer be met
+    next_levels: int
+    least: int  # exercises that must be made
+    most: int
+
+
+def choices(terms: Terms) -> list[Choice]:
+    """For steps 0..N. Exercise today is the same on every path, so it is left to the caller."""
+    least, most = terms.rights
+    exercisable = np.zeros(terms.schedule.last_step + 1, bool)
+    exercisable[list(terms.exercise_steps)] = True
+    exercisable[0] = False
+    passed = np.append(0, np.cumsum(exercisable))
+    lowest = np.maximum(least - (passed[-1] - passed), 0)
+    levels = np.minimum(passed, most - 1) - lowest + 1
+    columns = exercisable, lowest[:-1], levels[:-1], lowest[1:], levels[1:]
+    return [Choice(*row, least, most) for row in zip(*(column.tolist() for column in columns), strict=True)]  # type: ignore[call-arg]
+
+
+def decide(choice: Choice, intrinsic: Singles, continuation: Singles) -> tuple[Singles, Flags]:
+    """The fitted value at each point, [levels, points, paths], and whether to exercise at the realised one."""
+    values = np.empty((choice.levels, *intrinsic.shape), np.float32)
+    exercise = np.empty((choice.levels, intrinsic.shape[1]), np.bool_)
+    _decide(choice, intrinsic, continuation, values, exercise)
+    return values, exercise
+
+
+def roll_back(choice: Choice, exercise: Flags, reward: Doubles, later: Doubles) -> Doubles:
+    """What the policy collects from this step on, given what it collects afterwards, [levels, paths]."""
+    cash = np.empty(exercise.shape)
+    _roll_back(choice, exercise, reward, later, cash)
+    return cash
+
+
+class Tally(NamedTuple):
+    """Both bounds of each path, as far as the forward pass has come."""
+
+    used: Integers  # [paths]: the policy's level
+    collected: Doubles  # [paths]: its rewards, less the martingale
+    best: Doubles  # [most + 1, paths]: the most that hindsight could have collected on the way to each level
+
+    @classmethod
+    def start(cls, most: int, count: int) -> "Tally":
+        best = np.full((most + 1, count), -np.inf)
+        best[0] = 0.0
+        return cls(np.zeros(count, np.int64), np.zeros(count), best)
+
+
+@leaf
+def _outcome(choice: Choice, level: int, fits: int) -> tuple[int, np.float32, np.float32]:
+    """Going on at `level` is worth min(max(fit, floor), cap). Returns the fit's row, the floor and the cap."""
+    row = min(max(level - choice.next_lowest, 0), fits - 1)
+    if level < choice.next_lowest:
+        return row, np.float32(-np.inf), np.float32(-np.inf)
+    floor = 0.0 if level >= choice.least else -np.inf  # with the minimum met, one can always walk away
+    return row, np.float32(floor), np.float32(0.0 if level == choice.most else np.inf)
+
+
+@kernel
+def _decide(choice: Choice, intrinsic: Singles, continuation: Singles, values: Singles, exercise: Flags) -> None:
+    barred = np.float32(0.0 if choice.exercisable else -np.inf)
+    for row in range(choice.levels):
+        level = choice.lowest + row
+        hold, hold_floor, hold_cap = _outcome(choice, level, len(continuation))
+        after, after_floor, after_cap = _outcome(choice, level + 1, len(continuation))
+        worthwhile = np.float32(0.0 if level >= choice.least else -np.inf)
+        for point in range(len(intrinsic)):
+            paid, held, left = intrinsic[point], continuation[hold, point], continuation[after, point]
+            value = values[row, point]
+            for path in range(len(paid)):
+                taken = barred + paid[path] + min(max(left[path], after_floor), after_cap)
+                value[path] = max(taken, min(max(held[path], hold_floor), hold_cap))
+        paid, held, left = intrinsic[-1], continuation[hold, -1], continuation[after, -1]
+        for path in range(len(paid)):
+            taken = barred + paid[path] + min(max(left[path], after_floor), after_cap)
+            exercise[row, path] = (paid[path] > worthwhile) & (taken >= min(max(held[path], hold_floor), hold_cap))
+
+
+@kernel
+def _roll_back(choice: Choice, exercise: Flags, reward: Doubles, later: Doubles, out: Doubles) -> None:
+    nothing = np.zeros(len(reward))
+    for row in range(choice.levels):
+        same = choice.lowest + row - choice.next_lowest
+        held = later[same] if 0 <= same < choice.next_levels else nothing
+        left = later[same + 1] if same + 1 < choice.next_levels else nothing
+        for path in range(len(reward)):
+            out[row, path] = reward[path] + left[path] if exercise[row, path] else held[path]
+
+
+@kernel
+def follow_policy(
+    choice: Choice, exercise: Flags, reward: Doubles, increments: Doubles, likelihood: Doubles, tally: Tally
+) -> tuple[int, float]:
+    """Take one step of the policy. Returns how many paths exercised, and their summed likelihood."""
+    count, weight = 0, 0.0
+    for path in range(len(reward)):
+        row = tally.used[path] - choice.lowest
+        if row < choice.levels:
+            if len(increments):
+                tally.collected[path] -= increments[row, path]
+            if exercise[row, path]:
+                tally.collected[path] += reward[path]
+                tally.used[path] += 1
+                count += 1
+                weight += likelihood[path]
+    return count, weight
+
+
+@kernel
+def follow_hindsight(choice: Choice, reward: Doubles, increments: Doubles, best: Doubles) -> None:
+    """Take one step of the dual's dynamic programme, in which each level pays its own martingale."""
+    for row in range(choice.levels - 1, -1, -1):
+        level = choice.lowest + row
+        here, above, penalty = best[level], best[level + 1], increments[row]
+        for path in range(len(reward)):
+            here[path] -= penalty[path]
+        # With the minimum met, no optimal policy exercises for nothing, so hindsight need not either.
+        worthwhile = 0.0 if level >= choice.least else -np.inf
+        for path in range(len(reward) if choice.exercisable else 0):
+            above[path] = max(above[path], here[path] + reward[path]) if reward[path] > worthwhile else above[path]

@@ -1,0 +1,1 @@
+"""The Laguerre approximation of Bernhart, Tankov and Warin. This package loads no numba."""

@@ -1,0 +1,1 @@
+"""What each engine regresses on. Every variable is linear in the drivers of a step."""

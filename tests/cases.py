@@ -1,0 +1,80 @@
+"""Requests to test with, and the check that a result brackets a known value."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+REFERENCES = json.loads((ROOT / "tests/data/references.json").read_text())
+MARKET = {"type": "black_scholes", "spot": 100, "rate": 0.05, "volatility": 0.3}
+
+
+def request(kind="moving_average", *, years=0.2, steps=20, model=None, method=None, greeks=(), **contract):
+    defaults = {
+        "moving_average": {"strike": "floating", "window": 5},
+        "lookback_warrant": {"window": 3, "last_reset_step": steps // 2, "strike_limit": None},
+        "reset_warrant": {"window": 3, "last_reset_step": steps // 2},
+        "swing": {"max_exercises": 3},
+    }.get(kind, {})
+    schedule = {"maturity": years, "steps": steps}
+    model = model or {}
+    return {
+        "contract": {
+            "type": kind,
+            "right": "call",
+            "strike": 100,
+            "schedule": schedule,
+            **defaults,
+            **contract,
+        },
+        "model": model if "type" in model else MARKET | model,
+        "method": method or {},
+        "greeks": list(greeks),
+    }
+
+
+def references(*groups):
+    return [pytest.param(case, id=case["name"]) for case in REFERENCES if case["group"] in groups]
+
+
+def assert_brackets(result, value, slack=0.0):
+    """Within four standard errors. `slack` is the independent value's own relative error."""
+    room = abs(value) * max(slack, 1e-9)
+    assert result.lower.value - 4 * result.lower.std_error <= value + room, (value, result.lower)
+    assert result.upper.value + 4 * result.upper.std_error >= value - room, (value, result.upper)
+
+
+def assert_prices(result, value, slack=0.0):
+    assert_brackets(result, value, slack)
+    assert result.converged, result.warnings
+
+
+def assert_not_above(cheaper, dearer):
+    floor = cheaper.lower.value - 4 * cheaper.lower.std_error
+    assert floor <= dearer.upper.value + 4 * dearer.upper.std_error + 1e-6 * abs(floor)
+
+
+def assert_agree(first, second):
+    assert_not_above(first, second)
+    assert_not_above(second, first)
+
+
+def assert_passes(case, result):
+    if "published" in case:
+        assert result.price == pytest.approx(case["published"], abs=case["within"])
+        assert result.lower.value <= result.upper.value
+        return
+    low, high = case["true_value"]
+    assert result.lower.value - 4 * result.lower.std_error <= high
+    assert result.upper.value + 4 * result.upper.std_error >= low
+    floor = 1e-8 * case["request"]["model"].get("spot", 0)  # the documented floor, for a price of almost nothing
+    assert result.interval.high - result.interval.low <= max(case["max_width"] * abs(result.price), floor)
+    assert result.converged
+
+
+def digits(result):
+    """Everything in a result that must be reproducible."""
+    data = result.to_json()
+    data["run"] = {name: value for name, value in data["run"].items() if name not in ("seconds", "cache_hit")}
+    return data

@@ -1,0 +1,1 @@
+"""Slow deterministic pricers that share no code with the engine."""

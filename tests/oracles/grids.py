@@ -1,0 +1,99 @@
+"""Backward induction on one-dimensional grids, with expectations by fine quadrature."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+
+def gaussian_nodes(count=801, reach=8.0):
+    nodes = np.linspace(-reach, reach, count)
+    weights = np.exp(-(nodes**2) / 2)
+    return nodes, weights / weights.sum()
+
+
+def one_factor(payoff, times, rate, volatility, exercise, *, reversion=0.0, least=0, most=1, points=1201):
+    """The value today against the factor X, for up to `most` exercises of payoff(step, X) at the steps in `exercise`.
+
+    dX = −reversion X dt + volatility dW. Returns a spline.
+    """
+    reach = 7 * volatility * np.sqrt(times[-1]) + volatility**2 * times[-1] + 0.3
+    x = np.linspace(-reach, reach, points)
+    impossible = -1e9
+    values = np.array([np.full(points, 0.0 if used >= least else impossible) for used in range(most + 1)])
+    kernels = {}
+    for step in range(len(times) - 1, 0, -1):
+        if step in exercise:
+            values[:-1] = np.maximum(values[:-1], payoff(step, x) + values[1:])
+        dt = round(times[step] - times[step - 1], 9)
+        if dt not in kernels:
+            variance = volatility**2 * (-np.expm1(-2 * reversion * dt) / (2 * reversion) if reversion else dt)
+            density = np.exp(-((x[:, None] - np.exp(-reversion * dt) * x) ** 2) / (2 * variance))
+            kernels[dt] = np.exp(-rate * dt) * density / density.sum(axis=0)
+        values = values @ kernels[dt]
+    return CubicSpline(x, values[0])
+
+
+def bermudan(right, spot, strike, times, rate, volatility, dividend_yield=0.0, exercise=None, **options):
+    """A vanilla, or with `least` and `most` a fixed-strike swing. `times` starts at today."""
+    sign, drift = 1 if right == "call" else -1, rate - dividend_yield - volatility**2 / 2
+    exercise = range(len(times)) if exercise is None else exercise
+
+    def payoff(step, x):
+        return sign * (spot * np.exp(drift * times[step] + x) - strike)
+
+    held = float(one_factor(payoff, times, rate, volatility, exercise, **options)(0.0))
+    return max(held, sign * (spot - strike)) if 0 in exercise else held
+
+
+def mean_reverting_swing(right, forwards, strike, times, rate, volatility, reversion, **options):
+    sign = 1 if right == "call" else -1
+
+    def payoff(step, x):
+        variance = volatility**2 * -np.expm1(-2 * reversion * times[step]) / (2 * reversion)
+        return sign * (forwards[step] * np.exp(x - variance / 2) - strike)
+
+    steps = range(1, len(times))
+    return float(one_factor(payoff, times, rate, volatility, steps, reversion=reversion, **options)(0.0))
+
+
+def _growth(dt, rate, volatility, dividend_yield, count):
+    nodes, weights = gaussian_nodes(count)
+    growth = np.exp((rate - dividend_yield - volatility**2 / 2) * dt + volatility * np.sqrt(dt) * nodes)
+    return growth, weights * growth * np.exp(-rate * dt)  # values are per unit of spot, which grows too
+
+
+def window_two(right, spot, years, steps, rate, volatility, dividend_yield=0.0):
+    """Floating strike. The continuation value per unit of spot is one number."""
+    sign = 1 if right == "call" else -1
+    growth, weights = _growth(years / steps, rate, volatility, dividend_yield, 20_001)
+    held = 0.0
+    for step in range(steps, 0, -1):
+        held = weights @ np.maximum(sign * (1 - 1 / growth) / 2 if step >= 2 else 0 * growth, held)
+    return spot * held
+
+
+def window_three(right, spot, years, steps, rate, volatility, dividend_yield=0.0):
+    """Floating strike. The continuation value per unit of spot depends on the latest return alone."""
+    sign = 1 if right == "call" else -1
+    growth, weights = _growth(years / steps, rate, volatility, dividend_yield, 1_201)
+    payoff = sign * (1 - (1 + 1 / growth + 1 / np.outer(growth, growth)) / 3)
+    held = np.zeros(len(growth))
+    for step in range(steps, 0, -1):
+        held = np.maximum(payoff * (step >= 3), held) @ weights
+    return spot * held[0]
+
+
+def floating_asian(right, spot, years, steps, rate, volatility, dividend_yield=0.0, *, american, past=(), decay=0.0):
+    """The value per unit of spot depends on average / spot alone."""
+    sign, dt = 1 if right == "call" else -1, years / steps
+    growth, weights = _growth(dt, rate, volatility, dividend_yield, 601)
+    reach = 5 * volatility * np.sqrt(years) + 0.3
+    ratio = np.exp(np.linspace(-reach, reach, 801))
+    ages = np.exp(decay * dt * np.arange(1 - len(past), steps + 1))
+    held = np.zeros(len(ratio))
+    for step in range(steps, 0, -1):
+        newest = ages[len(past) + step - 1] / ages[: len(past) + step].sum()
+        moved = (1 - newest) * ratio[:, None] / growth + newest
+        payoff = sign * (1 - moved) if american or step == steps else 0
+        held = np.maximum(payoff, CubicSpline(ratio, held)(np.clip(moved, ratio[0], ratio[-1]))) @ weights
+    today = np.average(past, weights=ages[: len(past)]) / spot if len(past) else 1.0
+    return spot * max(float(CubicSpline(ratio, held)(today)), sign * (1 - today) * american)

@@ -1,0 +1,85 @@
+"""Puts the API together, and serves it."""
+
+import asyncio
+import gc
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache, partial
+from types import FrameType
+from typing import Any
+
+import uvicorn
+from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.openapi.utils import get_openapi
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from pydantic.json_schema import models_json_schema
+
+from service.access import Gate
+from service.problems import Problem, answer_with_problems
+from service.routes import batches, health, jobs, page, tools
+from service.settings import ApiSettings
+from snell.spec.request import Request
+from snell.version import __version__
+from worker.desk import Desk
+
+_SUMMARY = "Prices options with early exercise on moving averages, with a lower and an upper bound."
+
+
+def create_app(settings: ApiSettings) -> FastAPI:
+    desk = Desk(settings.redis_url, settings.retention_days * 86_400, settings.max_queue)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        listener = asyncio.create_task(desk.endings.listen())
+        yield
+        listener.cancel()
+        await desk.close()
+
+    app: FastAPI = FastAPIOffline(
+        title="Snell", lifespan=lifespan, redoc_url=None, swagger_ui_parameters={"validatorUrl": None}
+    )
+    app.state.desk, app.state.gate = desk, Gate(settings)
+    for routes in (jobs, batches, tools, health, page):
+        app.include_router(routes.router)
+    app.mount("/page", StaticFiles(directory=page.FOLDER))
+    answer_with_problems(app)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "POST", "DELETE"],
+            allow_headers=["Authorization", "Content-Type", "Idempotency-Key"],
+            expose_headers=["Location", "Retry-After"],
+        )
+    app.openapi = cache(partial(_openapi, app))  # type: ignore[method-assign]
+    return app
+
+
+def _openapi(app: FastAPI) -> dict[str, Any]:
+    document = get_openapi(title=app.title, version=__version__, summary=_SUMMARY, routes=app.routes)
+    _, schemas = models_json_schema(
+        [(Request, "validation"), (Problem, "serialization")], ref_template="#/components/schemas/{model}"
+    )
+    document["components"]["schemas"] |= schemas["$defs"]
+    if app.state.gate.needs_key:
+        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        for operations in document["paths"].values():
+            for operation in operations.values():
+                operation["security"] = [{"key": []}] if "401" in operation["responses"] else []
+    return document
+
+
+def serve_api(settings: ApiSettings, listener: socket.socket) -> None:
+    app = create_app(settings)
+
+    class Server(uvicorn.Server):
+        def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+            app.state.desk.endings.closing = True
+            super().handle_exit(sig, frame)
+
+    gc.freeze()  # a full collection over all that is imported would stall every open request
+    config = uvicorn.Config(app, log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=3)
+    Server(config).run([listener])

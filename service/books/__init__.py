@@ -1,0 +1,1 @@
+"""Books of trades: CSV and JSON in, CSV out."""

@@ -1,0 +1,89 @@
+"""Child processes that are restarted when they die, and that do not outlive their supervisor."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+
+import structlog
+
+SUPERVISOR_VARIABLE = "SNELL_SUPERVISOR"
+_PR_SET_PDEATHSIG = 1
+_STABLE_SECONDS = 5.0
+
+
+class Child:
+    def __init__(
+        self, name: str, command: Sequence[str], environment: Mapping[str, str], files: Sequence[int] = ()
+    ) -> None:
+        self.name, self._command, self._files = name, command, files
+        self._environment = {**environment, SUPERVISOR_VARIABLE: str(os.getpid())}
+        self._process: subprocess.Popen[bytes] | None = None
+        self._started = self._due = 0.0
+        self.quick_deaths = 0
+
+    @property
+    def alive(self) -> bool:
+        return self._process is not None and self._process.poll() is None
+
+    def keep_running(self) -> None:
+        now = time.monotonic()
+        if self._process is not None and not self.alive:
+            structlog.get_logger().warning("process_exited", process=self.name, code=self._process.returncode)
+            self.quick_deaths = self.quick_deaths + 1 if now - self._started < _STABLE_SECONDS else 0
+            self._process, self._due = None, now + min(0.25 * self.quick_deaths, 3.0)
+        if self._process is None and now >= self._due:
+            self._started = now
+            # Its own process group keeps a terminal's Ctrl-C from it, so that things stop in order.
+            self._process = subprocess.Popen(
+                self._command,
+                env=self._environment,
+                stdin=subprocess.DEVNULL,
+                pass_fds=self._files,
+                process_group=0,
+                preexec_fn=_end_with_parent if sys.platform == "linux" else None,
+            )
+
+    def send(self, number: signal.Signals) -> None:
+        if self._process is not None:
+            self._process.send_signal(number)
+
+    def wait(self, seconds: float | None) -> None:
+        if self._process is not None:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(seconds)
+
+
+def stop(children: Iterable[Child], number: signal.Signals, patience: float) -> None:
+    children, deadline = list(children), time.monotonic() + patience
+    for child in children:
+        child.send(number)
+    for child in children:
+        child.wait(max(deadline - time.monotonic(), 0))
+        child.send(signal.SIGKILL)
+        child.wait(None)
+
+
+def _end_with_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell starts background commands with it ignored
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGINT)
+
+
+def follow_supervisor() -> None:
+    """In a child: end when the supervisor is gone, also where the kernel does not see to that."""
+    if SUPERVISOR_VARIABLE not in os.environ:
+        return
+
+    def watch(supervisor: int) -> None:
+        while os.getppid() == supervisor:
+            time.sleep(0.5)
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(3)
+        os._exit(1)
+
+    threading.Thread(target=watch, args=[int(os.environ[SUPERVISOR_VARIABLE])], daemon=True).start()

@@ -1,0 +1,115 @@
+"""What the job and batch routes share."""
+
+import asyncio
+from typing import Annotated, Any
+
+from fastapi import Depends, Header, Path, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
+
+from service import strict_json
+from service.problems import RETRY_SOON, ProblemError
+from service.settings import JOB_BYTES, WAIT_SECONDS
+from service.text import decode
+from snell.errors import Fault, invalid
+from snell.spec import request as spec
+from worker.desk import Desk, Kind, Submission
+from worker.records import Record, batch_document, job_document
+
+_INLINE_BYTES = 16_384  # larger bodies are parsed off the event loop
+_ROUTES = {"job": "/v1/jobs", "batch": "/v1/batches"}
+
+
+class Parameters(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Waiting(Parameters):
+    wait: float = Field(0, ge=0, le=WAIT_SECONDS)
+    """Seconds to hold the answer back. It comes as soon as the work ends."""
+
+
+async def _desk(request: Request) -> Desk:
+    desk: Desk = request.app.state.desk
+    return desk
+
+
+TheDesk = Annotated[Desk, Depends(_desk)]
+Wait = Annotated[Waiting, Query()]
+NoParameters = Annotated[Parameters, Query()]
+RecordId = Annotated[str, Path(alias="id")]
+Cursor = Annotated[str, Field(pattern=r"^[0-9]{1,15}$")]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="A resend with this key makes no new work.",
+    ),
+]
+
+
+async def read_body(request: Request, most: int) -> bytes:
+    detail = f"The body is past the size limit of {most // 2**20} MiB; send less"
+    too_large = ProblemError(413, detail, errors=[Fault(pointer="", detail=detail)])
+    if int(request.headers.get("Content-Length", 0)) > most:
+        raise too_large
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > most:
+            raise too_large
+    return bytes(body)
+
+
+async def read_request(request: Request) -> spec.Request:
+    """The body is taken as JSON whatever its declared type, so plain `curl -d` works."""
+    body = await read_body(request, JOB_BYTES)
+
+    def parse() -> spec.Request:
+        return spec.parse_request(strict_json.parse(decode(body, may_guess=False).text))
+
+    return parse() if len(body) <= _INLINE_BYTES else await asyncio.to_thread(parse)
+
+
+async def accept(desk: Desk, owner: str, submission: Submission, key: str | None, wait: float) -> Response:
+    outcome, record_id = await desk.submit(owner, submission, key)
+    if outcome == "key_reused":
+        raise invalid("/header/Idempotency-Key", "This Idempotency-Key was used with a different body; use a new key")
+    if outcome == "queue_full":
+        detail = f"This would pass the queue depth limit of {desk.most_waiting:,}; wait, or send fewer at once"
+        raise ProblemError(429, detail, {"Retry-After": "2"})
+    if outcome == "store_full":
+        raise ProblemError(503, "The job store is full; try again later", {"Retry-After": "5"})
+    record = await desk.get(owner, submission.kind, record_id, wait)
+    response = answer(submission.kind, record)
+    response.headers["Location"] = f"{_ROUTES[submission.kind]}/{record_id}"
+    response.status_code = 200 if wait and record and "finished_at" in record else 202
+    return response
+
+
+def found(kind: Kind, record: Record | None) -> Record:
+    if record is None:
+        raise ProblemError(404, f"There is no such {kind}. It may have passed its retention, or belong to another key")
+    return record
+
+
+def answer(kind: Kind, record: Record | None) -> Response:
+    record = found(kind, record)
+    document = job_document(record) if kind == "job" else batch_document(record)
+    return Response(document, media_type="application/json", headers={} if "finished_at" in record else RETRY_SOON)
+
+
+def page(items: list[str], cursor: str | None, headers: dict[str, str] | None = None) -> Response:
+    following = "null" if cursor is None else f'"{cursor}"'
+    body = f'{{"items": [{", ".join(items)}], "next_cursor": {following}}}'
+    return Response(body, media_type="application/json", headers=headers)
+
+
+def json_body(schema: dict[str, Any], examples: dict[str, Any]) -> dict[str, Any]:
+    """For the OpenAPI document. Routes read their own bodies, which FastAPI would parse too leniently."""
+    media = {"schema": schema, "examples": {name: {"value": value} for name, value in examples.items()}}
+    return {"requestBody": {"required": True, "content": {"application/json": media}}}
+
+
+REQUEST_SCHEMA = {"$ref": "#/components/schemas/Request"}

@@ -1,0 +1,17 @@
+"""What an operator can set for the API."""
+
+from dataclasses import dataclass, field
+
+JOB_BYTES = 2 * 2**20
+BATCH_BYTES = 32 * 2**20
+BATCH_ROWS = 20_000
+WAIT_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class ApiSettings:
+    redis_url: str = field(repr=False)
+    api_keys: tuple[str, ...] = field(default=(), repr=False)
+    cors_origins: tuple[str, ...] = ()
+    retention_days: float = 7.0
+    max_queue: int = 100_000

@@ -1,0 +1,3 @@
+"""The job store, the queue and the process that prices jobs."""
+
+__all__: list[str] = []

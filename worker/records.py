@@ -1,0 +1,95 @@
+"""Stored records, and how they read to a client.
+
+A record is a hash whose `format` field is the version below. Its documents are JSON text.
+Whoever changes the format adds the migration to `upgraded`, and keeps the old fixture in the tests.
+"""
+
+import datetime as dt
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from snell.errors import SnellError
+from snell.spec.jobs import STATUSES, Failure
+from snell.spec.request import Request
+
+FORMAT = 1
+
+Record = Mapping[str, str]
+
+
+class NewerFormatError(SnellError):
+    pass
+
+
+class Entry(NamedTuple):
+    """A job about to be stored, as JSON text. An invalid row of a batch is stored already failed."""
+
+    request: str
+    label: str
+    error: str = ""
+
+    @classmethod
+    def of(cls, request: Request) -> "Entry":
+        return cls(request.model_dump_json(exclude_none=True), json.dumps(request.label))
+
+    @classmethod
+    def invalid(cls, label: str | None, failure: Failure) -> "Entry":
+        return cls("{}", json.dumps(label), json.dumps(failure.to_json()))
+
+
+def upgraded(record: Record) -> Record:
+    if int(record["format"]) > FORMAT:
+        raise NewerFormatError(f"This record has format {record['format']}, from a later release of Snell; upgrade")
+    return record
+
+
+def job_document(record: Record) -> str:
+    head = {
+        "id": record["id"],
+        "status": record["status"],
+        "progress": float(record["progress"]),
+        **{name: _moment(record.get(name)) for name in ("created_at", "started_at", "finished_at")},
+        "attempts": int(record["attempts"]),
+        "batch_id": record.get("batch_id"),
+    }
+    return _spliced(head, record, "request", "result", "error")
+
+
+ROW_FIELDS = ("format", "id", "status", "label", "result", "error")
+
+
+def row_document(index: int, record: Record) -> str:
+    return _spliced(
+        {"index": index, "id": record["id"], "status": record["status"]}, record, "label", "result", "error"
+    )
+
+
+def batch_document(record: Record) -> str:
+    counts, total = {status: int(record.get(status, 0)) for status in STATUSES}, int(record["total"])
+    if "finished_at" not in record:
+        status = "running" if counts["running"] or counts["succeeded"] else "queued"
+    elif "was_cancelled" in record or counts["cancelled"] == total:
+        status = "cancelled"
+    else:
+        status = "succeeded" if counts["succeeded"] else "failed"
+    head = {
+        "id": record["id"],
+        "status": status,
+        "progress": 1 - int(record["open"]) / total,
+        "total": total,
+        "counts": counts,
+        **{name: _moment(record.get(name)) for name in ("created_at", "finished_at")},
+    }
+    return _spliced(head, record, "errors", "warnings")
+
+
+def _spliced(head: dict[str, Any], record: Record, *documents: str) -> str:
+    """Stored JSON goes out as it is: parsing and rewriting it would be most of a poll's cost."""
+    return json.dumps(head)[:-1] + "".join(f', "{name}": {record.get(name, "null")}' for name in documents) + "}"
+
+
+def _moment(seconds: str | None) -> str | None:
+    if seconds is None:
+        return None
+    return dt.datetime.fromtimestamp(float(seconds), dt.UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")

@@ -17,6 +17,7 @@ from rq import Queue, Worker
 from rq.job import Job
 from rq.serializers import JSONSerializer
 
+from snell.engine.crew import pin_blas
 from snell.engine.warm import warm_up
 from worker import store, task
 from worker.ledger import Claim, Ledger
@@ -119,6 +120,7 @@ def _time_limit(claim: Claim) -> float:
 def work(url: str, threads: int | None, on_compile: Callable[[], object]) -> None:
     """Serve jobs until SIGINT or SIGTERM, through any outage of the store."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # an exception would be lost inside the compiler
+    pin_blas()
     warm_up(on_compile)
     os.nice(_NICENESS)
     gc.freeze()  # or each child's collector would touch, and so copy, the parent's pages

@@ -1,6 +1,5 @@
 """How paths are dealt into blocks, each with its own random stream."""
 
-from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -27,8 +26,8 @@ class Draw(NamedTuple):
     block_size: int
     antithetic: bool
 
-    def starts(self) -> Iterator[int]:
-        return iter(range(0, self.paths, self.block_size))
+    def starts(self) -> range:
+        return range(0, self.paths, self.block_size)
 
     def simulate(self, problem: Problem, start: int) -> Paths:
         stream = self.seed, self.purpose, self.attempt, start // self.block_size
@@ -37,5 +36,5 @@ class Draw(NamedTuple):
 
 def block_size(paths: int, steps: int, numbers_per_path: int) -> int:
     """Large enough to hide the interpreter, small enough to stay in cache and to share among threads."""
-    wanted = min(max(paths // 16, min(paths // 2, 1_024)), 16_384, 2**21 // (steps + 1), 2**19 // numbers_per_path)
+    wanted = min(max(paths // 32, 1_024), 16_384, 2**21 // (steps + 1), 2**19 // numbers_per_path)
     return max(wanted // TILE, 1) * TILE

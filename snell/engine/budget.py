@@ -65,7 +65,7 @@ class Planner:
             # A pilot can miss a heavy tail. The run that found it then serves as the pilot of a larger one.
             if self._method.pricing_paths or self._crew.ran_out or solution.bracket.width <= solution.target:
                 break
-            if self._affordable(solution) < 1.3 * paths:
+            if not self._within_reach(solution):
                 break
             pilot = solution
         return solution
@@ -135,12 +135,16 @@ class Planner:
             else math.inf
         )
 
+    def _within_reach(self, pilot: Solution) -> bool:
+        """Generous, since the real machine may be much faster than the nominal one."""
+        return self._cost(pilot).of_pricing(self._wanted(pilot), self._engine.upper_paths) <= 10 * self._allowance.seconds
+
     def _affordable(self, pilot: Solution | None) -> int:
         assert pilot is not None
         seconds, paths, bracket = 2 * self._allowance.seconds, self._wanted(pilot), pilot.bracket
         cost, upper_paths = self._cost(pilot), self._engine.upper_paths
-        if cost.of_pricing(paths, upper_paths) > 5 * seconds:
-            # Out of reach. More paths are waste once the noise is small beside the gap.
+        if not self._within_reach(pilot):
+            # More paths are waste once the noise is small beside the gap.
             # The published methods report the lower bound as the price, so for them it is taken further.
             enough = max(pilot.target, bracket.gap.value / (4 if self._method.engine == "auto" else 60))
             paths = pilot.measurement.paths * (bracket.noise / enough) ** 2

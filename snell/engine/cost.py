@@ -37,7 +37,7 @@ def cost_of(problem: Problem, scheme: Scheme) -> Cost:
 
     def step(martingale: Martingale) -> float:
         per_point = 4 + 0.25 * layout.rows + levels * (0.03 * layout.size + 0.8)
-        return 20 + 0.04 * edges * layout.size + per_point * (len(martingale.knots.values) + 1)
+        return 40 + 0.04 * edges * layout.size + per_point * (len(martingale.knots.values) + 1)
 
     regression = layout.size * (1.5 + 0.025 * layout.size + 0.05 * levels)
     nanoseconds = step(scheme.control) + regression, step(scheme.martingale), step(Martingale())

@@ -3,9 +3,9 @@
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -41,7 +41,16 @@ def available_cores() -> int:
 
 @cache
 def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
+
+
+def pin_blas() -> AbstractContextManager[object]:
+    """To one thread, until the context ends. A process that forks should pin once and for all.
+
+    After a fork, any change of the count restarts OpenBLAS's threads, which then spin on our cores.
+    """
+    pinned = all(library.num_threads == 1 for library in _blas().lib_controllers)
+    return nullcontext() if pinned else _blas().limit(limits=1)
 
 
 class Crew:
@@ -82,6 +91,11 @@ class Crew:
             return
         running: deque[Future[Outcome]] = deque()
         try:
+            if isinstance(items, Sequence) and 0 < len(items) <= self._threads:
+                # Waking a thread takes as long as a small step, so the caller does a share itself.
+                running.extend(self._pool.submit(work, item) for item in items[1:])
+                yield work(items[0])
+                items = []
             for item in items:
                 running.append(self._pool.submit(work, item))
                 if len(running) > 3 * self._threads:
@@ -97,7 +111,7 @@ class Crew:
 def assemble(threads: int | None, report: Callable[[float], object] | None) -> Iterator[Crew]:
     """The threads are the job's own, because a forked child would inherit a shared pool without them."""
     threads = threads or available_cores()
-    with _blas().limit(limits=1), ThreadPoolExecutor(threads, "snell") as pool:
+    with pin_blas(), ThreadPoolExecutor(threads, "snell") as pool:
         crew = Crew(pool if threads > 1 else None, threads, report)
         try:
             yield crew

@@ -29,7 +29,7 @@ from snell.states.spot_average import SpotAverage
 from snell.states.window import Window
 
 # Without the martingale as a control, the regression's target is this many times noisier in variance.
-_UNCONTROLLED = 16
+_UNCONTROLLED = 32
 _CLASSIC_TRAINING_PATHS = 102_400
 _CLASSIC_UPPER_PATHS = 65_536
 
@@ -42,9 +42,9 @@ class Effort(NamedTuple):
 
 
 LADDER = (
-    Effort(12, LEAN, 13, 2_048),
-    Effort(20, USUAL, 17, 6_144),
-    Effort(32, RICH, 25, 20_480),
+    Effort(12, LEAN, 13, 1_024),
+    Effort(20, USUAL, 17, 4_096),
+    Effort(32, RICH, 25, 16_384),
     Effort(64, RICH, 41, 65_536),
 )
 
@@ -84,7 +84,9 @@ def build_engine(request: Request, cache: OptimumCache | None) -> Engine:
 
 def _auto(contract: Contract, method: Method, effort: Effort) -> Scheme:
     state = Outlook(contract, effort.dates)
-    return _scheme(state, Ramps(state, effort.recipe), method, effort.knots, controlled=True)
+    # When every date's outlook tells of the spot alone, maxima over the dates add nothing.
+    recipe = effort.recipe._replace(envelopes=()) if contract.average is None else effort.recipe
+    return _scheme(state, Ramps(state, recipe), method, effort.knots, controlled=True)
 
 
 def _scheme(state: State, basis: Basis, method: Method, knots: int, controlled: bool) -> Scheme:

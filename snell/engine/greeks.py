@@ -1,8 +1,8 @@
-"""Greeks by central differences, on the pricing paths' own shocks and with the martingale as a control.
+"""Greeks by finite differences, on the pricing paths' own shocks and with the martingale as a control.
 
-The policy is optimal to first order, so it need not follow a bump. The control does: the
-value function moves with volatility and rates. One refit, at the upward bump, shows how, and
-the downward bump mirrors it.
+The policy is optimal to first order, so it need not follow a bump. The control must: the value
+function moves with volatility and rates. One refit, at an input's first bump, shows how it
+moves, and the input's other bumps extend that in a straight line.
 """
 
 import math
@@ -29,15 +29,16 @@ from snell.models.market import Bump, Market, resolve_market
 from snell.spec.curves import pillars
 from snell.spec.request import Request
 
-_INPUTS = {
-    "delta": "spot",
-    "gamma": "spot",
-    "index_delta": "index_spot",
-    "vega": "volatility",
-    "rho": "rate",
-    "theta": "elapsed",
+# The field of `Bump` that each Greek differentiates by, and how many times.
+_DERIVATIVES = {
+    "delta": ("spot", 1),
+    "gamma": ("spot", 2),
+    "vega": ("volatility", 1),
+    "rho": ("rate", 1),
+    "theta": ("elapsed", 1),
+    "index_delta": ("index_spot", 1),
 }
-_COST_IN_PRICES = 2.4
+_COST_IN_PRICES = 2.6
 
 
 class Scenario(NamedTuple):
@@ -46,123 +47,121 @@ class Scenario(NamedTuple):
 
 
 class Shift(NamedTuple):
-    """Of one input of `Bump`."""
+    """The bumps of one input."""
 
-    up: float
-    down: float
+    sizes: tuple[float, ...]
     refit: bool
+    per: float = 1.0  # a bump of 1, in the request's own units
+
+    def weights(self, order: int) -> Doubles:
+        """Of each bumped value's difference from the base, in a derivative of the polynomial through them."""
+        if not self.sizes:
+            return np.empty(0)
+        powers = np.power.outer(np.array(self.sizes) / self.sizes[0], np.arange(1, len(self.sizes) + 1))
+        weights: Doubles = np.linalg.inv(powers)[order - 1] * order / (self.sizes[0] * self.per) ** order
+        return weights
 
 
 def estimate_greeks(
     request: Request, problem: Problem, solution: Solution, crew: Crew, allowance: Allowance
 ) -> dict[str, Mean]:
     """In the market's unit of money, per unit of each input as the request states it."""
-    names = [name for name in _INPUTS if name in request.greeks]
-    if "delta" in names and request.assets == 2 and "index_delta" not in names:
-        names.append("index_delta")
-    market = problem.market
-    shifts = {name: _shift(name, request, market) for name in dict.fromkeys(_INPUTS[name] for name in names)}
-    weights = np.array([_weights(name, shifts, market) for name in names])
-
-    def bumped(name: str, size: float) -> Problem:
-        bump = Bump(**{name: size})
-        return problem.in_market(resolve_market(request.model, request.contract.schedule, bump, market.unit))
-
-    problems = [bumped(name, size) for name, shift in shifts.items() for size in (shift.up, shift.down)]
-    if market.steps == 0 or solution.corrections.exercises_today(solution.measurement):
-        today = np.array([payoff_today(each) for each in (problem, *problems)])
-        return {name: Mean(float(row @ (today - today[0])), 0.0) for name, row in zip(names, weights, strict=True)}
-
-    scenarios = list(_scenarios(list(shifts.values()), problems, solution.policy, crew, allowance))
-    sample = _differences(weights, scenarios, problem, solution, crew, allowance)
-    picks = np.eye(len(names))
-    return {name: Mean(float(sample.mean[k]), math.sqrt(sample.variance_of(*picks[k]))) for k, name in enumerate(names)}
-
-
-def _shift(name: str, request: Request, market: Market) -> Shift:
-    """Bumps are small beside the scale on which the value curves, and large beside the control's noise."""
-    asset = -1 if name == "index_spot" else 0
-    years, deviation = float(market.times[-1]), math.sqrt(market.variance[asset].max())
-    if name in ("spot", "index_spot"):
-        # The fit knows the first step's prices only as far as they spread.
-        first = market.deviation[asset, min(1, market.steps)]
-        seasoned = request.contract.span and request.contract.earliest_step < request.contract.span
-        size = min(first * (0.4 if seasoned else 1.0), 0.15 * deviation, 0.03)
-        size = max(float(size), 1e-5)
-        return Shift(size, -size, refit=market.reverts(asset))  # there it moves the level reverted to
-    if name == "volatility":
-        volatility = pillars(request.model.volatility, request.contract.schedule)[1]
-        size = max(0.04 * float(volatility.mean()), 1e-4)
-        return Shift(size, -min(size, float(volatility.min())), refit=True)
-    if name == "rate":
-        size = min(max(0.025 * deviation, 1e-5), 0.005) / max(years, 0.1)
-        return Shift(size, -size, refit=True)
-    size = min(0.4 * float(market.times[1]), 0.05 * years) if market.steps else 0.0
-    return Shift(size, -size, refit=False)
-
-
-def _weights(name: str, shifts: dict[str, Shift], market: Market) -> Doubles:
-    """On the base value, then on the up and down values of each shift."""
-    weights = np.zeros(1 + 2 * len(shifts))
-    moved = _INPUTS[name]
-    (up, down, _), first = shifts[moved], 1 + 2 * list(shifts).index(moved)
-    per = {"spot": market.forward[0, 0] * market.unit, "index_spot": market.forward[-1, 0] * market.unit}.get(
-        moved, 1.0
+    wanted = {*request.greeks, *(["index_delta"] if "delta" in request.greeks and request.assets == 2 else [])}
+    derivatives = {name: derivative for name, derivative in _DERIVATIVES.items() if name in wanted}
+    shifts = {moved: _shift(moved, request, problem.market) for moved, _ in derivatives.values()}
+    weights = np.array(
+        [
+            np.concatenate([shift.weights(order) * (field == moved) for field, shift in shifts.items()])
+            for moved, order in derivatives.values()
+        ]
     )
-    if name == "gamma":
-        weights[[0, first, first + 1]] = np.array([-2, 1, 1]) / (up * per) ** 2
-    elif up:
-        weights[[first, first + 1]] = np.array([1, -1]) / ((up - down) * per)
-    return weights
+
+    def bumped(field: str, size: float) -> Problem:
+        bump = Bump(**{field: size})
+        return problem.in_market(resolve_market(request.model, request.contract.schedule, bump, problem.market.unit))
+
+    problems = {field: [bumped(field, size) for size in shift.sizes] for field, shift in shifts.items()}
+    if problem.market.steps == 0 or solution.corrections.exercises_today(solution.measurement):
+        moves = np.array([payoff_today(each) for field in shifts for each in problems[field]]) - payoff_today(problem)
+        return {name: Mean(float(row @ moves), 0.0) for name, row in zip(derivatives, weights, strict=True)}
+
+    scenarios = [
+        scenario
+        for field, shift in shifts.items()
+        for scenario in _scenarios(shift, problems[field], solution.policy, crew, allowance)
+    ]
+    refits = sum(shift.refit for shift in shifts.values())
+    sample = _differences(weights, scenarios, _blocks(problem, solution, len(scenarios), refits), solution, crew, allowance)
+    errors = [math.sqrt(sample.variance_of(*pick)) for pick in np.eye(len(derivatives))]
+    return dict(zip(derivatives, map(Mean, sample.mean.tolist(), errors), strict=True))
+
+
+def _shift(field: str, request: Request, market: Market) -> Shift:
+    """Bumps are small beside the scale on which the value curves, and large beside the control's noise."""
+    terms, asset = request.contract, -1 if field == "index_spot" else 0
+    years, deviation = float(market.times[-1]), math.sqrt(market.variance[asset].max())
+    if field == "volatility":
+        volatility = pillars(request.model.volatility, terms.schedule)[1]
+        size = max(0.04 * float(volatility.mean()), 1e-4)
+        return Shift((size, -size) if size <= volatility.min() else (size,), refit=True)
+    if field == "rate":
+        size = min(max(0.025 * deviation, 1e-5), 0.005) / max(years, 0.1)
+        return Shift((size, -size), refit=True)
+    if field == "elapsed":
+        size = min(0.4 * float(market.times[1]), 0.05 * years) if market.steps else 0.0
+        return Shift((size, -size) if size else (), refit=False)
+    # The fit knows the first step's prices only as far as they spread, and a seasoned window curves within a step.
+    first = float(market.deviation[asset, min(1, market.steps)])
+    size = max(min(first * (0.5 if terms.earliest_step < terms.span else 1.25), 0.25 * deviation, 0.06), 1e-5)
+    # Gamma needs a wide bump, and the third keeps that from biasing delta.
+    sizes = (size, -size, size / 2) if field == "spot" else (size / 2, -size / 2)
+    # Under mean reversion the bump also moves the level reverted to, and so the value function.
+    return Shift(sizes, refit=market.reverts(asset), per=float(market.forward[asset, 0] * market.unit))
 
 
 def _scenarios(
-    shifts: list[Shift], problems: list[Problem], policy: Policy, crew: Crew, allowance: Allowance
+    shift: Shift, problems: list[Problem], policy: Policy, crew: Crew, allowance: Allowance
 ) -> Iterator[Scenario]:
-    controlled = isinstance(policy.scheme.control, OneStep) and policy.complete
-    for shift, up, down in zip(shifts, problems[::2], problems[1::2], strict=True):
-        refitted = policy
-        if shift.refit and controlled:
-            crew.begin(0.2 * allowance.progress, allowance.until(0.7))
-            refitted = train(up, policy.scheme, policy.draw, crew)
-        if refitted is policy or not refitted.complete:
-            yield from (Scenario(up, policy), Scenario(down, policy))
-            continue
-        ratio = np.float32(shift.down / shift.up)
-        mirrored = [
-            Fit(base.frame, base.coefficients + ratio * (moved.coefficients - base.coefficients))
-            if base and moved
-            else None
-            for base, moved in zip(policy.fits, refitted.fits, strict=True)
-        ]
-        yield from (Scenario(up, refitted), Scenario(down, replace(policy, fits=mirrored)))
+    refitted = policy
+    if shift.refit and isinstance(policy.scheme.control, OneStep) and policy.complete:
+        crew.begin(0.2 * allowance.progress, allowance.until(0.7))
+        refitted = train(problems[0], policy.scheme, policy.draw, crew)
+    for problem, size in zip(problems, shift.sizes, strict=True):
+        moved = refitted is not policy and refitted.complete
+        yield Scenario(problem, _between(policy, refitted, size / shift.sizes[0]) if moved else policy)
+
+
+def _between(start: Policy, end: Policy, share: float) -> Policy:
+    fits = [
+        Fit(a.frame, a.coefficients + np.float32(share) * (b.coefficients - a.coefficients)) if a and b else None
+        for a, b in zip(start.fits, end.fits, strict=True)
+    ]
+    return replace(start, fits=fits)
+
+
+def _blocks(problem: Problem, solution: Solution, scenarios: int, refits: int) -> int:
+    """How many of the pricing blocks to run again, for a cost in proportion to the price's."""
+    cost, measurement = cost_of(problem, solution.policy.scheme), solution.measurement
+    seconds = _COST_IN_PRICES * solution.seconds - refits * solution.policy.draw.paths * cost.training
+    affordable = round(seconds / (scenarios * cost.pricing * measurement.draw.block_size))
+    return min(max(affordable, math.ceil(1_024 / measurement.draw.block_size)), len(measurement.first_blocks))
 
 
 def _differences(
-    weights: Doubles,
-    scenarios: list[Scenario],
-    problem: Problem,
-    solution: Solution,
-    crew: Crew,
-    allowance: Allowance,
+    weights: Doubles, scenarios: list[Scenario], blocks: int, solution: Solution, crew: Crew, allowance: Allowance
 ) -> Sample:
-    draw, base = solution.measurement.draw, solution.measurement.first_blocks
-    cost = cost_of(problem, solution.policy.scheme)
-    refits = sum(scenario.policy is not solution.policy for scenario in scenarios[::2])
-    seconds = _COST_IN_PRICES * solution.seconds - refits * solution.policy.draw.paths * cost.training
-    blocks = min(max(round(seconds / (len(scenarios) * cost.pricing * draw.block_size)), 1), len(base))
+    draw = solution.measurement.draw
 
     def run(task: tuple[int, Scenario]) -> Outcome:
-        block, (bumped, policy) = task
-        paths = draw.simulate(bumped, block * draw.block_size)
-        return run_forward(bumped, policy, policy.scheme.martingale, paths, crew.check if block else lambda: None)
+        block, (problem, policy) = task
+        paths = draw.simulate(problem, block * draw.block_size)
+        return run_forward(problem, policy, policy.scheme.martingale, paths, crew.check if block else lambda: None)
 
     crew.begin(allowance.progress, allowance.until(1.0))
     sample = Sample(len(weights))
     outcomes = crew.map(run, ((block, scenario) for block in range(blocks) for scenario in scenarios))
     with suppress(OutOfTimeError):
-        for block in range(blocks):
-            values = np.array([base[block].lower, *(next(outcomes).lower for _ in scenarios)])
-            sample.add(weights @ (values - values[0]), draw.antithetic)
+        for block, base in enumerate(solution.measurement.first_blocks[:blocks]):
+            sample.add(weights @ np.array([next(outcomes).lower - base.lower for _ in scenarios]), draw.antithetic)
             crew.advance((block + 1) / blocks)
     return sample

@@ -35,7 +35,7 @@ def train(problem: Problem, scheme: Scheme, draw: Draw, crew: Crew) -> Policy:
 
     def simulate(start: int) -> _Block:
         crew.check()
-        paths = draw.simulate(problem, start)
+        paths = draw.simulate(problem, start, scheme.state.dispersion)
         if scheme.control.knots is NO_KNOTS:
             paths.forget_shocks()
         return _Block(start, paths, look(steps, paths), np.zeros((problem.choices[-1].next_levels, paths.count)))

@@ -29,9 +29,9 @@ class Draw(NamedTuple):
     def starts(self) -> range:
         return range(0, self.paths, self.block_size)
 
-    def simulate(self, problem: Problem, start: int) -> Paths:
+    def simulate(self, problem: Problem, start: int, dispersion: float = 0.0) -> Paths:
         stream = self.seed, self.purpose, self.attempt, start // self.block_size
-        return problem.simulator.simulate(stream, min(self.block_size, self.paths - start), self.antithetic)
+        return problem.simulator.simulate(stream, min(self.block_size, self.paths - start), self.antithetic, dispersion)
 
 
 def block_size(paths: int, steps: int, numbers_per_path: int) -> int:

@@ -52,7 +52,7 @@ class Planner:
     def __init__(self, engine: Engine, method: Method, crew: Crew, allowance: Allowance) -> None:
         self._engine, self._problem, self._method = engine, engine.problem, method
         self._crew, self._allowance = crew, allowance
-        self._corrections = Corrections(engine.problem)
+        self._corrections = Corrections(engine.problem, engine.reach)
         self._spent = 0.0
         terms, assets = engine.problem.contract.terms, engine.problem.market.assets
         self._most_training_paths = footprint(terms, assets, method).most_training_paths(_TRAINING_MEMORY)
@@ -89,7 +89,7 @@ class Planner:
             if method.pricing_paths and len(rungs) == 1:
                 return policy, None
             best = self._pilot(policy, attempt, best)
-            if self._crew.ran_out or self._blind(best):
+            if self._crew.ran_out or (self._blind(best) and attempt > 0):
                 break
             if self._cheap_to_finish(best, 3 * paths * self._cost(best).training):
                 break  # the next rung would cost more than that, so it need not even be built

@@ -15,6 +15,7 @@ from snell.contracts.base import Contract
 from snell.engine.martingales import Martingale, OneStep, RegressionLater
 from snell.engine.policy import Scheme
 from snell.engine.problem import Problem
+from snell.engine.today import Reach, reach_of
 from snell.laguerre.functions import Shape
 from snell.laguerre.p_opt import OptimumCache, find_optimum
 from snell.laguerre.processes import LaguerreProcesses
@@ -56,6 +57,7 @@ class Rung(NamedTuple):
 
 class Engine(NamedTuple):
     problem: Problem
+    reach: Reach
     rungs: list[Rung]  # ever richer fits, to be tried until one is good enough
     upper_paths: int  # at most this many pricing paths carry the martingale
     details: dict[str, Any]  # for the result's `run`
@@ -65,9 +67,11 @@ def build_engine(request: Request, cache: OptimumCache | None) -> Engine:
     terms, method = request.contract, request.method
     contract = CONTRACTS[terms.type](terms, resolve_market(request.model, terms.schedule))
     if method.engine == "auto":
+        problem = Problem.of(contract, may_change_measure=True)
+        reach = reach_of(problem)
         ladder, noise = (LADDER, 1) if method.dual == "one_step" else (LADDER[:2], _UNCONTROLLED)
-        rungs = [Rung(partial(_auto, contract, method, effort), effort.training_paths * noise) for effort in ladder]
-        return Engine(Problem.of(contract, may_change_measure=True), rungs, limits.PRICING_PATHS, {})
+        rungs = [Rung(partial(_auto, contract, method, effort, reach), effort.training_paths * noise) for effort in ladder]
+        return Engine(problem, reach, rungs, limits.PRICING_PATHS, {})
 
     details: dict[str, Any] = {}
     if method.engine == "laguerre":
@@ -79,11 +83,13 @@ def build_engine(request: Request, cache: OptimumCache | None) -> Engine:
     scheme = _scheme(state, basis, method, LADDER[0].knots, controlled=False)
     paths = max(_CLASSIC_TRAINING_PATHS, 20 * basis.layout.size * basis.layout.cells)
     problem = Problem.of(contract, may_change_measure=False)
-    return Engine(problem, [Rung(lambda: scheme, paths)], _CLASSIC_UPPER_PATHS, details)
+    return Engine(problem, reach_of(problem), [Rung(lambda: scheme, paths)], _CLASSIC_UPPER_PATHS, details)
 
 
-def _auto(contract: Contract, method: Method, effort: Effort) -> Scheme:
-    state = Outlook(contract, effort.dates)
+def _auto(contract: Contract, method: Method, effort: Effort, reach: Reach) -> Scheme:
+    # Training paths start scattered, so that the fit knows bumped spots, and the money when that is far away.
+    dispersion = 0.0 if contract.scales_with_spot else min(max(0.5 * (reach.distance - 1), 0.3), 3.0)
+    state = Outlook(contract, effort.dates, dispersion)
     # When every date's outlook tells of the spot alone, maxima over the dates add nothing.
     recipe = effort.recipe._replace(envelopes=()) if contract.average is None else effort.recipe
     return _scheme(state, Ramps(state, recipe), method, effort.knots, controlled=True)
@@ -91,7 +97,8 @@ def _auto(contract: Contract, method: Method, effort: Effort) -> Scheme:
 
 def _scheme(state: State, basis: Basis, method: Method, knots: int, controlled: bool) -> Scheme:
     """The published methods regress raw cash flows, so their training is not `controlled`."""
-    shocks = state.contract.market.assets
+    shocks, steps = state.contract.market.assets, state.contract.market.steps
+    knots = max(knots, min(int(90 / max(steps, 1) ** 0.5) | 1, 41))  # few steps are long ones, and cheap
     if method.dual == "regression_later":
         later = RegressionLater(shocks)
         return Scheme(state, basis, later, later)

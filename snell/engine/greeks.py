@@ -17,7 +17,6 @@ from snell.arrays import Doubles
 from snell.engine.backward import train
 from snell.engine.bounds import Mean
 from snell.engine.budget import Allowance, Solution
-from snell.engine.corrections import payoff_today
 from snell.engine.cost import cost_of
 from snell.engine.crew import Crew, OutOfTimeError
 from snell.engine.forward import Outcome, run_forward
@@ -25,6 +24,7 @@ from snell.engine.martingales import OneStep
 from snell.engine.policy import Fit, Policy
 from snell.engine.problem import Problem
 from snell.engine.statistics import Sample
+from snell.engine.today import payoff_today
 from snell.models.market import Bump, Market, resolve_market
 from snell.spec.curves import pillars
 from snell.spec.request import Request
@@ -93,7 +93,12 @@ def estimate_greeks(
     refits = sum(shift.refit for shift in shifts.values())
     sample = _differences(weights, scenarios, _blocks(problem, solution, len(scenarios), refits), solution, crew, allowance)
     errors = [math.sqrt(sample.variance_of(*pick)) for pick in np.eye(len(derivatives))]
-    return dict(zip(derivatives, map(Mean, sample.mean.tolist(), errors), strict=True))
+    # Differences at the level of rounding, such as the gamma of a price proportional to spot, are zero.
+    rounding = 1e-12 * abs(solution.bracket.lower.value) * np.abs(weights).sum(axis=1)
+    return {
+        name: Mean(float(value), error) if max(abs(value), error) > noise else Mean(0.0, 0.0)
+        for name, value, error, noise in zip(derivatives, sample.mean, errors, rounding, strict=True)
+    }
 
 
 def _shift(field: str, request: Request, market: Market) -> Shift:
@@ -110,11 +115,12 @@ def _shift(field: str, request: Request, market: Market) -> Shift:
     if field == "elapsed":
         size = min(0.4 * float(market.times[1]), 0.05 * years) if market.steps else 0.0
         return Shift((size, -size) if size else (), refit=False)
-    # The fit knows the first step's prices only as far as they spread, and a seasoned window curves within a step.
-    first = float(market.deviation[asset, min(1, market.steps)])
-    size = max(min(first * (0.5 if terms.earliest_step < terms.span else 1.25), 0.25 * deviation, 0.06), 1e-5)
-    # Gamma needs a wide bump, and the third keeps that from biasing delta.
-    sizes = (size, -size, size / 2) if field == "spot" else (size / 2, -size / 2)
+    size = min(0.24 * deviation, 0.12)
+    if terms.earliest_step < terms.span and market.steps:  # a seasoned window curves within a step
+        size = min(size, 0.5 * float(market.deviation[asset, 1]))
+    size = max(size, 1e-5)
+    # Gamma needs a wide bump, and the third, away from the exercise region, keeps that from biasing delta.
+    sizes = (size, -size, -2 * terms.sign * size) if field == "spot" else (size / 2, -size / 2)
     # Under mean reversion the bump also moves the level reverted to, and so the value function.
     return Shift(sizes, refit=market.reverts(asset), per=float(market.forward[asset, 0] * market.unit))
 

@@ -52,8 +52,8 @@ class Market(NamedTuple):
 
     @property
     def wild(self) -> bool:
-        """Whether this is one lognormal asset, so volatile that its mean lies on rare paths."""
-        return bool(self.assets == 1 and not self.reverts(0) and self.variance[0, -1] > 1)
+        """Whether this is one lognormal asset, so volatile that much of its mean lies on rare paths."""
+        return bool(self.assets == 1 and not self.reverts(0) and self.variance[0, -1] > 0.5)
 
     def reverts(self, asset: int) -> bool:
         return bool(self.persistence[asset].min() < 1)

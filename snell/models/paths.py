@@ -81,16 +81,20 @@ class Simulator:
         drift = mean.copy()
         drift[:, 1:] -= market.persistence[:, 1:] * mean[:, :-1]
         self._transition = Transition(drift, market.persistence, _loadings(market, exposure))
+        self._deviation = np.sqrt(market.variance[:, -1])
 
-    def simulate(self, stream: tuple[int, ...], count: int, antithetic: bool) -> Paths:
-        """The same `stream` gives the same shocks in any market. Antithetic twins are half a block apart."""
+    def simulate(self, stream: tuple[int, ...], count: int, antithetic: bool, dispersion: float = 0.0) -> Paths:
+        """The same `stream` gives the same shocks in any market. Antithetic twins are half a block apart.
+
+        With `dispersion`, today's log prices are scattered by that multiple of their deviation at expiry.
+        """
         assets, dates = self._transition.drift.shape
         generator = np.random.Generator(np.random.SFC64(np.random.SeedSequence(stream[0], spawn_key=stream[1:])))
         shocks = generator.standard_normal((dates, assets, count // 2 if antithetic else count), np.float32)
         if antithetic:
             shocks = np.concatenate([shocks, -shocks], axis=-1)
         prices = np.empty((assets, dates, count))
-        _log_prices(self._transition, shocks, prices)
+        _log_prices(self._transition, dispersion * self._deviation, shocks, prices)
         return Paths(np.exp(prices, out=prices), shocks)
 
     def branch(self, step: int, paths: Paths, knots: Knots, logs: bool) -> Doubles:
@@ -111,11 +115,11 @@ def _loadings(market: Market, exposure: tuple[float, float]) -> Doubles:
 
 
 @kernel
-def _log_prices(transition: Transition, shocks: Singles, out: Doubles) -> None:
+def _log_prices(transition: Transition, scatter: Doubles, shocks: Singles, out: Doubles) -> None:
     assets, dates, count = out.shape
     for asset in range(assets):
         for path in range(count):
-            out[asset, 0, path] = transition.drift[asset, 0]
+            out[asset, 0, path] = transition.drift[asset, 0] + scatter[asset] * shocks[0, asset, path]
         for step in range(1, dates):
             before, now = out[asset, step - 1], out[asset, step]
             drift, persistence = transition.drift[asset, step], transition.persistence[asset, step]

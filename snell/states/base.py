@@ -22,6 +22,8 @@ class Variables(NamedTuple):
 
 
 class State:
+    dispersion = 0.0  # how widely training paths start around today's prices, in deviations at expiry
+
     def __init__(self, contract: Contract) -> None:
         self.contract = contract
         self.reads_logs = contract.geometric

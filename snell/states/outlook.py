@@ -20,8 +20,9 @@ class Outlook(State):
     Payoffs are per unit of numeraire, and measured in the widest spread among the dates.
     """
 
-    def __init__(self, contract: Contract, most_dates: int) -> None:
+    def __init__(self, contract: Contract, most_dates: int, dispersion: float = 0.0) -> None:
         super().__init__(contract)
+        self.dispersion = dispersion
         market = contract.market
         self.numeraire = _numeraire(contract)
         self._in_logs = contract.legs().logs
@@ -41,7 +42,8 @@ class Outlook(State):
         assets = [] if contract.scales_with_spot else np.flatnonzero(matters).tolist()
         self.levels = len(assets)
         self.reads_logs |= bool(assets)
-        deviation = np.sqrt(market.variance[assets]).T + _LEAST_SPREAD
+        scatter = dispersion**2 * market.variance[:, -1:] * np.cumprod(market.persistence, axis=1) ** 2
+        deviation = np.sqrt((market.variance + scatter)[assets]).T + _LEAST_SPREAD
         self._level_known = -market.mean_log[assets].T / deviation
         self._level_loads = np.eye(DRIVERS)[LOG_SPOT:][assets] / deviation[..., None]
         self._exercisable = np.zeros(market.steps + 1, bool)

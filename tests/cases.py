@@ -78,3 +78,12 @@ def digits(result):
     data = result.to_json()
     data["run"] = {name: value for name, value in data["run"].items() if name not in ("seconds", "cache_hit")}
     return data
+
+
+def grid(years, steps):
+    return [years * step / steps for step in range(steps + 1)]
+
+
+QUICK = request(steps=6, window=2, method={"training_paths": 256, "pricing_paths": 256})
+SLOW = request(method={"training_paths": 1024, "pricing_paths": 250_000})  # a second or two
+ENDLESS = request(method={"training_paths": 1024, "pricing_paths": 1_000_000_000, "max_seconds": 120})

@@ -137,7 +137,9 @@ class Planner:
 
     def _within_reach(self, pilot: Solution) -> bool:
         """Generous, since the real machine may be much faster than the nominal one."""
-        return self._cost(pilot).of_pricing(self._wanted(pilot), self._engine.upper_paths) <= 10 * self._allowance.seconds
+        return (
+            self._cost(pilot).of_pricing(self._wanted(pilot), self._engine.upper_paths) <= 10 * self._allowance.seconds
+        )
 
     def _affordable(self, pilot: Solution | None) -> int:
         assert pilot is not None

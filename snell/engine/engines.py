@@ -70,7 +70,9 @@ def build_engine(request: Request, cache: OptimumCache | None) -> Engine:
         problem = Problem.of(contract, may_change_measure=True)
         reach = reach_of(problem)
         ladder, noise = (LADDER, 1) if method.dual == "one_step" else (LADDER[:2], _UNCONTROLLED)
-        rungs = [Rung(partial(_auto, contract, method, effort, reach), effort.training_paths * noise) for effort in ladder]
+        rungs = [
+            Rung(partial(_auto, contract, method, effort, reach), effort.training_paths * noise) for effort in ladder
+        ]
         return Engine(problem, reach, rungs, limits.PRICING_PATHS, {})
 
     details: dict[str, Any] = {}

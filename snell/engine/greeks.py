@@ -55,8 +55,8 @@ class Shift(NamedTuple):
 
     def weights(self, order: int) -> Doubles:
         """Of each bumped value's difference from the base, in a derivative of the polynomial through them."""
-        if not self.sizes:
-            return np.empty(0)
+        if order > len(self.sizes):
+            return np.zeros(len(self.sizes))
         powers = np.power.outer(np.array(self.sizes) / self.sizes[0], np.arange(1, len(self.sizes) + 1))
         weights: Doubles = np.linalg.inv(powers)[order - 1] * order / (self.sizes[0] * self.per) ** order
         return weights
@@ -91,7 +91,9 @@ def estimate_greeks(
         for scenario in _scenarios(shift, problems[field], solution.policy, crew, allowance)
     ]
     refits = sum(shift.refit for shift in shifts.values())
-    sample = _differences(weights, scenarios, _blocks(problem, solution, len(scenarios), refits), solution, crew, allowance)
+    sample = _differences(
+        weights, scenarios, _blocks(problem, solution, len(scenarios), refits), solution, crew, allowance
+    )
     errors = [math.sqrt(sample.variance_of(*pick)) for pick in np.eye(len(derivatives))]
     # Differences at the level of rounding, such as the gamma of a price proportional to spot, are zero.
     rounding = 1e-12 * abs(solution.bracket.lower.value) * np.abs(weights).sum(axis=1)
@@ -115,7 +117,7 @@ def _shift(field: str, request: Request, market: Market) -> Shift:
     if field == "elapsed":
         size = min(0.4 * float(market.times[1]), 0.05 * years) if market.steps else 0.0
         return Shift((size, -size) if size else (), refit=False)
-    size = min(0.24 * deviation, 0.12)
+    size = min((0.12 if terms.has_average else 0.24) * deviation, 0.12)
     if terms.earliest_step < terms.span and market.steps:  # a seasoned window curves within a step
         size = min(size, 0.5 * float(market.deviation[asset, 1]))
     size = max(size, 1e-5)

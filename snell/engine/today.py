@@ -44,7 +44,9 @@ def reach_of(problem: Problem) -> Reach:
     distance = -means / spreads if falls else np.log(sizes / spreads) / deviation - deviation
     chances = len(terms.exercise_steps) * ndtr(-distance) / np.maximum(distance, 1)
     money = float(view.worth[0, 0] / state.scale[0])
-    return Reach(float(distance.min()), money * float((sizes * chances).max()), money * float(sizes.max()) * terms.rights[1])
+    return Reach(
+        float(distance.min()), money * float((sizes * chances).max()), money * float(sizes.max()) * terms.rights[1]
+    )
 
 
 def _view(problem: Problem, state: State) -> View:

@@ -1,0 +1,43 @@
+"""Writes docs/performance.md. With section names as arguments, it only prints those."""
+
+import platform
+import re
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks.common import ROOT
+from benchmarks.pricing import against_peers, scale, to_a_width
+from benchmarks.queueing import the_service
+from snell.engine.crew import available_cores
+
+SECTIONS = {"peers": against_peers, "width": to_a_width, "scale": scale, "service": the_service}
+
+
+def _introduction() -> str:
+    described = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    name = re.search(r"model name\s*: (.*)", described)
+    processor = (name[1] if name else platform.processor()) + (" with AVX-512" if "avx512f" in described else "")
+    packages = ", ".join(f"{package} {version(package)}" for package in ("numba", "numpy", "pystopt", "QuantLib"))
+    return f"""# Performance
+
+`make benchmark` writes this page in one run of about ten minutes. Snell's times are wall times through
+HTTP on loopback, with a warm worker and the embedded store. On a shared machine they move by a third
+from run to run. Unless a row says otherwise, the contract is a floating-strike call on a moving
+average, with spot 100, rate 5 %, volatility 30 % and 50 steps over 0.2 years.
+
+Hardware: {available_cores()} cores of an {processor}, {platform.system()}. Python {platform.python_version()}, {packages}.
+"""
+
+
+def main() -> None:
+    parts = [_introduction()]
+    for name in sys.argv[1:] or SECTIONS:
+        parts.append(SECTIONS[name]())
+        print(parts[-1], flush=True)
+    if not sys.argv[1:]:
+        (ROOT / "docs/performance.md").write_text("\n".join(parts))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,137 @@
+"""How long a price takes: beside the peers, to a given width, and as the job grows."""
+
+import json
+import statistics
+import time
+from collections.abc import Callable
+
+from benchmarks import peers
+from benchmarks.common import REFERENCES, ROOT, Json, bounds, peak_memory, service, table, timed, width, window_call
+
+PUT = REFERENCES["vanilla put, spot 36, strike 40"]
+GREEKS = ["delta", "gamma", "vega", "rho", "theta"]
+
+
+def _peer(name: str, price: Callable[[], tuple[float, float]]) -> tuple[list[str], float]:
+    times, processor = [], time.process_time()
+    for _ in range(3):
+        started = time.perf_counter()
+        value, error = price()
+        times.append(time.perf_counter() - started)
+    cores, seconds = (time.process_time() - processor) / sum(times), statistics.median(times)
+    return [name, f"{value:.4f}", f"{error:.4f}" if error else "", "none", f"{cores:.0f}", f"{seconds:.3f}"], seconds
+
+
+def against_peers() -> str:
+    rows = []
+    with service() as server:
+        for work, case, peer, price in (
+            (
+                "Window-10 call",
+                REFERENCES["window 10"],
+                "StOpt, 16 × 16 cells, 1,000,000 paths",
+                peers.stopt_window_ten,
+            ),
+            ("American put", PUT, "QuantLib `MCAmericanEngine`, order 3", peers.quantlib_monte_carlo_put),
+        ):
+            truth = "{:.4f} to {:.4f}".format(*case["true_value"])
+            row, theirs = _peer(peer, price)
+            result, ours = timed(server, case["request"] | {"method": {}}, 21)
+            assert result["std_error"] <= 0.002
+            snell = [
+                "Snell",
+                f"{result['price']:.4f}",
+                f"{result['std_error']:.4f}",
+                bounds(result),
+                "2",
+                f"{ours:.3f}",
+            ]
+            rows += [[work, truth, *row, ""], ["", "", *snell, f"**{theirs / ours:.0f} ×**"]]
+    rows.append(["", "", *_peer("QuantLib finite differences", peers.quantlib_finite_difference_put)[0], ""])
+    headings = ["Work", "True value", "Pricer", "Price", "Standard error", "Bounds", "Cores", "Seconds", "Speed-up"]
+    return f"""## Beside the peers
+
+Snell runs with default settings, and its time includes HTTP, the queue and both bounds (median of 21).
+The peers run in process (median of 3). The put has spot 36, strike 40, rate 6 %, volatility 20 %, one year and 50 dates.
+
+{table(headings, rows)}
+
+A finite-difference solver beats any Monte Carlo on that vanilla, Snell included. Use Snell where the state
+is too large for a grid.
+"""
+
+
+def to_a_width() -> str:
+    gas = json.loads((ROOT / "examples/swing_gas_year.json").read_text())
+    laguerre = {"engine": "laguerre", "order": 7, "training_paths": 1_000_000, "pricing_paths": 1_000_000}
+    cases: list[tuple[str, Json, int]] = [
+        ("Window 10", window_call(10, tolerance=0.001), 9),
+        ("Window 5, lag 20", window_call(5, 20, tolerance=0.004), 9),
+        ("Window 5, lag 20", window_call(5, 20, tolerance=0.002), 5),
+        ("Window 5, lag 20", window_call(5, 20, tolerance=0.0005), 1),
+        ("Window 126, lag 21, 378 steps", window_call(126, 21, 378, 1.5, tolerance=0.005), 3),
+        ("Window 252, 2,520 steps, ten years", window_call(252, 0, 2_520, 10, tolerance=0.01), 1),
+        ("Gas year, `examples/swing_gas_year.json`", gas | {"method": {"tolerance": 0.01}}, 1),
+        ("Lag-LS* at order 7, window 10, twice 1,000,000 paths", window_call(10, **laguerre), 1),
+    ]
+    rows = []
+    with service() as server:
+        for name, request, repeats in cases:
+            with peak_memory(server) as peak:
+                result, seconds = timed(server, request, repeats)
+            asked, run = request["method"].get("tolerance"), result["run"]
+            rows.append(
+                [
+                    name,
+                    f"{100 * asked:g} %" if asked else "",
+                    f"{100 * width(result):.2g} %",
+                    bounds(result, 4 if result["price"] < 1_000 else 0),
+                    f"{run['training_paths']:,} + {run['pricing_paths']:,}",
+                    f"{seconds:.2f}",
+                    f"{peak[0]:.2f}",
+                ]
+            )
+        others = {name: case for name, case in REFERENCES.items() if case["group"] in ("contracts", "edges", "swing")}
+        slowest = max((timed(server, case["request"]).seconds, name) for name, case in others.items())
+        alone, with_greeks = (timed(server, PUT["request"] | {"greeks": names}, 11) for names in ([], GREEKS))
+        long_job = window_call(10, training_paths=16_384, pricing_paths=65_536)
+        with service(1, "--threads", "1") as single:
+            pairs = [(timed(single, long_job).seconds, timed(server, long_job).seconds) for _ in range(5)]
+    one, two = (statistics.median(column) for column in zip(*pairs, strict=True))
+    engine_ratio = with_greeks.result["run"]["seconds"] / alone.result["run"]["seconds"]
+    return f"""## Time to a given interval
+
+{table(["Contract", "Asked", "Reached", "Bounds", "Training + pricing paths", "Seconds", "Peak GB"], rows)}
+
+- Of the {len(others)} other reference contracts and edge cases in the tests, the slowest takes {slowest[0]:.2f} s ({slowest[1]}).
+- The put with all five Greeks takes {with_greeks.seconds / alone.seconds:.1f} times as long as its price alone,
+  or {engine_ratio:.1f} times inside the engine.
+- Two threads are {one / two:.2f} times as fast as one ({two:.2f} s against {one:.2f} s, median of 5).
+"""
+
+
+def scale() -> str:
+    def job(window: int = 20, steps: int = 250, training: int = 4_096, pricing: int = 16_384) -> Json:
+        return window_call(
+            window, 0, steps, steps / 250, training_paths=training, pricing_paths=pricing, max_seconds=600
+        )
+
+    rows, base = [], 0.0
+    with service() as server:
+        for name, request in {
+            "Base: window 20, 250 steps, 4,096 + 16,384 paths": job(),
+            "Steps × 10": job(steps=2_500),
+            "Window × 10": job(window=200),
+            "Pricing paths × 10": job(pricing=163_840),
+            "Training and pricing paths × 10, which also buys a richer basis": job(training=40_960, pricing=163_840),
+        }.items():
+            with peak_memory(server) as peak:
+                result, seconds = timed(server, request, 1 if base else 3)
+            base = base or seconds
+            rows.append(
+                [name, result["run"]["basis_size"], f"{seconds:.1f}", f"{seconds / base:.1f} ×", f"{peak[0]:.2f}"]
+            )
+    return f"""## Ten times the size
+
+{table(["Job", "Basis functions", "Seconds", "Against base", "Peak GB"], rows)}
+"""

@@ -1,0 +1,31 @@
+import pytest
+
+from benchmarks.server import Server
+from snell.engine.warm import warm_up
+
+
+@pytest.fixture(scope="session", autouse=True)
+def kernels():
+    """Compiled once here, so that no test's patience has to cover it."""
+    warm_up()
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """Shared by the tests that do it no harm."""
+    with Server(tmp_path_factory.mktemp("shared")) as running:
+        yield running
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Starts a server of the test's own."""
+    started = []
+
+    def start(*flags, probe="/readyz", **environment):
+        started.append(Server(tmp_path, *flags, **environment).start(probe))
+        return started[-1]
+
+    yield start
+    for running in started:
+        running.stop()

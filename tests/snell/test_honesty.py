@@ -1,0 +1,143 @@
+"""The bounds hold, the standard errors are true, and the digits repeat."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import snell
+from snell.engine.backward import train
+from snell.engine.blocks import Purpose
+from snell.engine.cost import draw_for
+from snell.engine.crew import assemble
+from snell.engine.engines import build_engine
+from snell.engine.martingales import gaussian_weights
+from snell.engine.policy import Fit
+from snell.models.paths import NO_KNOTS
+from snell.spec.request import parse_request
+from tests.cases import assert_brackets, digits, request
+from tests.oracles import grids
+
+INDEX = {"type": "mean_reverting", "forward": 98, "volatility": 0.4, "reversion": 3, "correlation": 0.3}
+
+
+def test_knot_weights_give_the_exact_mean_of_the_interpolant():
+    knots, values = np.array([-2.0, -0.3, 0.1, 1.7]), np.array([3.0, -1.0, 4.0, 0.5])
+    far = np.interp([-2.0, 1.7], knots, values) + np.array([-10, 10]) * (np.diff(values) / np.diff(knots))[[0, -1]]
+    line = np.array([-12, *knots, 11.7]), np.array([far[0], *values, far[1]])
+    mean, _ = integrate.quad(lambda z: np.interp(z, *line) * stats.norm.pdf(z), -12, 11.7, points=knots)
+    assert gaussian_weights(knots) @ values == pytest.approx(mean, abs=1e-10)
+
+
+@pytest.mark.parametrize("dual", ["one_step", "regression_later"])
+@pytest.mark.parametrize(
+    "case",
+    [
+        request(steps=8, window=3, lag=1),
+        request("swing", steps=8, strike="floating", window=2, min_exercises=2, model={"index": INDEX}),
+        request("reset_warrant", steps=8, levels=[98, 95]),
+    ],
+    ids=["moving average", "indexed swing", "reset warrant"],
+)
+def test_martingale_has_mean_zero_under_a_deliberately_bad_fit(case, dual):
+    parsed = parse_request(case | {"method": {"dual": dual}})
+    engine = build_engine(parsed, None)
+    problem, scheme = engine.problem, engine.rungs[0].scheme()
+    with assemble(1, None) as crew:
+        policy = train(problem, scheme, draw_for(problem, scheme, parsed.method, Purpose.TRAINING, 0, 256), crew)
+    noise = np.random.default_rng(5)
+    bad = [fit and Fit(fit.frame, noise.standard_normal(fit.coefficients.shape, np.float32)) for fit in policy.fits]
+    policy = replace(policy, fits=bad)
+
+    paths = problem.simulator.simulate((7,), 40_000, False)
+    before, _ = policy.apply(0, problem.choices[0], problem.view(0, paths, scheme.state, NO_KNOTS), paths)
+    scores = []
+    for step, choice in list(enumerate(problem.choices))[1:]:
+        now, _ = policy.apply(step, choice, problem.view(step, paths, scheme.state, scheme.martingale.knots), paths)
+        increments, before = scheme.martingale.increments(before, now), now
+        known = np.sign(paths.prices[0, step - 1] - np.median(paths.prices[0, step - 1]))
+        for tested in (*increments, *(increments * known)):  # zero mean, also given the past
+            if tested.std() > 1e-9:
+                scores.append(tested.mean() / stats.sem(tested))
+    assert len(scores) >= 12
+    assert np.abs(scores).max() < 4
+
+
+@pytest.mark.parametrize(
+    ("window", "oracle", "method"),
+    [(2, grids.window_two, {}), (3, grids.window_three, {}), (3, grids.window_three, {"antithetic": True})],
+    ids=["window 2", "window 3", "antithetic"],
+)
+def test_interval_covers_the_truth_and_scatter_matches_the_standard_error(window, oracle, method):
+    seeds, truth = 120, oracle("call", 100, 0.1, 10, 0.05, 0.3)
+    results = [
+        snell.price(request(window=window, years=0.1, steps=10, method=method | {"seed": seed}))
+        for seed in range(seeds)
+    ]
+    covered = np.mean([result.interval.low <= truth <= result.interval.high for result in results])
+    assert covered >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / seeds)
+    scores = np.array([(result.lower.value - truth) / result.lower.std_error for result in results])
+    assert scores.std(ddof=1) == pytest.approx(1, abs=3 / np.sqrt(2 * seeds))
+    assert scores.mean() < 3 / np.sqrt(seeds)  # the lower bound is not biased upward
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        request(lag=2, greeks=["delta", "vega"], method={"training_paths": 3_000, "pricing_paths": 9_001}),
+        request("asian", method={"seed": 0}),
+        request("swing", strike="floating", window=3, max_exercises=8, model={"index": INDEX}),
+        request(method={"engine": "laguerre", "training_paths": 20_000, "pricing_paths": 80_000}),
+        request(method={"engine": "lsm", "dual": "regression_later", "training_paths": 9_000, "pricing_paths": 9_000}),
+    ],
+    ids=["greeks", "asian", "swing", "laguerre", "lsm"],
+)
+def test_any_number_of_threads_gives_the_same_digits(case):
+    one, two, five = (digits(snell.price(case, threads=threads)) for threads in (1, 2, 5))
+    assert one == two == five
+
+
+def test_given_path_counts_are_used_exactly():
+    run = snell.price(request(method={"training_paths": 1_234, "pricing_paths": 4_321})).run
+    assert (run.training_paths, run.pricing_paths) == (1_234, 4_321)
+
+
+def test_a_tighter_tolerance_buys_a_richer_fit():
+    loose, tight = (snell.price(request(lag=6, method={"tolerance": tolerance})) for tolerance in (0.01, 0.0004))
+    assert tight.converged
+    assert tight.interval.high - tight.interval.low <= 0.0004 * tight.price
+    assert tight.run.basis_size > loose.run.basis_size
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        {"pricing_paths": 10**9, "max_seconds": 0.5},
+        {"training_paths": 400_000, "max_seconds": 0.1},
+        {"max_seconds": 1e-6},
+    ],
+    ids=["in pricing", "in training", "at once"],
+)
+def test_out_of_time_returns_valid_bounds_and_says_so(method):
+    result = snell.price(request(window=3, method=method, greeks=["delta"]))
+    assert not result.converged
+    assert "time_limit" in [warning.code for warning in result.warnings]
+    assert_brackets(result, grids.window_three("call", 100, 0.2, 20, 0.05, 0.3))
+    assert result.upper.value - result.lower.value < 0.05 * result.price
+
+
+def test_too_few_paths_are_reported_as_not_converged():
+    result = snell.price(request(method={"tolerance": 1e-4, "pricing_paths": 500, "training_paths": 500}))
+    assert not result.converged
+    assert [warning.code for warning in result.warnings] == ["tolerance_not_met"]
+
+
+def test_progress_rises_to_one_and_can_stop_the_work():
+    seen = []
+    snell.price(request(greeks=["vega"]), progress=seen.append)
+    assert seen == sorted(seen)
+    assert len(set(seen)) > 10
+    assert seen[-1] == 1
+    with pytest.raises(ZeroDivisionError):
+        snell.price(request(method={"pricing_paths": 10**9}), progress=lambda done: 1 / (done <= 0.31))

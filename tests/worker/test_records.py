@@ -1,0 +1,82 @@
+"""What a release stored stays readable, and what is past retention goes."""
+
+import json
+
+import pytest
+import redis
+
+from benchmarks.server import until
+from tests.cases import QUICK, ROOT
+
+FIXTURES = sorted((ROOT / "tests/data").glob("store_format_*.json"))
+
+
+def restore(connection, keys):
+    for key, (kind, value) in keys.items():
+        {
+            "hash": lambda key, value: connection.hset(key, mapping=value),
+            "zset": connection.zadd,
+            "list": lambda key, value: connection.rpush(key, *value),
+            "string": connection.set,
+        }[kind](key, value)
+
+
+def contains(later, earlier):
+    """A later release may add fields, and nothing else."""
+    if isinstance(earlier, dict):
+        return all(name in later and contains(later[name], value) for name, value in earlier.items())
+    if isinstance(earlier, list):
+        return len(later) == len(earlier) and all(map(contains, later, earlier))
+    return later == earlier
+
+
+@pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.stem)
+def test_a_released_format_opens_whole_and_its_open_jobs_finish(serve, fixture):
+    saved = json.loads(fixture.read_text())
+    server = serve("--workers", "0", probe="/healthz")
+    restore(redis.from_url(server.store_url), saved["keys"])
+    for path, answer in saved["answers"].items():
+        assert contains(server.http.get(path).json(), answer), path
+    resend = saved["resend"]
+    assert server.http.post("/v1/jobs", json=resend["body"], headers=resend["headers"]).json()["id"] == resend["id"]
+
+    server.stop()
+    server.command += ["--workers", "1"]
+    server.start()
+    assert [server.job(job_id, wait=60)["status"] for job_id in saved["open"]] == ["succeeded"] * 2
+
+
+def test_a_job_that_cannot_be_priced_says_why_and_harms_no_other(serve):
+    server = serve("--workers", "0", probe="/healthz")
+    broken, newer, sound = (server.submit(QUICK) for _ in range(3))
+    connection = redis.from_url(server.store_url)
+    connection.hset(f"snell:job:{broken}", "request", "{}")
+    connection.hset(f"snell:job:{newer}", "format", 99)
+    connection.delete("rq:queue:snell")  # lost tickets are issued again
+    server.stop()
+    server.command += ["--workers", "1"]
+    server.start()
+    assert server.job(sound, wait=30)["status"] == "succeeded"
+    assert "/contract: This field is required" in server.job(broken)["error"]["message"]
+    assert "later release" in server.http.get(f"/v1/jobs/{newer}").json()["detail"]
+
+
+def test_results_are_kept_seven_days(server):
+    job_id = server.submit(QUICK)
+    server.job(job_id, wait=30)
+    connection, key = redis.from_url(server.store_url), f"snell:job:{job_id}"
+    assert connection.zscore("snell:expiry", key) - float(connection.hget(key, "finished_at")) == pytest.approx(
+        7 * 86_400
+    )
+
+
+def test_retention_leaves_nothing_behind(serve):
+    server = serve("--workers", "1", "--retention-days", str(1 / 86_400))
+    job = server.http.post("/v1/jobs?wait=30", json=QUICK, headers={"Idempotency-Key": "k"})
+    batch = server.http.post("/v1/batches?wait=30", json={"requests": [QUICK, {}]})
+    until(lambda: {server.http.get(each.headers["Location"]).status_code for each in (job, batch)} == {404})
+    assert sorted(redis.from_url(server.store_url).keys("snell:*")) == [
+        b"snell:metrics",
+        b"snell:sequence",
+        b"snell:workers",
+    ]

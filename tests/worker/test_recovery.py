@@ -1,0 +1,176 @@
+"""Nothing accepted is lost, whatever is killed."""
+
+import signal
+import subprocess
+
+import psutil
+import pytest
+import redis
+
+import snell
+from benchmarks.server import free_port, is_running, until
+from tests.cases import ENDLESS, QUICK, SLOW, digits, request
+from worker.ledger import MOST_LOSSES
+
+
+def busy(server, job_id, attempt=1):
+    """The worker and its child, once they are at work on this attempt."""
+    until(lambda: (job := server.job(job_id))["attempts"] == attempt and job["progress"] > 0)
+    return until(
+        lambda: next(((worker, *worker.children()) for worker in server.children("worker") if worker.children()), None)
+    )
+
+
+def assert_same_digits(job):
+    assert job["status"] == "succeeded"
+    assert digits(snell.Result.model_validate(job["result"])) == digits(snell.price(job["request"]))
+
+
+def assert_all_gone(processes):
+    assert until(lambda: not any(map(is_running, processes)), 15)
+
+
+@pytest.mark.parametrize("victim", [0, 1], ids=["worker", "child"])
+def test_a_killed_job_is_retried_with_the_same_digits(serve, victim):
+    server = serve("--workers", "1")
+    job_id = server.submit(SLOW)
+    processes = busy(server, job_id)
+    processes[victim].kill()
+    job = server.job(job_id, wait=60)
+    assert job["attempts"] == 2
+    assert_same_digits(job)
+    assert_all_gone(processes[1:])
+
+
+def test_a_job_that_keeps_killing_its_process_fails_and_harms_no_other(serve):
+    server = serve("--workers", "1")
+    poison, innocent = server.submit(ENDLESS), server.submit(QUICK)
+    for attempt in range(1, MOST_LOSSES + 1):
+        busy(server, poison, attempt)[1].kill()
+    error = server.job(poison, wait=30)["error"]
+    assert error["code"] == "worker_lost"
+    assert "SIGKILL" in error["message"]
+    assert server.job(innocent, wait=30)["status"] == "succeeded"
+
+
+def test_a_job_that_keeps_killing_its_worker_fails(serve):
+    server = serve()
+    poison = server.submit(ENDLESS)
+    for attempt in range(1, MOST_LOSSES + 1):
+        busy(server, poison, attempt)[0].kill()
+        redis.from_url(server.store_url).zadd("snell:leases", {poison: 0}, xx=True)  # spares waiting out each lease
+    assert "stopped answering" in server.job(poison, wait=30)["error"]["message"]
+
+
+def test_everything_killed_at_once_finishes_after_a_restart(serve):
+    server = serve()
+    laguerre = request(method={"engine": "laguerre", "order": 3, "training_paths": 500, "pricing_paths": 500})
+    assert server.price(laguerre)["run"]["cache_hit"] is False
+    ids = [server.submit(SLOW)]
+    busy(server, ids[0])
+    batch = server.http.post("/v1/batches", json={"requests": [QUICK] * 20}).headers["Location"]
+    ids += [server.submit(QUICK) for _ in range(5)]
+    server.kill_everything()
+    server.start()
+    for job_id in ids:
+        assert_same_digits(server.job(job_id, wait=60))
+    assert server.http.get(f"{batch}?wait=60").json()["counts"]["succeeded"] == 20
+    # Another length of the same shape, after a restart.
+    assert server.price(laguerre | {"contract": laguerre["contract"] | {"window": 9}})["run"]["cache_hit"] is True
+
+
+def test_a_folder_has_one_supervisor_and_a_killed_one_leaves_no_orphan(serve):
+    server = serve("--workers", "1")
+    second = subprocess.run(
+        [*server.command, "--port", str(free_port())],
+        env=server.environment,
+        capture_output=True,
+        text=True,
+        timeout=30,
+    )
+    assert second.returncode == 1
+    assert f"in use by another `snell serve` (process {server.process.pid})" in second.stderr
+
+    job_id = server.submit(SLOW)
+    busy(server, job_id)
+    orphans = server.descendants()
+    server.process.kill()
+    assert_all_gone(orphans)
+    server.start()
+    assert_same_digits(server.job(job_id, wait=60))
+
+
+def test_an_orphaned_store_is_shut_down_before_a_new_one_starts(serve):
+    server = serve("--workers", "0", probe="/healthz")
+    job_id, [store] = server.submit(QUICK), server.children("valkey")
+    store.suspend()  # so it outlives its supervisor
+    others = server.children("api")
+    server.process.kill()
+    assert_all_gone(others)
+    successor = subprocess.Popen(server.command, env=server.environment, stdout=subprocess.DEVNULL)
+    server.process = successor
+    until(lambda: (server.data / "supervisor.lock").read_text().strip() == str(successor.pid))
+    assert not is_running(store) or server.children("valkey") == []
+    if is_running(store):
+        store.resume()
+    assert until(lambda: server.http.get(f"/v1/jobs/{job_id}").is_success)
+    assert_all_gone([store])
+
+
+def test_a_store_that_is_down_or_full_gives_503_and_all_recovers(serve):
+    server = serve("--workers", "1")
+
+    def assert_unavailable():
+        response = server.http.post("/v1/jobs", json=QUICK, timeout=10)
+        assert (response.status_code, "Retry-After" in response.headers) == (503, True)
+        assert server.http.get("/healthz").status_code == 200
+
+    job_id = server.submit(SLOW)
+    busy(server, job_id)
+    [store] = server.children("valkey")
+    store.suspend()
+    assert_unavailable()
+    assert server.http.get("/readyz").status_code == 503
+    store.kill()
+    until(lambda: server.http.get("/readyz").is_success)
+    assert_same_digits(server.job(job_id, wait=60))
+
+    job_id, connection = server.submit(SLOW), redis.from_url(server.store_url)
+    busy(server, job_id)
+    waiting = server.submit(QUICK)
+    connection.config_set("maxmemory", 1)
+    assert_unavailable()
+    assert server.job(job_id, wait=60)["status"] == "succeeded"
+    connection.config_set("maxmemory", 0)
+    assert server.job(waiting, wait=60)["status"] == "succeeded"
+    assert server.price(QUICK)["price"] > 0
+
+
+def test_sigterm_drains_and_ctrl_c_leaves_nothing_behind(serve):
+    server = serve("--workers", "1")
+    running, queued = server.submit(SLOW), server.submit(ENDLESS)
+    busy(server, running)
+    family = server.descendants()
+    server.process.terminate()
+    assert server.process.wait(60) == 0
+    assert not any(map(is_running, family))
+
+    server.start()
+    assert (server.job(running)["status"], server.job(running)["attempts"]) == ("succeeded", 1)
+    busy(server, queued)
+    family = server.descendants()
+    server.process.send_signal(signal.SIGINT)
+    assert server.process.wait(30) == 0
+    assert not any(map(is_running, family))
+
+    server.command += ["--workers", "0"]
+    assert server.start("/healthz").job(queued)["status"] == "queued"
+    assert "Traceback" not in server.log.read_text()
+
+
+def test_the_api_is_restarted(serve):
+    server = serve("--workers", "0", probe="/healthz")
+    job_id = server.submit(QUICK)
+    server.children("api")[0].kill()
+    assert until(lambda: server.job(job_id))["status"] == "queued"
+    assert psutil.pid_exists(server.process.pid)

@@ -54,6 +54,9 @@ def _trimmed(text: str) -> str:
 
 def _code_page(data: bytes) -> str:
     """Detectors go wrong on a few accents among ASCII, so they are asked only about runs of other scripts."""
+    as_utf8 = data.decode(errors="replace")
+    if 2 * as_utf8.count("\ufffd") < len(re.findall("[\u00a0-\ufffc]", as_utf8)):
+        return "utf-8"  # with a stray byte
     runs = re.findall(rb"[\x80-\xff][\x40-\xff]?[\x80-\xff][\x40-\xff]?[\x80-\xff][\x40-\xff]*", data[:1_000_000])
     if not runs:
         return "cp1252"

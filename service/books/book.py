@@ -47,7 +47,9 @@ def read_book(data: bytes, hints: Hints, is_json: bool | None = None) -> Book:
     else:
         book = _csv_book(read_table(text), hints)
     if guessed:
-        message = f"The file is not UTF-8, and was read as {guessed}. If labels look wrong, set the `encoding` option."
+        message = (
+            f"The file is not valid UTF-8, and was read as {guessed}. If labels look wrong, set the `encoding` option."
+        )
         book.warnings.append(Notice(code="encoding_guessed", message=message))
     if not book.rows:
         raise invalid("/requests", "The book has no trades; add at least one")

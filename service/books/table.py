@@ -85,7 +85,7 @@ def _columns(header: list[str], row: int) -> list[str | None]:
     for heading in (clean(cell).lstrip("# ") for cell in header[:_MOST_COLUMNS]):
         name = column_named(heading)
         if heading and name is None:
-            close = difflib.get_close_matches(heading.lower()[:40], COLUMNS, n=1)
+            close = difflib.get_close_matches(heading.lower()[:40], COLUMNS, n=1, cutoff=0.7)
             detail = f"Unknown column; did you mean `{close[0]}`?" if close else "Unknown column; remove it"
             faults.append(Fault(pointer="", row=row, column=quoted(heading), detail=detail))
         elif name and name in columns:

@@ -39,7 +39,9 @@ def price(file: BinaryIO, as_json: bool, url: str | None, api_key: str | None, e
     text, guessed = decode(file.read(), encoding)
     request = parse_request(strict_json.parse(text)).to_json()
     if guessed:
-        _note(f"Warning: the file is not UTF-8, and was read as {guessed}. If the label looks wrong, give --encoding.")
+        _note(
+            f"Warning: the file is not valid UTF-8, and was read as {guessed}. If the label is wrong, give --encoding."
+        )
     if not url:
         _announce_compiling()
     with (

@@ -91,6 +91,11 @@ def test_other_code_pages_never_change_a_price(label, encoding):
     assert read(data, encoding=encoding).rows[0].label == label
 
 
+def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf8_file():
+    data = CLEAN.replace("Zürich", "Genève à Zürich ?").encode().replace(b"?", b"\xe9")
+    assert read(data).rows[0].label == "Genève à Zürich \ufffd"
+
+
 def test_an_ambiguous_date_names_row_column_and_cause():
     text = "Title\n" + with_cell("2027-03-04", "03/04/2027")
     assert fault_of(text).startswith(

@@ -26,7 +26,8 @@ HTTP on loopback, with a warm worker and the embedded store. On a shared machine
 from run to run. Unless a row says otherwise, the contract is a floating-strike call on a moving
 average, with spot 100, rate 5 %, volatility 30 % and 50 steps over 0.2 years.
 
-Hardware: {available_cores()} cores of an {processor}, {platform.system()}. Python {platform.python_version()}, {packages}.
+Hardware: {available_cores()} cores of an {processor}, {platform.system()}.
+Software: Python {platform.python_version()}, {packages}.
 """
 
 

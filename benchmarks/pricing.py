@@ -52,7 +52,8 @@ def against_peers() -> str:
     return f"""## Beside the peers
 
 Snell runs with default settings, and its time includes HTTP, the queue and both bounds (median of 21).
-The peers run in process (median of 3). The put has spot 36, strike 40, rate 6 %, volatility 20 %, one year and 50 dates.
+The peers run in process (median of 3). The put has spot 36, strike 40, rate 6 %, volatility 20 %,
+one year and 50 dates.
 
 {table(headings, rows)}
 
@@ -63,7 +64,7 @@ is too large for a grid.
 
 def to_a_width() -> str:
     gas = json.loads((ROOT / "examples/swing_gas_year.json").read_text())
-    laguerre = {"engine": "laguerre", "order": 7, "training_paths": 1_000_000, "pricing_paths": 1_000_000}
+    laguerre: Json = {"engine": "laguerre", "order": 7, "training_paths": 1_000_000, "pricing_paths": 1_000_000}
     cases: list[tuple[str, Json, int]] = [
         ("Window 10", window_call(10, tolerance=0.001), 9),
         ("Window 5, lag 20", window_call(5, 20, tolerance=0.004), 9),
@@ -103,7 +104,8 @@ def to_a_width() -> str:
 
 {table(["Contract", "Asked", "Reached", "Bounds", "Training + pricing paths", "Seconds", "Peak GB"], rows)}
 
-- Of the {len(others)} other reference contracts and edge cases in the tests, the slowest takes {slowest[0]:.2f} s ({slowest[1]}).
+- Of the {len(others)} other reference contracts and edge cases in the tests,
+  the slowest takes {slowest[0]:.2f} s ({slowest[1]}).
 - The put with all five Greeks takes {with_greeks.seconds / alone.seconds:.1f} times as long as its price alone,
   or {engine_ratio:.1f} times inside the engine.
 - Two threads are {one / two:.2f} times as fast as one ({two:.2f} s against {one:.2f} s, median of 5).
@@ -123,7 +125,7 @@ def scale() -> str:
             "Steps × 10": job(steps=2_500),
             "Window × 10": job(window=200),
             "Pricing paths × 10": job(pricing=163_840),
-            "Training and pricing paths × 10, which also buys a richer basis": job(training=40_960, pricing=163_840),
+            "Training and pricing paths × 10": job(training=40_960, pricing=163_840),
         }.items():
             with peak_memory(server) as peak:
                 result, seconds = timed(server, request, 1 if base else 3)

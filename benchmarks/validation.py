@@ -50,7 +50,7 @@ def _interval(result: Json) -> str:
 
 def _laguerre_paper() -> str:
     optima = [find_optimum(Shape.uniform(1, 0), order)[0] for order in range(1, 11)]
-    scales = [["Paper", *_P_OPT], ["Snell", *(f"{each.p_opt:.3f}" for each in optima)]]
+    scales: list[list[object]] = [["Paper", *_P_OPT], ["Snell", *(f"{each.p_opt:.3f}" for each in optima)]]
     scales.append(["Relative error", *(f"{each.relative_error:.3f}" for each in optima)])
     windows = [
         [

@@ -36,5 +36,5 @@ class Draw(NamedTuple):
 
 def block_size(paths: int, steps: int, numbers_per_path: int) -> int:
     """Large enough to hide the interpreter, small enough to stay in cache and to share among threads."""
-    wanted = min(max(paths // 32, 1_024), 16_384, 2**21 // (steps + 1), 2**19 // numbers_per_path)
+    wanted = min(max(paths // 8, 1_024), 16_384, 2**21 // (steps + 1), 2**20 // numbers_per_path)
     return max(wanted // TILE, 1) * TILE

@@ -72,9 +72,6 @@ class Planner:
 
     def _fit(self) -> tuple[Policy, Solution | None]:
         method, rungs = self._method, self._engine.rungs
-        if method.training_paths:
-            supported = [rung for rung in rungs if rung.training_paths <= 1.5 * method.training_paths]
-            rungs = [(supported or rungs[:1])[-1]]
         best: Solution | None = None
         for attempt, rung in enumerate(rungs):
             scheme = rung.scheme()

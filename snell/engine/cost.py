@@ -47,6 +47,6 @@ def cost_of(problem: Problem, scheme: Scheme) -> Cost:
 def draw_for(problem: Problem, scheme: Scheme, method: Method, purpose: Purpose, attempt: int, paths: int) -> Draw:
     martingale = scheme.control if purpose is Purpose.TRAINING else scheme.martingale
     levels = max(choice.levels for choice in problem.choices)
-    numbers = (len(martingale.knots.values) + 1) * (12 + levels) + scheme.basis.layout.size
+    numbers = (len(martingale.knots.values) + 1) * (6 + 2 * levels) + 2 * scheme.basis.layout.size
     size = block_size(paths, problem.market.steps, numbers)
     return Draw(method.seed, purpose, attempt, paths, size, method.antithetic)

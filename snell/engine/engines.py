@@ -1,5 +1,6 @@
 """The engines, as choices of state, basis and martingale."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -40,13 +41,14 @@ class Effort(NamedTuple):
     recipe: Recipe
     knots: int
     training_paths: int
+    tolerance: float  # when the request fixes the training paths, this effort is for tolerances below this
 
 
 LADDER = (
-    Effort(12, LEAN, 13, 1_024),
-    Effort(20, USUAL, 17, 4_096),
-    Effort(32, RICH, 25, 16_384),
-    Effort(64, RICH, 41, 65_536),
+    Effort(12, LEAN, 13, 1_024, math.inf),
+    Effort(20, USUAL, 17, 4_096, math.inf),
+    Effort(32, RICH, 25, 16_384, 0.002),
+    Effort(64, RICH, 41, 65_536, 0.0005),
 )
 
 
@@ -70,6 +72,9 @@ def build_engine(request: Request, cache: OptimumCache | None) -> Engine:
         problem = Problem.of(contract, may_change_measure=True)
         reach = reach_of(problem)
         ladder, noise = (LADDER, 1) if method.dual == "one_step" else (LADDER[:2], _UNCONTROLLED)
+        if given := method.training_paths:
+            trainable = [effort for effort in ladder if effort.training_paths * noise <= 1.5 * given]
+            ladder = (max([ladder[0], *(effort for effort in trainable if method.tolerance < effort.tolerance)]),)
         rungs = [
             Rung(partial(_auto, contract, method, effort, reach), effort.training_paths * noise) for effort in ladder
         ]

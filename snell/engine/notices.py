@@ -63,6 +63,8 @@ def _why_too_wide(request: Request, solution: Solution) -> str:
         advice = "That is the limit of this state and basis; the auto engine is tighter."
     elif method.dual != "one_step":
         advice = "The one_step dual is tighter."
+    elif method.training_paths:
+        advice = "Leave training_paths out, and richer fits will be tried."
     else:
-        advice = f"A richer fit needs more {'training_paths' if method.training_paths else 'max_seconds'}."
+        advice = "If max_seconds left no room for the richest fit, raising it helps."
     return f"{start}. The gap between the bounds fills it, so more pricing paths would not help. {advice}"

@@ -84,4 +84,4 @@ def accumulate(times: Doubles, per_year: Doubles, grid: Doubles) -> Doubles:
     """Rate × time, or variance × time, on `grid`: linear between pillars, with the end rates held outside."""
     inside = np.interp(grid, np.append(0.0, times), np.append(0.0, per_year * times))
     inside += per_year[0] * np.minimum(grid, 0)
-    return np.where(grid > times[-1], per_year[-1] * grid, inside)
+    return np.asarray(np.where(grid > times[-1], per_year[-1] * grid, inside))

@@ -23,6 +23,7 @@ from worker.tickets import Tickets
 Kind = Literal["job", "batch"]
 Outcome = Literal["stored", "replayed", "key_reused", "queue_full", "store_full"]
 
+_BATCH_SECONDS = 20.0
 _RECHECK_SECONDS = 1.0  # an announcement is lost if it comes while the subscription is down
 log = structlog.get_logger()
 
@@ -50,6 +51,7 @@ class Desk:
 
     def __init__(self, url: str, retention_seconds: float, most_waiting: int) -> None:
         self._redis: Any = store.connect_async(url)  # it decodes replies, which its type cannot say
+        self._patient = store.connect_async(url, patience=_BATCH_SECONDS)
         blocking = store.connect(url)
         self._retention, self.most_waiting = retention_seconds, most_waiting
         self._submit = self._redis.register_script(store.script("submit"))
@@ -60,6 +62,14 @@ class Desk:
 
     async def close(self) -> None:
         await self._redis.aclose()
+        await self._patient.aclose()
+
+    async def _connection_for(self, kind: Kind) -> Any:
+        """A script over a large batch may outlast the usual timeout, so a ping is what finds an outage promptly."""
+        if kind == "job":
+            return self._redis
+        await self._redis.ping()
+        return self._patient
 
     async def submit(self, owner: str, submission: Submission, key: str | None) -> tuple[Outcome, str]:
         kind, entries, errors, warnings = submission
@@ -79,7 +89,7 @@ class Desk:
         arguments.append(json.dumps([warning.to_json() for warning in warnings]))
         for entry in entries:
             arguments += [record_id if kind == "job" else uuid.uuid4().hex, *entry]
-        outcome, record_id = await self._submit(args=arguments)
+        outcome, record_id = await self._submit(args=arguments, client=await self._connection_for(kind))
         if outcome == "stored":
             log.info(f"{kind}_accepted", **{f"{kind}_id": record_id}, owner=owner, requests=len(entries))
             with suppress(RedisError):  # the job is safe, and the workers top up too
@@ -102,7 +112,7 @@ class Desk:
                     await asyncio.wait_for(ended.wait(), min(left, _RECHECK_SECONDS))
 
     async def cancel(self, owner: str, kind: Kind, record_id: str) -> Record | None:
-        await self._cancel(args=[owner, record_id, kind])
+        await self._cancel(args=[owner, record_id, kind], client=await self._connection_for(kind))
         record = await self.get(owner, kind, record_id)
         if record:
             log.info(f"{kind}_cancel_requested", **{f"{kind}_id": record_id}, owner=owner)

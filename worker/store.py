@@ -30,17 +30,17 @@ def script(name: str) -> str:
     return "\n".join(["#!lua flags=allow-oom", *((folder / f"{part}.lua").read_text() for part in ("common", name))])
 
 
-def _options(retry: Any) -> dict[str, Any]:
+def _options(retry: Any, patience: float = _TIMEOUT) -> dict[str, Any]:
     # One immediate retry replaces a connection that went stale when the store restarted.
     once = retry(NoBackoff(), 1, supported_errors=(redis.ConnectionError,))
-    return {"socket_timeout": _TIMEOUT, "socket_connect_timeout": _TIMEOUT / 2, "retry": once}
+    return {"socket_timeout": patience, "socket_connect_timeout": _TIMEOUT / 2, "retry": once}
 
 
 def connect(url: str) -> redis.Redis:
     return redis.Redis.from_url(url, **_options(redis.retry.Retry))
 
 
-def connect_async(url: str) -> redis.asyncio.Redis:
-    options = _options(redis.asyncio.retry.Retry) | {"decode_responses": True}
+def connect_async(url: str, patience: float = _TIMEOUT) -> redis.asyncio.Redis:
+    options = _options(redis.asyncio.retry.Retry, patience) | {"decode_responses": True}
     pool = redis.asyncio.BlockingConnectionPool.from_url(url, max_connections=64, timeout=_TIMEOUT, **options)
     return redis.asyncio.Redis.from_pool(pool)

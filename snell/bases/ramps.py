@@ -25,6 +25,7 @@ class Recipe(NamedTuple):
     envelopes: tuple[Envelope, ...]
     hinges: tuple[float, ...]  # knots of a spline in each envelope
     levels: tuple[float, ...]  # knots of a spline in each price's standard score
+    crossed: tuple[float, ...] = ()  # knots of a spline in the next date's mean, crossed with the later means
 
 
 class Wiring(NamedTuple):
@@ -127,6 +128,10 @@ def _wire(recipe: Recipe, hints: int, dates: int, most: int, levels: int) -> Wir
         for second in envelopes[position + 1 :]:
             net.product(first, second)
         net.product(first, first)
+    # These let the exercise boundary move with the shape of a long window.
+    for ramp in net.spline(means[0], recipe.crossed):
+        for mean in [*means[:: -max(dates // 8, 1)], *envelopes]:
+            net.product(ramp, mean)
     value = splines[0][len(recipe.hinges) // 3]
     for hint in range(1, 1 + hints):
         for other in (hint, envelopes[0], 1 if hint > 1 else value):

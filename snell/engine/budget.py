@@ -116,7 +116,7 @@ class Planner:
     def _cheap_to_finish(self, pilot: Solution, seconds: float) -> bool:
         if self._method.pricing_paths:
             return self._wanted(pilot) <= self._method.pricing_paths
-        return self._cost(pilot).of_pricing(self._wanted(pilot), self._engine.upper_paths) <= seconds
+        return self._seconds_to_finish(pilot) <= seconds
 
     def _worth_enriching(self, pilot: Solution, seconds: float) -> bool:
         fits_in_time = self._spent + seconds <= 0.5 * self._allowance.seconds
@@ -126,19 +126,19 @@ class Planner:
         """Pricing paths that would meet the tolerance; infinite if the gap leaves no room."""
         bracket = pilot.bracket
         room = pilot.target - bracket.gap.value - bracket.gap.error
-        return (
-            _MARGIN * pilot.measurement.paths * (bracket.noise / room) ** 2
-            if room > 0 and not self._blind(pilot)
-            else math.inf
-        )
+        if room <= 0 or self._blind(pilot):
+            return math.inf
+        return _MARGIN * pilot.measurement.paths * (bracket.noise / room) ** 2
+
+    def _seconds_to_finish(self, pilot: Solution) -> float:
+        return self._cost(pilot).of_pricing(self._wanted(pilot), self._engine.upper_paths)
 
     def _within_reach(self, pilot: Solution) -> bool:
         """Generous, since the real machine may be much faster than the nominal one."""
-        return (
-            self._cost(pilot).of_pricing(self._wanted(pilot), self._engine.upper_paths) <= 10 * self._allowance.seconds
-        )
+        return self._seconds_to_finish(pilot) <= 10 * self._allowance.seconds
 
     def _affordable(self, pilot: Solution | None) -> int:
+        """The pricing paths to run. They may overrun the allowance, since the deadline then stops them."""
         assert pilot is not None
         seconds, paths, bracket = 2 * self._allowance.seconds, self._wanted(pilot), pilot.bracket
         cost, upper_paths = self._cost(pilot), self._engine.upper_paths

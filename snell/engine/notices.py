@@ -25,6 +25,8 @@ def notices(request: Request, problem: Problem, solution: Solution, ran_out: boo
     method, model, measurement = request.method, request.model, solution.measurement
     if ran_out:
         message = f"Stopped at max_seconds ({method.max_seconds:g}). The bounds hold, but a rerun may differ."
+        if method.continuous:
+            message += " The continuous limit is rough, or is left out."
         yield Notice(code="time_limit", message=message)
     if solution.bracket.width > solution.target:
         yield Notice(code="tolerance_not_met", message=_why_too_wide(request, solution))

@@ -15,6 +15,7 @@ from snell.models.paths import Paths
 from snell.states.base import State
 
 _ROUNDING = 1e-11  # relative ridge: above the noise of single-precision functions, below any signal
+_LARGEST = 1e20  # keeps a fit of absurd values finite in single precision; the bounds hold for any fit
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ def solve(moments: Moments, ridge: float) -> Singles:
     diagonal += _ROUNDING * diagonal + ridge + 1e-9
     scale = diagonal[..., None] ** -0.5
     solution = scale * np.linalg.solve(scale * gram * scale.transpose(0, 2, 1), scale * cross)
+    solution = solution.clip(-_LARGEST, _LARGEST)
     return np.ascontiguousarray(solution.transpose(0, 2, 1), np.float32)
 
 

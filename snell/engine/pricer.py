@@ -84,14 +84,19 @@ def _headline(request: Request, solution: Solution) -> Mean:
     return solution.bracket.middle if request.method.engine == "auto" else solution.bracket.lower
 
 
-def _continuous(request: Request, crew: Crew, cache: OptimumCache | None, allowance: Callable[[], Allowance]) -> Mean:
+def _continuous(
+    request: Request, crew: Crew, cache: OptimumCache | None, allowance: Callable[[], Allowance]
+) -> Mean | None:
     """Richardson: the error of discrete fixing and exercise is of first order in the step."""
     prices = []
     for factor in FACTORS:
         # Their own seeds make the two errors independent.
         method = request.method.model_copy(update={"seed": request.method.seed + (factor << 64)})
         finer = request.model_copy(update={"contract": refined(request.contract, factor), "method": method})
-        prices.append(_headline(finer, Planner(build_engine(finer, cache), method, crew, allowance()).solve()))
+        solution = Planner(build_engine(finer, cache), method, crew, allowance()).solve()
+        if not solution.policy.complete:
+            return None  # out of time, and unlike a bound, an extrapolation from half a policy means nothing
+        prices.append(_headline(finer, solution))
     coarse, fine = prices
     return Mean(2 * fine.value - coarse.value, math.hypot(2 * fine.error, coarse.error))
 

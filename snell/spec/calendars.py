@@ -33,7 +33,8 @@ def _closures(calendar: str, first_year: int, last_year: int) -> tuple[list[bool
     return [day not in closed.weekend for day in range(7)], list(closed)
 
 
-def business_days(calendar: str, extra: Iterable[dt.date], after: dt.date, until: dt.date) -> list[dt.date]:
+@lru_cache(maxsize=256)  # a book's rows share a few schedules
+def business_days(calendar: str, extra: tuple[dt.date, ...], after: dt.date, until: dt.date) -> list[dt.date]:
     """Trading days later than `after`, up to and including `until`."""
     weekmask, closed = _closures(calendar, after.year, until.year)
     days = np.arange(np.datetime64(after) + 1, np.datetime64(until) + 1)

@@ -8,7 +8,7 @@ from snell.spec.fields import FieldError
 from snell.spec.method import Method
 
 _PROCESS = 400 * 2**20  # the interpreter, the kernels and the blocks in flight
-_AUTO_FEATURES = 160  # about what auto's first fit has, at its largest
+_AUTO_FEATURES = 200  # between its first fit and its richest, which is tried only when time allows
 
 
 class Footprint(NamedTuple):
@@ -26,7 +26,9 @@ def footprint(terms: Terms, assets: int, method: Method) -> Footprint:
     rows = levels * (1 if method.dual == "one_step" else 8)
     per_step = 12 * assets + 8 * terms.has_average + 8 * terms.type.endswith("warrant") + (method.order or 0) // 2
     if method.basis is None:
-        coefficients, working = _AUTO_FEATURES, 2_048
+        # A block keeps one step's prices at every knot, and short schedules and tight tolerances have more knots.
+        knots = 56 if steps < 25 or method.tolerance < 0.002 else 24
+        coefficients, working = _AUTO_FEATURES, 84 * knots
     else:
         variables = method.state_size(terms, assets)
         # Polynomials are fitted twice, in and out of the money.

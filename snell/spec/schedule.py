@@ -163,7 +163,7 @@ class BusinessDays(DatedSchedule):
 
     @cached_property
     def fixing_dates(self) -> list[dt.date]:
-        return business_days(self.calendar, self.holidays, self.valuation_date, self.expiry)
+        return business_days(self.calendar, tuple(self.holidays), self.valuation_date, self.expiry)
 
 
 _FORMS = {"times": Times, "dates": Dates, "expiry": BusinessDays, "maturity": EqualSteps, "steps": EqualSteps}

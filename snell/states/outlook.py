@@ -37,17 +37,14 @@ class Outlook(State):
         coming.rescale(np.broadcast_to(self.scale[:, None], coming.dates.shape))
         self.spreads = coming.spread / size[:, None]
 
-        # Where the payoff does not scale with a price, that price's level is a regressor too.
-        matters = [bool(contract.loads[SPOT]) or market.assets == 1, True][: market.assets]
-        assets = [] if contract.scales_with_spot else np.flatnonzero(matters).tolist()
+        assets = _assets_whose_level_matters(contract)
         self.levels = len(assets)
         self.reads_logs |= bool(assets)
         scatter = dispersion**2 * market.variance[:, -1:] * np.cumprod(market.persistence, axis=1) ** 2
         deviation = np.sqrt((market.variance + scatter)[assets]).T + _LEAST_SPREAD
         self._level_known = -market.mean_log[assets].T / deviation
         self._level_loads = np.eye(DRIVERS)[LOG_SPOT:][assets] / deviation[..., None]
-        self._exercisable = np.zeros(market.steps + 1, bool)
-        self._exercisable[contract.terms.earliest_step :] = True
+        self._earliest = contract.terms.earliest_step
         self._tables = [self._table(step) for step in range(market.steps + 1)]
 
     def hints(self, step: int) -> int:
@@ -65,7 +62,7 @@ class Outlook(State):
 
     def _table(self, step: int) -> tuple[Doubles, Doubles]:
         count, hints = self.coming.counts[step], self.contract.hints(step)
-        today = self.scale[step] * self._exercisable[step]  # before that, the average is made up
+        today = self.scale[step] * (step >= self._earliest)  # before that, the average is made up
         constants = [[today * self.contract.cash], np.zeros(len(hints)), self.coming.constant[step, :count]]
         loads = [
             today * self.contract.loads[None],
@@ -74,6 +71,13 @@ class Outlook(State):
             self._level_loads[step],
         ]
         return np.concatenate([*constants, self._level_known[step]])[:, None], np.concatenate(loads)
+
+
+def _assets_whose_level_matters(contract: Contract) -> list[int]:
+    if contract.scales_with_spot:
+        return []
+    assets = list(range(contract.market.assets))
+    return assets if contract.loads[SPOT] else assets[-1:]
 
 
 def _numeraire(contract: Contract) -> Linear:

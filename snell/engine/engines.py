@@ -44,7 +44,7 @@ class Effort(NamedTuple):
     tolerance: float  # when the request fixes the training paths, this effort is for tolerances below this
 
 
-LADDER = (
+LADDER: tuple[Effort, ...] = (
     Effort(12, LEAN, 13, 1_024, math.inf),
     Effort(20, USUAL, 17, 4_096, math.inf),
     Effort(32, RICH, 25, 16_384, 0.002),

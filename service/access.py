@@ -2,12 +2,13 @@
 
 import hashlib
 import hmac
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from fastapi import Depends, Request
 
 from service.problems import ProblemError
 from service.settings import ApiSettings
+from worker.desk import Desk
 
 ANYONE = "anyone"
 
@@ -45,9 +46,14 @@ def _digest(key: str) -> str:
     return hashlib.sha256(b"snell api key:" + key.encode()).hexdigest()
 
 
-async def _owner(request: Request) -> str:
-    gate: Gate = request.app.state.gate
-    return gate.owner(request)
+class Caller(NamedTuple):
+    owner: str
+    desk: Desk
 
 
-Owner = Annotated[str, Depends(_owner)]
+async def _caller(request: Request) -> Caller:
+    return Caller(request.app.state.gate.owner(request), request.app.state.desk)
+
+
+# One dependency and not two: resolving each is a tenth of a poll's cost.
+Admitted = Annotated[Caller, Depends(_caller)]

@@ -81,5 +81,7 @@ def serve_api(settings: ApiSettings, listener: socket.socket) -> None:
             super().handle_exit(sig, frame)
 
     gc.freeze()  # a full collection over all that is imported would stall every open request
-    config = uvicorn.Config(app, log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=3)
+    config = uvicorn.Config(
+        app, log_config=None, access_log=False, server_header=False, proxy_headers=False, timeout_graceful_shutdown=3
+    )
     Server(config).run([listener])

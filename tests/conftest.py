@@ -1,7 +1,13 @@
+import os
+
 import pytest
 
 from benchmarks.server import Server
 from snell.engine.warm import warm_up
+from worker.runner import NICENESS
+
+# Otherwise a test that prices in process would starve the workers of one running beside it.
+os.nice(max(NICENESS - os.nice(0), 0))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -92,4 +92,4 @@ def _spliced(head: dict[str, Any], record: Record, *documents: str) -> str:
 def _moment(seconds: str | None) -> str | None:
     if seconds is None:
         return None
-    return dt.datetime.fromtimestamp(float(seconds), dt.UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    return dt.datetime.fromtimestamp(float(seconds), dt.UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")

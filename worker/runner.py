@@ -23,7 +23,7 @@ from worker import store, task
 from worker.ledger import Claim, Ledger
 from worker.tickets import Tickets
 
-_NICENESS = 5  # polls and the store come before arithmetic
+NICENESS = 12  # polls and the store come before arithmetic
 _OVERRUN_SECONDS = 120  # past twice its max_seconds and this, a job has hung
 
 log = structlog.get_logger()
@@ -69,12 +69,14 @@ class Runner(Worker):
             self._ledger.release(claim, self._cause)
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
-        """rq calls this about once a second, whether idle or busy."""
-        if time.monotonic() - self._tended_at > 0.5 and not self.is_horse:
+        """rq calls this once a second, whether idle or busy, and several times around each job."""
+        due = time.monotonic() - self._tended_at > 0.5 and not self.is_horse
+        if due:
             self._tended_at = time.monotonic()
             self._ledger.tend(self._identity)
             self._tickets.top_up()
-        super().heartbeat(timeout, pipeline)
+        if due or pipeline is not None:  # each write of its own would wait for the disk
+            super().heartbeat(timeout, pipeline)
 
     def maintain_heartbeats(self, job: Job, execution: Any) -> None:
         assert self._claim is not None
@@ -122,7 +124,7 @@ def work(url: str, threads: int | None, on_compile: Callable[[], object]) -> Non
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # an exception would be lost inside the compiler
     pin_blas()
     warm_up(on_compile)
-    os.nice(_NICENESS)
+    os.nice(max(NICENESS - os.nice(0), 0))
     gc.freeze()  # or each child's collector would touch, and so copy, the parent's pages
     connection, identity = store.connect(url), uuid.uuid4().hex
     ledger = Ledger(connection)

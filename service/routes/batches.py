@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
-from service.access import Owner
+from service.access import Admitted
 from service.books import export
 from service.books.book import read_book
 from service.books.cells import DateOrder, Decimal, Hints
@@ -22,7 +22,6 @@ from service.routes.common import (
     NoParameters,
     Parameters,
     RecordId,
-    TheDesk,
     Wait,
     Waiting,
 )
@@ -76,8 +75,7 @@ class Results(Parameters):
 )
 async def submit_batch(
     request: Request,
-    owner: Owner,
-    desk: TheDesk,
+    caller: Admitted,
     query: Annotated[Upload, Query()],
     key: IdempotencyKey = None,
 ) -> Response:
@@ -93,19 +91,19 @@ async def submit_batch(
         ]
         return Submission("batch", entries, book.faults(), book.warnings)
 
-    return await common.accept(desk, owner, await asyncio.to_thread(prepare), key, query.wait)
+    return await common.accept(caller, await asyncio.to_thread(prepare), key, query.wait)
 
 
 @router.get("/{id}", response_model=Batch, responses=documented(404))
-async def get_batch(batch_id: RecordId, owner: Owner, desk: TheDesk, query: Wait) -> Response:
+async def get_batch(batch_id: RecordId, caller: Admitted, query: Wait) -> Response:
     """The batch's status, and how many of its jobs have each status."""
-    return common.answer("batch", await desk.get(owner, "batch", batch_id, query.wait))
+    return common.answer("batch", await caller.desk.get(caller.owner, "batch", batch_id, query.wait))
 
 
 @router.delete("/{id}", response_model=Batch, responses=documented(403, 404))
-async def cancel_batch(batch_id: RecordId, owner: Owner, desk: TheDesk, _: NoParameters) -> Response:
+async def cancel_batch(batch_id: RecordId, caller: Admitted, _: NoParameters) -> Response:
     """Cancel the rows that have not ended. The others keep their results."""
-    return common.answer("batch", await desk.cancel(owner, "batch", batch_id))
+    return common.answer("batch", await caller.desk.cancel(caller.owner, "batch", batch_id))
 
 
 @router.get(
@@ -113,19 +111,17 @@ async def cancel_batch(batch_id: RecordId, owner: Owner, desk: TheDesk, _: NoPar
     response_model=BatchPage,
     responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}, **documented(404)},
 )
-async def get_batch_results(
-    batch_id: RecordId, owner: Owner, desk: TheDesk, query: Annotated[Results, Query()]
-) -> Response:
+async def get_batch_results(batch_id: RecordId, caller: Admitted, query: Annotated[Results, Query()]) -> Response:
     """One row for each request, in the order sent, whether or not it has ended."""
-    batch = common.found("batch", await desk.get(owner, "batch", batch_id))
+    batch = common.found("batch", await caller.desk.get(caller.owner, "batch", batch_id))
     start, total = int(query.cursor), int(batch["total"])
     headers = {} if "finished_at" in batch else dict(RETRY_SOON)
     if query.format == "csv":
         headers["Content-Disposition"] = f'attachment; filename="snell-{batch["id"]}.csv"'
-        lines = _csv(desk, batch, start, min(start + (query.limit or total), total))
+        lines = _csv(caller.desk, batch, start, min(start + (query.limit or total), total))
         return StreamingResponse(lines, media_type="text/csv", headers=headers)
     stop = start + (query.limit or _PAGE)
-    return common.page(await _documents(desk, batch, start, stop), str(stop) if stop < total else None, headers)
+    return common.page(await _documents(caller.desk, batch, start, stop), str(stop) if stop < total else None, headers)
 
 
 async def _documents(desk: Desk, batch: Record, start: int, stop: int) -> list[str]:

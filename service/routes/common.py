@@ -3,16 +3,17 @@
 import asyncio
 from typing import Annotated, Any
 
-from fastapi import Depends, Header, Path, Query, Request, Response
+from fastapi import Header, Path, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from service import strict_json
+from service.access import Caller
 from service.problems import RETRY_SOON, ProblemError
 from service.settings import JOB_BYTES, WAIT_SECONDS
 from service.text import decode
 from snell.errors import Fault, invalid
 from snell.spec import request as spec
-from worker.desk import Desk, Kind, Submission
+from worker.desk import Kind, Submission
 from worker.records import Record, batch_document, job_document
 
 _INLINE_BYTES = 16_384  # larger bodies are parsed off the event loop
@@ -28,12 +29,6 @@ class Waiting(Parameters):
     """Seconds to hold the answer back. It comes as soon as the work ends."""
 
 
-async def _desk(request: Request) -> Desk:
-    desk: Desk = request.app.state.desk
-    return desk
-
-
-TheDesk = Annotated[Desk, Depends(_desk)]
 Wait = Annotated[Waiting, Query()]
 NoParameters = Annotated[Parameters, Query()]
 RecordId = Annotated[str, Path(alias="id")]
@@ -72,7 +67,8 @@ async def read_request(request: Request) -> spec.Request:
     return parse() if len(body) <= _INLINE_BYTES else await asyncio.to_thread(parse)
 
 
-async def accept(desk: Desk, owner: str, submission: Submission, key: str | None, wait: float) -> Response:
+async def accept(caller: Caller, submission: Submission, key: str | None, wait: float) -> Response:
+    owner, desk = caller
     outcome, record_id = await desk.submit(owner, submission, key)
     if outcome == "key_reused":
         raise invalid("/header/Idempotency-Key", "This Idempotency-Key was used with a different body; use a new key")

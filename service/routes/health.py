@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from service.access import Owner
+from service.access import Admitted
 from service.problems import RETRY_SOON, ProblemError, documented
-from service.routes.common import TheDesk
 from snell.spec.jobs import ENDED
 from snell.version import __version__
 from worker.desk import Census
@@ -24,9 +23,9 @@ async def alive() -> dict[str, str]:
 
 
 @router.get("/readyz", responses=documented(503))
-async def ready(desk: TheDesk) -> dict[str, str | int]:
+async def ready(request: Request) -> dict[str, str | int]:
     """The store answers, and a worker with warm kernels is present."""
-    if not (workers := (await desk.census()).workers):
+    if not (workers := (await request.app.state.desk.census()).workers):
         raise ProblemError(503, "No worker is ready yet. A first start compiles the kernels", RETRY_SOON)
     return {"status": "ready", "workers": workers}
 
@@ -36,9 +35,9 @@ async def ready(desk: TheDesk) -> dict[str, str | int]:
     response_class=Response,
     responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}, **documented(401, 503)},
 )
-async def metrics(_: Owner, desk: TheDesk) -> Response:
+async def metrics(caller: Admitted) -> Response:
     """For Prometheus. The figures live in the store, so they cover all workers and survive restarts."""
-    return Response(generate_latest(_Metrics(await desk.census())), media_type=CONTENT_TYPE_LATEST)
+    return Response(generate_latest(_Metrics(await caller.desk.census())), media_type=CONTENT_TYPE_LATEST)
 
 
 class _Metrics(Collector):

@@ -5,11 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
-from service.access import Owner
+from service.access import Admitted
 from service.presets import presets
 from service.problems import documented
 from service.routes import common
-from service.routes.common import Cursor, IdempotencyKey, NoParameters, Parameters, RecordId, TheDesk, Wait
+from service.routes.common import Cursor, IdempotencyKey, NoParameters, Parameters, RecordId, Wait
 from snell.spec.jobs import Job, JobPage, Status
 from worker.desk import Submission
 from worker.records import Entry, job_document
@@ -31,28 +31,26 @@ class Listing(Parameters):
     responses={200: {"model": Job, "description": "Ended within `wait`"}, **documented(403, 413, 429)},
     openapi_extra=common.json_body(common.REQUEST_SCHEMA, presets()),
 )
-async def submit_job(
-    request: Request, owner: Owner, desk: TheDesk, query: Wait, key: IdempotencyKey = None
-) -> Response:
+async def submit_job(request: Request, caller: Admitted, query: Wait, key: IdempotencyKey = None) -> Response:
     """Queue one pricing. A 202 means that the job is stored."""
     entry = Entry.of(await common.read_request(request))
-    return await common.accept(desk, owner, Submission("job", [entry]), key, query.wait)
+    return await common.accept(caller, Submission("job", [entry]), key, query.wait)
 
 
 @router.get("/{id}", response_model=Job, responses=documented(404))
-async def get_job(job_id: RecordId, owner: Owner, desk: TheDesk, query: Wait) -> Response:
+async def get_job(job_id: RecordId, caller: Admitted, query: Wait) -> Response:
     """The job, with `Retry-After` while it has not ended."""
-    return common.answer("job", await desk.get(owner, "job", job_id, query.wait))
+    return common.answer("job", await caller.desk.get(caller.owner, "job", job_id, query.wait))
 
 
 @router.delete("/{id}", response_model=Job, responses=documented(403, 404))
-async def cancel_job(job_id: RecordId, owner: Owner, desk: TheDesk, _: NoParameters) -> Response:
+async def cancel_job(job_id: RecordId, caller: Admitted, _: NoParameters) -> Response:
     """Cancel a queued or running job. One that has ended stays as it is."""
-    return common.answer("job", await desk.cancel(owner, "job", job_id))
+    return common.answer("job", await caller.desk.cancel(caller.owner, "job", job_id))
 
 
 @router.get("", response_model=JobPage)
-async def list_jobs(owner: Owner, desk: TheDesk, query: Annotated[Listing, Query()]) -> Response:
+async def list_jobs(caller: Admitted, query: Annotated[Listing, Query()]) -> Response:
     """Newest first."""
-    records, cursor = await desk.list_jobs(owner, query.status, query.cursor, query.limit)
+    records, cursor = await caller.desk.list_jobs(caller.owner, query.status, query.cursor, query.limit)
     return common.page([job_document(record) for record in records], cursor)

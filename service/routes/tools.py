@@ -5,11 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, Field
 
-from service.access import Owner
+from service.access import Admitted
 from service.presets import presets
 from service.problems import documented
 from service.routes import common
-from service.routes.common import NoParameters, Parameters, TheDesk
+from service.routes.common import NoParameters, Parameters
 from snell.errors import invalid
 from snell.laguerre.functions import Shape
 from snell.laguerre.p_opt import find_optimum
@@ -38,11 +38,11 @@ class LaguerreScale(BaseModel):
 
 
 @router.get("/laguerre/p-opt")
-def get_p_opt(_: Owner, desk: TheDesk, query: Annotated[LaguerreWindow, Query()]) -> LaguerreScale:
+def get_p_opt(caller: Admitted, query: Annotated[LaguerreWindow, Query()]) -> LaguerreScale:
     """The scale at which `order` Laguerre functions approximate a uniform window best."""
     if query.lag > limits.SPAN * query.window:
         raise invalid("/query/lag", f"The lag is past the limit of {limits.SPAN:,} windows; shorten it")
-    optimum, hit = find_optimum(Shape.uniform(query.window, query.lag), query.order, desk.optima)
+    optimum, hit = find_optimum(Shape.uniform(query.window, query.lag), query.order, caller.desk.optima)
     return LaguerreScale(**query.model_dump(), **optimum._asdict(), cache_hit=hit)
 
 
@@ -54,6 +54,6 @@ def get_p_opt(_: Owner, desk: TheDesk, query: Annotated[LaguerreWindow, Query()]
         {name: request for name, request in presets().items() if request["contract"]["type"] in ("vanilla", "asian")},
     ),
 )
-async def get_twin(request: Request, _: Owner, __: NoParameters) -> Symmetry:
+async def get_twin(request: Request, _: Admitted, __: NoParameters) -> Symmetry:
     """The request's twin under put-call or fixed-floating symmetry, and whether the two have the same price."""
     return find_twin(await common.read_request(request))

@@ -78,6 +78,7 @@ def _laguerre_paper() -> str:
 
 A floating-strike call: spot 100, rate 5 %, volatility 30 %, 50 steps over 0.2 years. The paper uses 5 to 10
 million paths. Ours use 1,000,000 to train and 1,000,000 to price, for a standard error of 0.002 or less.
+On the longer windows our local linear prices run slightly above the paper's, for a reason we have not found.
 
 Table 1, p_opt for a window of length 1:
 
@@ -221,7 +222,7 @@ def main() -> None:
 
 `make validation` writes this page in about six minutes. A published price is what its method gives, and is
 often below the true value. So each table shows the paper, then Snell by the same method with that method's
-upper bound in brackets, then the bounds of `auto`, which hold the true value to within about 0.001.
+upper bound in brackets, then the bounds of `auto`, which enclose the true value up to noise of about 0.001.
 [methods.md](methods.md) describes the methods and cites the papers.
 """
     parts = [introduction, _laguerre_paper(), _lags(), _sparse_paper(), _warrants(), _symmetry()]

@@ -18,7 +18,7 @@ def test_fuzzing(serve, tmp_path):
     server = serve("--workers", "0", probe="/healthz")  # generated jobs may be huge, so none is run
     (tmp_path / "schemathesis.toml").write_text('[parameters]\n"query.wait" = 0\n')  # so no wait would ever end
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{server.url}/openapi.json", "--seed=1"]
-    command += [f"--checks={','.join(CHECKS)}", "--max-examples=25", "--phases=examples,coverage,fuzzing"]
+    command += [f"--checks={','.join(CHECKS)}", "--max-examples=40", "--phases=examples,fuzzing"]
     command += [
         "--exclude-path=/readyz",
         "--generation-database=none",

@@ -14,7 +14,7 @@ from typing import Any, Self, TypeVar
 import httpx
 import psutil
 
-SNELL = [sys.executable, "-m", "service"]
+SNELL = [sys.executable, "-m", "snell_service"]
 Found = TypeVar("Found")
 
 

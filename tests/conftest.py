@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.server import Server
 from snell.engine.warm import warm_up
-from worker.runner import NICENESS
+from snell_worker.runner import NICENESS
 
 # Otherwise a test that prices in process would starve the workers of one running beside it.
 os.nice(max(NICENESS - os.nice(0), 0))

@@ -16,6 +16,7 @@ import pytest
 from benchmarks.server import free_port, is_running, own_environment, until
 from snell.spec import limits
 from snell.spec.request import parse_request
+from snell.version import __version__
 from tests.cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -78,30 +79,59 @@ def test_the_readme_from_a_fresh_clone(clone, tmp_path):
     assert until(lambda: not any(map(is_running, family)), 10)
 
 
-def test_a_wheel_built_from_a_git_url_serves_outside_the_checkout(clone, tmp_path):
-    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-cache-dir", f"git+file://{clone}", cwd=tmp_path)
+@pytest.fixture
+def project(tmp_path):
+    """A user's folder, whose own `service` and `worker` leave a mark if they are ever imported."""
+    folder = tmp_path / "project"
+    (folder / "worker").mkdir(parents=True)
+    for name in ("service.py", "worker/__init__.py", "worker/task.py"):
+        (folder / name).write_text(f"open({str(folder / 'imported')!r}, 'a').write(__name__)")
+    return folder
+
+
+@pytest.mark.timeout(600)
+def test_a_wheel_and_a_git_url_serve_beside_a_users_own_service_and_worker(clone, project, tmp_path):
+    pip, site = (sys.executable, "-m", "pip"), tmp_path / "site"
+    run(*pip, "wheel", "--no-deps", "--no-cache-dir", clone, cwd=tmp_path)
     [wheel] = tmp_path.glob("snell-*.whl")
     names = set(zipfile.ZipFile(wheel).namelist())
     sources = run("git", "ls-files", "snell", "worker", "service", cwd=clone).splitlines()
-    assert names >= {*sources, "service/examples/moving_average.json"}
+    assert names >= {re.sub("^(worker|service)/", "", source) for source in sources}
+    assert "snell_service/examples/moving_average.json" in names
 
-    run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", tmp_path / "site", wheel)
     port = free_port()
-    environment = own_environment(PYTHONPATH=str(tmp_path / "site"), SNELL_CACHE_DIR=str(tmp_path))
-    snell, url = tmp_path / "site/bin/snell", f"http://127.0.0.1:{port}"
-    shutil.rmtree(clone)
-    with subprocess.Popen(
-        [snell, "serve", "--port", str(port), "--data-dir", "data"], cwd=tmp_path, env=environment
-    ) as serve:
-        try:
-            until(lambda: httpx.get(f"{url}/readyz", trust_env=False).is_success, 180)
-            assert all(httpx.get(url + path, trust_env=False).is_success for path in ("/", "/docs", "/page/app.js"))
-            for where in ([], ["--url", url]):
-                assert "Upper bound" in run(
-                    snell, "price", ROOT / "examples/asian.json", *where, cwd=tmp_path, env=environment
-                )
-        finally:
-            serve.terminate()
+    environment = own_environment(PYTHONPATH=f"{project}{os.pathsep}{site}", SNELL_CACHE_DIR=str(tmp_path))
+    there = {"cwd": project, "env": environment}
+    snell, url = site / "bin/snell", f"http://127.0.0.1:{port}"
+    ask = blocks(ROOT / "README.md", "sh")[1].replace(":8000", f":{port}")
+    for source in (f"git+file://{clone}", wheel):  # into one folder in turn, so that the kernels compile once
+        run(*pip, "install", "--no-deps", "--no-cache-dir", "--target", site, source)
+        shutil.rmtree(clone, ignore_errors=True)
+        assert all(path.name.startswith("snell") for path in site.iterdir() if path.name != "bin")
+        assert __version__ in run(snell, "--version", **there)
+        with subprocess.Popen([snell, "serve", "--port", str(port), "--data-dir", "data"], **there) as serve:
+            try:
+                until(lambda: httpx.get(f"{url}/readyz", trust_env=False).is_success, 180)
+                for path in ("/", "/docs", "/page/app.js", "/page/setup.json"):
+                    assert httpx.get(url + path, trust_env=False).is_success
+                result = json.loads(run("sh", "-c", ask))["result"]
+                assert result["price"] == pytest.approx(4.3296, abs=4 * result["std_error"] + 0.001)
+                for where in ([], ["--url", url]):
+                    assert "Upper bound" in run(snell, "price", ROOT / "examples/asian.json", *where, **there)
+            finally:
+                serve.terminate()
+        assert not (project / "imported").exists()
+        shutil.rmtree(site)
+
+
+def test_the_install_under_test_exposes_no_other_folder_of_the_repository(tmp_path):
+    (tmp_path / "snell").mkdir()  # as in the folder above a clone
+    code = (
+        "import importlib.util as util, snell, snell_service.cli, snell_worker.store; snell.Client();"
+        "print(*filter(None, map(util.find_spec, ['service', 'worker', 'tests', 'benchmarks'])))"
+    )
+    found = run(sys.executable, "-E", "-c", code, cwd=tmp_path)
+    assert not [name for name in ("service", "worker", "tests", "benchmarks") if f"'{ROOT / name}'" in found]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -6,10 +6,10 @@ import io
 import pytest
 
 import snell
-from service.books.book import read_book
-from service.books.cells import Hints
-from service.books.export import as_text
 from snell.spec.request import parse_request
+from snell_service.books.book import read_book
+from snell_service.books.cells import Hints
+from snell_service.books.export import as_text
 from tests.cases import request
 
 HEADER = "label,type,right,strike,window,past_fixings,valuation_date,expiry,spot,rate,volatility"

@@ -9,8 +9,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import snell
-from service.presets import presets
 from snell.spec.request import parse_request
+from snell_service.presets import presets
 
 expect.set_options(timeout=60_000)
 

@@ -10,8 +10,8 @@ import redis
 
 import snell
 from benchmarks.server import free_port, is_running, until
+from snell_worker.leases import MOST_LOSSES
 from tests.cases import ENDLESS, QUICK, SLOW, digits, request
-from worker.ledger import MOST_LOSSES
 
 
 def busy(server, job_id, attempt=1):

@@ -1,0 +1,3 @@
+from snell_service.cli import main
+
+main(prog_name="snell")

@@ -1,0 +1,26 @@
+"""The `snell` command. Each command imports what it needs only when it runs, so the API never loads numba."""
+
+from typing import Any
+
+import click
+
+from snell.errors import InvalidRequestError, SnellError
+from snell.version import __version__
+from snell_service.cli.pricing import batch, price
+from snell_service.cli.serving import api, serve, worker
+from snell_service.cli.summary import printable
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except SnellError as error:
+            click.echo(f"Error: {printable(str(error))}", err=True)
+            ctx.exit(2 if isinstance(error, InvalidRequestError) else 1)
+
+
+@click.group(cls=_Commands, commands=[serve, api, worker, price, batch], context_settings={"show_default": True})
+@click.version_option(__version__, prog_name="snell")
+def main() -> None:
+    """Prices options with early exercise on moving averages, with a lower and an upper bound."""

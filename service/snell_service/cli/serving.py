@@ -1,0 +1,165 @@
+"""`snell serve`, `snell api` and `snell worker`."""
+
+import ipaddress
+import os
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+import platformdirs
+
+from snell.errors import SnellError
+from snell_service.settings import ApiSettings
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+COMPILING = "Compiling the pricing kernels. This takes about half a minute, and happens once."
+
+
+def _variable(name: str) -> str:
+    return "SNELL_" + name.removeprefix("--").replace("-", "_").upper()
+
+
+def _option(flag: str, text: str, **settings: Any) -> Callable[[Command], Command]:
+    return click.option(flag, envvar=_variable(flag), show_envvar=True, help=text, **settings)
+
+
+def _api_options(command: Command) -> Command:
+    days = click.FloatRange(0, 36_500, min_open=True)
+    for option in (
+        _option("--max-queue", "Most jobs that may wait.", type=click.IntRange(1), default=ApiSettings.max_queue),
+        _option("--retention-days", "How long results are kept.", type=days, default=ApiSettings.retention_days),
+        _option("--cors-origins", "Origins of pages that may call the API, separated by commas.", default=""),
+        _option("--allow-no-keys", "Listen beyond loopback although SNELL_API_KEYS is not set.", is_flag=True),
+        _option("--port", "0 picks a free one.", type=click.IntRange(0, 65_535), default=8000),
+        _option("--host", "Address to listen on.", default="127.0.0.1"),
+    ):
+        command = option(command)
+    return command
+
+
+_threads = _option("--threads", "Threads for each job.  [default: every core]", type=click.IntRange(1, 1_024))
+_store_url = _option("--redis-url", "The Redis or Valkey server, version 7 or later.", required=True)
+
+
+@click.command()
+@_api_options
+@_option("--workers", "Jobs priced at once.", type=click.IntRange(0, 1_024), default=2)
+@_threads
+@_option("--data-dir", "The embedded store's folder.  [default: the user's data folder]", type=Path)
+@_option("--store-mib", "The embedded store's memory limit.  [default: 2048]", type=click.IntRange(8))
+@_option("--redis-url", "Use this Redis or Valkey server, not an embedded one.")
+@_option("--drain-seconds", "How long SIGTERM waits for running jobs.", type=click.FloatRange(0), default=65.0)
+def serve(
+    host: str,
+    port: int,
+    workers: int,
+    data_dir: Path | None,
+    store_mib: int | None,
+    redis_url: str | None,
+    drain_seconds: float,
+    **passed_on: Any,
+) -> None:
+    """Run the API, the workers and a store. Ctrl-C stops them all; SIGTERM lets running jobs finish first."""
+    from snell_service.embedded_store import EmbeddedStore
+    from snell_service.supervisor import Supervisor
+
+    if redis_url and (data_dir or store_mib):
+        raise click.UsageError("--data-dir and --store-mib are for the embedded store; drop them or --redis-url")
+    _start_role("supervisor", redis_url)
+    store = None
+    if redis_url:
+        _check_store(redis_url)
+    else:
+        store = EmbeddedStore(data_dir or platformdirs.user_data_path("snell"), store_mib or 2_048)
+    listener = _listen(host, port, passed_on["allow_no_keys"])
+    passed_on["redis_url"] = store.url if store else redis_url
+    settings = {_variable(name): str(value) for name, value in passed_on.items() if value is not None}
+    Supervisor(listener, store, workers, settings).run(drain_seconds)
+
+
+@click.command()
+@_api_options
+@_store_url
+@click.option("--fd", type=int, hidden=True, help="A socket that the supervisor already listens on.")
+def api(host: str, port: int, allow_no_keys: bool, cors_origins: str, fd: int | None, **settings: Any) -> None:
+    """Run the API alone. Set SNELL_API_KEYS, separated by commas, to require bearer keys."""
+    _start_role("api", settings["redis_url"])
+    from snell_service.app import serve_api
+    from snell_service.supervisor import address_of
+
+    listener = _listen(host, port, allow_no_keys) if fd is None else socket.socket(fileno=fd)
+    if fd is None:
+        click.echo(f"Snell's API is at {address_of(listener)}")
+    origins = tuple(origin.rstrip("/") for origin in _listed(cors_origins))
+    with suppress(KeyboardInterrupt):
+        serve_api(ApiSettings(api_keys=_api_keys(), cors_origins=origins, **settings), listener)
+
+
+@click.command()
+@_store_url
+@_threads
+def worker(redis_url: str, threads: int | None) -> None:
+    """Run one worker. SIGTERM lets its job finish; Ctrl-C puts the job back in the queue."""
+    _start_role("worker", redis_url)
+    from snell_worker.runner import work
+
+    work(redis_url, threads, on_compile=lambda: click.echo(COMPILING))
+
+
+def _start_role(role: str, redis_url: str | None) -> None:
+    from snell_service.children import follow_supervisor
+    from snell_service.logs import configure_logs
+    from snell_worker.store import connect
+
+    try:
+        if redis_url is not None:
+            connect(redis_url).connection_pool.make_connection()
+        configure_logs(role, redis_url)
+    except (ValueError, TypeError):  # their messages may quote a part of the password
+        raise click.UsageError(
+            "--redis-url must look like redis://:PASSWORD@HOST:6379/0, with the password percent-encoded"
+        ) from None
+    follow_supervisor()
+
+
+def _check_store(url: str) -> None:
+    """A store that is merely down may come back, so that is only a warning."""
+    import structlog
+    from redis import AuthenticationError, RedisError
+
+    from snell_worker.store import connect
+
+    log = structlog.get_logger()
+    try:
+        with connect(url) as store:
+            if int(str(store.info("server")["redis_version"]).split(".")[0]) < 7:
+                raise SnellError("The store is too old; use Redis or Valkey 7 or later")
+            wanted = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
+            if store.config_get(*wanted) != wanted:
+                log.warning("store_may_lose_jobs", advice="set " + ", ".join(map(" ".join, wanted.items())))
+    except AuthenticationError:
+        raise SnellError("The store refused the password in --redis-url") from None
+    except RedisError as error:
+        log.warning("store_not_checked", cause=str(error))
+
+
+def _listed(text: str) -> tuple[str, ...]:
+    return tuple(text.replace(",", " ").split())
+
+
+def _api_keys() -> tuple[str, ...]:
+    return _listed(os.environ.get("SNELL_API_KEYS", ""))
+
+
+def _listen(host: str, port: int, allow_no_keys: bool) -> socket.socket:
+    try:
+        # IPv4 first, since that is where clients look for `localhost`.
+        family, *_, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM), key=lambda found: found[0])
+        if not (ipaddress.ip_address(address[0]).is_loopback or _api_keys() or allow_no_keys):
+            raise SnellError(f"Others can reach {host}. Set SNELL_API_KEYS, or pass --allow-no-keys to let anyone in")
+        return socket.create_server(address[:2], family=family, backlog=2_048)
+    except OSError as error:
+        raise SnellError(f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --host or --port") from None

@@ -1,0 +1,18 @@
+"""The requests in examples/, which the page and /docs offer as starting points."""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_PACKAGED = Path(__file__).parent / "examples"  # the wheel carries a copy
+_FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "examples"
+FIRST = "moving_average"
+
+
+@cache
+def presets() -> dict[str, dict[str, Any]]:
+    """By label."""
+    paths = sorted(_FOLDER.glob("*.json"), key=lambda path: (not path.stem.startswith(FIRST), path.stem))
+    requests = [json.loads(path.read_text("utf-8")) for path in paths]
+    return {request["label"]: request for request in requests}

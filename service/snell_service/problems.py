@@ -1,0 +1,99 @@
+"""Every error leaves the API as an RFC 9457 problem document."""
+
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+import structlog
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel
+from redis import RedisError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from snell.errors import Fault, InvalidRequestError, describe
+from snell.spec.faults import escape
+from snell_worker.records import NewerFormatError
+
+MEDIA_TYPE = "application/problem+json"
+RETRY_SOON = {"Retry-After": "1"}
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    errors: list[Fault] | None = None
+
+
+class ProblemError(Exception):
+    def __init__(
+        self, status: int, detail: str, headers: Mapping[str, str] | None = None, errors: Sequence[Fault] = ()
+    ) -> None:
+        self.status, self.detail, self.headers, self.errors = status, detail, headers, list(errors)
+
+    def response(self) -> JSONResponse:
+        problem = Problem(
+            title=HTTPStatus(self.status).phrase,
+            status=self.status,
+            detail=self.detail,
+            errors=self.errors or None,
+        )
+        return JSONResponse(problem.model_dump(exclude_none=True), self.status, self.headers, MEDIA_TYPE)
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
+
+
+def _invalid(faults: Sequence[Fault]) -> ProblemError:
+    more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
+    return ProblemError(422, describe(faults[0]) + more, errors=faults)
+
+
+def _parameter_fault(error: Mapping[str, Any]) -> Fault:
+    """FastAPI's own handler echoes the input, and then fails on a NaN."""
+    place, name = error["loc"][0], escape(error["loc"][-1])
+    advice = "is unknown; remove it" if error["type"] == "extra_forbidden" else f"is wrong. {error['msg']}"
+    return Fault(pointer=f"/{place}/{name}", detail=f"The {place} parameter `{name}` {advice}")
+
+
+def _as_problem(request: Request, error: Exception) -> ProblemError:
+    match error:
+        case ProblemError():
+            return error
+        case InvalidRequestError():
+            return _invalid(error.errors)
+        case RequestValidationError():
+            return _invalid([_parameter_fault(each) for each in error.errors()[:20]])
+        case HTTPException(status_code=405):
+            return ProblemError(405, "This route does not take that method", {"Allow": _allowed(request)})
+        case HTTPException():
+            return ProblemError(error.status_code, f"{error.detail}. The routes are listed at /docs", error.headers)
+        case ClientDisconnect():
+            return ProblemError(400, "The body was cut short; send it again")
+        case NewerFormatError():
+            return ProblemError(409, str(error))
+        case RedisError():
+            structlog.get_logger().warning("store_unavailable", cause=str(error))
+            return ProblemError(503, "The job store is unavailable; try again shortly", RETRY_SOON)
+    return ProblemError(500, "Snell has a bug. The service's log has the details")
+
+
+def _allowed(request: Request) -> str:
+    """Starlette names only the first route's methods, where a path has several routes."""
+    route = getattr(request.scope.get("route"), "path", "")
+    return ", ".join(verb.upper() for verb in request.app.openapi()["paths"].get(route, ["get"]))
+
+
+def answer_with_problems(app: FastAPI) -> None:
+    async def handle(request: Request, error: Exception) -> JSONResponse:
+        return _as_problem(request, error).response()
+
+    known = ProblemError, InvalidRequestError, RequestValidationError, HTTPException, ClientDisconnect
+    for kind in (*known, NewerFormatError, RedisError, Exception):
+        app.add_exception_handler(kind, handle)

@@ -1,0 +1,139 @@
+"""Submit, poll and cancel batches, and read their results."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from email.message import Message
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import StreamingResponse
+from pydantic import Field
+
+from snell.spec.jobs import Batch, BatchPage, BatchRow
+from snell_service.access import Authorized
+from snell_service.books import export
+from snell_service.books.book import read_book
+from snell_service.books.cells import DateOrder, Decimal, Hints
+from snell_service.presets import presets
+from snell_service.problems import RETRY_SOON, documented
+from snell_service.routes import common
+from snell_service.routes.common import (
+    Cursor,
+    IdempotencyKey,
+    NoParameters,
+    Parameters,
+    RecordId,
+    Wait,
+    Waiting,
+)
+from snell_service.settings import BATCH_BYTES, BATCH_ROWS
+from snell_worker.job_store import JobStore, Submission
+from snell_worker.records import Entry, Record, row_document
+
+router = APIRouter(prefix="/v1/batches", tags=["Batches"], responses=documented(401, 409, 422, 503))
+
+_PAGE = 1_000
+_REQUESTS = {"type": "array", "items": common.REQUEST_SCHEMA, "minItems": 1, "maxItems": BATCH_ROWS}
+_BODY = common.json_body(
+    {
+        "type": "object",
+        "properties": {"requests": _REQUESTS},
+        "required": ["requests"],
+        "additionalProperties": False,
+    },
+    {"Two requests": {"requests": list(presets().values())[:2]}},
+)
+_BODY["requestBody"]["content"]["text/csv"] = {
+    "schema": {"type": "string"},
+    "example": "label,type,right,strike,maturity,steps,spot,rate,volatility\nT1,asian,call,100,0.5,60,100,3%,20%\n",
+}
+
+
+class Upload(Waiting):
+    encoding: str | None = Field(None, max_length=32, pattern=r"^[\w-]+$")
+    """Of a book that is neither UTF-8 nor marked, such as `cp1250`."""
+    decimal: Decimal | None = None
+    """The decimal mark of a CSV book in which `1,234` is ambiguous."""
+    date_order: DateOrder | None = None
+    """Of a CSV book in which `03/04/2027` is ambiguous."""
+
+
+class Results(Parameters):
+    format: Literal["json", "csv"] = "json"
+    limit: int | None = Field(None, ge=1, le=_PAGE)
+    """Rows in a page of JSON, 1,000 by default. CSV has every row unless this is given."""
+    cursor: Cursor = "0"
+    """The `next_cursor` of the page before."""
+
+
+@router.post(
+    "",
+    status_code=202,
+    response_model=Batch,
+    responses={200: {"model": Batch, "description": "Ended within `wait`"}, **documented(403, 413, 429)},
+    openapi_extra=_BODY,
+)
+async def submit_batch(
+    request: Request,
+    caller: Authorized,
+    query: Annotated[Upload, Query()],
+    key: IdempotencyKey = None,
+) -> Response:
+    """Queue many pricings. An invalid row fails alone and is listed in `errors`; if all are, nothing is queued."""
+    body, header = await common.read_body(request, BATCH_BYTES), Message()
+    header["Content-Type"] = request.headers.get("Content-Type", "")
+    hints = Hints(query.encoding or header.get_content_charset(), query.decimal, query.date_order)
+
+    def prepare() -> Submission:
+        book = read_book(body, hints, is_json=header.get_content_subtype() == "json" or None)
+        entries = [
+            Entry.of(row.request) if row.request else Entry.invalid(row.label, row.failure()) for row in book.rows
+        ]
+        return Submission("batch", entries, book.faults(), book.warnings)
+
+    return await common.accept(caller, await asyncio.to_thread(prepare), key, query.wait)
+
+
+@router.get("/{id}", response_model=Batch, responses=documented(404))
+async def get_batch(batch_id: RecordId, caller: Authorized, query: Wait) -> Response:
+    """The batch's status, and how many of its jobs have each status."""
+    return common.answer("batch", await caller.job_store.get(caller.owner, "batch", batch_id, query.wait))
+
+
+@router.delete("/{id}", response_model=Batch, responses=documented(403, 404))
+async def cancel_batch(batch_id: RecordId, caller: Authorized, _: NoParameters) -> Response:
+    """Cancel the rows that have not ended. The others keep their results."""
+    return common.answer("batch", await caller.job_store.cancel(caller.owner, "batch", batch_id))
+
+
+@router.get(
+    "/{id}/results",
+    response_model=BatchPage,
+    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}, **documented(404)},
+)
+async def get_batch_results(batch_id: RecordId, caller: Authorized, query: Annotated[Results, Query()]) -> Response:
+    """One row for each request, in the order sent, whether or not it has ended."""
+    batch = common.found("batch", await caller.job_store.get(caller.owner, "batch", batch_id))
+    start, total = int(query.cursor), int(batch["total"])
+    headers = {} if "finished_at" in batch else dict(RETRY_SOON)
+    if query.format == "csv":
+        headers["Content-Disposition"] = f'attachment; filename="snell-{batch["id"]}.csv"'
+        lines = _csv(caller.job_store, batch, start, min(start + (query.limit or total), total))
+        return StreamingResponse(lines, media_type="text/csv", headers=headers)
+    stop = start + (query.limit or _PAGE)
+    return common.page(
+        await _documents(caller.job_store, batch, start, stop), str(stop) if stop < total else None, headers
+    )
+
+
+async def _documents(job_store: JobStore, batch: Record, start: int, stop: int) -> list[str]:
+    return [
+        row_document(index, row) for index, row in enumerate(await job_store.rows(batch, start, stop - start), start)
+    ]
+
+
+async def _csv(job_store: JobStore, batch: Record, start: int, stop: int) -> AsyncIterator[str]:
+    yield export.HEADER
+    for first in range(start, stop, 200):  # small pieces, so that polls are served in between
+        documents = await _documents(job_store, batch, first, min(first + 200, stop))
+        yield export.lines(BatchRow.model_validate_json(document) for document in documents)

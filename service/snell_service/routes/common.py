@@ -1,0 +1,111 @@
+"""What the job and batch routes share."""
+
+import asyncio
+from typing import Annotated, Any
+
+from fastapi import Header, Path, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
+
+from snell.errors import Fault, invalid
+from snell.spec import request as spec
+from snell_service import strict_json
+from snell_service.access import Caller
+from snell_service.problems import RETRY_SOON, ProblemError
+from snell_service.settings import JOB_BYTES, WAIT_SECONDS
+from snell_service.text import decode
+from snell_worker.job_store import Kind, Submission
+from snell_worker.records import Record, batch_document, job_document
+
+_INLINE_BYTES = 16_384  # larger bodies are parsed off the event loop
+_ROUTES = {"job": "/v1/jobs", "batch": "/v1/batches"}
+
+
+class Parameters(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Waiting(Parameters):
+    wait: float = Field(0, ge=0, le=WAIT_SECONDS)
+    """Seconds to hold the answer back. It comes as soon as the work ends."""
+
+
+Wait = Annotated[Waiting, Query()]
+NoParameters = Annotated[Parameters, Query()]
+RecordId = Annotated[str, Path(alias="id")]
+Cursor = Annotated[str, Field(pattern=r"^[0-9]{1,15}$")]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="A resend with this key makes no new work.",
+    ),
+]
+
+
+async def read_body(request: Request, most: int) -> bytes:
+    detail = f"The body is past the size limit of {most // 2**20} MiB; send less"
+    too_large = ProblemError(413, detail, errors=[Fault(pointer="", detail=detail)])
+    if int(request.headers.get("Content-Length", 0)) > most:
+        raise too_large
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > most:
+            raise too_large
+    return bytes(body)
+
+
+async def read_request(request: Request) -> spec.Request:
+    """The body is taken as JSON whatever its declared type, so plain `curl -d` works."""
+    body = await read_body(request, JOB_BYTES)
+
+    def parse() -> spec.Request:
+        return spec.parse_request(strict_json.parse(decode(body, may_guess=False).text))
+
+    return parse() if len(body) <= _INLINE_BYTES else await asyncio.to_thread(parse)
+
+
+async def accept(caller: Caller, submission: Submission, key: str | None, wait: float) -> Response:
+    owner, job_store = caller
+    outcome, record_id = await job_store.submit(owner, submission, key)
+    if outcome == "key_reused":
+        raise invalid("/header/Idempotency-Key", "This Idempotency-Key was used with a different body; use a new key")
+    if outcome == "queue_full":
+        detail = f"This would pass the queue depth limit of {job_store.most_waiting:,}; wait, or send fewer at once"
+        raise ProblemError(429, detail, {"Retry-After": "2"})
+    if outcome == "store_full":
+        raise ProblemError(503, "The job store is full; try again later", {"Retry-After": "5"})
+    record = await job_store.get(owner, submission.kind, record_id, wait)
+    response = answer(submission.kind, record)
+    response.headers["Location"] = f"{_ROUTES[submission.kind]}/{record_id}"
+    response.status_code = 200 if wait and record and "finished_at" in record else 202
+    return response
+
+
+def found(kind: Kind, record: Record | None) -> Record:
+    if record is None:
+        raise ProblemError(404, f"There is no such {kind}. It may have passed its retention, or belong to another key")
+    return record
+
+
+def answer(kind: Kind, record: Record | None) -> Response:
+    record = found(kind, record)
+    document = job_document(record) if kind == "job" else batch_document(record)
+    return Response(document, media_type="application/json", headers={} if "finished_at" in record else RETRY_SOON)
+
+
+def page(items: list[str], cursor: str | None, headers: dict[str, str] | None = None) -> Response:
+    following = "null" if cursor is None else f'"{cursor}"'
+    body = f'{{"items": [{", ".join(items)}], "next_cursor": {following}}}'
+    return Response(body, media_type="application/json", headers=headers)
+
+
+def json_body(schema: dict[str, Any], examples: dict[str, Any]) -> dict[str, Any]:
+    """For the OpenAPI document. Routes read their own bodies, which FastAPI would parse too leniently."""
+    media = {"schema": schema, "examples": {name: {"value": value} for name, value in examples.items()}}
+    return {"requestBody": {"required": True, "content": {"application/json": media}}}
+
+
+REQUEST_SCHEMA = {"$ref": "#/components/schemas/Request"}

@@ -1,0 +1,59 @@
+"""Calculations quick enough to need no job."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from pydantic import BaseModel, Field
+
+from snell.errors import invalid
+from snell.laguerre.functions import Shape
+from snell.laguerre.p_opt import find_optimum
+from snell.spec import limits
+from snell.spec.symmetry import Symmetry, find_twin
+from snell_service.access import Authorized
+from snell_service.presets import presets
+from snell_service.problems import documented
+from snell_service.routes import common
+from snell_service.routes.common import NoParameters, Parameters
+
+router = APIRouter(prefix="/v1", tags=["Tools"], responses=documented(401, 422))
+
+
+class LaguerreWindow(Parameters):
+    order: int = Field(7, ge=1, le=limits.LAGUERRE_ORDER)
+    """The number of Laguerre functions."""
+    window: float = Field(1, ge=1e-9, le=1e9)
+    """In any unit of time."""
+    lag: float = Field(0, ge=0, le=1e9)
+    """In the same unit."""
+
+
+class LaguerreScale(BaseModel):
+    order: int
+    window: float
+    lag: float
+    p_opt: float = Field(description="Per the window's unit of time.")
+    relative_error: float
+    cache_hit: bool
+
+
+@router.get("/laguerre/p-opt")
+def get_p_opt(caller: Authorized, query: Annotated[LaguerreWindow, Query()]) -> LaguerreScale:
+    """The scale at which `order` Laguerre functions approximate a uniform window best."""
+    if query.lag > limits.SPAN * query.window:
+        raise invalid("/query/lag", f"The lag is past the limit of {limits.SPAN:,} windows; shorten it")
+    optimum, hit = find_optimum(Shape.uniform(query.window, query.lag), query.order, caller.job_store.p_opt_cache)
+    return LaguerreScale(**query.model_dump(), **optimum._asdict(), cache_hit=hit)
+
+
+@router.post(
+    "/symmetry",
+    responses=documented(403, 413),
+    openapi_extra=common.json_body(
+        common.REQUEST_SCHEMA,
+        {name: request for name, request in presets().items() if request["contract"]["type"] in ("vanilla", "asian")},
+    ),
+)
+async def get_twin(request: Request, _: Authorized, __: NoParameters) -> Symmetry:
+    """The request's twin under put-call or fixed-floating symmetry, and whether the two have the same price."""
+    return find_twin(await common.read_request(request))

@@ -1,0 +1,105 @@
+"""`snell serve`: runs the store, the API and the workers, and stops them in order."""
+
+import json
+import os
+import signal
+import socket
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+
+import click
+import httpx
+from redis import RedisError
+
+from snell.errors import SnellError
+from snell_service.children import Child, stop
+from snell_service.embedded_store import EmbeddedStore
+from snell_service.presets import presets
+from snell_worker.store import connect
+
+_TICK = 0.05
+
+
+class Supervisor:
+    def __init__(
+        self, listener: socket.socket, store: EmbeddedStore | None, workers: int, settings: Mapping[str, str]
+    ) -> None:
+        """`settings` reach the children as environment variables, so that no password shows in a process list."""
+        environment = {**os.environ, **settings}
+        snell = [sys.executable, "-P", "-m", "snell_service"]  # -P: modules in the working folder are not ours
+        self._listener, self._store, self._redis_url = listener, store, settings["SNELL_REDIS_URL"]
+        self._stores = [Child("store", store.command(), os.environ, [store.server_lock.fileno()])] if store else []
+        self._api = Child("api", [*snell, "api", "--fd", str(listener.fileno())], environment, [listener.fileno()])
+        self._workers = [Child(f"worker {n + 1}", [*snell, "worker"], environment) for n in range(workers)]
+        self._signals: list[int] = []
+
+    def run(self, drain_seconds: float) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
+                signal.signal(number, lambda received, _: self._signals.append(received))
+        try:
+            self._start_store()
+            self._supervise()
+            self._drain(drain_seconds)
+        finally:
+            stop([*self._workers, self._api], signal.SIGINT, patience=5)
+            stop(self._stores, signal.SIGTERM, patience=20)
+        with suppress(OSError):  # the terminal may be gone
+            click.echo("Stopped.")
+
+    def _start_store(self) -> None:
+        connection = connect(self._redis_url)
+        for server in self._stores:
+            while not self._signals:
+                server.keep_running()
+                if server.quick_deaths >= 3 and self._store:
+                    raise SnellError(f"The store does not start; its log is {self._store.folder / 'store.log'}")
+                with suppress(RedisError):
+                    connection.ping()
+                    break
+                time.sleep(_TICK)
+        connection.close()
+
+    def _supervise(self) -> None:
+        url = address_of(self._listener)
+        click.echo(f"Snell is starting at {url}" + (f", with its data in {self._store.folder}" if self._store else ""))
+        probe = url + ("/readyz" if self._workers else "/healthz")
+        announced, probed = False, 0.0
+        with httpx.Client(timeout=0.25, trust_env=False) as http:
+            while not self._signals:
+                for child in (*self._stores, self._api, *self._workers):
+                    child.keep_running()
+                if not announced and time.monotonic() - probed > 0.2:
+                    probed = time.monotonic()
+                    with suppress(httpx.HTTPError):
+                        if announced := http.get(probe).is_success:
+                            _announce(url)
+                time.sleep(_TICK)
+
+    def _drain(self, seconds: float) -> None:
+        """On SIGTERM alone, running jobs may finish. The API stays up, so that their callers hear of it."""
+        deadline = time.monotonic() + seconds
+        if self._signals[0] == signal.SIGTERM:
+            click.echo("Finishing the running jobs. Queued ones stay stored.")
+            for worker in self._workers:
+                worker.send(signal.SIGTERM)
+        while set(self._signals) == {signal.SIGTERM} and time.monotonic() < deadline:
+            if not any(worker.alive for worker in self._workers):
+                break
+            time.sleep(_TICK)
+
+
+def address_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _announce(url: str) -> None:
+    example = next(iter(presets().values()))
+    body = json.dumps({part: example[part] for part in ("contract", "model")}, separators=(",", ":"))
+    key = " -H 'Authorization: Bearer YOUR_KEY'" if os.environ.get("SNELL_API_KEYS") else ""
+    click.echo(f"Ready. The pricer is at {url}/ and the API's reference at {url}/docs. Try:\n")
+    click.echo(f"  curl -s '{url}/v1/jobs?wait=30'{key} -H 'Content-Type: application/json' -d '{body}'\n")

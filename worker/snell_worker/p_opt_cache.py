@@ -1,0 +1,33 @@
+"""Laguerre optima, shared through the store by all workers and across restarts."""
+
+import json
+from contextlib import suppress
+
+from redis import Redis, RedisError
+
+from snell.laguerre.p_opt import Optimum
+from snell_worker.records import FORMAT
+from snell_worker.store import METRICS, record_key
+
+_UNUSED_SECONDS = 90 * 86_400  # clients choose the shapes, so those never asked for again must go
+
+
+class POptCache:
+    """Only a cache: when the store fails, the optimum is computed instead."""
+
+    def __init__(self, connection: Redis) -> None:
+        self._redis = connection
+
+    def get(self, key: str) -> Optimum | None:
+        optimum = None
+        with suppress(RedisError):
+            if stored := self._redis.getex(record_key("p_opt", key), ex=_UNUSED_SECONDS):
+                entry = json.loads(stored)
+                optimum = Optimum(entry["p_opt"], entry["relative_error"]) if entry["format"] == FORMAT else None
+            self._redis.hincrby(METRICS, "p_opt:hit" if optimum else "p_opt:miss")
+        return optimum
+
+    def put(self, key: str, optimum: Optimum) -> None:
+        with suppress(RedisError):
+            entry = json.dumps({"format": FORMAT, **optimum._asdict()})
+            self._redis.set(record_key("p_opt", key), entry, ex=_UNUSED_SECONDS)

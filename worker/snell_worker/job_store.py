@@ -24,6 +24,7 @@ Kind = Literal["job", "batch"]
 Outcome = Literal["stored", "replayed", "key_reused", "queue_full", "store_full"]
 
 _BATCH_SECONDS = 20.0
+_COMPARED_AT_ONCE = 500
 _RECHECK_SECONDS = 1.0  # an announcement is lost if it comes while the subscription is down
 log = structlog.get_logger()
 
@@ -90,11 +91,28 @@ class JobStore:
         for entry in entries:
             arguments += [record_id if kind == "job" else uuid.uuid4().hex, *entry]
         outcome, record_id = await self._submit(args=arguments, client=await self._connection_for(kind))
+        if outcome == "key_reused" and await self._repeats(submission, record_id):
+            outcome = "replayed"
         if outcome == "stored":
             log.info(f"{kind}_accepted", **{f"{kind}_id": record_id}, owner=owner, requests=len(entries))
             with suppress(RedisError):  # the job is safe, and the workers top up too
                 await asyncio.to_thread(self._tickets.top_up)
         return outcome, record_id
+
+    async def _repeats(self, submission: Submission, record_id: str) -> bool:
+        """A fingerprint covers the defaults of its own release only, so where it differs the stored requests decide."""
+        key, entries = store.record_key(submission.kind, record_id), submission.entries
+        ids = [record_id] if submission.kind == "job" else await self._redis.lrange(f"{key}:rows", 0, -1)
+        if len(ids) != len(entries):
+            return False
+        for start in range(0, len(ids), _COMPARED_AT_ONCE):
+            part, pipeline = slice(start, start + _COMPARED_AT_ONCE), self._redis.pipeline(transaction=False)
+            for job_id in ids[part]:
+                pipeline.hmget(store.record_key("job", job_id), ["request", "label", "error"])
+            pairs = zip(entries[part], await pipeline.execute(), strict=True)
+            if not await asyncio.to_thread(all, (entry.repeats(*stored) for entry, stored in pairs)):
+                return False
+        return True
 
     async def get(self, owner: str, kind: Kind, record_id: str, wait: float = 0.0) -> Record | None:
         """Waits up to `wait` seconds for it to end, holding neither a thread nor a connection."""

@@ -9,9 +9,9 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from snell.errors import SnellError
+from snell.errors import InvalidRequestError, SnellError
 from snell.spec.jobs import STATUSES, Failure
-from snell.spec.request import Request
+from snell.spec.request import Request, parse_request
 
 FORMAT = 1
 
@@ -36,6 +36,21 @@ class Entry(NamedTuple):
     @classmethod
     def invalid(cls, label: str | None, failure: Failure) -> "Entry":
         return cls("{}", json.dumps(label), json.dumps(failure.to_json()))
+
+    def repeats(self, request: str | None, label: str | None, error: str | None) -> bool:
+        """Whether a stored job asked for the same, though its release had fewer fields or worded errors otherwise."""
+        if request is None or label != self.label:
+            return False
+        if self.error:
+            return request == self.request and error is not None and _pointers(error) == _pointers(self.error)
+        try:
+            return request == self.request or Entry.of(parse_request(json.loads(request))) == self
+        except InvalidRequestError:
+            return False
+
+
+def _pointers(failure: str) -> list[str]:
+    return [fault["pointer"] for fault in json.loads(failure).get("errors", [])]
 
 
 def upgraded(record: Record) -> Record:

@@ -9,12 +9,18 @@ from typing import get_args
 from snell.spec.jobs import BatchRow
 from snell.spec.request import GreekName
 
-_ESTIMATES = ("lower", "upper", *get_args(GreekName), "continuous")
-_COLUMNS = (
+
+def _with_errors(*names: str) -> list[str]:
+    return [column for name in names for column in (name, f"{name}_std_error")]
+
+
+# Spreadsheets read columns by position, so this only grows at its end. A Greek that is not in it follows it.
+_FIXED = (
     *("index", "label", "status", "price", "std_error", "interval_low", "interval_high", "converged"),
-    *(column for name in _ESTIMATES for column in (name, f"{name}_std_error")),
+    *_with_errors("lower", "upper", "delta", "gamma", "vega", "rho", "theta", "index_delta", "continuous"),
     *("warnings", "error", "id"),
 )
+_COLUMNS = list(dict.fromkeys([*_FIXED, *_with_errors(*get_args(GreekName))]))
 HEADER = "\ufeff" + ",".join(_COLUMNS) + "\r\n"  # without the mark, Excel does not read UTF-8
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"

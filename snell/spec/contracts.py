@@ -8,33 +8,39 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from snell.arrays import Doubles
-from snell.spec import limits
+from snell.spec import limits, units
+from snell.spec.about import About, when
 from snell.spec.exercise import American, Exercise
 from snell.spec.fields import LIST, NUMBER, TEXT, FieldError, Number, Price, Spec, When, by_json_type, whole
 from snell.spec.schedule import Schedule
 
-FixedStrike = Annotated[Number, Field(ge=0, le=1e12)]
+FixedStrike = Annotated[Number, Field(ge=0, le=1e12), units.PRICE]
 Strike = Annotated[
     Annotated[FixedStrike, NUMBER] | Annotated[Literal["floating"], TEXT],
     by_json_type('a number or "floating"'),
 ]
-Window = Annotated[int, *whole(1, limits.SPAN)]
+Window = Annotated[int, *whole(1, limits.SPAN), units.FIXINGS, About(start="10")]
 Weights = Annotated[
     Annotated[Literal["uniform", "trapezoid"], TEXT]
     | Annotated[list[Annotated[Number, Field(ge=0, le=1e12)]], Field(max_length=limits.SPAN), LIST],
     by_json_type('"uniform", "trapezoid" or a list of numbers'),
+    units.RATIO,
 ]
+_IF_FLOATING = when("/contract/strike", "floating")
 
 
 class Terms(Spec):
     """What every contract has."""
 
     type: str
-    right: Literal["call", "put"]
-    strike: Strike
+    right: Annotated[Literal["call", "put"], About(aliases=("call_put", "put_call"))]
+    """A call is the right to buy at the strike, and a put the right to sell."""
+    strike: Annotated[Strike, About(start="100")]
     """A price, or `floating` to strike at the average."""
     schedule: Schedule
+    """The fixings, of which the last is expiry."""
     exercise: Exercise = Field(default_factory=American)
+    """When the holder may exercise. American by default."""
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
@@ -82,11 +88,15 @@ class Vanilla(Terms):
 
     type: Literal["vanilla"]
     strike: FixedStrike
+    """The price at which the asset is bought or sold."""
 
 
 class AverageTerms(Terms):
-    averaging: Literal["arithmetic", "geometric"] = "arithmetic"
-    past_fixings: list[Price] = Field(default_factory=list, max_length=limits.PAST_FIXINGS)
+    averaging: Annotated[Literal["arithmetic", "geometric"], About(rank=1)] = "arithmetic"
+    """Which mean of the fixings is taken."""
+    past_fixings: Annotated[list[Price], About(label="Past fixings, oldest first", rank=2, wide=True)] = Field(
+        default_factory=list, max_length=limits.PAST_FIXINGS
+    )
     """Fixings already known, oldest first. Spot is a fixing only if it is listed here."""
 
     @property
@@ -104,7 +114,9 @@ class AverageTerms(Terms):
 
 
 class AverageOptionTerms(AverageTerms):
-    multiplier: Annotated[Number, Field(ge=1e-6, le=1e6)] = 1.0
+    multiplier: Annotated[
+        Number, Field(ge=1e-6, le=1e6), units.RATIO, About(label="Multiplier on spot", applies=_IF_FLOATING)
+    ] = 1.0
     """λ in the floating-strike payoff λS − A."""
 
     def _check(self) -> None:
@@ -116,10 +128,11 @@ class Asian(AverageOptionTerms):
     """Pays (A − K)⁺ or (λS − A)⁺ for a call, with A the average so far."""
 
     type: Literal["asian"]
-    first_fixing_step: When = 1
-    last_fixing_step: When | None = None
-    """Expiry by default; 0 when every fixing is past."""
-    decay: Annotated[Number, Field(ge=0)] = 0.0
+    first_fixing_step: Annotated[When, About(label="First fixing")] = 1
+    """The first coming fixing that is averaged."""
+    last_fixing_step: Annotated[When | None, About(label="Last fixing", blank="expiry")] = None
+    """The last fixing that is averaged. Expiry by default; 0 when every fixing is past."""
+    decay: Annotated[Number, Field(ge=0), units.PER_YEAR] = 0.0
     """A fixing weighs exp(−decay × its age in years)."""
 
     def _check(self) -> None:
@@ -159,10 +172,10 @@ class Asian(AverageOptionTerms):
 class WindowTerms(AverageOptionTerms):
     window: Window | None = None
     """Number of fixings averaged."""
-    lag: Annotated[int, *whole(0, limits.SPAN - 1)] = 0
+    lag: Annotated[int, *whole(0, limits.SPAN - 1), units.FIXINGS] = 0
     """The newest fixing of the window is this many fixings old."""
     weights: Weights = "uniform"
-    """`trapezoid` halves both ends. A list runs oldest first and is normalised to sum to 1."""
+    """`uniform`, `trapezoid` to halve both ends, or a list, which runs oldest first and is normalised to sum to 1."""
 
     def _check(self) -> None:
         super()._check()
@@ -197,27 +210,28 @@ class MovingAverage(WindowTerms):
 
     type: Literal["moving_average"]
     window: Window
-    """Number of fixings averaged."""
 
 
 class Swing(WindowTerms):
     """Several exercises, at most one a step, each paying volume × (S − K) or (λS − A) for a call."""
 
+    applies_only = dict.fromkeys(["window", "lag", "weights", "reset_every", "averaging", "past_fixings"], _IF_FLOATING)
+
     type: Literal["swing"]
-    max_exercises: Annotated[int, *whole(1, limits.EXERCISES)]
-    min_exercises: Annotated[int, *whole(0, limits.EXERCISES)] = 0
+    max_exercises: Annotated[int, *whole(1, limits.EXERCISES), units.COUNT, About(label="Most exercises", start="5")]
+    """The most exercises that may be made."""
+    min_exercises: Annotated[int, *whole(0, limits.EXERCISES), units.COUNT, About(label="Least exercises")] = 0
     """Take or pay: this many exercises must be made, even at a loss."""
-    volume: Annotated[Number, Field(ge=1e-9, le=1e12)] = 1.0
+    volume: Annotated[Number, Field(ge=1e-9, le=1e12), units.QUANTITY, About(label="Volume per exercise")] = 1.0
     """Quantity delivered by one exercise."""
-    reset_every: Annotated[int, *whole(1, limits.STEPS)] = 1
+    reset_every: Annotated[int, *whole(1, limits.STEPS), units.STEPS, About(label="Strike reset every")] = 1
     """The floating strike is set at the first step that has a full window, then every this many steps."""
 
     def _check(self) -> None:
         if self.schedule.last_step == 0:
             raise FieldError("schedule", "A swing is exercised from step 1; give it at least one step")
         if not self.floating:
-            indexed = ["window", "lag", "weights", "reset_every", "averaging", "past_fixings"]
-            self._refuse(indexed, 'applies only with `"strike": "floating"`')
+            self._refuse(list(self.applies_only), 'applies only with `"strike": "floating"`')
         elif self.window is None:
             raise FieldError("window", "A floating strike needs the number of fixings to average")
         super()._check()
@@ -243,8 +257,8 @@ class WarrantTerms(AverageTerms):
     strike: Price
     """The strike before any reset."""
     window: Window
-    """Number of fixings in each average."""
-    last_reset_step: When
+    """Number of fixings averaged."""
+    last_reset_step: Annotated[When, About(label="Last reset", start="22")]
     """Averages after this step no longer move the strike."""
 
     def _check(self) -> None:
@@ -284,7 +298,10 @@ class ResetWarrant(WarrantTerms):
     """A call whose strike falls to the lowest of `levels` that an average has touched. For a put it rises."""
 
     type: Literal["reset_warrant"]
-    levels: list[Price] = Field(min_length=1, max_length=limits.LEVELS)
+    levels: Annotated[list[Price], About(label="Reset levels", start="98 96 94")] = Field(
+        min_length=1, max_length=limits.LEVELS
+    )
+    """The strikes to which it can be reset."""
 
     def _check(self) -> None:
         super()._check()

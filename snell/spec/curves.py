@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from snell.arrays import Doubles
-from snell.spec import limits
+from snell.spec import limits, units
 from snell.spec.fields import (
     NUMBER,
     OBJECT,
@@ -30,8 +30,8 @@ def _not_a_percentage(value: Any) -> Any:
     return value
 
 
-FlatRate = Annotated[Number, Field(ge=-2, le=2), BeforeValidator(_not_a_percentage)]
-FlatVolatility = Annotated[Number, Field(ge=0, le=1_000)]
+FlatRate = Annotated[Number, Field(ge=-2, le=2), BeforeValidator(_not_a_percentage), units.RATE]
+FlatVolatility = Annotated[Number, Field(ge=0, le=1_000), units.VOLATILITY]
 
 
 class Curve(Spec, Generic[Value]):
@@ -40,6 +40,7 @@ class Curve(Spec, Generic[Value]):
     dates: list[Date] | None = Field(None, min_length=1, max_length=limits.CURVE_POINTS)
     """Increasing dates, in place of `times`, when the schedule is dated."""
     values: list[Value] = Field(min_length=1, max_length=limits.CURVE_POINTS)
+    """One for each time or date."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

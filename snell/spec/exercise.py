@@ -6,13 +6,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from snell.spec import limits
+from snell.spec.about import About
 from snell.spec.fields import Date, FieldError, Spec, When
 from snell.spec.schedule import BaseSchedule
 
 
 class American(Spec):
     style: Literal["american"] = "american"
-    first_step: When = 0
+    first_step: Annotated[When, About(name="first_step", label="Exercise from")] = 0
     """Exercise is allowed at every step from this one on at which the payoff is defined."""
 
     def resolve(self, schedule: BaseSchedule, earliest: int) -> Sequence[int]:
@@ -29,9 +30,11 @@ class European(Spec):
 
 class Bermudan(Spec):
     style: Literal["bermudan"]
-    steps: list[When] | None = Field(None, min_length=1, max_length=limits.STEPS + 1)
+    steps: Annotated[
+        list[When] | None, About(aliases=("dates",), label="Exercise steps or dates", blank="", wide=True)
+    ] = Field(None, min_length=1, max_length=limits.STEPS + 1)
     """Steps or dates at which exercise is allowed, besides expiry."""
-    dates: list[Date] | None = Field(None, min_length=1, max_length=limits.STEPS + 1)
+    dates: Annotated[list[Date] | None, About(is_synonym=True)] = Field(None, min_length=1, max_length=limits.STEPS + 1)
     """Another name for `steps`, when all are dates."""
 
     @model_validator(mode="after")
@@ -56,5 +59,8 @@ def _american_by_default(value: Any) -> Any:
 
 
 Exercise = Annotated[
-    American | European | Bermudan, Field(discriminator="style"), BeforeValidator(_american_by_default)
+    American | European | Bermudan,
+    Field(discriminator="style"),
+    BeforeValidator(_american_by_default),
+    About(aliases=("style", "exercise_style"), element_id="style", group="Schedule", rank=-2),
 ]

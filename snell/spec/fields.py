@@ -2,18 +2,24 @@
 
 import datetime as dt
 import re
-from collections.abc import Sequence
-from typing import Annotated, Any
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Strict, Tag
 
-from snell.spec import limits
+from snell.spec import limits, units
+from snell.spec.about import Condition, describe_properties
 
 
 class Spec(BaseModel):
     """Immutable once validated, and closed to unknown fields."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, json_schema_extra=describe_properties
+    )
+
+    shown_as: ClassVar[str]  # on the page, where the name of its `type` will not do
+    applies_only: ClassVar[Mapping[str, Condition]] = {}  # for fields that it inherits; its own use `About`
 
     def to_json(self) -> dict[str, Any]:
         """Plain JSON data, with defaults filled in and absent fields left out."""
@@ -89,8 +95,10 @@ def whole(low: int, high: int) -> tuple[Any, ...]:
 
 Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
 Flag = Annotated[bool, Strict()]
-Price = Annotated[Number, Field(ge=1e-9, le=1e12)]
-Years = Annotated[Number, Field(ge=0, le=limits.YEARS)]
+Price = Annotated[Number, Field(ge=1e-9, le=1e12), units.PRICE]
+Years = Annotated[Number, Field(ge=0, le=limits.YEARS), units.YEARS]
 Date = Annotated[dt.date, BeforeValidator(_iso_date)]
-Step = Annotated[int, *whole(0, limits.STEPS)]
-When = Annotated[Annotated[Step, NUMBER] | Annotated[Date, TEXT], by_json_type("a step number or a date")]
+Step = Annotated[int, *whole(0, limits.STEPS), units.STEPS]
+When = Annotated[
+    Annotated[Step, NUMBER] | Annotated[Date, TEXT], by_json_type("a step number or a date"), units.STEP_OR_DATE
+]

@@ -4,37 +4,59 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from snell.spec import limits
+from snell.spec import limits, units
+from snell.spec.about import About, unless, when
 from snell.spec.bases import Basis, LocalLinear, Polynomial
 from snell.spec.contracts import Swing, Terms, WarrantTerms
 from snell.spec.fields import FieldError, Flag, Number, Spec, whole
 
+_ENGINE = "/method/engine"
+
 
 class Method(Spec):
-    engine: Literal["auto", "lsm", "laguerre"] = "auto"
-    tolerance: Annotated[Number, Field(gt=0, le=1)] = 0.002
+    engine: Annotated[Literal["auto", "lsm", "laguerre"], About(choices={"lsm": "Least squares"}, start="auto")] = (
+        "auto"
+    )
+    """`auto` gives the tightest bounds. `lsm` (least squares) and `laguerre` are the published methods."""
+    tolerance: Annotated[Number, Field(gt=0, le=1), units.FRACTION, About(label="Interval width")] = 0.002
     """Wanted width of the interval, relative to the price."""
-    max_seconds: Annotated[Number, Field(gt=0, le=limits.SECONDS)] = 60.0
+    max_seconds: Annotated[Number, Field(gt=0, le=limits.SECONDS), units.SECONDS, About(label="Time limit", rank=1)] = (
+        60.0
+    )
     """On reaching this the job returns what it has, with `converged` false."""
-    training_paths: Annotated[int, *whole(100, limits.TRAINING_PATHS)] | None = None
+    training_paths: Annotated[int, *whole(100, limits.TRAINING_PATHS), units.COUNT, About(on_page=False)] | None = None
     """Paths that fit the exercise policy. Chosen to meet `tolerance` unless given."""
-    pricing_paths: Annotated[int, *whole(100, limits.PRICING_PATHS)] | None = None
+    pricing_paths: Annotated[int, *whole(100, limits.PRICING_PATHS), units.COUNT, About(on_page=False)] | None = None
     """Fresh paths that measure the bounds. Chosen to meet `tolerance` unless given."""
-    seed: Annotated[int, *whole(0, 2**64 - 1)] = 1
-    antithetic: Flag = False
+    seed: Annotated[int, *whole(0, 2**64 - 1), units.WHOLE_NUMBER, About(rank=1)] = 1
+    """The same request and seed give the same digits."""
+    antithetic: Annotated[Flag, About(on_page=False)] = False
     """Draw paths in mirrored pairs, and take standard errors over the pairs."""
-    continuous: Flag = False
+    continuous: Annotated[Flag, About(label="Continuous limit", applies=unless("/contract/type", "swing"), rank=3)] = (
+        False
+    )
     """Also extrapolate to continuous fixing and exercise."""
-    dual: Literal["one_step", "regression_later"] = "one_step"
+    dual: Annotated[Literal["one_step", "regression_later"], About(on_page=False)] = "one_step"
     """The martingale behind the upper bound."""
-    state: Literal["spot_average", "window"] | None = None
+    state: Annotated[
+        Literal["spot_average", "window"] | None,
+        About(
+            choices={"spot_average": "Spot and average", "window": "Whole window"},
+            blank="spot_average",
+            applies=when(_ENGINE, "lsm"),
+        ),
+    ] = None
     """`lsm` only: what to regress on. `spot_average` by default."""
-    order: Annotated[int, *whole(1, limits.LAGUERRE_ORDER)] | None = None
+    order: Annotated[
+        Annotated[int, *whole(1, limits.LAGUERRE_ORDER)] | None,
+        units.COUNT,
+        About(blank="7", applies=when(_ENGINE, "laguerre")),
+    ] = None
     """`laguerre` only: the number of Laguerre functions. 7 by default, or as many as the window allows."""
-    payoff: Literal["exact", "approximate"] | None = None
+    payoff: Annotated[Literal["exact", "approximate"] | None, About(on_page=False)] = None
     """`laguerre` only: `approximate` puts the Laguerre average in the payoff too."""
-    basis: Basis | None = None
-    """`lsm` and `laguerre` only."""
+    basis: Annotated[Basis | None, About(prefix="", blank="Default", applies=unless(_ENGINE, "auto"))] = None
+    """`lsm` and `laguerre` only: the functions to regress on."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -5,10 +5,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from snell.spec import limits
+from snell.spec import limits, units
+from snell.spec.about import About, alongside
 from snell.spec.curves import FlatVolatility, Forward, Rate, Volatility, accumulate, pillars
 from snell.spec.fields import FieldError, Number, Price, Spec
 from snell.spec.schedule import BaseSchedule
+
+_VOLATILITY = About(aliases=("vol",), start="30")
 
 
 def check_rate(rate: Rate, schedule: BaseSchedule, path: str) -> None:
@@ -18,11 +21,12 @@ def check_rate(rate: Rate, schedule: BaseSchedule, path: str) -> None:
 
 class BlackScholesAsset(Spec):
     type: Literal["black_scholes"]
-    spot: Price
-    volatility: Volatility
-    """Black-Scholes implied volatility, as a decimal per √year."""
-    dividend_yield: Rate = 0.0
-    """Continuously compounded, as a decimal."""
+    spot: Annotated[Price, About(aliases=("spot_price",), start="100", rank=-1)]
+    """Today's price."""
+    volatility: Annotated[Volatility, _VOLATILITY]
+    """Black-Scholes implied volatility."""
+    dividend_yield: Annotated[Rate, About(aliases=("div_yield",))] = 0.0
+    """The yield that the asset pays."""
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
         check_rate(self.dividend_yield, schedule, f"{path}/dividend_yield")
@@ -37,12 +41,12 @@ class BlackScholesAsset(Spec):
 
 class MeanRevertingAsset(Spec):
     type: Literal["mean_reverting"]
-    forward: Forward
+    forward: Annotated[Forward, About(start="100", rank=-1, wide=True)]
     """The forward curve, which the simulated prices match on average."""
-    volatility: FlatVolatility
-    """Volatility of the log price's shocks, as a decimal per √year."""
-    reversion: Annotated[Number, Field(ge=0, le=10_000)]
-    """Speed at which the log price returns to the forward curve, per year."""
+    volatility: Annotated[FlatVolatility, _VOLATILITY]
+    """Volatility of the log price's shocks."""
+    reversion: Annotated[Number, Field(ge=0, le=10_000), units.PER_YEAR, About(start="4")]
+    """Speed at which the log price returns to the forward curve."""
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
         pillars(self.forward, schedule, f"{path}/forward")
@@ -57,31 +61,47 @@ def _check_deviation(variance: float, path: str) -> None:
 
 
 class _Correlated(Spec):
-    correlation: Annotated[Number, Field(ge=-1, le=1)]
+    correlation: Annotated[Number, Field(ge=-1, le=1), units.RATIO, About(name="correlation", start="0.5", rank=1)]
     """Correlation of the two assets' Brownian motions."""
 
 
 class BlackScholesIndex(_Correlated, BlackScholesAsset):
-    pass
+    shown_as = "A lognormal index"
 
 
 class MeanRevertingIndex(_Correlated, MeanRevertingAsset):
-    pass
+    shown_as = "A reverting index"
 
 
 class _Priced(Spec):
-    rate: Rate
-    """Continuously compounded, as a decimal. May be negative."""
-    index: Annotated[BlackScholesIndex | MeanRevertingIndex, Field(discriminator="type")] | None = None
+    rate: Annotated[Rate, About(aliases=("interest_rate",), start="5", rank=-2)]
+    """The risk-free zero rate. It may be negative."""
+    index: Annotated[
+        Annotated[BlackScholesIndex | MeanRevertingIndex, Field(discriminator="type")] | None,
+        About(
+            name="index_model",
+            aliases=("index_model_type",),
+            guess_kind=True,
+            label="Average of",
+            blank="The asset itself",
+            applies=alongside("/contract/past_fixings"),
+            group="Index",
+            rank=1,
+        ),
+    ] = None
     """A second asset. Averages and past fixings are then this one's."""
 
 
 class BlackScholes(_Priced, BlackScholesAsset):
     """A lognormal asset."""
 
+    shown_as = "Black-Scholes"
+
 
 class MeanReverting(_Priced, MeanRevertingAsset):
     """S(t) = F(t) exp(X − Var X / 2), with dX = −reversion X dt + volatility dW and X(0) = 0."""
+
+    shown_as = "Mean-reverting"
 
 
 Asset = BlackScholesAsset | MeanRevertingAsset

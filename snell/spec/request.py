@@ -7,6 +7,7 @@ from pydantic import Field, Strict, ValidationError, model_validator
 
 from snell.errors import InvalidRequestError
 from snell.spec import limits
+from snell.spec.about import About
 from snell.spec.contracts import Contract
 from snell.spec.faults import faults_of
 from snell.spec.fields import FieldError, Spec
@@ -21,12 +22,27 @@ GreekName = Literal["delta", "gamma", "vega", "rho", "theta", "index_delta"]
 class Request(Spec):
     """A contract, a model and, optionally, how to price one under the other."""
 
-    contract: Contract
-    model: Model
-    method: Method = Field(default_factory=Method)
-    greeks: list[GreekName] = Field(default_factory=list, max_length=16)
-    """With an index, `delta` brings `index_delta` too."""
-    label: Annotated[str, Strict(), Field(max_length=limits.LABEL)] | None = None
+    contract: Annotated[
+        Contract, About(name="type", aliases=("contract", "contract_type"), prefix="", label="Type", group="Contract")
+    ]
+    """What is paid, and when."""
+    model: Annotated[Model, About(aliases=("model_type",), prefix="", guess_kind=True, group="Market", rank=-3)]
+    """Today's market, and how prices move."""
+    method: Annotated[Method, About(prefix="")] = Field(default_factory=Method)
+    """The engine, its accuracy and its budget."""
+    greeks: Annotated[list[GreekName], About(start="delta gamma vega rho theta", group="Method", rank=2)] = Field(
+        default_factory=list, max_length=16
+    )
+    """Sensitivities to add to the result. With an index, `delta` brings `index_delta` too."""
+    label: (
+        Annotated[
+            str,
+            Strict(),
+            Field(max_length=limits.LABEL),
+            About(aliases=("id", "trade", "trade_id", "name"), on_page=False),
+        ]
+        | None
+    ) = None
     """Your own text, echoed back."""
 
     @property

@@ -11,11 +11,13 @@ from pydantic import Discriminator, Field, Strict, Tag, model_validator
 
 from snell.arrays import Doubles
 from snell.spec import limits
-from snell.spec.calendars import WEEKDAYS, DayCount, business_days, year_fractions
+from snell.spec.about import About
+from snell.spec.calendars import WEEKDAYS, DayCount, business_days, calendar_names, year_fractions
 from snell.spec.fields import TAG_MARK, Date, FieldError, Spec, Step, Years, require_increasing
 
 Rounding = Literal["exact", "later", "earlier"]
 _NEEDS_DATES = "A date needs a schedule with a `valuation_date`"
+_DAY_COUNT_SPELLINGS = {"ACT/365": "ACT/365F", "ACT/365FIXED": "ACT/365F"}
 
 
 class BaseSchedule(Spec):
@@ -52,9 +54,11 @@ class BaseSchedule(Spec):
 
 
 class EqualSteps(BaseSchedule):
-    maturity: Years
+    shown_as = "Equal steps"
+
+    maturity: Annotated[Years, About(start="0.2")]
     """Years to expiry."""
-    steps: Step
+    steps: Annotated[Step, About(start="50")]
     """Number of equally spaced fixings. With maturity 0, 0 steps expire today."""
 
     @model_validator(mode="after")
@@ -74,7 +78,9 @@ class EqualSteps(BaseSchedule):
 
 
 class Times(BaseSchedule):
-    times: list[Years] = Field(min_length=1, max_length=limits.STEPS)
+    shown_as = "Listed times"
+
+    times: Annotated[list[Years], About(wide=True)] = Field(min_length=1, max_length=limits.STEPS)
     """Increasing times of the fixings, in years after today."""
 
     @model_validator(mode="after")
@@ -93,12 +99,15 @@ class Times(BaseSchedule):
 
 
 class DatedSchedule(BaseSchedule):
-    valuation_date: Date
+    valuation_date: Annotated[Date, About(rank=-1)]
     """Today, step 0. The clock is never read."""
-    day_count: DayCount = "ACT/365F"
-    calendar: Annotated[str, Strict(), Field(max_length=16)] = WEEKDAYS
+    day_count: Annotated[DayCount, About(spellings=_DAY_COUNT_SPELLINGS)] = "ACT/365F"
+    """How days become years."""
+    calendar: Annotated[str, Strict(), Field(max_length=16), About(offers=calendar_names)] = WEEKDAYS
     """An exchange's code, such as XNYS or XTAI, or `weekdays`."""
-    holidays: list[Date] = Field(default_factory=list, max_length=limits.STEPS)
+    holidays: Annotated[list[Date], About(label="Extra holidays")] = Field(
+        default_factory=list, max_length=limits.STEPS
+    )
     """Days closed in addition to the calendar's."""
 
     @cached_property
@@ -124,7 +133,11 @@ class DatedSchedule(BaseSchedule):
 
 
 class Dates(DatedSchedule):
-    dates: list[Date] = Field(min_length=1, max_length=limits.STEPS)
+    shown_as = "Listed dates"
+
+    dates: Annotated[list[Date], About(label="Dates, year-month-day", wide=True)] = Field(
+        min_length=1, max_length=limits.STEPS
+    )
     """Increasing dates of the fixings, after the valuation date."""
 
     @model_validator(mode="after")
@@ -146,7 +159,9 @@ class Dates(DatedSchedule):
 
 
 class BusinessDays(DatedSchedule):
-    expiry: Date
+    shown_as = "Business days"
+
+    expiry: Annotated[Date, About(rank=-1)]
     """The last fixing. Every business day after the valuation date, up to this one, is a fixing."""
 
     @model_validator(mode="after")
@@ -177,9 +192,9 @@ def _form(value: Any) -> str | None:
 
 Schedule = Annotated[
     Annotated[EqualSteps, Tag("~EqualSteps")]
-    | Annotated[Times, Tag("~Times")]
+    | Annotated[BusinessDays, Tag("~BusinessDays")]
     | Annotated[Dates, Tag("~Dates")]
-    | Annotated[BusinessDays, Tag("~BusinessDays")],
+    | Annotated[Times, Tag("~Times")],
     Discriminator(
         _form,
         custom_error_type="schedule_form",
@@ -187,4 +202,5 @@ Schedule = Annotated[
             "Give `maturity` and `steps`; or `times`; or `valuation_date` with `dates` or with `expiry`"
         ),
     ),
+    About(prefix="", label="Fixings", group="Schedule", rank=-2),
 ]

@@ -4,6 +4,7 @@ import inspect
 import json
 import re
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 import click
@@ -22,9 +23,14 @@ from tests.interface.compare import CEILINGS, FLOORS, RESTRICTIONS
 
 FOLDER = ROOT / "tests/data"
 
-_CELLS = ("5", "5%", "yes", "Sparse Grid", "actual/365", "2027-03-04", "1|2", "2027-03-04|2027-03-05", "0.5:3|1:4")
+_CELLS = ("5", "5%", "yes", "Sparse Grid", "actual/360", "2027-03-04", "1|2", "2027-03-04|2027-03-05", "0.5:3|1:4")
 _DATED = {"valuation_date": "2027-01-15", "expiry": "2027-03-04"}
 _REVERTING = {"type": "mean_reverting", "forward": 30, "volatility": 0.5, "reversion": 4, "rate": 0.05}
+_FIRST_ROWS = [
+    {"contract": {"type": contract}, "model": {"type": model}}
+    for contract in ("moving_average", "asian", "vanilla", "lookback_warrant", "reset_warrant", "swing")
+    for model in ("black_scholes", "mean_reverting")
+]
 # Some defaults depend on other fields, so no schema shows them.
 _SPARSE_REQUESTS = {
     **{kind: request(kind) for kind in ("moving_average", "asian", "vanilla", "lookback_warrant", "swing")},
@@ -149,13 +155,15 @@ def describe_python(thing):
 def _book_columns():
     """Each heading's field, and what it makes of cells of every kind."""
     described = {}
-    for name, column in columns.COLUMNS.items():
-        readings = {}
-        for cell in _CELLS:
-            with suppress(CellError):
-                readings[cell] = json.dumps(column.read(cell, Spelling(Hints(), ",", [], [])))
-        for heading in (name, *column.aliases):
-            described[heading] = {"field": column.pointer, "reads": readings}
+    for heading in (heading for field in columns.FIELDS for heading in field.headings):
+        if column := columns.COLUMNS.get(columns.column_named(heading)):
+            # A heading that fields share must keep its meaning on every row of the first release.
+            fields = {column.field_for(row) for row in _FIRST_ROWS}
+            readings = {}
+            for field, cell in product(fields, _CELLS):
+                with suppress(CellError):
+                    readings[cell] = json.dumps(columns.READERS[field](cell, Spelling(Hints(), ",", [], [])))
+            described[heading] = {"field": " or ".join(sorted(field.pointer for field in fields)), "reads": readings}
     return described
 
 

@@ -115,6 +115,7 @@ def test_an_ambiguous_number_needs_the_decimal_option():
     [
         (CLEAN.replace("volatility", "volatilty"), "did you mean `volatility`"),
         (CLEAN.replace("window", "spot"), "appears twice"),
+        (f"{HEADER},correlation,index correlation\n{ROW}", "appears twice"),
         (CLEAN.replace("0.18", "0,18"), "has no heading"),
         (CLEAN.replace("0.18", "#N/A"), "column volatility"),
         (CLEAN.replace("0.18", ""), "column volatility: This field is required"),
@@ -129,6 +130,12 @@ def test_an_ambiguous_number_needs_the_decimal_option():
 )
 def test_what_cannot_be_read_is_refused(text, message):
     assert message in fault_of(text)
+
+
+@pytest.mark.parametrize("day_count", ["ACT/365F", "act/365", "Actual/365 Fixed"])
+def test_codes_in_other_spellings(day_count):
+    text = f"{HEADER},day count,calendar\n{ROW},{day_count},Weekdays\n"
+    assert read(text).rows[0].request == EXPECTED
 
 
 def test_curves_and_an_index():

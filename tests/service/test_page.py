@@ -11,6 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 import snell
 from snell.spec.request import parse_request
 from snell_service.presets import presets
+from tests.later_release import MADE_UP, later_release
 
 expect.set_options(timeout=60_000)
 
@@ -73,6 +74,45 @@ def test_every_preset_survives_the_form_and_the_curl_line_runs(visit, server):
         assert (shown.contract, shown.model, shown.method) == (original.contract, original.model, original.method)
     answer = subprocess.run(page.inner_text("#curl"), shell=True, capture_output=True, check=True)
     assert json.loads(answer.stdout)["status"] == "succeeded"
+
+
+def test_only_the_fields_that_apply_are_shown(visit, server):
+    page = visit(server)
+    ids = page.evaluate("[...document.querySelectorAll('[id]')].map((each) => each.id)")
+    assert len(ids) == len(set(ids))
+    for choices, shown, hidden in [
+        ({"type": "vanilla"}, "strike continuous", "strike_kind window multiplier index_model"),
+        ({"type": "swing", "strike_kind": "fixed"}, "strike volume", "window past_fixings index_model continuous"),
+        ({"strike_kind": "floating"}, "window reset_every multiplier index_model", "strike correlation"),
+        ({"index_model": "mean_reverting"}, "index_forward correlation spot", "index_spot forward"),
+        ({"schedule": "expiry", "style": "bermudan"}, "expiry calendar exercise_steps", "maturity dates first_step"),
+        ({"engine": "lsm"}, "state basis", "order"),
+    ]:
+        for name, choice in choices.items():
+            page.select_option(f"#{name}", choice)
+        assert [name for name in f"{shown} {hidden}".split() if page.is_visible(f"#{name}")] == shown.split()
+
+
+def test_what_is_added_to_the_spec_appears_on_the_page(visit, serve, tmp_path):
+    page = visit(serve("--workers", "0", probe="/healthz", PYTHONPATH=later_release(tmp_path)))
+    expect(page.locator("#barrier")).to_be_hidden()
+    page.select_option("#type", label="Knock out")
+    page.select_option("#model", label="Made-up")
+    expect(page.get_by_label("Rebate, %")).to_have_attribute("placeholder", "1")
+    expect(page.locator("#shocks_volatility")).to_be_hidden()
+    page.get_by_label("Shocks", exact=True).check()
+    page.get_by_label("Rebate, %").fill("2")
+    page.fill("#model_correlation", "-0.7")
+    page.fill("#loadings", "0.1 0.2")
+    page.fill("#payouts", json.dumps(MADE_UP["model"]["payouts"]))
+    page.uncheck("#polish")
+    page.uncheck("#greeks")
+    shown = shown_request(page)
+    assert {part: shown[part] for part in ("contract", "model")} == {p: MADE_UP[p] for p in ("contract", "model")}
+    assert shown["method"] == {"engine": "auto", "polish": False}
+    page.fill("#shocks_volatility", "-1")
+    page.click("#price")
+    expect(page.locator("#shocks_volatility-error")).to_contain_text("at least 0")
 
 
 def test_errors_appear_beside_their_field_as_text(visit, server):

@@ -8,7 +8,8 @@ from rq import Queue
 from rq.serializers import JSONSerializer
 
 from benchmarks.server import until
-from tests.cases import QUICK, ROOT
+from tests.cases import QUICK, ROOT, SLOW, request
+from tests.later_release import later_release
 
 FIXTURES = sorted((ROOT / "tests/data").glob("store_format_*.json"))
 
@@ -46,6 +47,33 @@ def test_a_released_format_opens_whole_and_its_open_jobs_finish(serve, fixture):
     server.command += ["--workers", "1"]
     server.start()
     assert [server.job(job_id, wait=60)["status"] for job_id in saved["open"]] == ["succeeded"] * 2
+
+
+def test_a_resend_is_known_to_a_release_that_has_more_fields(serve, tmp_path):
+    saved = json.loads(FIXTURES[0].read_text())
+    server = serve("--workers", "0", probe="/healthz")
+    restore(redis.from_url(server.store_url), saved["keys"])
+
+    def post(route, body, key):
+        return server.http.post(route, json=body, headers={"Idempotency-Key": key})
+
+    rows = [QUICK, request("barrier"), SLOW]  # a release with more contracts words the second row's error otherwise
+    batch = post("/v1/batches", {"requests": rows}, "book").json()["id"]
+    server.stop()
+    server.environment["PYTHONPATH"] = later_release(tmp_path)
+    server.start("/healthz")
+
+    job = saved["resend"]["body"]
+    assert post("/v1/jobs", job, "new").json()["request"]["method"]["polish"] is True
+    assert post("/v1/jobs", job, "format-1").json()["id"] == saved["resend"]["id"]
+    assert post("/v1/batches", {"requests": rows}, "book").json()["id"] == batch
+    for route, body, key in [
+        ("/v1/jobs", job | {"method": job["method"] | {"polish": False}}, "format-1"),
+        ("/v1/jobs", QUICK, "book"),
+        ("/v1/batches", {"requests": [job]}, "format-1"),
+        *(("/v1/batches", {"requests": other}, "book") for other in (rows[:2], rows[::-1], [QUICK, {}, SLOW])),
+    ]:
+        assert post(route, body, key).status_code == 422
 
 
 def test_a_job_that_cannot_be_priced_says_why_and_harms_no_other(serve):

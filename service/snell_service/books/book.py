@@ -11,8 +11,10 @@ from snell.spec.jobs import Failure
 from snell.spec.request import Request, parse_request
 from snell.spec.result import Notice
 from snell_service import strict_json
-from snell_service.books.cells import CellError, Hints, Spelling, clean, quoted
-from snell_service.books.columns import COLUMNS, column_at, items
+from snell_service.books.cells import Hints, Spelling, clean, quoted
+from snell_service.books.columns import COLUMNS
+from snell_service.books.draft import Draft
+from snell_service.books.readers import items
 from snell_service.books.table import Table, read_table, too_many_rows
 from snell_service.settings import BATCH_ROWS
 from snell_service.text import decode
@@ -87,7 +89,7 @@ def _json_rows(data: Any) -> Iterator[Row]:
 
 def _csv_book(table: Table, hints: Hints) -> Book:
     named = [zip(table.columns, cells, strict=False) for _, cells in table.rows]
-    cells = {clean(cell) for row in named for name, cell in row if name not in (None, "label")}
+    cells = {clean(cell) for row in named for name, cell in row if name and COLUMNS[name].shows_spelling}
     parts = cells | {
         part for cell in cells if not _is_grouped(cell) for item in items(cell) for part in item.split(":")
     }
@@ -109,33 +111,21 @@ def _is_grouped(cell: str) -> bool:
 
 def _csv_row(table: Table, spelling: Spelling, index: int) -> Row:
     number, cells = table.rows[index]
-    data: dict[str, Any] = {"contract": {"schedule": {}}, "model": {}}
-    faults = []
+    named, strays = [], []
     for position, raw in enumerate(cells):
         name = table.columns[position] if position < len(table.columns) else None
-        if not (cell := raw.strip() if name == "label" else clean(raw)):
+        if not (cell := raw.strip() if name and COLUMNS[name].is_text else clean(raw)):
             continue
         if name is None:
             detail = (
                 f"{quoted(cell)} is in cell {position + 1}, which has no heading; check for a stray `{table.delimiter}`"
             )
-            faults = [Fault(pointer="", detail=detail)]  # every other cell may have slipped too
+            strays = [Fault(pointer="", detail=detail)]  # every other cell may have slipped too
             break
-        try:
-            _put(data, COLUMNS[name].pointer, COLUMNS[name].read(cell, spelling))
-        except CellError as error:
-            faults.append(Fault(pointer=COLUMNS[name].pointer, detail=str(error)))
-    for asset in filter(None, (data["model"], data["model"].get("index"))):
-        asset.setdefault("type", "mean_reverting" if "forward" in asset else "black_scholes")
-    row = _row(data, faults, index, number)
+        named.append((name, cell))
+    draft = Draft(named, spelling)
+    row = _row(draft.data, strays or draft.faults, index, number)
     for fault in row.faults:
-        if (pointer := fault["pointer"].removeprefix(f"/requests/{index}")) and (column := column_at(pointer)):
+        if (pointer := fault["pointer"].removeprefix(f"/requests/{index}")) and (column := draft.column_at(pointer)):
             fault["column"] = column
     return row
-
-
-def _put(data: dict[str, Any], pointer: str, value: Any) -> None:
-    *parents, name = pointer.split("/")[1:]
-    for parent in parents:
-        data = data.setdefault(parent, {})
-    data[name] = value

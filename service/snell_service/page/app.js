@@ -2,18 +2,16 @@
 
 import { asCurl, Refusal, runBatch, runJob } from "./api.js";
 import { byId } from "./dom.js";
-import { hasWindow } from "./fields.js";
 import * as form from "./form.js";
 import { showEngines, showResult, showSweep } from "./views.js";
 
 const SWEEP_POINTS = 9;
 const SWEEPS = {
-  window: { title: "Window", path: "contract/window", whole: true, range: (now) => [2, Math.max(2 * now, 10)] },
-  lag: { title: "Lag", path: "contract/lag", whole: true, range: (now) => [0, Math.max(2 * now, 24)] },
-  spot: { title: "Spot", path: "model/spot", range: (now) => [0.8 * now, 1.2 * now] },
-  volatility: { title: "Volatility, %", path: "model/volatility", unit: 0.01, range: (now) => [0.5 * (now || 30), 1.5 * (now || 30)] },
+  window: { title: "Window", whole: true, range: (now) => [2, Math.max(2 * now, 10)] },
+  lag: { title: "Lag", whole: true, range: (now) => [0, Math.max(2 * now, 24)] },
+  spot: { title: "Spot", range: (now) => [0.8 * now, 1.2 * now] },
+  volatility: { title: "Volatility, %", range: (now) => [0.5 * (now || 30), 1.5 * (now || 30)] },
 };
-const ENGINES = { auto: "Auto", lsm: "Least squares", laguerre: "Laguerre" };
 
 const setup = await (await fetch("page/setup.json")).json();
 let running = null;
@@ -85,21 +83,22 @@ function variant(path, value) {
 }
 
 function sweep() {
-  const { title, path, whole, unit = 1 } = SWEEPS[form.value("sweep-input")];
+  const { title, whole } = SWEEPS[form.value("sweep-input")];
+  const { path, percent } = form.fieldOf(form.value("sweep-input"));
   const [from, to] = ["sweep-from", "sweep-to"].map((id) => Number(form.value(id) || NaN));
   const valid = from < to && isFinite(to - from);
   byId("sweep-error").textContent = valid ? "" : "Give two numbers, the first below the second";
   if (!valid) return;
   const even = Array.from({ length: SWEEP_POINTS }, (_, n) => from + ((to - from) * n) / (SWEEP_POINTS - 1));
   const places = [...new Set(even.map((place) => (whole ? Math.round(place) : Number(place.toPrecision(6)))))];
-  const requests = places.map((place) => variant(path, place * unit));
+  const requests = places.map((place) => variant(path, percent ? place / 100 : place));
   act((signal) => runBatch(requests, signal, showProgress, (rows) => showSweep(rows, places, title)));
 }
 
 function compare(signal) {
-  const engines = Object.keys(ENGINES).filter((engine) => engine !== "laguerre" || hasWindow(form.value));
-  const requests = engines.map((engine) => {
-    const request = variant("label", ENGINES[engine]);
+  const engines = form.fieldOf("engine").options.filter(([engine]) => engine !== "laguerre" || form.applies("window"));
+  const requests = engines.map(([engine, label]) => {
+    const request = variant("label", label);
     const { tolerance, max_seconds, seed } = request.method;
     if (request.method.engine !== engine) request.method = { engine, tolerance, max_seconds, seed };
     return request;
@@ -143,7 +142,7 @@ function onSubmit(id, action) {
   });
 }
 
-form.buildForm(setup.calendars);
+form.buildForm(setup.form);
 byId("preset").append(...Object.keys(setup.presets).map((label) => new Option(label)));
 byId("key-field").hidden = !setup.needs_key;
 byId("api-key").value = sessionStorage.getItem("snell-key") ?? "";

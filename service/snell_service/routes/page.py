@@ -6,7 +6,7 @@ from typing import Any
 from fastapi import APIRouter, Request
 from fastapi.responses import FileResponse
 
-from snell.spec.calendars import calendar_names
+from snell_service.form import form
 from snell_service.presets import presets
 
 FOLDER = Path(__file__).parent.parent / "page"
@@ -26,6 +26,6 @@ async def index() -> FileResponse:
 async def setup(request: Request) -> dict[str, Any]:
     return {
         "presets": presets(),
-        "calendars": calendar_names(),
+        "form": form(),
         "needs_key": request.app.state.access.needs_key,
     }

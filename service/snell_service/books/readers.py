@@ -1,0 +1,158 @@
+"""How a cell becomes a value. A field's shape and unit pick its reader."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from snell.errors import InvalidRequestError
+from snell.spec.catalog import RequestField
+from snell.spec.shapes import Shape
+from snell_service import strict_json
+from snell_service.books.cells import CellError, Spelling, date_readings, number_readings, quoted
+
+Reader = Callable[[str, Spelling], Any]
+
+_YES, _NO = {"true", "yes", "y", "1", "wahr", "vrai"}, {"false", "no", "n", "0", "falsch", "faux"}
+
+
+def plain_name(text: str) -> str:
+    """`Moving Average`, `moving-average` and `MovingAverage` all give `moving_average`."""
+    return re.sub(r"[\s_-]+", "_", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", "_", text).lower()).strip("_")
+
+
+def _name(cell: str, _: Spelling) -> str:
+    return plain_name(cell)
+
+
+def as_written(cell: str, _: Spelling) -> str:
+    return cell
+
+
+def _code_of(field: RequestField) -> Reader:
+    """A calendar's or a day count's."""
+    known = {word.upper(): word for word in (*field.shape.words, field.default) if word} | dict(field.about.spellings)
+
+    def read_code(cell: str, _: Spelling) -> str:
+        code = cell.upper().replace(" ", "").replace("ACTUAL", "ACT")
+        return known.get(code, code)
+
+    return read_code
+
+
+def _flag(cell: str, _: Spelling) -> bool:
+    if cell.lower() not in _YES | _NO:
+        raise CellError(f"{quoted(cell)} is neither true nor false; write one of them")
+    return cell.lower() in _YES
+
+
+def _fraction(cell: str, spelling: Spelling) -> float:
+    return float(spelling.number(cell))
+
+
+def _number(cell: str, spelling: Spelling) -> int | float:
+    if "%" in cell:
+        raise CellError(f"{quoted(cell)} is a percentage, but this column holds an amount; write the amount")
+    value = spelling.number(cell)
+    return int(value) if value == value.to_integral_value() and abs(value) < 2**64 else float(value)
+
+
+def _date(cell: str, spelling: Spelling) -> str:
+    return spelling.date(cell).isoformat()
+
+
+def _number_or_date(cell: str, spelling: Spelling) -> int | float | str:
+    """Steps and years stay below 10,001, so a larger whole number is a date: 20270304, or a serial number."""
+    return _date(cell, spelling) if date_readings(cell) or not number_readings(cell) else _number(cell, spelling)
+
+
+def _name_or(read: Reader) -> Reader:
+    return lambda cell, spelling: plain_name(cell) if cell.replace("_", "").isalpha() else read(cell, spelling)
+
+
+def items(cell: str) -> list[str]:
+    """A list is split at bars or semicolons if it has any, else at spaces."""
+    cell = cell.strip("[]")
+    parts = re.split(r"[|;\n]", cell) if re.search(r"[|;\n]", cell) else re.split(r",?\s+", cell)
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _list_of(read: Reader) -> Reader:
+    def read_list(cell: str, spelling: Spelling) -> list[Any]:
+        if read in (_date, _number_or_date) and date_readings(cell):
+            return [read(cell, spelling)]
+        parts = items(cell)
+        if read is _name:
+            parts = [name for part in parts for name in part.split(",")]
+        elif len(parts) == 1 and "," in cell and spelling.mark != "comma":
+            raise CellError(f"The commas in {quoted(cell)} are ambiguous; separate the items with | or spaces")
+        return [read(part, spelling) for part in parts]
+
+    return read_list
+
+
+def _curve_or(read: Reader, number: Reader) -> Reader:
+    """Pillars such as `0.5:3% | 1:3.2%` or `2027-06-30:3%`."""
+
+    def read_curve(cell: str, spelling: Spelling) -> Any:
+        if ":" not in cell:
+            return read(cell, spelling)
+        pillars = [part.rpartition(":") for part in items(re.sub(r"\s*:\s*", ":", cell))]
+        when = [_number_or_date(pillar[0], spelling) for pillar in pillars]
+        values = [number(pillar[2], spelling) for pillar in pillars]
+        return {"dates" if isinstance(when[0], str) else "times": when, "values": values}
+
+    return read_curve
+
+
+def _number_or(read_list: Reader, number: Reader) -> Reader:
+    """A list of one is written `[0.5]` or `0.5|`."""
+    return lambda cell, spelling: (number if number_readings(cell) or items(cell) == [cell] else read_list)(
+        cell, spelling
+    )
+
+
+def _json(cell: str, _: Spelling) -> Any:
+    try:
+        return strict_json.parse(cell)
+    except InvalidRequestError as error:
+        raise CellError(f"Write this cell as in a JSON request. {error.errors[0]['detail']}") from None
+
+
+def _json_or(read: Reader) -> Reader:
+    return lambda cell, spelling: (_json if re.match(r"\{|\[\s*[\[{]", cell) else read)(cell, spelling)
+
+
+def _respelt(read: Reader, spellings: Mapping[str, str]) -> Reader:
+    known = {plain_name(other): value for other, value in spellings.items()}
+    return lambda cell, spelling: known.get(plain_name(cell)) or read(cell, spelling)
+
+
+def _scalar(shape: Shape, number: Reader) -> Reader:
+    if "date" in shape.kinds:
+        return _number_or_date if "number" in shape.kinds else _date
+    if "flag" in shape.kinds:
+        return _flag
+    return number if shape.kinds else _name
+
+
+def reader_of(field: RequestField) -> Reader:
+    """Each kind wraps the others, so a field that gains a kind reads its old cells as before."""
+    shape = field.shape
+    number = _fraction if field.unit and field.unit.is_fraction else _number
+    if field.about.offers or not all(word.islower() for word in shape.words):
+        return _code_of(field)
+    if shape.kinds == {"text"}:
+        return as_written
+    if shape.kinds == {"json"}:
+        return _json
+    read = _scalar(shape, number)
+    if shape.item:
+        read_list = _list_of(_scalar(shape.item, number))
+        read = _number_or(read_list, read) if "number" in shape.kinds else read_list
+    if "curve" in shape.kinds:
+        read = _curve_or(read, number)
+    if "json" in shape.kinds:
+        read = _json_or(read)
+    if shape.words and shape.kinds:
+        read = _name_or(read)
+    return _respelt(read, field.about.spellings) if field.about.spellings else read

@@ -1,0 +1,124 @@
+"""The page's form, as data for page/form.js. It follows from the spec."""
+
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import Any
+
+from snell.spec.about import Condition, when
+from snell.spec.catalog import RequestField, Use, label_of, request_fields
+from snell.spec.shapes import shape_of
+
+Control = dict[str, Any]
+
+_FIXED = "fixed"
+_HINTS = {"curve": "A curve is written as time:value pairs.", "json": "Written as in a JSON request."}
+
+
+@cache
+def form() -> list[dict[str, Any]]:
+    """Groups of controls, in order."""
+    fields = [field for field in request_fields() if field.about.on_page]
+    groups: dict[str, list[Control]] = {field.group: [] for field in fields}
+    for field in sorted(fields, key=lambda field: field.about.rank):
+        groups[field.group] += _controls(field)
+    return [{"name": name, "fields": controls} for name, controls in groups.items()]
+
+
+def _id(field: RequestField) -> str:
+    return field.about.element_id or field.name
+
+
+def _is_number_or_word(field: RequestField) -> bool:
+    """Such as a strike. It gets two controls: a choice of the words or `fixed`, and then the number."""
+    return field.shape.kinds == {"number"} and bool(field.shape.words)
+
+
+def _controls(field: RequestField) -> Iterator[Control]:
+    shape, about = field.shape, field.about
+    path = {"within" if field.role == "layout" else "path": field.pointer[1:]}
+    control = {"id": _id(field), "label": _label(field), **path, "when": _when(map(_conditions, field.uses))}
+    if field.role == "switch":
+        yield control | {"type": "checkbox", "ticked": {}}
+    elif shape.kinds == {"flag"}:
+        yield control | {"type": "checkbox", "ticked": True, "usual": bool(field.default)}
+    elif shape.item and not shape.item.kinds:
+        yield control | {"type": "checkbox", "ticked": about.start.split() if about.start else shape.item.words}
+    elif about.offers or not shape.kinds:
+        yield control | {"options": _options(field), "start": about.start}
+    elif _is_number_or_word(field):
+        worded = [use for use in field.uses if shape_of([use.annotation]).words]
+        yield control | {
+            "id": f"{_id(field)}_kind",
+            "label": f"{field.label} type",
+            "options": [(word, label_of(word)) for word in (*shape.words, _FIXED)],
+            "otherwise": _FIXED,
+            "when": _when(map(_conditions, worded)),
+        }
+        fixed = when(field.pointer, _FIXED)
+        cases = ([*_conditions(use), *([fixed] if use in worded else [])] for use in field.uses)
+        yield control | _input(field) | {"when": _when(cases)}
+    else:
+        yield control | _input(field)
+
+
+def _label(field: RequestField) -> str:
+    suffix = field.unit.suffix if field.unit else ""
+    is_said = suffix.split(" or ")[0] in field.label.lower()
+    return field.label if is_said else f"{field.label}, {suffix}"
+
+
+def _input(field: RequestField) -> Control:
+    shape, about = field.shape, field.about
+    percent = field.unit is not None and field.unit.suffix == "%"
+    descriptions = {use.description for use in field.uses}
+    hints = [*(descriptions if len(descriptions) == 1 else ()), *(_HINTS[k] for k in _HINTS if k in shape.kinds)]
+    return {
+        "type": "date" if shape.kinds == {"date"} else "text",
+        "kinds": sorted(shape.kinds),
+        "words": shape.words,
+        "percent": percent,
+        "start": about.start,
+        "blank": _blank(field, percent) if about.blank is None else about.blank,
+        "hint": " ".join(hints).replace("`", ""),
+        "wide": about.wide or "json" in shape.kinds,
+    }
+
+
+def _blank(field: RequestField, percent: bool) -> str:
+    if field.required or field.about.start:
+        return ""
+    if isinstance(field.default, int | float):
+        return f"{field.default * (100 if percent else 1):g}"
+    return field.default if isinstance(field.default, str) else "none"
+
+
+def _implied(field: RequestField) -> str | None:
+    """The choice that need not be sent. Its option's value is empty."""
+    return None if field.about.start else field.default or field.about.blank
+
+
+def _options(field: RequestField) -> list[tuple[str, str]]:
+    about = field.about
+    labels = {value: vars(kind)["shown_as"] for value, kind in field.kinds.items() if "shown_as" in vars(kind)}
+    labels |= about.choices
+    values = about.offers() if about.offers else field.shape.words
+    options = [("" if value == _implied(field) else value, labels.get(value, label_of(value))) for value in values]
+    may_be_absent = not field.required and field.default is None and _implied(field) not in values
+    return [("", about.blank or "None"), *options] if may_be_absent else options
+
+
+def _conditions(use: Use) -> list[Condition]:
+    return [*(when(pointer, value) for pointer, value in use.choices.items()), *use.conditions]
+
+
+def _when(cases: Iterable[list[Condition]]) -> list[list[dict[str, Any]]]:
+    """A control is shown if all the tests of any one case pass."""
+    fields = {field.pointer: field for field in request_fields()}
+
+    def test(condition: Condition) -> dict[str, Any]:
+        other = fields[condition.pointer]
+        is_choice = condition.test != "applies" and _is_number_or_word(other)
+        values = ["" if value == _implied(other) else value for value in condition.values]
+        return {"id": _id(other) + "_kind" * is_choice, "test": condition.test, "values": values}
+
+    return [[test(condition) for condition in case] for case in cases]

@@ -1,0 +1,56 @@
+"""The forms that a field's value can take, read from its type."""
+
+import datetime as dt
+from collections.abc import Iterable
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, NamedTuple, TypeGuard, Union, get_args, get_origin
+
+from snell.spec.fields import Spec
+
+Kind = Literal["number", "date", "text", "flag", "list", "curve", "json"]
+
+_SCALARS: dict[Any, Kind] = {int: "number", float: "number", dt.date: "date", str: "text", bool: "flag"}
+CURVE_FIELDS = frozenset({"times", "dates", "values"})
+
+
+class Shape(NamedTuple):
+    """`json` stands for whatever has no shorter spelling, such as a matrix or a list of objects."""
+
+    kinds: frozenset[Kind]
+    words: tuple[str, ...] = ()
+    item: "Shape | None" = None  # of a list
+
+
+def alternatives(annotation: Any) -> list[Any]:
+    """The members of a union, bare of their annotations, and without None."""
+    if get_origin(annotation) is Annotated:
+        return alternatives(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return [each for member in get_args(annotation) for each in alternatives(member)]
+    return [] if annotation is NoneType else [annotation]
+
+
+def is_object(alternative: Any) -> TypeGuard[type[Spec]]:
+    return isinstance(alternative, type) and issubclass(alternative, Spec)
+
+
+def is_curve(alternative: Any) -> bool:
+    """One value for each time or date."""
+    fields = alternative.model_fields if is_object(alternative) else {}
+    has_pillars = "values" in fields and ("times" in fields or "dates" in fields)
+    return has_pillars and shape_of([fields["values"].annotation]).kinds == {"list"}
+
+
+def shape_of(annotations: Iterable[Any]) -> Shape:
+    kinds: set[Kind] = set()
+    words: list[str] = []
+    items: list[Any] = []
+    for each in (alternative for annotation in annotations for alternative in alternatives(annotation)):
+        if get_origin(each) is Literal:
+            words += get_args(each)
+        elif get_origin(each) is list and shape_of(get_args(each)).kinds <= {"number", "date"}:
+            kinds.add("list")
+            items += get_args(each)
+        else:
+            kinds.add("curve" if is_curve(each) else _SCALARS.get(each, "json"))
+    return Shape(frozenset(kinds), tuple(dict.fromkeys(words)), shape_of(items) if items else None)

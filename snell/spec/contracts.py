@@ -218,13 +218,15 @@ class Swing(WindowTerms):
     applies_only = dict.fromkeys(["window", "lag", "weights", "reset_every", "averaging", "past_fixings"], _IF_FLOATING)
 
     type: Literal["swing"]
-    max_exercises: Annotated[int, *whole(1, limits.EXERCISES), units.COUNT, About(label="Most exercises", start="5")]
+    max_exercises: Annotated[
+        int, *whole(1, limits.EXERCISES), units.COUNT, About(label="Most exercises", start="5", rank=1)
+    ]
     """The most exercises that may be made."""
-    min_exercises: Annotated[int, *whole(0, limits.EXERCISES), units.COUNT, About(label="Least exercises")] = 0
+    min_exercises: Annotated[int, *whole(0, limits.EXERCISES), units.COUNT, About(label="Least exercises", rank=1)] = 0
     """Take or pay: this many exercises must be made, even at a loss."""
-    volume: Annotated[Number, Field(ge=1e-9, le=1e12), units.QUANTITY, About(label="Volume per exercise")] = 1.0
+    volume: Annotated[Number, Field(ge=1e-9, le=1e12), units.QUANTITY, About(label="Volume per exercise", rank=1)] = 1.0
     """Quantity delivered by one exercise."""
-    reset_every: Annotated[int, *whole(1, limits.STEPS), units.STEPS, About(label="Strike reset every")] = 1
+    reset_every: Annotated[int, *whole(1, limits.STEPS), units.STEPS, About(label="Strike reset every", rank=1)] = 1
     """The floating strike is set at the first step that has a full window, then every this many steps."""
 
     def _check(self) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.common import ROOT
 from benchmarks.pricing import against_peers, scale, to_a_width
 from benchmarks.queueing import the_service
-from snell.engine.crew import available_cores
+from snell.runtime.threads import available_cores
 
 SECTIONS = {"peers": against_peers, "width": to_a_width, "scale": scale, "service": the_service}
 

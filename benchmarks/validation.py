@@ -7,8 +7,8 @@ import matplotlib.pyplot as plt
 
 import snell
 from benchmarks.common import REFERENCES, ROOT, Json, bounds, table, window_call
-from snell.laguerre.functions import Shape
-from snell.laguerre.p_opt import find_optimum
+from snell.methods.published.laguerre.functions import Shape
+from snell.methods.published.laguerre.p_opt import find_optimum
 from snell.spec.request import parse_request
 from snell.spec.symmetry import find_twin
 

@@ -40,6 +40,6 @@ def price(
     with the fraction done; an exception raised from it stops the work.
     """
     parsed = parse_request(request)
-    from snell.engine.pricer import price_request  # loads numba, which a client never needs
+    from snell.pricing.pricer import price_request  # loads numba, which a client never needs
 
     return price_request(parsed, threads=threads, progress=progress)

@@ -1,4 +1,4 @@
-"""One file per contract: its state, its payoff and its outlook."""
+"""One file per contract: what it pays, and when. None knows how it is priced."""
 
 from collections.abc import Callable
 

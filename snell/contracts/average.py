@@ -5,52 +5,54 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles, Integers
-from snell.kernels import kernel, leaf
-from snell.models.paths import AVERAGE, LOG_SPOT, SPOT, Paths
+from snell.models.market import AssetRows
+from snell.models.paths import Paths
+from snell.runtime.kernels import kernel, leaf
 
 
 class Weighting(NamedTuple):
-    """In the average of step j, the fixing of step t weighs scale[j] × mass[t] × by_age[set_at[j] − t]."""
+    """In the average of date j, the fixing of date t weighs scale[j] × mass[t] × by_age[set_at[j] − t]."""
 
     by_age: Doubles
-    set_at: Integers  # [steps + 1]
-    mass: Doubles  # [steps + 1]; zero today, whose fixing is past
-    scale: Doubles  # [steps + 1]
+    set_at: Integers  # [dates + 1]
+    mass: Doubles  # [dates + 1]; zero today, whose fixing is past
+    scale: Doubles  # [dates + 1]
     past_sums: Doubles  # running sums of mass × fixing, ending today
     ages: Integers  # where `by_age` changes
     jumps: Doubles  # and by how much
 
 
 class Average:
-    """Of the market's last asset. A geometric average is kept as an arithmetic one of logarithms."""
+    """A geometric average is kept as an arithmetic one of logarithms."""
 
-    def __init__(self, weighting: Weighting, geometric: bool, assets: int) -> None:
+    def __init__(self, weighting: Weighting, geometric: bool, asset: AssetRows, row: int) -> None:
         self.weighting = weighting
         self.geometric = geometric
-        self.driver = (LOG_SPOT if geometric else SPOT) + assets - 1
+        self.row = row
+        self.fixing_row = asset.log_price if geometric else asset.price
 
-    def fixings(self, paths: Paths, steps: slice) -> Doubles:
-        prices = paths.prices[-1, steps]
+    def fixings(self, paths: Paths, dates: slice) -> Doubles:
+        prices = paths.prices[-1][dates]
         return np.log(prices) if self.geometric else prices
 
-    def fill(self, step: int, paths: Paths, drivers: Doubles) -> None:
-        """Write the step's average at every point."""
-        _fill(self.weighting, paths.track(self._sums), step, drivers[self.driver], drivers[AVERAGE])
+    def fill(self, date: int, paths: Paths, drivers: Doubles) -> None:
+        """Write the date's average at every point."""
+        _fill(self.weighting, paths.track(self._sums), date, drivers[self.fixing_row], drivers[self.row])
         if self.geometric:
-            np.exp(drivers[AVERAGE], out=drivers[AVERAGE])
+            np.exp(drivers[self.row], out=drivers[self.row])
 
-    def add_known(self, step: int, paths: Paths, dates: Integers, factors: Doubles, out: Doubles) -> None:
-        """Add to row k of `out` factors[k] × the part of dates[k]'s average that was fixed before `step`."""
-        _add_known_rows(self.weighting, paths.track(self._sums), step, dates, factors, out)
+    def add_known(self, now: int, paths: Paths, dates: Integers, factors: Doubles, out: Doubles) -> None:
+        """Add to row k of `out` factors[k] × the part of dates[k]'s average that was fixed before date `now`."""
+        _add_known_rows(self.weighting, paths.track(self._sums), now, dates, factors, out)
 
-    def realised(self, paths: Paths, steps: range) -> Doubles:
-        """The average at each of `steps`, [steps, paths]."""
-        out = np.zeros((len(steps), paths.count))
-        self.add_known(len(self.weighting.mass), paths, np.array(steps, np.int64), np.ones(len(steps)), out)
+    def realised(self, paths: Paths, dates: range) -> Doubles:
+        """The average at each of `dates`, [dates, paths]."""
+        out = np.zeros((len(dates), paths.count))
+        self.add_known(len(self.weighting.mass), paths, np.array(dates, np.int64), np.ones(len(dates)), out)
         return np.exp(out) if self.geometric else out
 
     def _sums(self, paths: Paths) -> Doubles:
-        sums = np.empty(paths.prices.shape[1:])
+        sums = np.empty(paths.prices[-1].shape)
         _accumulate(self.weighting, self.fixings(paths, slice(None)), sums)
         return sums
 
@@ -68,32 +70,32 @@ def growing_weighting(mass: Doubles, past_mass: Doubles, past: Doubles) -> Weigh
     """Every fixing stays in the average once it is made."""
     total = past_mass.sum() + np.cumsum(mass)
     scale = np.divide(1.0, total, out=np.zeros(len(mass)), where=total > 0)
-    steps = np.arange(len(mass))
-    return Weighting(np.ones(len(mass)), steps, mass, scale, np.array([past_mass @ past]), steps[:1], np.ones(1))
+    dates = np.arange(len(mass))
+    return Weighting(np.ones(len(mass)), dates, mass, scale, np.array([past_mass @ past]), dates[:1], np.ones(1))
 
 
 @leaf
-def weight_in(weighting: Weighting, date: int, step: int) -> float:
-    """The weight of `step`'s fixing in `date`'s average."""
-    age = weighting.set_at[date] - step
+def weight_in(weighting: Weighting, date: int, fixed: int) -> float:
+    """The weight of the fixing of date `fixed` in `date`'s average."""
+    age = weighting.set_at[date] - fixed
     if age < 0 or age >= len(weighting.by_age):
         return 0.0
-    return float(weighting.scale[date] * weighting.mass[step] * weighting.by_age[age])
+    return float(weighting.scale[date] * weighting.mass[fixed] * weighting.by_age[age])
 
 
 @kernel
 def _accumulate(weighting: Weighting, fixings: Doubles, out: Doubles) -> None:
     for path in range(out.shape[1]):
         out[0, path] = weighting.past_sums[-1]
-    for step in range(1, len(out)):
-        before, now, fixing, mass = out[step - 1], out[step], fixings[step], weighting.mass[step]
+    for date in range(1, len(out)):
+        before, now, fixing, mass = out[date - 1], out[date], fixings[date], weighting.mass[date]
         for path in range(len(now)):
             now[path] = before[path] + mass * fixing[path]
 
 
 @leaf
-def _add_known(weighting: Weighting, sums: Doubles, step: int, date: int, factor: float, out: Doubles) -> None:
-    latest, edges = max(step - 1, 0), len(weighting.ages)
+def _add_known(weighting: Weighting, sums: Doubles, now: int, date: int, factor: float, out: Doubles) -> None:
+    latest, edges = max(now - 1, 0), len(weighting.ages)
     factor *= weighting.scale[date]
     past, pending = 0.0, 0.0
     for edge in range(edges):
@@ -114,17 +116,17 @@ def _add_known(weighting: Weighting, sums: Doubles, step: int, date: int, factor
 
 @kernel
 def _add_known_rows(
-    weighting: Weighting, sums: Doubles, step: int, dates: Integers, factors: Doubles, out: Doubles
+    weighting: Weighting, sums: Doubles, now: int, dates: Integers, factors: Doubles, out: Doubles
 ) -> None:
     for row in range(len(dates)):
-        _add_known(weighting, sums, step, dates[row], factors[row], out[row])
+        _add_known(weighting, sums, now, dates[row], factors[row], out[row])
 
 
 @kernel
-def _fill(weighting: Weighting, sums: Doubles, step: int, fixing: Doubles, out: Doubles) -> None:
+def _fill(weighting: Weighting, sums: Doubles, now: int, fixing: Doubles, out: Doubles) -> None:
     known = np.zeros(out.shape[1])
-    _add_known(weighting, sums, step, step, 1.0, known)
-    weight = weight_in(weighting, step, step)
+    _add_known(weighting, sums, now, now, 1.0, known)
+    weight = weight_in(weighting, now, now)
     for point in range(len(out)):
         row, newest = out[point], fixing[point]
         for path in range(len(row)):

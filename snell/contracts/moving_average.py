@@ -2,12 +2,10 @@
 
 from snell.contracts.base import Contract
 from snell.models.market import Market
-from snell.models.paths import AVERAGE
 from snell.spec import contracts as spec
 
 
 class MovingAverage(Contract):
     def __init__(self, terms: spec.MovingAverage, market: Market) -> None:
         super().__init__(terms, market)
-        self.strike_on(AVERAGE)
-        self.use_window(terms.weights_by_age())
+        self.pay_against_strike(self.use_window(terms.weights_by_age()).row)

@@ -5,7 +5,6 @@ import numpy as np
 from snell.arrays import Integers
 from snell.contracts.base import Contract
 from snell.models.market import Market
-from snell.models.paths import AVERAGE, SPOT
 from snell.spec import contracts as spec
 
 
@@ -15,13 +14,12 @@ class Swing(Contract):
     def __init__(self, terms: spec.Swing, market: Market) -> None:
         super().__init__(terms, market)
         self.volume = terms.volume
-        self.strike_on(SPOT)
         if terms.floating:
-            self.use_window(terms.weights_by_age())
-        if terms.reset_every > 1:
-            self.held_strike = (AVERAGE,)
+            average = self.use_window(terms.weights_by_age())
+            self.remembered = (average.row,) if terms.reset_every > 1 else ()
+        self.pay_against_strike(self.spot)
 
-    def refresh_steps(self) -> Integers:
-        steps = super().refresh_steps()
-        steps -= np.maximum(steps - self.terms.earliest_step, 0) % self.terms.reset_every
-        return steps
+    def refresh_dates(self) -> Integers:
+        dates = super().refresh_dates()
+        dates -= np.maximum(dates - self.terms.earliest_step, 0) % self.terms.reset_every
+        return dates

@@ -1,1 +1,1 @@
-"""One backward pass and one forward pass. An engine is a choice of state, basis and martingale."""
+"""The two passes, the martingale, rights and bounds: what makes any fit's bounds valid."""

@@ -8,13 +8,15 @@ from itertools import takewhile
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.bases.base import Frame, Moments, design, realised_variables
-from snell.engine.blocks import Draw
-from snell.engine.crew import Crew, OutOfTimeError
+from snell.engine.basis import Frame, Moments, design, realised_variables
+from snell.engine.blocks import PathSet
 from snell.engine.policy import Fit, Policy, Scheme, solve
 from snell.engine.problem import Problem, View
 from snell.engine.rights import roll_back
-from snell.models.paths import NO_KNOTS, Paths
+from snell.models.drivers import NO_KNOTS
+from snell.models.paths import Paths
+from snell.runtime.clock import OutOfTimeError
+from snell.runtime.threads import Runtime
 
 
 @dataclass
@@ -25,7 +27,7 @@ class _Block:
     targets: Doubles  # [targets, paths]: what the policy collects after that step comes first
 
 
-def train(problem: Problem, scheme: Scheme, draw: Draw, crew: Crew) -> Policy:
+def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> Policy:
     """If time runs out, the steps not reached are left without a fit. The bounds hold even then."""
     steps = problem.market.steps
     policy = Policy(scheme, [None] * (steps + 1), draw)
@@ -34,7 +36,7 @@ def train(problem: Problem, scheme: Scheme, draw: Draw, crew: Crew) -> Policy:
         return problem.view(step, paths, scheme.state, scheme.control.knots if step else NO_KNOTS)
 
     def simulate(start: int) -> _Block:
-        crew.check()
+        runtime.clock.check()
         paths = draw.simulate(problem, start, scheme.state.dispersion)
         if scheme.control.knots is NO_KNOTS:
             paths.forget_shocks()
@@ -42,7 +44,7 @@ def train(problem: Problem, scheme: Scheme, draw: Draw, crew: Crew) -> Policy:
 
     def regress(step: int, frame: Frame, block: _Block) -> Moments:
         """Settle the step after this one, whose fit is now known, and gather this step's normal equations."""
-        crew.check()
+        runtime.clock.check()
         choice = problem.choices[step + 1]
         later, exercise = policy.apply(step + 1, choice, block.view, block.paths)
         block.targets = scheme.control.targets(roll_back(choice, exercise, later.view.reward, block.targets), later)
@@ -57,14 +59,14 @@ def train(problem: Problem, scheme: Scheme, draw: Draw, crew: Crew) -> Policy:
         return scheme.basis.frame(step, np.hstack(sample) if sample else np.empty((0, 0), np.float32))
 
     with suppress(OutOfTimeError):
-        blocks = list(crew.map(simulate, draw.starts()))
+        blocks = list(runtime.map(simulate, draw.starts()))
         for step in range(steps - 1, -1, -1):
             frame = frame_for(step)
-            parts = crew.map(partial(regress, step, frame), blocks)
+            parts = runtime.map(partial(regress, step, frame), blocks)
             total = next(parts)
             for part in parts:
                 for summed, more in zip(total, part, strict=True):
                     summed += more
             policy.fits[step] = Fit(frame, solve(total, scheme.basis.ridge))
-            crew.advance(1 - step / steps)
+            runtime.clock.advance(1 - step / steps)
     return policy

@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from snell.bases.base import TILE
+from snell.engine.basis import TILE
 from snell.engine.problem import Problem
 from snell.models.paths import Paths
 
@@ -16,7 +16,7 @@ class Purpose(IntEnum):
     PRICING = 2
 
 
-class Draw(NamedTuple):
+class PathSet(NamedTuple):
     """A set of paths. It depends on the request alone, never on the machine."""
 
     seed: int

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.engine.blocks import Draw
-from snell.engine.crew import Crew, OutOfTimeError
+from snell.engine.blocks import PathSet
 from snell.engine.forward import Outcome, run_forward
 from snell.engine.martingales import Martingale
 from snell.engine.policy import Policy
 from snell.engine.problem import Problem
 from snell.engine.statistics import Sample
+from snell.runtime.clock import OutOfTimeError
+from snell.runtime.threads import Runtime
 from snell.spec.result import STANDARD_ERRORS
 
 _KEPT_PATHS = 65_536
@@ -43,7 +44,7 @@ class Bracket(NamedTuple):
 
 @dataclass
 class Measurement:
-    draw: Draw
+    draw: PathSet
     exercises: Doubles
     paths: int = 0
     upper_paths: int = 0
@@ -78,18 +79,18 @@ class Measurement:
         return Bracket(point(0), point(1), point(0.5), Mean(float(gap), math.sqrt(self.dual.variance_of(0, 1))))
 
 
-def measure(problem: Problem, policy: Policy, draw: Draw, upper_paths: int, crew: Crew) -> Measurement:
+def measure(problem: Problem, policy: Policy, draw: PathSet, upper_paths: int, runtime: Runtime) -> Measurement:
     """Blocks that start within `upper_paths` carry the martingale. The first block runs even out of time."""
 
     def run(start: int) -> Outcome:
         martingale = policy.scheme.martingale if start < upper_paths else Martingale()
-        check = crew.check if start else lambda: None
+        check = runtime.clock.check if start else lambda: None
         check()
         return run_forward(problem, policy, martingale, draw.simulate(problem, start), check)
 
     measurement = Measurement(draw, np.zeros(problem.market.steps + 1))
     with suppress(OutOfTimeError):
-        for outcome in crew.map(run, draw.starts()):
+        for outcome in runtime.map(run, draw.starts()):
             measurement.add(outcome)
-            crew.advance(measurement.paths / draw.paths)
+            runtime.clock.advance(measurement.paths / draw.paths)
     return measurement

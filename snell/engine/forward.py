@@ -10,7 +10,8 @@ from snell.engine.martingales import Martingale
 from snell.engine.policy import Policy
 from snell.engine.problem import Problem
 from snell.engine.rights import Tally, follow_hindsight, follow_policy
-from snell.models.paths import NO_KNOTS, Paths
+from snell.models.drivers import NO_KNOTS
+from snell.models.paths import Paths
 
 
 class Outcome(NamedTuple):

@@ -7,8 +7,8 @@ from scipy.special import ndtr, ndtri
 
 from snell.arrays import Doubles, Singles
 from snell.engine.problem import View
-from snell.kernels import kernel
-from snell.models.paths import NO_KNOTS, Knots
+from snell.models.drivers import NO_KNOTS, Knots
+from snell.runtime.kernels import kernel
 
 
 class Valuation(NamedTuple):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Flags, Singles
-from snell.bases.base import Basis, Frame, Moments, predict
-from snell.engine.blocks import Draw
+from snell.engine.basis import Basis, Frame, Moments, predict
+from snell.engine.blocks import PathSet
 from snell.engine.martingales import Martingale, Valuation
 from snell.engine.problem import View
 from snell.engine.rights import Choice, decide
+from snell.engine.state import State
 from snell.models.paths import Paths
-from snell.states.base import State
 
 _ROUNDING = 1e-11  # relative ridge: above the noise of single-precision functions, below any signal
 _LARGEST = 1e20  # keeps a fit of absurd values finite in single precision; the bounds hold for any fit
@@ -53,7 +53,7 @@ def solve(moments: Moments, ridge: float) -> Singles:
 class Policy:
     scheme: Scheme
     fits: list[Fit | None]  # None at expiry, and wherever training ran out of time
-    draw: Draw
+    draw: PathSet
 
     @property
     def complete(self) -> bool:

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.bases.base import Points
 from snell.contracts.base import Contract
+from snell.engine.basis import Points
 from snell.engine.rights import Choice, choices
-from snell.kernels import kernel, leaf
+from snell.engine.state import State
+from snell.models.drivers import NO_KNOTS, Knots, Linear
 from snell.models.market import Market
-from snell.models.paths import SPOT, Knots, Linear, Paths, Simulator
-from snell.states.base import State
+from snell.models.paths import Paths
+from snell.models.simulator import Simulator
+from snell.runtime.kernels import kernel, leaf
 
 
 class View(NamedTuple):
@@ -39,32 +41,45 @@ class Problem:
         Under the share measure those paths are the usual ones.
         """
         market = contract.market
-        share = may_change_measure and market.wild and contract.rises_with_spot
-        return cls(contract, market, Simulator(market, contract.exposure, share), choices(contract.terms), share)
+        share = may_change_measure and market.very_volatile and contract.rises_with_spot
+        simulator = _simulator(contract, market, share)
+        return cls(contract, market, simulator, choices(contract.terms, market.timeline), share)
 
     def in_market(self, market: Market) -> "Problem":
-        return replace(self, market=market, simulator=Simulator(market, self.contract.exposure, self.share_measure))
+        return replace(self, market=market, simulator=_simulator(self.contract, market, self.share_measure))
 
     def view(self, step: int, paths: Paths, state: State, knots: Knots) -> View:
-        drivers = self.simulator.branch(step, paths, knots, state.reads_logs)
-        self.contract.observe(step, paths, drivers)
+        drivers = self.simulator.branch(step, paths, knots, state.rows.count)
+        self.contract.observe(self.market.timeline.date_of[step], paths, drivers)
         shape = drivers.shape[1:]
         points = Points(state.variables(step, paths, drivers), drivers, np.empty(shape), np.empty(shape, np.float32))
         view = View(points, np.empty(shape), np.empty(paths.count), np.empty(paths.count))
-        money = _Money(
-            Linear(self.contract.cash, self.contract.loads),
-            state.numeraire,
-            self.market.discount[step],
-            self.market.forward[0, step] if self.share_measure else 0.0,
+        forward = self.market.forward[0, step] if self.share_measure else 0.0
+        _appraise(
+            _Money(self.contract.payoff, state.numeraire, self.market.discount[step], self.contract.spot, forward), view
         )
-        _appraise(money, view)
         return view
+
+    def view_today(self, state: State) -> View:
+        return self.view(0, self.simulator.simulate((0,), 1, False), state, NO_KNOTS)
+
+    def payoff_today(self) -> float:
+        """Zero if exercise today is not allowed or not worthwhile."""
+        if self.contract.terms.exercise_steps[0] != 0:
+            return 0.0
+        return max(float(self.view_today(State(self.contract)).reward[0]), 0.0)
+
+
+def _simulator(contract: Contract, market: Market, share_measure: bool) -> Simulator:
+    spot, averaged = contract.exposure
+    return Simulator(market, (spot, averaged) if len(market.assets) > 1 else (spot + averaged,), share_measure)
 
 
 class _Money(NamedTuple):
     payoff: Linear
     numeraire: Linear
     discount: float
+    spot: int  # its row
     share_forward: float  # zero under the risk-neutral measure
 
 
@@ -86,7 +101,7 @@ def _appraise(money: _Money, view: View) -> None:
     for path in range(count):
         likelihood[path] = 1.0
     for point in range(len(worth)):
-        spot, unit = points.drivers[SPOT, point], worth[point]
+        spot, unit = points.drivers[money.spot, point], worth[point]
         inverse, intrinsic = points.per_numeraire[point], points.intrinsic[point]
         _evaluate(money.payoff, points.drivers, point, reward)
         _evaluate(money.numeraire, points.drivers, point, unit)

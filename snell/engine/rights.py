@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles, Flags, Integers, Singles
-from snell.kernels import kernel, leaf
+from snell.models.timeline import Timeline
+from snell.runtime.kernels import kernel, leaf
 from snell.spec.contracts import Terms
 
 
@@ -25,11 +26,11 @@ class Choice(NamedTuple):
     most: int
 
 
-def choices(terms: Terms) -> list[Choice]:
-    """For steps 0..N. Exercise today is the same on every path, so it is left to the caller."""
+def choices(terms: Terms, timeline: Timeline) -> list[Choice]:
+    """For each step. Exercise today is the same on every path, so it is left to the caller."""
     least, most = terms.rights
-    exercisable = np.zeros(terms.schedule.last_step + 1, bool)
-    exercisable[list(terms.exercise_steps)] = True
+    exercisable = np.zeros(len(timeline.times), bool)
+    exercisable[timeline.step_of[list(terms.exercise_steps)]] = True
     exercisable[0] = False
     passed = np.append(0, np.cumsum(exercisable))
     lowest = np.maximum(least - (passed[-1] - passed), 0)

@@ -1,11 +1,12 @@
-"""One file per model. Each describes an asset as `Dynamics`, which the engine steps exactly."""
+"""One file per model. Each describes an `Asset`, and knows nothing of contracts."""
 
 from collections.abc import Callable
 
-from snell.models import black_scholes, mean_reverting
-from snell.models.dynamics import Dynamics
+from snell.models.asset import Asset
+from snell.models.black_scholes import BlackScholes
+from snell.models.mean_reverting import MeanReverting
 
-MODELS: dict[str, Callable[..., Dynamics]] = {
-    "black_scholes": black_scholes.dynamics,
-    "mean_reverting": mean_reverting.dynamics,
+MODELS: dict[str, Callable[..., Asset]] = {
+    "black_scholes": BlackScholes,
+    "mean_reverting": MeanReverting,
 }

@@ -3,24 +3,22 @@
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.models.dynamics import Dynamics
+from snell.models.asset import Factor
+from snell.models.gaussian import GaussianAsset
 from snell.spec.curves import accumulate, pillars
 from snell.spec.models import BlackScholesAsset
 from snell.spec.schedule import BaseSchedule
 
 
-def dynamics(
-    asset: BlackScholesAsset,
-    schedule: BaseSchedule,
-    times: Doubles,
-    discount: Doubles,
-    added_volatility: float,
-) -> Dynamics:
-    dividends = accumulate(*pillars(asset.dividend_yield, schedule), times)
-    expiries, implied = pillars(asset.volatility, schedule)
-    return Dynamics(
-        log_forward=np.log(asset.spot / discount) - (dividends - dividends[0]),
-        reversion=0.0,
-        total_variance=lambda until: accumulate(expiries, (implied + added_volatility) ** 2, until),
-        pillars=expiries,
-    )
+class BlackScholes(GaussianAsset):
+    lognormal = True
+
+    def __init__(self, spec: BlackScholesAsset, schedule: BaseSchedule, added_volatility: float) -> None:
+        self._spot, self._yields = spec.spot, pillars(spec.dividend_yield, schedule)
+        expiries, self.volatilities = pillars(spec.volatility, schedule)
+        variances = (self.volatilities + added_volatility) ** 2
+        self.factors = [Factor(0.0, lambda until: accumulate(expiries, variances, until), expiries)]
+
+    def log_forward(self, times: Doubles, discount: Doubles) -> Doubles:
+        dividends = accumulate(*self._yields, times)
+        return np.asarray(np.log(self._spot / discount) - (dividends - dividends[0]))

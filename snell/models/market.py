@@ -1,13 +1,18 @@
-"""A model resolved on a schedule, as plain arrays."""
+"""A request's assets and rates, resolved on a timeline."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import exprel
 
-from snell.arrays import Doubles
+from snell.arrays import Doubles, Integers
 from snell.models import MODELS
-from snell.models.dynamics import Dynamics
+from snell.models.asset import Asset, Factor, Resolved
+from snell.models.drivers import Rows
+from snell.models.timeline import Timeline
 from snell.spec.curves import accumulate, pillars
 from snell.spec.models import Model
 from snell.spec.schedule import BaseSchedule
@@ -23,75 +28,144 @@ class Bump(NamedTuple):
     elapsed: float = 0.0  # years by which today moves toward the first step
 
 
-class Market(NamedTuple):
-    """Asset 0 is the spot, and the last asset is the one averaged. Entry i is the step that ends at date i.
+class Factors(NamedTuple):
+    """Of all assets, in order. Entry i is for the step that ends at time i."""
+
+    asset: Integers  # [factors]: whose each is
+    persistence: Doubles  # [factors, steps + 1]
+    deviation: Doubles  # [factors, steps + 1], of the step's shock
+    correlation: Doubles  # [steps + 1, factors, factors], of the step's shocks
+
+
+class AssetRows(NamedTuple):
+    """An asset's rows of `drivers`. Its state follows its price, and starts with the log price."""
+
+    price: int
+    log_price: int
+    factors: slice  # its place among the market's factors
+
+
+@dataclass(frozen=True)
+class Market:
+    """Asset 0 is the spot, and the last asset is the one averaged.
 
     Prices are in multiples of `unit`, so the engine sees numbers near 1 in any currency.
     """
 
     unit: float
-    times: Doubles  # [steps + 1]
+    timeline: Timeline
     discount: Doubles  # [steps + 1]
+    assets: list[Asset]
     forward: Doubles  # [assets, steps + 1]
-    variance: Doubles  # [assets, steps + 1], of the log price as seen from today
-    persistence: Doubles  # [assets, steps + 1], the share of a move in the log price that outlives the step
-    deviation: Doubles  # [assets, steps + 1], of the step's shock to the log price
-    correlation: Doubles  # [steps + 1], between the first and the last asset's shocks
-
-    @property
-    def assets(self) -> int:
-        return len(self.forward)
+    factors: Factors
+    rows: Rows
+    asset_rows: list[AssetRows]
 
     @property
     def steps(self) -> int:
-        return len(self.times) - 1
+        return len(self.timeline.times) - 1
+
+    @property
+    def shocks(self) -> int:
+        return len(self.factors.asset)
+
+    @cached_property
+    def variance(self) -> Doubles:
+        """Of each log price as seen from today, [assets, steps + 1]."""
+        return np.array([self.covariance[:, rows.factors, rows.factors].sum(axis=(1, 2)) for rows in self.asset_rows])
+
+    @cached_property
+    def covariance(self) -> Doubles:
+        """Of the factors as seen from today, [steps + 1, factors, factors]."""
+        _, persistence, deviation, correlation = self.factors
+        covariance: Doubles = correlation * deviation.T[:, :, None] * deviation.T[:, None]
+        kept = persistence.T[:, :, None] * persistence.T[:, None]
+        if kept.min() == 1:
+            return covariance.cumsum(axis=0)
+        for step in range(1, len(covariance)):
+            covariance[step] += kept[step] * covariance[step - 1]
+        return covariance
 
     @property
     def mean_log(self) -> Doubles:
         return np.log(self.forward) - self.variance / 2
 
     @property
-    def wild(self) -> bool:
+    def one_lognormal_asset(self) -> bool:
+        return len(self.assets) == 1 and self.assets[0].lognormal
+
+    @property
+    def very_volatile(self) -> bool:
         """Whether this is one lognormal asset, so volatile that much of its mean lies on rare paths."""
-        return bool(self.assets == 1 and not self.reverts(0) and self.variance[0, -1] > 0.5)
+        return self.one_lognormal_asset and bool(self.variance[0, -1] > 0.5)
 
     def reverts(self, asset: int) -> bool:
-        return bool(self.persistence[asset].min() < 1)
+        return bool(self.factors.persistence[self.asset_rows[asset].factors].min() < 1)
+
+    def resolved(self, asset: int) -> Resolved:
+        own, (_, persistence, deviation, _) = self.asset_rows[asset].factors, self.factors
+        log_forward = np.log(self.forward[asset])
+        return Resolved(self.timeline.times, log_forward, self.variance[asset], persistence[own], deviation[own])
 
 
-def resolve_market(model: Model, schedule: BaseSchedule, bump: Bump | None = None, unit: float = 0.0) -> Market:
-    """`unit` defaults to today's spot."""
-    bump = bump or Bump()
-    times = schedule.grid()
-    times[0] = bump.elapsed
+def resolve_market(model: Model, schedule: BaseSchedule, tolerance: float) -> Market:
+    assets, dates = _assets(model, schedule, Bump()), schedule.grid()
+    timeline = Timeline.of(dates, np.concatenate([asset.times_between(dates, tolerance) for asset in assets]))
+    return _market(model, schedule, assets, timeline, Bump(), unit=None)
+
+
+def bumped_market(market: Market, model: Model, schedule: BaseSchedule, bump: Bump) -> Market:
+    """With the same steps and unit of money as `market`, so that the same shocks and fits serve both."""
+    timeline = market.timeline.advanced(bump.elapsed)
+    return _market(model, schedule, _assets(model, schedule, bump), timeline, bump, market.unit)
+
+
+def _assets(model: Model, schedule: BaseSchedule, bump: Bump) -> list[Asset]:
+    first = MODELS[model.type](model, schedule, bump.volatility)
+    return [first] if model.index is None else [first, MODELS[model.index.type](model.index, schedule, 0.0)]
+
+
+def _market(
+    model: Model, schedule: BaseSchedule, assets: list[Asset], timeline: Timeline, bump: Bump, unit: float | None
+) -> Market:
+    times = timeline.times
     interest = accumulate(*pillars(model.rate, schedule), times) + bump.rate * times
     discount = np.exp(interest[0] - interest)
-    assets = [MODELS[model.type](model, schedule, times, discount, bump.volatility)]
+    forward = np.exp([asset.log_forward(times, discount) for asset in assets])
+    unit = unit or float(forward[0, 0])
+    forward *= (1 + np.array([[bump.spot], [bump.index_spot]])[: len(assets)]) / unit
+
+    rows, asset_rows, first = Rows(), [], 0
+    for asset in assets:
+        count = len(asset.factors)
+        asset_rows.append(AssetRows(rows.declare(), rows.declare(count), slice(first, first + count)))
+        first += count
+    correlations = block_diag(*(asset.correlations for asset in assets))
     if model.index is not None:
-        assets.append(MODELS[model.index.type](model.index, schedule, times, discount, 0.0))
-
-    persistence = np.exp(-np.outer([asset.reversion for asset in assets], np.diff(times, prepend=times[0])))
-    deviation = np.sqrt([_step_covariance(asset, asset, times) for asset in assets])
-    variance = deviation**2
-    for step in range(1, len(times)):
-        variance[:, step] += variance[:, step - 1] * persistence[:, step] ** 2
-    correlation = np.ones(len(times))
-    if model.index is not None:
-        covariance = model.index.correlation * _step_covariance(assets[0], assets[1], times)
-        correlation = np.clip(covariance / np.maximum(deviation.prod(axis=0), 1e-300), -1, 1)
-
-    unit = unit or float(np.exp(assets[0].log_forward[0]))
-    forward = np.exp([asset.log_forward for asset in assets]) / unit
-    forward *= 1 + np.array([[bump.spot], [bump.index_spot]])[: len(assets)]
-    return Market(unit, times, discount, forward, variance, persistence, deviation, correlation)
+        own, index = asset_rows[0].factors, asset_rows[1].factors.start
+        correlations[own, index] = correlations[index, own] = model.index.correlation
+    return Market(unit, timeline, discount, assets, forward, _factors(assets, correlations, times), rows, asset_rows)
 
 
-def _step_covariance(first: Dynamics, second: Dynamics, times: Doubles) -> Doubles:
-    """Of the two assets' shocks over each step, were they driven by one Brownian motion."""
+def _factors(assets: list[Asset], correlations: Doubles, times: Doubles) -> Factors:
+    factors = [factor for asset in assets for factor in asset.factors]
+    owners = np.repeat(np.arange(len(assets)), [len(asset.factors) for asset in assets])
+    persistence = np.exp(-np.outer([factor.reversion for factor in factors], np.diff(times, prepend=times[0])))
+    deviation = np.sqrt([_step_covariance(factor, factor, times) for factor in factors])
+    correlation = np.ones((len(times), len(factors), len(factors)))
+    for a, b in zip(*np.triu_indices(len(factors), 1), strict=True):
+        covariance = correlations[a, b] * _step_covariance(factors[a], factors[b], times)
+        ratio = covariance / np.maximum(deviation[a] * deviation[b], 1e-300)
+        correlation[:, a, b] = correlation[:, b, a] = np.clip(ratio, -1, 1)
+    return Factors(owners, persistence, deviation, correlation)
+
+
+def _step_covariance(first: Factor, second: Factor, times: Doubles) -> Doubles:
+    """Of the two factors' shocks over each step, were they driven by one Brownian motion."""
     cuts = np.concatenate([first.pillars, second.pillars])
     fine = np.union1d(times, cuts[(cuts > times[0]) & (cuts < times[-1])])
     step = np.searchsorted(times, fine[1:])
-    own = [np.maximum(np.diff(asset.total_variance(fine)), 0) for asset in (first, second)]
+    own = [np.maximum(np.diff(factor.total_variance(fine)), 0) for factor in (first, second)]
     reversion = first.reversion + second.reversion
     fading = exprel(-reversion * np.diff(fine)) * np.exp(-reversion * (times[step] - fine[1:]))
     return np.bincount(step, np.sqrt(own[0]) * np.sqrt(own[1]) * fading, len(times)).astype(np.float64)

@@ -3,22 +3,20 @@
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.models.dynamics import Dynamics
+from snell.models.asset import Factor
+from snell.models.gaussian import GaussianAsset
 from snell.spec.curves import pillars
 from snell.spec.models import MeanRevertingAsset
 from snell.spec.schedule import BaseSchedule
 
 
-def dynamics(
-    asset: MeanRevertingAsset,
-    schedule: BaseSchedule,
-    times: Doubles,
-    discount: Doubles,
-    added_volatility: float,
-) -> Dynamics:
-    return Dynamics(
-        log_forward=np.log(np.interp(times, *pillars(asset.forward, schedule))),
-        reversion=asset.reversion,
-        total_variance=lambda until: (asset.volatility + added_volatility) ** 2 * until,
-        pillars=np.empty(0),
-    )
+class MeanReverting(GaussianAsset):
+    def __init__(self, spec: MeanRevertingAsset, schedule: BaseSchedule, added_volatility: float) -> None:
+        self._forwards = pillars(spec.forward, schedule)
+        self.lognormal = spec.reversion == 0
+        self.volatilities = np.array([spec.volatility])
+        variance = (spec.volatility + added_volatility) ** 2
+        self.factors = [Factor(spec.reversion, lambda until: variance * until, np.empty(0))]
+
+    def log_forward(self, times: Doubles, discount: Doubles) -> Doubles:
+        return np.log(np.interp(times, *self._forwards))

@@ -7,7 +7,8 @@ from snell.spec.contracts import Terms
 from snell.spec.fields import FieldError
 from snell.spec.method import Method
 
-_PROCESS = 400 * 2**20  # the interpreter, the kernels and the blocks in flight
+INTERPRETER = 280 * 2**20  # with the kernels loaded
+_BLOCKS_IN_FLIGHT = 120 * 2**20
 _AUTO_FEATURES = 200  # between its first fit and its richest, which is tried only when time allows
 
 
@@ -34,7 +35,8 @@ def footprint(terms: Terms, assets: int, method: Method) -> Footprint:
         # Polynomials are fitted twice, in and out of the money.
         coefficients = method.basis.size(variables) * max(method.basis.cell_count(variables), 2)
         working = 8 * variables + 100
-    return Footprint(_PROCESS + 4 * steps * rows * coefficients, steps * per_step + 8 * rows + working)
+    fixed = INTERPRETER + _BLOCKS_IN_FLIGHT + 4 * steps * rows * coefficients
+    return Footprint(fixed, steps * per_step + 8 * rows + working)
 
 
 def check_size(terms: Terms, assets: int, method: Method) -> None:

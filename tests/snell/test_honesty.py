@@ -9,12 +9,12 @@ from scipy import integrate, stats
 import snell
 from snell.engine.backward import train
 from snell.engine.blocks import Purpose
-from snell.engine.cost import draw_for
-from snell.engine.crew import assemble
-from snell.engine.engines import build_engine
+from snell.methods.planning.cost import draw_for
+from snell.runtime.threads import start_runtime
+from snell.methods.registry import set_up
 from snell.engine.martingales import gaussian_weights
 from snell.engine.policy import Fit
-from snell.models.paths import NO_KNOTS
+from snell.models.drivers import NO_KNOTS
 from snell.spec.request import parse_request
 from tests.cases import assert_brackets, digits, request
 from tests.oracles import grids
@@ -42,10 +42,10 @@ def test_knot_weights_give_the_exact_mean_of_the_interpolant():
 )
 def test_martingale_has_mean_zero_under_a_deliberately_bad_fit(case, dual):
     parsed = parse_request(case | {"method": {"dual": dual}})
-    engine = build_engine(parsed, None)
-    problem, scheme = engine.problem, engine.rungs[0].scheme()
-    with assemble(1, None) as crew:
-        policy = train(problem, scheme, draw_for(problem, scheme, parsed.method, Purpose.TRAINING, 0, 256), crew)
+    engine = set_up(parsed, None)
+    problem, scheme = engine.problem, engine.candidates[0].scheme()
+    with start_runtime(1, None) as runtime:
+        policy = train(problem, scheme, draw_for(problem, scheme, parsed.method, Purpose.TRAINING, 0, 256), runtime)
     noise = np.random.default_rng(5)
     bad = [fit and Fit(fit.frame, noise.standard_normal(fit.coefficients.shape, np.float32)) for fit in policy.fits]
     policy = replace(policy, fits=bad)
@@ -56,7 +56,7 @@ def test_martingale_has_mean_zero_under_a_deliberately_bad_fit(case, dual):
     for step, choice in list(enumerate(problem.choices))[1:]:
         now, _ = policy.apply(step, choice, problem.view(step, paths, scheme.state, scheme.martingale.knots), paths)
         increments, before = scheme.martingale.increments(before, now), now
-        known = np.sign(paths.prices[0, step - 1] - np.median(paths.prices[0, step - 1]))
+        known = np.sign(paths.prices[0][step - 1] - np.median(paths.prices[0][step - 1]))
         for tested in (*increments, *(increments * known)):  # zero mean, also given the past
             if tested.std() > 1e-9:
                 scores.append(tested.mean() / stats.sem(tested))

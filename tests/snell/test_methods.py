@@ -5,13 +5,13 @@ import pytest
 from scipy import integrate, special
 
 import snell
-from snell.bases import BASES
-from snell.bases.base import Moments, design
-from snell.engine.engines import build_engine
+from snell.methods.published.bases import BASES
+from snell.engine.basis import Moments, design
+from snell.methods.registry import set_up
 from snell.engine.policy import solve
-from snell.laguerre.functions import Shape, tail_coefficients
-from snell.laguerre.p_opt import find_optimum
-from snell.models.paths import NO_KNOTS
+from snell.methods.published.laguerre.functions import Shape, tail_coefficients
+from snell.methods.published.laguerre.p_opt import find_optimum
+from snell.models.drivers import NO_KNOTS
 from snell.spec.bases import LocalLinear, Polynomial, SparseGrid
 from snell.spec.request import parse_request
 from tests.cases import assert_agree, assert_brackets, assert_passes, grid, references, request
@@ -26,11 +26,11 @@ def laguerre_function(k, scale, t):
 
 
 def variables_at(step, case, paths=4):
-    engine = build_engine(parse_request(case), None)
+    engine = set_up(parse_request(case), None)
     block = engine.problem.simulator.simulate((3,), paths, False)
-    scheme = engine.rungs[0].scheme()
+    scheme = engine.candidates[0].scheme()
     points = engine.problem.view(step, block, scheme.state, NO_KNOTS).points
-    values = points.variables.known + points.variables.loads[:, :1] * block.prices[0, step]
+    values = points.variables.known + points.variables.loads[:, :1] * block.prices[0][step]
     return engine, scheme, points, block.prices[0], values
 
 

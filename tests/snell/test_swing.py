@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 import snell
 from snell.models.market import resolve_market
-from snell.models.paths import Simulator
+from snell.models.simulator import Simulator
 from snell.spec.request import parse_request
 from tests.cases import assert_agree, assert_prices, grid, request
 from tests.oracles import closed_forms, grids
@@ -82,8 +82,8 @@ def test_an_american_exchange_option_is_a_vanilla_on_the_ratio():
 def test_simulated_paths_have_the_model_s_means_and_covariance():
     index = OIL | {"volatility": {"times": [0.1, 1], "values": [0.5, 0.3]}}
     parsed = parse_request(request(window=1, years=1, steps=4, model=GAS | {"index": index}))
-    market = resolve_market(parsed.model, parsed.contract.schedule)
-    prices = market.unit * Simulator(market, (1, -1), False).simulate((1,), 200_000, False).prices[:, 1:]
+    market = resolve_market(parsed.model, parsed.contract.schedule, 0.002)
+    prices = market.unit * np.array(Simulator(market, (1, -1), False).simulate((1,), 200_000, False).prices)[:, 1:]
     times = np.array(grid(1, 4)[1:])
     forwards = [np.interp(times, FORWARD["times"], FORWARD["values"]), 29 * np.exp(-0.02 * times)]
     assert np.abs((prices.mean(axis=-1) - forwards) / stats.sem(prices, axis=-1)).max() < 4

@@ -1,0 +1,208 @@
+"""The interface of a regression basis, and the two kernels that every basis runs through."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from snell.arrays import Doubles, Integers, Singles
+from snell.engine.state import Variables
+from snell.runtime.kernels import Polymorphic, inner, kernel, leaf
+
+TILE = 128  # points expanded at a time, so that all their features stay in the first-level cache
+_LARGEST = 1e9  # variables are cut off here, so that their cubes fit in single precision
+
+
+class Points(NamedTuple):
+    """One block of paths at one step, at each value tried for the shock. The last point is the realised one."""
+
+    variables: Variables
+    drivers: Doubles  # [rows, points, paths]
+    per_numeraire: Doubles  # [points, paths], 1 / numeraire
+    intrinsic: Singles  # [points, paths], per unit of numeraire
+
+
+class Layout(NamedTuple):
+    """A basis works in a table of [rows, TILE]. The variables come first, and the functions from `first` on."""
+
+    rows: int
+    first: int
+    size: int
+    cells: int
+
+
+class Moments(NamedTuple):
+    """The normal equations of each cell."""
+
+    gram: Doubles  # [cells, size, size]
+    cross: Doubles  # [cells, size, targets]
+    counts: Doubles  # [cells]
+
+
+Frame = Any  # a basis fixed for one step: a named tuple with a `layout`, whose class is registered by `expands`
+
+
+class Basis:
+    layout: Layout  # at its largest
+    sample_paths = 0  # how many paths `frame` wants to see
+    ridge = 0.0  # shrinkage of each coefficient, in paths' worth of a function of size 1
+
+    def frame(self, step: int, sample: Singles) -> Frame:
+        """Fix scales and cells, given the variables of some training paths, [variables, paths]."""
+        raise NotImplementedError
+
+    def moments(self, design: Singles, cells: Integers, targets: Doubles, frame: Frame, start: int) -> Moments:
+        """`design` is [size, paths], for the training paths from number `start` on."""
+        return dense_moments([(design.astype(np.float64), targets)])
+
+
+def dense_moments(cells: list[tuple[Doubles, Doubles]]) -> Moments:
+    return Moments(
+        np.array([design @ design.T for design, _ in cells]),
+        np.array([design @ targets.T for design, targets in cells]),
+        np.array([design.shape[1] for design, _ in cells], np.float64),
+    )
+
+
+def _expand(frame: Frame, table: Singles, intrinsic: Singles, cells: Integers) -> None:
+    """Fill a tile's functions and cells. Each basis gives its own, with `@expands`."""
+
+
+expands = Polymorphic(_expand).register
+
+
+def realised_variables(points: Points) -> Singles:
+    out = np.empty(points.variables.known.shape, np.float32)
+    _realised_variables(points, out)
+    return out
+
+
+def design(frame: Frame, points: Points) -> tuple[Singles, Integers]:
+    """The functions at the realised point, [size, paths], and each path's cell."""
+    count = points.intrinsic.shape[1]
+    functions, cells = np.empty((frame.layout.size, count), np.float32), np.empty(count, np.int64)
+    _design(frame, points, functions, cells)
+    return functions, cells
+
+
+def predict(frame: Frame, coefficients: Singles, points: Points) -> Singles:
+    """`coefficients` is [cells, targets, size]. Returns [targets, points, paths]."""
+    out = np.empty((coefficients.shape[1], *points.intrinsic.shape), np.float32)
+    _predict(frame, coefficients, points, out)
+    return out
+
+
+@leaf
+def _load(points: Points, point: int, start: int, stop: int, total: Doubles, table: Singles) -> None:
+    """Write the variables of some paths. They are summed in double precision, where differences survive."""
+    known, loads, relative, floor = points.variables
+    lowest = np.float32(max(floor, -_LARGEST))
+    per_numeraire = points.per_numeraire[point, start:stop]
+    for variable in range(len(loads)):
+        summed, row = known[variable, start:stop], table[variable]
+        last, weight = 0, 0.0
+        for driver in range(loads.shape[1]):
+            if loads[variable, driver] != 0:
+                if weight != 0:
+                    values = points.drivers[last, point, start:stop]
+                    for path in range(len(values)):
+                        total[path] = summed[path] + weight * values[path]
+                    summed = total
+                last, weight = driver, loads[variable, driver]
+        values = points.drivers[last, point, start:stop]
+        for path in range(len(values)):
+            value = (summed[path] + weight * values[path]) * (per_numeraire[path] if variable < relative else 1.0)
+            row[path] = min(max(np.float32(value), lowest), np.float32(_LARGEST))
+
+
+@kernel
+def _realised_variables(points: Points, out: Singles) -> None:
+    _load(points, len(points.intrinsic) - 1, 0, out.shape[1], np.empty(out.shape[1]), out)
+
+
+@inner
+def _workspace(rows: int) -> tuple[Singles, Doubles, Integers]:
+    """The table starts on a cache line: straddling two would halve the speed of wide loads and stores."""
+    memory = np.zeros(rows * TILE + 16, np.float32)
+    skip = (-np.int64(memory.ctypes.data) % 64) // 4
+    return memory[skip : skip + rows * TILE].reshape(rows, TILE), np.empty(TILE), np.zeros(TILE, np.int64)
+
+
+@kernel
+def _design(frame: Frame, points: Points, out: Singles, out_cells: Integers) -> None:
+    layout, realised = frame.layout, len(points.intrinsic) - 1
+    table, total, cells = _workspace(layout.rows)
+    for start in range(0, out.shape[1], TILE):
+        stop = min(start + TILE, out.shape[1])
+        _load(points, realised, start, stop, total, table)
+        _expand(frame, table, points.intrinsic[realised, start:stop], cells)
+        for function in range(layout.size):
+            _copy(table[layout.first + function], out[function, start:stop])
+        _copy(cells, out_cells[start:stop])
+
+
+@kernel
+def _predict(frame: Frame, coefficients: Singles, points: Points, out: Singles) -> None:
+    layout, (targets, _, count) = frame.layout, out.shape
+    few_cells = layout.cells <= 4  # then it is quicker to evaluate every cell's fit and pick
+    stacked = coefficients.reshape(-1, layout.size)
+    fits = len(stacked) if few_cells else targets
+    table, total, cells = _workspace(layout.rows + fits)
+    functions, fitted = table[layout.first : layout.first + layout.size], table[layout.rows :]
+    for start in range(0, count, TILE):
+        stop = min(start + TILE, count)
+        for point in range(len(points.intrinsic)):
+            _load(points, point, start, stop, total, table)
+            _expand(frame, table, points.intrinsic[point, start:stop], cells)
+            if not few_cells:
+                _combine_by_cell(coefficients, cells, functions, fitted)
+            elif fits <= 4:
+                _combine(stacked, functions, fitted)
+            else:
+                np.dot(stacked, functions, fitted)
+            for cell in range(1, layout.cells if few_cells else 1):
+                _pick(cell, cells, fitted[cell * targets : (cell + 1) * targets], fitted)
+            for target in range(targets):
+                _copy(fitted[target], out[target, point, start:stop])
+
+
+@leaf
+def _copy(source: Any, out: Any) -> None:
+    for path in range(len(out)):
+        out[path] = source[path]
+
+
+@leaf
+def _combine(coefficients: Singles, functions: Singles, out: Singles) -> None:
+    """A matrix product, for too few rows to be worth a call to BLAS."""
+    size = len(functions)
+    for target in range(len(out)):
+        weights, row = coefficients[target], out[target]
+        for path in range(TILE):
+            row[path] = 0
+        for f in range(0, size - 3, 4):
+            a, b, c, d = weights[f], weights[f + 1], weights[f + 2], weights[f + 3]
+            w, x, y, z = functions[f], functions[f + 1], functions[f + 2], functions[f + 3]
+            for path in range(TILE):
+                row[path] += (a * w[path] + b * x[path]) + (c * y[path] + d * z[path])
+        for f in range(size - size % 4, size):
+            a, one = weights[f], functions[f]
+            for path in range(TILE):
+                row[path] += a * one[path]
+
+
+@leaf
+def _combine_by_cell(coefficients: Singles, cells: Integers, functions: Singles, out: Singles) -> None:
+    for target in range(len(out)):
+        for path in range(TILE):
+            weights, value = coefficients[cells[path], target], np.float32(0)
+            for function in range(len(weights)):
+                value += weights[function] * functions[function, path]
+            out[target, path] = value
+
+
+@leaf
+def _pick(cell: int, cells: Integers, fitted: Singles, out: Singles) -> None:
+    for target in range(len(fitted)):
+        theirs, row = fitted[target], out[target]
+        for path in range(TILE):
+            row[path] = theirs[path] if cells[path] == cell else row[path]

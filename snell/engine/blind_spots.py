@@ -1,0 +1,49 @@
+"""Two things that the forward pass cannot see: exercise today, and payoffs too rare to be drawn."""
+
+import math
+from typing import NamedTuple
+
+from snell.engine.bounds import Bracket, Mean, Measurement
+from snell.engine.problem import Problem
+from snell.spec.result import STANDARD_ERRORS
+
+FEW_EXERCISES = 100  # below this, a sample variance is not to be trusted
+
+
+class Moneyness(NamedTuple):
+    """How far a contract is from paying anything."""
+
+    distance: float  # in standard deviations, on the likeliest date
+    ceiling: float  # on the whole value, when the distance is large
+    typical: float  # size of a payoff when one does come
+
+
+class BlindSpots:
+    def __init__(self, problem: Problem, moneyness: Moneyness) -> None:
+        self._moneyness = moneyness
+        self.today = problem.payoff_today()
+        self._may_decline = problem.choices[0].least == 0
+
+    def exercises_today(self, measurement: Measurement) -> bool:
+        return self.today > 0 and self.today > measurement.bracket().lower.value
+
+    def unseen(self, measurement: Measurement) -> float:
+        """How much value could lie on paths that the sample missed."""
+        if measurement.paying >= FEW_EXERCISES:
+            return 0.0
+        _, ceiling, typical = self._moneyness
+        return min(ceiling, typical * 3 / measurement.paths)  # an event unseen in n draws is rarer than 3 in n
+
+    def bracket(self, measurement: Measurement) -> Bracket:
+        lower, upper, middle, gap = measurement.bracket()
+        if unseen := self.unseen(measurement) / STANDARD_ERRORS:
+            upper = Mean(upper.value, math.hypot(upper.error, unseen))
+            middle = Mean(middle.value, math.hypot(middle.error, unseen))
+        # Exercising today, or never, is a policy too, and its value is known exactly.
+        if self._may_decline and self.today > lower.value:
+            lower = Mean(self.today, 0.0)
+            settled = self.today > 0 and upper.value + 4 * upper.error <= self.today
+            upper = Mean(max(upper.value, self.today), 0.0 if settled else upper.error)
+            middle = Mean((lower.value + upper.value) / 2, upper.error / 2)
+            gap = Mean(upper.value - lower.value, min(gap.error, upper.error))
+        return Bracket(lower, upper, middle, gap)

@@ -1,0 +1,35 @@
+"""The interface of a state: what a method regresses on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from snell.arrays import Doubles
+from snell.contracts.base import Contract
+from snell.models.drivers import Linear, Rows
+from snell.models.paths import Paths
+
+
+class Variables(NamedTuple):
+    """Variable k is known[k] + loads[k] · drivers. The first `relative` are then divided by the numeraire.
+
+    Written so, a state costs little more at a dozen values of the shock than at one.
+    """
+
+    known: Doubles  # [variables, paths]
+    loads: Doubles  # [variables, rows]
+    relative: int = 0
+    floor: float = -np.inf  # lower values are raised to this
+
+
+class State:
+    dispersion = 0.0  # how widely training paths start around today's prices, in deviations at expiry
+
+    def __init__(self, contract: Contract) -> None:
+        self.contract = contract
+        self.rows = Rows(after=contract.rows)
+        self.numeraire = Linear(1.0, np.zeros(0))  # values are fitted in multiples of this
+
+    def variables(self, step: int, paths: Paths, drivers: Doubles) -> Variables:
+        """None, here. A state that declared rows first fills them in."""
+        return Variables(np.empty((0, paths.count)), np.empty((0, 0)))

@@ -1,0 +1,1 @@
+"""The default method, and everything that it guesses about a contract."""

@@ -1,0 +1,46 @@
+"""What `auto` guesses about a contract. `Guide` serves any payoff that is linear in the spot and the average."""
+
+import numpy as np
+
+from snell.arrays import Doubles
+from snell.contracts.asian import Asian
+from snell.contracts.base import Contract
+from snell.methods.auto.projection import Legs, Projection
+from snell.models.drivers import Rows
+from snell.models.paths import Paths
+
+
+class Guide:
+    def __init__(self, contract: Contract) -> None:
+        self.contract = contract
+        self.rows = Rows(after=contract.rows)
+
+    def legs(self) -> Legs:
+        """The payoff as something linear. For a geometric average that is its log moneyness."""
+        contract, sign = self.contract, self.contract.terms.sign
+        if not contract.geometric:
+            return Legs(contract.on_spot, contract.on_average, contract.payoff.constant)
+        if contract.on_spot:
+            return Legs(sign, -sign, sign * float(np.log(abs(contract.on_spot))), logs=True)
+        return Legs(0.0, sign, -sign * float(np.log(max(contract.strike_size, 1e-9))), logs=True)
+
+    def dates_wanted(self, most: int) -> int:
+        """A few will do when they all tell of one or two variables."""
+        if self.contract.average is None and self.contract.terms.rights[1] == 1:
+            return most // 3
+        return 2 * most // 3 if isinstance(self.contract, Asian) else most
+
+    def project_payoff(self, most: int) -> Projection:
+        """On up to `most` coming exercise dates."""
+        contract, terms = self.contract, self.contract.terms
+        # Once the whole window is yet to be fixed, a payoff that scales with spot looks the same on every path.
+        horizon = terms.span + 1 if contract.scales_with_spot and terms.span else terms.schedule.last_step
+        horizon += int((np.arange(terms.schedule.last_step + 1) - contract.refresh_dates()).max())
+        return Projection(contract, self.rows, self.legs(), terms.exercise_steps, self.dates_wanted(most), horizon)
+
+    def fill(self, step: int, paths: Paths, drivers: Doubles) -> None:
+        """Fill in the rows that the guide declared."""
+
+    def hints(self, step: int) -> Doubles:
+        """Further regressors of order 1, as loads on the drivers, [hints, rows]."""
+        return np.empty((0, self.rows.count))

@@ -1,0 +1,118 @@
+"""The state of `auto`: what exercise is expected to pay on each coming date.
+
+Unlike the spot and the average, this tells what the window is about to drop.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from snell.arrays import Doubles
+from snell.contracts.base import Contract
+from snell.contracts.lookback_warrant import LookbackWarrant
+from snell.contracts.reset_warrant import ResetWarrant
+from snell.engine.state import State, Variables
+from snell.methods.auto.guide import Guide
+from snell.methods.auto.warrant_guide import LookbackGuide, ResetGuide
+from snell.models.drivers import Linear
+from snell.models.paths import Paths
+
+_LEAST_SPREAD = 1e-7  # about what single precision resolves
+_VOLATILE_FLOOR = -6.0  # spreads out of the money; further out, only the price level is told apart
+_GUIDES: dict[type, Callable[..., Guide]] = {LookbackWarrant: LookbackGuide, ResetWarrant: ResetGuide}
+
+
+class Outlook(State):
+    """Variables: today's payoff, the guide's hints, the discounted mean payoff on each date, price levels.
+
+    Payoffs are per unit of numeraire, and measured in the widest spread among the dates.
+    """
+
+    def __init__(self, contract: Contract, most_dates: int, dispersion: float = 0.0) -> None:
+        super().__init__(contract)
+        self.dispersion = dispersion
+        market, self._guide = contract.market, _GUIDES.get(type(contract), Guide)(contract)
+        self.rows = self._guide.rows
+        self.numeraire, size = _numeraire(contract)
+        self._in_logs = self._guide.legs().logs
+        if self._in_logs:
+            size = np.ones(market.steps + 1)
+        self._floor = _VOLATILE_FLOOR if market.very_volatile and contract.terms.rights[0] == 0 else -np.inf
+        self.coming = coming = self._guide.project_payoff(most_dates)
+        coming.rescale(market.discount[market.timeline.step_of[coming.dates]] / market.discount[:, None])
+        self.scale = 1 / np.maximum(coming.spread.max(axis=1) / size, _LEAST_SPREAD)
+        coming.rescale(np.broadcast_to(self.scale[:, None], coming.dates.shape))
+        self.spreads = coming.spread / size[:, None]
+
+        self._level_known, self._level_loads = self._standard_scores()
+        self.levels = int(self._level_known.shape[1])
+        self._payoff = np.append(contract.payoff.loads, np.zeros(self.rows.count - contract.rows.count))
+        self._first_defined = market.timeline.step_of[contract.terms.earliest_step]
+        self._tables = [self._table(step) for step in range(market.steps + 1)]
+
+    def _standard_scores(self) -> tuple[Doubles, Doubles]:
+        """Of the log prices whose level matters, and of their assets' other factors: constants and loads by step."""
+        rows: list[int] = []
+        market, means, variances = self.contract.market, [], []
+        for asset in _assets_whose_level_matters(self.contract):
+            _, log_price, own = market.asset_rows[asset]
+            lasting = np.cumprod(market.factors.persistence[own.start])
+            rows += range(log_price, log_price + own.stop - own.start)
+            means += [market.mean_log[asset]] + [np.zeros(market.steps + 1)] * (own.stop - own.start - 1)
+            variances.append(market.variance[asset] + (self.dispersion * lasting) ** 2 * market.variance[asset, -1])
+            variances += [market.covariance[:, factor, factor] for factor in range(own.start + 1, own.stop)]
+        deviation = np.sqrt(variances).reshape(len(rows), market.steps + 1).T + _LEAST_SPREAD
+        return -np.reshape(means, deviation.T.shape).T / deviation, np.eye(self.rows.count)[rows] / deviation[..., None]
+
+    def hints(self, step: int) -> int:
+        return len(self._tables[step][0]) - 1 - int(self.coming.counts[step]) - self.levels
+
+    def variables(self, step: int, paths: Paths, drivers: Doubles) -> Variables:
+        self._guide.fill(step, paths, drivers)
+        constants, loads = self._tables[step]
+        known = np.empty((len(loads), paths.count))
+        known[:] = constants
+        first_date = len(loads) - self.levels - self.coming.counts[step]
+        self.coming.add_known(step, paths, known[first_date:])
+        relative = int(first_date) if self._in_logs else len(loads) - self.levels
+        return Variables(known, loads, relative, self._floor)
+
+    def _table(self, step: int) -> tuple[Doubles, Doubles]:
+        count, hints = self.coming.counts[step], self._guide.hints(step)
+        today = self.scale[step] * (step >= self._first_defined)  # before that, the average is made up
+        constants = [[today * self.contract.payoff.constant], np.zeros(len(hints)), self.coming.constant[step, :count]]
+        loads = [
+            today * self._payoff[None],
+            hints,
+            self.coming.loads[step, :count],
+            self._level_loads[step],
+        ]
+        return np.concatenate([*constants, self._level_known[step]])[:, None], np.concatenate(loads)
+
+
+def _assets_whose_level_matters(contract: Contract) -> list[int]:
+    if contract.scales_with_spot:
+        return []
+    assets = list(range(len(contract.market.assets)))
+    return assets if contract.on_spot else assets[-1:]
+
+
+def _numeraire(contract: Contract) -> tuple[Linear, Doubles]:
+    """The sum of the payoff's legs, so that the value per unit stays bounded on every path, and its size by step."""
+    market, average = contract.market, contract.average
+    constant, on_assets, on_average = 0.0, np.zeros(len(market.assets)), 0.0
+    # In a very volatile market the fit's errors, times the leg paid away, have heavy tails. So that leg is left out.
+    if market.very_volatile and contract.bounded:
+        constant = max(contract.strike_size, 1e-9)
+    elif market.very_volatile and contract.rises_with_spot:
+        on_assets[0], on_average = 1.0, float(contract.on_average > 0 and not contract.terms.floating)
+    else:
+        constant, on_assets[0] = contract.strike_size, abs(contract.on_spot)
+        if average is not None and (len(market.assets) > 1 or not contract.on_spot):
+            on_assets[-1] = 1.0
+        for asset in filter(market.reverts, range(len(market.assets))):  # today's level says little about later ones
+            constant += on_assets[asset] * market.forward[asset].mean()
+            on_assets[asset] = 0.0
+    loads = {rows.price: load for rows, load in zip(market.asset_rows, on_assets, strict=True)}
+    numeraire = Linear(float(constant), contract.rows.loads(loads | ({average.row: on_average} if average else {})))
+    return numeraire, constant + on_assets @ market.forward + on_average * market.forward[-1]

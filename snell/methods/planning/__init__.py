@@ -1,0 +1,1 @@
+"""How much work to do for a tolerance, under any method."""

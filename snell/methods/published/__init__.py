@@ -1,0 +1,1 @@
+"""The methods of the literature: least squares, and the Laguerre approximation."""

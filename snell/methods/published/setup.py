@@ -1,0 +1,49 @@
+"""The `lsm` and `laguerre` engines, as choices of state and basis."""
+
+from typing import Any
+
+import numpy as np
+
+from snell.contracts.base import Contract
+from snell.engine.problem import Problem
+from snell.methods.auto.moneyness import moneyness_of
+from snell.methods.planning.setup import Candidate, Setup, scheme_of
+from snell.methods.published.bases import BASES
+from snell.methods.published.laguerre.functions import Shape
+from snell.methods.published.laguerre.p_opt import OptimumCache, find_optimum
+from snell.methods.published.laguerre.processes import LaguerreProcesses
+from snell.methods.published.states.base import PublishedState
+from snell.methods.published.states.laguerre import Laguerre
+from snell.methods.published.states.spot_average import SpotAverage
+from snell.methods.published.states.window import Window
+from snell.spec.method import Method
+
+_TRAINING_PATHS = 102_400
+_UPPER_PATHS = 65_536
+_KNOTS = 13
+
+
+def set_up_published(contract: Contract, method: Method, cache: OptimumCache | None) -> Setup:
+    details: dict[str, Any] = {}
+    if method.engine == "laguerre":
+        state, details = _laguerre(contract, method, cache)
+    else:
+        state = Window(contract) if method.state == "window" else SpotAverage(contract)
+    assert method.basis is not None
+    basis = BASES[method.basis.type](method.basis, len(state.loads))
+    scheme = scheme_of(state, basis, method, _KNOTS, controlled=False)
+    paths = max(_TRAINING_PATHS, 20 * basis.layout.size * basis.layout.cells)
+    problem = Problem.of(contract, may_change_measure=False)
+    return Setup(problem, moneyness_of(problem), [Candidate(lambda: scheme, paths)], _UPPER_PATHS, details)
+
+
+def _laguerre(contract: Contract, method: Method, cache: OptimumCache | None) -> tuple[PublishedState, dict[str, Any]]:
+    assert contract.average is not None and method.order is not None
+    shape, dates = Shape.of_weights(contract.average.weighting.by_age), contract.terms.schedule.grid()
+    optimum, hit = find_optimum(shape, method.order, cache)
+    processes = LaguerreProcesses(shape, method.order, optimum.p_opt)
+    if method.payoff == "approximate":
+        contract.use_window(processes.weights_by_age(len(dates) - 1 + len(contract.past(at_least=1))))
+    spacing = float(np.diff(dates).mean()) if len(dates) > 1 else 1.0
+    details = {"p_opt": optimum.p_opt / spacing, "relative_error": optimum.relative_error, "cache_hit": hit}
+    return Laguerre(contract, processes), {"order": method.order, **details}

@@ -1,0 +1,15 @@
+"""From a request to its method."""
+
+from snell.contracts import CONTRACTS
+from snell.methods.auto.setup import set_up_auto
+from snell.methods.planning.setup import Setup
+from snell.methods.published.laguerre.p_opt import OptimumCache
+from snell.methods.published.setup import set_up_published
+from snell.models.market import resolve_market
+from snell.spec.request import Request
+
+
+def set_up(request: Request, cache: OptimumCache | None) -> Setup:
+    terms, method = request.contract, request.method
+    contract = CONTRACTS[terms.type](terms, resolve_market(request.model, terms.schedule, method.tolerance))
+    return set_up_auto(contract, method) if method.engine == "auto" else set_up_published(contract, method, cache)

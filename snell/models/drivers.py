@@ -1,0 +1,53 @@
+"""`drivers`, [rows, points, paths]: all that a step's shocks move, at each value tried for them.
+
+The market fills the first rows. The contract declares its own after those, and then the regression's state.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from snell.arrays import Doubles, Integers
+
+
+class Rows:
+    """Hands out rows, after those of an earlier owner."""
+
+    def __init__(self, after: "Rows | None" = None) -> None:
+        self.count: int = after.count if after else 0
+
+    def declare(self, count: int = 1) -> int:
+        """The first of `count` new rows."""
+        self.count += count
+        return self.count - count
+
+    def loads(self, by_row: Mapping[int, float]) -> Doubles:
+        loads = np.zeros(self.count)
+        loads[list(by_row)] = list(by_row.values())
+        return loads
+
+
+class Linear(NamedTuple):
+    """constant + loads · drivers. Rows past the end of `loads` do not count."""
+
+    constant: float
+    loads: Doubles
+
+
+class Knots(NamedTuple):
+    """Values to try for each shock: those of shock s are `values[starts[s]:starts[s + 1]]`.
+
+    The points of a step are the knots, then the realised shocks. While one shock is tried,
+    those before it take their realised values and those after it are zero.
+    """
+
+    values: Doubles
+    starts: Integers
+
+    @classmethod
+    def of(cls, *per_shock: Doubles) -> "Knots":
+        return cls(np.concatenate([[], *per_shock]), np.cumsum([0, *map(len, per_shock)]))
+
+
+NO_KNOTS = Knots.of()

@@ -1,0 +1,37 @@
+"""Assets whose log price is a sum of Gaussian factors. They are stepped exactly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from snell.arrays import Doubles
+from snell.models.asset import Asset, Resolved, steps
+
+
+class GaussianTables(NamedTuple):
+    drift: Doubles  # [steps + 1], of the log price
+    persistence: Doubles  # [factors, steps + 1]
+    deviation: Doubles  # [factors, steps + 1]
+
+
+class GaussianAsset(Asset):
+    """S(t) = F(t) exp(ΣX − Var ΣX / 2). The state holds the log price in place of the first factor."""
+
+    def tables(self, resolved: Resolved) -> GaussianTables:
+        mean = resolved.log_forward - resolved.variance / 2
+        drift = mean - resolved.persistence[0] * np.append(0.0, mean[:-1])
+        return GaussianTables(drift, resolved.persistence, resolved.deviation)
+
+
+@steps(GaussianTables)
+def _advance(tables: GaussianTables, step: int, shocks: Doubles, before: Doubles, after: Doubles) -> None:
+    drift, lasting, deviation = tables.drift[step], tables.persistence[0, step], tables.deviation[0, step]
+    log_price, was, shock = after[0], before[0], shocks[0]
+    for path in range(len(log_price)):
+        log_price[path] = drift + lasting * was[path] + deviation * shock[path]
+    for factor in range(1, len(after)):
+        persistence, deviation = tables.persistence[factor, step], tables.deviation[factor, step]
+        now, was, shock = after[factor], before[factor], shocks[factor]
+        for path in range(len(now)):
+            now[path] = persistence * was[path] + deviation * shock[path]
+            log_price[path] += now[path] - lasting * was[path]

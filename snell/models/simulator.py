@@ -1,0 +1,165 @@
+"""Simulates any market, and finds the prices that one step could have brought instead."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from snell.arrays import Doubles, Singles
+from snell.models.asset import Tables, advance
+from snell.models.drivers import Knots
+from snell.models.market import Market
+from snell.models.paths import Paths
+from snell.runtime.elementary import exp, log
+from snell.runtime.kernels import kernel, leaf
+
+
+class _Place(NamedTuple):
+    """How one asset sits in the market. Its shocks are `drift` plus `mixing` times the independent ones."""
+
+    mixing: Doubles  # [steps + 1, its factors, shocks]
+    drift: Doubles  # [steps + 1, its factors]
+    first_factor: int
+    price_row: int
+
+
+class Simulator:
+    def __init__(self, market: Market, exposure: Sequence[float], share_measure: bool) -> None:
+        """`exposure` weighs each asset in the payoff. The first shock is turned to move that most.
+
+        With `share_measure` the spot is the numeraire, and payoffs must be weighed by forward / spot.
+        """
+        self._market = market
+        factors, mixing = market.factors, _mixing(market, exposure)
+        drift = np.einsum("sfg,gs->sf", factors.correlation, factors.deviation * (factors.asset == 0)[:, None])
+        self._assets = [
+            (
+                asset.tables(market.resolved(number)),
+                _Place(mixing[:, own].copy(), drift[:, own].copy() * share_measure, own.start, price_row),
+            )
+            for number, (asset, (price_row, _, own)) in enumerate(zip(market.assets, market.asset_rows, strict=True))
+        ]
+
+    def simulate(self, stream: tuple[int, ...], count: int, antithetic: bool, dispersion: float = 0.0) -> Paths:
+        """The same `stream` gives the same shocks in any market. Antithetic twins are half a block apart.
+
+        With `dispersion`, today's log prices are scattered by that multiple of their deviation at expiry.
+        """
+        market = self._market
+        generator = np.random.Generator(np.random.SFC64(np.random.SeedSequence(stream[0], spawn_key=stream[1:])))
+        shape = market.steps + 1, market.shocks, count // 2 if antithetic else count
+        shocks = generator.standard_normal(shape, np.float32)
+        if antithetic:
+            shocks = np.concatenate([shocks, -shocks], axis=-1)
+        states, prices = np.empty((market.shocks, market.steps + 1, count)), []
+        for asset, (tables, place) in enumerate(self._assets):
+            scatter = dispersion * np.sqrt(market.variance[asset, -1]) * shocks[0, place.first_factor]
+            _simulate(tables, place, np.log(market.forward[asset, 0]) + scatter, shocks, states)
+            at_steps, step_of = states[place.first_factor], market.timeline.step_of
+            prices.append(at_steps if len(step_of) == len(at_steps) else at_steps[step_of])
+        return Paths(states, prices, shocks)
+
+    def branch(self, step: int, paths: Paths, knots: Knots, rows: int) -> Doubles:
+        """`drivers` of this many rows, with the market's filled in."""
+        drivers = np.empty((rows, len(knots.values) + 1, paths.count))
+        for tables, place in self._assets:
+            _branch(tables, place, step, paths.states, paths.shocks[step], knots, drivers)
+        return drivers
+
+
+def _mixing(market: Market, exposure: Sequence[float]) -> Doubles:
+    """From independent shocks to the factors' correlated ones, [steps + 1, factors, shocks]."""
+    owner, _, deviation, correlation = market.factors
+    if market.shocks == 1:
+        return correlation
+    # Cholesky's method by hand, because a correlation of 1 is allowed.
+    root = np.zeros_like(correlation)
+    for shock in range(market.shocks):
+        rest = correlation[:, shock:, shock] - np.einsum("sfk,sk->sf", root[:, shock:], root[:, shock])
+        root[:, shock:, shock] = np.where(rest[:, :1] > 1e-14, rest / np.sqrt(np.maximum(rest[:, :1], 1e-14)), 0)
+    moves = (np.array(exposure)[:, None] * market.forward)[owner] * deviation
+    turn, sizes = np.linalg.qr(np.einsum("fs,sfk->sk", moves, root)[..., None], "complete")
+    turn[..., 0] *= np.where(sizes[:, 0] < 0, -1, 1)
+    turn[..., -1] *= np.sign(np.linalg.det(turn))[:, None]  # no mirror, so that a small bump turns it only a little
+    return np.asarray(root @ turn)
+
+
+@leaf
+def _add(loads: Doubles, shock: Singles, out: Doubles) -> None:
+    for factor in range(len(out)):
+        load, row = loads[factor], out[factor]
+        for path in range(len(row)):
+            row[path] += load * shock[path]
+
+
+@leaf
+def _set(values: Doubles, out: Doubles) -> None:
+    for factor in range(len(out)):
+        value, row = values[factor], out[factor]
+        for path in range(len(row)):
+            row[path] = value
+
+
+@leaf
+def _load(states: Doubles, first_factor: int, step: int, out: Doubles) -> None:
+    price, row = states[first_factor, step], out[0]
+    for path in range(len(row)):
+        row[path] = log(price[path])
+    for factor in range(1, len(out)):
+        _copy(states[first_factor + factor, step], out[factor])
+
+
+@leaf
+def _copy(source: Doubles, out: Doubles) -> None:
+    for path in range(len(out)):
+        out[path] = source[path]
+
+
+@leaf
+def _exponentiate(logs: Doubles, out: Doubles) -> None:
+    for path in range(len(out)):
+        out[path] = exp(logs[path])
+
+
+@kernel
+def _simulate(tables: Tables, place: _Place, today: Doubles, shocks: Singles, out: Doubles) -> None:
+    shape = place.drift.shape[1], len(today)
+    before, after, own = np.empty(shape), np.zeros(shape), np.empty(shape)
+    _copy(today, after[0])
+    for step in range(len(shocks)):
+        if step > 0:
+            before, after = after, before
+            _set(place.drift[step], own)
+            for shock in range(shocks.shape[1]):
+                _add(place.mixing[step, :, shock], shocks[step, shock], own)
+            advance(tables, step, own, before, after)
+        _exponentiate(after[0], out[place.first_factor, step])
+        for factor in range(1, len(after)):
+            _copy(after[factor], out[place.first_factor + factor, step])
+
+
+@kernel
+def _branch(
+    tables: Tables, place: _Place, step: int, states: Doubles, shocks: Singles, knots: Knots, out: Doubles
+) -> None:
+    shape, prices, mixing = (place.drift.shape[1], out.shape[2]), out[place.price_row], place.mixing[step]
+    before, after, settled, own = np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape)
+    if len(knots.values):
+        _load(states, place.first_factor, step - 1, before)
+        _set(place.drift[step], settled)
+    for shock in range(len(knots.starts) - 1):
+        if shock > 0:
+            _add(mixing[:, shock - 1], shocks[shock - 1], settled)
+        for point in range(knots.starts[shock], knots.starts[shock + 1]):
+            for factor in range(len(own)):
+                move, base, row = mixing[factor, shock] * knots.values[point], settled[factor], own[factor]
+                for path in range(len(row)):
+                    row[path] = base[path] + move
+            advance(tables, step, own, before, after)
+            _exponentiate(after[0], prices[point])
+            for factor in range(len(after)):
+                _copy(after[factor], out[place.price_row + 1 + factor, point])
+    _load(states, place.first_factor, step, after)
+    _copy(states[place.first_factor, step], prices[-1])
+    for factor in range(len(after)):
+        _copy(after[factor], out[place.price_row + 1 + factor, -1])

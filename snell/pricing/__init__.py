@@ -1,0 +1,1 @@
+"""A whole job: from a validated request to its result."""

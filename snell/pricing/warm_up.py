@@ -1,0 +1,46 @@
+"""Compiles, or loads from disk, every kernel that a job can reach."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
+
+from filelock import FileLock
+
+from snell.pricing.pricer import price_request
+from snell.runtime.kernels import cache_folder
+from snell.spec.request import parse_request
+
+_WINDOW = {"type": "moving_average", "strike": "floating", "window": 3}
+_WARRANT = {"strike": 1, "window": 2, "last_reset_step": 3}
+_SAMPLES: list[tuple[dict[str, Any], dict[str, Any]]] = [
+    (_WINDOW, {}),
+    (_WINDOW, {"engine": "laguerre", "basis": {"type": "local_linear"}}),
+    (_WINDOW | {"averaging": "geometric"}, {"engine": "lsm", "dual": "regression_later", "antithetic": True}),
+    ({"type": "lookback_warrant", **_WARRANT}, {}),
+    ({"type": "reset_warrant", "levels": [0.9], **_WARRANT}, {}),
+    ({"type": "swing", "strike": 1, "max_exercises": 5}, {}),
+    ({"type": "vanilla", "strike": 100}, {}),
+]
+
+
+def is_compiled() -> bool:
+    folder = cache_folder()
+    return folder is not None and (folder / "complete").exists()
+
+
+def warm_up(on_compile: Callable[[], object] = lambda: None) -> None:
+    """A worker calls this before it forks, so that no job pays for loading. One process compiles for all."""
+    folder, compiled = cache_folder(), is_compiled()
+    with FileLock(folder / "lock") if folder and not compiled else nullcontext():
+        if not is_compiled():
+            on_compile()
+        for contract, method in _SAMPLES:
+            request = {
+                "contract": {"right": "call", "schedule": {"maturity": 1, "steps": 6}, **contract},
+                "model": {"type": "black_scholes", "spot": 1, "rate": 0.05, "volatility": 0.3},
+                "method": {"training_paths": 256, "pricing_paths": 256, **method},
+                "greeks": ["delta"],
+            }
+            price_request(parse_request(request), threads=2)
+        if folder:
+            (folder / "complete").touch()

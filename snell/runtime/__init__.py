@@ -1,0 +1,1 @@
+"""Threads, the clock, and how kernels are compiled and cached."""

@@ -1,0 +1,89 @@
+"""How numba kernels are compiled and cached.
+
+Kernels are serial and release the GIL: OpenMP would not survive the worker's fork.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.extending import overload
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No reassociation and no assumptions about infinities: sums keep their order, and -inf marks "not allowed".
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}}
+
+KERNELS: list[Any] = []  # all that Python can call, so that a test can hold the warm-up to them
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Keyed on every kernel's source, because numba misses an edit to a callee in another file."""
+    digest = hashlib.sha256(numba.__version__.encode() + __file__.encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        if b"snell.runtime.kernels" in (source := path.read_bytes()):  # this file too, by this line
+            digest.update(source)
+    private = Path(tempfile.gettempdir()) / f"snell-{os.getuid()}"
+    for root in (Path(os.environ.get("SNELL_CACHE_DIR") or platformdirs.user_cache_dir("snell")), private):
+        folder = root / f"kernels-{digest.hexdigest()[:16]}"
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if root == private and root.stat().st_uid != os.getuid():
+                continue  # cached kernels are code, so another user's folder will not do
+            folder.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+def kernel(function: Function) -> Function:
+    """A compiled function that Python calls. It is cached on disk wherever a folder can be written."""
+    folder, theirs = cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)  # read only while decorating, so the host program keeps its own
+    try:
+        KERNELS.append(numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = theirs
+    return cast(Function, KERNELS[-1])
+
+
+def inner(function: Function) -> Function:
+    """A compiled helper of kernels that makes arrays."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def leaf(function: Function) -> Function:
+    """A compiled helper of kernels. It keeps no reference counts, so it must not make or return an array."""
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def scalar(function: Function) -> Function:
+    """A helper on plain numbers. It is always inlined, so that the loop around it can be vectorised."""
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+class Polymorphic:
+    """A helper of kernels with one version for each class of named tuple that its first argument can be.
+
+    The version is chosen when the calling kernel is compiled, so the choice costs nothing when it runs.
+    """
+
+    def __init__(self, interface: Callable[..., None]) -> None:
+        self._versions: dict[type, Callable[..., None]] = {}
+        overload(interface, strict=False)(self._choose)
+
+    def register(self, kind: type) -> Callable[[Callable[..., None]], Callable[..., None]]:
+        return lambda function: self._versions.setdefault(kind, leaf(function))
+
+    def _choose(self, *types: Any) -> Callable[..., None]:
+        version = self._versions[types[0].instance_class]
+        return lambda *arguments: version(*arguments)

@@ -1,1 +1,0 @@
-"""What each engine regresses on. Every variable is linear in the drivers of a step."""

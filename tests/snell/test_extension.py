@@ -1,0 +1,135 @@
+"""A new model or contract needs one class and one line of registration."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import snell
+from snell.contracts import CONTRACTS
+from snell.contracts.base import Contract
+from snell.models import MODELS
+from snell.models.asset import Factor
+from snell.models.black_scholes import BlackScholes
+from snell.models.drivers import Linear
+from snell.runtime.kernels import cache_folder
+from tests.cases import ROOT, assert_agree, assert_brackets, assert_prices, grid, request
+from tests.oracles import closed_forms, grids
+
+PATHS = {"training_paths": 10_000, "pricing_paths": 10_000}
+
+
+class WithStepsBetween(BlackScholes):
+    def times_between(self, dates, tolerance):
+        return np.concatenate([dates[:-1] + share * np.diff(dates) for share in (0.3, 0.8, 1.0)])
+
+
+class WithTwoFactors(BlackScholes):
+    """A fast factor on top of the lognormal one."""
+
+    lognormal = False
+    correlations = np.array([[1, -0.4], [-0.4, 1]])
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.factors.append(Factor(6.0, lambda until: 0.8**2 * until, np.empty(0)))
+
+
+@pytest.mark.parametrize("method", [{}, {"engine": "lsm", **PATHS}], ids=["auto", "lsm"])
+@pytest.mark.parametrize(
+    "case",
+    [
+        request(steps=8, window=3, lag=2, past_fixings=[97, 101], greeks=["delta", "theta"]),
+        request("asian", steps=8, averaging="geometric", first_fixing_step=3),
+        request("lookback_warrant", steps=8),
+        request("swing", steps=8, strike="floating", window=2, reset_every=3, min_exercises=1),
+        request("vanilla", right="put", steps=8, exercise={"style": "bermudan", "steps": [3]}),
+    ],
+    ids=lambda case: case["contract"]["type"],
+)
+def test_steps_between_dates_bring_no_fixing_and_no_exercise(monkeypatch, case, method):
+    plain = snell.price(case)
+    monkeypatch.setitem(MODELS, "black_scholes", WithStepsBetween)
+    stepped = snell.price(case | {"method": method})
+    assert_agree(plain, stepped)
+    assert stepped.price > 0.9 * plain.price
+    assert stepped.converged or method
+    assert (stepped.exercise.steps, stepped.exercise.times) == (plain.exercise.steps, plain.exercise.times)
+    assert sum(stepped.exercise.probability) == pytest.approx(sum(plain.exercise.probability), rel=0.1)
+
+
+@pytest.mark.parametrize("method", [{"engine": "laguerre"}, {"engine": "lsm", "state": "window"}])
+def test_published_states_count_fixings_and_not_steps(monkeypatch, method):
+    monkeypatch.setitem(MODELS, "black_scholes", WithStepsBetween)
+    result, value = (
+        snell.price(request(window=3, method=method | PATHS)),
+        grids.window_three("call", 100, 0.2, 20, 0.05, 0.3),
+    )
+    assert_brackets(result, value)
+    assert result.price > 0.99 * value
+
+
+def test_a_model_with_two_factors(monkeypatch):
+    monkeypatch.setitem(MODELS, "black_scholes", WithTwoFactors)
+    case = request("swing", years=1, steps=6, max_exercises=6)
+    value = 0
+    for t in grid(1, 6)[1:]:
+        variance = 0.09 * t - 0.64 * np.expm1(-12 * t) / 12 + 2 * 0.4 * 0.3 * 0.8 * np.expm1(-6 * t) / 6
+        value += closed_forms.black("call", 100 * np.exp(0.05 * t), 100, variance, np.exp(-0.05 * t))
+    assert_prices(snell.price(case), value)
+    assert_brackets(snell.price(case | {"method": {"engine": "lsm", **PATHS}}), value)
+
+
+def test_a_contract_with_a_row_of_its_own(monkeypatch):
+    class OnTheSquare(Contract):
+        def __init__(self, terms, market):
+            super().__init__(terms, market)
+            self.square = self.rows.declare()
+            self.payoff = Linear(terms.strike / market.unit, self.rows.loads({self.square: -1.0}))
+
+        def observe(self, date, paths, drivers):
+            drivers[self.square] = drivers[self.spot] ** 2
+
+    monkeypatch.setitem(CONTRACTS, "vanilla", OnTheSquare)
+    value = grids.bermudan("put", 100, 100, grid(0.2, 20), 0.05, 0.6, -0.05 - 0.09)
+    assert_prices(snell.price(request("vanilla", right="put")), value, 2e-5)
+
+
+SHIFTED = """
+from typing import NamedTuple
+import numpy as np, snell
+from snell.models import MODELS
+from snell.models.asset import steps
+from snell.models.black_scholes import BlackScholes
+from tests.cases import request
+
+class Tables(NamedTuple):
+    deviation: np.ndarray
+
+class Shifted(BlackScholes):
+    lognormal = False
+    def tables(self, resolved):
+        return Tables(resolved.deviation[0])
+
+@steps(Tables)
+def advance(tables, step, shocks, before, after):
+    deviation = tables.deviation[step]
+    for path in range(after.shape[1]):
+        growth = np.exp(deviation * shocks[0, path] - deviation**2 / 2)
+        after[0, path] = np.log(0.2 + (np.exp(before[0, path]) - 0.2) * growth)
+
+MODELS["black_scholes"] = Shifted
+print(snell.price(request("vanilla", right="put", model={"rate": 0.05, "dividend_yield": 0.05})).model_dump_json())
+"""
+
+
+def test_a_model_with_a_step_of_its_own(tmp_path):
+    # In a copy of the cache, so that the made-up model's kernels stay out of the real one.
+    shutil.copytree(cache_folder(), tmp_path / cache_folder().name)
+    environment = os.environ | {"SNELL_CACHE_DIR": str(tmp_path)}
+    answer = subprocess.check_output([sys.executable, "-c", SHIFTED], cwd=ROOT, env=environment)
+    value = grids.bermudan("put", 80, 80, grid(0.2, 20), 0.05, 0.3, 0.05)
+    assert_prices(snell.Result.model_validate_json(answer), value, 2e-5)

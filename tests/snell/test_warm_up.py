@@ -1,0 +1,45 @@
+"""No job compiles or loads a kernel that the warm-up left out."""
+
+import json
+import subprocess
+import sys
+
+from tests.cases import ROOT
+
+# In a process of its own, since other tests' jobs would warm what the warm-up missed.
+SCRIPT = """
+import importlib, json, pkgutil
+from hypothesis import given, settings
+import snell
+from snell.pricing.warm_up import warm_up
+from snell.runtime.kernels import KERNELS
+from tests.cases import ROOT
+from tests.snell.test_properties import FEW, requests, seeded
+
+def loaded():
+    return {f"{each.__module__}.{each.__name__}": len(each.signatures) for each in KERNELS}
+
+for module in pkgutil.walk_packages(snell.__path__, "snell."):
+    importlib.import_module(module.name)
+warm_up()
+warm = loaded()
+
+@settings(seeded, max_examples=150)
+@given(requests())
+def price_at_random(case):
+    snell.price(case | {"greeks": ["delta", "gamma", "vega", "rho", "theta"]})
+
+price_at_random()
+cases = [json.loads(path.read_text()) for path in (ROOT / "examples").glob("*.json")]
+cases += [case["request"] for path in (ROOT / "tests/data").glob("*references.json") for case in json.loads(path.read_text())]
+for case in cases:
+    snell.price(case | {"method": case.get("method", {}) | FEW})
+print(json.dumps([warm, loaded()]))
+"""
+
+
+def test_the_warm_up_reaches_every_kernel_with_every_type_that_a_job_does():
+    warm, after = json.loads(subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=ROOT))
+    assert len(warm) > 15
+    assert [name for name, versions in warm.items() if not versions] == []
+    assert after == warm

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from benchmarks.server import Server
-from snell.engine.warm import warm_up
+from snell.pricing.warm_up import warm_up
 from snell_worker.runner import NICENESS
 
 # Otherwise a test that prices in process would starve the workers of one running beside it.

@@ -39,5 +39,5 @@ def test_the_public_surface_is_what_the_docs_list():
 
 def test_kernels_import_when_the_cache_folder_cannot_be_made(tmp_path):
     (blocker := tmp_path / "file").touch()
-    code = "import snell.engine.pricer, snell.kernels; print(snell.kernels.cache_folder())"
+    code = "import snell.pricing.pricer, snell.runtime.kernels; print(snell.runtime.kernels.cache_folder())"
     assert python(code, SNELL_CACHE_DIR=str(blocker / "cache"), TMPDIR=str(tmp_path)).startswith(f"{tmp_path}/snell-")

@@ -9,12 +9,12 @@ from scipy import integrate, stats
 import snell
 from snell.engine.backward import train
 from snell.engine.blocks import Purpose
-from snell.methods.planning.cost import draw_for
-from snell.runtime.threads import start_runtime
-from snell.methods.registry import set_up
 from snell.engine.martingales import gaussian_weights
 from snell.engine.policy import Fit
+from snell.methods.planning.cost import draw_for
+from snell.methods.registry import set_up
 from snell.models.drivers import NO_KNOTS
+from snell.runtime.threads import start_runtime
 from snell.spec.request import parse_request
 from tests.cases import assert_brackets, digits, request
 from tests.oracles import grids

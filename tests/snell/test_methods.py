@@ -5,12 +5,12 @@ import pytest
 from scipy import integrate, special
 
 import snell
-from snell.methods.published.bases import BASES
 from snell.engine.basis import Moments, design
-from snell.methods.registry import set_up
 from snell.engine.policy import solve
+from snell.methods.published.bases import BASES
 from snell.methods.published.laguerre.functions import Shape, tail_coefficients
 from snell.methods.published.laguerre.p_opt import find_optimum
+from snell.methods.registry import set_up
 from snell.models.drivers import NO_KNOTS
 from snell.spec.bases import LocalLinear, Polynomial, SparseGrid
 from snell.spec.request import parse_request

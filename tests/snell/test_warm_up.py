@@ -31,7 +31,8 @@ def price_at_random(case):
 
 price_at_random()
 cases = [json.loads(path.read_text()) for path in (ROOT / "examples").glob("*.json")]
-cases += [case["request"] for path in (ROOT / "tests/data").glob("*references.json") for case in json.loads(path.read_text())]
+for path in (ROOT / "tests/data").glob("*references.json"):
+    cases += [case["request"] for case in json.loads(path.read_text())]
 for case in cases:
     snell.price(case | {"method": case.get("method", {}) | FEW})
 print(json.dumps([warm, loaded()]))

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from redis import Redis, RedisError
 
-from snell.laguerre.p_opt import Optimum
+from snell.methods.published.laguerre.p_opt import Optimum
 from snell_worker.records import FORMAT
 from snell_worker.store import METRICS, record_key
 

@@ -17,8 +17,8 @@ from rq import Queue, Worker
 from rq.job import Job
 from rq.serializers import JSONSerializer
 
-from snell.engine.crew import pin_blas
-from snell.engine.warm import warm_up
+from snell.pricing.warm_up import warm_up
+from snell.runtime.threads import pin_blas
 from snell_worker import store, task
 from snell_worker.leases import Claim, Leases
 from snell_worker.tickets import Tickets

@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 import structlog
 from redis import RedisError
 
-from snell.engine.pricer import price_request
 from snell.errors import InvalidRequestError
+from snell.pricing.pricer import price_request
 from snell.spec.jobs import Failure
 from snell.spec.request import parse_request
 from snell_worker.leases import Claim, Leases

@@ -103,7 +103,7 @@ def batch(
 
 
 def _price_here(book: Book, report: Callable[[float], None]) -> Iterator[BatchRow]:
-    from snell.engine.pricer import price_request
+    from snell.pricing.pricer import price_request
     from snell_worker.task import failure_of
 
     for index, row in enumerate(book.rows):
@@ -131,7 +131,7 @@ def _check_writable(out: Path, book: BinaryIO) -> None:
 
 
 def _announce_compiling() -> None:
-    from snell.engine.warm import is_compiled, warm_up
+    from snell.pricing.warm_up import is_compiled, warm_up
 
     if not is_compiled():
         warm_up(lambda: _note(COMPILING))

@@ -6,8 +6,8 @@ from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, Field
 
 from snell.errors import invalid
-from snell.laguerre.functions import Shape
-from snell.laguerre.p_opt import find_optimum
+from snell.methods.published.laguerre.functions import Shape
+from snell.methods.published.laguerre.p_opt import find_optimum
 from snell.spec import limits
 from snell.spec.symmetry import Symmetry, find_twin
 from snell_service.access import Authorized

@@ -1,11 +1,13 @@
 """Requests, timing and Markdown tables."""
 
 import json
+import re
 import statistics
+import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -37,6 +39,18 @@ def bounds(result: Json, digits: int = 4) -> str:
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [headings, ["---"] * len(headings), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def write_page(page: str, introduction: str, sections: Mapping[str, Callable[[], str]]) -> None:
+    """Measure the sections named on the command line, or all, and put each in its place as soon as it is done."""
+    path = ROOT / f"docs/{page}.md"
+    _, *marked = re.split(r"^<!-- (\w+) -->\n", path.read_text(), flags=re.MULTILINE)
+    texts = dict(zip(marked[::2], marked[1::2], strict=True))
+    for name in sys.argv[1:] or sections:
+        texts[name] = sections[name]()
+        print(texts[name], flush=True)
+        parts = [f"<!-- {each} -->\n{texts[each].strip()}\n" for each in sections if each in texts]
+        path.write_text("\n".join([introduction, *parts]))
 
 
 @contextmanager

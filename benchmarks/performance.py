@@ -1,17 +1,23 @@
-"""Writes docs/performance.md. With section names as arguments, it only prints those."""
+"""Writes docs/performance.md. With section names as arguments, it measures only those again."""
 
 import platform
 import re
-import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.common import ROOT
+from benchmarks.common import write_page
 from benchmarks.pricing import against_peers, scale, to_a_width
 from benchmarks.queueing import the_service
+from benchmarks.released import beside_the_release
 from snell.runtime.threads import available_cores
 
-SECTIONS = {"peers": against_peers, "width": to_a_width, "scale": scale, "service": the_service}
+SECTIONS = {
+    "peers": against_peers,
+    "width": to_a_width,
+    "released": beside_the_release,
+    "scale": scale,
+    "service": the_service,
+}
 
 
 def _introduction() -> str:
@@ -21,7 +27,7 @@ def _introduction() -> str:
     packages = ", ".join(f"{package} {version(package)}" for package in ("numba", "numpy", "pystopt", "QuantLib"))
     return f"""# Performance
 
-`make benchmark` writes this page in one run of about a quarter of an hour. Snell's times are wall times through
+`make benchmark` writes this page in about a quarter of an hour. Snell's times are wall times through
 HTTP on loopback, with a warm worker and the embedded store. On a shared machine they move by up to a half
 from run to run. Unless a row says otherwise, the contract is a floating-strike call on a moving
 average, with spot 100, rate 5 %, volatility 30 % and 50 steps over 0.2 years.
@@ -32,12 +38,7 @@ Software: Python {platform.python_version()}, {packages}.
 
 
 def main() -> None:
-    parts = [_introduction()]
-    for name in sys.argv[1:] or SECTIONS:
-        parts.append(SECTIONS[name]())
-        print(parts[-1], flush=True)
-    if not sys.argv[1:]:
-        (ROOT / "docs/performance.md").write_text("\n".join(parts))
+    write_page("performance", _introduction(), SECTIONS)
 
 
 if __name__ == "__main__":

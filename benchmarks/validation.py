@@ -1,4 +1,4 @@
-"""Writes docs/validation.md: the papers' tables, ours by the same methods, and the bracket of `auto`."""
+"""Writes docs/validation.md. Here are the papers' tables, ours by the same methods, and the bracket of `auto`."""
 
 from functools import cache
 from typing import Any
@@ -6,7 +6,8 @@ from typing import Any
 import matplotlib.pyplot as plt
 
 import snell
-from benchmarks.common import REFERENCES, ROOT, Json, bounds, table, window_call
+from benchmarks.common import REFERENCES, ROOT, Json, bounds, table, window_call, write_page
+from benchmarks.honesty import convergence, coverage
 from snell.methods.published.laguerre.functions import Shape
 from snell.methods.published.laguerre.p_opt import find_optimum
 from snell.spec.request import parse_request
@@ -217,16 +218,20 @@ survive that. Spot and strike are 100, rate 3 %, dividend yield 2 %, volatility 
 """
 
 
-def main() -> None:
-    introduction = """# Validation
+def _papers() -> str:
+    introduction = """## The papers
 
-`make validation` writes this page in about six minutes. A published price is what its method gives, and is
-often below the true value. So each table shows the paper, then Snell by the same method with that method's
-upper bound in brackets, then the bounds of `auto`, which enclose the true value up to noise of about 0.001.
-[methods.md](methods.md) describes the methods and cites the papers.
+A published price is what its method gives, and is often below the true value. So each table below shows the paper,
+then Snell by the same method with that method's upper bound in brackets, then the bounds of `auto`, which enclose the
+true value up to noise of about 0.001. [methods.md](methods.md) describes the methods and cites the papers.
 """
-    parts = [introduction, _laguerre_paper(), _lags(), _sparse_paper(), _warrants(), _symmetry()]
-    (ROOT / "docs/validation.md").write_text("\n".join(parts))
+    return "\n".join([introduction, _laguerre_paper(), _lags(), _sparse_paper(), _warrants(), _symmetry()])
+
+
+def main() -> None:
+    introduction = "# Validation\n\n`make validation` writes this page in about half an hour on two cores.\n"
+    sections = {"coverage": coverage, "convergence": convergence, "papers": _papers}
+    write_page("validation", introduction, sections)
 
 
 if __name__ == "__main__":

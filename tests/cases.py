@@ -6,7 +6,11 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-REFERENCES = json.loads((ROOT / "tests/data/references.json").read_text())
+REFERENCES = [
+    case
+    for name in ("references", "desk_references")
+    for case in json.loads((ROOT / f"tests/data/{name}.json").read_text())
+]
 MARKET = {"type": "black_scholes", "spot": 100, "rate": 0.05, "volatility": 0.3}
 
 

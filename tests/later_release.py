@@ -41,7 +41,7 @@ class Payout(Spec):
     amount: Price
     """What is paid."""
 
-class MadeUp(_Priced, BlackScholesAsset):
+class MadeUp(BaseMarket, BlackScholesAsset):
     shown_as = "Made-up"
 
     type: Literal["made_up"]

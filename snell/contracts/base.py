@@ -1,5 +1,7 @@
 """What the engine knows of a contract: what it pays, and when."""
 
+from functools import cached_property
+
 import numpy as np
 
 from snell.arrays import Doubles, Integers
@@ -14,7 +16,7 @@ class Contract:
     """Exercise pays `payoff` × `volume`, in the market's unit of money.
 
     A payoff that is not linear in the prices and the average declares a row of its own in `rows`,
-    and fills it in `observe`.
+    and fills it in `observe`. Nothing is then assumed of how it grows, unless it overrides `is_call_or_put`.
     """
 
     payoff: Linear
@@ -80,6 +82,12 @@ class Contract:
     def on_average(self) -> float:
         return 0.0 if self.average is None else float(self.payoff.loads[self.average.row])
 
+    @cached_property
+    def is_call_or_put(self) -> bool:
+        """Whether the payoff is one price less another, in the direction of the contract's `right`."""
+        own = self.payoff.loads[self.market.rows.count :]
+        return bool(np.count_nonzero(own) == (self.on_average != 0))
+
     @property
     def exposure(self) -> tuple[float, float]:
         """How much a move of the spot, and one of the averaged asset, changes the payoff at once."""
@@ -90,21 +98,21 @@ class Contract:
     @property
     def strike_size(self) -> float:
         """The fixed amount of money in the payoff."""
-        return abs(self.payoff.constant)
+        return abs(self.payoff.constant) if self.is_call_or_put else 1.0
 
     @property
     def scales_with_spot(self) -> bool:
         """Whether the value is the spot times a function of ratios between fixings."""
-        return self.terms.floating and self.market.one_lognormal_asset
+        return self.is_call_or_put and self.terms.floating and self.market.one_lognormal_asset
 
     @property
     def bounded(self) -> bool:
         """Whether no path can pay, or cost, more than a fixed amount."""
-        return self.terms.right == "put" and not self.terms.floating and self.terms.rights[0] == 0
+        terms = self.terms
+        return self.is_call_or_put and terms.right == "put" and not terms.floating and terms.rights[0] == 0
 
     @property
     def rises_with_spot(self) -> bool:
         """Whether the payoff is at most about the spot, so that per unit of spot it is tame."""
-        return (self.terms.right == "call" or self.terms.floating) and (
-            self.terms.floating or self.terms.rights[0] == 0
-        )
+        terms = self.terms
+        return self.is_call_or_put and (terms.floating or (terms.right == "call" and terms.rights[0] == 0))

@@ -20,6 +20,7 @@ from snell.spec import contracts as spec
 class Warrant(Contract):
     terms: spec.WarrantTerms
     average: Average
+    is_call_or_put = True
 
     def __init__(self, terms: spec.WarrantTerms, market: Market) -> None:
         super().__init__(terms, market)

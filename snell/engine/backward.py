@@ -1,5 +1,6 @@
 """The backward pass: fit the continuation value at each step, from expiry to today."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +14,7 @@ from snell.engine.blocks import PathSet
 from snell.engine.policy import Fit, Policy, Scheme, solve
 from snell.engine.problem import Problem, View
 from snell.engine.rights import roll_back
-from snell.models.drivers import NO_KNOTS
+from snell.models.drivers import NO_NODES
 from snell.models.paths import Paths
 from snell.runtime.clock import OutOfTimeError
 from snell.runtime.threads import Runtime
@@ -26,19 +27,23 @@ class _Block:
     view: View  # of the step that was last regressed
     targets: Doubles  # [targets, paths]: what the policy collects after that step comes first
 
+    @property
+    def per_numeraire(self) -> Doubles:
+        return np.asarray(self.targets / self.view.worth[-1])
+
 
 def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> Policy:
     """If time runs out, the steps not reached are left without a fit. The bounds hold even then."""
-    steps = problem.market.steps
+    steps, basis = problem.market.steps, scheme.basis
     policy = Policy(scheme, [None] * (steps + 1), draw)
 
     def look(step: int, paths: Paths) -> View:
-        return problem.view(step, paths, scheme.state, scheme.control.knots if step else NO_KNOTS)
+        return problem.view(step, paths, scheme.state, scheme.control.nodes if step else NO_NODES)
 
     def simulate(start: int) -> _Block:
         runtime.clock.check()
         paths = draw.simulate(problem, start, scheme.state.dispersion)
-        if scheme.control.knots is NO_KNOTS:
+        if scheme.control.nodes is NO_NODES:
             paths.forget_shocks()
         return _Block(start, paths, look(steps, paths), np.zeros((problem.choices[-1].next_levels, paths.count)))
 
@@ -49,14 +54,18 @@ def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> 
         later, exercise = policy.apply(step + 1, choice, block.view, block.paths)
         block.targets = scheme.control.targets(roll_back(choice, exercise, later.view.reward, block.targets), later)
         block.view = look(step, block.paths)
-        functions, cells = design(frame, block.view.points)
-        return scheme.basis.moments(functions, cells, block.targets / block.view.worth[-1], frame, block.start)
+        return basis.moments(*design(frame, block.view.points), block.per_numeraire, block.paths, block.start)
 
     def frame_for(step: int) -> Frame:
-        sampled = takewhile(lambda block: block.start < scheme.basis.sample_paths, blocks)
-        views = (problem.view(step, block.paths, scheme.state, NO_KNOTS) for block in sampled)
+        sampled = takewhile(lambda block: block.start < basis.sample_paths, blocks)
+        views = (problem.view(step, block.paths, scheme.state, NO_NODES) for block in sampled)
         sample = [realised_variables(view.points) for view in views]
-        return scheme.basis.frame(step, np.hstack(sample) if sample else np.empty((0, 0), np.float32))
+        return basis.frame(step, np.hstack(sample) if sample else np.empty((0, 0), np.float32))
+
+    def limit() -> float:
+        """No mean is larger than all that it averages. Beyond that, a fit only adds rare and huge noise."""
+        largest = (float(np.abs(block.per_numeraire).max(initial=0)) for block in blocks)
+        return min(max(largest), 1e30) if basis.swings_wildly else math.inf
 
     with suppress(OutOfTimeError):
         blocks = list(runtime.map(simulate, draw.starts()))
@@ -67,6 +76,6 @@ def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> 
             for part in parts:
                 for summed, more in zip(total, part, strict=True):
                     summed += more
-            policy.fits[step] = Fit(frame, solve(total, scheme.basis.ridge))
+            policy.fits[step] = Fit(frame, solve(total, basis.coefficient_size(step)), limit())
             runtime.clock.advance(1 - step / steps)
     return policy

@@ -1,11 +1,13 @@
 """The interface of a regression basis, and the two kernels that every basis runs through."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from snell.arrays import Doubles, Integers, Singles
 from snell.engine.state import Variables
+from snell.models.paths import Paths
 from snell.runtime.kernels import Polymorphic, inner, kernel, leaf
 
 TILE = 128  # points expanded at a time, so that all their features stay in the first-level cache
@@ -36,6 +38,7 @@ class Moments(NamedTuple):
     gram: Doubles  # [cells, size, size]
     cross: Doubles  # [cells, size, targets]
     counts: Doubles  # [cells]
+    squares: Doubles  # [1]: of the targets, summed
 
 
 Frame = Any  # a basis fixed for one step: a named tuple with a `layout`, whose class is registered by `expands`
@@ -44,23 +47,35 @@ Frame = Any  # a basis fixed for one step: a named tuple with a `layout`, whose 
 class Basis:
     layout: Layout  # at its largest
     sample_paths = 0  # how many paths `frame` wants to see
-    ridge = 0.0  # shrinkage of each coefficient, in paths' worth of a function of size 1
+    swings_wildly = False  # whether its functions run away where there were no training paths
 
     def frame(self, step: int, sample: Singles) -> Frame:
         """Fix scales and cells, given the variables of some training paths, [variables, paths]."""
         raise NotImplementedError
 
-    def moments(self, design: Singles, cells: Integers, targets: Doubles, frame: Frame, start: int) -> Moments:
+    def coefficient_size(self, step: int) -> float:
+        """How large a coefficient is expected to be, beside the noise of one path. Infinite for plain least squares."""
+        return math.inf
+
+    def moments(self, design: Singles, cells: Integers, targets: Doubles, paths: Paths, start: int) -> Moments:
         """`design` is [size, paths], for the training paths from number `start` on."""
-        return dense_moments([(design.astype(np.float64), targets)])
+        size, rows = len(design), _weighted(design, targets, paths.weights)
+        functions, targets = rows[:size], rows[size:]
+        gram, cross = functions @ functions.T, functions @ targets.T
+        return Moments(gram[None], cross[None], np.array([float(paths.count)]), np.array([np.vdot(targets, targets)]))
 
 
-def dense_moments(cells: list[tuple[Doubles, Doubles]]) -> Moments:
-    return Moments(
-        np.array([design @ design.T for design, _ in cells]),
-        np.array([design @ targets.T for design, targets in cells]),
-        np.array([design.shape[1] for design, _ in cells], np.float64),
-    )
+@kernel
+def _weighted(design: Singles, targets: Doubles, weights: Doubles) -> Doubles:
+    out, roots = np.empty((len(design) + len(targets), len(weights))), np.sqrt(weights)
+    for row in range(len(design)):
+        for path in range(len(roots)):
+            out[row, path] = design[row, path] * roots[path]
+    for row in range(len(targets)):
+        weighted = out[len(design) + row]
+        for path in range(len(roots)):
+            weighted[path] = targets[row, path] * roots[path]
+    return out
 
 
 def _expand(frame: Frame, table: Singles, intrinsic: Singles, cells: Integers) -> None:

@@ -27,12 +27,17 @@ class BlindSpots:
     def exercises_today(self, measurement: Measurement) -> bool:
         return self.today > 0 and self.today > measurement.bracket().lower.value
 
+    def rarely_pays(self, measurement: Measurement) -> bool:
+        """Whether few paths would have paid, had none been tilted toward the money."""
+        return self._moneyness.typical > 0 and not self.today and measurement.exercises.sum() < FEW_EXERCISES
+
     def unseen(self, measurement: Measurement) -> float:
         """How much value could lie on paths that the sample missed."""
         if measurement.paying >= FEW_EXERCISES:
             return 0.0
-        _, ceiling, typical = self._moneyness
-        return min(ceiling, typical * 3 / measurement.paths)  # an event unseen in n draws is rarer than 3 in n
+        (_, ceiling, typical), tilt = self._moneyness, measurement.draw.tilt
+        # An event unseen in n draws is rarer than 3 in n.
+        return min(ceiling, typical * 3 / (measurement.paths * (tilt.untilted if tilt else 1)))
 
     def bracket(self, measurement: Measurement) -> Bracket:
         lower, upper, middle, gap = measurement.bracket()

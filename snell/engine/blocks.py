@@ -1,18 +1,19 @@
 """How paths are dealt into blocks, each with its own random stream."""
 
+import math
 from enum import IntEnum
 from typing import NamedTuple
 
 from snell.engine.basis import TILE
 from snell.engine.problem import Problem
 from snell.models.paths import Paths
+from snell.models.tilt import Tilt
 
 
 class Purpose(IntEnum):
-    """Each has separate streams, so no path that fits or sizes a run also prices it."""
+    """Each has separate streams, so no path that fits a policy also prices it."""
 
     TRAINING = 0
-    PILOT = 1
     PRICING = 2
 
 
@@ -25,16 +26,20 @@ class PathSet(NamedTuple):
     paths: int
     block_size: int
     antithetic: bool
+    tilt: Tilt | None
 
     def starts(self) -> range:
         return range(0, self.paths, self.block_size)
 
     def simulate(self, problem: Problem, start: int, dispersion: float = 0.0) -> Paths:
         stream = self.seed, self.purpose, self.attempt, start // self.block_size
-        return problem.simulator.simulate(stream, min(self.block_size, self.paths - start), self.antithetic, dispersion)
+        return problem.simulator.simulate(
+            stream, min(self.block_size, self.paths - start), self.antithetic, self.tilt, dispersion
+        )
 
 
-def block_size(paths: int, steps: int, numbers_per_path: int) -> int:
-    """Large enough to hide the interpreter, small enough to stay in cache and to share among threads."""
-    wanted = min(max(paths // 8, 1_024), 16_384, 2**21 // (steps + 1), 2**20 // numbers_per_path)
-    return max(wanted // TILE, 1) * TILE
+def block_size(paths: int, steps: int, numbers_per_path: int, least_blocks: int) -> int:
+    """Large enough to hide the interpreter, small enough to stay in cache, and equal, so that threads end together."""
+    largest = max(min(max(paths // 4, 2_048), 16_384, 2**21 // (steps + 1), 2**20 // numbers_per_path), TILE)
+    blocks = max(math.ceil(paths / largest), least_blocks)
+    return math.ceil(paths / (blocks + (blocks % 2 if blocks > 1 else 0)) / TILE) * TILE

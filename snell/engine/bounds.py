@@ -10,7 +10,7 @@ import numpy as np
 from snell.arrays import Doubles
 from snell.engine.blocks import PathSet
 from snell.engine.forward import Outcome, run_forward
-from snell.engine.martingales import Martingale
+from snell.engine.martingales import Martingale, OneStep
 from snell.engine.policy import Policy
 from snell.engine.problem import Problem
 from snell.engine.statistics import Sample
@@ -19,6 +19,7 @@ from snell.runtime.threads import Runtime
 from snell.spec.result import STANDARD_ERRORS
 
 _KEPT_PATHS = 65_536
+_RESOLUTION = 1e-7  # shocks are drawn in single precision, so no random price is known more closely than this
 
 
 class Mean(NamedTuple):
@@ -45,50 +46,70 @@ class Bracket(NamedTuple):
 @dataclass
 class Measurement:
     draw: PathSet
+    controlled: bool  # whether the paths without an upper bound carry the martingale too
     exercises: Doubles
     paths: int = 0
+    weight: float = 0.0
     upper_paths: int = 0
     paying: int = 0
-    dual: Sample = field(default_factory=lambda: Sample(2))  # the lower bound and the gap, with the martingale
-    plain: Sample = field(default_factory=lambda: Sample(1))  # the lower bound of the other paths
+    both: Sample = field(default_factory=lambda: Sample(2))  # the lower bound and the gap
+    lower_only: Sample = field(default_factory=lambda: Sample(1))
     first_blocks: list[Outcome] = field(default_factory=list)  # Greeks compare these with bumped runs
 
     def add(self, outcome: Outcome) -> None:
-        lower, antithetic = outcome.lower, self.draw.antithetic
+        lower, weights, antithetic = outcome.lower, outcome.weights, self.draw.antithetic
         if outcome.upper is None:
-            self.plain.add(lower[None], antithetic)
+            self.lower_only.add(lower[None], weights, antithetic)
         else:
-            self.dual.add(np.array([lower, outcome.upper - lower]), antithetic)
+            self.both.add(np.array([lower, outcome.upper - lower]), weights, antithetic)
             self.upper_paths += len(lower)
-            if self.paths < _KEPT_PATHS:
-                self.first_blocks.append(outcome)
+        if self.paths < _KEPT_PATHS and (self.controlled or outcome.upper is not None):
+            self.first_blocks.append(outcome)
         self.paths += len(lower)
+        self.weight += float(weights.sum())
         self.paying += outcome.paying
         self.exercises += outcome.exercises
 
+    @property
+    def paths_behind_error(self) -> float:
+        """How many paths' worth the lower bound's standard error rests on."""
+        return self.both.paths_behind_error_of(1, 0) * (self.paths / self.upper_paths if self.controlled else 1)
+
     def bracket(self) -> Bracket:
-        """The two independent estimates of the lower bound are weighed by their precision."""
-        controlled, plain = self.dual.variance_of(1, 0), self.plain.variance_of(1)
-        weight = plain / (plain + controlled) if plain > 0 and self.plain.count >= 1_000 else 1.0
-        lower, gap = weight * self.dual.mean[0] + (1 - weight) * self.plain.mean[0], self.dual.mean[1]
+        """Two independent estimates of the lower bound are pooled: by their paths if alike, else by their precision."""
+        both, other = self.both.error_of(1, 0), self.lower_only.error_of(1)
+        if self.controlled:
+            weight = self.upper_paths / self.paths
+        else:
+            weight = other**2 / (other**2 + both**2) if other > 0 and self.lower_only.count >= 1_000 else 1.0
+        lower, gap = weight * self.both.mean[0] + (1 - weight) * self.lower_only.mean[0], self.both.mean[1]
 
         def point(share: float) -> Mean:
-            variance = self.dual.variance_of(weight, share) + (1 - weight) ** 2 * plain
-            return Mean(float(lower + share * gap), math.sqrt(variance))
+            error = math.hypot(self.both.error_of(weight, share), (1 - weight) * other)
+            return Mean(float(lower + share * gap), error and math.hypot(error, _RESOLUTION * lower))
 
-        return Bracket(point(0), point(1), point(0.5), Mean(float(gap), math.sqrt(self.dual.variance_of(0, 1))))
+        return Bracket(point(0), point(1), point(0.5), Mean(float(gap), self.both.error_of(0, 1)))
 
 
 def measure(problem: Problem, policy: Policy, draw: PathSet, upper_paths: int, runtime: Runtime) -> Measurement:
-    """Blocks that start within `upper_paths` carry the martingale. The first block runs even out of time."""
+    """Blocks that start within `upper_paths` give both bounds. The first block runs even out of time.
+
+    The others give the lower bound alone, with the martingale as a control if training used it as one.
+    """
+    scheme = policy.scheme
+    controlled = isinstance(scheme.control, OneStep)
 
     def run(start: int) -> Outcome:
-        martingale = policy.scheme.martingale if start < upper_paths else Martingale()
-        check = runtime.clock.check if start else lambda: None
+        upper, check = start < upper_paths, runtime.clock.check if start else lambda: None
         check()
-        return run_forward(problem, policy, martingale, draw.simulate(problem, start), check)
+        if upper or controlled:
+            return run_forward(problem, policy, scheme.martingale, draw.simulate(problem, start), upper, check)
+        # A raw payoff is noisiest on ordinary paths, so a tilt would only cost it precision.
+        return run_forward(
+            problem, policy, Martingale(), draw._replace(tilt=None).simulate(problem, start), False, check
+        )
 
-    measurement = Measurement(draw, np.zeros(problem.market.steps + 1))
+    measurement = Measurement(draw, controlled, np.zeros(problem.market.steps + 1))
     with suppress(OutOfTimeError):
         for outcome in runtime.map(run, draw.starts()):
             measurement.add(outcome)

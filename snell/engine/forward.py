@@ -10,37 +10,51 @@ from snell.engine.martingales import Martingale
 from snell.engine.policy import Policy
 from snell.engine.problem import Problem
 from snell.engine.rights import Tally, follow_hindsight, follow_policy
-from snell.models.drivers import NO_KNOTS
+from snell.models.drivers import NO_NODES
 from snell.models.paths import Paths
+
+_THIN_OUT_AT = 0.7  # of the paths being valued. Dropping the stopped ones costs about as much as a step
 
 
 class Outcome(NamedTuple):
     """Of one block, for a holder who does not exercise today."""
 
     lower: Doubles  # [paths]
-    upper: Doubles | None  # [paths]; None without a martingale
-    exercises: Doubles  # [steps + 1]: summed likelihood of the paths that exercise at each step
+    upper: Doubles | None  # [paths]
+    weights: Doubles  # [paths]
+    exercises: Doubles  # [steps + 1]: summed risk-neutral weight of the paths that exercise at each step
     paying: int  # exercises in all
 
 
 def run_forward(
-    problem: Problem, policy: Policy, martingale: Martingale, paths: Paths, check: Callable[[], None]
+    problem: Problem, policy: Policy, martingale: Martingale, paths: Paths, upper: bool, check: Callable[[], None]
 ) -> Outcome:
-    state, choices = policy.scheme.state, problem.choices
-    dual = martingale.knots is not NO_KNOTS
-    tally = Tally.start(choices[0].most, paths.count)
-    exercises, paying = np.zeros(len(choices)), 0
-    before, _ = policy.apply(0, choices[0], problem.view(0, paths, state, NO_KNOTS), paths)
+    """Only hindsight needs the whole of a path. Without the `upper` bound, paths are dropped once they have stopped."""
+    state, choices, weights = policy.scheme.state, problem.choices, paths.weights
+    tally, lower, places = (
+        Tally.start(choices[0].most if upper else 0, paths.count),
+        np.empty(paths.count),
+        np.arange(paths.count),
+    )
+    exercises, paying, before = np.zeros(len(choices)), 0, None
+    if martingale.looks_back:
+        before, _ = policy.apply(0, choices[0], problem.view(0, paths, state, NO_NODES), paths)
     for step, choice in enumerate(choices):
-        if step == 0 or not (dual or choice.exercisable):
+        if step == 0 or (martingale.nodes is NO_NODES and not choice.exercisable):
             continue
         check()
-        view = problem.view(step, paths, state, martingale.knots)
+        view = problem.view(step, paths, state, martingale.nodes)
         now, exercise = policy.apply(step, choice, view, paths)
-        increments = martingale.increments(before, now)
-        count, exercises[step] = follow_policy(choice, exercise, view.reward, increments, view.likelihood, tally)
-        if dual:
-            follow_hindsight(choice, view.reward, increments, tally.best)
+        increments, chances = martingale.increments(before, now), view.likelihood * paths.weights
+        count, exercises[step], going = follow_policy(choice, exercise, view.reward, increments, chances, tally)
         before, paying = now, paying + count
-    upper = tally.best[choices[0].least :].max(axis=0) if dual else None
-    return Outcome(tally.collected, upper, exercises, paying)
+        if upper:
+            follow_hindsight(choice, view.reward, increments, tally.best)
+        elif going == 0:
+            break
+        elif going < _THIN_OUT_AT * paths.count and not martingale.looks_back:
+            lower[places], kept = tally.collected, np.flatnonzero(tally.used < choice.most)
+            paths, places = paths.take(kept), places[kept]
+            tally = tally._replace(used=tally.used[kept], collected=tally.collected[kept])
+    lower[places] = tally.collected
+    return Outcome(lower, tally.best[choices[0].least :].max(axis=0) if upper else None, weights, exercises, paying)

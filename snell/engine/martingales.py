@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from numpy.polynomial.hermite_e import hermegauss
 
 from snell.arrays import Doubles, Singles
+from snell.engine.interpolation import rule_of
+from snell.engine.kinks import AtNodes, add_increments
 from snell.engine.problem import View
-from snell.models.drivers import NO_KNOTS, Knots
-from snell.runtime.kernels import kernel
+from snell.engine.rights import Choice, blend_in_fit
+from snell.models.drivers import NO_NODES, Nodes
 
 
 class Valuation(NamedTuple):
@@ -16,14 +18,21 @@ class Valuation(NamedTuple):
 
     view: View
     fitted: Singles  # [targets, points, paths], per unit of numeraire: continuation values come first
-    values: Singles  # [levels, points, paths], per unit of numeraire
+    choice: Choice
     shocks: Singles  # [shocks, paths], of the step that ends here
+
+    def value_at(self, point: int) -> Doubles:
+        """In money, [levels, paths]."""
+        values, view = np.zeros((self.choice.levels, len(self.view.reward))), self.view
+        blend_in_fit(self.choice, view.points.intrinsic, self.fitted, point, view.worth, 1.0, values)
+        return values
 
 
 class Martingale:
     """The zero martingale: plain Monte Carlo, with no upper bound."""
 
-    knots = NO_KNOTS
+    nodes = NO_NODES
+    looks_back = False  # whether an increment reads the valuation of the step before
 
     def targets(self, cash: Doubles, now: Valuation) -> Doubles:
         """What to regress at the step before, given what the policy collects from this one on."""
@@ -35,20 +44,35 @@ class Martingale:
 
 
 class OneStep(Martingale):
-    """The fitted value is interpolated linearly in the shock, and the interpolant's exact mean subtracted."""
+    """The fitted value is interpolated in each shock, and the interpolant's exact mean subtracted."""
 
-    def __init__(self, knots_per_shock: list[int]) -> None:
-        grids = [_grid(count) for count in knots_per_shock]
-        self.knots = Knots.of(*grids)
-        self._means = np.concatenate([gaussian_weights(grid) for grid in grids])
+    def __init__(self, nodes_per_shock: list[int], across: int = 1, trust: float = 0.0) -> None:
+        """A shock's increment is ideally of the value averaged over the next shock. `across` nodes do that.
+
+        A regression's target is `trust` times the next step's fitted value, and for the rest what the path goes on
+        to collect. The first alone lets the fit's errors pile up, and the second alone is noisier.
+        """
+        self._trust = trust
+        self._lines: list[tuple[int, int, float]] = []  # the shock, its nodes, and their share of its increment
+        values, following = [], []
+        for shock, count in enumerate(nodes_per_shock):
+            others, shares = hermegauss(across if shock + 1 < len(nodes_per_shock) else 1)
+            self._lines += [(shock, count, share) for share in (shares / shares.sum()).tolist()]
+            values.append(np.tile(rule_of(count).nodes, len(others)))
+            following.append(np.repeat(others, count))
+        self.nodes = Nodes.of(*values)._replace(following=np.concatenate(following))
 
     def targets(self, cash: Doubles, now: Valuation) -> Doubles:
+        blend_in_fit(now.choice, now.view.points.intrinsic, now.fitted, -1, now.view.worth, self._trust, cash)
         cash -= self.increments(None, now)  # the same mean with far less noise, so few paths train well
         return cash
 
     def increments(self, before: Valuation | None, now: Valuation) -> Doubles:
-        out = np.zeros((len(now.values), now.shocks.shape[1]))
-        _interpolate(self.knots, self._means, now.shocks, now.view.worth, now.values, out)
+        view, out, first = now.view, np.zeros((now.choice.levels, now.shocks.shape[1])), 0
+        for shock, count, share in self._lines:
+            at_nodes = AtNodes(view.worth, view.points.intrinsic, now.fitted, first, count, share)
+            add_increments(now.choice, at_nodes, now.shocks[shock], out)
+            first += count
         return out
 
 
@@ -60,18 +84,19 @@ class RegressionLater(Martingale):
     the past, so their coefficients come from the same factorisation as the continuation value.
     """
 
+    looks_back = True
+
     def __init__(self, shocks: int) -> None:
-        self.knots = Knots.of(np.zeros(1), *[np.empty(0)] * (shocks - 1))
+        self.nodes = Nodes.of(np.zeros(1), *[np.empty(0)] * (shocks - 1))
 
     def targets(self, cash: Doubles, now: Valuation) -> Doubles:
-        worth = now.view.worth
         # The value under no shock was known a step ago, so subtracting it only removes noise.
-        surprise = now.values[:, -1] * worth[-1] - now.values[:, 0] * worth[0]
+        surprise = now.value_at(-1) - now.value_at(0)
         return np.concatenate([cash, *(_hermite(now.shocks)[:, None] * surprise)])
 
     def increments(self, before: Valuation | None, now: Valuation) -> Doubles:
         assert before is not None
-        levels, polynomials = len(now.values), _hermite(now.shocks)
+        levels, polynomials = now.choice.levels, _hermite(now.shocks)
         if len(before.fitted) <= levels:  # training ran out of time before this step
             return np.zeros((levels, polynomials.shape[1]))
         slopes = before.fitted[levels:, -1].reshape(len(polynomials), levels, -1)
@@ -83,46 +108,3 @@ def _hermite(shocks: Singles) -> Doubles:
     z = shocks.astype(np.float64)
     mixed = [z[:1] * z[1:]] if len(z) > 1 else []
     return np.concatenate([z, (z * z - 1) / np.sqrt(2), (z * z - 3) * z / np.sqrt(6), *mixed])
-
-
-def _grid(count: int) -> Doubles:
-    """Quantiles of a wider normal: dense where shocks fall, yet reaching into the tails."""
-    grid: Doubles = 1.75 * ndtri((np.arange(count) + 0.5) / count)
-    return grid
-
-
-def gaussian_weights(knots: Doubles) -> Doubles:
-    """The weight of each knot's value in the Gaussian mean of the interpolant, extended linearly at both ends."""
-    unit = np.eye(len(knots))
-    slopes = np.diff(unit, axis=0) / np.diff(knots)[:, None]
-    inner = knots[1:-1]
-    ramp_means = np.exp(-(inner**2) / 2) / np.sqrt(2 * np.pi) - inner * ndtr(-inner)
-    weights: Doubles = unit[0] - knots[0] * slopes[0] + ramp_means @ np.diff(slopes, axis=0)
-    return weights
-
-
-@kernel
-def _interpolate(knots: Knots, means: Doubles, shocks: Singles, worth: Doubles, values: Singles, out: Doubles) -> None:
-    """Each knot's hat function is evaluated on every path, which vectorises where a search would not."""
-    count = out.shape[1]
-    weights = np.empty((len(knots.values), count))
-    for shock in range(len(shocks)):
-        first, last, drawn = knots.starts[shock], knots.starts[shock + 1] - 1, shocks[shock]
-        for point in range(first, last + 1):
-            knot, mean, row, unit = knots.values[point], means[point], weights[point], worth[point]
-            # The outer segments run on for ever, below zero if need be.
-            rise = 1 / (knot - knots.values[point - 1]) if point > first else 0.0
-            fall = 1 / (knots.values[point + 1] - knot) if point < last else 0.0
-            rise, fall = rise or -fall, fall or -rise
-            left_floor = -np.inf if point == first + 1 else 0.0
-            right_floor = -np.inf if point == last - 1 else 0.0
-            for path in range(count):
-                away = drawn[path] - knot
-                hat = max(1 + rise * away, left_floor) if away < 0 else max(1 - fall * away, right_floor)
-                row[path] = (hat - mean) * unit[path]
-    for level in range(len(out)):
-        total = out[level]
-        for point in range(len(weights)):
-            row, value = weights[point], values[level, point]
-            for path in range(count):
-                total[path] += row[path] * value[path]

@@ -1,11 +1,13 @@
 """A trained exercise policy: one regression for each step."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
-from snell.arrays import Flags, Singles
+from snell.arrays import Doubles, Flags, Singles
 from snell.engine.basis import Basis, Frame, Moments, predict
 from snell.engine.blocks import PathSet
 from snell.engine.martingales import Martingale, Valuation
@@ -15,6 +17,7 @@ from snell.engine.state import State
 from snell.models.paths import Paths
 
 _ROUNDING = 1e-11  # relative ridge: above the noise of single-precision functions, below any signal
+_MOST_RIDGE = 0.05  # in paths' worth of a function of size 1
 _LARGEST = 1e20  # keeps a fit of absurd values finite in single precision; the bounds hold for any fit
 
 
@@ -31,22 +34,37 @@ class Scheme:
 class Fit(NamedTuple):
     frame: Frame
     coefficients: Singles  # [cells, targets, size]
+    limit: float = math.inf  # on the size of a fitted value
 
 
-def solve(moments: Moments, ridge: float) -> Singles:
-    """All targets share each factorisation. The ridge makes collinear functions harmless."""
-    gram, cross, counts = moments
-    size = gram.shape[1]
+def solve(moments: Moments, coefficient_size: float) -> Singles:
+    """All targets share each factorisation.
+
+    Functions that few paths reach would follow those paths' noise, and swing far on fresh ones. So coefficients
+    are shrunk toward zero, the more the noisier the targets turn out to be (a ridge, by empirical Bayes).
+    """
+    gram, cross, counts, squares = moments
+    size, targets = cross.shape[1:]
     if len(counts) > 1:
         # A cell with too few paths would fit noise, or zero, and then exercise wrongly. It borrows the others'.
         starved = counts < 2 * size
         gram[starved], cross[starved] = gram.sum(axis=0), cross.sum(axis=0)
+    solution = _solve(gram, cross, 0.0)
+    if coefficient_size < math.inf:
+        noise = max(squares[0] - np.vdot(solution, cross), 0) / (targets * max(counts.sum() - size, size / 4))
+        solution = _solve(gram, cross, min(noise / coefficient_size**2, _MOST_RIDGE))
+    return np.ascontiguousarray(solution.clip(-_LARGEST, _LARGEST).transpose(0, 2, 1), np.float32)
+
+
+def _solve(gram: Doubles, cross: Doubles, ridge: float) -> Doubles:
     diagonal = np.einsum("cii->ci", gram)
-    diagonal += _ROUNDING * diagonal + ridge + 1e-9
+    diagonal += _ROUNDING * diagonal + ridge + 1e-12
+    if len(gram) == 1:
+        _, solution, failed = dposv(gram[0], cross[0])
+        if not failed:
+            return np.asarray(solution[None])
     scale = diagonal[..., None] ** -0.5
-    solution = scale * np.linalg.solve(scale * gram * scale.transpose(0, 2, 1), scale * cross)
-    solution = solution.clip(-_LARGEST, _LARGEST)
-    return np.ascontiguousarray(solution.transpose(0, 2, 1), np.float32)
+    return np.asarray(scale * np.linalg.solve(scale * gram * scale.transpose(0, 2, 1), scale * cross))
 
 
 @dataclass(frozen=True)
@@ -67,7 +85,9 @@ class Policy:
         """The fitted values of a block, and where to exercise, [levels, paths]."""
         if fit := self.fits[step]:
             fitted = predict(fit.frame, fit.coefficients, view.points)
+            if fit.limit < math.inf:
+                fitted.clip(-fit.limit, fit.limit, out=fitted)
         else:
             fitted = np.zeros((1, *view.worth.shape), np.float32)
-        values, exercise = decide(choice, view.points.intrinsic, fitted)
-        return Valuation(view, fitted, values, paths.shocks[step]), exercise
+        exercise = decide(choice, view.points.intrinsic, fitted)
+        return Valuation(view, fitted, choice, paths.shocks[step]), exercise

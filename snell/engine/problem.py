@@ -10,7 +10,7 @@ from snell.contracts.base import Contract
 from snell.engine.basis import Points
 from snell.engine.rights import Choice, choices
 from snell.engine.state import State
-from snell.models.drivers import NO_KNOTS, Knots, Linear
+from snell.models.drivers import NO_NODES, Linear, Nodes
 from snell.models.market import Market
 from snell.models.paths import Paths
 from snell.models.simulator import Simulator
@@ -48,8 +48,8 @@ class Problem:
     def in_market(self, market: Market) -> "Problem":
         return replace(self, market=market, simulator=_simulator(self.contract, market, self.share_measure))
 
-    def view(self, step: int, paths: Paths, state: State, knots: Knots) -> View:
-        drivers = self.simulator.branch(step, paths, knots, state.rows.count)
+    def view(self, step: int, paths: Paths, state: State, nodes: Nodes) -> View:
+        drivers = self.simulator.branch(step, paths, nodes, state.rows.count)
         self.contract.observe(self.market.timeline.date_of[step], paths, drivers)
         shape = drivers.shape[1:]
         points = Points(state.variables(step, paths, drivers), drivers, np.empty(shape), np.empty(shape, np.float32))
@@ -61,7 +61,7 @@ class Problem:
         return view
 
     def view_today(self, state: State) -> View:
-        return self.view(0, self.simulator.simulate((0,), 1, False), state, NO_KNOTS)
+        return self.view(0, self.simulator.simulate((0,), 1, False), state, NO_NODES)
 
     def payoff_today(self) -> float:
         """Zero if exercise today is not allowed or not worthwhile."""

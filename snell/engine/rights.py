@@ -39,12 +39,11 @@ def choices(terms: Terms, timeline: Timeline) -> list[Choice]:
     return [Choice(*row, least, most) for row in zip(*(column.tolist() for column in columns), strict=True)]  # type: ignore[call-arg]
 
 
-def decide(choice: Choice, intrinsic: Singles, continuation: Singles) -> tuple[Singles, Flags]:
-    """The fitted value at each point, [levels, points, paths], and whether to exercise at the realised one."""
-    values = np.empty((choice.levels, *intrinsic.shape), np.float32)
+def decide(choice: Choice, intrinsic: Singles, continuation: Singles) -> Flags:
+    """Whether to exercise at the realised point, [levels, paths]."""
     exercise = np.empty((choice.levels, intrinsic.shape[1]), np.bool_)
-    _decide(choice, intrinsic, continuation, values, exercise)
-    return values, exercise
+    _decide(choice, intrinsic, continuation, exercise)
+    return exercise
 
 
 def roll_back(choice: Choice, exercise: Flags, reward: Doubles, later: Doubles) -> Doubles:
@@ -69,7 +68,7 @@ class Tally(NamedTuple):
 
 
 @leaf
-def _outcome(choice: Choice, level: int, fits: int) -> tuple[int, np.float32, np.float32]:
+def outcome(choice: Choice, level: int, fits: int) -> tuple[int, np.float32, np.float32]:
     """Going on at `level` is worth min(max(fit, floor), cap). Returns the fit's row, the floor and the cap."""
     row = min(max(level - choice.next_lowest, 0), fits - 1)
     if level < choice.next_lowest:
@@ -79,23 +78,31 @@ def _outcome(choice: Choice, level: int, fits: int) -> tuple[int, np.float32, np
 
 
 @kernel
-def _decide(choice: Choice, intrinsic: Singles, continuation: Singles, values: Singles, exercise: Flags) -> None:
-    barred = np.float32(0.0 if choice.exercisable else -np.inf)
+def _decide(choice: Choice, intrinsic: Singles, continuation: Singles, out: Flags) -> None:
     for row in range(choice.levels):
         level = choice.lowest + row
-        hold, hold_floor, hold_cap = _outcome(choice, level, len(continuation))
-        after, after_floor, after_cap = _outcome(choice, level + 1, len(continuation))
-        worthwhile = np.float32(0.0 if level >= choice.least else -np.inf)
-        for point in range(len(intrinsic)):
-            paid, held, left = intrinsic[point], continuation[hold, point], continuation[after, point]
-            value = values[row, point]
-            for path in range(len(paid)):
-                taken = barred + paid[path] + min(max(left[path], after_floor), after_cap)
-                value[path] = max(taken, min(max(held[path], hold_floor), hold_cap))
-        paid, held, left = intrinsic[-1], continuation[hold, -1], continuation[after, -1]
+        hold, hold_floor, hold_cap = outcome(choice, level, len(continuation))
+        after, after_floor, after_cap = outcome(choice, level + 1, len(continuation))
+        worthwhile = np.float32(np.inf if not choice.exercisable else 0.0 if level >= choice.least else -np.inf)
+        paid, held, left, exercise = intrinsic[-1], continuation[hold, -1], continuation[after, -1], out[row]
+        for path in range(len(paid)):
+            taken = paid[path] + min(max(left[path], after_floor), after_cap)
+            exercise[path] = (paid[path] > worthwhile) & (taken >= min(max(held[path], hold_floor), hold_cap))
+
+
+@kernel
+def blend_in_fit(
+    choice: Choice, intrinsic: Singles, continuation: Singles, point: int, worth: Doubles, share: float, out: Doubles
+) -> None:
+    """Replace `share` of `out`, [levels, paths], by the fitted value of the better choice at one point."""
+    barred, unit = np.float32(0.0 if choice.exercisable else -np.inf), worth[point]
+    for row in range(choice.levels):
+        hold, hold_floor, hold_cap = outcome(choice, choice.lowest + row, len(continuation))
+        after, after_floor, after_cap = outcome(choice, choice.lowest + row + 1, len(continuation))
+        paid, held, left, value = intrinsic[point], continuation[hold, point], continuation[after, point], out[row]
         for path in range(len(paid)):
             taken = barred + paid[path] + min(max(left[path], after_floor), after_cap)
-            exercise[row, path] = (paid[path] > worthwhile) & (taken >= min(max(held[path], hold_floor), hold_cap))
+            value[path] += share * (unit[path] * max(taken, min(max(held[path], hold_floor), hold_cap)) - value[path])
 
 
 @kernel
@@ -111,21 +118,22 @@ def _roll_back(choice: Choice, exercise: Flags, reward: Doubles, later: Doubles,
 
 @kernel
 def follow_policy(
-    choice: Choice, exercise: Flags, reward: Doubles, increments: Doubles, likelihood: Doubles, tally: Tally
-) -> tuple[int, float]:
-    """Take one step of the policy. Returns how many paths exercised, and their summed likelihood."""
-    count, weight = 0, 0.0
+    choice: Choice, exercise: Flags, reward: Doubles, increments: Doubles, weights: Doubles, tally: Tally
+) -> tuple[int, float, int]:
+    """Take one step of the policy. Returns how many paths exercised, their summed weight, and how many go on."""
+    count, weight, going = 0, 0.0, 0
     for path in range(len(reward)):
         row = tally.used[path] - choice.lowest
         if row < choice.levels:
-            if len(increments):
-                tally.collected[path] -= increments[row, path]
-            if exercise[row, path]:
-                tally.collected[path] += reward[path]
-                tally.used[path] += 1
-                count += 1
-                weight += likelihood[path]
-    return count, weight
+            taken = exercise[row, path]
+            tally.collected[path] += (reward[path] if taken else 0.0) - (
+                increments[row, path] if len(increments) else 0.0
+            )
+            tally.used[path] += taken
+            count += taken
+            weight += weights[path] if taken else 0.0
+            going += tally.used[path] < choice.most
+    return count, weight, going
 
 
 @kernel

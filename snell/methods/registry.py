@@ -12,4 +12,4 @@ from snell.spec.request import Request
 def set_up(request: Request, cache: OptimumCache | None) -> Setup:
     terms, method = request.contract, request.method
     contract = CONTRACTS[terms.type](terms, resolve_market(request.model, terms.schedule, method.tolerance))
-    return set_up_auto(contract, method) if method.engine == "auto" else set_up_published(contract, method, cache)
+    return set_up_auto(contract, method) if method.engine == "auto" else set_up_published(contract, request, cache)

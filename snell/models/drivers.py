@@ -35,19 +35,21 @@ class Linear(NamedTuple):
     loads: Doubles
 
 
-class Knots(NamedTuple):
+class Nodes(NamedTuple):
     """Values to try for each shock: those of shock s are `values[starts[s]:starts[s + 1]]`.
 
-    The points of a step are the knots, then the realised shocks. While one shock is tried,
-    those before it take their realised values and those after it are zero.
+    The points of a step are the nodes, then the realised shocks. While one shock is tried, those before it
+    take their realised values, the next takes the node's value in `following`, and the rest are zero.
     """
 
     values: Doubles
     starts: Integers
+    following: Doubles
 
     @classmethod
-    def of(cls, *per_shock: Doubles) -> "Knots":
-        return cls(np.concatenate([[], *per_shock]), np.cumsum([0, *map(len, per_shock)]))
+    def of(cls, *per_shock: Doubles) -> "Nodes":
+        values = np.concatenate([[], *per_shock])
+        return cls(values, np.cumsum([0, *map(len, per_shock)]), np.zeros(len(values)))
 
 
-NO_KNOTS = Knots.of()
+NO_NODES = Nodes.of()

@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 from scipy.special import exprel
 
 from snell.arrays import Doubles, Integers
+from snell.errors import invalid
 from snell.models import MODELS
 from snell.models.asset import Asset, Factor, Resolved
 from snell.models.drivers import Rows
@@ -111,7 +112,11 @@ class Market:
 def resolve_market(model: Model, schedule: BaseSchedule, tolerance: float) -> Market:
     assets, dates = _assets(model, schedule, Bump()), schedule.grid()
     timeline = Timeline.of(dates, np.concatenate([asset.times_between(dates, tolerance) for asset in assets]))
-    return _market(model, schedule, assets, timeline, Bump(), unit=None)
+    market = _market(model, schedule, assets, timeline, Bump(), unit=None)
+    # The limits on memory were checked against the spec.
+    assert market.shocks == model.all_factors, "The model's spec must give its `factor_count`"
+    assert market.steps <= model.most_steps(schedule), "The model's spec must give its `most_steps_between`"
+    return market
 
 
 def bumped_market(market: Market, model: Model, schedule: BaseSchedule, bump: Bump) -> Market:
@@ -143,7 +148,9 @@ def _market(
     correlations = block_diag(*(asset.correlations for asset in assets))
     if model.index is not None:
         own, index = asset_rows[0].factors, asset_rows[1].factors.start
-        correlations[own, index] = correlations[index, own] = model.index.correlation
+        correlations[own, index] = correlations[index, own] = model.index.correlation  # with each factor
+        if np.linalg.eigvalsh(correlations)[0] < -1e-9:
+            raise invalid("/model/index/correlation", "No index can have this correlation with every factor; reduce it")
     return Market(unit, timeline, discount, assets, forward, _factors(assets, correlations, times), rows, asset_rows)
 
 

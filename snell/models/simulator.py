@@ -7,9 +7,10 @@ import numpy as np
 
 from snell.arrays import Doubles, Singles
 from snell.models.asset import Tables, advance
-from snell.models.drivers import Knots
+from snell.models.drivers import Nodes
 from snell.models.market import Market
 from snell.models.paths import Paths
+from snell.models.tilt import Tilt
 from snell.runtime.elementary import exp, log
 from snell.runtime.kernels import kernel, leaf
 
@@ -25,7 +26,7 @@ class _Place(NamedTuple):
 
 class Simulator:
     def __init__(self, market: Market, exposure: Sequence[float], share_measure: bool) -> None:
-        """`exposure` weighs each asset in the payoff. The first shock is turned to move that most.
+        """`exposure` weighs each asset in the payoff. The first shock is turned to raise that most.
 
         With `share_measure` the spot is the numeraire, and payoffs must be weighed by forward / spot.
         """
@@ -40,7 +41,9 @@ class Simulator:
             for number, (asset, (price_row, _, own)) in enumerate(zip(market.assets, market.asset_rows, strict=True))
         ]
 
-    def simulate(self, stream: tuple[int, ...], count: int, antithetic: bool, dispersion: float = 0.0) -> Paths:
+    def simulate(
+        self, stream: tuple[int, ...], count: int, antithetic: bool, tilt: Tilt | None = None, dispersion: float = 0.0
+    ) -> Paths:
         """The same `stream` gives the same shocks in any market. Antithetic twins are half a block apart.
 
         With `dispersion`, today's log prices are scattered by that multiple of their deviation at expiry.
@@ -51,19 +54,20 @@ class Simulator:
         shocks = generator.standard_normal(shape, np.float32)
         if antithetic:
             shocks = np.concatenate([shocks, -shocks], axis=-1)
+        weights = np.ones(count) if tilt is None else tilt.apply(shocks, np.resize(generator.random(shape[2]), count))
         states, prices = np.empty((market.shocks, market.steps + 1, count)), []
         for asset, (tables, place) in enumerate(self._assets):
             scatter = dispersion * np.sqrt(market.variance[asset, -1]) * shocks[0, place.first_factor]
             _simulate(tables, place, np.log(market.forward[asset, 0]) + scatter, shocks, states)
             at_steps, step_of = states[place.first_factor], market.timeline.step_of
             prices.append(at_steps if len(step_of) == len(at_steps) else at_steps[step_of])
-        return Paths(states, prices, shocks)
+        return Paths(states, prices, shocks, weights)
 
-    def branch(self, step: int, paths: Paths, knots: Knots, rows: int) -> Doubles:
+    def branch(self, step: int, paths: Paths, nodes: Nodes, rows: int) -> Doubles:
         """`drivers` of this many rows, with the market's filled in."""
-        drivers = np.empty((rows, len(knots.values) + 1, paths.count))
+        drivers = np.empty((rows, len(nodes.values) + 1, paths.count))
         for tables, place in self._assets:
-            _branch(tables, place, step, paths.states, paths.shocks[step], knots, drivers)
+            _branch(tables, place, step, paths.states, paths.shocks[step], nodes, drivers)
         return drivers
 
 
@@ -71,7 +75,7 @@ def _mixing(market: Market, exposure: Sequence[float]) -> Doubles:
     """From independent shocks to the factors' correlated ones, [steps + 1, factors, shocks]."""
     owner, _, deviation, correlation = market.factors
     if market.shocks == 1:
-        return correlation
+        return correlation if exposure[0] >= 0 else -correlation
     # Cholesky's method by hand, because a correlation of 1 is allowed.
     root = np.zeros_like(correlation)
     for shock in range(market.shocks):
@@ -140,19 +144,21 @@ def _simulate(tables: Tables, place: _Place, today: Doubles, shocks: Singles, ou
 
 @kernel
 def _branch(
-    tables: Tables, place: _Place, step: int, states: Doubles, shocks: Singles, knots: Knots, out: Doubles
+    tables: Tables, place: _Place, step: int, states: Doubles, shocks: Singles, nodes: Nodes, out: Doubles
 ) -> None:
     shape, prices, mixing = (place.drift.shape[1], out.shape[2]), out[place.price_row], place.mixing[step]
     before, after, settled, own = np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape)
-    if len(knots.values):
+    if len(nodes.values):
         _load(states, place.first_factor, step - 1, before)
         _set(place.drift[step], settled)
-    for shock in range(len(knots.starts) - 1):
+    for shock in range(len(nodes.starts) - 1):
         if shock > 0:
             _add(mixing[:, shock - 1], shocks[shock - 1], settled)
-        for point in range(knots.starts[shock], knots.starts[shock + 1]):
+        for point in range(nodes.starts[shock], nodes.starts[shock + 1]):
             for factor in range(len(own)):
-                move, base, row = mixing[factor, shock] * knots.values[point], settled[factor], own[factor]
+                move, base, row = mixing[factor, shock] * nodes.values[point], settled[factor], own[factor]
+                if nodes.following[point]:
+                    move += mixing[factor, shock + 1] * nodes.following[point]
                 for path in range(len(row)):
                     row[path] = base[path] + move
             advance(tables, step, own, before, after)

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from snell.engine.blind_spots import FEW_EXERCISES
 from snell.engine.problem import Problem
+from snell.methods.planning.cost import cost_of
 from snell.methods.planning.planner import Solution
+from snell.spec import limits
 from snell.spec.request import Request
 from snell.spec.result import Notice
 
@@ -26,13 +27,17 @@ def notices(request: Request, problem: Problem, solution: Solution, ran_out: boo
         if method.continuous:
             message += " The continuous limit is rough, or is left out."
         yield Notice(code="time_limit", message=message)
-    if solution.bracket.width > solution.target:
-        yield Notice(code="tolerance_not_met", message=_why_too_wide(request, solution))
-    if measurement.paying < FEW_EXERCISES and solution.blind_spots.unseen(measurement) and solution.bracket.upper.error:
+    if not solution.narrow:
+        yield Notice(code="tolerance_not_met", message=_why_too_wide(request, problem, solution))
+    if solution.blind_spots.rarely_pays(measurement) and solution.bracket.width > method.tolerance * abs(
+        solution.price.value
+    ):
+        chance = measurement.exercises.sum() / measurement.weight
         message = (
-            f"Only {measurement.paying} of {measurement.paths:,} paths were exercised, so the price is not "
-            "precise in relative terms. The upper end of the interval allows for payoffs that were not drawn."
-        )
+            f"The chance of exercise is about {chance:.1g}"
+            if chance
+            else f"None of {measurement.paths:,} paths was exercised"
+        ) + ", so the price is not precise in relative terms. The interval allows for payoffs that were not drawn."
         yield Notice(code="rare_exercise", message=message)
     if has_heavy_tails(problem):
         message = (
@@ -47,24 +52,43 @@ def notices(request: Request, problem: Problem, solution: Solution, ran_out: boo
     if method.payoff == "approximate":
         message = "These bounds are for a payoff on the Laguerre average. They are not the real contract's."
         yield Notice(code="approximate_payoff", message=message)
-    if model.index and not problem.contract.on_spot:
+    if model.index and problem.contract.is_call_or_put and not problem.contract.on_spot:
         message = "The payoff reads only the index's average, so the first asset does not move the price."
         yield Notice(code="first_asset_unused", message=message)
 
 
-def _why_too_wide(request: Request, solution: Solution) -> str:
-    method, bracket = request.method, solution.bracket
-    times = bracket.width / solution.target
-    start = f"The interval is {times:.3g} times as wide as the tolerance of {method.tolerance:g} asks"
-    if bracket.gap.value < 0.8 * solution.target:
-        more = "pricing_paths" if method.pricing_paths else "max_seconds"
-        return f"{start}, because of sampling noise. Raise {more}, or the tolerance."
+def _why_too_wide(request: Request, problem: Problem, solution: Solution) -> str:
+    """The cause, and only such remedies as would work."""
+    method, bracket, remedies = request.method, solution.bracket, []
+    times, paths = bracket.width / solution.target, solution.paths_wanted
+    noisy = bracket.gap.value < 0.8 * solution.target
+    cause = "sampling noise" if noisy else "the gap between the bounds, which more pricing paths would not close"
+    cost = cost_of(problem, solution.policy.scheme)
+    seconds = 2 * (solution.policy.draw.paths * cost.training + paths * cost.pricing) + method.max_seconds
     if method.engine != "auto":
-        advice = "That is the limit of this state and basis; the auto engine is tighter."
+        remedies.append("use the auto engine, which is tighter")
     elif method.dual != "one_step":
-        advice = "The one_step dual is tighter."
-    elif method.training_paths:
-        advice = "Leave training_paths out, and richer fits will be tried."
-    else:
-        advice = "If max_seconds left no room for the richest fit, raising it helps."
-    return f"{start}. The gap between the bounds fills it, so more pricing paths would not help. {advice}"
+        remedies.append("use the one_step dual, which is tighter")
+    elif method.training_paths and not noisy:
+        remedies.append(
+            "leave out training_paths"
+            + " and pricing_paths" * bool(method.pricing_paths)
+            + ", so that richer fits are tried"
+        )
+    if noisy and method.pricing_paths and method.pricing_paths < paths <= limits.PRICING_PATHS / 2:
+        remedies.append(f"raise pricing_paths to {_rounded_up(2 * paths):,.0f}")
+    elif noisy and seconds <= limits.SECONDS:
+        remedies.append(f"raise max_seconds to {_rounded_up(max(seconds, 1)):g}")
+    elif (seconds := solution.richer_fit_seconds or 0) > method.max_seconds and seconds <= limits.SECONDS:
+        remedies.append(f"raise max_seconds to {_rounded_up(max(seconds, 1)):g}, which leaves room for a richer fit")
+    if (reached := 1.3 * bracket.width / (abs(solution.price.value) or 1e-300)) <= 1:
+        remedies.append(f"ask for a tolerance of {_rounded_up(reached):g}")
+    advice = f" You can {', or '.join(remedies)}." if remedies else " Read the interval in absolute terms."
+    start = f"The interval is {times:.3g} times as wide as the tolerance of {method.tolerance:g} asks"
+    return f"{start}, because of {cause}.{advice}"
+
+
+def _rounded_up(value: float) -> float:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.ceil(value / unit) * unit:.2g}")

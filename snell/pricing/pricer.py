@@ -39,7 +39,7 @@ def price_request(
             return TimeBudget(method.max_seconds, share)
 
         setup = set_up(request, cache)
-        problem, solution = setup.problem, Planner(setup, method, runtime, next_budget()).solve()
+        problem, solution = setup.problem, Planner(setup, request, runtime, next_budget()).solve()
         greeks = estimate_greeks(request, problem, solution, runtime, next_budget()) if request.greeks else None
         limit = continuous_limit(request, runtime, cache, next_budget) if method.continuous else None
     if progress:
@@ -61,9 +61,7 @@ def price_request(
             low=lower.value - STANDARD_ERRORS * lower.std_error,
             high=upper.value + STANDARD_ERRORS * upper.std_error,
         ),
-        converged=solution.bracket.width <= solution.target
-        and not runtime.clock.ran_out
-        and not has_heavy_tails(problem),
+        converged=solution.narrow and not runtime.clock.ran_out and not has_heavy_tails(problem),
         warnings=list(notices(request, problem, solution, runtime.clock.ran_out)),
         exercise=_exercise_profile(problem, solution),
         greeks=greeks and {name: estimate(mean) for name, mean in greeks.items()},
@@ -86,11 +84,12 @@ def price_request(
 def _exercise_profile(problem: Problem, solution: Solution) -> ExerciseProfile:
     terms, measurement = problem.contract.terms, solution.measurement
     steps, dates = list(terms.exercise_steps), terms.schedule.step_dates()
-    probability = measurement.exercises[problem.market.timeline.step_of[steps]] / measurement.paths
+    probability = measurement.exercises[problem.market.timeline.step_of[steps]] / measurement.weight
     if solution.blind_spots.exercises_today(measurement):
         probability = (np.array(steps) == 0).astype(np.float64)
     # Under the share measure these are weighted estimates, whose noise could take them past certainty.
     probability = np.minimum(probability / max(probability.sum() / terms.rights[1], 1), 1)
+    probability = probability.round(12)  # so that a certain exercise reads 1
     return ExerciseProfile(
         steps=steps,
         times=[_tidy(time) for time in terms.schedule.grid()[steps]],

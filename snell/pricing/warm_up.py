@@ -12,14 +12,16 @@ from snell.spec.request import parse_request
 
 _WINDOW = {"type": "moving_average", "strike": "floating", "window": 3}
 _WARRANT = {"strike": 1, "window": 2, "last_reset_step": 3}
-_SAMPLES: list[tuple[dict[str, Any], dict[str, Any]]] = [
-    (_WINDOW, {}),
-    (_WINDOW, {"engine": "laguerre", "basis": {"type": "local_linear"}}),
-    (_WINDOW | {"averaging": "geometric"}, {"engine": "lsm", "dual": "regression_later", "antithetic": True}),
-    ({"type": "lookback_warrant", **_WARRANT}, {}),
-    ({"type": "reset_warrant", "levels": [0.9], **_WARRANT}, {}),
-    ({"type": "swing", "strike": 1, "max_exercises": 5}, {}),
-    ({"type": "vanilla", "strike": 100}, {}),
+_MODEL = {"type": "black_scholes", "spot": 1, "rate": 0.05, "volatility": 0.3}
+# Each is a contract, a method and a model. Only a part that brings a kernel of its own needs one.
+_SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
+    (_WINDOW, {}, _MODEL),
+    (_WINDOW, {"engine": "laguerre", "basis": {"type": "local_linear"}}, _MODEL),
+    (_WINDOW | {"averaging": "geometric"}, {"engine": "lsm", "dual": "regression_later", "antithetic": True}, _MODEL),
+    ({"type": "lookback_warrant", **_WARRANT}, {}, _MODEL),
+    ({"type": "reset_warrant", "levels": [0.9], **_WARRANT}, {}, _MODEL),
+    ({"type": "swing", "strike": 1, "max_exercises": 5}, {}, _MODEL),
+    ({"type": "vanilla", "strike": 100}, {}, _MODEL),
 ]
 
 
@@ -34,10 +36,10 @@ def warm_up(on_compile: Callable[[], object] = lambda: None) -> None:
     with FileLock(folder / "lock") if folder and not compiled else nullcontext():
         if not is_compiled():
             on_compile()
-        for contract, method in _SAMPLES:
+        for contract, method, model in _SAMPLES:
             request = {
                 "contract": {"right": "call", "schedule": {"maturity": 1, "steps": 6}, **contract},
-                "model": {"type": "black_scholes", "spot": 1, "rate": 0.05, "volatility": 0.3},
+                "model": model,
                 "method": {"training_paths": 256, "pricing_paths": 256, **method},
                 "greeks": ["delta"],
             }

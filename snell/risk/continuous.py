@@ -22,7 +22,7 @@ def continuous_limit(
         # Their own seeds make the two errors independent.
         method = request.method.model_copy(update={"seed": request.method.seed + (factor << 64)})
         finer = request.model_copy(update={"contract": refined(request.contract, factor), "method": method})
-        solution = Planner(set_up(finer, cache), method, runtime, budget()).solve()
+        solution = Planner(set_up(finer, cache), finer, runtime, budget()).solve()
         if not solution.policy.complete:
             return None  # out of time, and unlike a bound, an extrapolation from half a policy means nothing
         prices.append(solution.price)

@@ -18,7 +18,7 @@ from snell.engine.backward import train
 from snell.engine.bounds import Mean
 from snell.engine.forward import Outcome, run_forward
 from snell.engine.martingales import OneStep
-from snell.engine.policy import Fit, Policy
+from snell.engine.policy import Policy
 from snell.engine.problem import Problem
 from snell.engine.statistics import Sample
 from snell.methods.planning.cost import cost_of
@@ -65,7 +65,7 @@ def estimate_greeks(
     request: Request, problem: Problem, solution: Solution, runtime: Runtime, budget: TimeBudget
 ) -> dict[str, Mean]:
     """In the market's unit of money, per unit of each input as the request states it."""
-    wanted = {*request.greeks, *(["index_delta"] if "delta" in request.greeks and request.assets == 2 else [])}
+    wanted = {*request.greeks, *(["index_delta"] if "delta" in request.greeks and request.model.index else [])}
     derivatives = {name: derivative for name, derivative in _DERIVATIVES.items() if name in wanted}
     shifts = {moved: _shift(moved, request, problem.market) for moved, _ in derivatives.values()}
     weights = np.array(
@@ -93,7 +93,7 @@ def estimate_greeks(
     sample = _differences(
         weights, scenarios, _blocks(problem, solution, len(scenarios), refits), solution, runtime, budget
     )
-    errors = [math.sqrt(sample.variance_of(*pick)) for pick in np.eye(len(derivatives))]
+    errors = [sample.error_of(*pick) for pick in np.eye(len(derivatives))]
     # Differences at the level of rounding, such as the gamma of a price proportional to spot, are zero.
     rounding = 1e-12 * abs(solution.bracket.lower.value) * np.abs(weights).sum(axis=1)
     return {
@@ -140,7 +140,9 @@ def _scenarios(
 
 def _between(start: Policy, end: Policy, share: float) -> Policy:
     fits = [
-        Fit(a.frame, a.coefficients + np.float32(share) * (b.coefficients - a.coefficients)) if a and b else None
+        a._replace(coefficients=a.coefficients + np.float32(share) * (b.coefficients - a.coefficients))
+        if a and b
+        else None
         for a, b in zip(start.fits, end.fits, strict=True)
     ]
     return replace(start, fits=fits)
@@ -163,7 +165,7 @@ def _differences(
         block, (problem, policy) = task
         paths = draw.simulate(problem, block * draw.block_size)
         return run_forward(
-            problem, policy, policy.scheme.martingale, paths, runtime.clock.check if block else lambda: None
+            problem, policy, policy.scheme.martingale, paths, False, runtime.clock.check if block else lambda: None
         )
 
     runtime.clock.begin(budget.progress, budget.until(1.0))
@@ -171,6 +173,10 @@ def _differences(
     outcomes = runtime.map(run, ((block, scenario) for block in range(blocks) for scenario in scenarios))
     with suppress(OutOfTimeError):
         for block, base in enumerate(solution.measurement.first_blocks[:blocks]):
-            sample.add(weights @ np.array([next(outcomes).lower - base.lower for _ in scenarios]), draw.antithetic)
+            sample.add(
+                weights @ np.array([next(outcomes).lower - base.lower for _ in scenarios]),
+                base.weights,
+                draw.antithetic,
+            )
             runtime.clock.advance((block + 1) / blocks)
     return sample

@@ -20,7 +20,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No reassociation and no assumptions about infinities: sums keep their order, and -inf marks "not allowed".
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}}
 
-KERNELS: list[Any] = []  # all that Python can call, so that a test can hold the warm-up to them
+# All that Python can call, and every class with a version of its own. A test holds the warm-up to both.
+KERNELS: list[Any] = []
+KINDS: list[type] = []
 
 
 @cache
@@ -82,6 +84,7 @@ class Polymorphic:
         overload(interface, strict=False)(self._choose)
 
     def register(self, kind: type) -> Callable[[Callable[..., None]], Callable[..., None]]:
+        KINDS.append(kind)
         return lambda function: self._versions.setdefault(kind, leaf(function))
 
     def _choose(self, *types: Any) -> Callable[..., None]:

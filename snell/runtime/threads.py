@@ -58,7 +58,7 @@ class Runtime:
 
     def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """Lazily, with a few items in flight, so that memory does not grow with their number."""
-        if self._pool is None:
+        if self._pool is None or (isinstance(items, Sequence) and len(items) == 1):
             yield from map(work, items)
             return
         running: deque[Future[Outcome]] = deque()

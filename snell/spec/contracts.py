@@ -64,6 +64,16 @@ class Terms(Spec):
         return False
 
     @property
+    def own_variables(self) -> int:
+        """How many numbers the payoff reads besides the prices and the average."""
+        return 0
+
+    @property
+    def remembered(self) -> int:
+        """How many numbers, the average included, depend on fixings that have left the window."""
+        return self.own_variables
+
+    @property
     def span(self) -> int:
         """Fixings from the oldest of a moving window to the newest known; 0 without such a window."""
         return 0
@@ -247,6 +257,10 @@ class Swing(WindowTerms):
         return self.floating
 
     @property
+    def remembered(self) -> int:
+        return int(self.reset_every > 1)
+
+    @property
     def earliest_step(self) -> int:
         return max(super().earliest_step, 1)
 
@@ -270,6 +284,10 @@ class WarrantTerms(AverageTerms):
         if self.sign * (level - self.strike) > 0:
             way, bound = ("falls", "at most") if self.right == "call" else ("rises", "at least")
             raise FieldError(path, f"A {self.right}'s strike only {way}; use {bound} {self.strike:g}")
+
+    @property
+    def own_variables(self) -> int:
+        return 1  # the strike so far
 
     @property
     def last_reset(self) -> int:

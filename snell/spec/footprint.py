@@ -6,6 +6,7 @@ from snell.spec import limits
 from snell.spec.contracts import Terms
 from snell.spec.fields import FieldError
 from snell.spec.method import Method
+from snell.spec.models import BaseMarket
 
 INTERPRETER = 280 * 2**20  # with the kernels loaded
 _BLOCKS_IN_FLIGHT = 120 * 2**20
@@ -22,27 +23,28 @@ class Footprint(NamedTuple):
         return max(int(memory - self.fixed) // self.per_training_path, 0)
 
 
-def footprint(terms: Terms, assets: int, method: Method) -> Footprint:
-    steps, levels = terms.schedule.last_step + 1, terms.rights[1]
+def footprint(terms: Terms, model: BaseMarket, method: Method) -> Footprint:
+    dates, steps, levels = terms.schedule.last_step + 1, model.most_steps(terms.schedule) + 1, terms.rights[1]
     rows = levels * (1 if method.dual == "one_step" else 8)
-    per_step = 12 * assets + 8 * terms.has_average + 8 * terms.type.endswith("warrant") + (method.order or 0) // 2
+    per_date = 8 * terms.has_average + 8 * terms.own_variables + (method.order or 0) // 2
+    per_date += 8 * len(model.assets) * (steps > dates)  # the dates' prices are then kept apart
     if method.basis is None:
-        # A block keeps one step's prices at every knot, and short schedules and tight tolerances have more knots.
-        knots = 56 if steps < 25 or method.tolerance < 0.002 else 24
-        coefficients, working = _AUTO_FEATURES, 84 * knots
+        # A block keeps one step's prices at every node, and the richer fits of tight tolerances have more nodes.
+        nodes = 56 if steps < 25 or method.tolerance < 0.002 else 24
+        coefficients, working = _AUTO_FEATURES, 84 * nodes * max(model.all_factors // 2, 1)
     else:
-        variables = method.state_size(terms, assets)
+        variables = method.state_size(terms, model)
         # Polynomials are fitted twice, in and out of the money.
         coefficients = method.basis.size(variables) * max(method.basis.cell_count(variables), 2)
         working = 8 * variables + 100
     fixed = INTERPRETER + _BLOCKS_IN_FLIGHT + 4 * steps * rows * coefficients
-    return Footprint(fixed, steps * per_step + 8 * rows + working)
+    return Footprint(fixed, 12 * steps * model.all_factors + dates * per_date + 8 * rows + working)
 
 
-def check_size(terms: Terms, assets: int, method: Method) -> None:
+def check_size(terms: Terms, model: BaseMarket, method: Method) -> None:
     if method.basis is not None:
-        _check_basis(method, method.state_size(terms, assets))
-    most = footprint(terms, assets, method).most_training_paths(limits.MEMORY)
+        _check_basis(method, method.state_size(terms, model))
+    most = footprint(terms, model, method).most_training_paths(limits.MEMORY)
     limit = f"The estimated memory is past the limit of {limits.MEMORY // 2**30} GiB"
     if most < 1_000:
         raise FieldError("contract/schedule", f"{limit}; use fewer steps or exercises, or a smaller basis")

@@ -7,8 +7,9 @@ from pydantic import Field, model_validator
 from snell.spec import limits, units
 from snell.spec.about import About, unless, when
 from snell.spec.bases import Basis, LocalLinear, Polynomial
-from snell.spec.contracts import Swing, Terms, WarrantTerms
+from snell.spec.contracts import Terms
 from snell.spec.fields import FieldError, Flag, Number, Spec, whole
+from snell.spec.models import BaseMarket
 
 _ENGINE = "/method/engine"
 
@@ -71,7 +72,7 @@ class Method(Spec):
                 raise FieldError(name, "Antithetic paths come in pairs; use an even number")
         return self
 
-    def completed_for(self, terms: Terms, assets: int) -> Self:
+    def completed_for(self, terms: Terms, model: BaseMarket) -> Self:
         """A copy with the defaults that depend on the contract."""
         method = self.model_copy()
         needs_window = f"needs a moving window, which this {terms.type} does not have"
@@ -84,19 +85,16 @@ class Method(Spec):
             if self.state == "window" and not terms.span:
                 raise FieldError("method/state", f"The window state {needs_window}; use spot_average")
             method._fill(state="spot_average")
-            variables = method.state_size(terms, assets)
+            variables = method.state_size(terms, model)
             method._fill(
                 basis=Polynomial(type="polynomial", degree=3 if variables <= 4 else 2 if variables <= 12 else 1)
             )
         return method
 
-    def state_size(self, terms: Terms, assets: int) -> int:
+    def state_size(self, terms: Terms, model: BaseMarket) -> int:
         """Number of state variables of `lsm` or `laguerre`."""
         if self.order:
-            history = self.order
-        elif self.state == "window":
-            history = terms.span - 1  # the newest fixing is one of the prices
-        else:
-            return assets + terms.has_average + isinstance(terms, WarrantTerms)
-        held_strike = isinstance(terms, WarrantTerms) or (isinstance(terms, Swing) and terms.reset_every > 1)
-        return assets + history + held_strike
+            return model.all_factors + self.order + terms.remembered
+        if self.state == "window":
+            return model.all_factors + terms.span - 1 + terms.remembered  # the newest fixing is one of the prices
+        return model.all_factors + terms.has_average + terms.own_variables

@@ -19,7 +19,22 @@ def check_rate(rate: Rate, schedule: BaseSchedule, path: str) -> None:
         raise FieldError(path, f"Keep rate × years within ±{limits.TOTAL_RATE:g}; rates are decimals")
 
 
-class BlackScholesAsset(Spec):
+class BaseAsset(Spec):
+    """What the limits need to know of a model before it is built."""
+
+    @property
+    def factor_count(self) -> int:
+        return 1
+
+    def most_steps_between(self, schedule: BaseSchedule) -> int:
+        """In all, besides the schedule's own."""
+        return 0
+
+    def check(self, schedule: BaseSchedule, path: str) -> None:
+        """Apply the rules that need the schedule."""
+
+
+class BlackScholesAsset(BaseAsset):
     type: Literal["black_scholes"]
     spot: Annotated[Price, About(aliases=("spot_price",), start="100", rank=-1)]
     """Today's price."""
@@ -39,7 +54,7 @@ class BlackScholesAsset(Spec):
         _check_deviation(accumulate(times, volatility**2, schedule.grid())[-1], path)
 
 
-class MeanRevertingAsset(Spec):
+class MeanRevertingAsset(BaseAsset):
     type: Literal["mean_reverting"]
     forward: Annotated[Forward, About(start="100", rank=-1, wide=True)]
     """The forward curve, which the simulated prices match on average."""
@@ -73,7 +88,9 @@ class MeanRevertingIndex(_Correlated, MeanRevertingAsset):
     shown_as = "A reverting index"
 
 
-class _Priced(Spec):
+class BaseMarket(BaseAsset):
+    """What the first asset brings besides itself."""
+
     rate: Annotated[Rate, About(aliases=("interest_rate",), start="5", rank=-2)]
     """The risk-free zero rate. It may be negative."""
     index: Annotated[
@@ -91,18 +108,28 @@ class _Priced(Spec):
     ] = None
     """A second asset. Averages and past fixings are then this one's."""
 
+    @property
+    def assets(self) -> list[BaseAsset]:
+        return [self] if self.index is None else [self, self.index]
 
-class BlackScholes(_Priced, BlackScholesAsset):
+    @property
+    def all_factors(self) -> int:
+        return sum(asset.factor_count for asset in self.assets)
+
+    def most_steps(self, schedule: BaseSchedule) -> int:
+        return schedule.last_step + sum(asset.most_steps_between(schedule) for asset in self.assets)
+
+
+class BlackScholes(BaseMarket, BlackScholesAsset):
     """A lognormal asset."""
 
     shown_as = "Black-Scholes"
 
 
-class MeanReverting(_Priced, MeanRevertingAsset):
+class MeanReverting(BaseMarket, MeanRevertingAsset):
     """S(t) = F(t) exp(X − Var X / 2), with dX = −reversion X dt + volatility dW and X(0) = 0."""
 
     shown_as = "Mean-reverting"
 
 
-Asset = BlackScholesAsset | MeanRevertingAsset
 Model = Annotated[BlackScholes | MeanReverting, Field(discriminator="type")]

@@ -11,6 +11,7 @@ from snell.spec.exercise import American, Bermudan
 from snell.spec.fields import FieldError
 from snell.spec.footprint import check_size
 from snell.spec.method import Method
+from snell.spec.models import BaseMarket
 
 FACTORS = (2, 4)
 
@@ -53,13 +54,13 @@ def _window(terms: MovingAverage, factor: int) -> dict[str, Any]:
     return {"window": terms.window * factor, "lag": terms.lag * factor, "weights": weights}
 
 
-def check_refinable(terms: Terms, assets: int, method: Method) -> None:
+def check_refinable(terms: Terms, model: BaseMarket, method: Method) -> None:
     if isinstance(terms, Swing):
         raise FieldError("method/continuous", "A swing counts its exercises, so it has no continuous limit; remove it")
     if terms.schedule.last_step == 0:
         raise FieldError("method/continuous", "A contract that expires today has no steps to refine; remove it")
     try:
-        check_size(refined(terms, FACTORS[-1]), assets, method)
+        check_size(refined(terms, FACTORS[-1]), model, method)
     except (ValidationError, FieldError) as error:
         cause = error if isinstance(error, FieldError) else f"{limits.STEPS:,} steps, {limits.SPAN:,} in a window"
         detail = f"This prices on {FACTORS[-1]} times the steps, which is past a limit ({cause}); use fewer steps"

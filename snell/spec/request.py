@@ -45,10 +45,6 @@ class Request(Spec):
     ) = None
     """Your own text, echoed back."""
 
-    @property
-    def assets(self) -> int:
-        return 1 if self.model.index is None else 2
-
     @model_validator(mode="after")
     def _check(self) -> Self:
         terms, model = self.contract, self.model
@@ -60,10 +56,10 @@ class Request(Spec):
             model.index.check(terms.schedule, "model/index")
         elif "index_delta" in self.greeks:
             raise FieldError("greeks", "`index_delta` needs `model.index`; remove it")
-        self.__dict__["method"] = self.method.completed_for(terms, self.assets)
-        check_size(terms, self.assets, self.method)
+        self.__dict__["method"] = self.method.completed_for(terms, model)
+        check_size(terms, model, self.method)
         if self.method.continuous:
-            check_refinable(terms, self.assets, self.method)
+            check_refinable(terms, model, self.method)
         return self
 
 

@@ -61,20 +61,20 @@ def _growth(dt, rate, volatility, dividend_yield, count):
     return growth, weights * growth * np.exp(-rate * dt)  # values are per unit of spot, which grows too
 
 
-def window_two(right, spot, years, steps, rate, volatility, dividend_yield=0.0):
+def window_two(right, spot, years, steps, rate, volatility, dividend_yield=0.0, points=20_001):
     """Floating strike. The continuation value per unit of spot is one number."""
     sign = 1 if right == "call" else -1
-    growth, weights = _growth(years / steps, rate, volatility, dividend_yield, 20_001)
+    growth, weights = _growth(years / steps, rate, volatility, dividend_yield, points)
     held = 0.0
     for step in range(steps, 0, -1):
         held = weights @ np.maximum(sign * (1 - 1 / growth) / 2 if step >= 2 else 0 * growth, held)
     return spot * held
 
 
-def window_three(right, spot, years, steps, rate, volatility, dividend_yield=0.0):
+def window_three(right, spot, years, steps, rate, volatility, dividend_yield=0.0, points=1_201):
     """Floating strike. The continuation value per unit of spot depends on the latest return alone."""
     sign = 1 if right == "call" else -1
-    growth, weights = _growth(years / steps, rate, volatility, dividend_yield, 1_201)
+    growth, weights = _growth(years / steps, rate, volatility, dividend_yield, points)
     payoff = sign * (1 - (1 + 1 / growth + 1 / np.outer(growth, growth)) / 3)
     held = np.zeros(len(growth))
     for step in range(steps, 0, -1):
@@ -82,12 +82,28 @@ def window_three(right, spot, years, steps, rate, volatility, dividend_yield=0.0
     return spot * held[0]
 
 
-def floating_asian(right, spot, years, steps, rate, volatility, dividend_yield=0.0, *, american, past=(), decay=0.0):
+def fixed_window_two(right, spot, strike, years, steps, rate, volatility, dividend_yield=0.0, points=1_201):
+    """Fixed strike, American from step 2. The continuation value depends on the spot alone."""
+    sign, dt = 1 if right == "call" else -1, years / steps
+    x = np.linspace(-1, 1, points) * (7 * volatility * np.sqrt(years) + volatility**2 * years + abs(rate) * years)
+    density = np.exp(
+        -((x - x[:, None] - (rate - dividend_yield - volatility**2 / 2) * dt) ** 2) / (2 * volatility**2 * dt)
+    )
+    weights = np.exp(-rate * dt) * density / density.sum(axis=1, keepdims=True)
+    payoff, held = sign * (spot * (np.exp(x) + np.exp(x)[:, None]) / 2 - strike), np.zeros(points)
+    for step in range(steps, 0, -1):
+        held = (weights * np.maximum(payoff * (step >= 2), held)).sum(axis=1)
+    return float(held[points // 2])
+
+
+def floating_asian(
+    right, spot, years, steps, rate, volatility, dividend_yield=0.0, *, american, past=(), decay=0.0, points=601
+):
     """The value per unit of spot depends on average / spot alone."""
     sign, dt = 1 if right == "call" else -1, years / steps
-    growth, weights = _growth(dt, rate, volatility, dividend_yield, 601)
+    growth, weights = _growth(dt, rate, volatility, dividend_yield, points)
     reach = 5 * volatility * np.sqrt(years) + 0.3
-    ratio = np.exp(np.linspace(-reach, reach, 801))
+    ratio = np.exp(np.linspace(-reach, reach, 4 * points // 3))
     ages = np.exp(decay * dt * np.arange(1 - len(past), steps + 1))
     held = np.zeros(len(ratio))
     for step in range(steps, 0, -1):

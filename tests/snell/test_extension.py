@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import snell
+from snell import spec
 from snell.contracts import CONTRACTS
 from snell.contracts.base import Contract
 from snell.models import MODELS
@@ -20,6 +21,13 @@ from tests.cases import ROOT, assert_agree, assert_brackets, assert_prices, grid
 from tests.oracles import closed_forms, grids
 
 PATHS = {"training_paths": 10_000, "pricing_paths": 10_000}
+
+
+def register(monkeypatch, model, **in_spec):
+    """In the place of Black-Scholes, whose fields it takes."""
+    monkeypatch.setitem(MODELS, "black_scholes", model)
+    for name, value in in_spec.items():
+        monkeypatch.setattr(spec.models.BlackScholes, name, value)
 
 
 class WithStepsBetween(BlackScholes):
@@ -52,7 +60,7 @@ class WithTwoFactors(BlackScholes):
 )
 def test_steps_between_dates_bring_no_fixing_and_no_exercise(monkeypatch, case, method):
     plain = snell.price(case)
-    monkeypatch.setitem(MODELS, "black_scholes", WithStepsBetween)
+    register(monkeypatch, WithStepsBetween, most_steps_between=lambda _, schedule: 3 * schedule.last_step)
     stepped = snell.price(case | {"method": method})
     assert_agree(plain, stepped)
     assert stepped.price > 0.9 * plain.price
@@ -63,7 +71,7 @@ def test_steps_between_dates_bring_no_fixing_and_no_exercise(monkeypatch, case, 
 
 @pytest.mark.parametrize("method", [{"engine": "laguerre"}, {"engine": "lsm", "state": "window"}])
 def test_published_states_count_fixings_and_not_steps(monkeypatch, method):
-    monkeypatch.setitem(MODELS, "black_scholes", WithStepsBetween)
+    register(monkeypatch, WithStepsBetween, most_steps_between=lambda _, schedule: 3 * schedule.last_step)
     result, value = (
         snell.price(request(window=3, method=method | PATHS)),
         grids.window_three("call", 100, 0.2, 20, 0.05, 0.3),
@@ -73,7 +81,7 @@ def test_published_states_count_fixings_and_not_steps(monkeypatch, method):
 
 
 def test_a_model_with_two_factors(monkeypatch):
-    monkeypatch.setitem(MODELS, "black_scholes", WithTwoFactors)
+    register(monkeypatch, WithTwoFactors, factor_count=2)
     case = request("swing", years=1, steps=6, max_exercises=6)
     value = 0
     for t in grid(1, 6)[1:]:
@@ -96,6 +104,51 @@ def test_a_contract_with_a_row_of_its_own(monkeypatch):
     monkeypatch.setitem(CONTRACTS, "vanilla", OnTheSquare)
     value = grids.bermudan("put", 100, 100, grid(0.2, 20), 0.05, 0.6, -0.05 - 0.09)
     assert_prices(snell.price(request("vanilla", right="put")), value, 2e-5)
+
+
+class Straddle(Contract):
+    def __init__(self, terms, market):
+        super().__init__(terms, market)
+        self.distance = self.rows.declare()
+        self.payoff = Linear(0.0, self.rows.loads({self.distance: 1.0}))
+
+    def observe(self, date, paths, drivers):
+        drivers[self.distance] = np.abs(drivers[self.spot] - self.terms.strike / self.market.unit)
+
+
+class Capped(Straddle):
+    def observe(self, date, paths, drivers):
+        drivers[self.distance] = np.minimum(drivers[self.spot] - self.terms.strike / self.market.unit, 0.2)
+
+
+@pytest.mark.parametrize("method", [{"tolerance": 0.01}, {"engine": "lsm", **PATHS}], ids=["auto", "lsm"])
+@pytest.mark.parametrize(
+    ("contract", "strike", "legs"),
+    [(Straddle, 105, [("call", 105, 1), ("put", 105, 1)]), (Capped, 700, [("call", 700, 1), ("call", 720, -1)])],
+    ids=["straddle", "capped call far out of the money"],
+)
+def test_nothing_is_assumed_of_a_payoff_that_is_all_its_own(monkeypatch, contract, strike, legs, method):
+    monkeypatch.setitem(CONTRACTS, "vanilla", contract)
+    monkeypatch.setattr(spec.contracts.Vanilla, "own_variables", 1)
+    case = request("vanilla", strike=strike, years=1, steps=6, exercise={"style": "european"}, method=method)
+    value = sum(count * closed_forms.black_scholes(right, 100, level, 1, 0.05, 0.3) for right, level, count in legs)
+    assert_brackets(snell.price(case), value)
+
+
+def test_a_model_must_tell_the_limits_its_size(monkeypatch):
+    register(monkeypatch, WithStepsBetween)
+    with pytest.raises(AssertionError, match="most_steps_between"):
+        snell.price(request())
+    register(monkeypatch, WithStepsBetween, most_steps_between=lambda _, schedule: 500)
+    with pytest.raises(snell.InvalidRequestError, match="training paths"):
+        snell.price(request(steps=5, method={"engine": "lsm", "training_paths": 2_000_000}))
+
+
+def test_an_impossible_correlation_with_the_factors_is_refused(monkeypatch):
+    register(monkeypatch, WithTwoFactors, factor_count=2)
+    index = {"type": "black_scholes", "spot": 100, "volatility": 0.2, "correlation": 0.9}
+    with pytest.raises(snell.InvalidRequestError, match="/model/index/correlation"):
+        snell.price(request(model={"index": index}))
 
 
 SHIFTED = """

@@ -7,6 +7,8 @@ import tracemalloc
 import pytest
 
 import snell
+from snell.contracts import CONTRACTS
+from snell.models import MODELS
 from snell.spec.footprint import INTERPRETER, footprint
 from snell.spec.request import parse_request
 from tests.cases import request
@@ -26,6 +28,12 @@ CASES = {
 }
 
 
+def test_every_contract_and_model_has_a_case():
+    models = [model for case in CASES.values() for model in (case["model"], case["model"].get("index")) if model]
+    assert {case["contract"]["type"] for case in CASES.values()} == set(CONTRACTS)
+    assert {model["type"] for model in models} == set(MODELS)
+
+
 def peak(case, paths):
     tracemalloc.start()
     try:
@@ -38,10 +46,10 @@ def peak(case, paths):
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_a_job_allocates_no_more_than_estimated(monkeypatch, case):
     parsed, paths, more = parse_request(case), 24_576, 4_096
-    fixed, per_path = footprint(parsed.contract, parsed.assets, parsed.method)
+    fixed, per_path = footprint(parsed.contract, parsed.model, parsed.method)
     assert peak(case, paths) <= fixed - INTERPRETER + paths * per_path
     # With blocks of one size, the growth shows whether the estimate still holds for millions of paths.
-    monkeypatch.setattr("snell.methods.planning.cost.block_size", lambda *_: 1_024)
+    monkeypatch.setattr("snell.methods.planning.draws.block_size", lambda *_, **__: 1_024)
     assert peak(case, paths + more) - peak(case, paths) <= more * per_path
 
 

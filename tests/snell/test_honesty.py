@@ -1,33 +1,25 @@
 """The bounds hold, the standard errors are true, and the digits repeat."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
 import snell
 from snell.engine.backward import train
 from snell.engine.blocks import Purpose
-from snell.engine.martingales import gaussian_weights
 from snell.engine.policy import Fit
-from snell.methods.planning.cost import draw_for
+from snell.methods.planning.draws import draw_for
 from snell.methods.registry import set_up
-from snell.models.drivers import NO_KNOTS
+from snell.models.drivers import NO_NODES
 from snell.runtime.threads import start_runtime
 from snell.spec.request import parse_request
-from tests.cases import assert_brackets, digits, request
+from tests.cases import assert_brackets, digits, references, request
 from tests.oracles import grids
 
 INDEX = {"type": "mean_reverting", "forward": 98, "volatility": 0.4, "reversion": 3, "correlation": 0.3}
-
-
-def test_knot_weights_give_the_exact_mean_of_the_interpolant():
-    knots, values = np.array([-2.0, -0.3, 0.1, 1.7]), np.array([3.0, -1.0, 4.0, 0.5])
-    far = np.interp([-2.0, 1.7], knots, values) + np.array([-10, 10]) * (np.diff(values) / np.diff(knots))[[0, -1]]
-    line = np.array([-12, *knots, 11.7]), np.array([far[0], *values, far[1]])
-    mean, _ = integrate.quad(lambda z: np.interp(z, *line) * stats.norm.pdf(z), -12, 11.7, points=knots)
-    assert gaussian_weights(knots) @ values == pytest.approx(mean, abs=1e-10)
 
 
 @pytest.mark.parametrize("dual", ["one_step", "regression_later"])
@@ -43,18 +35,18 @@ def test_knot_weights_give_the_exact_mean_of_the_interpolant():
 def test_martingale_has_mean_zero_under_a_deliberately_bad_fit(case, dual):
     parsed = parse_request(case | {"method": {"dual": dual}})
     engine = set_up(parsed, None)
-    problem, scheme = engine.problem, engine.candidates[0].scheme()
+    problem, scheme = engine.problem, engine.candidates[1].scheme()
     with start_runtime(1, None) as runtime:
-        policy = train(problem, scheme, draw_for(problem, scheme, parsed.method, Purpose.TRAINING, 0, 256), runtime)
+        policy = train(problem, scheme, draw_for(engine, scheme, parsed.method, Purpose.TRAINING, 0, 256), runtime)
     noise = np.random.default_rng(5)
     bad = [fit and Fit(fit.frame, noise.standard_normal(fit.coefficients.shape, np.float32)) for fit in policy.fits]
     policy = replace(policy, fits=bad)
 
     paths = problem.simulator.simulate((7,), 40_000, False)
-    before, _ = policy.apply(0, problem.choices[0], problem.view(0, paths, scheme.state, NO_KNOTS), paths)
+    before, _ = policy.apply(0, problem.choices[0], problem.view(0, paths, scheme.state, NO_NODES), paths)
     scores = []
     for step, choice in list(enumerate(problem.choices))[1:]:
-        now, _ = policy.apply(step, choice, problem.view(step, paths, scheme.state, scheme.martingale.knots), paths)
+        now, _ = policy.apply(step, choice, problem.view(step, paths, scheme.state, scheme.martingale.nodes), paths)
         increments, before = scheme.martingale.increments(before, now), now
         known = np.sign(paths.prices[0][step - 1] - np.median(paths.prices[0][step - 1]))
         for tested in (*increments, *(increments * known)):  # zero mean, also given the past
@@ -65,16 +57,17 @@ def test_martingale_has_mean_zero_under_a_deliberately_bad_fit(case, dual):
 
 
 @pytest.mark.parametrize(
-    ("window", "oracle", "method"),
-    [(2, grids.window_two, {}), (3, grids.window_three, {}), (3, grids.window_three, {"antithetic": True})],
-    ids=["window 2", "window 3", "antithetic"],
+    ("terms", "oracle", "method"),
+    [
+        ({"window": 2, "strike": 97}, partial(grids.fixed_window_two, "call", 100, 97), {}),
+        ({"window": 3}, partial(grids.window_three, "call", 100), {}),
+        ({"window": 3}, partial(grids.window_three, "call", 100), {"antithetic": True}),
+    ],
+    ids=["fixed strike", "window 3", "antithetic"],
 )
-def test_interval_covers_the_truth_and_scatter_matches_the_standard_error(window, oracle, method):
-    seeds, truth = 120, oracle("call", 100, 0.1, 10, 0.05, 0.3)
-    results = [
-        snell.price(request(window=window, years=0.1, steps=10, method=method | {"seed": seed}))
-        for seed in range(seeds)
-    ]
+def test_interval_covers_the_truth_and_scatter_matches_the_standard_error(terms, oracle, method):
+    seeds, truth = 120, oracle(0.1, 10, 0.05, 0.3)
+    results = [snell.price(request(years=0.1, steps=10, method=method | {"seed": s}, **terms)) for s in range(seeds)]
     covered = np.mean([result.interval.low <= truth <= result.interval.high for result in results])
     assert covered >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / seeds)
     scores = np.array([(result.lower.value - truth) / result.lower.std_error for result in results])
@@ -98,16 +91,17 @@ def test_any_number_of_threads_gives_the_same_digits(case):
     assert one == two == five
 
 
+@pytest.mark.parametrize("case", references("coverage"))
+def test_a_residual_too_rare_to_be_drawn_leaves_the_interval_honest(case):
+    (low, high), method = case["true_value"], case["request"]["method"]
+    requests = (case["request"] | {"method": method | {"seed": seed}} for seed in range(case["seeds"]))
+    intervals = [snell.price(each, threads=1).interval for each in requests]
+    assert sum(interval.low <= high and interval.high >= low for interval in intervals) >= case["covered"]
+
+
 def test_given_path_counts_are_used_exactly():
     run = snell.price(request(method={"training_paths": 1_234, "pricing_paths": 4_321})).run
     assert (run.training_paths, run.pricing_paths) == (1_234, 4_321)
-
-
-def test_a_tighter_tolerance_buys_a_richer_fit():
-    loose, tight = (snell.price(request(lag=6, method={"tolerance": tolerance})) for tolerance in (0.01, 0.0004))
-    assert tight.converged
-    assert tight.interval.high - tight.interval.low <= 0.0004 * tight.price
-    assert tight.run.basis_size > loose.run.basis_size
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from snell.methods.published.bases import BASES
 from snell.methods.published.laguerre.functions import Shape, tail_coefficients
 from snell.methods.published.laguerre.p_opt import find_optimum
 from snell.methods.registry import set_up
-from snell.models.drivers import NO_KNOTS
+from snell.models.drivers import NO_NODES
 from snell.spec.bases import LocalLinear, Polynomial, SparseGrid
 from snell.spec.request import parse_request
 from tests.cases import assert_agree, assert_brackets, assert_passes, grid, references, request
@@ -29,7 +29,7 @@ def variables_at(step, case, paths=4):
     engine = set_up(parse_request(case), None)
     block = engine.problem.simulator.simulate((3,), paths, False)
     scheme = engine.candidates[0].scheme()
-    points = engine.problem.view(step, block, scheme.state, NO_KNOTS).points
+    points = engine.problem.view(step, block, scheme.state, NO_NODES).points
     values = points.variables.known + points.variables.loads[:, :1] * block.prices[0][step]
     return engine, scheme, points, block.prices[0], values
 
@@ -123,7 +123,9 @@ def test_local_cells_are_equally_populated():
 def test_an_empty_cell_borrows_the_others_fit():
     x = np.array([np.ones(50), np.linspace(0, 1, 50)])
     gram, cross = np.array([x @ x.T, np.zeros((2, 2))]), np.array([x @ (2 + 3 * x[1:]).T, np.zeros((2, 1))])
-    assert solve(Moments(gram, cross, np.array([50.0, 0.0])), 0).ravel() == pytest.approx([2, 3, 2, 3])
+    assert solve(Moments(gram, cross, np.array([50.0, 0.0]), np.zeros(1)), np.inf).ravel() == pytest.approx(
+        [2, 3, 2, 3]
+    )
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import importlib, json, pkgutil
 from hypothesis import given, settings
 import snell
 from snell.pricing.warm_up import warm_up
-from snell.runtime.kernels import KERNELS
+from snell.runtime.kernels import KERNELS, KINDS
 from tests.cases import ROOT
 from tests.snell.test_properties import FEW, requests, seeded
 
@@ -23,6 +23,8 @@ for module in pkgutil.walk_packages(snell.__path__, "snell."):
     importlib.import_module(module.name)
 warm_up()
 warm = loaded()
+arguments = [argument for each in KERNELS for signature in each.signatures for argument in signature]
+warm |= {str(kind): sum(getattr(each, "instance_class", None) is kind for each in arguments) for kind in KINDS}
 
 @settings(seeded, max_examples=150)
 @given(requests())
@@ -35,7 +37,7 @@ for path in (ROOT / "tests/data").glob("*references.json"):
     cases += [case["request"] for case in json.loads(path.read_text())]
 for case in cases:
     snell.price(case | {"method": case.get("method", {}) | FEW})
-print(json.dumps([warm, loaded()]))
+print(json.dumps([warm, warm | loaded()]))
 """
 
 

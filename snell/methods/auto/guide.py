@@ -5,9 +5,10 @@ import numpy as np
 from snell.arrays import Doubles
 from snell.contracts.asian import Asian
 from snell.contracts.base import Contract
-from snell.methods.auto.projection import Legs, Projection
+from snell.methods.auto.projection import Legs, Projection, Thinning
 from snell.models.drivers import Rows
 from snell.models.paths import Paths
+from snell.spec.contracts import WindowTerms
 
 
 class Guide:
@@ -18,6 +19,9 @@ class Guide:
     def legs(self) -> Legs:
         """The payoff as something linear. For a geometric average that is its log moneyness."""
         contract, sign = self.contract, self.contract.terms.sign
+        if not contract.is_call_or_put:  # a vanilla's outlook at least tells where the prices are heading
+            strike = contract.terms.strike / contract.market.unit if isinstance(contract.terms.strike, float) else 1.0
+            return Legs(sign, 0.0, -sign * strike)
         if not contract.geometric:
             return Legs(contract.on_spot, contract.on_average, contract.payoff.constant)
         if contract.on_spot:
@@ -36,7 +40,14 @@ class Guide:
         # Once the whole window is yet to be fixed, a payoff that scales with spot looks the same on every path.
         horizon = terms.span + 1 if contract.scales_with_spot and terms.span else terms.schedule.last_step
         horizon += int((np.arange(terms.schedule.last_step + 1) - contract.refresh_dates()).max())
-        return Projection(contract, self.rows, self.legs(), terms.exercise_steps, self.dates_wanted(most), horizon)
+        thinning = Thinning(self.dates_wanted(most), horizon)
+        if isinstance(terms, WindowTerms) and terms.window:
+            # A short window's average is rough, so behind a long lag each known date can be the best one.
+            stride = max(terms.window // 4, 1)
+            needed = min(terms.span // stride + (1 if contract.scales_with_spot else 5), 3 * most)
+            if needed > most:
+                thinning = Thinning(needed, horizon, terms.span, stride)
+        return Projection(contract, self.rows, self.legs(), terms.exercise_steps, thinning)
 
     def fill(self, step: int, paths: Paths, drivers: Doubles) -> None:
         """Fill in the rows that the guide declared."""

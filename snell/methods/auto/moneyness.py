@@ -26,6 +26,5 @@ def moneyness_of(problem: Problem) -> Moneyness:
     distance = -means / spreads if falls else np.log(sizes / spreads) / deviation - deviation
     chances = len(terms.exercise_steps) * ndtr(-distance) / np.maximum(distance, 1)
     money = float(view.worth[0, 0] / state.scale[0])
-    return Moneyness(
-        float(distance.min()), money * float((sizes * chances).max()), money * float(sizes.max()) * terms.rights[1]
-    )
+    ceiling = money * float((sizes * chances).max()) if problem.contract.is_call_or_put else math.inf
+    return Moneyness(float(distance.min()), ceiling, money * float(sizes.max()) * terms.rights[1])

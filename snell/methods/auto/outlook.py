@@ -48,7 +48,7 @@ class Outlook(State):
         self.levels = int(self._level_known.shape[1])
         self._payoff = np.append(contract.payoff.loads, np.zeros(self.rows.count - contract.rows.count))
         self._first_defined = market.timeline.step_of[contract.terms.earliest_step]
-        self._tables = [self._table(step) for step in range(market.steps + 1)]
+        self._tables: dict[int, tuple[Doubles, Doubles]] = {}
 
     def _standard_scores(self) -> tuple[Doubles, Doubles]:
         """Of the log prices whose level matters, and of their assets' other factors: constants and loads by step."""
@@ -65,11 +65,11 @@ class Outlook(State):
         return -np.reshape(means, deviation.T.shape).T / deviation, np.eye(self.rows.count)[rows] / deviation[..., None]
 
     def hints(self, step: int) -> int:
-        return len(self._tables[step][0]) - 1 - int(self.coming.counts[step]) - self.levels
+        return len(self._guide.hints(step))
 
     def variables(self, step: int, paths: Paths, drivers: Doubles) -> Variables:
         self._guide.fill(step, paths, drivers)
-        constants, loads = self._tables[step]
+        constants, loads = self._tables.get(step) or self._tables.setdefault(step, self._table(step))
         known = np.empty((len(loads), paths.count))
         known[:] = constants
         first_date = len(loads) - self.levels - self.coming.counts[step]
@@ -94,7 +94,7 @@ def _assets_whose_level_matters(contract: Contract) -> list[int]:
     if contract.scales_with_spot:
         return []
     assets = list(range(len(contract.market.assets)))
-    return assets if contract.on_spot else assets[-1:]
+    return assets if contract.on_spot or not contract.is_call_or_put else assets[-1:]
 
 
 def _numeraire(contract: Contract) -> tuple[Linear, Doubles]:
@@ -107,7 +107,7 @@ def _numeraire(contract: Contract) -> tuple[Linear, Doubles]:
     elif market.very_volatile and contract.rises_with_spot:
         on_assets[0], on_average = 1.0, float(contract.on_average > 0 and not contract.terms.floating)
     else:
-        constant, on_assets[0] = contract.strike_size, abs(contract.on_spot)
+        constant, on_assets[0] = contract.strike_size, abs(contract.on_spot) if contract.is_call_or_put else 1.0
         if average is not None and (len(market.assets) > 1 or not contract.on_spot):
             on_assets[-1] = 1.0
         for asset in filter(market.reverts, range(len(market.assets))):  # today's level says little about later ones

@@ -24,6 +24,18 @@ class Legs(NamedTuple):
     logs: bool = False
 
 
+class Thinning(NamedTuple):
+    """Which coming dates are kept: the nearest, then ever sparser."""
+
+    most: int
+    horizon: int  # dates further ahead than this are left out
+    span: int = 0  # up to this far ahead, those kept are at most `stride` apart if there are enough
+    stride: int = 1
+
+
+_FAR_DATES = 4
+
+
 class Projection:
     """Row k at a step is about `dates[step, k]`, for k below `counts[step]`.
 
@@ -31,15 +43,12 @@ class Projection:
     a lognormal asset and a first-order expansion under mean reversion, enough for a regressor.
     """
 
-    def __init__(
-        self, contract: Contract, rows: Rows, legs: Legs, targets: Sequence[int], most: int, horizon: int
-    ) -> None:
-        """Up to `most` of the `targets` within `horizon` dates are kept: the nearest, then ever sparser."""
+    def __init__(self, contract: Contract, rows: Rows, legs: Legs, targets: Sequence[int], thinning: Thinning) -> None:
         market, average = contract.market, contract.average
         self._average, self._date_of = average if legs.average else None, market.timeline.date_of
-        self.dates = np.zeros((market.steps + 1, most), np.int64)
+        self.dates = np.zeros((market.steps + 1, thinning.most), np.int64)
         self.counts = np.zeros(market.steps + 1, np.int64)
-        _thin(market.timeline, np.array(targets, np.int64), horizon, self.dates, self.counts)
+        _thin(market.timeline, np.array(targets, np.int64), thinning, self.dates, self.counts)
 
         level = market.mean_log if legs.logs else market.forward
         slope = np.ones_like(level) if legs.logs else level
@@ -84,19 +93,27 @@ class _Payoff(NamedTuple):
 
 
 @kernel
-def _thin(timeline: Timeline, targets: Integers, horizon: int, dates: Integers, counts: Integers) -> None:
+def _thin(timeline: Timeline, targets: Integers, thinning: Thinning, dates: Integers, counts: Integers) -> None:
     first = last = 0
     for step in range(len(dates)):
         while first < len(targets) and timeline.step_of[targets[first]] <= step:
             first += 1
-        while last < len(targets) and (last <= first or targets[last] <= timeline.date_of[step] + horizon):
+        while last < len(targets) and (last <= first or targets[last] <= timeline.date_of[step] + thinning.horizon):
             last += 1
         counts[step] = min(last - first, dates.shape[1])
         rank = 1
         for k in range(counts[step]):
             dates[step, k] = targets[first + rank - 1]
             left = max(counts[step] - k - 1, 1)
-            rank = max(rank + 1, int(rank * ((last - first) / rank) ** (1 / left) + 0.5))
+            following = max(rank + 1, int(rank * ((last - first) / rank) ** (1 / left) + 0.5))
+            while (
+                left > _FAR_DATES
+                and following > rank + 1
+                and targets[first + following - 1] - dates[step, k] > thinning.stride
+                and dates[step, k] <= timeline.date_of[step] + thinning.span
+            ):
+                following -= 1
+            rank = following
 
 
 @scalar

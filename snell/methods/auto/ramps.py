@@ -20,11 +20,22 @@ class Envelope(NamedTuple):
     kept: bool = False  # whether the maximum so far is itself a function
 
 
+class Wait(NamedTuple):
+    """A smooth running maximum from the next date on, starting at nothing: what waiting until each date is worth."""
+
+    optimism: float  # spreads added to each mean
+    blur: float  # smoothing, in the date's own spreads
+    premiums: tuple[float, ...] = ()  # knots of a spline in how far the best so far exceeds a late date's mean
+
+
 class Recipe(NamedTuple):
     shifts: tuple[float, ...]  # each date adds ramps of its mean, this many spreads in the money
     envelopes: tuple[Envelope, ...]
-    hinges: tuple[float, ...]  # knots of a spline in each envelope
+    waits: tuple[Wait, ...]
+    hinges: tuple[float, ...]  # knots of a spline in each envelope, and in the end of each wait
     levels: tuple[float, ...]  # knots of a spline in each price's standard score
+    crossed_levels: tuple[float, ...]  # knots of another, crossed with the outlook and with the other prices
+    levelled_ramps: bool = False  # whether every date's ramps are crossed with each price's score too
     crossed: tuple[float, ...] = ()  # knots of a spline in the next date's mean, crossed with the later means
 
 
@@ -37,8 +48,6 @@ class Wiring(NamedTuple):
 
 
 class Ramps(Basis):
-    ridge = 5e-3
-
     def __init__(self, outlook: Outlook, recipe: Recipe) -> None:
         self._outlook, self._recipe = outlook, recipe
         times, step_of, _ = outlook.contract.market.timeline
@@ -48,6 +57,12 @@ class Ramps(Basis):
         between = outlook.spreads[:, 1:] * np.sqrt(apart)
         self._scales = np.hstack([np.ones((len(ahead), 1)), outlook.spreads, between])
         self.layout = self.frame(int(outlook.coming.counts.argmax()), np.empty((0, 0), np.float32)).layout
+
+    def coefficient_size(self, step: int) -> float:
+        """A share of the spread, and more with more rights. Where no price level counts, the fit has no far corners."""
+        contract = self._outlook.contract
+        share = 0.3 if contract.scales_with_spot else 0.08
+        return float(share * contract.terms.rights[1] ** 0.5 / self._outlook.scale[step])
 
     def frame(self, step: int, sample: Singles) -> Network:
         outlook = self._outlook
@@ -110,36 +125,53 @@ def _wire(recipe: Recipe, hints: int, dates: int, most: int, levels: int) -> Wir
     net.ramp(0, (0, 0), (0, 0))
     if dates == 0:
         return net.wiring()
-    for date, mean in enumerate(means):
-        for shift in recipe.shifts:
-            net.ramp(mean, (shift, 1 + date), (1, 1 + date))
-
-    envelopes = []
-    for optimism, blur, taps, kept in recipe.envelopes if dates > 1 else ():
-        best = net.maximum(means[-1], (optimism, dates), means[-1], (0, 0), False) if optimism else means[-1]
-        for date in range(dates - 2, -1, -1):
-            best = net.maximum(means[date], (optimism, 1 + date), best, (blur, 1 + most + date), kept or date == 0)
-            for tap in taps:
-                net.ramp(best, (tap, 1 + date), (1, 1 + date))
-        envelopes.append(best)
-    envelopes = envelopes or [means[0]]
-
-    splines = [net.spline(envelope, recipe.hinges) for envelope in envelopes]
+    ramps = [
+        net.ramp(mean, (shift, 1 + date), (1, 1 + date)) for date, mean in enumerate(means) for shift in recipe.shifts
+    ]
+    envelopes = [_envelope(net, means, most, envelope) for envelope in recipe.envelopes if dates > 1] or [means[0]]
+    envelopes += [_wait(net, means, wait) for wait in recipe.waits if dates > 1]
+    hinges, *_ = [net.spline(envelope, recipe.hinges) for envelope in envelopes]
     for position, first in enumerate(envelopes):
-        for second in envelopes[position + 1 :]:
+        for second in envelopes[position:]:
             net.product(first, second)
-        net.product(first, first)
     # These let the exercise boundary move with the shape of a long window.
     for ramp in net.spline(means[0], recipe.crossed):
         for mean in [*means[:: -max(dates // 8, 1)], *envelopes]:
             net.product(ramp, mean)
-    value = splines[0][len(recipe.hinges) // 3]
+    value = hinges[len(hinges) // 3]
     for hint in range(1, 1 + hints):
         for other in (hint, envelopes[0], 1 if hint > 1 else value):
             net.product(other, hint)
         net.spline(hint, (0.3, 0.8))
-    for level in range(means.stop, means.stop + levels):
-        net.spline(level, recipe.levels)
-        for other in (envelopes[0], value, means[0], *range(means.stop, level)):
-            net.product(other, level)
+    # The outlook is measured in one spread for all paths, but each path's own grows with its prices.
+    scores = range(means.stop, means.stop + levels)
+    for score in scores:
+        net.spline(score, recipe.levels)
+        for other in sorted(
+            {envelopes[0], means[0], *hinges, *scores[: score - means.stop], *ramps * recipe.levelled_ramps}
+        ):
+            net.product(other, score)
+        for ramp in net.spline(score, recipe.crossed_levels):
+            for other in sorted({envelopes[0], value, means[0], means[-1], *scores} - {score}):
+                net.product(other, ramp)
     return net.wiring()
+
+
+def _envelope(net: _Builder, means: range, most: int, envelope: Envelope) -> int:
+    optimism, blur, taps, kept = envelope
+    best = net.maximum(means[-1], (optimism, len(means)), means[-1], (0, 0), False) if optimism else means[-1]
+    for date in range(len(means) - 2, -1, -1):
+        best = net.maximum(means[date], (optimism, 1 + date), best, (blur, 1 + most + date), kept or date == 0)
+        for tap in taps:
+            net.ramp(best, (tap, 1 + date), (1, 1 + date))
+    return best
+
+
+def _wait(net: _Builder, means: range, wait: Wait) -> int:
+    best = net.ramp(means[0], (-wait.optimism, 1), (wait.blur, 1))
+    for date in range(1, len(means)):
+        best = net.maximum(means[date], (wait.optimism, 1 + date), best, (wait.blur, 1 + date), True)
+        if wait.premiums and date in (len(means) // 10, 7 * len(means) // 10):
+            for premium, gap in zip(wait.premiums, np.gradient(wait.premiums), strict=True):
+                net.maximum(means[-2], (premium, 0), best, (0.6 * gap, 0), True)
+    return best

@@ -1,7 +1,7 @@
 """The fits that `auto` tries, from the lightest up."""
 
 import math
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 from snell.contracts.base import Contract
@@ -11,8 +11,9 @@ from snell.engine.problem import Problem
 from snell.methods.auto.moneyness import moneyness_of
 from snell.methods.auto.outlook import Outlook
 from snell.methods.auto.ramps import Ramps, Recipe
-from snell.methods.auto.recipes import LEAN, RICH, USUAL
-from snell.methods.planning.setup import Candidate, Setup, scheme_of
+from snell.methods.auto.recipes import LEAN, RICH, USUAL, suited
+from snell.methods.planning.nodes import martingale_for
+from snell.methods.planning.setup import Candidate, Setup
 from snell.spec import limits
 from snell.spec.method import Method
 
@@ -23,16 +24,16 @@ _UNCONTROLLED = 32
 class Effort(NamedTuple):
     dates: int
     recipe: Recipe
-    knots: int
+    sharpness: int  # of the martingale
     training_paths: int
     tolerance: float  # when the request fixes the training paths, this effort is for tolerances below this
 
 
 EFFORTS: tuple[Effort, ...] = (
-    Effort(12, LEAN, 13, 1_024, math.inf),
-    Effort(20, USUAL, 17, 4_096, math.inf),
-    Effort(32, RICH, 25, 16_384, 0.002),
-    Effort(64, RICH, 41, 65_536, 0.0005),
+    Effort(12, LEAN, 0, 1_024, math.inf),
+    Effort(14, USUAL, 1, 2_048, math.inf),
+    Effort(18, RICH, 2, 8_192, 0.002),
+    Effort(27, RICH, 3, 32_768, 0.0005),
 )
 
 
@@ -41,10 +42,12 @@ def set_up_auto(contract: Contract, method: Method) -> Setup:
     moneyness = moneyness_of(problem)
     efforts, noise = (EFFORTS, 1) if method.dual == "one_step" else (EFFORTS[:2], _UNCONTROLLED)
     if given := method.training_paths:
-        suited = [each for each in efforts if each.training_paths * noise <= 1.5 * given]
-        efforts = ([efforts[0], *(each for each in suited if method.tolerance < each.tolerance)][-1],)
+        trainable = [each for each in efforts if each.training_paths * noise <= given]
+        efforts = ([efforts[0], *(each for each in trainable if method.tolerance < each.tolerance)][-1],)
+    elif method.tolerance >= 0.002 and (contract.scales_with_spot or contract.average is None):
+        efforts = (efforts[0]._replace(training_paths=512), *efforts[1:])  # these have few functions to fit
     candidates = [
-        Candidate(partial(_scheme, contract, method, effort, moneyness), effort.training_paths * noise)
+        Candidate(cache(partial(_scheme, contract, method, effort, moneyness)), effort.training_paths * noise)
         for effort in efforts
     ]
     return Setup(problem, moneyness, candidates, limits.PRICING_PATHS, {})
@@ -52,8 +55,7 @@ def set_up_auto(contract: Contract, method: Method) -> Setup:
 
 def _scheme(contract: Contract, method: Method, effort: Effort, moneyness: Moneyness) -> Scheme:
     # Training paths start scattered, so that the fit knows bumped spots, and the money when that is far away.
-    dispersion = 0.0 if contract.scales_with_spot else min(max(0.5 * (moneyness.distance - 1), 0.3), 3.0)
+    dispersion = 0.0 if contract.scales_with_spot else min(max(0.3 * moneyness.distance, 0.25), 0.5)
     state = Outlook(contract, effort.dates, dispersion)
-    # When every date's outlook tells of the spot alone, maxima over the dates add nothing.
-    recipe = effort.recipe._replace(envelopes=()) if contract.average is None else effort.recipe
-    return scheme_of(state, Ramps(state, recipe), method, effort.knots, controlled=True)
+    martingale = martingale_for(contract, method, effort.sharpness)
+    return Scheme(state, Ramps(state, suited(effort.recipe, contract)), martingale, martingale)

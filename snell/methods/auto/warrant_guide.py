@@ -7,7 +7,7 @@ from snell.contracts.lookback_warrant import LookbackWarrant
 from snell.contracts.reset_warrant import ResetWarrant
 from snell.contracts.warrant import Warrant
 from snell.methods.auto.guide import Guide
-from snell.methods.auto.projection import Legs, Projection
+from snell.methods.auto.projection import Legs, Projection, Thinning
 from snell.models.paths import Paths
 from snell.runtime.kernels import kernel, scalar
 
@@ -23,7 +23,7 @@ class WarrantGuide(Guide):
         super().__init__(contract)
         self._likely, self._hopeful = self.rows.declare(), self.rows.declare()
         legs, dates = Legs(0.0, contract.terms.sign, 0.0, contract.geometric), contract.terms.schedule.last_step
-        self._averages = Projection(contract, self.rows, legs, contract.resets, _RESET_DATES, dates)
+        self._averages = Projection(contract, self.rows, legs, contract.resets, Thinning(_RESET_DATES, dates))
 
     def expected_strike(self, strike: Doubles, lowest: Doubles, spread: Doubles) -> Doubles:
         """When the lowest average is known only up to `spread`."""

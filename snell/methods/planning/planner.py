@@ -1,11 +1,11 @@
 """Chooses how rich a fit to train and how many paths to price, to meet the tolerance.
 
-Pilot runs size the final one, which then runs to its end on fresh paths: stopping as soon
-as the interval looked good would bias it.
+Each run goes to its end on fresh paths, because stopping as soon as the interval looked good would
+bias it. One that falls short is discarded, and tells what the next needs: more paths, or a richer fit.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from snell.engine.backward import train
 from snell.engine.basis import TILE
@@ -13,21 +13,23 @@ from snell.engine.blind_spots import BlindSpots
 from snell.engine.blocks import Purpose
 from snell.engine.bounds import Bracket, Mean, Measurement, measure
 from snell.engine.policy import Policy, Scheme
-from snell.methods.planning.cost import Cost, cost_of, draw_for
+from snell.methods.planning.cost import cost_of
+from snell.methods.planning.draws import draw_for
 from snell.methods.planning.setup import Candidate, Setup
 from snell.runtime.clock import TimeBudget
 from snell.runtime.threads import Runtime
 from snell.spec import limits
 from snell.spec.footprint import footprint
-from snell.spec.method import Method
+from snell.spec.request import Request
 
 WIDTH_FLOOR = 1e-8  # of today's spot: an interval this narrow meets any tolerance
-_PILOT_PATHS = 1_024
-_RARE_PILOT_PATHS = 32_768
-_LEAST_PATHS = 2_048  # residuals have heavy tails, so fewer would make the standard error itself unreliable
-_MARGIN = 1.5  # on the paths that a pilot asks for
-_ATTEMPTS = 3
-_TRAINING_MEMORY = 0.6 * limits.MEMORY
+_LEAST_PATHS = 1_024
+_LEAST_UPPER_PATHS = 4_096  # the gap comes from few paths, so it needs more than its variance suggests
+_SOUND_ERROR = 10  # paths' worth that a standard error must rest on
+_SOUND_ANYWAY = 65_536  # paths; by then the allowance for skewness has to do
+_MARGIN = 1.2  # on the paths that a run asks for
+_LONGEST_LEAP = 32  # a run asks for at most this many times its own paths, since it knows its gap only roughly
+_TRAINING_MEMORY, _FIT_MEMORY = 0.6 * limits.MEMORY, 0.2 * limits.MEMORY
 
 
 @dataclass(frozen=True)
@@ -39,133 +41,172 @@ class Solution:
     price: Mean  # the middle of the bracket, or for the published methods its lower end
     target: float  # the widest interval that meets the tolerance
     seconds: float  # nominal, of all the work done
+    richer_fit_seconds: float | None = None  # the `max_seconds` that the next fit needs, if one was left untried
+
+    @property
+    def narrow(self) -> bool:
+        return self.bracket.width <= self.target
+
+    @property
+    def sound(self) -> bool:
+        """Whether enough paths stand behind the standard error."""
+        return self.measurement.paths_behind_error >= _SOUND_ERROR or self.measurement.paths >= _SOUND_ANYWAY
+
+    @property
+    def paths_wanted(self) -> float:
+        """Pricing paths that would meet the tolerance; infinite if the gap leaves no room."""
+        gap = self.bracket.gap
+        room = self.target - gap.value - min(gap.error, (self.target - gap.value) / 2)
+        return _MARGIN * self.measurement.paths * (self.bracket.noise / room) ** 2 if room > 0 else math.inf
 
 
 class Planner:
-    def __init__(self, setup: Setup, method: Method, runtime: Runtime, budget: TimeBudget) -> None:
-        self._setup, self._problem, self._method = setup, setup.problem, method
-        self._runtime, self._budget = runtime, budget
+    def __init__(self, setup: Setup, request: Request, runtime: Runtime, budget: TimeBudget) -> None:
+        self._setup, self._problem, self._method = setup, setup.problem, request.method
+        self._runtime, self._clock, self._budget = runtime, runtime.clock, budget
         self._blind_spots = BlindSpots(setup.problem, setup.moneyness)
-        self._spent = 0.0
-        terms, assets = setup.problem.contract.terms, len(setup.problem.market.assets)
-        self._most_training_paths = footprint(terms, assets, method).most_training_paths(_TRAINING_MEMORY)
+        self._spent, self._runs = 0.0, 0
+        self._untried = list(setup.candidates)
+        needs = footprint(request.contract, request.model, request.method)
+        self._most_training_paths = needs.most_training_paths(_TRAINING_MEMORY)
 
     def solve(self) -> Solution:
-        policy, pilot = self._fit()
-        for attempt in range(_ATTEMPTS):
-            paths = self._method.pricing_paths or self._affordable(pilot)
-            solution = self._measure(policy, Purpose.PRICING, attempt, paths)
-            # A pilot can miss a heavy tail. The run that found it then serves as the pilot of a larger one.
-            if self._method.pricing_paths or self._runtime.clock.ran_out or solution.bracket.width <= solution.target:
+        given, policy = self._method.pricing_paths, self._first_policy()
+        run = self._measure(policy, _LEAST_PATHS if self._untried or not given else given)
+        while not self._clock.ran_out and not self._enough(run):
+            if self._worth_enriching(run):
+                run = self._enrich(run)
+            elif given or not (paths := self._next_paths(run)):
                 break
-            if not self._within_reach(solution):
-                break
-            pilot = solution
-        return solution
+            else:
+                run = self._better(run, self._measure(run.policy, paths, run))
+        if given and run.measurement.draw.paths != given:
+            run = self._better(run, self._measure(run.policy, given))
+        if self._untried and not run.narrow:
+            run = replace(run, richer_fit_seconds=2 * (self._spent + self._training_seconds(self._untried[0])))
+        return run
 
-    def _fit(self) -> tuple[Policy, Solution | None]:
-        method, candidates = self._method, self._setup.candidates
-        best: Solution | None = None
-        for attempt, candidate in enumerate(candidates):
-            scheme = candidate.scheme()
-            paths = self._training_paths(candidate, scheme)
-            if best and not self._worth_enriching(best, paths * cost_of(self._problem, scheme).training):
-                break
-            policy = self._train(scheme, attempt, paths, until=0.85)
-            if not policy.complete:
-                if best:
-                    break
-                policy = self._train_in_haste(policy)
-            if method.pricing_paths and len(candidates) == 1:
-                return policy, None
-            best = self._pilot(policy, attempt, best)
-            if self._runtime.clock.ran_out or (self._blind(best) and attempt > 0):
-                break
-            if self._cheap_to_finish(best, 3 * paths * self._cost(best).training):
-                break  # the next candidate would cost more than that, so it need not even be built
-        assert best is not None
-        return best.policy, best
+    def _enough(self, run: Solution) -> bool:
+        if given := self._method.pricing_paths:
+            return run.paths_wanted <= given
+        return run.narrow and (run.sound or run.bracket.width <= WIDTH_FLOOR)
 
-    def _pilot(self, policy: Policy, attempt: int, previous: Solution | None) -> Solution:
-        paths = max(_PILOT_PATHS * (attempt + 1), previous.measurement.paths if previous else 0)
-        pilot = self._measure(policy, Purpose.PILOT, attempt, paths)
-        larger = min(_RARE_PILOT_PATHS, int(0.02 * self._budget.seconds / self._cost(pilot).pricing) // TILE * TILE)
-        if self._blind(pilot) and larger > paths:
-            return self._measure(policy, Purpose.PILOT, attempt, larger)
-        return pilot
+    def _better(self, earlier: Solution, later: Solution) -> Solution:
+        """The later run, unless the deadline left it with less than the earlier one had."""
+        return earlier if self._clock.ran_out and later.measurement.paths < earlier.measurement.paths else later
 
-    def _blind(self, pilot: Solution) -> bool:
-        """Whether so few paths pay that the pilot cannot tell what would help."""
-        return min(self._blind_spots.unseen(pilot.measurement), pilot.bracket.noise) > pilot.target
+    def _worth_enriching(self, run: Solution) -> bool:
+        if not self._untried or (self._blind(run) and not self._method.pricing_paths):
+            return False
+        if not self._method.pricing_paths:
+            finishing = self._pricing_seconds(run, run.paths_wanted)
+            # The next fit costs at least three times the last, so there is often no need even to build it.
+            if finishing <= 3 * run.policy.draw.paths * cost_of(self._problem, run.policy.scheme).training:
+                return False
+            if finishing <= min(1.5 * self._training_seconds(self._untried[0]), self._seconds_left):
+                return False
+        coefficients = self._untried[0].scheme().basis.layout.size * sum(each.levels for each in self._problem.choices)
+        if 4 * coefficients > _FIT_MEMORY:
+            return False
+        return self._spent + self._training_seconds(self._untried[0]) <= 0.6 * self._budget.seconds
 
-    def _training_paths(self, candidate: Candidate, scheme: Scheme) -> int:
-        if self._method.training_paths:
-            return self._method.training_paths
-        paths = min(candidate.training_paths, self._most_training_paths)
-        if candidate is self._setup.candidates[0]:  # there is no cheaper fit to fall back on
-            paths = min(paths, int(0.4 * self._budget.seconds / cost_of(self._problem, scheme).training))
-        return max(paths // TILE, 4) * TILE
+    def _enrich(self, run: Solution) -> Solution:
+        """A richer fit is nearly always the better one, but far from its training paths it can be worse."""
+        candidate = self._untried.pop(0)
+        policy = self._train(candidate.scheme(), self._training_paths(candidate), until=0.85)
+        if not policy.complete:
+            return run
+        richer = self._measure(policy, min(2 * run.measurement.draw.paths, _LEAST_UPPER_PATHS))
+        if self._clock.ran_out:
+            return min(richer, run, key=lambda each: each.bracket.width)
+        # Small runs judge a fit only roughly, so it takes a clear difference to go back.
+        return run if not richer.narrow and 2 * self._promise(run) < self._promise(richer) and run.sound else richer
 
-    def _cheap_to_finish(self, pilot: Solution, seconds: float) -> bool:
-        if self._method.pricing_paths:
-            return self._wanted(pilot) <= self._method.pricing_paths
-        return self._seconds_to_finish(pilot) <= seconds
+    def _promise(self, run: Solution) -> float:
+        """The width that this fit could reach in the time left."""
+        paths = self._method.pricing_paths or max(self._affordable(run, self._seconds_left), run.measurement.paths)
+        return run.bracket.gap.value + run.bracket.noise * math.sqrt(run.measurement.paths / paths)
 
-    def _worth_enriching(self, pilot: Solution, seconds: float) -> bool:
-        fits_in_time = self._spent + seconds <= 0.5 * self._budget.seconds
-        return fits_in_time and not self._cheap_to_finish(pilot, 1.5 * seconds)
+    def _blind(self, run: Solution) -> bool:
+        """Whether so few paths pay that the run cannot tell what would help."""
+        few = run.measurement.paths < _SOUND_ANYWAY
+        return few and min(self._blind_spots.unseen(run.measurement), run.bracket.noise) > run.target
 
-    def _wanted(self, pilot: Solution) -> float:
-        """Pricing paths that would meet the tolerance; infinite if the gap leaves no room."""
-        bracket = pilot.bracket
-        room = pilot.target - bracket.gap.value - bracket.gap.error
-        if room <= 0 or self._blind(pilot):
-            return math.inf
-        return _MARGIN * pilot.measurement.paths * (bracket.noise / room) ** 2
-
-    def _seconds_to_finish(self, pilot: Solution) -> float:
-        return self._cost(pilot).of_pricing(self._wanted(pilot), self._setup.upper_paths)
-
-    def _within_reach(self, pilot: Solution) -> bool:
-        """Generous, since the real machine may be much faster than the nominal one."""
-        return self._seconds_to_finish(pilot) <= 10 * self._budget.seconds
-
-    def _affordable(self, pilot: Solution | None) -> int:
-        """The pricing paths to run. They may overrun the budget, since the deadline then stops them."""
-        assert pilot is not None
-        seconds, paths, bracket = 2 * self._budget.seconds, self._wanted(pilot), pilot.bracket
-        cost, upper_paths = self._cost(pilot), self._setup.upper_paths
-        if not self._within_reach(pilot):
-            # More paths are waste once the noise is small beside the gap.
+    def _next_paths(self, run: Solution) -> int:
+        """For the next run of the same fit, or 0 if another would not help."""
+        done, bracket = run.measurement.paths, run.bracket
+        wanted, seconds = run.paths_wanted, 2 * self._budget.seconds - self._spent  # this machine may be a fast one
+        if run.narrow:  # but its error rests on too few paths
+            wanted = 2 * done
+        elif self._pricing_seconds(run, wanted) > seconds:
+            # The tolerance is out of reach, so only go on until the noise is small beside the gap.
             # The published methods report the lower bound as the price, so for them it is taken further.
-            enough = max(pilot.target, bracket.gap.value / (4 if self._method.engine == "auto" else 60))
-            paths = pilot.measurement.paths * (bracket.noise / enough) ** 2
-            seconds = min(max(seconds / 60, self._spent / 2), seconds / 8)
-        paths = min(paths, cost.pricing_paths_in(seconds, upper_paths), limits.PRICING_PATHS)
-        return max(math.ceil(paths / _PILOT_PATHS) * _PILOT_PATHS, _LEAST_PATHS)
+            auto = self._method.engine == "auto"
+            enough = max(bracket.gap.value / 4, run.target / 2) if auto else max(bracket.gap.value / 60, run.target)
+            wanted = done * (bracket.noise / enough) ** 2
+            seconds = self._seconds_left if auto else min(self._seconds_left, self._budget.seconds / 30)
+            if min(wanted, self._affordable(run, seconds)) < 1.5 * done:
+                return 0
+        paths = min(max(wanted, 1.5 * done), self._affordable(run, seconds), limits.PRICING_PATHS)
+        if paths > 8 * _LONGEST_LEAP * done:
+            paths = _LONGEST_LEAP * done
+        return math.ceil(paths / (2 * TILE)) * 2 * TILE if paths > 1.2 * done else 0
 
-    def _cost(self, solution: Solution) -> Cost:
-        return cost_of(self._problem, solution.policy.scheme)
+    @property
+    def _seconds_left(self) -> float:
+        return 0.9 * self._budget.seconds - self._spent
 
-    def _train(self, scheme: Scheme, attempt: int, paths: int, until: float) -> Policy:
-        self._runtime.clock.begin(0.3 * self._budget.progress, self._budget.until(until))
+    def _pricing_seconds(self, run: Solution, paths: float) -> float:
+        return cost_of(self._problem, run.policy.scheme).pricing * paths
+
+    def _affordable(self, run: Solution, seconds: float) -> float:
+        return max(seconds, 0) / cost_of(self._problem, run.policy.scheme).pricing
+
+    def _training_paths(self, candidate: Candidate) -> int:
+        return (
+            self._method.training_paths
+            or max(min(candidate.training_paths, self._most_training_paths) // TILE, 4) * TILE
+        )
+
+    def _training_seconds(self, candidate: Candidate) -> float:
+        return self._training_paths(candidate) * cost_of(self._problem, candidate.scheme()).training
+
+    def _first_policy(self) -> Policy:
+        """There is no cheaper fit to fall back on, so this one is made to fit the time."""
+        candidate = self._untried.pop(0)
+        scheme, paths = candidate.scheme(), self._training_paths(candidate)
+        if not self._method.training_paths:
+            affordable = 0.4 * self._budget.seconds / cost_of(self._problem, scheme).training
+            paths = min(paths, max(int(affordable) // TILE, 4) * TILE)
+        if (policy := self._train(scheme, paths, until=0.85)).complete:
+            return policy
+        # A whole policy from few paths beats half a policy from many. It is worth a second's overrun.
+        hasty = self._train(scheme, min(paths, 8 * TILE), until=1 + 1 / self._budget.seconds)
+        return hasty if hasty.complete else policy
+
+    def _train(self, scheme: Scheme, paths: int, until: float) -> Policy:
+        self._clock.begin(0.3 * self._budget.progress, self._budget.until(until))
         self._spent += paths * cost_of(self._problem, scheme).training
-        draw = draw_for(self._problem, scheme, self._method, Purpose.TRAINING, attempt, paths)
+        draw = draw_for(self._setup, scheme, self._method, Purpose.TRAINING, self._runs, paths)
         return train(self._problem, scheme, draw, self._runtime)
 
-    def _train_in_haste(self, cut: Policy) -> Policy:
-        """A whole policy from few paths beats half a policy from many. It is worth a second's overrun."""
-        paths = min(cut.draw.paths, 8 * TILE)
-        policy = self._train(cut.scheme, 0, paths, until=1 + 1 / self._budget.seconds)
-        return policy if policy.complete else cut
-
-    def _measure(self, policy: Policy, purpose: Purpose, attempt: int, paths: int) -> Solution:
-        final = purpose is Purpose.PRICING
-        self._runtime.clock.begin((0.95 if final else 0.05) * self._budget.progress, self._budget.until(1.0))
-        draw = draw_for(self._problem, policy.scheme, self._method, purpose, attempt, paths)
-        measurement = measure(self._problem, policy, draw, self._setup.upper_paths, self._runtime)
+    def _measure(self, policy: Policy, paths: int, pilot: Solution | None = None) -> Solution:
+        likely_last = paths == self._method.pricing_paths or (pilot and paths >= pilot.paths_wanted)
+        self._clock.begin((0.9 if likely_last else 0.15) * self._budget.progress, self._budget.until(1.0))
+        draw = draw_for(self._setup, policy.scheme, self._method, Purpose.PRICING, self._runs, paths)
+        measurement = measure(self._problem, policy, draw, self._upper_paths(paths, pilot), self._runtime)
         self._spent += cost_of(self._problem, policy.scheme).of_pricing(paths, self._setup.upper_paths)
+        self._runs += 1
         bracket = self._blind_spots.bracket(measurement)
         price = bracket.middle if self._method.engine == "auto" else bracket.lower
         target = max(self._method.tolerance * abs(price.value), WIDTH_FLOOR)
         return Solution(policy, measurement, self._blind_spots, bracket, price, target, self._spent)
+
+    def _upper_paths(self, paths: int, pilot: Solution | None) -> int:
+        """The gap is usually far less noisy than the lower bound, so a share of the paths measures it well enough."""
+        if not (pilot and pilot.sound and pilot.measurement.controlled) or not (
+            noise := pilot.measurement.both.error_of(1, 0)
+        ):
+            return self._setup.upper_paths
+        share = max(16 * (pilot.measurement.both.error_of(0, 1) / noise) ** 2, 1 / 4)
+        return max(int(min(share, 1) * paths), _LEAST_UPPER_PATHS)

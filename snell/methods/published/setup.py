@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from snell.contracts.base import Contract
+from snell.engine.martingales import Martingale
+from snell.engine.policy import Scheme
 from snell.engine.problem import Problem
 from snell.methods.auto.moneyness import moneyness_of
-from snell.methods.planning.setup import Candidate, Setup, scheme_of
+from snell.methods.planning.nodes import martingale_for
+from snell.methods.planning.setup import Candidate, Setup
 from snell.methods.published.bases import BASES
 from snell.methods.published.laguerre.functions import Shape
 from snell.methods.published.laguerre.p_opt import OptimumCache, find_optimum
@@ -16,25 +19,32 @@ from snell.methods.published.states.base import PublishedState
 from snell.methods.published.states.laguerre import Laguerre
 from snell.methods.published.states.spot_average import SpotAverage
 from snell.methods.published.states.window import Window
+from snell.spec import limits
 from snell.spec.method import Method
+from snell.spec.request import Request
 
 _TRAINING_PATHS = 102_400
 _UPPER_PATHS = 65_536
-_KNOTS = 13
 
 
-def set_up_published(contract: Contract, method: Method, cache: OptimumCache | None) -> Setup:
+def set_up_published(contract: Contract, request: Request, cache: OptimumCache | None) -> Setup:
+    method = request.method
     details: dict[str, Any] = {}
     if method.engine == "laguerre":
         state, details = _laguerre(contract, method, cache)
     else:
         state = Window(contract) if method.state == "window" else SpotAverage(contract)
     assert method.basis is not None
+    assert len(state.loads) == method.state_size(request.contract, request.model), "The spec must give `own_variables`"
     basis = BASES[method.basis.type](method.basis, len(state.loads))
-    scheme = scheme_of(state, basis, method, _KNOTS, controlled=False)
+    martingale = martingale_for(contract, method, sharpness=1)
+    # As in the papers, training regresses raw cash flows.
+    scheme = Scheme(state, basis, martingale, martingale if method.dual == "regression_later" else Martingale())
     paths = max(_TRAINING_PATHS, 20 * basis.layout.size * basis.layout.cells)
     problem = Problem.of(contract, may_change_measure=False)
-    return Setup(problem, moneyness_of(problem), [Candidate(lambda: scheme, paths)], _UPPER_PATHS, details)
+    # Left to choose, the planner does better with the martingale on every path than with many more plain ones.
+    upper_paths = _UPPER_PATHS if method.pricing_paths else limits.PRICING_PATHS
+    return Setup(problem, moneyness_of(problem), [Candidate(lambda: scheme, paths)], upper_paths, details)
 
 
 def _laguerre(contract: Contract, method: Method, cache: OptimumCache | None) -> tuple[PublishedState, dict[str, Any]]:

@@ -8,6 +8,7 @@ import numpy as np
 from snell.arrays import Doubles, Integers, Singles
 from snell.engine.basis import TILE, Basis, Layout, Moments, expands
 from snell.methods.published.bases.scaling import Scaling, standardise
+from snell.models.paths import Paths
 from snell.runtime.kernels import kernel
 from snell.spec import bases as spec
 
@@ -39,11 +40,11 @@ class LocalLinear(Basis):
                 edges.append(lowest.reshape(-1, splits)[:, 1:].ravel())
         return Partition(self.layout, Scaling.of(sample, 1e6), np.array(self._splits), np.concatenate(edges))
 
-    def moments(self, design: Singles, cells: Integers, targets: Doubles, frame: Partition, start: int) -> Moments:
-        count, size = frame.layout.cells, frame.layout.size
-        sums = np.zeros((count, size, size + len(targets)))
+    def moments(self, design: Singles, cells: Integers, targets: Doubles, paths: Paths, start: int) -> Moments:
+        size = self.layout.size
+        sums = np.zeros((self.layout.cells, size, size + len(targets)))
         _accumulate(design, cells, targets, sums)
-        return Moments(sums[..., :size], sums[..., size:], sums[:, size - 1, size - 1].copy())
+        return Moments(sums[..., :size], sums[..., size:], sums[:, size - 1, size - 1].copy(), np.zeros(1))
 
 
 @expands(Partition)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles, Integers, Singles
-from snell.engine.basis import TILE, Basis, Layout, Moments, dense_moments, expands
+from snell.engine.basis import TILE, Basis, Layout, Moments, expands
 from snell.methods.published.bases.scaling import Scaling, standardise
+from snell.models.paths import Paths
 from snell.runtime.kernels import kernel
 from snell.spec import bases as spec
 
@@ -40,6 +41,7 @@ class PolynomialBasis(Basis):
     """Every product whose degrees' `cost` adds up to at most `budget`."""
 
     sample_paths = 8_192
+    swings_wildly = True
 
     def __init__(self, family: str, variables: int, cost: Callable[[int], int], budget: int) -> None:
         sources, recurrence = [], []
@@ -64,10 +66,15 @@ class PolynomialBasis(Basis):
     def frame(self, step: int, sample: Singles) -> Products:
         return Products(self.layout, Scaling.of(sample, _REACH), self._sources, self._recurrence)
 
-    def moments(self, design: Singles, cells: Integers, targets: Doubles, frame: Products, start: int) -> Moments:
+    def moments(self, design: Singles, cells: Integers, targets: Doubles, paths: Paths, start: int) -> Moments:
         outside = np.flatnonzero(cells == 0)[: None if start < _OUT_OF_MONEY_PATHS else 0]
-        chosen = outside, np.flatnonzero(cells)
-        return dense_moments([(_gather(design, paths), targets.take(paths, axis=1)) for paths in chosen])
+        parts = [(_gather(design, chosen), chosen) for chosen in (outside, np.flatnonzero(cells))]
+        return Moments(
+            np.array([part @ part.T for part, _ in parts]),
+            np.array([part @ targets.take(chosen, axis=1).T for part, chosen in parts]),
+            np.array([len(chosen) for _, chosen in parts], np.float64),
+            np.zeros(1),
+        )
 
 
 def polynomial(basis: spec.Polynomial, variables: int) -> PolynomialBasis:

@@ -1,0 +1,25 @@
+"""The paths of one pass: their streams, their blocks and their tilt."""
+
+from snell.engine.blocks import PathSet, Purpose, block_size
+from snell.engine.martingales import OneStep
+from snell.engine.policy import Scheme
+from snell.methods.planning.cost import cost_of
+from snell.methods.planning.setup import Setup
+from snell.models.tilt import Tilt
+from snell.spec.method import Method
+
+_WORTH_SHARING = 3e-4  # nominal seconds in one step of all the paths
+
+
+def draw_for(setup: Setup, scheme: Scheme, method: Method, purpose: Purpose, attempt: int, paths: int) -> PathSet:
+    market, training = setup.problem.market, purpose is Purpose.TRAINING
+    martingale = scheme.control if training else scheme.martingale
+    levels = max(choice.levels for choice in setup.problem.choices)
+    numbers = (len(martingale.nodes.values) + 1) * (6 + levels) + 4 * levels + 2 * scheme.basis.layout.size
+    # Threads take turns in the interpreter, so with little to do in each step, one block is quicker than two.
+    shared = paths * cost_of(setup.problem, scheme).pricing > _WORTH_SHARING * (market.steps + 1)
+    size = block_size(paths, market.steps, numbers, least_blocks=2 if shared else 1)
+    tilted = not training or isinstance(martingale, OneStep)  # raw cash flows are regressed as the papers do
+    boldness = 1.8 if training else 1.0  # the fit must have seen more of the tails than it will meet
+    tilt = Tilt.of(market.timeline.times, market.shocks, setup.moneyness.distance, boldness) if tilted else None
+    return PathSet(method.seed, purpose, attempt, paths, size, method.antithetic, tilt)

@@ -4,15 +4,18 @@ Kernels are serial and release the GIL: OpenMP would not survive the worker's fo
 """
 
 import hashlib
+import io
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.caching import IndexDataCacheFile
 from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -47,6 +50,42 @@ def cache_folder() -> Path | None:
     return None
 
 
+class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """A kernel's cache files, each ending in its checksum. A damaged one counts as missing, and so is rebuilt.
+
+    Catching errors would not do: damaged machine code unpickles, and then crashes or miscalculates.
+    """
+
+    def load(self, key: Any) -> Any:
+        entry = super().load(key)
+        # A rebuilt index numbers its files afresh, so it may name one that still holds another signature.
+        return entry[1] if entry and entry[0] == key else None
+
+    def save(self, key: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk costs only the next start's time
+            super().save(key, (key, data))
+
+    def _load_index(self) -> Any:
+        return super()._load_index() if _is_intact(self._index_path) else {}
+
+    def _load_data(self, name: str) -> Any:
+        return super()._load_data(name) if _is_intact(self._data_path(name)) else None
+
+    @contextmanager
+    def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
+        yield (content := io.BytesIO())
+        with super()._open_for_write(path) as file:
+            file.write(content.getvalue() + hashlib.sha256(content.getvalue()).digest())  # pickle ignores a tail
+
+
+def _is_intact(path: str) -> bool:
+    try:
+        content = Path(path).read_bytes()
+    except OSError:
+        return False
+    return hashlib.sha256(content[:-32]).digest() == content[-32:]
+
+
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls. It is cached on disk wherever a folder can be written."""
     folder, theirs = cache_folder(), numba.config.CACHE_DIR
@@ -55,6 +94,8 @@ def kernel(function: Function) -> Function:
         KERNELS.append(numba.njit(cache=folder is not None, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = theirs
+    if folder is not None and not numba.config.DISABLE_JIT:
+        KERNELS[-1]._cache._cache_file.__class__ = _CheckedFiles  # numba has no setting for this
     return cast(Function, KERNELS[-1])
 
 

@@ -1,31 +1,41 @@
 """A client for the service. It loads no numba."""
 
+import ipaddress
 import json
+import math
 import random
+import re
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any, Self, TypeVar
 from urllib.parse import quote, urlencode
 
 import httpx
+from pydantic import BaseModel, ValidationError
 
-from snell.errors import InvalidRequestError, JobFailedError, ServiceError, invalid
+from snell.errors import InvalidRequestError, JobFailedError, ServiceError, SnellError, WaitTimeoutError, invalid
 from snell.spec.jobs import ENDED, Batch, BatchPage, BatchRow, Job
 from snell.spec.result import Result
 
 Progress = Callable[[float], object]
 Work = TypeVar("Work", Job, Batch)
+Document = TypeVar("Document", bound=BaseModel)
 
-_RETRIED = frozenset({429, 502, 503, 504})
+_RETRIED = frozenset({408, 429, 502, 503, 504})
 _LONG_POLL = 30.0
 _WATCHED_POLL = 0.25
+_GRACE = 1.0  # for an answer that is due at the deadline
+_CANCEL_SECONDS = 0.5
 
 
 class Client:
     """Every call is safe to repeat, so failures that may pass are retried, `retries` times at most.
 
-    `timeout` bounds one HTTP exchange, in seconds. Use it in a `with` block, or call `close`.
+    A wait, and a submission with a `timeout` of its own, keep trying for as long as that allows instead.
+    `on_outage` is called with a line of text when a call starts to retry.
+    `timeout` here bounds one HTTP exchange, in seconds. Use it in a `with` block, or call `close`.
     """
 
     def __init__(
@@ -35,10 +45,23 @@ class Client:
         api_key: str | None = None,
         timeout: float = 30.0,
         retries: int = 6,
+        on_outage: Callable[[str], object] | None = None,
     ) -> None:
-        headers = {"Authorization": f"Bearer {api_key}"} if api_key else {}
-        self._http = httpx.Client(base_url=url, headers=headers)
-        self._timeout, self._retries = timeout, retries
+        base = _parse_url(url)
+        key = (api_key or "").strip()
+        if not _fits_header(key):
+            raise ServiceError("The API key may hold only printable ASCII characters; check how it was copied")
+        # With a transport given, httpx reads no proxy variables, but still those for certificates.
+        direct = is_loopback(base.host) or base.host in ("0.0.0.0", "::")
+        try:
+            self._http = httpx.Client(
+                base_url=base,
+                headers={"Authorization": f"Bearer {key}"} if key else {},
+                transport=httpx.HTTPTransport() if direct else None,
+            )
+        except (ValueError, ImportError, OSError, httpx.InvalidURL) as error:
+            raise ServiceError("The environment's proxy or certificate settings cannot be used") from error
+        self._timeout, self._retries, self._on_outage = timeout, retries, on_outage
 
     def close(self) -> None:
         self._http.close()
@@ -53,28 +76,27 @@ class Client:
         self, request: Mapping[str, Any], *, timeout: float | None = None, progress: Progress | None = None
     ) -> Result:
         """Submit and wait. The job is cancelled if the wait is cut short, since nobody else knows of it."""
-        job = Job.model_validate(self._post("/v1/jobs", _encode(request), None, wait=_WATCHED_POLL))
-        try:
-            job = self.wait(job, timeout=timeout, progress=progress)
-        except (KeyboardInterrupt, TimeoutError):
-            self.cancel(job)
-            raise
-        if job.result is None:
-            raise JobFailedError(job.error.message if job.error else f"Job {job.id} was cancelled")
-        return job.result
+        deadline = _deadline(timeout)
+        job = self._post(Job, "/v1/jobs", _encode(request), None, wait=_WATCHED_POLL, deadline=deadline)
+        with _naming(job), self._cancelling(job):
+            job = self._follow(Job, job, deadline, progress)
+            if job.result is None:
+                raise JobFailedError(job.error.message if job.error else f"Job {job.id} was cancelled")
+            return job.result
 
     def submit(self, request: Mapping[str, Any], *, idempotency_key: str | None = None) -> Job:
         """Pass your own `idempotency_key` to be safe across restarts of your program too."""
-        return Job.model_validate(self._post("/v1/jobs", _encode(request), idempotency_key))
+        return self._post(Job, "/v1/jobs", _encode(request), idempotency_key)
 
     def wait(self, job: Job | str, *, timeout: float | None = None, progress: Progress | None = None) -> Job:
         """Return the job once it has ended, however it ended, or raise `TimeoutError`."""
-        known = job if isinstance(job, Job) else Job.model_validate(self._call("GET", _path("jobs", job)))
-        return self._follow(known, _path("jobs", job), timeout, progress)
+        with _naming(job):
+            return self._follow(Job, job, _deadline(timeout), progress)
 
     def cancel(self, job: Job | str) -> Job:
         """A job that has already ended stays as it is."""
-        return Job.model_validate(self._call("DELETE", _path("jobs", job)))
+        with _naming(job):
+            return self._call(Job, "DELETE", _path(Job, job))
 
     def batch(
         self,
@@ -85,12 +107,10 @@ class Client:
         csv_options: Mapping[str, str] | None = None,
     ) -> list[BatchRow]:
         """Price requests, or the bytes of a CSV book. There is a row for each, in order, failed or not."""
-        batch = self.submit_batch(requests, csv_options=csv_options)
-        try:
-            return self.wait_batch(batch, timeout=timeout, progress=progress)
-        except (KeyboardInterrupt, TimeoutError):
-            self.cancel_batch(batch)
-            raise
+        deadline = _deadline(timeout)
+        batch = self._post_batch(requests, None, csv_options, deadline)
+        with _naming(batch), self._cancelling(batch):
+            return self._rows(self._follow(Batch, batch, deadline, progress), deadline)
 
     def submit_batch(
         self,
@@ -100,72 +120,189 @@ class Client:
         csv_options: Mapping[str, str] | None = None,
     ) -> Batch:
         """`csv_options` settles what a book leaves open: its `encoding`, `decimal` or `date_order`."""
-        if isinstance(requests, bytes):
-            path = f"/v1/batches?{urlencode(csv_options)}" if csv_options else "/v1/batches"
-            return Batch.model_validate(self._post(path, requests, idempotency_key, media_type="text/csv"))
-        return Batch.model_validate(self._post("/v1/batches", _encode({"requests": list(requests)}), idempotency_key))
+        return self._post_batch(requests, idempotency_key, csv_options, None)
 
     def wait_batch(
         self, batch: Batch | str, *, timeout: float | None = None, progress: Progress | None = None
     ) -> list[BatchRow]:
-        path = _path("batches", batch)
-        self._follow(Batch.model_validate(self._call("GET", path)), path, timeout, progress)
-        return list(self._rows(path))
+        deadline = _deadline(timeout)
+        with _naming(batch):
+            return self._rows(self._follow(Batch, _id(batch), deadline, progress), deadline)
 
     def cancel_batch(self, batch: Batch | str) -> Batch:
-        return Batch.model_validate(self._call("DELETE", _path("batches", batch)))
+        with _naming(batch):
+            return self._call(Batch, "DELETE", _path(Batch, batch))
 
-    def _rows(self, path: str) -> Iterator[BatchRow]:
+    @contextmanager
+    def _cancelling(self, work: Job | Batch) -> Iterator[None]:
+        try:
+            yield
+        except (KeyboardInterrupt, TimeoutError) as error:
+            try:
+                self._call(type(work), "DELETE", _path(type(work), work), deadline=_deadline(_CANCEL_SECONDS))
+            except SnellError as failure:
+                error.add_note(f"{work.id} could not be cancelled, and may still run. {failure}")
+            raise
+
+    def _rows(self, batch: Batch, deadline: float | None) -> list[BatchRow]:
+        rows: list[BatchRow] = []
         cursor: str | None = "0"
         while cursor is not None:
-            page = BatchPage.model_validate(self._call("GET", f"{path}/results?cursor={quote(cursor)}"))
-            yield from page.items
+            page = self._get(BatchPage, f"{_path(Batch, batch)}/results?cursor={quote(cursor)}", batch, deadline)
+            rows += page.items
             cursor = page.next_cursor
+        return rows
 
-    def _follow(self, work: Work, path: str, timeout: float | None, progress: Progress | None) -> Work:
-        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+    def _follow(self, kind: type[Work], work: Work | str, deadline: float | None, progress: Progress | None) -> Work:
+        path = _path(kind, work)
+        known = self._get(kind, path, work, deadline) if isinstance(work, str) else work
         while True:
             if progress:
-                progress(work.progress)
-            if work.status in ENDED:
-                return work
-            if (left := deadline - time.monotonic()) <= 0:
-                raise TimeoutError(f"{work.id} is still {work.status} after {timeout:g} s")
-            work = work.model_validate(
-                self._call("GET", path, wait=min(left, _WATCHED_POLL if progress else _LONG_POLL))
-            )
+                progress(known.progress)
+            if known.status in ENDED:
+                return known
+            if _left(deadline) <= 0:
+                raise WaitTimeoutError(f"{known.id} is still {known.status} at the timeout")
+            known = self._get(kind, path, work, deadline, _WATCHED_POLL if progress else _LONG_POLL)
+
+    def _get(
+        self, kind: type[Document], path: str, work: Job | Batch | str, deadline: float | None, wait: float = 0.0
+    ) -> Document:
+        """Accepted work outlives an outage, so only the deadline ends the tries."""
+        until, plan = math.inf if deadline is None else deadline, f"Waiting for {_id(work)}"
+        try:
+            return self._call(kind, "GET", path, wait=wait, deadline=until, plan=plan)
+        except ServiceError as error:
+            if _may_pass(error):
+                raise WaitTimeoutError(f"The wait for {_id(work)} timed out. {error}") from error
+            raise
+
+    def _post_batch(
+        self,
+        requests: Iterable[Mapping[str, Any]] | bytes,
+        key: str | None,
+        csv_options: Mapping[str, str] | None,
+        deadline: float | None,
+    ) -> Batch:
+        if isinstance(requests, bytes):
+            path = f"/v1/batches?{urlencode(csv_options)}" if csv_options else "/v1/batches"
+            return self._post(Batch, path, requests, key, media_type="text/csv", deadline=deadline)
+        return self._post(Batch, "/v1/batches", _encode({"requests": list(requests)}), key, deadline=deadline)
 
     def _post(
-        self, path: str, body: bytes, key: str | None, wait: float = 0.0, media_type: str = "application/json"
-    ) -> Any:
+        self,
+        kind: type[Work],
+        path: str,
+        body: bytes,
+        key: str | None,
+        media_type: str = "application/json",
+        **options: Any,
+    ) -> Work:
+        if key and not _fits_header(key):
+            raise invalid("/header/Idempotency-Key", "Use only printable ASCII characters, with no space at either end")
         headers = {"Content-Type": media_type, "Idempotency-Key": key or uuid.uuid4().hex}
-        return self._call("POST", path, wait=wait, content=body, headers=headers)
+        return self._call(kind, "POST", path, content=body, headers=headers, **options)
 
-    def _call(self, verb: str, path: str, wait: float = 0.0, **options: Any) -> Any:
-        path = f"{path}?wait={wait:.3f}" if wait else path
-        attempt = 0
+    def _call(
+        self,
+        kind: type[Document],
+        verb: str,
+        path: str,
+        *,
+        wait: float = 0.0,
+        deadline: float | None = None,
+        plan: str = "Trying again",
+        **options: Any,
+    ) -> Document:
+        """Tries until `deadline`, or `retries` times more if there is none."""
+        attempt, backoff = 0, 0.25
         while True:
-            pause = min(0.25 * 2**attempt, 8.0)
+            held, asked = min(wait, _left(deadline)), ""
+            patience = min(self._timeout + held, _left(deadline) + _GRACE)
             try:
-                response = self._http.request(verb, path, timeout=self._timeout + wait, **options)
-            except httpx.UnsupportedProtocol:
-                raise ServiceError("The service's URL must start with http:// or https://") from None
-            except httpx.TransportError as error:
-                if attempt == self._retries:
-                    raise ServiceError(
-                        f"Cannot reach the service at {self._http.base_url.netloc.decode()}: {error}"
-                    ) from error
-            else:
-                if response.status_code not in _RETRIED or attempt == self._retries:
-                    return _decode(response)
+                response = self._send(verb, f"{path}?wait={held:.3f}" if held else path, timeout=patience, **options)
                 asked = response.headers.get("Retry-After", "")
-                pause = float(asked) if asked.isdigit() else pause
-            time.sleep(pause * random.uniform(1, 1.25))  # spread out, so that clients do not return all at once
-            attempt += 1
+                return _decode(kind, response)
+            except ServiceError as error:
+                spent = attempt >= self._retries if deadline is None else _left(deadline) <= 0
+                if spent or not _may_pass(error):
+                    raise
+                if self._on_outage and attempt == 0:
+                    self._on_outage(f"{str(error).rstrip('.')}. {plan}.")
+            pause = max(float(asked), 0.25) if asked.isdecimal() else backoff
+            # Spread out, so that clients do not return all at once.
+            time.sleep(min(pause * random.uniform(1, 1.25), _left(deadline)))
+            attempt, backoff = attempt + 1, min(2 * backoff, 8.0 if deadline is None else 2.0)
+
+    def _send(self, verb: str, path: str, **options: Any) -> httpx.Response:
+        try:
+            return self._http.request(verb, path, **options)
+        except httpx.RequestError as error:
+            raise ServiceError(f"Cannot reach the service at {self._http.base_url.netloc.decode()}: {error}") from error
 
 
-def _path(kind: str, work: Job | Batch | str) -> str:
-    return f"/v1/{kind}/{quote(work if isinstance(work, str) else work.id, safe='')}"
+def is_loopback(host: str) -> bool:
+    """By its spelling alone: what a name resolves to is up to whoever owns the name."""
+    name = host.lower().removesuffix(".")
+    try:
+        address = ipaddress.ip_address(name)
+    except ValueError:
+        return name == "localhost"
+    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
+
+
+def _parse_url(url: str) -> httpx.URL:
+    """The errors do not quote it, since it may hold a password."""
+    text = str(url).strip()
+    if not text.lower().startswith(("http://", "https://")):
+        raise ServiceError("The service's URL must start with http:// or https://")
+    with suppress(httpx.InvalidURL, ValueError):
+        parsed = httpx.URL(text)
+        parsed.raw_host.decode().encode("idna")  # as the resolver will; refuses empty and overlong labels
+        named = re.fullmatch(r"[\w.-]+|.*:.*", parsed.raw_host.decode()) and parsed.host
+        if named and (parsed.port is None or 0 < parsed.port < 65_536) and not (parsed.query or parsed.fragment):
+            return parsed
+    raise ServiceError("The service's URL must look like http://HOST:8000, with a valid host and port and no query")
+
+
+def _fits_header(text: str) -> bool:
+    return text.isascii() and text.isprintable() and text == text.strip()
+
+
+def _deadline(timeout: float | None) -> float | None:
+    return None if timeout is None else time.monotonic() + timeout
+
+
+def _left(deadline: float | None) -> float:
+    return math.inf if deadline is None else max(0.0, deadline - time.monotonic())
+
+
+def _may_pass(error: ServiceError) -> bool:
+    return error.status is None or error.status in _RETRIED
+
+
+@contextmanager
+def _naming(work: Job | Batch | str) -> Iterator[None]:
+    """Whatever is raised carries the id, with which the caller can take the work up again."""
+    work_id = _id(work)
+    try:
+        yield
+    except BaseException as error:
+        vars(error)["work_id"] = work_id
+        if work_id not in str(error):
+            if isinstance(error, ServiceError | JobFailedError):
+                error.args = (f"{error} (id {work_id})",)
+            else:  # Ctrl-C, or from the caller's `progress`: its message is not ours to change
+                error.add_note(f"The work's id is {work_id}")
+        raise
+
+
+def _id(work: Job | Batch | str) -> str:
+    return work if isinstance(work, str) else work.id
+
+
+def _path(kind: type[Job | Batch], work: Job | Batch | str) -> str:
+    return f"/v1/{'jobs' if kind is Job else 'batches'}/{quote(_id(work), safe='')}"
 
 
 def _encode(data: Mapping[str, Any]) -> bytes:
@@ -180,13 +317,16 @@ def _encode(data: Mapping[str, Any]) -> bytes:
     return json.dumps(data, default=plain).encode()
 
 
-def _decode(response: httpx.Response) -> Any:
+def _decode(kind: type[Document], response: httpx.Response) -> Document:
     try:
         body = response.json()
     except ValueError:
         raise ServiceError(f"The service answered {response.status_code} without JSON", response.status_code) from None
     if response.is_success:
-        return body
+        try:
+            return kind.model_validate(body)
+        except ValidationError as error:
+            raise ServiceError("The answer is not one of Snell's; check the URL", response.status_code) from error
     problem = body if isinstance(body, dict) else {}
     if response.status_code in (400, 413, 422) and problem.get("errors"):
         raise InvalidRequestError(problem["errors"])

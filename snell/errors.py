@@ -16,7 +16,9 @@ class Fault(TypedDict):
 
 
 class SnellError(Exception):
-    """Base of every error that Snell raises on purpose."""
+    """Base of every error that Snell raises on purpose. `work_id` names the job or batch, once it is accepted."""
+
+    work_id: str | None = None
 
 
 class InvalidRequestError(SnellError, ValueError):
@@ -40,6 +42,12 @@ class ServiceError(SnellError):
     def __init__(self, message: str, status: int | None = None) -> None:
         super().__init__(message)
         self.status = status
+
+
+class WaitTimeoutError(TimeoutError):
+    """A wait passed its `timeout`. `work_id` names the job or batch."""
+
+    work_id: str | None = None
 
 
 def invalid(pointer: str, detail: str) -> InvalidRequestError:

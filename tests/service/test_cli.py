@@ -60,3 +60,12 @@ def test_batch_reads_and_writes_json_and_never_overwrites_its_book(tmp_path):
     assert run("batch", book, "--out", book)[0] == 1
     assert run("batch", book, "--out", tmp_path / "out.json")[0] == 0
     assert json.loads((tmp_path / "out.json").read_text())[0]["result"]["price"] == snell.price(QUICK).price
+
+
+def test_a_bad_url_or_key_is_one_line(server):
+    for flags, words in (
+        (["--url", "http://[::1"], "URL must"),
+        (["--url", server.url, "--api-key", "clé"], "API key"),
+    ):
+        code, _, err = run("price", "-", *flags, given=json.dumps(QUICK).encode())
+        assert (code, err.count("\n"), words in err) == (1, 1, True)

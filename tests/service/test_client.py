@@ -77,3 +77,64 @@ def test_retries_honour_retry_after_and_make_one_job(server):
         proxy.shutdown()
     assert accepted == [job.id, job.id]
     assert arrivals[1] - arrivals[0] >= 1
+
+
+def test_errors_after_acceptance_carry_the_id(client, server):
+    def cancel_newest(_):
+        client.cancel(server.http.get("/v1/jobs?limit=1").json()["items"][0]["id"])
+
+    with pytest.raises(snell.JobFailedError) as failed:
+        client.price(ENDLESS, progress=cancel_newest)
+    assert client.wait(failed.value.work_id).status == "cancelled"
+    with pytest.raises(snell.ServiceError, match="f00d") as missing:
+        client.wait_batch("f00d")
+    assert missing.value.work_id == "f00d"
+
+
+def test_only_loopback_skips_the_proxy(server, monkeypatch):
+    seen = []
+
+    class Proxy(http.server.BaseHTTPRequestHandler):
+        def do_DELETE(self):
+            seen.append(self.path)
+            self.send_error(403)
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{proxy.server_port}")
+        for name in ("no_proxy", "NO_PROXY"):
+            monkeypatch.delenv(name, raising=False)
+        statuses = []
+        for url in (server.url, server.url.replace("127.0.0.1", "LOCALHOST"), "http://pricer.invalid"):
+            with pytest.raises(snell.ServiceError) as refused:
+                snell.Client(url, retries=0).cancel("x")
+            statuses.append(refused.value.status)
+        proxy.shutdown()
+    assert (statuses, seen) == ([404, 404, 403], ["http://pricer.invalid/v1/jobs/x"])
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "",
+        "http://",
+        "http://[::1",
+        "http://a:b",
+        "http://a:99999",
+        "http://a..b",
+        "http://a b",
+        "http://xn--",
+        "http://a?b",
+    ],
+)
+def test_a_bad_url_is_named(url):
+    with pytest.raises(snell.ServiceError, match="URL must"):
+        snell.Client(url)
+
+
+@pytest.mark.parametrize("key", ["clé", "a\nb", "\udcff"])
+def test_a_key_that_cannot_be_sent_is_named(client, key):
+    with pytest.raises(snell.ServiceError, match="API key"):
+        snell.Client(api_key=key)
+    with pytest.raises(snell.InvalidRequestError, match="Idempotency-Key"):
+        client.submit(QUICK, idempotency_key=key)

@@ -18,6 +18,10 @@ class _Commands(click.Group):
         except SnellError as error:
             click.echo(f"Error: {printable(str(error))}", err=True)
             ctx.exit(2 if isinstance(error, InvalidRequestError) else 1)
+        except KeyboardInterrupt as interrupt:
+            for note in getattr(interrupt, "__notes__", ()):  # the work's id, and whether it may still run
+                click.echo(f"\n{printable(note)}", err=True, nl=False)
+            raise
 
 
 @click.group(cls=_Commands, commands=[serve, api, worker, price, batch], context_settings={"show_default": True})

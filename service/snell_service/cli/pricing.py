@@ -45,7 +45,7 @@ def price(file: BinaryIO, as_json: bool, url: str | None, api_key: str | None, e
     if not url:
         _announce_compiling()
     with (
-        snell.Client(url, api_key=api_key, retries=4) if url else nullcontext() as client,
+        snell.Client(url, api_key=api_key, retries=4, on_outage=_note) if url else nullcontext() as client,
         _progress() as report,
     ):
         result = (client.price if client else snell.price)(request, progress=report)
@@ -81,7 +81,7 @@ def batch(
     for warning in book.warnings:
         _note(f"Warning: {warning.message}")
     if url:
-        with snell.Client(url, api_key=api_key, retries=4) as client, _progress() as report:
+        with snell.Client(url, api_key=api_key, retries=4, on_outage=_note) as client, _progress() as report:
             options = {name: value for name, value in hints._asdict().items() if value}
             rows = client.batch(data, csv_options=options, progress=report)
     else:
@@ -138,7 +138,8 @@ def _announce_compiling() -> None:
 
 
 def _note(text: str) -> None:
-    click.echo(printable(text), err=True)
+    with tqdm.external_write_mode(sys.stderr):  # not on the progress bar's line
+        click.echo(printable(text), err=True)
 
 
 @contextmanager

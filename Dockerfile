@@ -12,10 +12,15 @@ USER 10001
 WORKDIR /home/snell
 
 # Compiles the kernels. On another kind of processor they are compiled again at the first start.
-RUN snell price /opt/source/examples/moving_average.json
+RUN snell price /opt/source/examples/moving_average.json \
+    && mkdir -p /home/snell/.local/share/snell
+
+# The embedded store's default folder. It is made above, so that a new volume belongs to this user.
+VOLUME /home/snell/.local/share/snell
 
 EXPOSE 8000
+# Kubernetes may set SNELL_PORT to a URL, which Snell ignores. The check must not go through a proxy.
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
-    CMD ["python", "-c", "import os, urllib.request as http; http.urlopen('http://127.0.0.1:' + os.environ['SNELL_PORT'] + '/healthz', timeout=4)"]
+    CMD ["python", "-c", "import os, urllib.request as http; port = os.environ.get('SNELL_PORT', ''); http.build_opener(http.ProxyHandler({})).open('http://127.0.0.1:' + (port if port.isdigit() else '8000') + '/healthz', timeout=4)"]
 
 CMD ["snell", "serve"]

@@ -17,12 +17,16 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 
+from snell.client import is_loopback
 from snell.spec.request import Request
 from snell.version import __version__
 from snell_service.access import AccessControl
+from snell_service.connections import impatient_protocol
+from snell_service.hosts import LoopbackHostsOnly
 from snell_service.problems import Problem, answer_with_problems
 from snell_service.routes import batches, health, jobs, page, tools
 from snell_service.settings import ApiSettings
+from snell_service.uploads import Uploads
 from snell_worker.job_store import JobStore
 
 _SUMMARY = "Prices options with early exercise on moving averages, with a lower and an upper bound."
@@ -42,6 +46,7 @@ def create_app(settings: ApiSettings) -> FastAPI:
         title="Snell", lifespan=lifespan, redoc_url=None, swagger_ui_parameters={"validatorUrl": None}
     )
     app.state.job_store, app.state.access = job_store, AccessControl(settings)
+    app.state.uploads = Uploads(settings.upload_mib * 2**20, settings.read_seconds)
     for routes in (jobs, batches, tools, health, page):
         app.include_router(routes.router)
     app.mount("/page", StaticFiles(directory=page.FOLDER))
@@ -74,6 +79,9 @@ def _openapi(app: FastAPI) -> dict[str, Any]:
 
 def serve_api(settings: ApiSettings, listener: socket.socket) -> None:
     app = create_app(settings)
+    # The socket knows its address; under `snell serve`, this process's --host does not.
+    if not settings.api_keys and is_loopback(listener.getsockname()[0]):
+        app.add_middleware(LoopbackHostsOnly, also=settings.allowed_hosts)
 
     class Server(uvicorn.Server):
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:
@@ -82,6 +90,13 @@ def serve_api(settings: ApiSettings, listener: socket.socket) -> None:
 
     gc.freeze()  # a full collection over all that is imported would stall every open request
     config = uvicorn.Config(
-        app, log_config=None, access_log=False, server_header=False, proxy_headers=False, timeout_graceful_shutdown=3
+        app,
+        http=impatient_protocol(settings.read_seconds),
+        ws="none",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        timeout_graceful_shutdown=3,
     )
     Server(config).run([listener])

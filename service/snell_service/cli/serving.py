@@ -26,14 +26,44 @@ def _option(flag: str, text: str, **settings: Any) -> Callable[[Command], Comman
     return click.option(flag, envvar=_variable(flag), show_envvar=True, help=text, **settings)
 
 
+class _PortOption(click.Option):
+    def resolve_envvar_value(self, ctx: click.Context) -> str | None:
+        """Kubernetes sets SNELL_PORT=tcp://… in every pod beside a service named snell. That is no setting of ours."""
+        value = super().resolve_envvar_value(ctx)
+        return None if value and value.startswith(("tcp://", "udp://", "sctp://")) else value
+
+
+def _check_hosts(_: click.Context, __: click.Parameter, text: str) -> str:
+    for host in _listed(text):
+        from snell_service.hosts import host_name
+
+        if host_name(host) is None:
+            raise click.BadParameter(f"{host!r} is not a host name; give one such as pricer.example.com")
+    return text
+
+
 def _api_options(command: Command) -> Command:
     days = click.FloatRange(0, 36_500, min_open=True)
+    seconds = click.FloatRange(0, 86_400, min_open=True)
     for option in (
+        _option(
+            "--upload-mib",
+            "Most memory for all bodies being read.",
+            type=click.IntRange(48),
+            default=ApiSettings.upload_mib,
+        ),
+        _option("--read-seconds", "How long a request may stall.", type=seconds, default=ApiSettings.read_seconds),
         _option("--max-queue", "Most jobs that may wait.", type=click.IntRange(1), default=ApiSettings.max_queue),
         _option("--retention-days", "How long results are kept.", type=days, default=ApiSettings.retention_days),
         _option("--cors-origins", "Origins of pages that may call the API, separated by commas.", default=""),
+        _option(
+            "--allowed-hosts",
+            "Names beyond loopback's to answer to without keys, separated by commas.",
+            default="",
+            callback=_check_hosts,
+        ),
         _option("--allow-no-keys", "Listen beyond loopback although SNELL_API_KEYS is not set.", is_flag=True),
-        _option("--port", "0 picks a free one.", type=click.IntRange(0, 65_535), default=8000),
+        _option("--port", "0 picks a free one.", type=click.IntRange(0, 65_535), default=8000, cls=_PortOption),
         _option("--host", "Address to listen on.", default="127.0.0.1"),
     ):
         command = option(command)
@@ -94,6 +124,7 @@ def api(host: str, port: int, allow_no_keys: bool, cors_origins: str, fd: int | 
     if fd is None:
         click.echo(f"Snell's API is at {address_of(listener)}")
     origins = tuple(origin.rstrip("/") for origin in _listed(cors_origins))
+    settings["allowed_hosts"] = _listed(settings["allowed_hosts"])
     with suppress(KeyboardInterrupt):
         serve_api(ApiSettings(api_keys=_api_keys(), cors_origins=origins, **settings), listener)
 

@@ -1,6 +1,5 @@
 """Submit, poll and cancel batches, and read their results."""
 
-import asyncio
 from collections.abc import AsyncIterator
 from email.message import Message
 from typing import Annotated, Literal
@@ -70,7 +69,7 @@ class Results(Parameters):
     "",
     status_code=202,
     response_model=Batch,
-    responses={200: {"model": Batch, "description": "Ended within `wait`"}, **documented(403, 413, 429)},
+    responses={200: {"model": Batch, "description": "Ended within `wait`"}, **documented(403, 408, 413, 429)},
     openapi_extra=_BODY,
 )
 async def submit_batch(
@@ -80,18 +79,18 @@ async def submit_batch(
     key: IdempotencyKey = None,
 ) -> Response:
     """Queue many pricings. An invalid row fails alone and is listed in `errors`; if all are, nothing is queued."""
-    body, header = await common.read_body(request, BATCH_BYTES), Message()
+    header = Message()
     header["Content-Type"] = request.headers.get("Content-Type", "")
     hints = Hints(query.encoding or header.get_content_charset(), query.decimal, query.date_order)
 
-    def prepare() -> Submission:
+    def prepare(body: bytes) -> Submission:
         book = read_book(body, hints, is_json=header.get_content_subtype() == "json" or None)
         entries = [
             Entry.of(row.request) if row.request else Entry.invalid(row.label, row.failure()) for row in book.rows
         ]
         return Submission("batch", entries, book.faults(), book.warnings)
 
-    return await common.accept(caller, await asyncio.to_thread(prepare), key, query.wait)
+    return await common.accept(caller, await common.read_body(request, BATCH_BYTES, prepare), key, query.wait)
 
 
 @router.get("/{id}", response_model=Batch, responses=documented(404))

@@ -1,22 +1,22 @@
 """What the job and batch routes share."""
 
-import asyncio
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from fastapi import Header, Path, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from snell.errors import Fault, invalid
+from snell.errors import invalid
 from snell.spec import request as spec
 from snell_service import strict_json
 from snell_service.access import Caller
 from snell_service.problems import RETRY_SOON, ProblemError
 from snell_service.settings import JOB_BYTES, WAIT_SECONDS
 from snell_service.text import decode
+from snell_service.uploads import Parsed, Uploads
 from snell_worker.job_store import Kind, Submission
 from snell_worker.records import Record, batch_document, job_document
 
-_INLINE_BYTES = 16_384  # larger bodies are parsed off the event loop
 _ROUTES = {"job": "/v1/jobs", "batch": "/v1/batches"}
 
 
@@ -44,27 +44,18 @@ IdempotencyKey = Annotated[
 ]
 
 
-async def read_body(request: Request, most: int) -> bytes:
-    detail = f"The body is past the size limit of {most // 2**20} MiB; send less"
-    too_large = ProblemError(413, detail, errors=[Fault(pointer="", detail=detail)])
-    if int(request.headers.get("Content-Length", 0)) > most:
-        raise too_large
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > most:
-            raise too_large
-    return bytes(body)
+async def read_body(request: Request, most: int, parse: Callable[[bytes], Parsed], *, quick: bool = False) -> Parsed:
+    uploads: Uploads = request.app.state.uploads
+    return await uploads.read(request, most, parse, quick=quick)
 
 
 async def read_request(request: Request) -> spec.Request:
     """The body is taken as JSON whatever its declared type, so plain `curl -d` works."""
-    body = await read_body(request, JOB_BYTES)
 
-    def parse() -> spec.Request:
+    def parse(body: bytes) -> spec.Request:
         return spec.parse_request(strict_json.parse(decode(body, may_guess=False).text))
 
-    return parse() if len(body) <= _INLINE_BYTES else await asyncio.to_thread(parse)
+    return await read_body(request, JOB_BYTES, parse, quick=True)
 
 
 async def accept(caller: Caller, submission: Submission, key: str | None, wait: float) -> Response:

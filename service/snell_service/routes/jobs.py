@@ -28,7 +28,7 @@ class Listing(Parameters):
     "",
     status_code=202,
     response_model=Job,
-    responses={200: {"model": Job, "description": "Ended within `wait`"}, **documented(403, 413, 429)},
+    responses={200: {"model": Job, "description": "Ended within `wait`"}, **documented(403, 408, 413, 429)},
     openapi_extra=common.json_body(common.REQUEST_SCHEMA, presets()),
 )
 async def submit_job(request: Request, caller: Authorized, query: Wait, key: IdempotencyKey = None) -> Response:

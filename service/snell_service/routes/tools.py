@@ -48,7 +48,7 @@ def get_p_opt(caller: Authorized, query: Annotated[LaguerreWindow, Query()]) -> 
 
 @router.post(
     "/symmetry",
-    responses=documented(403, 413),
+    responses=documented(403, 408, 413, 503),
     openapi_extra=common.json_body(
         common.REQUEST_SCHEMA,
         {name: request for name, request in presets().items() if request["contract"]["type"] in ("vanilla", "asian")},

@@ -51,7 +51,11 @@ class _Market(NamedTuple):
 
 
 def _exact(value: float) -> Callable[..., float]:
-    return lambda points: float(value)
+    return partial(_whatever_the_grid, float(value))
+
+
+def _whatever_the_grid(value: float, points: int) -> float:
+    return value
 
 
 def _vanillas() -> Iterator[Known]:

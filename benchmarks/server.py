@@ -1,5 +1,6 @@
 """A real `snell serve` on loopback, for benchmarks and tests."""
 
+import json
 import os
 import signal
 import socket
@@ -98,6 +99,12 @@ class Server:
                 if role in child.cmdline()[1:5] or role in child.name():
                     found.append(child)
         return found
+
+    def at_work_on(self, job_id: str) -> tuple[psutil.Process, psutil.Process]:
+        """The worker and the pricing process that last started this job."""
+        started = [line for line in self.log.read_text().splitlines() if job_id in line and "job_started" in line]
+        process = psutil.Process(json.loads(started[-1])["pid"])
+        return process.parent(), process
 
     def submit(self, request: Any) -> str:
         response = self.http.post("/v1/jobs", json=request).raise_for_status()

@@ -89,5 +89,5 @@ def grid(years, steps):
 
 
 QUICK = request(steps=6, window=2, method={"training_paths": 256, "pricing_paths": 256})
-SLOW = request(method={"training_paths": 1024, "pricing_paths": 250_000})  # a second or two
+SLOW = request(method={"training_paths": 1024, "pricing_paths": 400_000})  # a second or two
 ENDLESS = request(method={"training_paths": 1024, "pricing_paths": 1_000_000_000, "max_seconds": 120})

@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from urllib.parse import parse_qs, unquote, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 import structlog
 from structlog.typing import EventDict, Processor
@@ -11,9 +11,8 @@ from structlog.typing import EventDict, Processor
 def configure_logs(role: str, redis_url: str | None) -> None:
     """The store's password is never logged on purpose, and is blanked if a library's message holds it."""
     url = urlsplit(redis_url or "")
-    secrets = [
-        text for text in (url.password, unquote(url.password or ""), *parse_qs(url.query).get("password", [])) if text
-    ]
+    in_query = [value for name, value in parse_qsl(url.query) if name.endswith("password")]
+    secrets = [text for text in (url.password, unquote(url.password or ""), *in_query) if text]
 
     def tidy(_: object, __: str, event: EventDict) -> EventDict:
         for name in event.keys() & {"event", "cause", "exception"}:

@@ -9,7 +9,8 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
-from redis import RedisError
+from redis import AuthenticationError, ReadOnlyError, RedisError
+from redis.exceptions import NoPermissionError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -80,8 +81,19 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
             return ProblemError(409, str(error))
         case RedisError():
             structlog.get_logger().warning("store_unavailable", cause=str(error))
-            return ProblemError(503, "The job store is unavailable; try again shortly", RETRY_SOON)
+            return ProblemError(503, _why_unavailable(error), RETRY_SOON)
     return ProblemError(500, "Snell has a bug. The service's log has the details")
+
+
+def _why_unavailable(error: RedisError) -> str:
+    """Without addresses or names of users, since /readyz needs no key."""
+    match error:
+        case NoPermissionError() | AuthenticationError():
+            denied = str(error) if str(error).startswith("The store denies") else "The store denies access"
+            return f"{denied[:300]}. The operator must give Snell's user its rights"
+        case ReadOnlyError():
+            return "The job store is a read-only replica; try again shortly"
+    return "The job store is unavailable; try again shortly"
 
 
 def _allowed(request: Request) -> str:

@@ -17,7 +17,7 @@ from snell.errors import SnellError
 from snell_service.children import Child, stop
 from snell_service.embedded_store import EmbeddedStore
 from snell_service.presets import presets
-from snell_worker.store import connect
+from snell_worker.connections import connect
 
 _TICK = 0.05
 

@@ -36,13 +36,22 @@ def warm_up(on_compile: Callable[[], object] = lambda: None) -> None:
     with FileLock(folder / "lock") if folder and not compiled else nullcontext():
         if not is_compiled():
             on_compile()
-        for contract, method, model in _SAMPLES:
-            request = {
-                "contract": {"right": "call", "schedule": {"maturity": 1, "steps": 6}, **contract},
-                "model": model,
-                "method": {"training_paths": 256, "pricing_paths": 256, **method},
-                "greeks": ["delta"],
-            }
-            price_request(parse_request(request), threads=2)
+        for sample in _SAMPLES:
+            _price(*sample)
         if folder:
             (folder / "complete").touch()
+
+
+def rehearse() -> None:
+    """Price one small job, so that the first real one is as quick as the rest."""
+    _price(*_SAMPLES[0])
+
+
+def _price(contract: dict[str, Any], method: dict[str, Any], model: dict[str, Any]) -> None:
+    request = {
+        "contract": {"right": "call", "schedule": {"maturity": 1, "steps": 6}, **contract},
+        "model": model,
+        "method": {"training_paths": 256, "pricing_paths": 256, **method},
+        "greeks": ["delta"],
+    }
+    price_request(parse_request(request), threads=2)

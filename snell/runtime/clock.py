@@ -3,7 +3,8 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from numba.core import event
@@ -81,3 +82,13 @@ class _Stopwatch(event.Listener):  # type: ignore[misc]
 
 _stopwatch = _Stopwatch()
 event.register("numba:compiler_lock", _stopwatch)
+
+
+@contextmanager
+def uncounted() -> Iterator[None]:
+    """Stop every job's clock, for a wait that is not pricing."""
+    _stopwatch.on_start(None)
+    try:
+        yield
+    finally:
+        _stopwatch.on_end(None)

@@ -13,7 +13,7 @@ ENDED = frozenset({"succeeded", "failed", "cancelled"})
 
 class Failure(Record):
     code: str
-    """`invalid_request`, `pricing_error` or `worker_lost`."""
+    """`invalid_request`, `pricing_error`, `worker_lost` or `record_lost`."""
     message: str
     errors: list[Fault] | None = None
 

@@ -47,10 +47,13 @@ def test_a_key_sees_only_its_own_work(guarded):
 
 
 def test_a_full_queue_answers_429_but_a_batch_never_locks_a_desk_out(guarded):
-    too_many = guarded.http.post("/v1/batches", json={"requests": [QUICK] * 6}, headers=ALICE)
-    assert (too_many.status_code, "Retry-After" in too_many.headers) == (429, True)
-    assert "queue depth limit of 5" in too_many.json()["detail"]
-    assert guarded.http.post("/v1/batches", json={"requests": [QUICK] * 4}, headers=ALICE).status_code == 202
+    def post(rows):
+        return guarded.http.post("/v1/batches", json={"requests": [QUICK] * rows}, headers=ALICE)
+
+    never, fits, later = post(6), post(4), post(2)
+    assert (never.status_code, "Retry-After" in never.headers, fits.status_code) == (422, False, 202)
+    assert (later.status_code, "Retry-After" in later.headers) == (429, True)
+    assert all("queue depth limit of 5" in answer.json()["detail"] for answer in (never, later))
     assert guarded.http.post("/v1/jobs", json=QUICK, headers=ALICE).status_code == 202
 
 

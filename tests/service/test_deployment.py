@@ -15,6 +15,7 @@ import yaml
 import snell
 from benchmarks.server import free_port, own_environment, until
 from tests.cases import QUICK, ROOT
+from tests.worker.helpers import needs_redis
 
 SECRETS = {"REDIS_PASSWORD": "store-secret", "SNELL_API_KEYS": "key-secret"}
 
@@ -22,8 +23,7 @@ SECRETS = {"REDIS_PASSWORD": "store-secret", "SNELL_API_KEYS": "key-secret"}
 @pytest.fixture
 def stack(tmp_path):
     """Starts a service of the compose file, with its addresses moved to loopback."""
-    if not shutil.which("redis-server"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("No redis-server on PATH")
+    needs_redis()
     text = re.sub(r"\$\{(\w+):\?[^}]*\}", r"${\1}", (ROOT / "docker-compose.yml").read_text())
     store_port, api_port = free_port(), free_port()
     text = string.Template(text).substitute(SECRETS).replace("@redis:6379", f"@127.0.0.1:{store_port}")

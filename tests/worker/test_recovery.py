@@ -11,25 +11,8 @@ import redis
 import snell
 from benchmarks.server import free_port, is_running, until
 from snell_worker.leases import MOST_LOSSES
-from tests.cases import ENDLESS, QUICK, SLOW, digits, request
-
-
-def busy(server, job_id, attempt=1):
-    """The worker and its child, once they are at work on this attempt."""
-    until(lambda: (job := server.job(job_id))["attempts"] == attempt and job["progress"] > 0)
-    return until(
-        lambda: next(((worker, *worker.children()) for worker in server.children("worker") if worker.children()), None)
-    )
-
-
-@cache
-def undisturbed(text):
-    return digits(snell.price(json.loads(text)))
-
-
-def assert_same_digits(job):
-    assert job["status"] == "succeeded"
-    assert digits(snell.Result.model_validate(job["result"])) == undisturbed(json.dumps(job["request"]))
+from tests.cases import ENDLESS, QUICK, SLOW, request
+from tests.worker.helpers import assert_same_digits, busy
 
 
 def assert_all_gone(processes):
@@ -147,8 +130,10 @@ def test_a_store_that_is_down_or_full_gives_503_and_all_recovers(serve):
     connection.config_set("maxmemory", 1)
     assert_unavailable()
     assert server.job(job_id, wait=60)["status"] == "succeeded"
-    connection.config_set("maxmemory", 0)
     assert server.job(waiting, wait=60)["status"] == "succeeded"
+    assert "full" in server.http.get("/readyz").json()["detail"]
+    assert server.http.get("/readyz").status_code == 503
+    connection.config_set("maxmemory", 0)
     assert server.price(QUICK)["price"] > 0
 
 

@@ -3,10 +3,13 @@
 import asyncio
 import hashlib
 import json
+import re
+import secrets
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
 import structlog
@@ -15,16 +18,16 @@ from redis import RedisError
 from snell.errors import Fault
 from snell.spec.result import Notice
 from snell_worker import store
+from snell_worker.connections import connect, connect_async
 from snell_worker.end_watcher import EndWatcher
 from snell_worker.p_opt_cache import POptCache
-from snell_worker.records import FORMAT, ROW_FIELDS, Entry, Record, upgraded
-from snell_worker.tickets import Tickets
+from snell_worker.records import FORMAT, ROW_FIELDS, Entry, Record, lost_row, upgraded
 
 Kind = Literal["job", "batch"]
-Outcome = Literal["stored", "replayed", "key_reused", "queue_full", "store_full"]
+Outcome = Literal["stored", "replayed", "key_reused", "queue_full", "store_full", "too_large", "interrupted"]
 
-_BATCH_SECONDS = 20.0
-_COMPARED_AT_ONCE = 500
+_ID = re.compile("[0-9a-f]{32}")
+_ROWS_AT_ONCE, _BYTES_AT_ONCE = 200, 2**19  # the store serves nobody else while a script runs
 _RECHECK_SECONDS = 1.0  # an announcement is lost if it comes while the subscription is down
 log = structlog.get_logger()
 
@@ -35,9 +38,25 @@ class Submission(NamedTuple):
     errors: Sequence[Fault] = ()
     warnings: Sequence[Notice] = ()
 
+    @property
+    def valid(self) -> int:
+        return sum(not entry.error for entry in self.entries)
+
     def fingerprint(self) -> str:
         """Of the requests with their defaults filled in, so spacing and the order of keys do not matter."""
-        return hashlib.sha256(json.dumps([self.kind, self.entries]).encode()).hexdigest()
+        texts = [(entry.request, entry.label, entry.error) for entry in self.entries]
+        return hashlib.sha256(json.dumps([self.kind, texts]).encode()).hexdigest()
+
+    def pieces(self) -> Iterator[tuple[int, list[str | int]]]:
+        """The number of each piece's first row, and its rows as the script reads them."""
+        first, size, fields = 0, 0, list[str | int]()
+        for row, entry in enumerate(self.entries):
+            if row - first == _ROWS_AT_ONCE or size > _BYTES_AT_ONCE:
+                yield first, fields
+                first, size, fields = row, 0, []
+            fields += [entry.request, entry.label, entry.error, entry.stored_bytes, entry.result_bytes]
+            size += len(entry.request) + len(entry.error)
+        yield first, fields
 
 
 class QueueStats(NamedTuple):
@@ -47,57 +66,78 @@ class QueueStats(NamedTuple):
     counters: dict[str, str]
 
 
+class Readiness(NamedTuple):
+    workers: int
+    full: bool
+
+
 class JobStore:
-    """Every method takes the caller's `owner`, and shows nothing of anyone else's."""
+    """Every method takes the caller's `owner`, and shows nothing of anyone else's.
+
+    Reads never use a transaction, because a full store refuses those.
+    """
 
     def __init__(self, url: str, retention_seconds: float, most_waiting: int) -> None:
-        self._redis: Any = store.connect_async(url)  # it decodes replies, which its type cannot say
-        self._patient = store.connect_async(url, patience=_BATCH_SECONDS)
-        blocking = store.connect(url)
+        self._redis: Any = connect_async(url)  # it decodes replies, which its type cannot say
         self._retention, self.most_waiting = retention_seconds, most_waiting
-        self._submit = self._redis.register_script(store.script("submit"))
-        self._cancel = self._redis.register_script(store.script("cancel"))
-        self._tickets = Tickets(blocking)
-        self.p_opt_cache = POptCache(blocking)
+        names = ("submit_job", "submit_batch", "next_chore", "cancel", "readiness")
+        self._scripts = {name: self._redis.register_script(store.script(name)) for name in names}
+        self.p_opt_cache = POptCache(connect(url))
         self.end_watcher = EndWatcher(self._redis)
 
     async def close(self) -> None:
         await self._redis.aclose()
-        await self._patient.aclose()
-
-    async def _connection_for(self, kind: Kind) -> Any:
-        """A script over a large batch may outlast the usual timeout, so a ping is what finds an outage promptly."""
-        if kind == "job":
-            return self._redis
-        await self._redis.ping()
-        return self._patient
 
     async def submit(self, owner: str, submission: Submission, key: str | None) -> tuple[Outcome, str]:
-        kind, entries, errors, warnings = submission
-        record_id = uuid.uuid4().hex
-        # The key is the caller's text, so only its hash goes into a name.
-        memo = f"snell:idempotency:{owner}:{hashlib.sha256(key.encode()).hexdigest()}" if key else ""
-        arguments: list[str | float] = [
-            FORMAT,
-            owner,
-            record_id,
-            kind,
-            self._retention,
-            self.most_waiting,
-            memo,
-        ]
-        arguments += [submission.fingerprint() if key else "", json.dumps(errors)]
-        arguments.append(json.dumps([warning.to_json() for warning in warnings]))
-        for entry in entries:
-            arguments += [record_id if kind == "job" else uuid.uuid4().hex, *entry]
-        outcome, record_id = await self._submit(args=arguments, client=await self._connection_for(kind))
+        kind, entries, *_ = submission
+        if kind == "job":
+            [entry], header = entries, self._header(owner, submission, key)
+            outcome, record_id = await self._scripts["submit_job"](
+                args=[header, entry.request, entry.label, entry.result_bytes]
+            )
+        else:
+            header = await asyncio.to_thread(self._header, owner, submission, key)
+            outcome, record_id = await self._submit_batch(header, submission)
         if outcome == "key_reused" and await self._repeats(submission, record_id):
             outcome = "replayed"
         if outcome == "stored":
             log.info(f"{kind}_accepted", **{f"{kind}_id": record_id}, owner=owner, requests=len(entries))
-            with suppress(RedisError):  # the job is safe, and the workers top up too
-                await asyncio.to_thread(self._tickets.top_up)
         return outcome, record_id
+
+    def _header(self, owner: str, submission: Submission, key: str | None) -> str:
+        kind, entries, *_ = submission
+        header = {
+            "format": FORMAT,
+            "kind": kind,
+            "id": uuid.uuid4().hex if kind == "job" else secrets.token_hex(12) + "0" * 8,  # rows count up from it
+            "owner": owner,
+            "retention": self._retention,
+            "most_waiting": self.most_waiting,
+            # The key is the caller's text, so only its hash goes into a name.
+            "memo": f"snell:idempotency:{owner}:{hashlib.sha256(key.encode()).hexdigest()}" if key else "",
+            "fingerprint": submission.fingerprint() if key else "",
+            "total": len(entries),
+            "valid": submission.valid,
+            "bytes": sum(entry.stored_bytes + entry.result_bytes for entry in entries),
+        }
+        return json.dumps(header)
+
+    async def _submit_batch(self, header: str, submission: Submission) -> tuple[Outcome, str]:
+        notes = [json.dumps(submission.errors), json.dumps([warning.to_json() for warning in submission.warnings])]
+        for first, fields in submission.pieces():
+            outcome, batch_id = await self._scripts["submit_batch"](
+                args=[header, first, *(["", ""] if first else notes), *fields]
+            )
+            if outcome != "staged":
+                break
+        if outcome == "stored":
+            with suppress(RedisError):  # the batch is safe, and the workers finish a chore that is left
+                await self._finish_chores(batch_id)
+        return outcome, batch_id
+
+    async def _finish_chores(self, batch_id: str) -> None:
+        while await self._scripts["next_chore"](args=[batch_id]):
+            pass
 
     async def _repeats(self, submission: Submission, record_id: str) -> bool:
         """A fingerprint covers the defaults of its own release only, so where it differs the stored requests decide."""
@@ -105,8 +145,8 @@ class JobStore:
         ids = [record_id] if submission.kind == "job" else await self._redis.lrange(f"{key}:rows", 0, -1)
         if len(ids) != len(entries):
             return False
-        for start in range(0, len(ids), _COMPARED_AT_ONCE):
-            part, pipeline = slice(start, start + _COMPARED_AT_ONCE), self._redis.pipeline(transaction=False)
+        for start in range(0, len(ids), _ROWS_AT_ONCE):
+            part, pipeline = slice(start, start + _ROWS_AT_ONCE), self._redis.pipeline(transaction=False)
             for job_id in ids[part]:
                 pipeline.hmget(store.record_key("job", job_id), ["request", "label", "error"])
             pairs = zip(entries[part], await pipeline.execute(), strict=True)
@@ -116,6 +156,8 @@ class JobStore:
 
     async def get(self, owner: str, kind: Kind, record_id: str, wait: float = 0.0) -> Record | None:
         """Waits up to `wait` seconds for it to end, holding neither a thread nor a connection."""
+        if not _ID.fullmatch(record_id):
+            return None
         deadline = time.monotonic() + wait
         with self.end_watcher.watch(record_id) as ended:
             while True:
@@ -130,7 +172,11 @@ class JobStore:
                     await asyncio.wait_for(ended.wait(), min(left, _RECHECK_SECONDS))
 
     async def cancel(self, owner: str, kind: Kind, record_id: str) -> Record | None:
-        await self._cancel(args=[owner, record_id, kind], client=await self._connection_for(kind))
+        if not await self.get(owner, kind, record_id):
+            return None
+        await self._scripts["cancel"](args=[owner, record_id, kind])
+        if kind == "batch":
+            await self._finish_chores(record_id)
         record = await self.get(owner, kind, record_id)
         if record:
             log.info(f"{kind}_cancel_requested", **{f"{kind}_id": record_id}, owner=owner)
@@ -141,8 +187,17 @@ class JobStore:
     ) -> tuple[list[Record], str | None]:
         """Newest first, and the cursor of the next page. New jobs never shift a page."""
         top = f"({before}" if before else "+inf"
-        found = await self._redis.zrevrangebyscore(store.index_key(owner, status), top, "-inf", 0, limit + 1, True)
-        pipeline = self._redis.pipeline()
+        found = await self._redis.zrange(
+            store.index_key(owner, status),
+            top,
+            "-inf",
+            desc=True,
+            withscores=True,
+            byscore=True,
+            offset=0,
+            num=limit + 1,
+        )
+        pipeline = self._redis.pipeline(transaction=False)
         for job_id, _ in found[:limit]:
             pipeline.hgetall(store.record_key("job", job_id))
         records = [upgraded(record) for record in await pipeline.execute() if record]
@@ -151,11 +206,19 @@ class JobStore:
 
     async def rows(self, batch: Record, start: int, limit: int) -> list[Record]:
         key = store.record_key("batch", batch["id"]) + ":rows"
-        pipeline = self._redis.pipeline()
-        for job_id in await self._redis.lrange(key, start, start + limit - 1):
+        pipeline = self._redis.pipeline(transaction=False)
+        ids = await self._redis.lrange(key, start, start + limit - 1)
+        for job_id in ids:
             pipeline.hmget(store.record_key("job", job_id), list(ROW_FIELDS))
-        rows = [zip(ROW_FIELDS, values, strict=True) for values in await pipeline.execute() if values[0]]
-        return [upgraded({name: value for name, value in row if value is not None}) for row in rows]
+        found = [
+            dict(filter(itemgetter(1), zip(ROW_FIELDS, values, strict=True))) for values in await pipeline.execute()
+        ]
+        return [upgraded(row) if "format" in row else lost_row(job_id) for job_id, row in zip(ids, found, strict=True)]
+
+    async def readiness(self) -> Readiness:
+        """It runs as a script that writes, so it fails wherever claiming a job would."""
+        workers, full = await self._scripts["readiness"]()
+        return Readiness(workers, bool(full))
 
     async def stats(self) -> QueueStats:
         now, _ = await self._redis.time()

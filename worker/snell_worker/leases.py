@@ -1,4 +1,7 @@
-"""The workers' side of the store: claim a job, keep its lease, finish it or give it back."""
+"""The workers' side of the store: claim a job, keep its lease, finish it or give it back.
+
+A holder is the name of one pricing process.
+"""
 
 from typing import Literal, NamedTuple
 
@@ -18,38 +21,46 @@ class Claim(NamedTuple):
     """One attempt at a job."""
 
     job_id: str
-    attempt: int
     record: Record
+    waiting: int  # jobs behind it
+    workers: int
+
+
+class Answer(NamedTuple):
+    job_id: str
+    status: Literal["succeeded", "failed"]
+    document: str
 
 
 class Leases:
     def __init__(self, connection: Redis) -> None:
-        self.connection = connection
-        names = ("claim", "renew", "finish", "release", "check_in")
+        self._connection = connection
+        names = ("finish_and_claim", "renew", "release", "check_in")
         self._scripts = {name: connection.register_script(store.script(name)) for name in names}
 
-    def claim(self) -> Claim | None:
-        fields = [field.decode() for field in self._scripts["claim"](args=[LEASE_SECONDS])]
-        record = dict(zip(fields[::2], fields[1::2], strict=True))
-        return Claim(record["id"], int(record["attempts"]), record) if record else None
+    def finish_and_claim(self, holder: str, answer: Answer | None, wants_more: bool) -> tuple[bool, Claim | None]:
+        """Whether the answer was still wanted, and the next job. One call does both, to wait for the disk once."""
+        arguments: list[str | int] = [holder, LEASE_SECONDS, int(wants_more), *(answer or ())]
+        counted, waiting, workers, fields = self._scripts["finish_and_claim"](args=arguments)
+        texts = [field.decode(errors="replace") for field in fields]
+        record = dict(zip(texts[::2], texts[1::2], strict=True))
+        return bool(counted), Claim(record["id"], record, waiting, workers) if record else None
 
-    def renew(self, claim: Claim, progress: float | None = None) -> bool:
+    def renew(self, holder: str, job_id: str, progress: float) -> bool:
         """False once the job was cancelled, or given to another worker."""
-        fraction = [] if progress is None else [f"{progress:.4f}"]
-        return bool(self._scripts["renew"](args=[claim.job_id, claim.attempt, LEASE_SECONDS, *fraction]))
+        return bool(self._scripts["renew"](args=[holder, job_id, LEASE_SECONDS, f"{progress:.4f}"]))
 
-    def finish(self, claim: Claim, status: Literal["succeeded", "failed"], answer: str) -> bool:
-        return bool(self._scripts["finish"](args=[claim.job_id, claim.attempt, status, answer]))
+    def release(self, holder: str, cause: str | None) -> None:
+        """Of a process that has ended. With a `cause`, that counts against the job that it held."""
+        if released := self._scripts["release"](args=[holder, cause or "", MOST_LOSSES]):
+            log.warning("job_released", job_id=released[0].decode(), cause=cause, status=released[1].decode())
 
-    def release(self, claim: Claim, cause: str | None) -> None:
-        """Does nothing if the job has ended. With a `cause`, it counts against the job."""
-        if status := self._scripts["release"](args=[claim.job_id, claim.attempt, cause or "", MOST_LOSSES]):
-            log.warning("job_released", job_id=claim.job_id, cause=cause, status=status.decode())
-
-    def check_in(self, worker: str) -> None:
-        """Show that this worker is alive, and clear up after those that are not."""
-        for job_id, status in self._scripts["check_in"](args=[worker, LEASE_SECONDS, MOST_LOSSES]):
+    def check_in(self, worker: str, holder: str) -> bool:
+        """Show that this worker is alive, and clear up after those that are not. Returns whether more is to clear."""
+        more, retried = self._scripts["check_in"](args=[worker, holder, LEASE_SECONDS, MOST_LOSSES])
+        for job_id, status in retried:
             log.warning("job_lease_expired", job_id=job_id.decode(), status=status.decode())
+        return bool(more)
 
     def sign_off(self, worker: str) -> None:
-        self.connection.zrem(store.WORKERS, worker)
+        self._connection.zrem(store.WORKERS, worker)

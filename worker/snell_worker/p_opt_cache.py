@@ -1,7 +1,8 @@
 """Laguerre optima, shared through the store by all workers and across restarts."""
 
 import json
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 
 from redis import Redis, RedisError
 
@@ -15,12 +16,13 @@ _UNUSED_SECONDS = 90 * 86_400  # clients choose the shapes, so those never asked
 class POptCache:
     """Only a cache: when the store fails, the optimum is computed instead."""
 
-    def __init__(self, connection: Redis) -> None:
-        self._redis = connection
+    def __init__(self, connection: Redis, waiting: Callable[[], AbstractContextManager[object]] = nullcontext) -> None:
+        """`waiting` surrounds each call to the store."""
+        self._redis, self._waiting = connection, waiting
 
     def get(self, key: str) -> Optimum | None:
         optimum = None
-        with suppress(RedisError):
+        with suppress(RedisError), self._waiting():
             if stored := self._redis.getex(record_key("p_opt", key), ex=_UNUSED_SECONDS):
                 entry = json.loads(stored)
                 optimum = Optimum(entry["p_opt"], entry["relative_error"]) if entry["format"] == FORMAT else None
@@ -28,6 +30,6 @@ class POptCache:
         return optimum
 
     def put(self, key: str, optimum: Optimum) -> None:
-        with suppress(RedisError):
+        with suppress(RedisError), self._waiting():
             entry = json.dumps({"format": FORMAT, **optimum._asdict()})
             self._redis.set(record_key("p_opt", key), entry, ex=_UNUSED_SECONDS)

@@ -15,6 +15,9 @@ from snell.spec.request import Request, parse_request
 
 FORMAT = 1
 
+_RECORD_BYTES = 1_800  # a job's small fields and its places in the indexes
+_ALLOCATOR = 1.25  # the store rounds each value up by as much as this
+
 Record = Mapping[str, str]
 
 
@@ -28,14 +31,19 @@ class Entry(NamedTuple):
     request: str
     label: str
     error: str = ""
+    result_bytes: int = 0  # the most that its answer can take in the store
 
     @classmethod
     def of(cls, request: Request) -> "Entry":
-        return cls(request.model_dump_json(exclude_none=True), json.dumps(request.label))
+        return cls(request.model_dump_json(exclude_none=True), json.dumps(request.label), "", _result_bytes(request))
 
     @classmethod
     def invalid(cls, label: str | None, failure: Failure) -> "Entry":
         return cls("{}", json.dumps(label), json.dumps(failure.to_json()))
+
+    @property
+    def stored_bytes(self) -> int:
+        return _RECORD_BYTES + int(_ALLOCATOR * len(f"{self.request}{self.label}{self.error}".encode()))
 
     def repeats(self, request: str | None, label: str | None, error: str | None) -> bool:
         """Whether a stored job asked for the same, though its release had fewer fields or worded errors otherwise."""
@@ -47,6 +55,13 @@ class Entry(NamedTuple):
             return request == self.request or Entry.of(parse_request(json.loads(request))) == self
         except InvalidRequestError:
             return False
+
+
+def _result_bytes(request: Request) -> int:
+    terms = request.contract
+    per_date = 40 + 13 * (terms.schedule.step_dates() is not None) + 24 * (terms.type == "swing")
+    text = 2_000 + len(json.dumps(request.label)) + 100 * len(request.greeks) + per_date * len(terms.exercise_steps)
+    return int(_ALLOCATOR * text)
 
 
 def _pointers(failure: str) -> list[str]:
@@ -72,6 +87,12 @@ def job_document(record: Record) -> str:
 
 
 ROW_FIELDS = ("format", "id", "status", "label", "result", "error")
+
+
+def lost_row(job_id: str) -> Record:
+    """In the place of a row whose record was deleted, so that the others keep their places."""
+    failure = Failure(code="record_lost", message="The record of this row was deleted from the store; send it again")
+    return {"id": job_id, "status": "failed", "error": json.dumps(failure.to_json())}
 
 
 def row_document(index: int, record: Record) -> str:

@@ -1,124 +1,151 @@
-"""The rq worker. It warms the kernels once, then forks a child for each job."""
+"""A worker. It warms the kernels once, forks a pricing process, and looks after that and its lease."""
 
 import gc
-import json
+import math
 import os
+import select
 import signal
 import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from types import FrameType
-from typing import Any
+from typing import NoReturn
 
 import structlog
-from redis import Redis, RedisError
-from rq import Queue, Worker
-from rq.job import Job
-from rq.serializers import JSONSerializer
+from redis import RedisError
 
 from snell.pricing.warm_up import warm_up
 from snell.runtime.threads import pin_blas
-from snell_worker import store, task
-from snell_worker.leases import Claim, Leases
-from snell_worker.tickets import Tickets
+from snell_worker.connections import connect
+from snell_worker.leases import Leases
+from snell_worker.pricing_process import PricingProcess
+from snell_worker.status_board import StatusBoard
 
 NICENESS = 12  # polls and the store come before arithmetic
-_OVERRUN_SECONDS = 120  # past twice its max_seconds and this, a job has hung
-_CALL = JSONSerializer.dumps([f"{task.__name__}.{task.run.__name__}", None, [], {}])
+_TICK, _CHECK_IN_SECONDS = 0.1, 1.0
+_GRACE_SECONDS = 1.5  # for a process to leave a job that nobody wants
 
 log = structlog.get_logger()
 
 
-class Runner(Worker):
-    max_connection_wait_time = 1.0
+class _Child:
+    def __init__(self, url: str, threads: int | None) -> None:
+        self.holder, self.board = uuid.uuid4().hex, StatusBoard.shared()
+        self.blame: str | None = None
+        self.killed, self.unwanted_since = False, math.inf
+        (self._pipe, held_open), parent = os.pipe(), os.getpid()
+        self.pid = os.fork()
+        if self.pid == 0:
+            self._run(url, threads, parent)
+        os.close(held_open)
 
-    def __init__(self, connection: Redis, identity: str, threads: int | None) -> None:
-        self._leases, self._tickets = Leases(connection), Tickets(connection)
-        self._identity, self._threads = identity, threads
-        self._claim: Claim | None = None
-        self._cause: str | None = None
-        self._hung_at = self._checked_in_at = 0.0
-        self.stopping = False
-        super().__init__(
-            self._tickets.queue,
-            connection=connection,
-            serializer=JSONSerializer,
-            job_monitoring_interval=1,
-            worker_ttl=16,  # makes an idle worker wake each second
-            maintenance_interval=60,
-            log_job_description=False,
-        )
-
-    def execute_job(self, job: Job, queue: Queue) -> None:
-        claim = self._leases.claim()
-        if claim is None:
-            queue.intermediate_queue.remove(job.id)
-            job.delete()
-            return
-        self._claim, self._cause = claim, None
+    def _run(self, url: str, threads: int | None, parent: int) -> NoReturn:
         try:
-            self._hung_at = time.monotonic() + 2 * _time_limit(claim) + _OVERRUN_SECONDS
-            log.info("job_started", job_id=claim.job_id, attempt=claim.attempt)
-            self._tickets.top_up()
-            task.assignment = task.Assignment(self._leases, claim, self._threads, os.getpid())
-            job.data = _CALL  # whatever the ticket names is never imported
-            super().execute_job(job, queue)
+            for number in (signal.SIGINT, signal.SIGTERM):  # a terminal or systemd signals it too
+                signal.signal(number, signal.SIG_IGN)
+            os.nice(max(NICENESS - os.nice(0), 0))
+            PricingProcess(url, self.holder, threads, self.board, parent).run()
+            os._exit(0)
+        except BaseException:
+            log.exception("pricing_process_failed")
         finally:
-            if self.horse_pid:
-                self.kill_horse()
-                self.wait_for_horse()
-            self._leases.release(claim, self._cause)
+            os._exit(1)
 
-    def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
-        """rq calls this once a second, whether idle or busy, and several times around each job."""
-        due = time.monotonic() - self._checked_in_at > 0.5 and not self.is_horse
-        if due:
-            self._checked_in_at = time.monotonic()
-            self._leases.check_in(self._identity)
-            self._tickets.top_up()
-        if due or pipeline is not None:  # each write of its own would wait for the disk
-            super().heartbeat(timeout, pipeline)
+    def has_ended(self, within: float) -> bool:
+        return bool(select.select([self._pipe], [], [], within)[0])
 
-    def maintain_heartbeats(self, job: Job, execution: Any) -> None:
-        assert self._claim is not None
-        if time.monotonic() > self._hung_at:
-            self._cause = "it ran far past its max_seconds"
-            self.kill_horse()
-        with suppress(RedisError):  # the child works on through an outage
-            if not self._leases.renew(self._claim):
-                self.kill_horse()
-            super().maintain_heartbeats(job, execution)
+    def kill(self, blame: str | None) -> None:
+        if not self.killed:
+            self.killed, self.blame = True, blame
+            os.kill(self.pid, signal.SIGKILL)
 
-    def wait_for_horse(self) -> tuple[int | None, int | None, Any]:
-        pid, status, usage = super().wait_for_horse()
-        if status and not self.stopping and os.WIFSIGNALED(status):
-            self._cause = self._cause or f"its process was killed by {signal.Signals(os.WTERMSIG(status)).name}"
-        elif status and not self.stopping:
-            self._cause = f"its process exited with code {os.WEXITSTATUS(status)}"
-        return pid, status, usage
+    def reap(self) -> None:
+        killed, self.killed = self.killed, True
+        code = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+        os.close(self._pipe)
+        if code and not killed:
+            ending = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
+            self.blame = f"its process {ending}"
+            log.warning("pricing_process_lost", cause=self.blame)
 
-    def kill_horse(self, sig: signal.Signals = signal.SIGKILL) -> None:
-        # rq signals the child's process group, which is still ours until the child has set its own.
-        with suppress(ProcessLookupError):
-            os.kill(self.horse_pid, sig)
 
-    def request_stop(self, signum: int, frame: FrameType | None) -> None:
+class _Worker:
+    def __init__(self, url: str, threads: int | None) -> None:
+        self._url, self._threads = url, threads
+        self._name, self._leases = uuid.uuid4().hex, Leases(connect(url))
+        self._ended: list[_Child] = []  # whose jobs the store has yet to be told of
+        self._stop_at: float | None = None
+        self._check_in_at = 0.0
+        self._trouble, self._interrupted = "", False
+        self._child = _Child(url, threads)
+
+    def run(self) -> None:
+        signal.signal(signal.SIGINT, self._stop)
+        signal.signal(signal.SIGTERM, self._stop)
+        log.info("worker_warm", worker=self._name)
+        while True:
+            if self._child.has_ended(within=0.005 if self._check_in_at == 0 else _TICK):
+                self._child.reap()
+                self._ended.append(self._child)
+                if self._stop_at is not None:
+                    break
+                time.sleep(0 if self._child.board.ready else 1)  # one that cannot even start must not spin
+                self._child = _Child(self._url, self._threads)
+            self._watch(self._child)
+            self._tell_store(self._child)
+        with suppress(RedisError):
+            self._release_ended()
+            self._leases.sign_off(self._name)
+
+    def _stop(self, number: int, _: FrameType | None) -> None:
         """SIGTERM lets the running job finish. SIGINT puts it back in the queue."""
-        self.stopping = self._stop_requested = True
-        if signum == signal.SIGINT or self.get_state() != "busy":
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
-            signal.signal(signal.SIGTERM, signal.SIG_IGN)
-            raise SystemExit
+        self._stop_at = self._stop_at or time.monotonic()
+        self._child.board.stopping = True
+        if number == signal.SIGINT and self._child.board.serial:
+            self._child.kill(blame=None)
+        self._interrupted |= number == signal.SIGINT
 
-    def subscribe(self) -> None:
-        """rq's commands are not used, and its listener would be a thread to fork around."""
+    def _watch(self, child: _Child) -> None:
+        now, board = time.monotonic(), child.board
+        if now > board.hung_at:
+            child.kill(blame="it ran far past its max_seconds")
+        elif (
+            board.serial == board.unwanted and board.hung_at < math.inf and now > child.unwanted_since + _GRACE_SECONDS
+        ):
+            child.kill(blame=None)
+        elif self._stop_at is not None:
+            board.stopping = True
+            # An idle process leaves within a second, unless the store is out of reach.
+            if (self._interrupted or not board.serial) and now > self._stop_at + _GRACE_SECONDS:
+                child.kill(blame=None)
 
+    def _tell_store(self, child: _Child) -> None:
+        board = child.board
+        try:
+            self._release_ended()
+            serial, job_id, progress = board.serial, board.job_id.decode(), board.progress
+            current = serial and serial == board.serial and serial != board.unwanted
+            if current and not self._leases.renew(child.holder, job_id, progress):
+                board.unwanted, child.unwanted_since = serial, time.monotonic()
+            if board.ready and time.monotonic() >= self._check_in_at:
+                more = self._leases.check_in(self._name, child.holder)
+                self._check_in_at = 0.0 if more else time.monotonic() + _CHECK_IN_SECONDS
+                self._note_trouble("")
+        except RedisError as error:
+            self._check_in_at = time.monotonic()
+            self._note_trouble(str(error))
 
-def _time_limit(claim: Claim) -> float:
-    with suppress(ValueError, LookupError, TypeError):  # the child reports what is wrong with the record
-        return float(json.loads(claim.record["request"])["method"]["max_seconds"])
-    return 0.0
+    def _release_ended(self) -> None:
+        while self._ended:
+            self._leases.release(self._ended[0].holder, self._ended[0].blame)
+            self._ended.pop(0)
+
+    def _note_trouble(self, cause: str) -> None:
+        """Once, and not at every try."""
+        if cause != self._trouble:
+            (log.warning if cause else log.info)("store_unavailable" if cause else "store_available", cause=cause)
+        self._trouble = cause
 
 
 def work(url: str, threads: int | None, on_compile: Callable[[], object]) -> None:
@@ -126,21 +153,5 @@ def work(url: str, threads: int | None, on_compile: Callable[[], object]) -> Non
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # an exception would be lost inside the compiler
     pin_blas()
     warm_up(on_compile)
-    os.nice(max(NICENESS - os.nice(0), 0))
-    gc.freeze()  # or each child's collector would touch, and so copy, the parent's pages
-    connection, identity = store.connect(url), uuid.uuid4().hex
-    leases = Leases(connection)
-    log.info("worker_warm", worker=identity)
-    runner: Runner | None = None
-    try:
-        while not (runner and runner.stopping):
-            try:
-                leases.check_in(identity)  # works in a full store too, and may be what frees it
-                runner = Runner(connection, identity, threads)
-                runner.work()
-            except RedisError as error:
-                log.warning("store_unavailable", cause=str(error))
-            time.sleep(0 if runner and runner.stopping else 0.5)
-    finally:
-        with suppress(RedisError):
-            leases.sign_off(identity)
+    gc.freeze()  # or the child's collector would touch, and so copy, the parent's pages
+    _Worker(url, threads).run()

@@ -1,19 +1,27 @@
-"""Connections to the store, its key names and its scripts."""
+"""The store's key names and its scripts."""
 
+from functools import cache
 from importlib.resources import files
-from typing import Any
-
-import redis
-import redis.asyncio
-from redis.backoff import NoBackoff
 
 WAITING = "snell:waiting"
 LEASES = "snell:leases"
 WORKERS = "snell:workers"
 METRICS = "snell:metrics"
 ENDED_CHANNEL = "snell:ended"
+QUEUE, TICKET = "snell", "snell-ticket"  # rq's queue, and the id of the one rq job that every entry in it names
 
-_TIMEOUT = 2.0
+_LIBRARIES = {
+    "submit_job": ["admission"],
+    "submit_batch": ["admission"],
+    "readiness": ["admission"],
+    "cancel": ["chores"],
+    "next_chore": ["chores"],
+    "finish_and_claim": ["holding"],
+    "renew": ["holding"],
+    "release": ["holding"],
+    "check_in": ["holding", "chores"],
+}
+_STOP_IF_REFUSED = "if #refused > 0 then return redis.error_reply('NOPERM The store denies ' .. describe(refused)) end"
 
 
 def record_key(kind: str, record_id: str) -> str:
@@ -25,22 +33,13 @@ def index_key(owner: str, status: str | None) -> str:
 
 
 def script(name: str) -> str:
-    """Scripts run even when the store is out of memory: `submit` checks for itself, and the others free it."""
-    folder = files("snell_worker") / "scripts"
-    return "\n".join(["#!lua flags=allow-oom", *((folder / f"{part}.lua").read_text() for part in ("common", name))])
+    """Scripts run even when the store is out of memory: admission checks for itself, and the others need to."""
+    if name == "probe":
+        return "\n".join(["#!lua flags=no-writes,allow-stale", _lua("guard"), _lua(name)])
+    parts = map(_lua, ["common", *_LIBRARIES[name], name])
+    return "\n".join(["#!lua flags=allow-oom", _lua("guard"), _STOP_IF_REFUSED, *parts])
 
 
-def _options(retry: Any, patience: float = _TIMEOUT) -> dict[str, Any]:
-    # One immediate retry replaces a connection that went stale when the store restarted.
-    once = retry(NoBackoff(), 1, supported_errors=(redis.ConnectionError,))
-    return {"socket_timeout": patience, "socket_connect_timeout": _TIMEOUT / 2, "retry": once}
-
-
-def connect(url: str) -> redis.Redis:
-    return redis.Redis.from_url(url, **_options(redis.retry.Retry))
-
-
-def connect_async(url: str, patience: float = _TIMEOUT) -> redis.asyncio.Redis:
-    options = _options(redis.asyncio.retry.Retry, patience) | {"decode_responses": True}
-    pool = redis.asyncio.BlockingConnectionPool.from_url(url, max_connections=64, timeout=_TIMEOUT, **options)
-    return redis.asyncio.Redis.from_pool(pool)
+@cache
+def _lua(name: str) -> str:
+    return (files("snell_worker") / "scripts" / f"{name}.lua").read_text()

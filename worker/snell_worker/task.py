@@ -1,74 +1,41 @@
-"""What runs in the forked child: price one job and store its answer."""
+"""Prices one claimed job."""
 
 import json
-import os
-import time
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Literal, NamedTuple
 
 import structlog
-from redis import RedisError
 
 from snell.errors import InvalidRequestError
+from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.pricing.pricer import price_request
 from snell.spec.jobs import Failure
 from snell.spec.request import parse_request
-from snell_worker.leases import Claim, Leases
-from snell_worker.p_opt_cache import POptCache
+from snell_worker.leases import Answer, Claim
 from snell_worker.records import NewerFormatError, upgraded
 
-_REPORT_SECONDS = 0.1
 
-
-class _AbandonedError(Exception):
+class UnwantedError(Exception):
     """Nobody wants this attempt's answer any more."""
 
 
-class Assignment(NamedTuple):
-    leases: Leases
-    claim: Claim
-    threads: int | None
-    parent: int
-
-
-assignment: Assignment | None = None  # a ticket names no job, so the worker sets this before it forks
-
-
-def run() -> None:
-    assert assignment is not None
-    leases, claim, threads, parent = assignment
-    log = structlog.get_logger().bind(job_id=claim.job_id, batch_id=claim.record.get("batch_id"), attempt=claim.attempt)
-    started = reported = time.monotonic()
-
-    def report(fraction: float) -> None:
-        nonlocal reported
-        if time.monotonic() - reported < _REPORT_SECONDS:
-            return
-        with suppress(RedisError):  # the work goes on through an outage
-            if os.getppid() != parent or not leases.renew(claim, min(fraction, 0.99)):
-                raise _AbandonedError
-        reported = time.monotonic()
-
-    status: Literal["succeeded", "failed"] = "failed"
+def answer_for(claim: Claim, threads: int, report: Callable[[float], None], cache: OptimumCache) -> Answer | None:
+    """None if `report` raised `UnwantedError`."""
     try:
         request = parse_request(json.loads(upgraded(claim.record)["request"]))
-        result = price_request(request, threads=threads, progress=report, cache=POptCache(leases.connection))
-        status, answer = "succeeded", result.model_dump_json(exclude_none=True)
-    except _AbandonedError:
-        log.info("job_abandoned")
-        return
+        result = price_request(request, threads=threads, progress=report, cache=cache)
+    except UnwantedError:
+        return None
     except Exception as error:
-        log.exception("job_raised")
-        answer = json.dumps(failure_of(error).to_json())
+        structlog.get_logger().exception("job_raised", job_id=claim.job_id)
+        return Answer(claim.job_id, "failed", json.dumps(failure_of(error).to_json()))
+    return Answer(claim.job_id, "succeeded", result.model_dump_json(exclude_none=True))
 
-    while os.getppid() == parent:
-        try:
-            stored = leases.finish(claim, status, answer)
-        except RedisError:
-            time.sleep(0.5)
-        else:
-            log.info(f"job_{status}" if stored else "job_abandoned", seconds=round(time.monotonic() - started, 3))
-            return
+
+def time_limit(claim: Claim) -> float:
+    with suppress(ValueError, LookupError, TypeError):  # pricing reports what is wrong with the record
+        return float(json.loads(claim.record["request"])["method"]["max_seconds"])
+    return 0.0
 
 
 def failure_of(error: Exception) -> Failure:

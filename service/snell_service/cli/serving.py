@@ -70,7 +70,11 @@ def _api_options(command: Command) -> Command:
     return command
 
 
-_threads = _option("--threads", "Threads for each job.  [default: every core]", type=click.IntRange(1, 1_024))
+_threads = _option(
+    "--threads",
+    "Threads for each job.  [default: every core, shared out when jobs wait]",
+    type=click.IntRange(1, 1_024),
+)
 _store_url = _option("--redis-url", "The Redis or Valkey server, version 7 or later.", required=True)
 
 
@@ -99,11 +103,7 @@ def serve(
     if redis_url and (data_dir or store_mib):
         raise click.UsageError("--data-dir and --store-mib are for the embedded store; drop them or --redis-url")
     _start_role("supervisor", redis_url)
-    store = None
-    if redis_url:
-        _check_store(redis_url)
-    else:
-        store = EmbeddedStore(data_dir or platformdirs.user_data_path("snell"), store_mib or 2_048)
+    store = None if redis_url else EmbeddedStore(data_dir or platformdirs.user_data_path("snell"), store_mib or 2_048)
     listener = _listen(host, port, passed_on["allow_no_keys"])
     passed_on["redis_url"] = store.url if store else redis_url
     settings = {_variable(name): str(value) for name, value in passed_on.items() if value is not None}
@@ -143,38 +143,23 @@ def worker(redis_url: str, threads: int | None) -> None:
 def _start_role(role: str, redis_url: str | None) -> None:
     from snell_service.children import follow_supervisor
     from snell_service.logs import configure_logs
-    from snell_worker.store import connect
+    from snell_worker.connections import connect
+    from snell_worker.requirements import check_store, warn_unless_durable
 
     try:
-        if redis_url is not None:
-            connect(redis_url).connection_pool.make_connection()
+        connection = None if redis_url is None else connect(redis_url)
         configure_logs(role, redis_url)
     except (ValueError, TypeError):  # their messages may quote a part of the password
         raise click.UsageError(
-            "--redis-url must look like redis://:PASSWORD@HOST:6379/0, with the password percent-encoded"
+            "--redis-url must look like redis://:PASSWORD@HOST:6379/0 or redis+sentinel://:PASSWORD@HOST,HOST/SERVICE, "
+            "with the password percent-encoded"
         ) from None
     follow_supervisor()
-
-
-def _check_store(url: str) -> None:
-    """A store that is merely down may come back, so that is only a warning."""
-    import structlog
-    from redis import AuthenticationError, RedisError
-
-    from snell_worker.store import connect
-
-    log = structlog.get_logger()
-    try:
-        with connect(url) as store:
-            if int(str(store.info("server")["redis_version"]).split(".")[0]) < 7:
-                raise SnellError("The store is too old; use Redis or Valkey 7 or later")
-            wanted = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
-            if store.config_get(*wanted) != wanted:
-                log.warning("store_may_lose_jobs", advice="set " + ", ".join(map(" ".join, wanted.items())))
-    except AuthenticationError:
-        raise SnellError("The store refused the password in --redis-url") from None
-    except RedisError as error:
-        log.warning("store_not_checked", cause=str(error))
+    if connection is not None:
+        with connection:
+            check_store(connection, *(["api", "worker"] if role == "supervisor" else [role]))
+            if role == "supervisor":
+                warn_unless_durable(connection)
 
 
 def _listed(text: str) -> tuple[str, ...]:

@@ -60,6 +60,10 @@ async def read_request(request: Request) -> spec.Request:
 
 async def accept(caller: Caller, submission: Submission, key: str | None, wait: float) -> Response:
     owner, job_store = caller
+    if submission.valid > job_store.most_waiting:
+        raise invalid(
+            "/requests", f"The batch can never fit the queue depth limit of {job_store.most_waiting:,}; split it"
+        )
     outcome, record_id = await job_store.submit(owner, submission, key)
     if outcome == "key_reused":
         raise invalid("/header/Idempotency-Key", "This Idempotency-Key was used with a different body; use a new key")
@@ -68,6 +72,10 @@ async def accept(caller: Caller, submission: Submission, key: str | None, wait: 
         raise ProblemError(429, detail, {"Retry-After": "2"})
     if outcome == "store_full":
         raise ProblemError(503, "The job store is full; try again later", {"Retry-After": "5"})
+    if outcome == "too_large":
+        raise invalid("", "With its results this would not fit even in an empty store; split it, or enlarge the store")
+    if outcome == "interrupted":
+        raise ProblemError(503, "The job store lost a part of the batch, and kept none; send it again", RETRY_SOON)
     record = await job_store.get(owner, submission.kind, record_id, wait)
     response = answer(submission.kind, record)
     response.headers["Location"] = f"{_ROUTES[submission.kind]}/{record_id}"

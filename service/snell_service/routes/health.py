@@ -24,9 +24,13 @@ async def alive() -> dict[str, str]:
 
 @router.get("/readyz", responses=documented(503))
 async def ready(request: Request) -> dict[str, str | int]:
-    """The store answers, and a worker with warm kernels is present."""
-    if not (workers := (await request.app.state.job_store.stats()).workers):
-        raise ProblemError(503, "No worker is ready yet. A first start compiles the kernels", RETRY_SOON)
+    """A job can be stored, and a worker with warm kernels can claim it. If not, `detail` says why."""
+    workers, full = await request.app.state.job_store.readiness()
+    if full:
+        raise ProblemError(503, "The job store is full. Results can be read, but no new job can start", RETRY_SOON)
+    if not workers:
+        detail = "No worker is ready. A first start compiles the kernels; otherwise the workers' logs say why"
+        raise ProblemError(503, detail, RETRY_SOON)
     return {"status": "ready", "workers": workers}
 
 
@@ -50,12 +54,14 @@ class _Metrics(Collector):
         yield GaugeMetricFamily("snell_queue_depth", "Jobs waiting for a worker", waiting)
         yield GaugeMetricFamily("snell_jobs_running", "Jobs being priced", running)
         yield GaugeMetricFamily("snell_workers", "Warm workers", workers)
+        yield GaugeMetricFamily("snell_reserved_bytes", "Store memory kept for results", counters.get("reserved", 0))
         outcomes = CounterMetricFamily("snell_jobs", "Jobs ended", labels=["status"])
         for status in sorted(ENDED):
             outcomes.add_metric([status], counters.get(f"ended:{status}", 0))
         yield outcomes
         for name, counter, meaning in (
             ("snell_attempts_lost", "lost", "Attempts that lost their worker"),
+            ("snell_records_lost", "orphans", "Open jobs whose record was deleted"),
             ("snell_p_opt_cache_hits", "p_opt:hit", "Laguerre scales found in the cache"),
             ("snell_p_opt_cache_misses", "p_opt:miss", "Laguerre scales computed"),
         ):

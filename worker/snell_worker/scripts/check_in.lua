@@ -1,28 +1,38 @@
--- Retries jobs whose lease ran out, and deletes what is past retention. Returns the jobs' ids and new statuses.
-local worker, lease, most_losses = unpack(ARGV)
-redis.call('ZADD', 'snell:workers', now + lease, worker)
-redis.call('ZREMRANGEBYSCORE', 'snell:workers', '-inf', stamp)
+-- Shows that a worker is alive, retries jobs whose lease ran out, and does some of the work that nobody else will.
+-- Returns whether more of that is due, and the retried jobs' ids and new statuses.
+local worker, holder, lease, most_losses = unpack(ARGV)
+local SILENCE, ABANDONED = 2.5, 3 -- seconds
+
+-- If no worker got through for a while, the store was out of reach. Leases do not run during that time.
+local latest = redis.call('ZRANGE', WORKERS, -1, -1, 'WITHSCORES')[2]
+if latest and now - (latest - lease) > SILENCE then
+  for _, id in ipairs(redis.call('ZRANGE', LEASES, latest - lease, '+inf', 'BYSCORE')) do
+    redis.call('ZADD', LEASES, now + lease, id)
+  end
+end
+redis.call('ZADD', WORKERS, now + lease, worker)
+redis.call('ZREMRANGEBYSCORE', WORKERS, '-inf', stamp)
+redis.call('EXPIRE', 'rq:worker:' .. holder, 60) -- rq's own heartbeat stops while its process is pricing
 
 local retried = {}
-for _, id in ipairs(redis.call('ZRANGEBYSCORE', LEASES, '-inf', stamp)) do
-  table.insert(retried, { id, retry(id, 'the worker stopped answering', most_losses) })
-end
-
-local deleted = 0
-local function delete(key)
-  local record = read(key, 'id', 'owner', 'status', 'idempotency_key')
-  if record.status then
-    redis.call('ZREM', index_key(record.owner, 'all'), record.id)
-    redis.call('ZREM', index_key(record.owner, record.status), record.id)
+for _, id in ipairs(redis.call('ZRANGE', LEASES, '-inf', stamp, 'BYSCORE', 'LIMIT', 0, ROWS_AT_ONCE)) do
+  local job = read(job_key(id), 'status', 'owner', 'sequence')
+  if not is_whole(job) then
+    drop_orphan(id, 'running')
+  elseif job.status == 'running' then
+    table.insert(retried, { id, retry(id, 'the worker stopped answering', most_losses) })
+  else
+    redis.call('ZREM', LEASES, id)
   end
-  if record.idempotency_key then redis.call('DEL', record.idempotency_key) end
-  redis.call('DEL', key, key .. ':rows')
-  deleted = deleted + 1
 end
-for _, key in ipairs(redis.call('ZRANGEBYSCORE', EXPIRY, '-inf', stamp, 'LIMIT', 0, 1000)) do
-  if deleted >= 1000 then break end -- the store serves nobody else while a script runs
-  for _, row in ipairs(redis.call('LRANGE', key .. ':rows', 0, -1)) do delete(job_key(row)) end
-  delete(key)
-  redis.call('ZREM', EXPIRY, key)
+issue_tickets()
+
+if redis.call('EXISTS', WAITING, LEASES, STAGED, CHORES) == 0 then
+  -- Nothing is open, so whatever these still hold was left by a deleted record or an earlier release's worker.
+  redis.call('HDEL', METRICS, 'reserved')
+  redis.call('DEL', HOLDERS)
 end
-return retried
+local abandoned = redis.call('ZRANGE', CHORES, '-inf', now - ABANDONED, 'BYSCORE', 'LIMIT', 0, 1)[1]
+local more = abandoned and do_chore(abandoned)
+if more then redis.call('ZADD', CHORES, 0, abandoned) end
+return { (more or delete_expired()) and 1 or 0, retried }

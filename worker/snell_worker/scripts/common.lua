@@ -1,7 +1,10 @@
 -- Shared by every script. Each change of state is one script, so a crash never leaves half of one.
 -- docs/operations.md lists the keys.
-local WAITING, LEASES, EXPIRY, METRICS = 'snell:waiting', 'snell:leases', 'snell:expiry', 'snell:metrics'
+local WAITING, LEASES, HOLDERS, WORKERS = 'snell:waiting', 'snell:leases', 'snell:holders', 'snell:workers'
+local EXPIRY, METRICS, STAGED, CHORES = 'snell:expiry', 'snell:metrics', 'snell:staged', 'snell:chores'
+local TICKETS, TICKET, ENDED = 'rq:queue:snell', 'snell-ticket', 'snell:ended'
 local BATCH_RANK = 1e15 -- batch rows queue from here up, behind every single job
+local ROWS_AT_ONCE = 200 -- the store serves nobody else while a script runs
 local BUCKETS = { 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800 }
 
 local clock = redis.call('TIME') -- the store's, so that the hosts' clocks need not agree
@@ -12,72 +15,81 @@ local function job_key(id) return 'snell:job:' .. id end
 local function batch_key(id) return 'snell:batch:' .. id end
 local function index_key(owner, status) return 'snell:index:' .. owner .. ':' .. status end
 local function has_ended(status) return status ~= 'queued' and status ~= 'running' end
+local function whole(number) return string.format('%.0f', number) end
 
+-- A row's id is its batch's with the row's number at the end, so even a deleted row can be traced.
+local function row_id(batch, row) return batch:sub(1, 24) .. string.format('%08x', row) end
+
+-- A record that is missing, or is not a hash, has no fields.
 local function read(key, ...)
   local names, record = { ... }, {}
-  for position, value in ipairs(redis.call('HMGET', key, ...)) do record[names[position]] = value end
+  for position, value in ipairs(redis.pcall('HMGET', key, ...)) do record[names[position]] = value end
   return record
 end
 
-local function observe(name, seconds)
+local function is_whole(job) return job.status and job.owner and tonumber(job.sequence) end
+
+local function observe(name, since)
+  local seconds = now - (tonumber(since) or now)
   redis.call('HINCRBYFLOAT', METRICS, name .. ':sum', seconds)
-  redis.call('HINCRBY', METRICS, name .. ':le:+Inf', 1)
+  local first = redis.call('HINCRBY', METRICS, name .. ':le:+Inf', 1) == 1
   for _, bound in ipairs(BUCKETS) do
-    redis.call('HINCRBY', METRICS, name .. ':le:' .. bound, seconds <= bound and 1 or 0)
+    if first or seconds <= bound then redis.call('HINCRBY', METRICS, name .. ':le:' .. bound, seconds <= bound and 1 or 0) end
   end
+end
+
+-- Waiting requests also look once a second, so a lost announcement only delays them.
+local function announce(id) redis.pcall('PUBLISH', ENDED, id) end
+
+-- One ticket for each worker that has a job to take.
+local function issue_tickets()
+  local wanted = math.min(redis.call('ZCARD', WAITING), math.max(redis.call('ZCARD', WORKERS), 1))
+  for _ = redis.call('LLEN', TICKETS) + 1, wanted do redis.call('RPUSH', TICKETS, TICKET) end
+end
+
+local function reserve(bytes)
+  if bytes and tonumber(bytes) ~= 0 then redis.call('HINCRBY', METRICS, 'reserved', whole(bytes)) end
 end
 
 local function close(key, id)
   redis.call('HSET', key, 'finished_at', stamp)
-  redis.call('ZADD', EXPIRY, now + redis.call('HGET', key, 'retention'), key)
-  redis.call('PUBLISH', 'snell:ended', id)
+  redis.call('ZADD', EXPIRY, now + (tonumber(read(key, 'retention').retention) or 0), key)
+  announce(id)
 end
 
 -- Sets a job's status and keeps every index in step. A batch's rows are kept as long as the batch.
 local function move(id, status)
   local key = job_key(id)
-  local job = read(key, 'status', 'owner', 'sequence', 'batch_id')
+  local job = read(key, 'status', 'owner', 'sequence', 'batch_id', 'reserved')
   redis.call('HSET', key, 'status', status)
   redis.call('ZADD', index_key(job.owner, status), job.sequence, id)
-  if job.status then redis.call('ZREM', index_key(job.owner, job.status), id) end
-  if job.status == 'queued' then redis.call('ZREM', WAITING, id) end
-  if job.status == 'running' then redis.call('ZREM', LEASES, id) end
-  local batch = job.batch_id and batch_key(job.batch_id)
+  redis.call('ZREM', index_key(job.owner, job.status), id)
+  redis.call('ZREM', job.status == 'queued' and WAITING or LEASES, id)
+  local batch = job.batch_id and read(batch_key(job.batch_id), 'open').open and batch_key(job.batch_id)
   if batch then
     redis.call('HINCRBY', batch, status, 1)
-    if job.status then redis.call('HINCRBY', batch, job.status, -1) end
+    redis.call('HINCRBY', batch, job.status, -1)
   end
   if not has_ended(status) then return end
   redis.call('HINCRBY', METRICS, 'ended:' .. status, 1)
+  reserve(-(job.reserved or 0))
   if not batch then return close(key, id) end
   redis.call('HSET', key, 'finished_at', stamp)
-  redis.call('PUBLISH', 'snell:ended', id)
+  announce(id)
   if redis.call('HINCRBY', batch, 'open', -1) == 0 then close(batch, job.batch_id) end
 end
 
--- Whether this attempt still owns the job. One that was cancelled or retried elsewhere may write nothing.
-local function holds(id, attempt)
-  local job = read(job_key(id), 'status', 'attempts')
-  return job.status == 'running' and job.attempts == attempt
-end
-
--- Puts a running job back at the front. `cause` is set if the job may itself be to blame.
-local function retry(id, cause, most_losses)
-  local key = job_key(id)
-  if cause ~= '' then
-    redis.call('HINCRBY', METRICS, 'lost', 1)
-    local losses = redis.call('HINCRBY', key, 'losses', 1)
-    if losses >= tonumber(most_losses) then
-      local message = 'The job lost its worker ' .. losses .. ' times, so it is not tried again. The last time, '
-        .. cause .. '. It may need more memory than the worker has: try fewer training_paths.'
-      redis.call('HSET', key, 'error', cjson.encode({ code = 'worker_lost', message = message }))
-      move(id, 'failed')
-      return 'failed'
-    end
-  end
-  redis.call('HSET', key, 'progress', 0)
-  redis.call('HDEL', key, 'started_at')
-  move(id, 'queued')
-  redis.call('ZADD', WAITING, 0, id)
-  return 'queued'
+-- Forgets a job whose record was deleted or damaged. A row is put back as failed, so that its batch can end.
+local function drop_orphan(id, status)
+  redis.call('ZREM', status == 'queued' and WAITING or LEASES, id)
+  redis.call('DEL', job_key(id))
+  redis.call('HINCRBY', METRICS, 'orphans', 1)
+  local batch_id, row = row_id(id, 0), tonumber(id:sub(25), 16)
+  local batch = read(batch_key(batch_id), 'owner', 'format', 'created_at', 'retention', 'first_sequence')
+  if not (batch.owner and batch.first_sequence and row) then return end
+  local failure = { code = 'record_lost', message = 'The record of this row was deleted from the store; send it again' }
+  redis.call('HSET', job_key(id), 'format', batch.format, 'id', id, 'owner', batch.owner, 'batch_id', batch_id,
+    'created_at', batch.created_at, 'retention', batch.retention, 'sequence', whole(batch.first_sequence + row),
+    'status', status, 'progress', 0, 'attempts', 0, 'request', '{}', 'error', cjson.encode(failure))
+  move(id, 'failed')
 end

@@ -1,0 +1,148 @@
+"""The worker's child: an rq worker that prices job after job, claiming them one at a time.
+
+rq's queue holds tickets, each good for whatever is then waiting. Jobs and their order live in Snell's own
+records, so single jobs overtake batches on one queue, and a lost or spare ticket harms nothing.
+"""
+
+import itertools
+import math
+import os
+import resource
+import socket
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from types import FrameType
+from typing import Any
+
+import structlog
+from redis import Redis, RedisError
+from rq import Queue, SimpleWorker
+from rq.exceptions import StopRequested
+from rq.job import Job
+from rq.serializers import JSONSerializer
+from rq.utils import now
+from rq.worker_registration import clean_worker_registry
+
+from snell.pricing.warm_up import rehearse
+from snell.runtime.clock import uncounted
+from snell.runtime.threads import available_cores
+from snell_worker import store, task
+from snell_worker.connections import connect
+from snell_worker.leases import Answer, Claim, Leases
+from snell_worker.p_opt_cache import POptCache
+from snell_worker.status_board import StatusBoard
+
+_OVERRUN_SECONDS = 120  # past twice its max_seconds and this, a job has hung
+_RETRY_SECONDS = 0.5
+_CACHE_PATIENCE = 0.25
+_MOST_KEPT_BYTES = 2**30  # a process that has grown past this makes way for a fresh one
+# No ticket's function is ever called here. Workers of 0.1 call it, and may still be running during an upgrade.
+_RELEASED_FUNCTION = "worker.task.run"
+
+log = structlog.get_logger()
+
+
+class PricingProcess:
+    def __init__(self, url: str, holder: str, threads: int | None, board: StatusBoard, parent: int) -> None:
+        self._url, self._holder, self._threads, self._board, self._parent = url, holder, threads, board, parent
+        self._leases = Leases(connect(url))
+        self._cache = POptCache(connect(url, _CACHE_PATIENCE), waiting=uncounted)
+        self._cores, self._serials = available_cores(), itertools.count(1)
+
+    @property
+    def stopping(self) -> bool:
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1_024)
+        return self._board.stopping or os.getppid() != self._parent or peak > _MOST_KEPT_BYTES
+
+    def run(self) -> None:
+        """Until it is told to stop, through any outage of the store."""
+        rehearse()  # a forked process first has to copy the pages that it writes
+        self._board.ready = True
+        while not self.stopping:
+            # This needs none of rq's own writes, which a full store refuses.
+            self.drain()
+            with suppress(RedisError), connect(self._url) as connection:
+                _TicketWorker(connection, self._holder, self.drain, lambda: self.stopping).work()
+            time.sleep(0 if self.stopping else _RETRY_SECONDS)
+
+    def drain(self) -> None:
+        """Price jobs until none is waiting."""
+        _, claim = self._exchange(None)
+        while claim:
+            started, entry = time.monotonic(), log.bind(job_id=claim.job_id, batch_id=claim.record.get("batch_id"))
+            self._board.post(next(self._serials), claim.job_id, started + 2 * task.time_limit(claim) + _OVERRUN_SECONDS)
+            threads = self._threads_for(claim)
+            entry.info("job_started", attempt=int(claim.record["attempts"]), threads=threads, pid=os.getpid())
+            answer = task.answer_for(claim, threads, self._report, self._cache)
+            self._board.hung_at, seconds = math.inf, round(time.monotonic() - started, 3)
+            counted, claim = self._exchange(answer)
+            entry.info(f"job_{answer.status}" if answer and counted else "job_abandoned", seconds=seconds)
+        self._board.serial = 0
+
+    def _threads_for(self, claim: Claim) -> int:
+        """When every worker has work, threads would only fight over the cores."""
+        return self._threads or max(self._cores // (max(claim.workers, 1) if claim.waiting else 1), 1)
+
+    def _report(self, fraction: float) -> None:
+        self._board.progress = min(fraction, 0.99)
+        if self._board.unwanted == self._board.serial or os.getppid() != self._parent:
+            raise task.UnwantedError
+
+    def _exchange(self, answer: Answer | None) -> tuple[bool, Claim | None]:
+        """Tried until it gets through: a call that timed out may have claimed a job all the same."""
+        while os.getppid() == self._parent:
+            try:
+                return self._leases.finish_and_claim(self._holder, answer, not self.stopping)
+            except RedisError:  # the parent logs the outage
+                time.sleep(_RETRY_SECONDS)
+        return False, None
+
+
+class _TicketWorker(SimpleWorker):
+    """Waits for a ticket, and then calls `drain`."""
+
+    connection_timeout = 3  # so that a dead primary is soon left
+    max_connection_wait_time = 1.0
+    last_cleaned_at: Any
+
+    def __init__(self, connection: Redis, name: str, drain: Callable[[], None], stopping: Callable[[], bool]) -> None:
+        self._drain, self._stopping = drain, stopping
+        self._beaten_at = 0.0
+        queue = Queue(store.QUEUE, connection=connection, serializer=JSONSerializer)
+        self._ticket = queue.create_job(_RELEASED_FUNCTION, job_id=store.TICKET, timeout=-1, result_ttl=0)
+        # With this time to live, an idle worker wakes each second.
+        options: dict[str, Any] = {"worker_ttl": 16, "prepare_for_work": False}
+        super().__init__(queue, name, connection=connection, serializer=JSONSerializer, **options)
+        self.hostname, self.pid = socket.gethostname(), os.getpid()  # rq would also ask for the right to list clients
+        connection.delete(self.key)  # left by this process's last connection
+        self._ticket.save()  # fails in a full store or on a replica, before rq would log a traceback
+
+    def execute_job(self, job: Job, queue: Queue) -> None:
+        self._drain()
+        queue.intermediate_queue.remove(job.id)
+        if job.id != store.TICKET:
+            self.connection.delete(job.key)
+
+    def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
+        """rq calls this once a second, and several times around each ticket. Each write would wait for the disk."""
+        if self._stopping():
+            raise StopRequested
+        if time.monotonic() - self._beaten_at > 0.9:
+            self._beaten_at = time.monotonic()
+            with self.connection.pipeline(transaction=False) as writes:
+                self._ticket.save(writes)
+                super().heartbeat(timeout, writes)
+                writes.execute()
+
+    def request_stop(self, signum: int, frame: FrameType | None) -> None:
+        """The parent decides what a signal means."""
+
+    def run_maintenance_tasks(self) -> None:
+        """Tickets never enter rq's registries of jobs, so only that of workers needs cleaning."""
+        clean_worker_registry(self.queues[0])
+        self.last_cleaned_at = now()
+
+    def subscribe(self) -> None:
+        """rq's commands are not used."""

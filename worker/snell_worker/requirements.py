@@ -1,0 +1,78 @@
+"""What Snell needs of its store. Every role checks it at start, so that nothing fails later, half done."""
+
+import structlog
+from redis import AuthenticationError, Redis, RedisError, ResponseError
+from redis.exceptions import NoPermissionError
+
+from snell.errors import SnellError
+from snell_worker import store
+
+_ANNOUNCE = [f"PUBLISH {store.ENDED_CHANNEL} 0"]
+# Beside the scripts' own commands, which scripts/guard.lua lists.
+COMMANDS = {
+    "api": [*_ANNOUNCE, f"SUBSCRIBE {store.ENDED_CHANNEL}", "GETEX snell:p_opt:0"],
+    "worker": [
+        *_ANNOUNCE,
+        "GETEX snell:p_opt:0",
+        "MULTI",
+        "EXEC",
+        "BLMOVE rq:queue:snell rq:queue:snell:intermediate LEFT RIGHT 0",
+        "LREM rq:queue:snell:intermediate 0 0",
+        "HSET rq:job:0 0 0",
+        "HEXISTS rq:worker:0 0",
+        "SADD rq:workers 0",
+        "SREM rq:workers 0",
+        "SMEMBERS rq:workers:snell",
+    ],
+}
+_DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
+
+log = structlog.get_logger()
+
+
+def check_store(connection: Redis, *roles: str) -> None:
+    """A store that is merely down may come back, so that is only a warning."""
+    try:
+        _check_kind(connection)
+        if denied := denied_commands(connection, *roles):
+            raise _denial(denied)
+    except AuthenticationError:
+        raise SnellError("The store refused the user or the password in --redis-url") from None
+    except NoPermissionError as error:
+        raise _denial(f"what Snell must do first ({error})") from None
+    except RedisError as error:
+        log.warning("store_not_checked", cause=str(error))
+
+
+def denied_commands(connection: Redis, *roles: str) -> str:
+    commands = dict.fromkeys(command for role in roles for command in COMMANDS[role])
+    probe = connection.script_load(store.script("probe"))
+    return str(connection.evalsha(probe, 0, *commands).decode())
+
+
+def warn_unless_durable(connection: Redis) -> None:
+    advice = "set " + ", ".join(map(" ".join, _DURABLE.items()))
+    try:
+        if connection.config_get(*_DURABLE) != _DURABLE:
+            log.warning("store_may_lose_jobs", advice=advice)
+    except RedisError as error:  # the least ACL leaves CONFIG out
+        log.warning("store_durability_not_checked", cause=str(error), advice=advice)
+
+
+def _check_kind(connection: Redis) -> None:
+    try:
+        facts = connection.info()
+    except NoPermissionError:
+        raise _denial("INFO, which tells how full it is") from None
+    except ResponseError as error:
+        raise SnellError(f"The store cannot be used: {error}") from None
+    if facts.get("cluster_enabled"):
+        raise SnellError("The store is a cluster, which cannot run Snell's scripts; use one server, or Sentinel")
+    if "sentinel" in (facts.get("redis_mode"), facts.get("server_mode")):
+        raise SnellError("That address is a Sentinel; write --redis-url as redis+sentinel://HOST:26379/SERVICE")
+    if int(str(facts["redis_version"]).split(".")[0]) < 7:
+        raise SnellError("The store is too old; use Redis or Valkey 7 or later")
+
+
+def _denial(what: str) -> SnellError:
+    return SnellError(f"The store denies {what}. Give the user the ACL in docs/operations.md, channel included")

@@ -1,0 +1,87 @@
+-- Work on a batch that is too long for one script. The API sees it through; if the API dies, the workers do.
+local function rows_from(key, done) return redis.call('LRANGE', key .. ':rows', done, done + ROWS_AT_ONCE - 1) end
+
+local function list_rows(key, batch)
+  local rows, rank = rows_from(key, tonumber(batch.listed)), tonumber(batch.rank)
+  for _, id in ipairs(rows) do
+    local job = read(job_key(id), 'status', 'owner', 'sequence')
+    if is_whole(job) then
+      redis.call('ZADD', index_key(job.owner, 'all'), job.sequence, id)
+      redis.call('ZADD', index_key(job.owner, job.status), job.sequence, id)
+    end
+    if job.status == 'queued' or not job.status then -- invalid rows take no turn
+      rank = rank + 1
+      redis.call('ZADD', WAITING, whole(rank), id)
+    end
+  end
+  redis.call('HSET', key, 'listed', batch.listed + #rows, 'rank', whole(rank))
+  if #rows < ROWS_AT_ONCE then redis.call('HDEL', key, 'listed', 'rank') end
+  issue_tickets()
+end
+
+local function cancel_job(id)
+  local job = read(job_key(id), 'status', 'owner', 'sequence')
+  if is_whole(job) then
+    if not has_ended(job.status) then move(id, 'cancelled') end
+  elseif redis.call('ZSCORE', WAITING, id) then
+    drop_orphan(id, 'queued')
+  end
+end
+
+local function cancel_rows(key, batch)
+  local rows = rows_from(key, tonumber(batch.swept))
+  for _, id in ipairs(rows) do cancel_job(id) end
+  redis.call('HSET', key, 'swept', batch.swept + #rows)
+  if #rows < ROWS_AT_ONCE then redis.call('HDEL', key, 'swept') end
+end
+
+-- Does the next piece. Returns whether there was one.
+local function do_chore(id)
+  local key = batch_key(id)
+  local batch = read(key, 'listed', 'rank', 'swept')
+  if batch.listed then
+    list_rows(key, batch)
+  elseif batch.swept then
+    cancel_rows(key, batch)
+  else
+    redis.call('ZREM', CHORES, id)
+    return false
+  end
+  redis.call('ZADD', CHORES, now, id)
+  return true
+end
+
+local function delete(key)
+  local record = read(key, 'id', 'owner', 'status', 'idempotency_key', 'reserved', 'finished_at')
+  if record.status and record.owner and record.id then
+    redis.call('ZREM', index_key(record.owner, 'all'), record.id)
+    redis.call('ZREM', index_key(record.owner, record.status), record.id)
+  end
+  if not record.finished_at then reserve(-(record.reserved or 0)) end -- of a batch that was never accepted
+  if record.idempotency_key then redis.call('DEL', record.idempotency_key) end
+  redis.call('DEL', key)
+end
+
+-- Deletes some of what is past retention. Returns whether more may be due.
+local function delete_expired()
+  local left = ROWS_AT_ONCE
+  for _, key in ipairs(redis.call('ZRANGE', EXPIRY, '-inf', stamp, 'BYSCORE', 'LIMIT', 0, left)) do
+    local rows = redis.call('LPOP', key .. ':rows', left) or {}
+    for _, row in ipairs(rows) do delete(job_key(row)) end
+    left = left - #rows
+    if redis.call('LLEN', key .. ':rows') > 0 then
+      -- It is gone for its owner from the first piece on.
+      local memo = read(key, 'idempotency_key').idempotency_key
+      if memo then redis.call('DEL', memo) end
+      redis.call('HSET', key, 'deleting', 1)
+      redis.call('HDEL', key, 'owner', 'idempotency_key')
+      return true
+    end
+    delete(key)
+    redis.call('ZREM', STAGED, key:sub(#batch_key('') + 1))
+    redis.call('ZREM', EXPIRY, key)
+    left = left - 1
+    if left <= 0 then return true end
+  end
+  return false
+end

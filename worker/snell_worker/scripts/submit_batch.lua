@@ -1,0 +1,48 @@
+-- Stores a batch, a few rows a call. Until its last call it has no owner, so nobody sees it, and it is set to expire.
+-- So it is accepted whole or not at all. Any call can be repeated. Returns an outcome and an id.
+local new, first, errors, warnings = cjson.decode(ARGV[1]), tonumber(ARGV[2]), ARGV[3], ARGV[4]
+local FIRST_ROW, ROW, PATIENCE = 5, 5, 60 -- each row is a request, a label, an error, its bytes and its result's
+local key = batch_key(new.id)
+local batch = read(key, 'owner', 'first_sequence', 'deleting')
+if batch.owner then return { 'stored', new.id } end
+
+if not batch.first_sequence and first == 0 then
+  local answer = earlier(new) or refusal(new)
+  if answer then return answer end
+  batch.first_sequence = whole(redis.call('INCRBY', 'snell:sequence', new.total) - new.total)
+  redis.call('HSET', key, 'format', new.format, 'id', new.id, 'created_at', stamp, 'retention', new.retention,
+    'first_sequence', batch.first_sequence, 'reserved', whole(new.bytes), 'errors', errors, 'warnings', warnings)
+  reserve(new.bytes)
+  redis.call('ZADD', STAGED, 0, new.id)
+end
+local stored = redis.call('LLEN', key .. ':rows')
+if batch.deleting or not batch.first_sequence or stored < first then return { 'interrupted', '' } end
+redis.call('ZADD', EXPIRY, now + PATIENCE, key)
+
+for row = stored + 1, first + (#ARGV - FIRST_ROW + 1) / ROW do
+  local start, id = FIRST_ROW + (row - first - 1) * ROW, row_id(new.id, row)
+  local request, label, failure, bytes, reserved = unpack(ARGV, start, start + ROW - 1)
+  write_job(new, id, batch.first_sequence + row, request, label, reserved)
+  redis.call('HSET', job_key(id), 'batch_id', new.id)
+  if failure ~= '' then redis.call('HSET', job_key(id), 'status', 'failed', 'error', failure, 'finished_at', stamp) end
+  stored = redis.call('RPUSH', key .. ':rows', id)
+  redis.call('HINCRBY', key, 'reserved', whole(-bytes - reserved)) -- the row now holds its own
+  reserve(-bytes)
+end
+if stored < new.total then return { 'staged', '' } end
+
+local answer = earlier(new) or (queue_is_full('batch', new.valid, new.most_waiting) and { 'queue_full', '' })
+if answer then -- another submission got there while this one was being stored
+  redis.call('ZADD', EXPIRY, 0, key)
+  return answer
+end
+-- A new batch starts level with the row now at the front, so that batches take turns.
+local rank = redis.call('ZRANGE', WAITING, BATCH_RANK, '+inf', 'BYSCORE', 'LIMIT', 0, 1, 'WITHSCORES')[2] or BATCH_RANK
+redis.call('HSET', key, 'owner', new.owner, 'total', new.total, 'open', new.valid, 'queued', new.valid,
+  'failed', new.total - new.valid, 'rank', whole(rank), 'listed', 0)
+redis.call('HINCRBY', METRICS, 'ended:failed', new.total - new.valid)
+redis.call('ZREM', EXPIRY, key)
+redis.call('ZREM', STAGED, new.id)
+redis.call('ZADD', CHORES, now, new.id)
+remember(new, key)
+return { 'stored', new.id }

@@ -66,6 +66,8 @@ def _vanillas() -> Iterator[Known]:
         ("put", 100, _Market(10, 1, 0.3)),
         ("put", 97, _Market(0.02, 5, 0.08)),
         ("call", 120, _Market(5, 10, 1.0, 0.03)),
+        ("put", 100, _Market(5, 4, 2.5)),
+        ("call", 100, _Market(0.7, 1, 0.8)),
     ):
         value = closed_forms.black_scholes(right, 100, strike, market.years, _RATE, *market[2:])
         yield market.known("European", _exact(value), type="vanilla", right=right, strike=strike, exercise=_EUROPEAN)

@@ -24,7 +24,9 @@ class RedisServer:
         command = ["redis-server", str(own / "conf"), *["--sentinel"] * sentinel]
         self.process = subprocess.Popen(command, cwd=own, stdout=subprocess.DEVNULL)
         self.url = f"redis://127.0.0.1:{self.port}/0"
-        self.admin: Any = redis.Redis(port=self.port, host="127.0.0.1", decode_responses=True, retry=redis.retry.Retry(NoBackoff(), 1))
+        self.admin: Any = redis.Redis(
+            port=self.port, host="127.0.0.1", decode_responses=True, retry=redis.retry.Retry(NoBackoff(), 1)
+        )
         until(self._answers)
 
     def _answers(self) -> bool:

@@ -1,5 +1,6 @@
 """What the engine knows of a contract: what it pays, and when."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,7 @@ class Contract:
     payoff: Linear
     average: Average | None = None
     volume = 1.0
+    jumps_on: Sequence[int] = ()  # dates on which a tiny move of a price can change the terms
     remembered: tuple[int, ...] = ()  # rows that depend on fixings which have left the window
 
     def __init__(self, terms: Terms, market: Market) -> None:

@@ -14,6 +14,7 @@ _TOUCH = 1e-12  # an average that equals a level must not miss it by a rounding
 class ResetWarrant(Warrant):
     def __init__(self, terms: spec.ResetWarrant, market: Market) -> None:
         super().__init__(terms, market)
+        self.jumps_on = self.resets
         self.levels = -np.sort(-terms.sign * np.array(terms.levels)) / market.unit
 
     def reset(self, strike: Doubles, lowest: Doubles) -> Doubles:

@@ -38,12 +38,12 @@ def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> 
     policy = Policy(scheme, [None] * (steps + 1), draw)
 
     def look(step: int, paths: Paths) -> View:
-        return problem.view(step, paths, scheme.state, scheme.control.nodes if step else NO_NODES)
+        return problem.view(step, paths, scheme.state, scheme.control.nodes(step) if step else NO_NODES)
 
     def simulate(start: int) -> _Block:
         runtime.clock.check()
         paths = draw.simulate(problem, start, scheme.state.dispersion)
-        if scheme.control.nodes is NO_NODES:
+        if not scheme.control.most_nodes:
             paths.forget_shocks()
         return _Block(start, paths, look(steps, paths), np.zeros((problem.choices[-1].next_levels, paths.count)))
 

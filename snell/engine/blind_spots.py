@@ -7,7 +7,10 @@ from snell.engine.bounds import Bracket, Mean, Measurement
 from snell.engine.problem import Problem
 from snell.spec.result import STANDARD_ERRORS
 
-FEW_EXERCISES = 100  # below this, a sample variance is not to be trusted
+
+def _few(exercises: float, measurement: Measurement) -> bool:
+    """Too few for a sample variance to be trusted, unless they are a fair share of a small run."""
+    return exercises < min(100, measurement.paths / 10)
 
 
 class Moneyness(NamedTuple):
@@ -29,11 +32,11 @@ class BlindSpots:
 
     def rarely_pays(self, measurement: Measurement) -> bool:
         """Whether few paths would have paid, had none been tilted toward the money."""
-        return self._moneyness.typical > 0 and not self.today and measurement.exercises.sum() < FEW_EXERCISES
+        return self._moneyness.typical > 0 and not self.today and _few(measurement.exercises.sum(), measurement)
 
     def unseen(self, measurement: Measurement) -> float:
         """How much value could lie on paths that the sample missed."""
-        if measurement.paying >= FEW_EXERCISES:
+        if not _few(measurement.paying, measurement):
             return 0.0
         (_, ceiling, typical), tilt = self._moneyness, measurement.draw.tilt
         # An event unseen in n draws is rarer than 3 in n.

@@ -40,10 +40,10 @@ def run_forward(
     if martingale.looks_back:
         before, _ = policy.apply(0, choices[0], problem.view(0, paths, state, NO_NODES), paths)
     for step, choice in enumerate(choices):
-        if step == 0 or (martingale.nodes is NO_NODES and not choice.exercisable):
+        if step == 0 or not (martingale.most_nodes or choice.exercisable):
             continue
         check()
-        view = problem.view(step, paths, state, martingale.nodes)
+        view = problem.view(step, paths, state, martingale.nodes(step))
         now, exercise = policy.apply(step, choice, view, paths)
         increments, chances = martingale.increments(before, now), view.likelihood * paths.weights
         count, exercises[step], going = follow_policy(choice, exercise, view.reward, increments, chances, tally)

@@ -1,5 +1,6 @@
 """Martingales built from the fitted value. Each has mean zero however poor the fit is."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,15 +8,17 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from snell.arrays import Doubles, Singles
 from snell.engine.interpolation import rule_of
-from snell.engine.kinks import AtNodes, add_increments
+from snell.engine.kinks import NODE_COUNTS, AtNodes, add_increments
 from snell.engine.problem import View
-from snell.engine.rights import Choice, blend_in_fit
+from snell.engine.rights import Choice, add_fitted_value
+from snell.engine.segments import add_segment_increments, segments_of
 from snell.models.drivers import NO_NODES, Nodes
 
 
 class Valuation(NamedTuple):
     """The fit, applied to one block at one step."""
 
+    step: int
     view: View
     fitted: Singles  # [targets, points, paths], per unit of numeraire: continuation values come first
     choice: Choice
@@ -24,15 +27,18 @@ class Valuation(NamedTuple):
     def value_at(self, point: int) -> Doubles:
         """In money, [levels, paths]."""
         values, view = np.zeros((self.choice.levels, len(self.view.reward))), self.view
-        blend_in_fit(self.choice, view.points.intrinsic, self.fitted, point, view.worth, 1.0, values)
+        add_fitted_value(self.choice, view.points.intrinsic, self.fitted, point, view.worth[point], 0.0, values)
         return values
 
 
 class Martingale:
     """The zero martingale: plain Monte Carlo, with no upper bound."""
 
-    nodes = NO_NODES
+    mean_nodes, most_nodes = 0.0, 0
     looks_back = False  # whether an increment reads the valuation of the step before
+
+    def nodes(self, step: int) -> Nodes:
+        return NO_NODES
 
     def targets(self, cash: Doubles, now: Valuation) -> Doubles:
         """What to regress at the step before, given what the policy collects from this one on."""
@@ -43,35 +49,59 @@ class Martingale:
         return np.empty((0, 0))
 
 
+class Sampling(NamedTuple):
+    """How a step's shocks are tried. A count in `NODE_COUNTS` gets polynomials, and a larger one straight lines."""
+
+    nodes_per_shock: tuple[int, ...]
+    across: int = 1  # a shock's increment is ideally of the value averaged over the next shock; so many nodes do that
+
+
+class _Line(NamedTuple):
+    shock: int
+    nodes: int
+    share: float  # of the shock's increment
+
+
+@cache
+def _lay_out(sampling: Sampling) -> tuple[Nodes, list[_Line]]:
+    lines, values, following = [], [], []
+    for shock, count in enumerate(sampling.nodes_per_shock):
+        others, shares = hermegauss(sampling.across if shock + 1 < len(sampling.nodes_per_shock) else 1)
+        lines += [_Line(shock, count, share) for share in (shares / shares.sum()).tolist()]
+        values.append(np.tile((rule_of if count in NODE_COUNTS else segments_of)(count).nodes, len(others)))
+        following.append(np.repeat(others, count))
+    return Nodes.of(*values)._replace(following=np.concatenate(following)), lines
+
+
 class OneStep(Martingale):
     """The fitted value is interpolated in each shock, and the interpolant's exact mean subtracted."""
 
-    def __init__(self, nodes_per_shock: list[int], across: int = 1, trust: float = 0.0) -> None:
-        """A shock's increment is ideally of the value averaged over the next shock. `across` nodes do that.
+    def __init__(self, by_step: list[Sampling], trust: float) -> None:
+        """A regression's target is `trust` times the next step's fitted value, and the rest what the path collects.
 
-        A regression's target is `trust` times the next step's fitted value, and for the rest what the path goes on
-        to collect. The first alone lets the fit's errors pile up, and the second alone is noisier.
+        The first alone lets the fit's errors pile up, and the second alone is noisier.
         """
-        self._trust = trust
-        self._lines: list[tuple[int, int, float]] = []  # the shock, its nodes, and their share of its increment
-        values, following = [], []
-        for shock, count in enumerate(nodes_per_shock):
-            others, shares = hermegauss(across if shock + 1 < len(nodes_per_shock) else 1)
-            self._lines += [(shock, count, share) for share in (shares / shares.sum()).tolist()]
-            values.append(np.tile(rule_of(count).nodes, len(others)))
-            following.append(np.repeat(others, count))
-        self.nodes = Nodes.of(*values)._replace(following=np.concatenate(following))
+        self._steps, self._trust = [_lay_out(sampling) for sampling in by_step], trust
+        counts = [len(nodes.values) for nodes, _ in self._steps]
+        self.mean_nodes, self.most_nodes = sum(counts) / len(counts), max(counts)
+
+    def nodes(self, step: int) -> Nodes:
+        return self._steps[step][0]
 
     def targets(self, cash: Doubles, now: Valuation) -> Doubles:
-        blend_in_fit(now.choice, now.view.points.intrinsic, now.fitted, -1, now.view.worth, self._trust, cash)
+        weights = self._trust * now.view.worth[-1]
+        add_fitted_value(now.choice, now.view.points.intrinsic, now.fitted, -1, weights, 1 - self._trust, cash)
         cash -= self.increments(None, now)  # the same mean with far less noise, so few paths train well
         return cash
 
     def increments(self, before: Valuation | None, now: Valuation) -> Doubles:
         view, out, first = now.view, np.zeros((now.choice.levels, now.shocks.shape[1])), 0
-        for shock, count, share in self._lines:
+        for shock, count, share in self._steps[now.step][1]:
             at_nodes = AtNodes(view.worth, view.points.intrinsic, now.fitted, first, count, share)
-            add_increments(now.choice, at_nodes, now.shocks[shock], out)
+            if count in NODE_COUNTS:
+                add_increments(now.choice, at_nodes, now.shocks[shock], out)
+            else:
+                add_segment_increments(segments_of(count), now.choice, at_nodes, now.shocks[shock], out)
             first += count
         return out
 
@@ -84,10 +114,13 @@ class RegressionLater(Martingale):
     the past, so their coefficients come from the same factorisation as the continuation value.
     """
 
-    looks_back = True
+    mean_nodes, most_nodes, looks_back = 1.0, 1, True
 
     def __init__(self, shocks: int) -> None:
-        self.nodes = Nodes.of(np.zeros(1), *[np.empty(0)] * (shocks - 1))
+        self._no_shock = Nodes.of(np.zeros(1), *[np.empty(0)] * (shocks - 1))
+
+    def nodes(self, step: int) -> Nodes:
+        return self._no_shock
 
     def targets(self, cash: Doubles, now: Valuation) -> Doubles:
         # The value under no shock was known a step ago, so subtracting it only removes noise.

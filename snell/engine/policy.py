@@ -90,4 +90,4 @@ class Policy:
         else:
             fitted = np.zeros((1, *view.worth.shape), np.float32)
         exercise = decide(choice, view.points.intrinsic, fitted)
-        return Valuation(view, fitted, choice, paths.shocks[step]), exercise
+        return Valuation(step, view, fitted, choice, paths.shocks[step]), exercise

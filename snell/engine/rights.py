@@ -91,18 +91,19 @@ def _decide(choice: Choice, intrinsic: Singles, continuation: Singles, out: Flag
 
 
 @kernel
-def blend_in_fit(
-    choice: Choice, intrinsic: Singles, continuation: Singles, point: int, worth: Doubles, share: float, out: Doubles
+def add_fitted_value(
+    choice: Choice, intrinsic: Singles, continuation: Singles, point: int, weights: Doubles, kept: float, out: Doubles
 ) -> None:
-    """Replace `share` of `out`, [levels, paths], by the fitted value of the better choice at one point."""
-    barred, unit = np.float32(0.0 if choice.exercisable else -np.inf), worth[point]
+    """Set `out`, [levels, paths], to `kept` times itself plus `weights` times the better choice at one point."""
+    barred = np.float32(0.0 if choice.exercisable else -np.inf)
     for row in range(choice.levels):
         hold, hold_floor, hold_cap = outcome(choice, choice.lowest + row, len(continuation))
         after, after_floor, after_cap = outcome(choice, choice.lowest + row + 1, len(continuation))
         paid, held, left, value = intrinsic[point], continuation[hold, point], continuation[after, point], out[row]
         for path in range(len(paid)):
             taken = barred + paid[path] + min(max(left[path], after_floor), after_cap)
-            value[path] += share * (unit[path] * max(taken, min(max(held[path], hold_floor), hold_cap)) - value[path])
+            better = max(taken, min(max(held[path], hold_floor), hold_cap))
+            value[path] = kept * value[path] + weights[path] * better
 
 
 @kernel

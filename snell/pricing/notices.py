@@ -61,7 +61,7 @@ def _why_too_wide(request: Request, problem: Problem, solution: Solution) -> str
     """The cause, and only such remedies as would work."""
     method, bracket, remedies = request.method, solution.bracket, []
     times, paths = bracket.width / solution.target, solution.paths_wanted
-    noisy = bracket.gap.value < 0.8 * solution.target
+    noisy = bracket.gap.value < max(0.8 * solution.target, 2 * bracket.gap.error)
     cause = "sampling noise" if noisy else "the gap between the bounds, which more pricing paths would not close"
     cost = cost_of(problem, solution.policy.scheme)
     seconds = 2 * (solution.policy.draw.paths * cost.training + paths * cost.pricing) + method.max_seconds

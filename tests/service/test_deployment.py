@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import string
 import subprocess
 import sys

@@ -119,3 +119,22 @@ def test_heavy_tails_that_cannot_be_tamed_are_flagged():
 
 def test_a_volatility_that_looks_like_a_percentage_is_flagged():
     assert "volatility_looks_like_percentage" in codes(snell.price(request(model={"volatility": 30}, method=FEW)))
+
+
+@pytest.mark.parametrize(("volatility", "years", "steps"), [(2.5, 5, 4), (2.9, 10, 3), (2, 2, 1), (1, 5, 1)])
+def test_steps_too_long_for_a_polynomial(volatility, years, steps):
+    terms = {"right": "put", "years": years, "steps": steps, "exercise": {"style": "european"}}
+    result = snell.price(request("vanilla", model={"volatility": volatility}, **terms))
+    assert_prices(result, closed_forms.black_scholes("put", 100, 100, years, 0.05, volatility))
+    assert result.run.pricing_paths < 20_000
+
+
+def test_a_volatility_that_goes_quiet():
+    curve = {"times": [0.1, 1], "values": [0.2 * 10**0.5, 0.2 + 1e-12]}
+    result = snell.price(request("vanilla", strike=120, years=1, steps=10, model={"volatility": curve}))
+    assert_prices(result, closed_forms.black_scholes("call", 100, 120, 1, 0.05, 0.2))
+    assert result.run.pricing_paths < 20_000
+
+
+def test_a_small_run_at_the_money_is_not_taken_for_a_rare_exercise():
+    assert codes(snell.price(request("vanilla", right="put", method={"pricing_paths": 150}))) == []

@@ -1,5 +1,7 @@
 """One shock's martingale increment, against quadrature."""
 
+from functools import partial
+
 import numba
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from scipy import special, stats
 from snell.engine.interpolation import rule_of
 from snell.engine.kinks import NODE_COUNTS, AtNodes, add_increments
 from snell.engine.rights import Choice
+from snell.engine.segments import add_segment_increments, segments_of
 from snell.runtime import elementary
 
 SHOCKS = np.arange(-9 * 2**14, 9 * 2**14 + 1) / 2**14
@@ -25,11 +28,12 @@ def increments(choice, paid, held):
 
     at = AtNodes(np.ones((len(paid), len(SHOCKS))), on_every_path(paid), on_every_path(held), 0, len(paid), 1.0)
     out = np.zeros((choice.levels, len(SHOCKS)))
-    add_increments(choice, at, SHOCKS.astype(np.float32), out)
+    add = add_increments if len(paid) in NODE_COUNTS else partial(add_segment_increments, segments_of(len(paid)))
+    add(choice, at, SHOCKS.astype(np.float32), out)
     return out
 
 
-@COUNTS
+@pytest.mark.parametrize("count", [*NODE_COUNTS, 11, 53])
 @pytest.mark.parametrize("choice", [OPTION, SWING, SWING._replace(exercisable=False, levels=3, next_lowest=0)])
 def test_the_mean_is_zero_for_any_values_with_any_number_of_crossings(count, choice):
     noise = np.random.default_rng(count)

@@ -8,10 +8,10 @@ import redis
 import rq
 
 from benchmarks.server import until
+from snell.runtime.threads import available_cores
 from snell.spec.request import parse_request
 from snell_worker.job_store import JobStore, Submission
 from snell_worker.records import Entry
-from snell.runtime.threads import available_cores
 from tests.cases import ENDLESS, QUICK
 from tests.worker.helpers import busy, finished, submit_batch
 

@@ -1,14 +1,11 @@
 """Nothing accepted is lost, whatever is killed."""
 
-import json
 import signal
 import subprocess
-from functools import cache
 
 import pytest
 import redis
 
-import snell
 from benchmarks.server import free_port, is_running, until
 from snell_worker.leases import MOST_LOSSES
 from tests.cases import ENDLESS, QUICK, SLOW, request

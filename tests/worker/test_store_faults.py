@@ -89,9 +89,17 @@ def test_deleted_and_damaged_records_block_nothing(serve):
     connection.set(f"snell:job:{damaged}", "not a hash")
     with_workers(server, 1)
     assert server.job(sound, wait=30)["status"] == "succeeded"
-    assert {name: count for name, count in finished(server, batch)["counts"].items() if count} == {"succeeded": 3, "failed": 1}
+    assert {name: count for name, count in finished(server, batch)["counts"].items() if count} == {
+        "succeeded": 3,
+        "failed": 1,
+    }
     connection.delete(f"snell:job:{ids[0]}")
-    assert [row["label"] or row["error"]["code"] for row in rows_of(server, batch)] == ["record_lost", "record_lost", "2", "3"]
+    assert [row["label"] or row["error"]["code"] for row in rows_of(server, batch)] == [
+        "record_lost",
+        "record_lost",
+        "2",
+        "3",
+    ]
 
     busy(server, running := server.submit(ENDLESS))
     connection.delete(f"snell:job:{running}")
@@ -101,7 +109,9 @@ def test_deleted_and_damaged_records_block_nothing(serve):
 
 def test_a_frozen_store_delays_no_pricing_and_costs_no_attempt(serve, store):
     server, frozen = serve("--redis-url", store.url), LEASE_SECONDS + 4
-    short = server.submit(request(method={"training_paths": 1_024, "pricing_paths": 200_000, "max_seconds": frozen - 2}))
+    short = server.submit(
+        request(method={"training_paths": 1_024, "pricing_paths": 200_000, "max_seconds": frozen - 2})
+    )
     long = server.submit(ENDLESS)
     busy(server, long)
     store.freeze(frozen)
@@ -162,7 +172,10 @@ def refusal(role, url):
 
 def test_a_cluster_and_a_bare_sentinel_are_named(tmp_path):
     needs_redis()
-    with RedisServer(tmp_path, "cluster-enabled yes", f"cluster-port {free_port()}") as cluster, RedisServer(tmp_path, sentinel=True) as sentinel:
+    with (
+        RedisServer(tmp_path, "cluster-enabled yes", f"cluster-port {free_port()}") as cluster,
+        RedisServer(tmp_path, sentinel=True) as sentinel,
+    ):
         assert "cluster" in refusal("worker", cluster.url)
         assert "redis+sentinel://" in refusal("api", sentinel.url)
 

@@ -31,7 +31,7 @@ def cost_of(problem: Problem, scheme: Scheme) -> Cost:
 
     def step(martingale: Martingale) -> float:
         per_point = 4 * problem.market.shocks + 0.16 * layout.rows + levels * (0.025 * layout.size + 3)
-        return 80 + 0.04 * edges * layout.size + per_point * (len(martingale.nodes.values) + 1)
+        return 80 + 0.04 * edges * layout.size + per_point * (martingale.mean_nodes + 1)
 
     regression = layout.size * (2 + 0.025 * layout.size + 0.05 * levels)
     nanoseconds = step(scheme.control) + regression, step(scheme.martingale), step(Martingale())

@@ -15,7 +15,7 @@ def draw_for(setup: Setup, scheme: Scheme, method: Method, purpose: Purpose, att
     market, training = setup.problem.market, purpose is Purpose.TRAINING
     martingale = scheme.control if training else scheme.martingale
     levels = max(choice.levels for choice in setup.problem.choices)
-    numbers = (len(martingale.nodes.values) + 1) * (6 + levels) + 4 * levels + 2 * scheme.basis.layout.size
+    numbers = (martingale.most_nodes + 1) * (6 + levels) + 4 * levels + 2 * scheme.basis.layout.size
     # Threads take turns in the interpreter, so with little to do in each step, one block is quicker than two.
     shared = paths * cost_of(setup.problem, scheme).pricing > _WORTH_SHARING * (market.steps + 1)
     size = block_size(paths, market.steps, numbers, least_blocks=2 if shared else 1)

@@ -2,22 +2,47 @@
 
 from snell.contracts.base import Contract
 from snell.engine.kinks import NODE_COUNTS
-from snell.engine.martingales import Martingale, OneStep, RegressionLater
+from snell.engine.martingales import Martingale, OneStep, RegressionLater, Sampling
 from snell.spec.method import Method
+
+_LONG_STEP, _QUIET_NEXT = 0.5, 0.35
+_MANY_PATHS = 65_536
 
 
 def martingale_for(contract: Contract, method: Method, sharpness: int) -> Martingale:
     """`sharpness` runs from 0 to 3. More nodes pay only once the fit is good enough for their error to show."""
-    market, terms = contract.market, contract.terms
+    market = contract.market
     if method.dual == "regression_later":
         return RegressionLater(market.shocks)
+    smooth, rough = (
+        _smooth(contract, sharpness),
+        Sampling((53,) if market.shocks == 1 else (31, *[11] * (market.shocks - 1))),
+    )
+    if (method.training_paths or 0) > _MANY_PATHS:  # every training path keeps a step's nodes in memory
+        rough = Sampling(tuple(max(count // 3, 3) | 1 for count in rough.nodes_per_shock))
+    return OneStep(
+        [rough if each else smooth for each in _rough_steps(contract)], trust=min(10 / max(market.steps, 1), 0.15)
+    )
+
+
+def _smooth(contract: Contract, sharpness: int) -> Sampling:
+    market, terms = contract.market, contract.terms
     # The value bends over about this many steps' worth of shocks, so the more, the smoother it is in one.
     bend = terms.span if terms.floating and terms.span else min(market.steps / 4, terms.span or market.steps)
     rank = sum(bend < steps for steps in (100, 40, 20, 2.5)) + sharpness // 2
     first = NODE_COUNTS[min(rank, len(NODE_COUNTS) - 1)]
-    trust = min(10 / max(market.steps, 1), 0.15)
     if market.shocks == 1:
-        return OneStep([first], trust=trust)
+        return Sampling((first,))
     others = min(first, 3 if sharpness == 0 else 5 if sharpness < 3 else 7)
     first = min(max(first, 4), 5 if sharpness < 2 else 7)
-    return OneStep([first] + [others] * (market.shocks - 1), across=min(1 + sharpness, 3), trust=trust)
+    return Sampling((first, *[others] * (market.shocks - 1)), across=min(1 + sharpness, 3))
+
+
+def _rough_steps(contract: Contract) -> list[bool]:
+    """Where the value is far from a polynomial in the shock, even apart from the kink of exercise."""
+    market = contract.market
+    deviation = market.factors.deviation.max(axis=0)
+    rough = deviation > _LONG_STEP
+    rough[:-1] |= deviation[1:] < _QUIET_NEXT * deviation[:-1]  # too little is left to smooth the next step's kink
+    rough[market.timeline.step_of[list(contract.jumps_on)]] = True
+    return [bool(each) for each in rough]

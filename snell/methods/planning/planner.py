@@ -72,7 +72,7 @@ class Planner:
 
     def solve(self) -> Solution:
         given, policy = self._method.pricing_paths, self._first_policy()
-        run = self._measure(policy, _LEAST_PATHS if self._untried or not given else given)
+        run = self._measure(policy, self._least_paths() if self._untried or not given else given)
         while not self._clock.ran_out and not self._enough(run):
             if self._worth_enriching(run):
                 run = self._enrich(run)
@@ -85,6 +85,11 @@ class Planner:
         if self._untried and not run.narrow:
             run = replace(run, richer_fit_seconds=2 * (self._spent + self._training_seconds(self._untried[0])))
         return run
+
+    def _least_paths(self) -> int:
+        """Enough shocks for the tails to be drawn, and more where a jump far out in one could go unseen."""
+        blocks = min(max(12 // max(self._problem.market.steps, 1), 1), 8)
+        return _LEAST_PATHS * blocks * (4 if self._problem.contract.jumps_on else 1)
 
     def _enough(self, run: Solution) -> bool:
         if given := self._method.pricing_paths:
@@ -116,7 +121,7 @@ class Planner:
         policy = self._train(candidate.scheme(), self._training_paths(candidate), until=0.85)
         if not policy.complete:
             return run
-        richer = self._measure(policy, min(2 * run.measurement.draw.paths, _LEAST_UPPER_PATHS))
+        richer = self._measure(policy, max(min(2 * run.measurement.draw.paths, _LEAST_UPPER_PATHS), self._least_paths()))
         if self._clock.ran_out:
             return min(richer, run, key=lambda each: each.bracket.width)
         # Small runs judge a fit only roughly, so it takes a clear difference to go back.
@@ -148,7 +153,9 @@ class Planner:
             if min(wanted, self._affordable(run, seconds)) < 1.5 * done:
                 return 0
         paths = min(max(wanted, 1.5 * done), self._affordable(run, seconds), limits.PRICING_PATHS)
-        if paths > 8 * _LONGEST_LEAP * done:
+        if not run.sound or self._blind(run):  # its noise may be one outlier's
+            paths = min(paths, 8 * done)
+        elif paths > 8 * _LONGEST_LEAP * done:
             paths = _LONGEST_LEAP * done
         return math.ceil(paths / (2 * TILE)) * 2 * TILE if paths > 1.2 * done else 0
 

@@ -3,31 +3,39 @@
 import asyncio
 import random
 import statistics
+import sys
+import tempfile
 import time
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
-import psutil
 import redis
 
 from benchmarks.common import Json, service, table, timed, window_call
+from benchmarks.released import released_tree
 from benchmarks.server import Server, until
+from benchmarks.stores import replicated, sentinel_for
 
 _TINY = window_call(2, steps=5, training_paths=256, pricing_paths=256)
 _ENDLESS = window_call(10, pricing_paths=1_000_000_000, training_paths=1_024)
 _CLIENTS, _POLLS, _POLL_INTERVAL = 100, 100, 0.1
 
 
-def _batch(server: Server, request: Json, size: int, kill_every: float = 0.0) -> tuple[Json, float, int]:
-    started, kills = time.perf_counter(), 0
-    requests = [request | {"method": request["method"] | {"seed": seed}} for seed in range(size)]
+def _batch(server: Server, requests: list[Json], disturb: Callable[[], object] | None = None) -> tuple[str, float]:
+    """Its path, and the seconds from sending it to its end."""
+    started = time.perf_counter()
     path = server.http.post("/v1/batches", json={"requests": requests}).raise_for_status().headers["Location"]
-    while not (batch := server.http.get(path, params={"wait": kill_every or 60}).json())["finished_at"]:
+    while not server.http.get(path, params={"wait": 1 if disturb else 60}).json().get("finished_at"):
         if time.perf_counter() - started > 1_200:
             raise TimeoutError("The batch did not end")
-        if kill_every and (workers := server.children("worker")):
-            workers[kills % len(workers)].kill()
-            kills += 1
-    return batch, time.perf_counter() - started, kills
+        if disturb:
+            disturb()
+    return path, time.perf_counter() - started
+
+
+def _seeded(request: Json, size: int) -> list[Json]:
+    return [request | {"method": request["method"] | {"seed": seed}} for seed in range(size)]
 
 
 async def _poll(server: Server, job_id: str) -> list[float]:
@@ -39,7 +47,7 @@ async def _poll(server: Server, job_id: str) -> list[float]:
         latencies = []
         for _ in range(_POLLS):
             started = time.perf_counter()
-            writer.write(f"GET /v1/jobs/{job_id} HTTP/1.1\r\nHost: snell\r\n\r\n".encode())
+            writer.write(f"GET /v1/jobs/{job_id} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
             head = await reader.readuntil(b"\r\n\r\n")
             assert head.startswith(b"HTTP/1.1 200")
             await reader.readexactly(int(head.split(b"content-length: ")[1].split(b"\r")[0]))
@@ -66,7 +74,7 @@ def _responsiveness() -> list[tuple[str, str]]:
         freed = time.perf_counter() - started
 
         started = time.perf_counter()
-        next(worker for worker in server.children("worker") if len(worker.children()) and _is_old(worker)).kill()
+        server.at_work_on(jobs[1])[0].kill()
         until(lambda: server.job(jobs[1])["attempts"] == 2)
         retried = time.perf_counter() - started
         server.http.delete(f"/v1/jobs/{jobs[1]}")
@@ -80,7 +88,7 @@ def _responsiveness() -> list[tuple[str, str]]:
         server.start()
         ready = time.perf_counter() - started
     return [
-        ("Queue and HTTP overhead of a job (median of 31)", f"{1_000 * overhead:.0f} ms"),
+        ("Queue and HTTP overhead of a job (median of 31)", f"{1_000 * overhead:.1f} ms"),
         (
             f"Polling by {_CLIENTS} clients, {_POLL_INTERVAL:g} s apart, with both workers busy",
             f"median {1_000 * median:.1f} ms, p99 {1_000 * tail:.1f} ms",
@@ -92,33 +100,98 @@ def _responsiveness() -> list[tuple[str, str]]:
     ]
 
 
-def _is_old(worker: psutil.Process) -> bool:
-    """Whether its child is the long job's, and not the last of the tiny one."""
-    return any(time.time() - child.create_time() > 5 for child in worker.children())
+def _small_book() -> list[tuple[str, str]]:
+    """Default flags and methods, on this code and on the first release."""
+    book = _seeded(window_call(2, steps=5), 500)
+    with released_tree() as tree, tempfile.TemporaryDirectory() as folder, service(2) as server:
+        with Server(
+            Path(folder), program=[sys.executable, "-m", "service"], PYTHONPATH=str(tree), PYTHONSAFEPATH="1"
+        ) as earlier:
+            until(lambda: earlier.http.get("/readyz").json().get("workers") == 2)
+            rounds = [(_batch(earlier, book)[1], *_batch(server, book)) for _ in range(3)]
+        slow, fast = (statistics.median(float(each[column]) for each in rounds) for column in (0, 2))
+        extras = []
+        for _, path, seconds in rounds:
+            rows = server.http.get(f"{path}/results").json()["items"]
+            extras.append((2 * seconds - sum(row["result"]["run"]["seconds"] for row in rows)) / len(rows))
+    return [
+        (
+            f"A book of {len(book)} five-step trades (median of 3)",
+            f"{fast:.2f} s: {slow / fast:.1f} × release 0.1.0, which takes {slow:.1f} s",
+        ),
+        ("A worker's time for each of its rows, beside the pricing", f"{1_000 * statistics.median(extras):.1f} ms"),
+    ]
 
 
 def _throughput() -> list[tuple[str, str]]:
-    with service(1, "--threads", "1") as single, service(2, "--threads", "1") as double:
-        rounds = [[_batch(server, window_call(10), 60)[1] for server in (single, double)] for _ in range(3)]
-        one, two = (60 / statistics.median(column) for column in zip(*rounds, strict=True))
-        batch, seconds, kills = _batch(double, window_call(10), 1_000, kill_every=4)
-    rows = [
+    with service(1, "--threads", "1") as single, service(2) as double:
+        rounds = [[_batch(server, _seeded(window_call(10), 100))[1] for server in (single, double)] for _ in range(3)]
+        one, two = (100 / statistics.median(column) for column in zip(*rounds, strict=True))
+        seconds, store = _batch(double, _seeded(_TINY, 10_000))[1], redis.from_url(double.store_url)
+        stored = store.info("memory")["used_memory"]
+        store.config_set("slowlog-log-slower-than", 5_000)
+        store.config_set("slowlog-max-len", 10_000)
+        store.slowlog_reset()
+        path = double.http.post("/v1/batches", json={"requests": [_ENDLESS] * 20_000}).headers["Location"]
+        double.http.delete(path).raise_for_status()
+        longest = max((entry["duration"] for entry in store.slowlog_get(10_000)), default=5_000)
+    return [
         (
-            "Window-10 calls a second, with one and two single-threaded workers",
-            f"{one:.1f} and {two:.1f}: {two / one:.2f} ×",
+            "Window-10 calls a second, with one single-threaded worker and with two",
+            f"{one:.0f} and {two:.0f}: {two / one:.2f} ×",
         ),
+        ("A batch of 10,000 five-step jobs on 256 + 256 paths", f"{seconds:.0f} s, {stored / 1e6:.0f} MB in the store"),
         (
-            "A batch of 1,000 of them, with a worker killed every 4 s",
-            f"{batch['counts']['succeeded']:,} results in {seconds:.0f} s, after {kills} kills",
+            "Longest script in submitting and cancelling 20,000 rows, with both workers busy",
+            f"{longest / 1_000:.0f} ms",
         ),
     ]
-    for size in (1_000, 10_000):
-        with service(2, "--threads", "1") as server:
-            seconds = _batch(server, _TINY, size)[1]
-            stored = redis.from_url(server.store_url).info("memory")["used_memory"]
-        rows.append((f"A batch of {size:,} five-step jobs", f"{seconds:.0f} s, {stored / 1e6:.0f} MB in the store"))
-    return rows
+
+
+def _disturbed() -> list[tuple[str, str]]:
+    """On redis-server with a replica and a Sentinel."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        replicated(Path(folder)) as (primary, replica),
+        sentinel_for(primary, Path(folder), down_after=4) as url,
+        service(2, "--redis-url", url) as server,
+    ):
+
+        def kill_worker() -> None:
+            server.children("worker")[0].kill()
+
+        def kill_pricing() -> None:
+            for process in server.children("worker")[-1].children():
+                process.kill()
+
+        kills: list[Callable[[], object]] = [kill_pricing, kill_worker, kill_pricing]
+        faults = [
+            *kills,
+            lambda: primary.freeze(2),
+            *kills,
+            primary.process.kill,
+            *kills,
+            lambda: replica.freeze(10),
+            *kills,
+        ]
+
+        def disturb() -> None:
+            if faults and server.http.get("/readyz").json().get("workers") == 2 == len(server.children("worker")):
+                faults.pop(0)()
+
+        path, seconds = _batch(server, _seeded(window_call(10, tolerance=0.0003), 1_000), disturb)
+        assert not faults, "The batch ended before the last fault"
+        results = sum(bool(row["result"]) for row in server.http.get(f"{path}/results").json()["items"])
+    return [
+        (
+            "A batch of 1,000 through 12 kills, freezes of 2 and 10 s, and a failover",
+            f"{results:,} results in {seconds:.0f} s",
+        )
+    ]
 
 
 def the_service() -> str:
-    return f"## The service\n\n{table(['Measure', 'Result'], _responsiveness() + _throughput())}\n"
+    rows = []
+    for measure in (_responsiveness, _small_book, _throughput, _disturbed):
+        rows += measure()
+    return f"## The service\n\n{table(['Measure', 'Result'], rows)}\n"

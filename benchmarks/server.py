@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -47,10 +47,10 @@ def is_running(process: psutil.Process) -> bool:
 
 
 class Server:
-    def __init__(self, folder: Path, *flags: str, **environment: str) -> None:
+    def __init__(self, folder: Path, *flags: str, program: Sequence[str] = SNELL, **environment: str) -> None:
         self.data, self.log, port = folder / "data", folder / "serve.log", free_port()
         store = [] if "--redis-url" in flags else ["--data-dir", str(self.data)]
-        self.command = [*SNELL, "serve", "--port", str(port), *store, *flags]
+        self.command = [*program, "serve", "--port", str(port), *store, *flags]
         self.environment = own_environment(**environment)
         self.url = f"http://127.0.0.1:{port}"
         self.store_url = f"unix://{self.data}/store.sock"

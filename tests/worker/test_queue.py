@@ -82,10 +82,10 @@ def submit_and_die(server, script, calls):
         store = JobStore(server.store_url, 60, 1_000)
         real, left = store._scripts[script], iter(range(calls))
 
-        async def call(**options):
+        async def call(*arguments):
             if next(left, None) is None:
                 raise Died
-            return await real(**options)
+            return await real(*arguments)
 
         store._scripts[script] = call
         await store.submit("anyone", Submission("batch", [Entry.of(parse_request(QUICK))] * 450), "key")

@@ -9,6 +9,7 @@ import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
@@ -81,7 +82,7 @@ class JobStore:
         self._redis: Any = connect_async(url)  # it decodes replies, which its type cannot say
         self._retention, self.most_waiting = retention_seconds, most_waiting
         names = ("submit_job", "submit_batch", "next_chore", "cancel", "readiness")
-        self._scripts = {name: self._redis.register_script(store.script(name)) for name in names}
+        self._scripts = {name: partial(store.Script(name).call_async, self._redis) for name in names}
         self.p_opt_cache = POptCache(connect(url))
         self.end_watcher = EndWatcher(self._redis)
 
@@ -93,7 +94,7 @@ class JobStore:
         if kind == "job":
             [entry], header = entries, self._header(owner, submission, key)
             outcome, record_id = await self._scripts["submit_job"](
-                args=[header, entry.request, entry.label, entry.result_bytes]
+                header, entry.request, entry.label, entry.result_bytes
             )
         else:
             header = await asyncio.to_thread(self._header, owner, submission, key)
@@ -126,7 +127,7 @@ class JobStore:
         notes = [json.dumps(submission.errors), json.dumps([warning.to_json() for warning in submission.warnings])]
         for first, fields in submission.pieces():
             outcome, batch_id = await self._scripts["submit_batch"](
-                args=[header, first, *(["", ""] if first else notes), *fields]
+                header, first, *(["", ""] if first else notes), *fields
             )
             if outcome != "staged":
                 break
@@ -136,7 +137,7 @@ class JobStore:
         return outcome, batch_id
 
     async def _finish_chores(self, batch_id: str) -> None:
-        while await self._scripts["next_chore"](args=[batch_id]):
+        while await self._scripts["next_chore"](batch_id):
             pass
 
     async def _repeats(self, submission: Submission, record_id: str) -> bool:
@@ -174,7 +175,7 @@ class JobStore:
     async def cancel(self, owner: str, kind: Kind, record_id: str) -> Record | None:
         if not await self.get(owner, kind, record_id):
             return None
-        await self._scripts["cancel"](args=[owner, record_id, kind])
+        await self._scripts["cancel"](owner, record_id, kind)
         if kind == "batch":
             await self._finish_chores(record_id)
         record = await self.get(owner, kind, record_id)

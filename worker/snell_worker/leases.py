@@ -3,6 +3,7 @@
 A holder is the name of one pricing process.
 """
 
+from functools import partial
 from typing import Literal, NamedTuple
 
 import structlog
@@ -36,28 +37,28 @@ class Leases:
     def __init__(self, connection: Redis) -> None:
         self._connection = connection
         names = ("finish_and_claim", "renew", "release", "check_in")
-        self._scripts = {name: connection.register_script(store.script(name)) for name in names}
+        self._scripts = {name: partial(store.Script(name).call, connection) for name in names}
 
     def finish_and_claim(self, holder: str, answer: Answer | None, wants_more: bool) -> tuple[bool, Claim | None]:
         """Whether the answer was still wanted, and the next job. One call does both, to wait for the disk once."""
         arguments: list[str | int] = [holder, LEASE_SECONDS, int(wants_more), *(answer or ())]
-        counted, waiting, workers, fields = self._scripts["finish_and_claim"](args=arguments)
+        counted, waiting, workers, fields = self._scripts["finish_and_claim"](*arguments)
         texts = [field.decode(errors="replace") for field in fields]
         record = dict(zip(texts[::2], texts[1::2], strict=True))
         return bool(counted), Claim(record["id"], record, waiting, workers) if record else None
 
     def renew(self, holder: str, job_id: str, progress: float) -> bool:
         """False once the job was cancelled, or given to another worker."""
-        return bool(self._scripts["renew"](args=[holder, job_id, LEASE_SECONDS, f"{progress:.4f}"]))
+        return bool(self._scripts["renew"](holder, job_id, LEASE_SECONDS, f"{progress:.4f}"))
 
     def release(self, holder: str, cause: str | None) -> None:
         """Of a process that has ended. With a `cause`, that counts against the job that it held."""
-        if released := self._scripts["release"](args=[holder, cause or "", MOST_LOSSES]):
+        if released := self._scripts["release"](holder, cause or "", MOST_LOSSES):
             log.warning("job_released", job_id=released[0].decode(), cause=cause, status=released[1].decode())
 
     def check_in(self, worker: str, holder: str) -> bool:
         """Show that this worker is alive, and clear up after those that are not. Returns whether more is to clear."""
-        more, retried = self._scripts["check_in"](args=[worker, holder, LEASE_SECONDS, MOST_LOSSES])
+        more, retried = self._scripts["check_in"](worker, holder, LEASE_SECONDS, MOST_LOSSES)
         for job_id, status in retried:
             log.warning("job_lease_expired", job_id=job_id.decode(), status=status.decode())
         return bool(more)

@@ -7,13 +7,12 @@ from redis.exceptions import NoPermissionError
 from snell.errors import SnellError
 from snell_worker import store
 
-_ANNOUNCE = [f"PUBLISH {store.ENDED_CHANNEL} 0"]
+_SHARED = ["EVAL 0 0", f"PUBLISH {store.ENDED_CHANNEL} 0", "GETEX snell:p_opt:0"]
 # Beside the scripts' own commands, which scripts/guard.lua lists.
 COMMANDS = {
-    "api": [*_ANNOUNCE, f"SUBSCRIBE {store.ENDED_CHANNEL}", "GETEX snell:p_opt:0"],
+    "api": [*_SHARED, f"SUBSCRIBE {store.ENDED_CHANNEL}"],
     "worker": [
-        *_ANNOUNCE,
-        "GETEX snell:p_opt:0",
+        *_SHARED,
         "MULTI",
         "EXEC",
         "BLMOVE rq:queue:snell rq:queue:snell:intermediate LEFT RIGHT 0",
@@ -46,8 +45,7 @@ def check_store(connection: Redis, *roles: str) -> None:
 
 def denied_commands(connection: Redis, *roles: str) -> str:
     commands = dict.fromkeys(command for role in roles for command in COMMANDS[role])
-    probe = connection.script_load(store.script("probe"))
-    return str(connection.evalsha(probe, 0, *commands).decode())
+    return str(store.Script("probe").call(connection, *commands).decode())
 
 
 def warn_unless_durable(connection: Redis) -> None:

@@ -1,7 +1,13 @@
 """The store's key names and its scripts."""
 
+import hashlib
 from functools import cache
 from importlib.resources import files
+from typing import Any
+
+from redis import Redis
+from redis.asyncio import Redis as AsyncRedis
+from redis.exceptions import NoScriptError
 
 WAITING = "snell:waiting"
 LEASES = "snell:leases"
@@ -32,7 +38,31 @@ def index_key(owner: str, status: str | None) -> str:
     return f"snell:index:{owner}:{status or 'all'}"
 
 
-def script(name: str) -> str:
+class Script:
+    """Called by its digest, and sent whole if the server lacks it.
+
+    redis-py's own class would load it over one connection and call it over another, and after a failover those two
+    can lead to different servers.
+    """
+
+    def __init__(self, name: str) -> None:
+        self._source = _source(name)
+        self._digest = hashlib.sha1(self._source.encode(), usedforsecurity=False).hexdigest()
+
+    def call(self, connection: Redis, *arguments: str | float) -> Any:
+        try:
+            return connection.evalsha(self._digest, 0, *arguments)
+        except NoScriptError:
+            return connection.eval(self._source, 0, *arguments)
+
+    async def call_async(self, connection: AsyncRedis, *arguments: str | float) -> Any:
+        try:
+            return await connection.evalsha(self._digest, 0, *arguments)
+        except NoScriptError:
+            return await connection.eval(self._source, 0, *arguments)
+
+
+def _source(name: str) -> str:
     """Scripts run even when the store is out of memory: admission checks for itself, and the others need to."""
     if name == "probe":
         return "\n".join(["#!lua flags=no-writes,allow-stale", _lua("guard"), _lua(name)])

@@ -121,7 +121,9 @@ class Planner:
         policy = self._train(candidate.scheme(), self._training_paths(candidate), until=0.85)
         if not policy.complete:
             return run
-        richer = self._measure(policy, max(min(2 * run.measurement.draw.paths, _LEAST_UPPER_PATHS), self._least_paths()))
+        richer = self._measure(
+            policy, max(min(2 * run.measurement.draw.paths, _LEAST_UPPER_PATHS), self._least_paths())
+        )
         if self._clock.ran_out:
             return min(richer, run, key=lambda each: each.bracket.width)
         # Small runs judge a fit only roughly, so it takes a clear difference to go back.

@@ -5,6 +5,7 @@ records, so single jobs overtake batches on one queue, and a lost or spare ticke
 """
 
 import itertools
+import logging
 import math
 import os
 import resource
@@ -21,7 +22,6 @@ from redis import Redis, RedisError
 from rq import Queue, SimpleWorker
 from rq.exceptions import StopRequested
 from rq.job import Job
-from rq.serializers import JSONSerializer
 from rq.utils import now
 from rq.worker_registration import clean_worker_registry
 
@@ -38,8 +38,6 @@ _OVERRUN_SECONDS = 120  # past twice its max_seconds and this, a job has hung
 _RETRY_SECONDS = 0.5
 _CACHE_PATIENCE = 0.25
 _MOST_KEPT_BYTES = 2**30  # a process that has grown past this makes way for a fresh one
-# No ticket's function is ever called here. Workers of 0.1 call it, and may still be running during an upgrade.
-_RELEASED_FUNCTION = "worker.task.run"
 
 log = structlog.get_logger()
 
@@ -59,6 +57,7 @@ class PricingProcess:
     def run(self) -> None:
         """Until it is told to stop, through any outage of the store."""
         rehearse()  # a forked process first has to copy the pages that it writes
+        logging.getLogger("rq.worker").addFilter(_is_news)
         self._board.ready = True
         while not self.stopping:
             # This needs none of rq's own writes, which a full store refuses.
@@ -100,24 +99,32 @@ class PricingProcess:
         return False, None
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """The parent reports a troubled store once. rq would do so at every try, with a traceback."""
+    return not isinstance(sys.exception(), RedisError)
+
+
+class _Ticket(Job):
+    @classmethod
+    def fetch(cls, id: str, connection: Redis | None = None, serializer: Any = None) -> Job:
+        """A ticket says nothing, so it is never read. One from release 0.1 names a function that is not ours."""
+        return cls(id, connection=connection, serializer=serializer)
+
+
 class _TicketWorker(SimpleWorker):
     """Waits for a ticket, and then calls `drain`."""
 
+    job_class = _Ticket
     connection_timeout = 3  # so that a dead primary is soon left
     max_connection_wait_time = 1.0
     last_cleaned_at: Any
 
     def __init__(self, connection: Redis, name: str, drain: Callable[[], None], stopping: Callable[[], bool]) -> None:
-        self._drain, self._stopping = drain, stopping
-        self._beaten_at = 0.0
-        queue = Queue(store.QUEUE, connection=connection, serializer=JSONSerializer)
-        self._ticket = queue.create_job(_RELEASED_FUNCTION, job_id=store.TICKET, timeout=-1, result_ttl=0)
+        self._drain, self._stopping, self._beaten_at = drain, stopping, 0.0
         # With this time to live, an idle worker wakes each second.
-        options: dict[str, Any] = {"worker_ttl": 16, "prepare_for_work": False}
-        super().__init__(queue, name, connection=connection, serializer=JSONSerializer, **options)
+        super().__init__(store.QUEUE, name, connection=connection, worker_ttl=16, prepare_for_work=False)
         self.hostname, self.pid = socket.gethostname(), os.getpid()  # rq would also ask for the right to list clients
         connection.delete(self.key)  # left by this process's last connection
-        self._ticket.save()  # fails in a full store or on a replica, before rq would log a traceback
 
     def execute_job(self, job: Job, queue: Queue) -> None:
         self._drain()
@@ -129,12 +136,9 @@ class _TicketWorker(SimpleWorker):
         """rq calls this once a second, and several times around each ticket. Each write would wait for the disk."""
         if self._stopping():
             raise StopRequested
-        if time.monotonic() - self._beaten_at > 0.9:
+        if time.monotonic() - self._beaten_at > 10:
             self._beaten_at = time.monotonic()
-            with self.connection.pipeline(transaction=False) as writes:
-                self._ticket.save(writes)
-                super().heartbeat(timeout, writes)
-                writes.execute()
+            super().heartbeat(timeout)
 
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
         """The parent decides what a signal means."""

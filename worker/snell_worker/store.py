@@ -14,7 +14,7 @@ LEASES = "snell:leases"
 WORKERS = "snell:workers"
 METRICS = "snell:metrics"
 ENDED_CHANNEL = "snell:ended"
-QUEUE, TICKET = "snell", "snell-ticket"  # rq's queue, and the id of the one rq job that every entry in it names
+QUEUE, TICKET = "snell", "snell-ticket"  # rq's queue, and what every entry in it says
 
 _LIBRARIES = {
     "submit_job": ["admission"],

@@ -1,6 +1,7 @@
 """What the service adds, and how it holds up. All load stays on loopback and ends by itself."""
 
 import asyncio
+import datetime as dt
 import random
 import statistics
 import sys
@@ -123,6 +124,22 @@ def _small_book() -> list[tuple[str, str]]:
     ]
 
 
+def _dated_book() -> list[tuple[str, str]]:
+    header = "Trade ID,Counterparty,Qty,type,C/P,strike,window,valuation_date,expiry,spot,rate,volatility\n"
+    today = dt.date(2027, 1, 15)
+    expiries = [day for day in (today + dt.timedelta(30 + ahead) for ahead in range(700)) if day.weekday() < 5]
+    book = header + "".join(
+        f"T{n},Acme,{n},moving_average,C,{90 + n / 1_000},5,{today},{expiries[n % len(expiries)]},100,3%,30%\n"
+        for n in range(20_000)
+    )
+    with service(2) as server:
+        started = time.perf_counter()
+        batch = server.http.post("/v1/batches", content=book, headers={"Content-Type": "text/csv"})
+        seconds = time.perf_counter() - started
+        assert not batch.raise_for_status().json()["errors"]
+    return [("Accepting a CSV book of 20,000 dated trades, on 500 expiries", f"{seconds:.1f} s")]
+
+
 def _throughput() -> list[tuple[str, str]]:
     with service(1, "--threads", "1") as single, service(2) as double:
         rounds = [[_batch(server, _seeded(window_call(10), 100))[1] for server in (single, double)] for _ in range(3)]
@@ -192,6 +209,6 @@ def _disturbed() -> list[tuple[str, str]]:
 
 def the_service() -> str:
     rows = []
-    for measure in (_responsiveness, _small_book, _throughput, _disturbed):
+    for measure in (_responsiveness, _small_book, _dated_book, _throughput, _disturbed):
         rows += measure()
     return f"## The service\n\n{table(['Measure', 'Result'], rows)}\n"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from snell.client import Client
-from snell.errors import InvalidRequestError, JobFailedError, ServiceError, SnellError
+from snell.errors import BookWarning, InvalidRequestError, JobFailedError, ServiceError, SnellError
 from snell.spec.jobs import Batch, BatchRow, Job
 from snell.spec.request import parse_request
 from snell.spec.result import Result
@@ -16,6 +16,7 @@ from snell.version import __version__
 __all__ = [
     "Batch",
     "BatchRow",
+    "BookWarning",
     "Client",
     "InvalidRequestError",
     "Job",

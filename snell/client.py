@@ -3,22 +3,36 @@
 import ipaddress
 import json
 import math
+import os
 import random
 import re
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, Self, TypeVar
 from urllib.parse import quote, urlencode
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from snell.errors import InvalidRequestError, JobFailedError, ServiceError, SnellError, WaitTimeoutError, invalid
+from snell.errors import (
+    BookWarning,
+    InvalidRequestError,
+    JobFailedError,
+    ServiceError,
+    SnellError,
+    WaitTimeoutError,
+    invalid,
+)
 from snell.spec.jobs import ENDED, Batch, BatchPage, BatchRow, Job
 from snell.spec.result import Result
+from snell.spec.totals import BatchRows
 
+File = str | os.PathLike[str]
+Requests = Iterable[Mapping[str, Any]] | bytes | File
 Progress = Callable[[float], object]
 Work = TypeVar("Work", Job, Batch)
 Document = TypeVar("Document", bound=BaseModel)
@@ -100,31 +114,41 @@ class Client:
 
     def batch(
         self,
-        requests: Iterable[Mapping[str, Any]] | bytes,
+        requests: Requests,
         *,
         timeout: float | None = None,
         progress: Progress | None = None,
         csv_options: Mapping[str, str] | None = None,
-    ) -> list[BatchRow]:
-        """Price requests, or the bytes of a CSV book. There is a row for each, in order, failed or not."""
+        market: Iterable[File] | File = (),
+    ) -> BatchRows:
+        """Price requests, or a book given as a path or as bytes. There is a row for each, in order, failed or not.
+
+        The book's warnings are in the rows' `warnings`, and are also issued as `BookWarning`.
+        """
         deadline = _deadline(timeout)
-        batch = self._post_batch(requests, None, csv_options, deadline)
+        batch = self._post_batch(requests, None, csv_options, market, deadline)
+        for notice in batch.warnings:
+            warnings.warn(notice.message, BookWarning, stacklevel=2)
         with _naming(batch), self._cancelling(batch):
             return self._rows(self._follow(Batch, batch, deadline, progress), deadline)
 
     def submit_batch(
         self,
-        requests: Iterable[Mapping[str, Any]] | bytes,
+        requests: Requests,
         *,
         idempotency_key: str | None = None,
         csv_options: Mapping[str, str] | None = None,
+        market: Iterable[File] | File = (),
     ) -> Batch:
-        """`csv_options` settles what a book leaves open: its `encoding`, `decimal` or `date_order`."""
-        return self._post_batch(requests, idempotency_key, csv_options, None)
+        """`csv_options` settles what a book leaves open: its `encoding`, `decimal` or `date_order`.
+
+        `market` gives the files of the tables that its cells name.
+        """
+        return self._post_batch(requests, idempotency_key, csv_options, market, None)
 
     def wait_batch(
         self, batch: Batch | str, *, timeout: float | None = None, progress: Progress | None = None
-    ) -> list[BatchRow]:
+    ) -> BatchRows:
         deadline = _deadline(timeout)
         with _naming(batch):
             return self._rows(self._follow(Batch, _id(batch), deadline, progress), deadline)
@@ -144,14 +168,14 @@ class Client:
                 error.add_note(f"{work.id} could not be cancelled, and may still run. {failure}")
             raise
 
-    def _rows(self, batch: Batch, deadline: float | None) -> list[BatchRow]:
+    def _rows(self, batch: Batch, deadline: float | None) -> BatchRows:
         rows: list[BatchRow] = []
         cursor: str | None = "0"
         while cursor is not None:
             page = self._get(BatchPage, f"{_path(Batch, batch)}/results?cursor={quote(cursor)}", batch, deadline)
             rows += page.items
             cursor = page.next_cursor
-        return rows
+        return BatchRows(rows, batch.warnings, batch.columns)
 
     def _follow(self, kind: type[Work], work: Work | str, deadline: float | None, progress: Progress | None) -> Work:
         path = _path(kind, work)
@@ -179,15 +203,23 @@ class Client:
 
     def _post_batch(
         self,
-        requests: Iterable[Mapping[str, Any]] | bytes,
+        requests: Requests,
         key: str | None,
         csv_options: Mapping[str, str] | None,
+        market: Iterable[File] | File,
         deadline: float | None,
     ) -> Batch:
-        if isinstance(requests, bytes):
-            path = f"/v1/batches?{urlencode(csv_options)}" if csv_options else "/v1/batches"
-            return self._post(Batch, path, requests, key, media_type="text/csv", deadline=deadline)
-        return self._post(Batch, "/v1/batches", _encode({"requests": list(requests)}), key, deadline=deadline)
+        tables = [Path(file) for file in ([market] if isinstance(market, str | os.PathLike) else market)]
+        if isinstance(requests, bytes | str | os.PathLike):
+            body, media_type = requests if isinstance(requests, bytes) else Path(requests).read_bytes(), "text/csv"
+        else:
+            body, media_type = _encode({"requests": list(requests)}), "application/json"
+        if tables:
+            files = [("file", ("book", body)), *(("market", (table.name, table.read_bytes())) for table in tables)]
+            form = httpx.Request("POST", "/", files=files)
+            body, media_type = form.read(), form.headers["Content-Type"]
+        path = f"/v1/batches?{urlencode(csv_options)}" if csv_options else "/v1/batches"
+        return self._post(Batch, path, body, key, media_type, deadline=deadline)
 
     def _post(
         self,

@@ -50,6 +50,10 @@ class WaitTimeoutError(TimeoutError):
     work_id: str | None = None
 
 
+class BookWarning(UserWarning):
+    """Something was inferred, applied or skipped in reading a book."""
+
+
 def invalid(pointer: str, detail: str) -> InvalidRequestError:
     return InvalidRequestError([Fault(pointer=pointer, detail=detail)])
 

@@ -17,6 +17,7 @@ from benchmarks.server import free_port, is_running, own_environment, until
 from snell.spec import limits
 from snell.spec.request import parse_request
 from snell.version import __version__
+from snell_service.books.reference import column_table
 from tests.cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -68,8 +69,8 @@ def test_the_readme_from_a_fresh_clone(clone, tmp_path):
             assert result["price"] == pytest.approx(4.3296, abs=4 * result["std_error"] + 0.001)
             assert result["price"] == pytest.approx(shown["result"]["price"], abs=result["std_error"])
             assert shown["result"].keys() <= result.keys()
-        for commands in others:
-            run("sh", "-ec", commands, cwd=clone, env=environment)
+        for commands in [*others, *blocks(ROOT / "docs/books.md", "sh")]:
+            run("sh", "-ec", commands.replace(":8000", f":{port}"), cwd=clone, env=environment)
         for code in (block for page in PAGES for block in blocks(page, "python")):
             run(clone / ".venv/bin/python", "-c", code.replace(":8000", f":{port}"), cwd=clone, env=environment)
     finally:
@@ -140,6 +141,10 @@ def test_links_lead_somewhere_and_requests_are_valid(page):
         assert (page.parent / target).exists(), target
     for document in map(json.loads, blocks(page, "json")):
         assert "contract" not in document or parse_request(document)
+
+
+def test_the_listed_columns_are_the_real_ones():
+    assert column_table() in (ROOT / "docs/books.md").read_text()
 
 
 def test_the_stated_limits_are_the_real_ones():

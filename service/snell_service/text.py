@@ -21,7 +21,7 @@ _CODE_PAGES = [
 ]
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "a workbook",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted workbook",
     b"\x1f\x8b": "gzipped",
 }
 
@@ -34,7 +34,7 @@ class Text(NamedTuple):
 def decode(data: bytes, encoding: str | None = None, *, may_guess: bool = True) -> Text:
     for signature, name in _OTHER_FORMATS.items():
         if data.startswith(signature):
-            raise invalid("", f"This is {name}, not text; save it as CSV or JSON")
+            raise invalid("", f"This is {name}, not text; save it as CSV, .xlsx or JSON")
     marked = json.detect_encoding(data)  # from a byte-order mark, or the zero bytes of UTF-16 and UTF-32
     try:
         return Text(_trimmed(data.decode(marked if marked != "utf-8" else encoding or marked)), None)

@@ -55,7 +55,7 @@ class Contract:
     def past(self, at_least: int = 0) -> Doubles:
         """Past fixings as the average sums them, lengthened with the oldest known or else today's price."""
         assert isinstance(self.terms, AverageTerms)
-        known = np.array(self.terms.past_fixings) / self.market.unit
+        known = np.array(self.terms.known_fixings) / self.market.unit
         oldest = known[0] if len(known) else self.market.forward[-1, 0]
         fixings = np.append(np.full(max(at_least - len(known), 0), oldest), known)
         return np.log(fixings) if self.terms.averaging == "geometric" else fixings

@@ -25,7 +25,7 @@ class Warrant(Contract):
     def __init__(self, terms: spec.WarrantTerms, market: Market) -> None:
         super().__init__(terms, market)
         self.first_strike = terms.sign * terms.strike / market.unit
-        self.resets = range(max(terms.window - len(terms.past_fixings), 1), terms.last_reset + 1)
+        self.resets = range(max(terms.window - len(terms.known_fixings), 1), terms.last_reset + 1)
         self.strike = self.rows.declare()
         self.remembered = (self.strike,)
         self.use_window(terms.weights_by_age())
@@ -51,7 +51,7 @@ class Warrant(Contract):
     @cached_property
     def _lowest_past(self) -> float:
         by_age = self.average.weighting.by_age
-        if (windows := len(self.terms.past_fixings) - self.terms.window + 1) < 1:
+        if (windows := len(self.terms.known_fixings) - self.terms.window + 1) < 1:
             return np.inf
         averages = np.convolve(self.past(len(by_age) + windows - 1), by_age, "valid")
         return float((self.terms.sign * (np.exp(averages) if self.geometric else averages)).min())

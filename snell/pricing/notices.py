@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from snell.engine.problem import Problem
 from snell.methods.planning.cost import cost_of
 from snell.methods.planning.planner import Solution
+from snell.pricing.plausibility import implausible
 from snell.spec import limits
 from snell.spec.request import Request
 from snell.spec.result import Notice
 
-_PERCENTAGE_VOLATILITY = 3.0
 _HEAVY_VARIANCE = 2.0
 
 
@@ -45,10 +45,7 @@ def notices(request: Request, problem: Problem, solution: Solution, ran_out: boo
             "the value. The standard errors may be too small, and the interval may miss the true price."
         )
         yield Notice(code="heavy_tails", message=message)
-    for name, asset in zip(("volatility", "index volatility"), problem.market.assets, strict=False):
-        if (most := asset.volatilities.max()) > _PERCENTAGE_VOLATILITY:
-            message = f"A {name} of {most:g} means {100 * most:g} %. For {most:g} %, write {most / 100:g}."
-            yield Notice(code="volatility_looks_like_percentage", message=message)
+    yield from implausible(request, problem.market)
     if method.payoff == "approximate":
         message = "These bounds are for a payoff on the Laguerre average. They are not the real contract's."
         yield Notice(code="approximate_payoff", message=message)

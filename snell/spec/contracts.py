@@ -11,7 +11,8 @@ from snell.arrays import Doubles
 from snell.spec import limits, units
 from snell.spec.about import About, when
 from snell.spec.exercise import American, Exercise
-from snell.spec.fields import LIST, NUMBER, TEXT, FieldError, Number, Price, Spec, When, by_json_type, whole
+from snell.spec.fields import LIST, NUMBER, OBJECT, TEXT, FieldError, Number, Price, Spec, When, by_json_type, whole
+from snell.spec.history import History
 from snell.spec.schedule import Schedule
 
 FixedStrike = Annotated[Number, Field(ge=0, le=1e12), units.PRICE]
@@ -26,6 +27,10 @@ Weights = Annotated[
     by_json_type('"uniform", "trapezoid" or a list of numbers'),
     units.RATIO,
 ]
+PastFixings = Annotated[
+    Annotated[list[Price], Field(max_length=limits.PAST_FIXINGS), LIST] | Annotated[History, OBJECT],
+    by_json_type('a list of numbers, or {"dates": [...], "values": [...]}'),
+]
 _IF_FLOATING = when("/contract/strike", "floating")
 
 
@@ -33,9 +38,15 @@ class Terms(Spec):
     """What every contract has."""
 
     type: str
-    right: Annotated[Literal["call", "put"], About(aliases=("call_put", "put_call"))]
+    right: Annotated[
+        Literal["call", "put"],
+        About(
+            aliases=("call_put", "put_call", "c/p", "p/c", "call_or_put", "option_type"),
+            spellings={"c": "call", "p": "put"},
+        ),
+    ]
     """A call is the right to buy at the strike, and a put the right to sell."""
-    strike: Annotated[Strike, About(start="100")]
+    strike: Annotated[Strike, About(aliases=("strike_price", "k", "exercise_price"), start="100")]
     """A price, or `floating` to strike at the average."""
     schedule: Schedule
     """The fixings, of which the last is expiry."""
@@ -44,9 +55,13 @@ class Terms(Spec):
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
+        self._resolve()
         self._check()
         self.exercise_steps  # noqa: B018 (resolving them checks them)
         return self
+
+    def _resolve(self) -> None:
+        """Replace what was given in another form."""
 
     def _check(self) -> None:
         """Apply the contract's own rules."""
@@ -104,17 +119,30 @@ class Vanilla(Terms):
 class AverageTerms(Terms):
     averaging: Annotated[Literal["arithmetic", "geometric"], About(rank=1)] = "arithmetic"
     """Which mean of the fixings is taken."""
-    past_fixings: Annotated[list[Price], About(label="Past fixings, oldest first", rank=2, wide=True)] = Field(
-        default_factory=list, max_length=limits.PAST_FIXINGS
-    )
-    """Fixings already known, oldest first. Spot is a fixing only if it is listed here."""
+    past_fixings: Annotated[
+        PastFixings, About(aliases=("fixings",), label="Past fixings, oldest first", rank=2, wide=True)
+    ] = Field(default_factory=list[float])
+    """Fixings already known, oldest first, or a history by date. Spot is a fixing only if it is listed here."""
+
+    def _resolve(self) -> None:
+        if isinstance(self.past_fixings, History):
+            self.__dict__["past_fixings"] = self._needed_from(self.past_fixings)
+
+    def _needed_from(self, history: History) -> list[float]:
+        return history.between(None, None, self.schedule)
+
+    @property
+    def known_fixings(self) -> list[float]:
+        """Validation replaces a history by the fixings taken from it."""
+        assert isinstance(self.past_fixings, list)
+        return self.past_fixings
 
     @property
     def has_average(self) -> bool:
         return True
 
     def _require_full_window(self, by_step: int, name: str) -> None:
-        past = len(self.past_fixings)
+        past = len(self.known_fixings)
         if self.span > past + by_step:
             raise FieldError(
                 "window",
@@ -153,12 +181,15 @@ class Asian(AverageOptionTerms):
         coming = self.fixing_steps
         if coming.stop == 1:
             self._refuse(["first_fixing_step"], "has no effect when no fixing is left")
-            if not self.past_fixings:
+            if not self.known_fixings:
                 raise FieldError("past_fixings", "There is nothing to average; list the fixings already known")
         elif not coming:
             raise FieldError("first_fixing_step", "Move the first fixing to `last_fixing_step` or before it")
         if self.decay and self.decay * np.ptp(self.fixing_times()) > limits.TOTAL_DECAY:
             raise FieldError("decay", f"Keep decay × years of averaging within {limits.TOTAL_DECAY:g}")
+
+    def _needed_from(self, history: History) -> list[float]:
+        return history.between(self.first_fixing_step, self.last_fixing_step, self.schedule)
 
     @property
     def fixing_steps(self) -> range:
@@ -172,11 +203,11 @@ class Asian(AverageOptionTerms):
         """Times of the past and coming fixings. Past ones end today, one first step apart."""
         grid, coming = self.schedule.grid(), self.fixing_steps
         spacing = grid[1] if len(grid) > 1 else 0.0
-        return np.concatenate([spacing * np.arange(1 - len(self.past_fixings), 1), grid[coming.start : coming.stop]])
+        return np.concatenate([spacing * np.arange(1 - len(self.known_fixings), 1), grid[coming.start : coming.stop]])
 
     @property
     def earliest_step(self) -> int:
-        return 0 if self.past_fixings else self.fixing_steps.start
+        return 0 if self.known_fixings else self.fixing_steps.start
 
 
 class WindowTerms(AverageOptionTerms):
@@ -205,7 +236,16 @@ class WindowTerms(AverageOptionTerms):
 
     @property
     def earliest_step(self) -> int:
-        return max(self.span - len(self.past_fixings), 0)
+        return max(self.span - len(self.known_fixings), 0)
+
+    def _needed_from(self, history: History) -> list[float]:
+        if not self.span:
+            raise FieldError("past_fixings", "Past fixings are for a floating strike with a `window`; remove them")
+        return history.latest(self.span - self._first_strike_step(), self.schedule)
+
+    def _first_strike_step(self) -> int:
+        """The first step whose average is needed."""
+        return self.exercise.resolve(self.schedule, 0)[0]
 
     def weights_by_age(self) -> Doubles:
         """The weight of each fixing, newest first, over the whole span."""
@@ -256,6 +296,9 @@ class Swing(WindowTerms):
     def has_average(self) -> bool:
         return self.floating
 
+    def _first_strike_step(self) -> int:
+        return 1 if self.reset_every > 1 else max(super()._first_strike_step(), 1)
+
     @property
     def remembered(self) -> int:
         return int(self.reset_every > 1)
@@ -279,6 +322,9 @@ class WarrantTerms(AverageTerms):
 
     def _check(self) -> None:
         self._require_full_window(self.last_reset, "the last reset")
+
+    def _needed_from(self, history: History) -> list[float]:
+        return history.between(None, self.last_reset_step, self.schedule)
 
     def _require_in_favour(self, level: float, path: str) -> None:
         if self.sign * (level - self.strike) > 0:

@@ -62,5 +62,11 @@ Exercise = Annotated[
     American | European | Bermudan,
     Field(discriminator="style"),
     BeforeValidator(_american_by_default),
-    About(aliases=("style", "exercise_style"), element_id="style", group="Schedule", rank=-2),
+    About(
+        aliases=("style", "exercise_style", "exercise_type"),
+        spellings={"a": "american", "e": "european"},
+        element_id="style",
+        group="Schedule",
+        rank=-2,
+    ),
 ]

@@ -11,6 +11,7 @@ from snell.errors import Fault
 from snell.spec.fields import TAG_MARK, FieldError, Spec
 
 MOST_FAULTS = 20
+NOT_HERE = "does not belong here"
 
 _DETAILS = {
     "missing": "This field is required; add it",
@@ -83,7 +84,7 @@ def _plain(value: object) -> object:
 
 def _unknown_field(name: str) -> str:
     if name in _field_names():
-        return f"`{name}` does not belong here; move or remove it"
+        return f"`{name}` {NOT_HERE}; move or remove it"
     close = difflib.get_close_matches(name.lower(), _field_names(), n=1, cutoff=0.7)
     return f"Unknown field; did you mean `{close[0]}`?" if close else "Unknown field; remove it"
 

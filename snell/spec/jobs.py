@@ -1,7 +1,9 @@
 """Jobs and batches, as the service reports them."""
 
 import datetime as dt
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Self, get_args
+
+from pydantic import Field, model_validator
 
 from snell.errors import Fault
 from snell.spec.result import Notice, Record, Result
@@ -51,7 +53,9 @@ class Batch(Record):
     errors: list[Fault]
     """What to change in the rows that were invalid. They count as failed."""
     warnings: list[Notice]
-    """What was inferred in reading a CSV book."""
+    """What was inferred, applied or skipped in reading a book."""
+    columns: list[str] = Field(default_factory=list)
+    """The headings of the book's columns that are carried through to the results."""
 
 
 class BatchRow(Record):
@@ -63,6 +67,21 @@ class BatchRow(Record):
     status: Status
     result: Result | None
     error: Failure | None
+    quantity: float | None = None
+    """From the book; negative if sold."""
+    position_value: float | None = None
+    """Quantity × price."""
+    position_greeks: dict[str, float] | None = None
+    """Quantity × each Greek."""
+    columns: dict[str, str] | None = None
+    """The book's other columns, as text."""
+
+    @model_validator(mode="after")
+    def _value_position(self) -> Self:
+        if self.quantity is not None and self.result:
+            greeks = {name: self.quantity * greek.value for name, greek in (self.result.greeks or {}).items()}
+            self.__dict__.update(position_value=self.quantity * self.result.price, position_greeks=greeks or None)
+        return self
 
 
 class BatchPage(Record):

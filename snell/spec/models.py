@@ -11,7 +11,7 @@ from snell.spec.curves import FlatVolatility, Forward, Rate, Volatility, accumul
 from snell.spec.fields import FieldError, Number, Price, Spec
 from snell.spec.schedule import BaseSchedule
 
-_VOLATILITY = About(aliases=("vol",), start="30")
+_VOLATILITY = About(aliases=("vol", "implied_vol", "implied_volatility", "iv", "sigma"), start="30")
 
 
 def check_rate(rate: Rate, schedule: BaseSchedule, path: str) -> None:
@@ -36,11 +36,11 @@ class BaseAsset(Spec):
 
 class BlackScholesAsset(BaseAsset):
     type: Literal["black_scholes"]
-    spot: Annotated[Price, About(aliases=("spot_price",), start="100", rank=-1)]
+    spot: Annotated[Price, About(aliases=("spot_price", "underlying_price", "s", "s0"), start="100", rank=-1)]
     """Today's price."""
     volatility: Annotated[Volatility, _VOLATILITY]
     """Black-Scholes implied volatility."""
-    dividend_yield: Annotated[Rate, About(aliases=("div_yield",))] = 0.0
+    dividend_yield: Annotated[Rate, About(aliases=("div_yield", "div"))] = 0.0
     """The yield that the asset pays."""
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
@@ -56,7 +56,7 @@ class BlackScholesAsset(BaseAsset):
 
 class MeanRevertingAsset(BaseAsset):
     type: Literal["mean_reverting"]
-    forward: Annotated[Forward, About(start="100", rank=-1, wide=True)]
+    forward: Annotated[Forward, About(aliases=("forward_curve", "fwd"), start="100", rank=-1, wide=True)]
     """The forward curve, which the simulated prices match on average."""
     volatility: Annotated[FlatVolatility, _VOLATILITY]
     """Volatility of the log price's shocks."""
@@ -91,7 +91,9 @@ class MeanRevertingIndex(_Correlated, MeanRevertingAsset):
 class BaseMarket(BaseAsset):
     """What the first asset brings besides itself."""
 
-    rate: Annotated[Rate, About(aliases=("interest_rate",), start="5", rank=-2)]
+    rate: Annotated[
+        Rate, About(aliases=("interest_rate", "risk_free_rate", "risk_free", "rf", "r"), start="5", rank=-2)
+    ]
     """The risk-free zero rate. It may be negative."""
     index: Annotated[
         Annotated[BlackScholesIndex | MeanRevertingIndex, Field(discriminator="type")] | None,

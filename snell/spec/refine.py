@@ -27,7 +27,7 @@ def refined(terms: Terms, factor: int) -> Terms:
     elif isinstance(terms.exercise, Bermudan):
         data["exercise"] = {"style": "bermudan", "steps": [step * factor for step in terms.exercise_steps]}
     if isinstance(terms, AverageTerms):
-        past = terms.past_fixings[-terms.span :] if isinstance(terms, MovingAverage) else terms.past_fixings
+        past = terms.known_fixings[-terms.span :] if isinstance(terms, MovingAverage) else terms.known_fixings
         data["past_fixings"] = np.repeat(past, factor).tolist()
     if isinstance(terms, MovingAverage):
         data |= _window(terms, factor)
@@ -45,7 +45,7 @@ def refined(terms: Terms, factor: int) -> Terms:
 def _window(terms: MovingAverage, factor: int) -> dict[str, Any]:
     """A trapezoid's n fixings span n − 1 steps; under other weights each fixing stands for one step."""
     if terms.weights == "trapezoid":
-        past = terms.past_fixings[-terms.span :]
+        past = terms.known_fixings[-terms.span :]
         joined = (
             np.interp(np.arange((len(past) - 1) * factor + 1) / factor, range(len(past)), past).tolist() if past else []
         )

@@ -56,7 +56,7 @@ class BaseSchedule(Spec):
 class EqualSteps(BaseSchedule):
     shown_as = "Equal steps"
 
-    maturity: Annotated[Years, About(start="0.2")]
+    maturity: Annotated[Years, About(aliases=("t", "time_to_maturity", "time_to_expiry"), start="0.2")]
     """Years to expiry."""
     steps: Annotated[Step, About(start="50")]
     """Number of equally spaced fixings. With maturity 0, 0 steps expire today."""
@@ -99,7 +99,7 @@ class Times(BaseSchedule):
 
 
 class DatedSchedule(BaseSchedule):
-    valuation_date: Annotated[Date, About(rank=-1)]
+    valuation_date: Annotated[Date, About(aliases=("pricing_date", "val_date", "as_of", "as_of_date"), rank=-1)]
     """Today, step 0. The clock is never read."""
     day_count: Annotated[DayCount, About(spellings=_DAY_COUNT_SPELLINGS)] = "ACT/365F"
     """How days become years."""
@@ -161,7 +161,7 @@ class Dates(DatedSchedule):
 class BusinessDays(DatedSchedule):
     shown_as = "Business days"
 
-    expiry: Annotated[Date, About(rank=-1)]
+    expiry: Annotated[Date, About(aliases=("maturity_date", "expiry_date", "expiration", "expiration_date"), rank=-1)]
     """The last fixing. Every business day after the valuation date, up to this one, is a fixing."""
 
     @model_validator(mode="after")

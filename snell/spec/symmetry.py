@@ -64,7 +64,7 @@ def _obstacle(terms: Asian, model: BlackScholes) -> str | None:
     times = terms.fixing_times()
     if terms.decay and len(times) > 1:
         return "The identity needs equal weights, so no decay."
-    if terms.past_fixings not in ([], [model.spot]):
+    if terms.known_fixings not in ([], [model.spot]):
         return "The identity fails for a seasoned option: the only past fixing allowed is today's spot."
     if not np.allclose(times + times[::-1], terms.schedule.grid()[-1], rtol=1e-9, atol=0):
         return (

@@ -16,6 +16,8 @@ from snell.spec.request import parse_request
 from snell_service.app import create_app
 from snell_service.books import columns, export
 from snell_service.books.cells import CellError, Hints, Spelling
+from snell_service.books.market import MarketTables
+from snell_service.books.values import CellValues
 from snell_service.cli import main
 from snell_service.settings import ApiSettings
 from tests.cases import ROOT, request
@@ -51,7 +53,7 @@ def _outside_http():
         "environment": _environment(),
         "python": {name: describe_python(getattr(snell, name)) for name in snell.__all__},
         "book_columns": _book_columns(),
-        "result_columns": {"in_order": export.HEADER.strip("\ufeff\r\n").split(",")},
+        "result_columns": {"in_order": export.header([]).strip().split(",")},
     }
 
 
@@ -154,7 +156,7 @@ def describe_python(thing):
 
 def _book_columns():
     """Each heading's field, and what it makes of cells of every kind."""
-    described = {}
+    described, values = {}, CellValues(Spelling(Hints(), ",", [], []), MarketTables([], Hints()))
     for heading in (heading for field in columns.FIELDS for heading in field.headings):
         if column := columns.COLUMNS.get(columns.column_named(heading)):
             # A heading that fields share must keep its meaning on every row of the first release.
@@ -162,7 +164,7 @@ def _book_columns():
             readings = {}
             for field, cell in product(fields, _CELLS):
                 with suppress(CellError):
-                    readings[cell] = json.dumps(columns.READERS[field](cell, Spelling(Hints(), ",", [], [])))
+                    readings[cell] = json.dumps(values.read(field, cell, False, None).value)
             described[heading] = {"field": " or ".join(sorted(field.pointer for field in fields)), "reads": readings}
     return described
 

@@ -103,10 +103,10 @@ CODE_EDITS = {
         "/contract/lag is now /contract/window",
     ),
     "a result column within": (
-        lambda patch: patch.setattr(export, "HEADER", export.HEADER.replace(",theta,", ",vanna,theta,")),
+        lambda patch: patch.setattr(export, "COLUMNS", [*export.COLUMNS[:12], "vanna", *export.COLUMNS[12:]]),
         "in_order",
     ),
-    "a result column at the end": (lambda patch: patch.setattr(export, "HEADER", export.HEADER[:-2] + ",new"), None),
+    "a result column at the end": (lambda patch: patch.setattr(export, "COLUMNS", [*export.COLUMNS, "new"]), None),
 }
 
 

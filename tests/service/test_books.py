@@ -125,7 +125,7 @@ def test_an_ambiguous_number_needs_the_decimal_option():
         (CLEAN.replace("Zürich", '"Zürich') + ROW + "\n", "quote is never closed"),
         (ROW, "No header"),
         (HEADER, "no trades"),
-        (b"PK\x03\x04", "workbook"),
+        (b"PK\x03\x04", "not a workbook"),
     ],
 )
 def test_what_cannot_be_read_is_refused(text, message):

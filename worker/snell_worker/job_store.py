@@ -38,6 +38,7 @@ class Submission(NamedTuple):
     entries: Sequence[Entry]
     errors: Sequence[Fault] = ()
     warnings: Sequence[Notice] = ()
+    columns: Sequence[str] = ()
 
     @property
     def valid(self) -> int:
@@ -45,7 +46,7 @@ class Submission(NamedTuple):
 
     def fingerprint(self) -> str:
         """Of the requests with their defaults filled in, so spacing and the order of keys do not matter."""
-        texts = [(entry.request, entry.label, entry.error) for entry in self.entries]
+        texts = [(entry.request, entry.label, entry.error, *filter(None, [entry.book])) for entry in self.entries]
         return hashlib.sha256(json.dumps([self.kind, texts]).encode()).hexdigest()
 
     def pieces(self) -> Iterator[tuple[int, list[str | int]]]:
@@ -55,8 +56,8 @@ class Submission(NamedTuple):
             if row - first == _ROWS_AT_ONCE or size > _BYTES_AT_ONCE:
                 yield first, fields
                 first, size, fields = row, 0, []
-            fields += [entry.request, entry.label, entry.error, entry.stored_bytes, entry.result_bytes]
-            size += len(entry.request) + len(entry.error)
+            fields += [entry.request, entry.label, entry.error, entry.book, entry.stored_bytes, entry.result_bytes]
+            size += len(entry.request) + len(entry.error) + len(entry.book)
         yield first, fields
 
 
@@ -124,10 +125,11 @@ class JobStore:
         return json.dumps(header)
 
     async def _submit_batch(self, header: str, submission: Submission) -> tuple[Outcome, str]:
-        notes = [json.dumps(submission.errors), json.dumps([warning.to_json() for warning in submission.warnings])]
+        warnings = [warning.to_json() for warning in submission.warnings]
+        notes = [json.dumps(note) for note in (submission.errors, warnings, submission.columns)]
         for first, fields in submission.pieces():
             outcome, batch_id = await self._scripts["submit_batch"](
-                header, first, *(["", ""] if first else notes), *fields
+                header, first, *(["", "", ""] if first else notes), *fields
             )
             if outcome != "staged":
                 break
@@ -149,7 +151,7 @@ class JobStore:
         for start in range(0, len(ids), _ROWS_AT_ONCE):
             part, pipeline = slice(start, start + _ROWS_AT_ONCE), self._redis.pipeline(transaction=False)
             for job_id in ids[part]:
-                pipeline.hmget(store.record_key("job", job_id), ["request", "label", "error"])
+                pipeline.hmget(store.record_key("job", job_id), ["request", "label", "error", "book"])
             pairs = zip(entries[part], await pipeline.execute(), strict=True)
             if not await asyncio.to_thread(all, (entry.repeats(*stored) for entry, stored in pairs)):
                 return False

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError, SnellError
-from snell.spec.jobs import STATUSES, Failure
+from snell.spec.jobs import STATUSES, BatchRow, Failure
 from snell.spec.request import Request, parse_request
 
 FORMAT = 1
@@ -32,6 +32,7 @@ class Entry(NamedTuple):
     label: str
     error: str = ""
     result_bytes: int = 0  # the most that its answer can take in the store
+    book: str = ""  # a row's quantity and carried columns, if it has any
 
     @classmethod
     def of(cls, request: Request) -> "Entry":
@@ -43,16 +44,20 @@ class Entry(NamedTuple):
 
     @property
     def stored_bytes(self) -> int:
-        return _RECORD_BYTES + int(_ALLOCATOR * len(f"{self.request}{self.label}{self.error}".encode()))
+        return _RECORD_BYTES + int(_ALLOCATOR * len(f"{self.request}{self.label}{self.error}{self.book}".encode()))
 
-    def repeats(self, request: str | None, label: str | None, error: str | None) -> bool:
+    def in_book(self, quantity: float | None, columns: Mapping[str, str] | None) -> "Entry":
+        given = {name: value for name, value in (("quantity", quantity), ("columns", columns)) if value is not None}
+        return self._replace(book=json.dumps(given)) if given else self
+
+    def repeats(self, request: str | None, label: str | None, error: str | None, book: str | None) -> bool:
         """Whether a stored job asked for the same, though its release had fewer fields or worded errors otherwise."""
-        if request is None or label != self.label:
+        if request is None or label != self.label or (book or "") != self.book:
             return False
         if self.error:
             return request == self.request and error is not None and _pointers(error) == _pointers(self.error)
         try:
-            return request == self.request or Entry.of(parse_request(json.loads(request))) == self
+            return request == self.request or Entry.of(parse_request(json.loads(request))).request == self.request
         except InvalidRequestError:
             return False
 
@@ -86,7 +91,7 @@ def job_document(record: Record) -> str:
     return _spliced(head, record, "request", "result", "error")
 
 
-ROW_FIELDS = ("format", "id", "status", "label", "result", "error")
+ROW_FIELDS = ("format", "id", "status", "label", "result", "error", "book")
 
 
 def lost_row(job_id: str) -> Record:
@@ -96,9 +101,11 @@ def lost_row(job_id: str) -> Record:
 
 
 def row_document(index: int, record: Record) -> str:
-    return _spliced(
-        {"index": index, "id": record["id"], "status": record["status"]}, record, "label", "result", "error"
-    )
+    head = {"index": index, "id": record["id"], "status": record["status"], **json.loads(record.get("book", "{}"))}
+    if "quantity" in head:
+        row = BatchRow.model_validate_json(_spliced(head, record, "label", "result", "error"))
+        head |= row.model_dump(include={"position_value", "position_greeks"})
+    return _spliced(head, record, "label", "result", "error")
 
 
 def batch_document(record: Record) -> str:
@@ -115,6 +122,7 @@ def batch_document(record: Record) -> str:
         "progress": 1 - int(record["open"]) / total,
         "total": total,
         "counts": counts,
+        "columns": json.loads(record.get("columns", "[]")),
         **{name: _moment(record.get(name)) for name in ("created_at", "finished_at")},
     }
     return _spliced(head, record, "errors", "warnings")

@@ -1,1 +1,1 @@
-"""Books of trades: CSV and JSON in, CSV out."""
+"""Books of trades: CSV, workbooks and JSON, in and out."""

@@ -1,53 +1,53 @@
-"""A book, in CSV or JSON, as validated requests. An invalid row stays in its place, with its faults."""
+"""A book, in CSV, a workbook or JSON, as validated requests. An invalid row stays in its place, with its faults."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
-from snell.errors import Fault, InvalidRequestError, describe, invalid
-from snell.spec import limits
+from snell.errors import Fault, InvalidRequestError, invalid
 from snell.spec.faults import escape
-from snell.spec.jobs import Failure
-from snell.spec.request import Request, parse_request
 from snell.spec.result import Notice
 from snell_service import strict_json
-from snell_service.books.cells import Hints, Spelling, clean, quoted
-from snell_service.books.columns import COLUMNS
-from snell_service.books.draft import Draft
-from snell_service.books.readers import items
-from snell_service.books.table import Table, read_table, too_many_rows
+from snell_service.books.cells import Hints, quoted
+from snell_service.books.market import MarketTables, table_merit
+from snell_service.books.sheets import Sheet, csv_sheet
+from snell_service.books.table import Table, header_merit, no_header, read_table, too_many_rows
+from snell_service.books.trades import Row, TradeReader
+from snell_service.books.workbook import is_workbook, workbook_sheets
 from snell_service.settings import BATCH_ROWS
 from snell_service.text import decode
 
 _LISTED_FAULTS = 200  # in a batch's own document; each row's result has its own
-
-
-class Row(NamedTuple):
-    request: Request | None
-    label: str | None
-    faults: list[Fault]
-
-    def failure(self) -> Failure:
-        return Failure(code="invalid_request", message="; ".join(map(describe, self.faults)), errors=self.faults)
+_LISTED_ROWS = 50
 
 
 class Book(NamedTuple):
     rows: list[Row]
     warnings: list[Notice]
+    carried: Sequence[str] = ()  # the headings of the columns that go through to the results
 
     def faults(self) -> list[Fault]:
         return [fault for row in self.rows for fault in row.faults][:_LISTED_FAULTS]
 
 
-def read_book(data: bytes, hints: Hints, is_json: bool | None = None) -> Book:
-    """The content tells the format, unless `is_json` does. Raises if no row at all can be priced."""
-    text, guessed = decode(data, hints.encoding)
-    if is_json or re.match(r"\s*(\{|\[\s*[{\]])", text):
-        if hints.decimal or hints.date_order:
-            raise invalid("", "The `decimal` and `date_order` options are for CSV; drop them for JSON")
+def read_book(
+    data: bytes, hints: Hints, is_json: bool | None = None, market: Mapping[str, bytes] | None = None
+) -> Book:
+    """The content tells the format, unless `is_json` does. `market` holds files of tables, by name.
+
+    Raises if no row at all can be priced.
+    """
+    tables = [sheet for name, content in (market or {}).items() for sheet in _market_sheets(name, content, hints)]
+    text, guessed = ("", None) if is_workbook(data) else decode(data, hints.encoding)
+    if is_workbook(data):
+        book = _book_in(workbook_sheets(data), tables, hints)
+    elif is_json or re.match(r"\s*(\{|\[\s*[{\]])", text):
+        if hints.decimal or hints.date_order or market:
+            raise invalid("", "The `decimal`, `date_order` and `market` options are for tables; drop them for JSON")
         book = Book(list(_json_rows(strict_json.load(text))), [])
     else:
-        book = _csv_book(read_table(text), hints)
+        book = _book_in([csv_sheet("", text, header_merit)], tables, hints)
     if guessed:
         message = (
             f"The file is not valid UTF-8, and was read as {guessed}. If labels look wrong, set the `encoding` option."
@@ -60,18 +60,10 @@ def read_book(data: bytes, hints: Hints, is_json: bool | None = None) -> Book:
     return book
 
 
-def _row(data: Any, faults: list[Fault], index: int, number: int) -> Row:
-    label = data.get("label") if isinstance(data, dict) else None
-    label = label[: limits.LABEL].encode(errors="replace").decode() if isinstance(label, str) else None
-    if not faults:
-        try:
-            strict_json.check(data)
-            return Row(parse_request(data), label, [])
-        except InvalidRequestError as error:
-            faults = error.errors
-    for fault in faults:
-        fault["row"], fault["pointer"] = number, f"/requests/{index}{fault['pointer']}"
-    return Row(None, label, faults)
+def _market_sheets(name: str, content: bytes, hints: Hints) -> list[Sheet]:
+    if is_workbook(content):
+        return workbook_sheets(content)
+    return [csv_sheet(PurePath(name).stem, decode(content, hints.encoding).text, table_merit)]
 
 
 def _json_rows(data: Any) -> Iterator[Row]:
@@ -84,48 +76,67 @@ def _json_rows(data: Any) -> Iterator[Row]:
         raise invalid("/requests", 'Give a list of requests, as {"requests": [...]}')
     if len(data) > BATCH_ROWS:
         raise too_many_rows()
-    return (_row(request, [], index, index + 1) for index, request in enumerate(data))
+    for index, request in enumerate(data):
+        faults = []
+        try:
+            strict_json.check(request)
+        except InvalidRequestError as error:
+            faults = error.errors
+        yield Row.of(request, faults, index, index + 1)
 
 
-def _csv_book(table: Table, hints: Hints) -> Book:
-    named = [zip(table.columns, cells, strict=False) for _, cells in table.rows]
-    cells = {clean(cell) for row in named for name, cell in row if name and COLUMNS[name].shows_spelling}
-    parts = cells | {
-        part for cell in cells if not _is_grouped(cell) for item in items(cell) for part in item.split(":")
-    }
-    # In a list of one, "99,5" may be two items, so it is no evidence of a decimal comma in a file cut by commas.
-    numbers = {part for part in parts if table.delimiter != "," or "," not in part or "." in part or part[:2] == "0,"}
-    spelling = Spelling(hints, table.delimiter, numbers, parts)
-    rows = [_csv_row(table, spelling, index) for index in range(len(table.rows))]
-    if not spelling.inferred_order:
-        return Book(rows, [])
-    message = (
-        f"Dates such as 03/04/2027 were read as {spelling.inferred_order}, the only order that fits all the dates."
-    )
-    return Book(rows, [Notice(code="date_order_inferred", message=message)])
+def _book_in(sheets: list[Sheet], market_sheets: list[Sheet], hints: Hints) -> Book:
+    """Every visible sheet with a header holds trades. The others are there to be named."""
+    found = [(sheet, None if sheet.hidden else read_table(sheet)) for sheet in sheets]
+    tables = {sheet.name: table for sheet, table in found if table is not None}
+    if not tables:
+        raise no_header()
+    trades = [trade for table in tables.values() for trade in table.trades]
+    if len(trades) > BATCH_ROWS:
+        raise too_many_rows()
+    others = [sheet for sheet, table in found if table is None] + market_sheets
+    market = MarketTables(others, hints)
+    reader = TradeReader(trades, [each for table in tables.values() for each in table.settings], market, hints)
+    rows = [reader.row(trade, index) for index, trade in enumerate(trades)]
+    for trade, row in zip(trades, rows, strict=True):
+        for fault in row.faults if len(tables) > 1 else ():
+            fault["detail"] += f" (sheet {quoted(trade.sheet.name)})"
+    warnings = list(_notices(tables, reader))
+    if unread := [
+        quoted(sheet.name) for sheet in others if sheet.name not in market.used and next(sheet.lines(), None)
+    ]:
+        message = f"Not read, since they are hidden or hold no trades, and no cell names them: {_some(unread)}."
+        warnings.append(Notice(code="sheets_skipped", message=message))
+    headers = {id(trade.headings): trade.headings or [] for trade in trades}.values()
+    carried = [each.text for header in headers for each in header if each.role in ("carried", "quantity", "side")]
+    return Book(rows, warnings, list(dict.fromkeys(carried)))
 
 
-def _is_grouped(cell: str) -> bool:
-    return re.fullmatch(r"\d{1,3}( \d{3})+([.,]\d+)?", cell) is not None
+def _notices(tables: Mapping[str, Table], reader: TradeReader) -> Iterator[Notice]:
+    for name, table in tables.items():
+        where = f" of {quoted(name)}" if len(tables) > 1 else ""
+        # Excel writes a line such as `sep=;` itself.
+        skipped = [line for line in sorted(table.skipped) if not line.cells[0].startswith("sep=")]
+        if skipped:
+            rows = [f"row {line.number} {quoted(' '.join(' '.join(line.cells).split()))}" for line in skipped]
+            yield Notice(code="rows_skipped", message=f"Skipped as titles, remarks or totals{where}: {_some(rows)}.")
+        for code, used, outcome in (
+            ("settings_applied", True, "apply to each row below that has such a field and leaves it empty"),
+            ("settings_unused", False, "apply to no row, since none has such a field and leaves it empty"),
+        ):
+            if listed := [
+                f"{each.heading.column} (row {each.row})" for each in table.settings if (each in reader.applied) == used
+            ]:
+                yield Notice(code=code, message=f"These settings{where} {outcome}: {_some(listed)}.")
+    if order := reader.spelling.inferred_order:
+        message = f"Dates such as 03/04/2027 were read as {order}, the only order that fits all the dates."
+        yield Notice(code="date_order_inferred", message=message)
+    if rows := list(map(str, dict.fromkeys(reader.in_thousands))):
+        example = "1.250" if reader.spelling.mark == "comma" else "1,250"
+        message = f"Going by the other cells, numbers such as {example} were read as 1250, in row {_some(rows)}."
+        yield Notice(code="thousands_inferred", message=message)
 
 
-def _csv_row(table: Table, spelling: Spelling, index: int) -> Row:
-    number, cells = table.rows[index]
-    named, strays = [], []
-    for position, raw in enumerate(cells):
-        name = table.columns[position] if position < len(table.columns) else None
-        if not (cell := raw.strip() if name and COLUMNS[name].is_text else clean(raw)):
-            continue
-        if name is None:
-            detail = (
-                f"{quoted(cell)} is in cell {position + 1}, which has no heading; check for a stray `{table.delimiter}`"
-            )
-            strays = [Fault(pointer="", detail=detail)]  # every other cell may have slipped too
-            break
-        named.append((name, cell))
-    draft = Draft(named, spelling)
-    row = _row(draft.data, strays or draft.faults, index, number)
-    for fault in row.faults:
-        if (pointer := fault["pointer"].removeprefix(f"/requests/{index}")) and (column := draft.column_at(pointer)):
-            fault["column"] = column
-    return row
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _LISTED_ROWS:,} more" if len(names) > _LISTED_ROWS else ""
+    return ", ".join(names[:_LISTED_ROWS]).encode(errors="replace").decode() + more

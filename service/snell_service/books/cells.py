@@ -1,12 +1,13 @@
 """Numbers and dates as people and spreadsheets write them. What could mean two things is refused."""
 
+import copy
 import datetime as dt
 import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal as Exact
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, Self, get_args
 
 Decimal = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -24,17 +25,44 @@ class CellError(ValueError):
     pass
 
 
+class Typed(str):
+    """A workbook's number or date, spelt so that no convention of the file can change it."""
+
+    shown: str
+
+    def __new__(cls, text: str, shown: str | None = None) -> Self:
+        cell = super().__new__(cls, text)
+        cell.shown = shown or text
+        return cell
+
+    @classmethod
+    def number(cls, value: Exact, unit: str) -> Self:
+        shown = f"{value.normalize():f}"
+        whole, _, decimals = shown.partition(".")
+        return cls(f"{whole}{decimals}E-{len(decimals)}{unit}" if decimals else shown + unit, shown + unit)
+
+
+def is_empty(cell: str) -> bool:
+    """`#N/A` is not: that is a spreadsheet's error, where a value was meant."""
+    return len(cell) < 5 and cell.lower() in ("", "-", "--", "n/a", "na", "n.a.")
+
+
+def is_grouped(cell: str) -> bool:
+    return re.fullmatch(r"\d{1,3}( \d{3})+([.,]\d+)?", cell) is not None
+
+
 def clean(cell: str) -> str:
     """Without padding, invisible marks, or the wrappers that make a spreadsheet keep text as text."""
     if not cell.isascii():
         cell = re.sub("(?<=[0-9])[\u00a0\u202f\u2009](?=[0-9]{3})", "'", cell)  # these spaces group thousands
         cell = unicodedata.normalize("NFKC", re.sub("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]", "", cell))
         cell = re.sub("[\u2010-\u2015\u2212]", "-", cell).replace("\u2019", "'")
-    return re.sub(r'^="(.*)"$', r"\1", cell.strip()).strip("'\" ")
+    cell = cell.strip()
+    return (re.sub(r'^="(.*)"$', r"\1", cell) if cell[:1] == "=" else cell).strip("'\" ")
 
 
 def quoted(cell: str) -> str:
-    return f'"{cell[:40]}"'
+    return f'"{cell[:40].encode(errors="replace").decode()}"'
 
 
 def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -63,6 +91,7 @@ def number_readings(cell: str) -> dict[Decimal, Exact]:
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _MIDNIGHT = re.compile(r"[ T]+(?:0?0:00(?::00(?:\.0+)?)?(?:Z|[+-]00:?00)?|12:00(?::00)? ?AM)$", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +", re.IGNORECASE)
+_RECENT = 2020
 _SERIAL_EPOCH = dt.date(1899, 12, 30)
 
 
@@ -88,6 +117,14 @@ def date_readings(cell: str) -> dict[DateOrder, dt.date]:
     return {order: date for order in get_args(DateOrder) if (date := _date(parts, order))}
 
 
+def month_reading(cell: str) -> dt.date | None:
+    """The first day of a month such as Jan-27, March 2027 or 2027-01."""
+    if named := re.fullmatch(r"([a-z]{3,9})[ '/-]{0,2}([0-9]{2}|[0-9]{4})", cell.lower()):
+        return _date([named[2], named[1], "1"], "ymd")
+    numbered = re.fullmatch(r"([12][0-9]{3})-([0-9]{2})", cell)
+    return _date([numbered[1], numbered[2], "1"], "ymd") if numbered else None
+
+
 def _date(parts: list[str], order: str) -> dt.date | None:
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     if month.isalpha():
@@ -98,18 +135,41 @@ def _date(parts: list[str], order: str) -> dt.date | None:
     return None
 
 
+def _orders_that_fit(dates: list[dict[DateOrder, dt.date]]) -> set[DateOrder]:
+    """With two-digit years, 15/01/27 could also be in 2015. A book's dates are recent, and near each other."""
+    orders: set[DateOrder] = {order for order in get_args(DateOrder) if all(order in each for each in dates)}
+    if not dates or len(orders) < 2 or "ymd" not in orders:
+        return orders
+    doubtful = [each for each in dates if len({each[order].year for order in orders}) > 1]
+    recent = {order for order in orders if all(each[order].year >= _RECENT for each in doubtful)}
+    orders = recent or orders
+    days = {order: (max(each[order] for each in dates) - min(each[order] for each in dates)).days for order in orders}
+    return orders - {"ymd"} if days.get("ymd", 0) > max(2 * min(days.values()), 365) and recent else orders
+
+
 class Spelling:
     """How one file writes numbers and dates: as the user says, or as all its unambiguous cells agree."""
 
     def __init__(self, hints: Hints, delimiter: str, numbers: Iterable[str], dates: Iterable[str]) -> None:
         shown = {mark for cell in numbers if len(readings := number_readings(cell)) == 1 for mark in readings}
         self.mark = hints.decimal or (shown.pop() if len(shown) == 1 else None)
-        self._point_by_default = delimiter == "," and not shown
+        self._point_by_default = delimiter in (",", "") and not shown
         self._given_order = hints.date_order
-        self._orders = set(get_args(DateOrder))
-        for cell in dates:
-            self._orders &= set(date_readings(cell)) or self._orders
-        self.inferred_order: str | None = None  # set once an ambiguous date was read by the others' example
+        self._orders = _orders_that_fit(list(filter(None, map(date_readings, dates))))
+        self._given_mark, self.percent = hints.decimal, False
+        self.doubts: list[tuple[Exact, Exact]] = []  # numbers read by the others' example, and their other readings
+        self._inferred: list[str] = []
+
+    @property
+    def inferred_order(self) -> str | None:
+        """Set once an ambiguous date was read by the others' example."""
+        return self._inferred[0] if self._inferred else None
+
+    def in_percent(self) -> Self:
+        """For a column whose heading has the % sign."""
+        other = copy.copy(self)
+        other.percent = True
+        return other
 
     def number(self, cell: str) -> Exact:
         readings = number_readings(cell)
@@ -118,6 +178,8 @@ class Spelling:
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
         if mark := self.mark or ("point" if self._point_by_default and "," not in cell else None):
+            if not self._given_mark:
+                self.doubts.append((readings[mark], readings["comma" if mark == "point" else "point"]))
             return readings[mark]
         low, high = sorted(readings.values())
         raise CellError(
@@ -134,7 +196,7 @@ class Spelling:
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
         if len(agreed := {readings[order] for order in self._orders}) == 1:
-            self.inferred_order = min(self._orders)
+            self._inferred[:] = [min(self._orders)]
             return agreed.pop()
         choices = " or ".join(f"{date.day} {date:%B %Y}" for date in sorted(set(readings.values())))
         raise CellError(

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from snell.spec.catalog import RequestField, request_fields
@@ -36,7 +37,7 @@ def value_at(data: Any, pointer: str) -> Any:
     return data
 
 
-def _letters(text: str) -> str:
+def letters(text: str) -> str:
     return re.sub(r"[\s_./-]", "", text.lower())
 
 
@@ -44,25 +45,26 @@ def _columns() -> tuple[dict[str, Column], dict[str, str]]:
     """The columns by name, and their names by heading. Headings that stand for the same fields are one column."""
     meanings: defaultdict[str, list[RequestField]] = defaultdict(list)
     for field in sorted(FIELDS, key=lambda field: field.pointer.count("/")):
-        for letters in set(map(_letters, field.headings)):
-            meanings[letters].append(field)
+        for spelt in set(map(letters, field.headings)):
+            meanings[spelt].append(field)
     names: dict[Column, str] = {}
     by_heading = {}
     for heading in (heading for field in FIELDS for heading in field.headings):
-        fields = tuple(meanings[_letters(heading)])
+        fields = tuple(meanings[letters(heading)])
         is_text = all(READERS[field] is as_written for field in fields)
         column = Column(fields, is_text, not is_text and all(field.shape.kinds != {"json"} for field in fields))
-        by_heading[_letters(heading)] = names.setdefault(column, heading)
+        by_heading[letters(heading)] = names.setdefault(column, heading)
     return {name: column for column, name in names.items()}, by_heading
 
 
-COLUMNS, _BY_HEADING = _columns()
+COLUMNS, HEADINGS = _columns()
 
 
 def column_named(heading: str) -> str | None:
-    return _BY_HEADING.get(_letters(heading))
+    return HEADINGS.get(letters(heading))
 
 
+@lru_cache(maxsize=1_024)
 def field_at(pointer: str) -> RequestField | None:
     """The field behind a fault: the innermost that holds it, or else the first below it."""
     holders = (field for field in reversed(FIELDS) if f"{pointer}/".startswith(f"{field.pointer}/"))

@@ -1,14 +1,19 @@
 """One row of a book, put together cell by cell into a request that is still to be validated."""
 
+import datetime as dt
+import math
 from collections.abc import Iterable
 from typing import Any
 
 from snell.errors import Fault
+from snell.spec import units
 from snell.spec.catalog import RequestField
-from snell_service.books.cells import CellError, Spelling
-from snell_service.books.columns import COLUMNS, FIELDS, READERS, field_at, value_at
+from snell_service.books.cells import CellError, quoted
+from snell_service.books.columns import COLUMNS, FIELDS, field_at, value_at
+from snell_service.books.headings import Heading
+from snell_service.books.values import CellValues, Reading
 
-_GUESSED = [field for field in FIELDS if field.about.guess_kind]
+_GUESSED = [(field.pointer.rpartition("/"), field.kinds) for field in FIELDS if field.about.guess_kind]
 _PATHS = {field: field.pointer.split("/")[1:] for field in FIELDS}
 _ORDER = {field: position for position, field in enumerate(FIELDS)}
 # A heading that several fields share waits for the row's types, and a curve's options wait for the curve.
@@ -17,47 +22,72 @@ _LATE = {
     for name, (fields, *_) in COLUMNS.items()
     if len(fields) > 1 or any(fields[0].pointer.startswith(f"{other.pointer}/") for other in FIELDS)
 }
+_FAR = math.log(3)
 
 
 class Draft:
-    def __init__(self, cells: Iterable[tuple[str, str]], spelling: Spelling) -> None:
-        """`cells` are those that are not empty, each after its column's name."""
+    def __init__(self, cells: Iterable[tuple[Heading, str]], values: CellValues) -> None:
+        """`cells` are those that are not empty."""
         self.data: dict[str, Any] = {"contract": {"schedule": {}}, "model": {}}  # so faults point inside these
         self.faults: list[Fault] = []
-        self._spelling = spelling
+        self.thousands_inferred = False
+        self._values, self._today = values, None
         self._sources: dict[RequestField, str] = {}
+        self._prices: list[tuple[RequestField, str, Reading]] = []
         late = []
-        for name, cell in cells:
-            if name in _LATE:
-                late.append((name, cell))
+        for heading, cell in sorted(cells, key=lambda each: each[0].column != "valuation_date"):  # tenors need it
+            if heading.column in _LATE:
+                late.append((heading, cell))
             else:
-                self._put(COLUMNS[name].fields[0], name, cell)
+                self._put(COLUMNS[heading.column].fields[0], heading, cell)
         self._guess_kinds()
-        for name, cell in sorted(late, key=lambda each: _ORDER[COLUMNS[each[0]].fields[0]]):
-            self._put(COLUMNS[name].field_for(self.data), name, cell)
+        for heading, cell in sorted(late, key=lambda each: _ORDER[COLUMNS[each[0].column].fields[0]]):
+            self._put(COLUMNS[heading.column].field_for(self.data), heading, cell)
             self._guess_kinds()
+        if any(reading.otherwise for _, _, reading in self._prices):
+            self._check_sizes()
 
     def column_at(self, pointer: str) -> str | None:
         field = field_at(pointer)
         return self._sources.get(field, field.name) if field else None
 
-    def _put(self, field: RequestField, name: str, cell: str) -> None:
+    def _put(self, field: RequestField, heading: Heading, cell: str) -> None:
         try:
-            if self._sources.setdefault(field, name) != name:
-                raise CellError(f"On this row `{name}` gives the same field; leave one of the two empty")
-            value, holder = READERS[field](cell, self._spelling), self.data
+            if self._sources.setdefault(field, heading.column) != heading.column:
+                raise CellError(f"On this row `{heading.column}` gives the same field; leave one of the two empty")
+            reading, holder = self._values.read(field, cell, heading.in_percent, self._today), self.data
             *parents, key = _PATHS[field]
             for parent in parents:
-                if not isinstance(holder := holder.setdefault(parent, {}), dict):
+                if not isinstance(inner := holder.setdefault(parent, {}), dict):
                     raise CellError(f"This applies only where `{parent}` is a curve; leave it empty")
-            holder[key] = value
+                holder = inner
+            holder[key] = dict(reading.value) if isinstance(reading.value, dict) else reading.value
         except CellError as error:
             self.faults.append(Fault(pointer=field.pointer, detail=str(error)))
+            return
+        self.thousands_inferred |= reading.thousands_inferred
+        if field.unit is units.PRICE:
+            self._prices.append((field, cell, reading))
+        elif key == "valuation_date":
+            self._today = dt.date.fromisoformat(reading.value)  # type: ignore[assignment]
+
+    def _check_sizes(self) -> None:
+        """A price that could be read in two ways is refused if the row's other prices speak for the other way."""
+        sure = [size for _, _, reading in self._prices if not reading.otherwise for size in reading.sizes]
+
+        def distance(sizes: Iterable[float]) -> float:
+            return max((min(abs(math.log(size / other)) for other in sure) for size in sizes), default=0)
+
+        for field, cell, (_, sizes, otherwise, _) in self._prices:
+            if sure and otherwise and distance(sizes) > max(distance(otherwise), _FAR):
+                detail = (
+                    f"{quoted(cell)} is ambiguous: it reads as {sizes[0]:.10g}, but the row's other prices suggest "
+                    f"{otherwise[0]:.10g}. Use one decimal mark, no thousands separator, and | between items"
+                )
+                self.faults.append(Fault(pointer=field.pointer, detail=detail))
 
     def _guess_kinds(self) -> None:
         """The first kind that has the most of the fields given."""
-        for field in _GUESSED:
-            pointer, _, tag = field.pointer.rpartition("/")
+        for (pointer, _, tag), kinds in _GUESSED:
             if (given := value_at(self.data, pointer)) is not None and tag not in given:
-                strangers = {name: len(given.keys() - kind.model_fields) for name, kind in field.kinds.items()}
-                given[tag] = min(strangers, key=strangers.__getitem__)
+                given[tag] = min(kinds, key=lambda name: len(given.keys() - kinds[name].__pydantic_fields__.keys()))

@@ -1,13 +1,19 @@
-"""Results as CSV that a spreadsheet opens faithfully."""
+"""Results as CSV or a workbook that a spreadsheet opens faithfully."""
 
 import csv
 import io
 import re
-from collections.abc import Iterable
-from typing import get_args
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
+from typing import Any, get_args
+
+import openpyxl
+from openpyxl.cell import WriteOnlyCell
 
 from snell.spec.jobs import BatchRow
 from snell.spec.request import GreekName
+from snell.spec.result import Notice
+from snell.spec.totals import totals_of
 
 
 def _with_errors(*names: str) -> list[str]:
@@ -18,10 +24,13 @@ def _with_errors(*names: str) -> list[str]:
 _FIXED = (
     *("index", "label", "status", "price", "std_error", "interval_low", "interval_high", "converged"),
     *_with_errors("lower", "upper", "delta", "gamma", "vega", "rho", "theta", "index_delta", "continuous"),
-    *("warnings", "error", "id"),
+    *("warnings", "error", "id", "quantity", "position_value", "position_std_error"),
+    *(f"position_{name}" for name in ("delta", "gamma", "vega", "rho", "theta", "index_delta")),
 )
-_COLUMNS = list(dict.fromkeys([*_FIXED, *_with_errors(*get_args(GreekName))]))
-HEADER = "\ufeff" + ",".join(_COLUMNS) + "\r\n"  # without the mark, Excel does not read UTF-8
+_GREEKS = [column for name in get_args(GreekName) for column in (*_with_errors(name), f"position_{name}")]
+COLUMNS = list(dict.fromkeys([*_FIXED, *_GREEKS]))
+BYTE_ORDER_MARK = "\ufeff"  # without it, Excel does not read UTF-8
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
@@ -35,32 +44,79 @@ def as_text(text: str) -> str:
     return f"'{text}" if rewritten or _FORMULA.match(text) else text
 
 
-def lines(rows: Iterable[BatchRow]) -> str:
+def header(carried: Sequence[str]) -> str:
     out = io.StringIO()
+    csv.writer(out, quoting=csv.QUOTE_ALL).writerow(map(as_text, _headings(carried).values()))
+    return ",".join(COLUMNS) + (f",{out.getvalue()}" if _headings(carried) else "\r\n")
+
+
+def lines(rows: Iterable[BatchRow], carried: Sequence[str]) -> str:
+    out, own = io.StringIO(), _headings(carried)
     # Text is quoted even where commas would not need it: a spreadsheet set to semicolons must not split it.
-    csv.DictWriter(out, _COLUMNS, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cells, rows))
+    writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC)
+    for row in rows:
+        cells = _cells(row, as_text)
+        writer.writerow(
+            [*(cells.get(name, "") for name in COLUMNS), *(as_text((row.columns or {}).get(name, "")) for name in own)]
+        )
     return out.getvalue()
 
 
-def _cells(row: BatchRow) -> dict[str, object]:
-    cells: dict[str, object] = {
-        "index": row.index,
-        "label": as_text(row.label or ""),
-        "status": row.status,
-        "id": row.id,
-    }
+def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequence[Notice]) -> bytes:
+    """The rows on one sheet, and the totals and the book's warnings on another."""
+    book, own, out = openpyxl.Workbook(write_only=True), _headings(carried), io.BytesIO()
+
+    def add_sheet(title: str, table: Iterable[Iterable[object]]) -> None:
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for values in table:
+            sheet.append([_text_cell(sheet, value) if isinstance(value, str) else value for value in values])
+
+    def values(row: BatchRow) -> list[object]:
+        return [*map(_cells(row, str).get, COLUMNS), *map((row.columns or {}).get, own)]
+
+    add_sheet("Results", chain([[*COLUMNS, *own.values()]], map(values, rows)))
+    totals = [
+        [each.currency, each.positions, each.missing, each.position_value, each.std_error] for each in totals_of(rows)
+    ]
+    summary: list[Any] = (
+        [["currency", "positions", "missing", "position_value", "std_error"], *totals, []] if totals else []
+    )
+    if summary or warnings:
+        add_sheet("Summary", [*summary, *([warning.code, warning.message] for warning in warnings)])
+    book.save(out)
+    return out.getvalue()
+
+
+def _text_cell(sheet: Any, text: str) -> Any:
+    """Marked as text, since the library would take one that starts with = for a formula."""
+    cell = WriteOnlyCell(sheet, re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", "\ufffd", text))
+    cell.data_type = "s"
+    if _FORMULA.match(text):
+        cell.quotePrefix = True  # so it stays text when it is edited
+    return cell if text else None
+
+
+def _headings(carried: Sequence[str]) -> dict[str, str]:
+    """A carried column keeps its heading, unless a result's column has it. `quantity` is there already."""
+    return {name: f"book_{name}" if name in COLUMNS else name for name in carried if name != "quantity"}
+
+
+def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
+    cells: dict[str, object] = {"index": row.index, "label": text(row.label or ""), "status": row.status, "id": row.id}
     if row.error:
-        cells["error"] = as_text(row.error.message)
+        cells["error"] = text(row.error.message)
+    if row.quantity is not None:
+        cells["quantity"] = row.quantity
     if result := row.result:
-        cells |= {
-            "price": result.price,
-            "std_error": result.std_error,
-            "converged": str(result.converged).lower(),
-        }
+        cells |= {"price": result.price, "std_error": result.std_error, "converged": str(result.converged).lower()}
         cells |= {"interval_low": result.interval.low, "interval_high": result.interval.high}
         cells["warnings"] = " ".join(warning.code for warning in result.warnings)
         estimates = {"lower": result.lower, "upper": result.upper, "continuous": result.continuous}
         for name, estimate in (estimates | (result.greeks or {})).items():
             if estimate:
                 cells |= {name: estimate.value, f"{name}_std_error": estimate.std_error}
+        if row.quantity is not None:
+            cells |= {"position_value": row.position_value, "position_std_error": abs(row.quantity) * result.std_error}
+            cells |= {f"position_{name}": value for name, value in (row.position_greeks or {}).items()}
     return cells

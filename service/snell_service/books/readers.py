@@ -2,17 +2,25 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError
 from snell.spec.catalog import RequestField
 from snell.spec.shapes import Shape
 from snell_service import strict_json
 from snell_service.books.cells import CellError, Spelling, date_readings, number_readings, quoted
+from snell_service.books.pillars import Pillar, read_pillar
 
 Reader = Callable[[str, Spelling], Any]
 
 _YES, _NO = {"true", "yes", "y", "1", "wahr", "vrai"}, {"false", "no", "n", "0", "falsch", "faux"}
+
+
+class Points(NamedTuple):
+    """A curve or a history as written. What its pillars mean depends on the row."""
+
+    pillars: list[Pillar]
+    values: list[float]
 
 
 def plain_name(text: str) -> str:
@@ -46,11 +54,11 @@ def _flag(cell: str, _: Spelling) -> bool:
 
 
 def _fraction(cell: str, spelling: Spelling) -> float:
-    return float(spelling.number(cell))
+    return float(spelling.number(cell) / (100 if spelling.percent and "%" not in cell else 1))
 
 
 def _number(cell: str, spelling: Spelling) -> int | float:
-    if "%" in cell:
+    if "%" in cell or spelling.percent:
         raise CellError(f"{quoted(cell)} is a percentage, but this column holds an amount; write the amount")
     value = spelling.number(cell)
     return int(value) if value == value.to_integral_value() and abs(value) < 2**64 else float(value)
@@ -91,15 +99,15 @@ def _list_of(read: Reader) -> Reader:
 
 
 def _curve_or(read: Reader, number: Reader) -> Reader:
-    """Pillars such as `0.5:3% | 1:3.2%` or `2027-06-30:3%`."""
+    """Pillars such as `0.5:3% | 1:3.2%`, `3M:3%` or `2027-06-30:3%`."""
 
     def read_curve(cell: str, spelling: Spelling) -> Any:
         if ":" not in cell:
             return read(cell, spelling)
         pillars = [part.rpartition(":") for part in items(re.sub(r"\s*:\s*", ":", cell))]
-        when = [_number_or_date(pillar[0], spelling) for pillar in pillars]
-        values = [number(pillar[2], spelling) for pillar in pillars]
-        return {"dates" if isinstance(when[0], str) else "times": when, "values": values}
+        return Points(
+            [read_pillar(each[0], spelling) for each in pillars], [number(each[2], spelling) for each in pillars]
+        )
 
     return read_curve
 
@@ -135,10 +143,14 @@ def _scalar(shape: Shape, number: Reader) -> Reader:
     return number if shape.kinds else _name
 
 
+def number_reader(field: RequestField) -> Reader:
+    return _fraction if field.unit and field.unit.is_fraction else _number
+
+
 def reader_of(field: RequestField) -> Reader:
     """Each kind wraps the others, so a field that gains a kind reads its old cells as before."""
     shape = field.shape
-    number = _fraction if field.unit and field.unit.is_fraction else _number
+    number = number_reader(field)
     if field.about.offers or not all(word.islower() for word in shape.words):
         return _code_of(field)
     if shape.kinds == {"text"}:

@@ -1,96 +1,182 @@
-"""Finds the table in a CSV file: its delimiter, its header and its rows."""
+"""Finds the trades in a sheet. Every row that is not empty is a header, a setting, a trade, or reported as skipped."""
 
-import csv
-import difflib
-import io
-from collections.abc import Iterator
-from itertools import islice
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from snell.errors import Fault, InvalidRequestError, invalid
-from snell_service.books.cells import clean, quoted
-from snell_service.books.columns import COLUMNS, column_named
+from snell_service.books.cells import clean, date_readings, number_readings, quoted
+from snell_service.books.columns import FIELDS
+from snell_service.books.headings import Heading, heading_of, known_heading, why_doubtful
+from snell_service.books.readers import plain_name
+from snell_service.books.sheets import Line, Sheet
 from snell_service.settings import BATCH_ROWS
 
-_DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 30  # rows; a title may stand above it
-_MOST_COLUMNS = 1_000
-
-csv.field_size_limit(2**20)  # a cell may list thousands of fixings
+_MOST_COLUMNS, _MOST_ABOVE_HEADER = 1_000, 200
+_TOTAL = re.compile(r"(?:\w+[ -])?(?:(?:sub)?totals?|sum|summe|gesamt|totaal|totale)\b", re.IGNORECASE)
+_TRADE_WORDS = {"call", "put"}.union(*(each.kinds for each in FIELDS if each.pointer == "/contract/type"))
 
 
-class Table(NamedTuple):
-    delimiter: str
-    columns: list[str | None]  # None where the heading is empty
-    rows: list[tuple[int, list[str]]]  # with the number that a spreadsheet shows beside each
+class Setting(NamedTuple):
+    """A field given once, above a header."""
+
+    row: int
+    heading: Heading
+    cell: str
+
+
+class Trade(NamedTuple):
+    sheet: Sheet
+    line: Line
+    headings: list[Heading] | None  # None if it stands above the first header
+    settings: Mapping[str, Setting]
+
+
+@dataclass
+class Table:
+    trades: list[Trade] = field(default_factory=list)
+    settings: list[Setting] = field(default_factory=list)
+    skipped: list[Line] = field(default_factory=list)
 
 
 def too_many_rows() -> InvalidRequestError:
     return invalid("/requests", f"The batch is past the limit of {BATCH_ROWS:,} rows; split it")
 
 
-def read_table(text: str) -> Table:
-    delimiter, header_row = _find_header(text)
-    records = islice(_records(text, delimiter), header_row - 1, None)
-    header = next(records)[1]
-    if len(header) > _MOST_COLUMNS:
-        header = header[: max(position for position, cell in enumerate(header) if cell.strip()) + 1]
-    columns = _columns(header, header_row)
-    rows = list(islice(((number, cells) for number, cells in records if _is_trade(cells, header)), BATCH_ROWS + 1))
-    if len(rows) > BATCH_ROWS:
-        raise too_many_rows()
-    return Table(delimiter, columns, rows)
+def no_header() -> InvalidRequestError:
+    columns = "type, right, strike, maturity, steps, spot, rate, volatility"
+    return invalid("", f"No header row was found; name the columns: {columns}")
 
 
-def _is_trade(cells: list[str], header: list[str]) -> bool:
-    filled = sum(1 for cell in cells if clean(cell))
-    is_comment = filled == 1 and cells[0].lstrip().startswith("#")
-    return bool(filled) and not is_comment and cells != header  # joined files repeat the header
+def header_merit(lines: list[Line]) -> int:
+    return max((len(_fields_named(line.cells)) for line in lines), default=0)
 
 
-def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    number = 0
-    try:
-        reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-        for number, cells in enumerate(reader, 1):
-            # An open quote swallows the rows after it, and they would be lost without a word.
-            if any("\n" in cell and cell.count(delimiter) >= len(cells) + 2 for cell in cells):
-                raise csv.Error("a quote is never closed")
-            yield number, cells
-    except csv.Error as error:
-        raise InvalidRequestError([Fault(pointer="", row=number, detail=f"The CSV is broken here: {error}")]) from None
+def read_table(sheet: Sheet) -> Table | None:
+    """Each header governs the rows below it. None if the sheet has no header."""
+    table, settings = Table(), dict[str, Setting]()
+    headings: list[Heading] | None = None
+    for lines, header in _blocks(sheet):
+        if headings is None and header is None:
+            return None
+        # What stands just above a header, and is no trade, belongs to it: its title and its settings.
+        end = len(lines)
+        while header and end and not _looks_like_trade(lines[end - 1].cells):
+            end -= 1
+        for line in lines[:end]:
+            if _is_remark(line.cells) or (headings is None and not _looks_like_trade(line.cells)):
+                settings = settings if headings else _above_header(line, table, settings)
+                table.skipped += [line] if headings else []
+            else:
+                table.trades.append(Trade(sheet, line, headings, settings))
+        for line in lines[end:]:
+            settings = _above_header(line, table, settings)
+        headings = _headings(header) if header else None
+    return table
 
 
-def _find_header(text: str) -> tuple[str, int]:
-    """The first row that names the most known columns, under whichever delimiter."""
-    best = 1, ",", 0
-    for delimiter in _DELIMITERS:
-        try:
-            for number, cells in islice(_records(text[:200_000], delimiter), _HEADER_WITHIN):
-                known = len({column_named(clean(cell).lstrip("# ")) for cell in cells[:_MOST_COLUMNS]} - {None})
-                best = max(best, (known, delimiter, number), key=lambda found: found[0])
-        except InvalidRequestError:
-            continue  # under a wrong delimiter anything can look broken
-    if not best[2]:
-        detail = (
-            "No header row was found; name the columns: type, right, strike, maturity, steps, spot, rate, volatility"
-        )
-        raise invalid("", detail)
-    return best[1], best[2]
+def _blocks(sheet: Sheet) -> Iterator[tuple[list[Line], Line | None]]:
+    """Each header with the lines above it, and last the lines below them all."""
+    lines: list[Line] = []
+    headers = 0
+    for count, line in enumerate(sheet.lines()):
+        if count > 2 * BATCH_ROWS and headers:
+            raise too_many_rows()
+        if _is_header(line.cells):
+            yield lines, line
+            lines, headers = [], headers + 1
+        elif not headers and count > _MOST_ABOVE_HEADER:
+            break
+        else:
+            lines.append(line)
+    yield lines, None
 
 
-def _columns(header: list[str], row: int) -> list[str | None]:
-    columns: list[str | None] = []
-    faults = []
-    for heading in (clean(cell).lstrip("# ") for cell in header[:_MOST_COLUMNS]):
-        name = column_named(heading)
-        if heading and name is None:
-            close = difflib.get_close_matches(heading.lower()[:40], COLUMNS, n=1, cutoff=0.7)
-            detail = f"Unknown column; did you mean `{close[0]}`?" if close else "Unknown column; remove it"
-            faults.append(Fault(pointer="", row=row, column=quoted(heading), detail=detail))
-        elif name and name in columns:
-            faults.append(Fault(pointer="", row=row, column=name, detail="This column appears twice; keep one"))
-        columns.append(name)
+def _fields_named(cells: list[str]) -> set[str]:
+    # No heading ends in a digit, and most cells of a trade do.
+    known = (known_heading(cell) for cell in cells[:_MOST_COLUMNS] if cell and not cell[-1].isdigit())
+    return {heading.column for heading in known if heading and heading.column}
+
+
+def _values(cells: list[str]) -> int:
+    return sum(bool(number_readings(cell) or date_readings(cell)) for cell in map(clean, cells[:_MOST_COLUMNS]) if cell)
+
+
+def _is_header(cells: list[str]) -> bool:
+    named = len(_fields_named(cells))
+    return named >= 3 and named > _values(cells) and not _has_trade_word(cells)
+
+
+def _has_trade_word(cells: list[str]) -> bool:
+    return any(plain_name(clean(cell[:40])) in _TRADE_WORDS for cell in cells[:_MOST_COLUMNS])
+
+
+def _looks_like_trade(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell.strip()]
+    if len(filled) > 1 and all(map(known_heading, filled[::2])):
+        return False
+    return _values(filled) >= 3 or (len(filled) > 2 and _has_trade_word(filled))
+
+
+def _is_remark(cells: list[str]) -> bool:
+    """A comment or a row of totals."""
+    first, *rest = (cell for cell in cells if cell.strip())
+    if first.lstrip().startswith("#"):
+        return not rest
+    return bool(_TOTAL.match(clean(first[:40]))) and not _has_trade_word(rest) and _values(rest) < len(cells) - 3
+
+
+def _above_header(line: Line, table: Table, settings: dict[str, Setting]) -> dict[str, Setting]:
+    """The settings in force after this line. Each is a heading and then its value, in one cell or in two."""
+    filled = [cell for cell in line.cells[:_MOST_COLUMNS] if cell.strip()]
+    found, unused = [], False
+    while filled:
+        key, value = filled.pop(0), None
+        if (inline := re.fullmatch(r"(.{1,60}?)\s*[:=]\s*(\S.*)", key.strip(), re.DOTALL)) and not known_heading(key):
+            key, value = inline[1], inline[2]
+        heading = heading_of(key)
+        is_field = heading.role == "field" and heading.column != "label"
+        if is_field and value is None and filled:
+            value = filled.pop(0)
+        if is_field and value is not None:
+            found.append(Setting(line.number, heading, value))
+            continue
+        is_term = heading.role in ("doubtful", "quantity", "side")
+        # Such as `Repo rate,1%`, `Dividend yield 3%`, or the half of `Rate,0,03` that a decimal comma cut off.
+        stated = is_term and (_values([value] if value else filled[:1]) or re.search(r"\d\s*%", key))
+        if stated or (found and value is None and number_readings(clean(key))):
+            detail = f"{quoted(key)} above the header looks like a setting, but cannot be read as one"
+            detail += "; give a column's name and then its value, or remove it"
+            raise InvalidRequestError([Fault(pointer="", row=line.number, detail=detail)])
+        unused = True
+        del filled[: int(value is None and bool(filled) and not known_heading(filled[0]))]
+    table.settings += found
+    table.skipped += [line] * unused
+    return settings | {setting.heading.column: setting for setting in found} if found else settings
+
+
+def _headings(header: Line) -> list[Heading]:
+    if "".join(header.cells[_MOST_COLUMNS:]).strip():
+        detail = f"The header is past the limit of {_MOST_COLUMNS:,} columns; remove some"
+        raise InvalidRequestError([Fault(pointer="", row=header.number, detail=detail)])
+    headings: list[Heading] = []
+    faults, seen = [], set()
+    for heading in map(heading_of, header.cells[:_MOST_COLUMNS]):
+        if heading.column == "label" and "label" in seen:  # such as a name beside an id
+            heading = Heading(heading.text, "carried")
+        meaning = {"field": heading.column, "carried": f"`{heading.text}"}.get(heading.role, heading.role)
+        if heading.role == "doubtful":
+            faults.append(
+                Fault(pointer="", row=header.number, column=quoted(heading.text), detail=why_doubtful(heading))
+            )
+        elif heading.text and meaning in seen:
+            detail = "This column appears twice; keep one"
+            faults.append(
+                Fault(pointer="", row=header.number, column=heading.column or quoted(heading.text), detail=detail)
+            )
+        seen.add(meaning)
+        headings.append(heading)
     if faults:
         raise InvalidRequestError(faults[:20])
-    return columns
+    return headings

@@ -6,7 +6,8 @@ import click
 
 from snell.errors import InvalidRequestError, SnellError
 from snell.version import __version__
-from snell_service.cli.pricing import batch, price
+from snell_service.cli.batch import batch
+from snell_service.cli.pricing import price
 from snell_service.cli.serving import api, serve, worker
 from snell_service.cli.summary import printable
 

@@ -1,5 +1,6 @@
 """Submit, poll and cancel batches, and read their results."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from email.message import Message
 from typing import Annotated, Literal
@@ -9,10 +10,13 @@ from fastapi.responses import StreamingResponse
 from pydantic import Field
 
 from snell.spec.jobs import Batch, BatchPage, BatchRow
+from snell.spec.totals import Totals, totals_of
 from snell_service.access import Authorized
 from snell_service.books import export
 from snell_service.books.book import read_book
 from snell_service.books.cells import DateOrder, Decimal, Hints
+from snell_service.books.trades import Row
+from snell_service.form_upload import read_form
 from snell_service.presets import presets
 from snell_service.problems import RETRY_SOON, documented
 from snell_service.routes import common
@@ -27,7 +31,7 @@ from snell_service.routes.common import (
 )
 from snell_service.settings import BATCH_BYTES, BATCH_ROWS
 from snell_worker.job_store import JobStore, Submission
-from snell_worker.records import Entry, Record, row_document
+from snell_worker.records import Entry, Record, batch_document, row_document
 
 router = APIRouter(prefix="/v1/batches", tags=["Batches"], responses=documented(401, 409, 422, 503))
 
@@ -46,6 +50,12 @@ _BODY["requestBody"]["content"]["text/csv"] = {
     "schema": {"type": "string"},
     "example": "label,type,right,strike,maturity,steps,spot,rate,volatility\nT1,asian,call,100,0.5,60,100,3%,20%\n",
 }
+_FILE = {"type": "string", "format": "binary"}
+_FORM = {"file": _FILE, "market": {"type": "array", "items": _FILE}}
+_BODY["requestBody"]["content"] |= {
+    export.XLSX: {"schema": _FILE},
+    "multipart/form-data": {"schema": {"type": "object", "properties": _FORM, "required": ["file"]}},
+}
 
 
 class Upload(Waiting):
@@ -58,9 +68,9 @@ class Upload(Waiting):
 
 
 class Results(Parameters):
-    format: Literal["json", "csv"] = "json"
+    format: Literal["json", "csv", "xlsx"] = "json"
     limit: int | None = Field(None, ge=1, le=_PAGE)
-    """Rows in a page of JSON, 1,000 by default. CSV has every row unless this is given."""
+    """Rows in a page of JSON, 1,000 by default. CSV and a workbook have every row unless this is given."""
     cursor: Cursor = "0"
     """The `next_cursor` of the page before."""
 
@@ -84,11 +94,10 @@ async def submit_batch(
     hints = Hints(query.encoding or header.get_content_charset(), query.decimal, query.date_order)
 
     def prepare(body: bytes) -> Submission:
-        book = read_book(body, hints, is_json=header.get_content_subtype() == "json" or None)
-        entries = [
-            Entry.of(row.request) if row.request else Entry.invalid(row.label, row.failure()) for row in book.rows
-        ]
-        return Submission("batch", entries, book.faults(), book.warnings)
+        is_form = header.get_content_type() == "multipart/form-data"
+        data, market = read_form(body, header.get_boundary("")) if is_form else (body, {})
+        book = read_book(data, hints, is_json=header.get_content_subtype() == "json" or None, market=market)
+        return Submission("batch", list(map(_entry, book.rows)), book.faults(), book.warnings, book.carried)
 
     return await common.accept(caller, await common.read_body(request, BATCH_BYTES, prepare), key, query.wait)
 
@@ -108,21 +117,37 @@ async def cancel_batch(batch_id: RecordId, caller: Authorized, _: NoParameters) 
 @router.get(
     "/{id}/results",
     response_model=BatchPage,
-    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}, **documented(404)},
+    responses={
+        200: {"content": {"text/csv": {"schema": {"type": "string"}}, export.XLSX: {"schema": _FILE}}},
+        **documented(404),
+    },
 )
 async def get_batch_results(batch_id: RecordId, caller: Authorized, query: Annotated[Results, Query()]) -> Response:
     """One row for each request, in the order sent, whether or not it has ended."""
     batch = common.found("batch", await caller.job_store.get(caller.owner, "batch", batch_id))
     start, total = int(query.cursor), int(batch["total"])
     headers = {} if "finished_at" in batch else dict(RETRY_SOON)
-    if query.format == "csv":
-        headers["Content-Disposition"] = f'attachment; filename="snell-{batch["id"]}.csv"'
-        lines = _csv(caller.job_store, batch, start, min(start + (query.limit or total), total))
-        return StreamingResponse(lines, media_type="text/csv", headers=headers)
+    if query.format != "json":
+        headers["Content-Disposition"] = f'attachment; filename="snell-{batch["id"]}.{query.format}"'
+        pieces = _rows(caller.job_store, batch, start, min(start + (query.limit or total), total))
+        state = Batch.model_validate_json(batch_document(batch))
+        if query.format == "csv":
+            return StreamingResponse(_csv(pieces, state.columns), media_type="text/csv", headers=headers)
+        rows = [row async for piece in pieces for row in piece]
+        content = await asyncio.to_thread(export.workbook, rows, state.columns, state.warnings)
+        return Response(content, media_type=export.XLSX, headers=headers)
     stop = start + (query.limit or _PAGE)
     return common.page(
         await _documents(caller.job_store, batch, start, stop), str(stop) if stop < total else None, headers
     )
+
+
+@router.get("/{id}/totals", responses=documented(404))
+async def get_batch_totals(batch_id: RecordId, caller: Authorized, _: NoParameters) -> Totals:
+    """What the book's positions are worth so far, in each currency."""
+    batch = common.found("batch", await caller.job_store.get(caller.owner, "batch", batch_id))
+    rows = [row async for piece in _rows(caller.job_store, batch, 0, int(batch["total"])) for row in piece]
+    return Totals(items=await asyncio.to_thread(totals_of, rows))
 
 
 async def _documents(job_store: JobStore, batch: Record, start: int, stop: int) -> list[str]:
@@ -131,8 +156,17 @@ async def _documents(job_store: JobStore, batch: Record, start: int, stop: int) 
     ]
 
 
-async def _csv(job_store: JobStore, batch: Record, start: int, stop: int) -> AsyncIterator[str]:
-    yield export.HEADER
+async def _rows(job_store: JobStore, batch: Record, start: int, stop: int) -> AsyncIterator[list[BatchRow]]:
     for first in range(start, stop, 200):  # small pieces, so that polls are served in between
-        documents = await _documents(job_store, batch, first, min(first + 200, stop))
-        yield export.lines(BatchRow.model_validate_json(document) for document in documents)
+        yield list(map(BatchRow.model_validate_json, await _documents(job_store, batch, first, min(first + 200, stop))))
+
+
+async def _csv(pieces: AsyncIterator[list[BatchRow]], carried: list[str]) -> AsyncIterator[str]:
+    yield export.BYTE_ORDER_MARK + export.header(carried)
+    async for rows in pieces:
+        yield export.lines(rows, carried)
+
+
+def _entry(row: Row) -> Entry:
+    entry = Entry.of(row.request) if row.request else Entry.invalid(row.label, row.failure())
+    return entry.in_book(row.quantity, row.columns)

@@ -1,7 +1,7 @@
 -- Stores a batch, a few rows a call. Until its last call it has no owner, so nobody sees it, and it is set to expire.
 -- So it is accepted whole or not at all. Any call can be repeated. Returns an outcome and an id.
-local new, first, errors, warnings = cjson.decode(ARGV[1]), tonumber(ARGV[2]), ARGV[3], ARGV[4]
-local FIRST_ROW, ROW, PATIENCE = 5, 5, 60 -- each row is a request, a label, an error, its bytes and its result's
+local new, first, errors, warnings, columns = cjson.decode(ARGV[1]), tonumber(ARGV[2]), unpack(ARGV, 3, 5)
+local FIRST_ROW, ROW, PATIENCE = 6, 6, 60
 local key = batch_key(new.id)
 local batch = read(key, 'owner', 'first_sequence', 'deleting')
 if batch.owner then return { 'stored', new.id } end
@@ -11,7 +11,8 @@ if not batch.first_sequence and first == 0 then
   if answer then return answer end
   batch.first_sequence = whole(redis.call('INCRBY', 'snell:sequence', new.total) - new.total)
   redis.call('HSET', key, 'format', new.format, 'id', new.id, 'created_at', stamp, 'retention', new.retention,
-    'first_sequence', batch.first_sequence, 'reserved', whole(new.bytes), 'errors', errors, 'warnings', warnings)
+    'first_sequence', batch.first_sequence, 'reserved', whole(new.bytes), 'errors', errors, 'warnings', warnings,
+    'columns', columns)
   reserve(new.bytes)
   redis.call('ZADD', STAGED, 0, new.id)
 end
@@ -21,9 +22,10 @@ redis.call('ZADD', EXPIRY, now + PATIENCE, key)
 
 for row = stored + 1, first + (#ARGV - FIRST_ROW + 1) / ROW do
   local start, id = FIRST_ROW + (row - first - 1) * ROW, row_id(new.id, row)
-  local request, label, failure, bytes, reserved = unpack(ARGV, start, start + ROW - 1)
+  local request, label, failure, book, bytes, reserved = unpack(ARGV, start, start + ROW - 1)
   write_job(new, id, batch.first_sequence + row, request, label, reserved)
   redis.call('HSET', job_key(id), 'batch_id', new.id)
+  if book ~= '' then redis.call('HSET', job_key(id), 'book', book) end
   if failure ~= '' then redis.call('HSET', job_key(id), 'status', 'failed', 'error', failure, 'finished_at', stamp) end
   stored = redis.call('RPUSH', key .. ':rows', id)
   redis.call('HINCRBY', key, 'reserved', whole(-bytes - reserved)) -- the row now holds its own

@@ -1,0 +1,77 @@
+"""What a heading means: a field, a position's size or side, or text to carry through to the results."""
+
+import difflib
+import re
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from snell.spec import units
+from snell_service.books.cells import clean
+from snell_service.books.columns import COLUMNS, HEADINGS, column_named, letters
+
+QUANTITY_HEADINGS = ("quantity", "qty", "position", "lots", "units", "number_of_options")
+SIDE_HEADINGS = ("buy_sell", "side", "direction", "b/s", "long_short", "buy_or_sell")
+_ROLES: dict[str, Literal["quantity", "side"]] = {
+    **dict.fromkeys(map(letters, QUANTITY_HEADINGS), "quantity"),
+    **dict.fromkeys(map(letters, SIDE_HEADINGS), "side"),
+}
+# A heading with one of these words is a term of the trade or its market, so the price is wrong without it.
+_TERMS = re.compile(
+    r"strike|spot|vol|volatility|variance|rate|yield|div|dividend|barrier|knock|knockout|knockin|ko|ki|cap|floor|rebate"
+    r"|window|lag|fixing|average|averaging|exercise|expiry|expiration|maturity|tenor|forward|fwd|repo|borrow|carry"
+    r"|spread|quanto|reset|multiplier|ratio|leverage|participation|settlement|coupon|correlation|reversion|step|weight"
+    r"|payoff|payout|style|lockout|skew|smile|jump|discount|calendar|holiday|penalty|american|european|digital"
+)
+_REFERENCES = {"id", "ref", "name", "number", "currency", "ccy", "source", "comment", "note", "code"}
+_NAMES_OF_THINGS = {"underlying", "underlier", "index", "market"}
+_CARRY_MARK = re.compile(r"(info|note)\b", re.IGNORECASE)
+_UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|,?\s*(?:in\s+)?(%|percent|pct))", re.IGNORECASE)
+_CURRENCY = re.compile(r"(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|HKD|CNY|TWD|INR|[$€£¥])(?:/\w+)?")
+
+
+class Heading(NamedTuple):
+    text: str
+    role: Literal["field", "quantity", "side", "carried", "doubtful", "blank"]
+    column: str = ""  # of a field; for a doubtful heading, the nearest one if any
+    in_percent: bool = False
+
+
+@lru_cache(maxsize=4_096)
+def known_heading(cell: str) -> Heading | None:
+    text = clean(cell[:200]).lstrip("# ").rstrip(":* ")
+    if name := column_named(text):
+        return Heading(text, "field", name)
+    if role := _ROLES.get(letters(text)):
+        return Heading(text, role)
+    split = _UNIT.fullmatch(re.sub(r"^%\s*(.*)", r"\1 %", text))
+    if not split or not (name := column_named(split[1])):
+        return None
+    stated, unit = (split[2] or split[3] or "").strip(), COLUMNS[name].fields[0].unit
+    if re.fullmatch(r"(in )?(%|percent|pct)( ?p\.?a\.?)?", stated.lower()):
+        return Heading(text, "field", name, in_percent=True) if unit and unit.is_fraction else None
+    fits = {units.YEARS: re.fullmatch("y|yrs?|years?", stated.lower()), units.PRICE: _CURRENCY.fullmatch(stated)}
+    return Heading(text, "field", name) if unit and (fits.get(unit) or stated.lower() == unit.suffix) else None
+
+
+def heading_of(cell: str) -> Heading:
+    text = " ".join(clean(cell[:200]).split())
+    if not text or (known := known_heading(cell)):
+        return known if text and known else Heading("", "blank")
+    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
+    is_reference = words and words[-1] in _REFERENCES and words[0] not in ("day", "step")
+    if _CARRY_MARK.match(text) or is_reference or letters(text) in _NAMES_OF_THINGS:
+        return Heading(text, "carried")
+    # A label changes no price, so `Trader` is no slip for `trade`.
+    close = difflib.get_close_matches(
+        letters(text)[:40], [each for each in HEADINGS if HEADINGS[each] != "label"], 1, 0.8
+    )
+    if close or any(_TERMS.fullmatch(word) or _TERMS.fullmatch(word.removesuffix("s")) for word in words):
+        return Heading(text, "doubtful", HEADINGS[close[0]] if close else "")
+    return Heading(text, "carried")
+
+
+def why_doubtful(heading: Heading) -> str:
+    cause = (
+        f"did you mean `{heading.column}`?" if heading.column else "it could change the price, so it is not ignored."
+    )
+    return f"Unknown column; {cause} To carry it through to the results as text, start its heading with `Info`"

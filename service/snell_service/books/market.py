@@ -1,0 +1,92 @@
+"""Curves and histories that are kept once, and that many rows name as `@TTF`."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import islice
+from typing import NamedTuple
+
+from snell.spec import limits
+from snell_service.books.cells import CellError, Hints, Spelling, clean, is_empty, number_readings, quoted
+from snell_service.books.pillars import is_pillar
+from snell_service.books.sheets import Line, Sheet
+
+_MOST_LINES = 20 * limits.CURVE_POINTS
+
+
+class Series(NamedTuple):
+    source: str
+    pillars: list[str]  # empty for a bare list
+    values: list[str]
+    spelling: Spelling
+
+
+def table_merit(lines: list[Line]) -> float:
+    """Rows of a name or a pillar, then values. A semicolon or a tab is never a decimal mark, so it wins a tie."""
+    fitting = sum(len(line.cells) > 1 and bool(number_readings(clean(line.cells[-1]))) for line in lines)
+    return fitting - sum(bool(re.search("[;\t|]", "".join(line.cells))) for line in lines)
+
+
+class MarketTables:
+    """A sheet or a file is named for itself. With several columns of values, or one of names, so is each series."""
+
+    def __init__(self, sheets: Iterable[Sheet], hints: Hints) -> None:
+        self._sheets, self._hints = list(sheets), hints
+        self._found: dict[str, list[Series | CellError]] | None = None
+        self.used: set[str] = set()
+
+    def series(self, name: str) -> Series:
+        found = self._all().get(_key(name), [])
+        if len(found) != 1:
+            known = ", ".join(quoted(f"@{each}") for each in islice(self._all(), 8))
+            advice = f"there are {known}" if known else "add a sheet of that name, or give a market file"
+            raise CellError(f"{len(found) or 'No'} tables are called {quoted(name)}; {'keep one' if found else advice}")
+        if isinstance(found[0], CellError):
+            raise CellError(str(found[0]))
+        self.used.add(found[0].source)
+        return found[0]
+
+    def _all(self) -> dict[str, list[Series | CellError]]:
+        if self._found is None:
+            self._found = defaultdict(list)
+            for sheet in self._sheets:
+                try:
+                    for name, series in self._read(sheet).items():
+                        self._found[name].append(series)
+                except CellError as error:
+                    self._found[_key(sheet.name)].append(CellError(f"In {quoted(sheet.name)}, {error}"))
+        return self._found
+
+    def _read(self, sheet: Sheet) -> dict[str, Series]:
+        lines = [Line(number, list(map(clean, cells))) for number, cells in islice(sheet.lines(), _MOST_LINES + 1)]
+        start = next((n for n, line in enumerate(lines) if any(map(number_readings, line.cells))), None)
+        if start is None or len(lines) > _MOST_LINES:
+            raise CellError(f"there must be 1 to {_MOST_LINES:,} rows of numbers")
+        header, body = dict(enumerate(lines[start - 1].cells if start else [])), lines[start:]
+        columns = sorted({column for line in body for column, cell in enumerate(line.cells) if cell})
+        rows = [(line.number, dict(enumerate(line.cells))) for line in body]
+        by_name = columns.pop(0) if len(columns) == 3 and not is_pillar(rows[0][1].get(columns[0], "")) else None
+        when = columns.pop(0) if len(columns) > 1 else None
+        if len(columns) > 1 and not all(header.get(column) for column in columns):
+            raise CellError("each column of values needs a name above it")
+        cells = [cell for line in body for cell in line.cells]
+        spelling = Spelling(self._hints, sheet.delimiter, cells, cells)
+        found: dict[str, Series] = {}
+        for column in columns:
+            title = header.get(column, "")
+            for number, row in rows:
+                if is_empty(value := row.get(column, "")) and when is not None:
+                    continue
+                if not number_readings(value) or (when is not None and not is_pillar(row.get(when, ""))):
+                    raise CellError(f"row {number} must hold a pillar and a number")
+                name = _key(row.get(by_name, "") if by_name is not None else title)
+                series = found.setdefault(
+                    name, Series(sheet.name, [], [], spelling.in_percent() if "%" in title else spelling)
+                )
+                series.pillars.extend([] if when is None else [row[when]])
+                series.values.append(value)
+        return found | ({_key(sheet.name): next(iter(found.values()))} if len(found) == 1 else {})
+
+
+def _key(name: str) -> str:
+    return re.sub(r"\s*\(?%\)?$", "", name.strip()).casefold()

@@ -1,0 +1,83 @@
+"""A curve's pillars as desks write them: years, dates, tenors such as 3M, and months such as Jan-27."""
+
+import calendar
+import datetime as dt
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from snell_service.books.cells import CellError, Spelling, date_readings, month_reading, number_readings, quoted
+
+_TENOR = re.compile(r"(\d{1,4}(?:\.\d+)?) ?(?:([dwmy])|(d)ays?|(w)(?:ks?|eeks?)|(m)(?:o|ths?|onths?)|(y)(?:rs?|ears?))")
+_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+
+
+class Tenor(NamedTuple):
+    length: float
+    unit: str
+
+    def after(self, today: dt.date) -> dt.date:
+        if self.unit in "dw":
+            return today + dt.timedelta(self.length * (7 if self.unit == "w" else 1))
+        year, month = divmod(12 * today.year + today.month - 1 + round(self.length * _YEARS[self.unit] * 12), 12)
+        return dt.date(year, month + 1, min(today.day, calendar.monthrange(year, month + 1)[1]))
+
+
+class Month(NamedTuple):
+    first: dt.date
+
+    @property
+    def last(self) -> dt.date:
+        return self.first.replace(day=calendar.monthrange(self.first.year, self.first.month)[1])
+
+
+Pillar = float | dt.date | Tenor | Month
+
+
+def is_pillar(cell: str) -> bool:
+    return bool(number_readings(cell) or date_readings(cell) or month_reading(cell) or _tenor(cell))
+
+
+def read_pillar(cell: str, spelling: Spelling) -> Pillar:
+    if tenor := _tenor(cell):
+        return tenor
+    if first := month_reading(cell):
+        return Month(first)
+    if date_readings(cell):
+        return spelling.date(cell)
+    if "%" in cell or not number_readings(cell):
+        raise CellError(
+            f"{quoted(cell)} is not a pillar; write years, a date, a tenor such as 3M, or a month such as Jan-27"
+        )
+    years = spelling.number(cell)
+    return int(years) if years == years.to_integral_value() and abs(years) < 1e9 else float(years)
+
+
+def _tenor(cell: str) -> Tenor | None:
+    match = _TENOR.fullmatch({"on": "1d", "o/n": "1d", "spot": "0d"}.get(cell.lower(), cell.lower()))
+    return Tenor(float(match[1]), match[match.lastindex or 2]) if match else None
+
+
+def curve_of(
+    pillars: Sequence[Pillar], values: Sequence[Any], today: dt.date | None, holds_all_month: bool
+) -> dict[str, Any]:
+    """With `holds_all_month`, as for a forward, a month's value stands on its first day and on its last."""
+    in_years = sum(isinstance(pillar, int | float) for pillar in pillars)
+    tenors = [pillar for pillar in pillars if isinstance(pillar, Tenor)]
+    if in_years + len(tenors) == len(pillars) and (in_years or today is None):
+        times = [each.length * _YEARS[each.unit] if isinstance(each, Tenor) else each for each in pillars]
+        return {"times": times, "values": list(values)}
+    if in_years or (tenors and today is None):
+        raise CellError("The pillars mix years with dates; write them all one way")
+    points: list[tuple[dt.date, Any]] = []
+    for pillar, value in zip(pillars, values, strict=True):
+        if isinstance(pillar, Month) and not (today and pillar.last < today):  # a month that is over is not needed
+            first = max(pillar.first, today or pillar.first)
+            points += [(day, value) for day in sorted({first, pillar.last if holds_all_month else first})]
+        elif isinstance(pillar, Tenor) and today:
+            if pillar.length * _YEARS[pillar.unit] > 200 or today.year > 9_000:
+                raise CellError("A tenor is too long; use at most 100Y")
+            points.append((pillar.after(today), value))
+        elif isinstance(pillar, dt.date):
+            points.append((pillar, value))
+    return {"dates": [day.isoformat() for day, _ in points], "values": [value for _, value in points]}

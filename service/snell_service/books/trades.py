@@ -1,0 +1,146 @@
+"""The trades of a table as requests, with their positions and the columns that they carry."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from snell.errors import Fault, InvalidRequestError, describe
+from snell.spec import limits
+from snell.spec.faults import NOT_HERE
+from snell.spec.jobs import Failure
+from snell.spec.request import Request, parse_request
+from snell_service.books.cells import CellError, Hints, Spelling, Typed, clean, is_empty, is_grouped, quoted
+from snell_service.books.columns import COLUMNS
+from snell_service.books.draft import Draft
+from snell_service.books.headings import Heading
+from snell_service.books.market import MarketTables
+from snell_service.books.readers import items
+from snell_service.books.table import Setting, Trade
+from snell_service.books.values import CellValues
+
+_SIDES = dict.fromkeys(("buy", "b", "bought", "long", "l", "purchase"), 1) | dict.fromkeys(
+    ("sell", "s", "sold", "short", "sale"), -1
+)
+
+
+class Row(NamedTuple):
+    request: Request | None
+    label: str | None
+    faults: list[Fault]
+    quantity: float | None = None
+    columns: dict[str, str] | None = None
+
+    @classmethod
+    def of(cls, data: Any, faults: list[Fault], index: int, number: int) -> "Row":
+        label = data.get("label") if isinstance(data, dict) else None
+        label = label[: limits.LABEL].encode(errors="replace").decode() if isinstance(label, str) else None
+        if not faults:
+            try:
+                return cls(parse_request(data), label, [])
+            except InvalidRequestError as error:
+                faults = error.errors
+        for fault in faults:
+            fault["row"], fault["pointer"] = number, f"/requests/{index}{fault['pointer']}"
+        return cls(None, label, faults)
+
+    def failure(self) -> Failure:
+        return Failure(code="invalid_request", message="; ".join(map(describe, self.faults)), errors=self.faults)
+
+
+class TradeReader:
+    def __init__(
+        self, trades: Sequence[Trade], settings: Sequence[Setting], market: MarketTables, hints: Hints
+    ) -> None:
+        self.spelling = _spelling(trades, settings, hints)
+        self._values = CellValues(self.spelling, market)
+        self.applied: set[Setting] = set()
+        self.in_thousands: list[int] = []  # rows in which a mark was taken to group thousands, by the others' example
+
+    def row(self, trade: Trade, index: int) -> Row:
+        number = trade.line.number
+        if trade.headings is None:
+            return Row.of(
+                {}, [Fault(pointer="", detail="This row stands above the header; move it below")], index, number
+            )
+        fields, carried, faults = [], {}, []
+        position: dict[str, str] = {}
+        for place, raw in enumerate(trade.line.cells):
+            if not raw:
+                continue
+            heading = trade.headings[place] if place < len(trade.headings) else Heading("", "blank")
+            if heading.role == "field" and COLUMNS[heading.column].is_text:
+                fields += [(heading, text)] if (text := _shown(raw)) else []
+            elif heading.role == "field":
+                fields += [] if is_empty(cell := clean(raw)) else [(heading, cell)]
+            elif heading.role != "blank":
+                carried[heading.text] = _shown(raw)[: limits.LABEL].encode(errors="replace").decode()
+                position[heading.role] = clean(raw)
+            elif not is_empty(clean(raw)):  # every other cell may have slipped too
+                stray = f"; check for a stray `{trade.sheet.delimiter}`" if trade.sheet.delimiter else "; give it one"
+                faults = [
+                    Fault(
+                        pointer="", detail=f"{quoted(_shown(raw))} is in cell {place + 1}, which has no heading{stray}"
+                    )
+                ]
+                break
+        try:
+            quantity = self._quantity(position.get("quantity", ""), position.get("side", ""), number)
+        except CellError as error:
+            quantity, faults = None, faults or [Fault(pointer="", column="quantity", detail=str(error))]
+        given = {heading.column for heading, _ in fields}
+        settings = [setting for name, setting in trade.settings.items() if name not in given]
+        return self._request(fields, settings, faults, index, number)._replace(
+            quantity=quantity, columns=carried or None
+        )
+
+    def _request(
+        self, fields: list[tuple[Heading, str]], settings: list[Setting], faults: list[Fault], index: int, number: int
+    ) -> Row:
+        shared = [(each.heading, cell) for each in settings if not is_empty(cell := clean(each.cell))]
+        draft = Draft(fields + shared, self._values)
+        row = Row.of(draft.data, faults or draft.faults, index, number)
+        for fault in row.faults:
+            if (pointer := fault["pointer"].removeprefix(f"/requests/{index}")) and (
+                column := draft.column_at(pointer)
+            ):
+                fault["column"] = column
+        # A setting is for the rows that have such a field.
+        misplaced = {fault.get("column") for fault in row.faults if NOT_HERE in fault["detail"]}
+        if len(fitting := [each for each in settings if each.heading.column not in misplaced]) < len(settings):
+            return self._request(fields, fitting, faults, index, number)
+        self.applied.update(settings)
+        self.in_thousands += [number] * (draft.thousands_inferred and not row.faults)
+        return row
+
+    def _quantity(self, cell: str, side: str, number: int) -> float | None:
+        if is_empty(cell):
+            return None
+        self.spelling.doubts.clear()
+        if "%" in cell or abs(quantity := float(self.spelling.number(cell))) > 1e15:
+            raise CellError(f"{quoted(cell)} is not a quantity; write how many were bought, or sold")
+        self.in_thousands += [number] * any(abs(chosen) > abs(other) for chosen, other in self.spelling.doubts)
+        if is_empty(side):
+            return quantity
+        if side.lower() not in _SIDES:
+            raise CellError(f"{quoted(side)} is neither buy nor sell; write one of them")
+        if quantity < 0 < _SIDES[side.lower()]:
+            raise CellError("A negative quantity is a sale, but the row says buy; correct one of the two")
+        return abs(quantity) * _SIDES[side.lower()]
+
+
+def _shown(cell: str) -> str:
+    return cell.shown if isinstance(cell, Typed) else cell.strip()
+
+
+def _spelling(trades: Sequence[Trade], settings: Sequence[Setting], hints: Hints) -> Spelling:
+    def telling() -> Iterator[str]:
+        yield from (setting.cell for setting in settings)
+        for trade in trades:
+            for heading, cell in zip(trade.headings or (), trade.line.cells, strict=False):
+                if heading.role == "quantity" or (heading.role == "field" and COLUMNS[heading.column].shows_spelling):
+                    yield cell
+
+    cells, delimiter = set(map(clean, set(telling()))), trades[0].sheet.delimiter if trades else ""
+    parts = cells | {part for cell in cells if not is_grouped(cell) for item in items(cell) for part in item.split(":")}
+    # In a list of one, "99,5" may be two items, so it is no evidence of a decimal comma in a file cut by commas.
+    numbers = {part for part in parts if delimiter != "," or "," not in part or "." in part or part[:2] == "0,"}
+    return Spelling(hints, delimiter, numbers, parts)

@@ -1,0 +1,40 @@
+"""What `snell price` and `snell batch` share: options, notes and progress."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import click
+from tqdm import tqdm
+
+from snell_service.cli.serving import COMPILING
+from snell_service.cli.summary import printable
+
+file_argument = click.argument("file", type=click.File("rb"))
+url_option = click.option("--url", help="Price on this service, not in this process.")
+api_key_option = click.option("--api-key", envvar="SNELL_API_KEY", show_envvar=True, help="The service's bearer key.")
+encoding_option = click.option("--encoding", help="Of a file that is neither UTF-8 nor marked, such as cp1250.")
+
+
+def announce_compiling() -> None:
+    from snell.pricing.warm_up import is_compiled, warm_up
+
+    if not is_compiled():
+        warm_up(lambda: note(COMPILING))
+
+
+def note(text: str) -> None:
+    with tqdm.external_write_mode(sys.stderr):  # not on the progress bar's line
+        click.echo(printable(text), err=True)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float], None]]:
+    """On standard error, once the work has taken a second. A log file gets fewer updates than a terminal."""
+    layout, interval = "{percentage:3.0f}% |{bar}| {elapsed}", 0.1 if sys.stderr.isatty() else 2.0
+    with tqdm(total=1.0, bar_format=layout, delay=1, mininterval=interval, miniters=0, leave=False) as bar:
+
+        def report(fraction: float) -> None:
+            bar.update(max(fraction - bar.n, 0))
+
+        yield report

@@ -1,0 +1,53 @@
+"""A book and its market files, sent as a form (`curl -F`)."""
+
+from typing import Any, NamedTuple
+
+from python_multipart import FormParser
+from python_multipart.exceptions import FormParserError
+
+from snell.errors import invalid
+from snell.spec.faults import escape
+
+_MOST_PARTS = 100
+
+
+class FormUpload(NamedTuple):
+    book: bytes
+    market: dict[str, bytes]  # by file name
+
+
+def read_form(body: bytes, boundary: str) -> FormUpload:
+    """Parts called `market` are market files. The one other part, whatever its name, is the book."""
+    parts: list[tuple[str, str, bytes]] = []
+    ended: list[bool] = []
+
+    def add(name: bytes | None, file_name: bytes | None, content: bytes) -> None:
+        if len(parts) == _MOST_PARTS:
+            raise invalid("", f"The form is past the limit of {_MOST_PARTS} parts; put the tables in one workbook")
+        parts.append(((name or b"").decode(errors="replace"), (file_name or b"").decode(errors="replace"), content))
+
+    def add_file(file: Any) -> None:
+        add(file.field_name, file.file_name, file.file_object.getvalue())
+
+    try:
+        parser = FormParser(
+            "multipart/form-data",
+            lambda field: add(field.field_name, None, field.value or b""),
+            add_file,
+            lambda: ended.append(True),
+            boundary,
+            config={"MAX_MEMORY_FILE_SIZE": len(body) + 1},
+        )
+        parser.write(body)
+    except (FormParserError, UnicodeError):
+        ended.clear()
+    if not ended:
+        raise invalid("", "The form is broken or cut short; send it again")
+    books = [(name, content) for name, _, content in parts if name != "market"]
+    if len(books) != 1:
+        pointer = f"/{escape(books[1][0])}" if books else ""
+        raise invalid(pointer, "Send one book, as in -F file=@book.csv. Tables go in `market`, and options in the URL")
+    market = {file_name: content for name, file_name, content in parts if name == "market"}
+    if len(market) < len(parts) - 1:
+        raise invalid("/market", "Two market files have the same name; rename one")
+    return FormUpload(books[0][1], market)

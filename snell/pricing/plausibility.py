@@ -1,0 +1,70 @@
+"""Warnings about inputs that are valid, but are more likely a slip than meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from snell.models.market import Market
+from snell.spec.contracts import AverageOptionTerms, AverageTerms
+from snell.spec.curves import pillars
+from snell.spec.request import Request
+from snell.spec.result import Notice
+
+_HIGH_RATE = 0.25
+_LOW_VOLATILITY, _HIGH_VOLATILITY = 0.01, 3.0
+_FAR = 4.0  # times the spot, or one over it
+_FAR_IN_TIME = 10.0  # the same for a price that is long ago or far ahead
+
+
+def implausible(request: Request, market: Market) -> Iterator[Notice]:
+    yield from _percentages(request, market)
+    yield from _scales(request, market)
+
+
+def _percentages(request: Request, market: Market) -> Iterator[Notice]:
+    for prefix, spec, asset in zip(("", "index "), request.model.assets, market.assets, strict=False):
+        for name in ("rate", "dividend_yield"):
+            rates = pillars(getattr(spec, name, 0.0), request.contract.schedule)[1]
+            if abs(rate := rates[np.abs(rates).argmax()]) > _HIGH_RATE:
+                yield Notice(
+                    code=f"{name}_looks_like_percentage", message=_means(prefix + name.replace("_", " "), rate)
+                )
+        if (most := asset.volatilities.max()) > _HIGH_VOLATILITY:
+            yield Notice(code="volatility_looks_like_percentage", message=_means(f"{prefix}volatility", most))
+        elif (low := asset.volatilities[(asset.volatilities > 0) & (asset.volatilities < _LOW_VOLATILITY)]).size:
+            message = (
+                f"The {prefix}volatility is only {100 * low[0]:g} %. For {1e4 * low[0]:g} %, write {100 * low[0]:g}."
+            )
+            yield Notice(code="volatility_looks_divided_twice", message=message)
+
+
+def _means(name: str, value: float) -> str:
+    return f"The {name} of {value:g} means {100 * value:g} %. For {value:g} %, write {value / 100:g}."
+
+
+def _scales(request: Request, market: Market) -> Iterator[Notice]:
+    terms, (spot, averaged) = request.contract, market.unit * market.forward[[0, -1], 0]
+    comparisons: list[tuple[str, str, float, float, float]] = []
+    if isinstance(terms.strike, float) and terms.strike > 0:
+        against = averaged if terms.type in ("moving_average", "asian") else spot
+        comparisons.append(("strike", "The strike", terms.strike, against, _FAR))
+    if isinstance(terms, AverageTerms) and (fixings := terms.known_fixings):
+        comparisons.append(("fixings", "The newest past fixing", fixings[-1], averaged, _FAR))
+        comparisons += [
+            ("fixings", "A past fixing", extreme(fixings), averaged, _FAR_IN_TIME) for extreme in (min, max)
+        ]
+    if isinstance(terms, AverageOptionTerms) and terms.floating:
+        comparisons.append(
+            ("strike", "The floating strike over its multiplier", averaged / terms.multiplier, spot, _FAR)
+        )
+    for spec, today in zip(request.model.assets, (spot, averaged), strict=False):
+        forwards = pillars(getattr(spec, "forward", today), terms.schedule)[1]
+        comparisons += [
+            ("forward", "A forward", extreme, today, _FAR_IN_TIME) for extreme in (forwards.min(), forwards.max())
+        ]
+    said = set()
+    for kind, name, value, against, far in comparisons:
+        if not 1 / far <= value / against <= far and kind not in said:
+            said.add(kind)
+            message = f"{name} is {value:.10g}, where the spot is {against:.10g}. Check its unit and its decimal mark."
+            yield Notice(code=f"{kind}_far_from_spot", message=message)

@@ -1,0 +1,78 @@
+"""A desk's book through the service, the client and the command line."""
+
+import csv
+import io
+import signal
+import subprocess
+
+import openpyxl
+import pytest
+
+import snell
+from benchmarks.server import SNELL, own_environment, until
+from snell_service.books.export import COLUMNS
+from tests.cases import ROOT
+
+BOOK, CLOSES = ROOT / "examples/desk_book.csv", ROOT / "examples/closes.csv"
+HEADER = "label,type,right,strike,window,maturity,steps,spot,rate,volatility,pricing_paths,greeks,Qty,Ccy,=1+1,Price\n"
+QUICK = "=A1,vanilla,put,40,,1,5,36,6%,20%,,delta,{},{},@SUM(A1),007\n".format
+ENDLESS = "slow,moving_average,call,floating,10,1,50,100,6%,20%,1000000000\n"
+
+
+def sheets(data):
+    return {sheet.title: list(sheet.iter_rows()) for sheet in openpyxl.load_workbook(io.BytesIO(data))}
+
+
+def test_positions_and_carried_columns_come_back_as_numbers_and_as_text(server):
+    book = HEADER + QUICK(100, "EUR") + QUICK(-30, "eur") + QUICK(7, "USD") + QUICK("", "USD")
+    batch = server.http.post("/v1/batches?wait=60", files={"file": ("book.csv", book)}).json()
+    path = f"/v1/batches/{batch['id']}"
+    first = server.http.get(f"{path}/results").json()["items"][0]
+    price, delta = first["result"]["price"], first["result"]["greeks"]["delta"]["value"]
+    assert (first["position_value"], first["position_greeks"]) == (100 * price, {"delta": 100 * delta})
+    totals = server.http.get(f"{path}/totals").json()["items"]
+    assert [(each["currency"], each["missing"]) for each in totals] == [("EUR", 0), ("USD", 1)]
+    assert [each["position_value"] for each in totals] == pytest.approx([70 * price, 7 * price])
+
+    row = next(csv.DictReader(server.http.get(f"{path}/results?format=csv").content.decode("utf-8-sig").splitlines()))
+    assert [row[name] for name in ("label", "'=1+1", "Price")] == ["'=A1", "'@SUM(A1)", "'007"]
+    workbook = sheets(server.http.get(f"{path}/results?format=xlsx").content)
+    assert not [cell for rows in workbook.values() for row in rows for cell in row if cell.data_type == "f"]
+    row = {heading.value: cell.value for heading, cell in zip(*workbook["Results"][:2], strict=True)}
+    assert [row[name] for name in ("label", "=1+1", "Price")] == ["=A1", "@SUM(A1)", "007"]
+    assert row["position_value"] == pytest.approx(100 * price)
+
+
+def test_the_client_and_the_command_line_agree_on_a_book_with_a_market_file(server, tmp_path):
+    with snell.Client(server.url) as client, pytest.warns(snell.BookWarning, match="valuation_date"):
+        rows = client.batch(BOOK, market=CLOSES)
+    assert [warning.code for warning in rows.warnings] == ["settings_applied"]
+    assert rows.totals[0].position_value == pytest.approx(1_000 * rows[0].result.price - 400 * rows[1].result.price)
+    command = [*SNELL, "batch", BOOK, "--market", CLOSES, "--out", tmp_path / "out.xlsx"]
+    done = subprocess.run(command, capture_output=True, text=True, env=own_environment(), check=True)
+    assert f"Total: {rows.totals[0].position_value:,.2f} EUR" in done.stderr
+    written = sheets((tmp_path / "out.xlsx").read_bytes())["Results"][1:]
+    assert [row[COLUMNS.index("price")].value for row in written] == pytest.approx([row.result.price for row in rows])
+
+
+@pytest.mark.parametrize("files", [{"market": ("a.csv", "1")}, {"file": ("a", HEADER), "other": ("b", HEADER)}])
+def test_a_form_holds_one_book(server, files):
+    response = server.http.post("/v1/batches", files=files)
+    assert (response.status_code, "Send one book" in response.text) == (422, True)
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_an_interrupted_batch_keeps_its_finished_rows(server, tmp_path, remote):
+    (book := tmp_path / "book.csv").write_text(HEADER + QUICK(1, "EUR") + ENDLESS)
+    command = [*SNELL, "batch", book, "--out", tmp_path / "out.csv", *["--url", server.url] * remote]
+    with (
+        (log := tmp_path / "log").open("w") as errors,
+        subprocess.Popen(command, stderr=errors, env=own_environment()) as process,
+    ):
+        try:
+            until(lambda: " 50% |" in log.read_text(), 120)
+        finally:
+            process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+    rows = csv.DictReader((tmp_path / "out.csv").read_text("utf-8-sig").splitlines())
+    assert [(row["status"], bool(row["price"])) for row in rows] == [("succeeded", True), ("cancelled", False)]

@@ -1,0 +1,165 @@
+"""Books as desks keep them: joined, with settings, positions, tables and columns of their own, in CSV or a workbook."""
+
+import datetime as dt
+import io
+import json
+import zipfile
+
+import openpyxl
+import pytest
+
+import snell
+from snell.pricing.pricer import price_request
+from snell_service.books.book import read_book
+from snell_service.books.cells import Hints
+from snell_service.settings import WORKBOOK_BYTES
+from tests.cases import ROOT
+
+BOOKS = ROOT / "tests/data/books"
+HEADER = ["label", "type", "right", "strike", "maturity", "steps", "spot", "rate", "volatility"]
+PUT = ["a", "vanilla", "put", 40, 1, 5, 36, 0.06, 0.2]
+DATED = "type,right,strike,window,past_fixings,valuation_date,expiry,spot,rate,volatility\n"
+
+
+def as_csv(*rows):
+    return "\n".join(",".join(map(str, row)) for row in rows)
+
+
+def as_workbook(change=None, **sheets):
+    book, out = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    if change:
+        change(book)
+    book.save(out)
+    return out.getvalue()
+
+
+def read(data, **market):
+    tables = {f"{name}.csv": text.encode() for name, text in market.items()}
+    return read_book(data if isinstance(data, bytes) else data.encode(), Hints(), market=tables)
+
+
+def refusal(data, **market):
+    with pytest.raises(snell.InvalidRequestError) as raised:
+        read(data, **market)
+    return str(raised.value)
+
+
+def requests(book):
+    return [row.request for row in book.rows]
+
+
+def codes(holder):
+    return [warning.code for warning in holder.warnings]
+
+
+@pytest.mark.parametrize(("name", "expected"), json.loads((BOOKS / "expected.json").read_text()).items())
+def test_a_sample_book_is_priced_right_or_refused_where_it_is_ambiguous(name, expected):
+    try:
+        book = read((BOOKS / name).read_bytes())
+    except snell.InvalidRequestError as error:
+        assert expected["or_refused"]
+        assert all("row" in fault for fault in error.errors)
+        return
+    results = [row.request and price_request(row.request) for row in book.rows]
+    for result, price in zip(results, expected.get("prices") or [None] * len(results), strict=True):
+        if result is None:
+            assert expected["or_refused"]
+        elif price is None:
+            assert any(code.endswith("looks_like_percentage") for code in codes(result))
+        else:
+            assert result.price == pytest.approx(price, rel=0.003)
+    for heading, cells in expected.get("columns", {}).items():
+        assert [row.columns[heading] for row in book.rows] == cells
+
+
+def test_each_header_governs_the_rows_below_it():
+    swapped = [[row[i] for i in (0, 1, 2, 6, 4, 5, 3, 7, 8)] for row in (HEADER, PUT)]
+    book = read(as_csv(HEADER, PUT, ["Total", "", "", 40], ["Second desk"], *swapped))
+    assert requests(book) == requests(read(as_csv(HEADER, PUT, PUT)))
+    assert 'row 3 "Total 40", row 4 "Second desk"' in book.warnings[0].message
+
+
+def test_a_setting_fills_only_the_empty_cells_of_rows_that_have_the_field():
+    rows = [*HEADER, "div"], [*PUT, ""], [*PUT, "1%"]
+    book = read(as_csv(["Dividend yield", "3%"], ["Window: 5"], *rows))
+    assert [each.model.dividend_yield for each in requests(book)] == [0.03, 0.01]
+    assert codes(book) == ["settings_applied", "settings_unused"]
+    assert "looks like a setting" in refusal(as_csv(["Borrow cost", "1%"], *rows))
+
+
+@pytest.mark.parametrize("heading", ["Strke", "Volatilty", "Barrier", "Knock-out level", "Repo", "Quanto FX vol"])
+def test_a_heading_that_could_change_the_price_is_never_ignored(heading):
+    assert "Unknown column" in refusal(as_csv([*HEADER, heading], [*PUT, 1]))
+    assert read(as_csv([*HEADER, f"Info {heading}"], [*PUT, 1])).carried == [f"Info {heading}"]
+
+
+@pytest.mark.parametrize(
+    ("quantity", "side", "signed"),
+    [(5, "", 5), (-5, "", -5), (5, "Sell", -5), (-5, "S", -5), (-5, "Buy", None), (5, "maybe", None), ("x", "", None)],
+)
+def test_a_position_has_one_sign_or_fails(quantity, side, signed):
+    [row, _] = read(as_csv([*HEADER, "Qty", "B/S"], [*PUT, quantity, side], PUT)).rows
+    assert (row.quantity, bool(row.faults)) == (signed, signed is None)
+
+
+def test_tenors_and_months_become_dates():
+    header = "type,right,strike,valuation_date,expiry,forward,reversion,rate,volatility\n"
+    row = "vanilla,P,30,2027-01-15,2027-02-26,Jan-27:31|Feb-27:29,2,1W:3%|3M:4%,50%"
+    model = requests(read(header + row))[0].model
+    assert list(map(str, model.rate.dates)) == ["2027-01-22", "2027-04-15"]
+    assert list(map(str, model.forward.dates)) == ["2027-01-15", "2027-01-31", "2027-02-01", "2027-02-28"]
+    assert model.forward.values == [31, 31, 29, 29]
+
+
+TABLES = {
+    "named for its file": ("ttf", "Date,Close\n2027-01-15,31\n2027-01-14,30\n2027-01-13,29\n2027-01-12,28"),
+    "a column each": ("all", "Date;NBP;TTF\n13.01.2027;70,5;29,0\n14.01.2027;71,5;30,0\n15.01.2027;72,5;31,0"),
+    "a name in each row": ("all", "TTF,2027-01-13,29\nNBP,2027-01-14,7\nTTF,2027-01-14,30\nTTF,2027-01-15,31"),
+}
+
+
+@pytest.mark.parametrize(("name", "table"), TABLES.values(), ids=TABLES)
+def test_rows_take_the_fixings_that_they_need_from_one_history(name, table):
+    row = "moving_average,put,floating,{},{},2027-01-15,2027-01-29,31,3%,50%\n".format
+    named = requests(read(DATED + row(2, "@TTF") + row(3, "@ttf"), **{name: table}))
+    listed = requests(read(DATED + row(2, "30|31") + row(3, "29|30|31")))
+    assert [price_request(each).price for each in named] == [price_request(each).price for each in listed]
+    assert "2027-01-11" in refusal(DATED + row(5, "@TTF"), **{name: table})
+    assert 'No tables are called "THE"' in refusal(DATED + row(2, "@THE"), **{name: table})
+
+
+def test_a_workbook_reads_like_its_csv():
+    def dress(book):
+        book["Trades"]["J3"].number_format = "0.0%"
+        book["Trades"].merge_cells("H3:H4")
+        book["Old"].sheet_state = "hidden"
+
+    today, expiry = dt.datetime(2027, 1, 15), dt.date(2027, 1, 29)
+    trade = ["Asian", "C", 30.125, None, None, today, expiry, 31.25, "@Rates", 0.5]
+    data = as_workbook(
+        dress,
+        Trades=[["Gas desk"], DATED.strip().split(","), trade, trade],
+        Rates=[["Tenor", "Rate (%)"], ["1M", 3], ["1Y", 3.125]],
+        Old=[HEADER, PUT],
+    )
+    row = "asian,call,30.125,,,2027-01-15,2027-01-29,31.25,1M:3%|1Y:3.125%,0.5\n"
+    assert requests(read(data)) == requests(read(DATED + 2 * row))
+    assert codes(read(data)) == ["rows_skipped", "sheets_skipped"]
+
+
+@pytest.mark.parametrize("cell", ["=0.01+0.02", "#N/A", "#DIV/0!"])
+def test_a_cell_with_no_value_fails_its_row_and_takes_no_default(cell):
+    assert "row 2, column div" in refusal(as_workbook(Book=[[*HEADER, "dividend_yield"], [*PUT, cell]]))
+
+
+def test_a_workbook_that_is_damaged_or_unpacks_too_large_is_refused():
+    data = as_workbook(Book=[HEADER, PUT])
+    assert "not a workbook that can be read" in refusal(data[:-50])
+    with zipfile.ZipFile(larger := io.BytesIO(data), "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("padding", bytes(WORKBOOK_BYTES))
+    assert "past the limit of 64 MiB" in refusal(larger.getvalue())

@@ -118,6 +118,7 @@ def test_tenors_and_months_become_dates():
 
 TABLES = {
     "named for its file": ("ttf", "Date,Close\n2027-01-15,31\n2027-01-14,30\n2027-01-13,29\n2027-01-12,28"),
+    "values first, with notes": ("ttf", "Close,Date,Note\n29,2027-01-13,ok\n30,2027-01-14,\n31,2027-01-15,late"),
     "a column each": ("all", "Date;NBP;TTF\n13.01.2027;70,5;29,0\n14.01.2027;71,5;30,0\n15.01.2027;72,5;31,0"),
     "a name in each row": ("all", "TTF,2027-01-13,29\nNBP,2027-01-14,7\nTTF,2027-01-14,30\nTTF,2027-01-15,31"),
 }

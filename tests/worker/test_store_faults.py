@@ -6,6 +6,7 @@ import socket
 import socketserver
 import subprocess
 import threading
+import time
 from contextlib import suppress
 
 import pytest
@@ -13,7 +14,7 @@ import redis
 
 import snell
 from benchmarks.server import SNELL, free_port, own_environment, until
-from benchmarks.stores import RedisServer, replicated, sentinel_for
+from benchmarks.stores import SERVICE, RedisServer, replicated, sentinel_for
 from snell.spec.request import parse_request
 from snell_worker.leases import LEASE_SECONDS
 from snell_worker.records import Entry
@@ -211,6 +212,30 @@ def test_connections_leave_a_demoted_primary(serve, tmp_path):
         assert [server.price(QUICK)["price"] > 0 for _ in range(3)] == [True] * 3
         server.stop()
         relay.shutdown()
+
+
+def test_jobs_go_to_the_new_primary_as_soon_as_a_sentinel_names_it(serve, tmp_path):
+    needs_redis()
+    with replicated(tmp_path) as (primary, replica), sentinel_for(primary, tmp_path, down_after=5) as url:
+        server = serve("--redis-url", url)
+        server.price(QUICK)
+        sentinel = redis.from_url("redis://" + url.split(",")[1].partition("/")[0])
+        sentinel.execute_command("SENTINEL FAILOVER", SERVICE)
+        until(lambda: sentinel.sentinel_master(SERVICE)["port"] == replica.port)
+        time.sleep(0.2)
+        job_id = server.submit(QUICK)
+        assert primary.admin.role()[0] in ("master", b"master")  # so it would have taken the job
+        until(lambda: replica.admin.hget(f"snell:job:{job_id}", "finished_at"))
+        server.stop()
+
+
+def test_a_batch_keeps_its_rows_if_their_list_is_deleted(serve, store):
+    server = serve("--redis-url", store.url)
+    batch = submit_batch(server, [QUICK] * 3).headers["Location"]
+    finished(server, batch)
+    rows = rows_of(server, batch)
+    assert store.admin.delete(f"snell:batch:{batch[-32:]}:rows")
+    assert rows_of(server, batch) == rows
 
 
 def test_a_batch_finishes_through_a_sentinel_s_failover(serve, tmp_path):

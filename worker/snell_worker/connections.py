@@ -1,6 +1,8 @@
 """Connections to the store: one server, or whichever is the primary that a Sentinel names."""
 
 import re
+import time
+from contextlib import suppress
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, unquote, urlsplit
 
@@ -11,6 +13,7 @@ from redis.exceptions import MasterDownError, ReadOnlyError
 
 TIMEOUT = 2.0
 _SENTINEL_PORT = 26_379
+_ASK_EVERY, _ASK_AGAIN_AFTER = 0.1, 5.0  # seconds; the second is for Sentinels that do not answer
 
 
 class _Sentinels(NamedTuple):
@@ -20,12 +23,40 @@ class _Sentinels(NamedTuple):
     store_options: dict[str, Any]
 
 
+class _FollowingPool(redis.SentinelConnectionPool):
+    """Keeps asking who the primary is. After a planned failover the old one takes writes for 10 s, and loses them."""
+
+    _ask_at = 0.0
+
+    def get_connection(self, *arguments: Any, **options: Any) -> Any:
+        if time.monotonic() > self._ask_at:
+            self._ask_at = time.monotonic() + _ASK_AGAIN_AFTER
+            with suppress(redis.RedisError):
+                self.get_master_address()  # type: ignore[no-untyped-call]
+                self._ask_at = time.monotonic() + _ASK_EVERY
+        return super().get_connection(*arguments, **options)
+
+
+class _AsyncFollowingPool(redis.asyncio.SentinelConnectionPool):
+    _ask_at = 0.0
+
+    async def get_connection(self, *arguments: Any, **options: Any) -> Any:
+        if time.monotonic() > self._ask_at:
+            self._ask_at = time.monotonic() + _ASK_AGAIN_AFTER
+            with suppress(redis.RedisError):
+                await self.get_master_address()  # type: ignore[no-untyped-call]
+                self._ask_at = time.monotonic() + _ASK_EVERY
+        return await super().get_connection(*arguments, **options)  # type: ignore[no-untyped-call]
+
+
 def connect(url: str, patience: float = TIMEOUT) -> redis.Redis:
     """Raises ValueError or TypeError for a URL that is not understood. Nothing is sent until the first command."""
     url, options = _plain(url), _options(redis.retry.Retry, patience)
     if sentinels := _sentinels(url):
         finder = redis.Sentinel(sentinels.addresses, sentinel_kwargs=sentinels.own_options)
-        primary: redis.Redis = finder.master_for(sentinels.service, **options | sentinels.store_options)
+        primary: redis.Redis = finder.master_for(
+            sentinels.service, connection_pool_class=_FollowingPool, **options | sentinels.store_options
+        )
         return primary
     connection = redis.Redis.from_url(url, **options)
     connection.connection_pool.connection_class(**connection.connection_pool.connection_kwargs)  # checks the options
@@ -38,7 +69,10 @@ def connect_async(url: str) -> redis.asyncio.Redis:
     if sentinels := _sentinels(url):
         finder = redis.asyncio.Sentinel(sentinels.addresses, sentinel_kwargs=sentinels.own_options)
         primary: redis.asyncio.Redis = finder.master_for(
-            sentinels.service, max_connections=2**16, **options | sentinels.store_options
+            sentinels.service,
+            connection_pool_class=_AsyncFollowingPool,
+            max_connections=2**16,
+            **options | sentinels.store_options,
         )
         return primary
     pool = redis.asyncio.BlockingConnectionPool.from_url(url, max_connections=64, timeout=TIMEOUT, **options)

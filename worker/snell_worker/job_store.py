@@ -211,6 +211,9 @@ class JobStore:
         key = store.record_key("batch", batch["id"]) + ":rows"
         pipeline = self._redis.pipeline(transaction=False)
         ids = await self._redis.lrange(key, start, start + limit - 1)
+        # If the list was deleted, the rows' ids still count up from their batch's.
+        numbers = range(start + len(ids) + 1, min(start + limit, int(batch["total"])) + 1)
+        ids += [f"{batch['id'][:24]}{number:08x}" for number in numbers]
         for job_id in ids:
             pipeline.hmget(store.record_key("job", job_id), list(ROW_FIELDS))
         found = [

@@ -65,8 +65,7 @@ class MarketTables:
         header, body = dict(enumerate(lines[start - 1].cells if start else [])), lines[start:]
         columns = sorted({column for line in body for column, cell in enumerate(line.cells) if cell})
         rows = [(line.number, dict(enumerate(line.cells))) for line in body]
-        by_name = columns.pop(0) if len(columns) == 3 and not is_pillar(rows[0][1].get(columns[0], "")) else None
-        when = columns.pop(0) if len(columns) > 1 else None
+        by_name, when, columns = _roles(columns, [row for _, row in rows])
         if len(columns) > 1 and not all(header.get(column) for column in columns):
             raise CellError("each column of values needs a name above it")
         cells = [cell for line in body for cell in line.cells]
@@ -86,6 +85,20 @@ class MarketTables:
                 series.pillars.extend([] if when is None else [row[when]])
                 series.values.append(value)
         return found | ({_key(sheet.name): next(iter(found.values()))} if len(found) == 1 else {})
+
+
+def _roles(columns: list[int], rows: list[dict[int, str]]) -> tuple[int | None, int | None, list[int]]:
+    """The column of names, the column of pillars, and the columns of values. Other text is not read."""
+    texts = [column for column in columns if not any(is_pillar(row.get(column, "")) for row in rows)]
+    columns = [column for column in columns if column not in texts]
+    if len(columns) < 2:
+        return None, None, columns
+    # Years look like values, so they must come first. Dates and tenors can stand anywhere.
+    when = next((each for each in columns if (cell := rows[0].get(each)) and not number_readings(cell)), columns[0])
+    columns.remove(when)
+    repeats = len({row.get(when) for row in rows}) < len(rows)
+    is_named = texts and len(columns) == 1 and (repeats or texts[0] < when)
+    return texts[0] if is_named else None, when, columns
 
 
 def _key(name: str) -> str:

@@ -63,7 +63,7 @@ Exercise = Annotated[
     Field(discriminator="style"),
     BeforeValidator(_american_by_default),
     About(
-        aliases=("style", "exercise_style", "exercise_type"),
+        aliases=("style", "exercise_style", "exercise_type", "option_style"),
         spellings={"a": "american", "e": "european"},
         element_id="style",
         group="Schedule",

@@ -71,7 +71,7 @@ def test_an_interrupted_batch_keeps_its_finished_rows(server, tmp_path, remote):
         subprocess.Popen(command, stderr=errors, env=own_environment()) as process,
     ):
         try:
-            until(lambda: re.search(r"[5-9]\d% \|", log.read_text()), 90)
+            until(lambda: re.search(r"[5-9]\d% \|", log.read_text()), 50)
         finally:
             process.send_signal(signal.SIGINT)
         assert process.wait(30) == 130

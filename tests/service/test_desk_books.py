@@ -107,6 +107,51 @@ def test_a_position_has_one_sign_or_fails(quantity, side, signed):
     assert (row.quantity, bool(row.faults)) == (signed, signed is None)
 
 
+def with_cells(**cells):
+    return as_csv([*HEADER, *cells], [*PUT, *cells.values()])
+
+
+DOUBTS = {
+    "a sale under another heading": (with_cells(Qty=10, Action="Sell"), "head that column `Buy/Sell`"),
+    "a lot's size": (with_cells(**{"Lots": 2, "Lot size": 100}), "could change the price"),
+    "a yield called q": (with_cells(q="3%"), "did you mean `dividend_yield`"),
+    "another payoff": (with_cells(Product="Digital"), "not what the row's fields describe"),
+    "another style": (with_cells(Product="European"), "not what the row's fields describe"),
+    "a setting beside the header": (as_csv([*HEADER, "", "Dividend yield", "3%"], PUT), "move it to a row above"),
+    "a setting on a sheet": (as_workbook(Book=[HEADER, PUT], Inputs=[["Dividend yield", 0.03]]), "like a setting"),
+    "trades with no header": (as_workbook(Book=[HEADER, PUT], More=[PUT]), "looks like a trade"),
+}
+
+
+@pytest.mark.parametrize(("book", "cause"), DOUBTS.values(), ids=DOUBTS)
+def test_what_would_change_the_result_is_never_passed_over(book, cause):
+    assert cause in refusal(book)
+
+
+def test_a_table_s_units_are_used_or_refused():
+    book = as_csv(HEADER, PUT).replace("0.06", "@R")
+    assert requests(read(book, R="Months,Rate %\n3,1\n12,5")) == requests(read(book.replace("@R", "0.25:1%|1:5%")))
+    assert "basis points" in refusal(book, R="Tenor,Rate (bp)\n3M,1")
+    assert "does not say so" in refusal(book.replace("rate", "Rate %"), R="3M,0.1\n1Y,0.1")
+    gas = "type,right,strike,valuation_date,expiry,forward,reversion,rate,vol\nvanilla,C,9,2027-01-15,1M,@F,2,0,0.5"
+    assert "Row 2 of" in refusal(gas, F="Jan-27,30\nFeb-27,\nMar-27,50")
+
+
+@pytest.mark.parametrize("maturity", ["2027-02-15", "15-Feb-27", "1M"])
+def test_a_maturity_may_be_a_date_or_a_tenor_under_settings_kept_in_two_rows(maturity):
+    rows = ["Valuation date", "Div"], ["2027-01-15", "3%"], ["Ccy", "EUR"], HEADER, [*PUT[:4], maturity, "", *PUT[6:]]
+    [row] = read(as_csv(*rows, ["Second book"])).rows
+    assert (str(row.request.contract.schedule.expiry), row.request.model.dividend_yield) == ("2027-02-15", 0.03)
+    assert row.columns == {"Currency": "EUR"}
+
+
+def test_a_percent_sign_that_a_format_only_quotes_is_read_as_it_is_shown():
+    def dress(book):
+        book["Book"]["H2"].number_format = '0.00"%"'
+
+    assert requests(read(as_workbook(dress, Book=[HEADER, PUT])))[0].model.rate == 0.0006
+
+
 def test_tenors_and_months_become_dates():
     header = "type,right,strike,valuation_date,expiry,forward,reversion,rate,volatility\n"
     row = "vanilla,P,30,2027-01-15,2027-02-26,Jan-27:31|Feb-27:29,2,1W:3%|3M:4%,50%"

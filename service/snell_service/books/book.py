@@ -12,7 +12,7 @@ from snell_service import strict_json
 from snell_service.books.cells import Hints, quoted
 from snell_service.books.market import MarketTables, table_merit
 from snell_service.books.sheets import Sheet, csv_sheet
-from snell_service.books.table import Table, header_merit, no_header, read_table, too_many_rows
+from snell_service.books.table import Table, header_merit, no_header, read_table, too_many_rows, why_needed
 from snell_service.books.trades import Row, TradeReader
 from snell_service.books.workbook import is_workbook, workbook_sheets
 from snell_service.settings import BATCH_ROWS
@@ -96,19 +96,23 @@ def _book_in(sheets: list[Sheet], market_sheets: list[Sheet], hints: Hints) -> B
         raise too_many_rows()
     others = [sheet for sheet, table in found if table is None] + market_sheets
     market = MarketTables(others, hints)
-    reader = TradeReader(trades, [each for table in tables.values() for each in table.settings], market, hints)
+    settings = [each for table in tables.values() for each in table.settings]
+    reader = TradeReader(trades, settings, market, hints)
     rows = [reader.row(trade, index) for index, trade in enumerate(trades)]
     for trade, row in zip(trades, rows, strict=True):
         for fault in row.faults if len(tables) > 1 else ():
             fault["detail"] += f" (sheet {quoted(trade.sheet.name)})"
     warnings = list(_notices(tables, reader))
-    if unread := [
-        quoted(sheet.name) for sheet in others if sheet.name not in market.used and next(sheet.lines(), None)
-    ]:
-        message = f"Not read, since they are hidden or hold no trades, and no cell names them: {_some(unread)}."
-        warnings.append(Notice(code="sheets_skipped", message=message))
     headers = {id(trade.headings): trade.headings or [] for trade in trades}.values()
-    carried = [each.text for header in headers for each in header if each.role in ("carried", "quantity", "side")]
+    headings = [*(each for header in headers for each in header), *(each.heading for each in settings)]
+    unread = [sheet for sheet in others if sheet.name not in market.used and next(sheet.lines(), None)]
+    for sheet in (sheet for sheet in unread if sheet in sheets and not sheet.hidden):
+        if reason := why_needed(sheet, {each.column for each in headings}):
+            raise invalid("", f"On the sheet {quoted(sheet.name)}, {reason}, or hide the sheet")
+    if names := [quoted(sheet.name) for sheet in unread]:
+        message = f"Not read, since they are hidden or hold no trades, and no cell names them: {_some(names)}."
+        warnings.append(Notice(code="sheets_skipped", message=message))
+    carried = [each.text for each in headings if each.role in ("carried", "quantity", "side")]
     return Book(rows, warnings, list(dict.fromkeys(carried)))
 
 

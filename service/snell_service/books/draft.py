@@ -3,14 +3,16 @@
 import datetime as dt
 import math
 from collections.abc import Iterable
+from decimal import Decimal as Exact
 from typing import Any
 
 from snell.errors import Fault
 from snell.spec import units
 from snell.spec.catalog import RequestField
-from snell_service.books.cells import CellError, quoted
+from snell_service.books.cells import CellError, Typed, date_readings, number_readings, quoted
 from snell_service.books.columns import COLUMNS, FIELDS, field_at, value_at
 from snell_service.books.headings import Heading
+from snell_service.books.pillars import tenor_reading
 from snell_service.books.values import CellValues, Reading
 
 _GUESSED = [(field.pointer.rpartition("/"), field.kinds) for field in FIELDS if field.about.guess_kind]
@@ -36,6 +38,8 @@ class Draft:
         self._prices: list[tuple[RequestField, str, Reading]] = []
         late = []
         for heading, cell in sorted(cells, key=lambda each: each[0].column != "valuation_date"):  # tenors need it
+            if heading.column in ("maturity", "expiry", "type"):
+                heading, cell = self._restated(heading, cell)
             if heading.column in _LATE:
                 late.append((heading, cell))
             else:
@@ -51,10 +55,25 @@ class Draft:
         field = field_at(pointer)
         return self._sources.get(field, field.name) if field else None
 
+    def _restated(self, heading: Heading, cell: str) -> tuple[Heading, str]:
+        """Desks put a date under Maturity, a tenor under that or Expiry, and Call under Type."""
+        column = heading.column
+        if column == "type":
+            column = "right" if cell.lower() in ("call", "put", "c", "p") else column
+        elif (tenor := tenor_reading(cell)) and tenor.years <= 100:
+            if self._today is None:
+                column, cell = "maturity", Typed.number(Exact(repr(tenor.years)), "")
+            elif self._today.year < 9_000:
+                column, cell = "expiry", tenor.after(self._today).isoformat()
+        elif column == "maturity" and not number_readings(cell) and date_readings(cell):
+            column = "expiry"
+        return heading._replace(column=column), cell
+
     def _put(self, field: RequestField, heading: Heading, cell: str) -> None:
         try:
-            if self._sources.setdefault(field, heading.column) != heading.column:
-                raise CellError(f"On this row `{heading.column}` gives the same field; leave one of the two empty")
+            if field in self._sources:
+                raise CellError(f"On this row {quoted(heading.text)} gives the same field; leave one of the two empty")
+            self._sources[field] = heading.column
             reading, holder = self._values.read(field, cell, heading.in_percent, self._today), self.data
             *parents, key = _PATHS[field]
             for parent in parents:

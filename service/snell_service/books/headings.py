@@ -10,7 +10,7 @@ from snell_service.books.cells import clean
 from snell_service.books.columns import COLUMNS, HEADINGS, column_named, letters
 
 QUANTITY_HEADINGS = ("quantity", "qty", "position", "lots", "units", "number_of_options")
-SIDE_HEADINGS = ("buy_sell", "side", "direction", "b/s", "long_short", "buy_or_sell")
+SIDE_HEADINGS = ("buy_sell", "side", "direction", "b/s", "long_short", "l/s", "buy_or_sell", "bought_sold", "sign")
 _ROLES: dict[str, Literal["quantity", "side"]] = {
     **dict.fromkeys(map(letters, QUANTITY_HEADINGS), "quantity"),
     **dict.fromkeys(map(letters, SIDE_HEADINGS), "side"),
@@ -21,8 +21,10 @@ _TERMS = re.compile(
     r"|window|lag|fixing|average|averaging|exercise|expiry|expiration|maturity|tenor|forward|fwd|repo|borrow|carry"
     r"|spread|quanto|reset|multiplier|ratio|leverage|participation|settlement|coupon|correlation|reversion|step|weight"
     r"|payoff|payout|style|lockout|skew|smile|jump|discount|calendar|holiday|penalty|american|european|digital"
+    r"|size|qty|quantity|lot|exer"
 )
 _REFERENCES = {"id", "ref", "name", "number", "currency", "ccy", "source", "comment", "note", "code"}
+_SHORT_FOR = dict.fromkeys(("q", "dy"), "dividend_yield") | dict.fromkeys(("ae", "ea", "ameu", "euam"), "exercise")
 _NAMES_OF_THINGS = {"underlying", "underlier", "index", "market"}
 _CARRY_MARK = re.compile(r"(info|note)\b", re.IGNORECASE)
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|,?\s*(?:in\s+)?(%|percent|pct))", re.IGNORECASE)
@@ -61,13 +63,16 @@ def heading_of(cell: str) -> Heading:
     is_reference = words and words[-1] in _REFERENCES and words[0] not in ("day", "step")
     if _CARRY_MARK.match(text) or is_reference or letters(text) in _NAMES_OF_THINGS:
         return Heading(text, "carried")
-    # A label changes no price, so `Trader` is no slip for `trade`.
-    close = difflib.get_close_matches(
-        letters(text)[:40], [each for each in HEADINGS if HEADINGS[each] != "label"], 1, 0.8
-    )
-    if close or any(_TERMS.fullmatch(word) or _TERMS.fullmatch(word.removesuffix("s")) for word in words):
-        return Heading(text, "doubtful", HEADINGS[close[0]] if close else "")
-    return Heading(text, "carried")
+    is_term = any(_TERMS.fullmatch(word) or _TERMS.fullmatch(word.removesuffix("s")) for word in words)
+    # A label changes no price, so `Trader` is no slip for `trade`. `Strike %` and `Cap` are no slips either.
+    others = [each for each in HEADINGS if HEADINGS[each] != "label" and not (is_term and "%" in text)]
+    close = difflib.get_close_matches(letters(text)[:40], others, 1, 0.88 if is_term else 0.8)
+    meant = HEADINGS[close[0]] if close else _SHORT_FOR.get(letters(text), "")
+    return Heading(text, "doubtful", meant) if meant or is_term else Heading(text, "carried")
+
+
+def is_for_information(heading: Heading) -> bool:
+    return bool(_CARRY_MARK.match(heading.text))
 
 
 def why_doubtful(heading: Heading) -> str:

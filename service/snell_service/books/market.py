@@ -7,10 +7,20 @@ from itertools import islice
 from typing import NamedTuple
 
 from snell.spec import limits
-from snell_service.books.cells import CellError, Hints, Spelling, clean, is_empty, number_readings, quoted
+from snell_service.books.cells import (
+    CellError,
+    Hints,
+    Spelling,
+    clean,
+    date_readings,
+    is_empty,
+    number_readings,
+    quoted,
+)
 from snell_service.books.pillars import is_pillar
 from snell_service.books.sheets import Line, Sheet
 
+_PILLAR_UNIT = re.compile(r"\b(day|week|month|mth)s?\b", re.IGNORECASE)
 _MOST_LINES = 20 * limits.CURVE_POINTS
 
 
@@ -19,6 +29,7 @@ class Series(NamedTuple):
     pillars: list[str]  # empty for a bare list
     values: list[str]
     spelling: Spelling
+    blanks: list[int]  # rows with a pillar and no value, between others that have one
 
 
 def table_merit(lines: list[Line]) -> float:
@@ -71,18 +82,28 @@ class MarketTables:
         cells = [cell for line in body for cell in line.cells]
         spelling = Spelling(self._hints, sheet.delimiter, cells, cells)
         found: dict[str, Series] = {}
+        unit = _PILLAR_UNIT.search(header.get(when, "")) if when is not None else None
         for column in columns:
-            title = header.get(column, "")
+            title, blanks = header.get(column, ""), list[int]()
+            if re.search(r"\bbps?\b|basis p", title, re.IGNORECASE):
+                raise CellError("the values are in basis points; write them as percentages")
             for number, row in rows:
                 if is_empty(value := row.get(column, "")) and when is not None:
+                    blanks.append(number)
                     continue
                 if not number_readings(value) or (when is not None and not is_pillar(row.get(when, ""))):
                     raise CellError(f"row {number} must hold a pillar and a number")
                 name = _key(row.get(by_name, "") if by_name is not None else title)
                 series = found.setdefault(
-                    name, Series(sheet.name, [], [], spelling.in_percent() if "%" in title else spelling)
+                    name, Series(sheet.name, [], [], spelling.in_percent() if "%" in title else spelling, [])
                 )
-                series.pillars.extend([] if when is None else [row[when]])
+                if when is not None:
+                    is_count = unit and re.fullmatch(r"\d{1,4}", row[when])
+                    series.pillars.append(row[when] + (unit[1][0] if unit and is_count else ""))
+                    if unit and not is_count and number_readings(row[when]) and not date_readings(row[when]):
+                        raise CellError(f"row {number} must hold a whole number of {unit[1]}s")
+                series.blanks.extend(blanks if series.values else [])
+                blanks.clear()
                 series.values.append(value)
         return found | ({_key(sheet.name): next(iter(found.values()))} if len(found) == 1 else {})
 

@@ -16,10 +16,16 @@ class Tenor(NamedTuple):
     length: float
     unit: str
 
+    @property
+    def years(self) -> float:
+        return self.length * _YEARS[self.unit]
+
     def after(self, today: dt.date) -> dt.date:
+        if self.years > 200 or today.year > 9_000:
+            raise CellError("A tenor is too long; use at most 100Y")
         if self.unit in "dw":
             return today + dt.timedelta(self.length * (7 if self.unit == "w" else 1))
-        year, month = divmod(12 * today.year + today.month - 1 + round(self.length * _YEARS[self.unit] * 12), 12)
+        year, month = divmod(12 * today.year + today.month - 1 + round(self.years * 12), 12)
         return dt.date(year, month + 1, min(today.day, calendar.monthrange(year, month + 1)[1]))
 
 
@@ -35,11 +41,11 @@ Pillar = float | dt.date | Tenor | Month
 
 
 def is_pillar(cell: str) -> bool:
-    return bool(number_readings(cell) or date_readings(cell) or month_reading(cell) or _tenor(cell))
+    return bool(number_readings(cell) or date_readings(cell) or month_reading(cell) or tenor_reading(cell))
 
 
 def read_pillar(cell: str, spelling: Spelling) -> Pillar:
-    if tenor := _tenor(cell):
+    if tenor := tenor_reading(cell):
         return tenor
     if first := month_reading(cell):
         return Month(first)
@@ -53,7 +59,7 @@ def read_pillar(cell: str, spelling: Spelling) -> Pillar:
     return int(years) if years == years.to_integral_value() and abs(years) < 1e9 else float(years)
 
 
-def _tenor(cell: str) -> Tenor | None:
+def tenor_reading(cell: str) -> Tenor | None:
     match = _TENOR.fullmatch({"on": "1d", "o/n": "1d", "spot": "0d"}.get(cell.lower(), cell.lower()))
     return Tenor(float(match[1]), match[match.lastindex or 2]) if match else None
 
@@ -62,10 +68,12 @@ def curve_of(
     pillars: Sequence[Pillar], values: Sequence[Any], today: dt.date | None, holds_all_month: bool
 ) -> dict[str, Any]:
     """With `holds_all_month`, as for a forward, a month's value stands on its first day and on its last."""
+    if len(set(pillars)) < len(pillars):
+        raise CellError("A pillar appears twice; keep one")
     in_years = sum(isinstance(pillar, int | float) for pillar in pillars)
     tenors = [pillar for pillar in pillars if isinstance(pillar, Tenor)]
     if in_years + len(tenors) == len(pillars) and (in_years or today is None):
-        times = [each.length * _YEARS[each.unit] if isinstance(each, Tenor) else each for each in pillars]
+        times = [each.years if isinstance(each, Tenor) else each for each in pillars]
         return {"times": times, "values": list(values)}
     if in_years or (tenors and today is None):
         raise CellError("The pillars mix years with dates; write them all one way")
@@ -75,8 +83,6 @@ def curve_of(
             first = max(pillar.first, today or pillar.first)
             points += [(day, value) for day in sorted({first, pillar.last if holds_all_month else first})]
         elif isinstance(pillar, Tenor) and today:
-            if pillar.length * _YEARS[pillar.unit] > 200 or today.year > 9_000:
-                raise CellError("A tenor is too long; use at most 100Y")
             points.append((pillar.after(today), value))
         elif isinstance(pillar, dt.date):
             points.append((pillar, value))

@@ -1,8 +1,9 @@
 """Finds the trades in a sheet. Every row that is not empty is a header, a setting, a trade, or reported as skipped."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import islice, pairwise, zip_longest
 from typing import NamedTuple
 
 from snell.errors import Fault, InvalidRequestError, invalid
@@ -15,6 +16,8 @@ from snell_service.settings import BATCH_ROWS
 
 _MOST_COLUMNS, _MOST_ABOVE_HEADER = 1_000, 200
 _TOTAL = re.compile(r"(?:\w+[ -])?(?:(?:sub)?totals?|sum|summe|gesamt|totaal|totale)\b", re.IGNORECASE)
+_TITLE = re.compile(r"\s*[^\W\d][^,;|\t:=%]{0,60}:?\s*")
+_CURRENCY = Heading("Currency", "carried", "currency")
 _TRADE_WORDS = {"call", "put"}.union(*(each.kinds for each in FIELDS if each.pointer == "/contract/type"))
 
 
@@ -60,12 +63,13 @@ def read_table(sheet: Sheet) -> Table | None:
     for lines, header in _blocks(sheet):
         if headings is None and header is None:
             return None
+        lines = list(_paired(lines)) if header else lines
         # What stands just above a header, and is no trade, belongs to it: its title and its settings.
         end = len(lines)
         while header and end and not _looks_like_trade(lines[end - 1].cells):
             end -= 1
         for line in lines[:end]:
-            if _is_remark(line.cells) or (headings is None and not _looks_like_trade(line.cells)):
+            if _is_remark(line.cells, headings or []) or (headings is None and not _looks_like_trade(line.cells)):
                 settings = settings if headings else _above_header(line, table, settings)
                 table.skipped += [line] if headings else []
             else:
@@ -91,6 +95,37 @@ def _blocks(sheet: Sheet) -> Iterator[tuple[list[Line], Line | None]]:
         else:
             lines.append(line)
     yield lines, None
+
+
+def _paired(lines: list[Line]) -> Iterator[Line]:
+    """Settings whose values stand under their names, as one line."""
+    joined = False
+    for line, below in zip_longest(lines, lines[1:]):
+        names = _filled(line)
+        values = (
+            _filled(below) if below and _fields_named(line.cells) and all(map(known_heading, names.values())) else {}
+        )
+        if joined:
+            joined = False
+        elif joined := values.keys() == names.keys():
+            yield Line(line.number, [cell for place in names for cell in (names[place], values[place])])
+        else:
+            yield line
+
+
+def _filled(line: Line) -> dict[int, str]:
+    return {place: cell for place, cell in enumerate(line.cells) if cell.strip()}
+
+
+def why_needed(sheet: Sheet, given: Container[str]) -> str | None:
+    """Why a sheet with no header cannot be left unread, if it cannot. `given` has the columns that the book has."""
+    for number, cells in islice(sheet.lines(), _MOST_ABOVE_HEADER):
+        if _has_trade_word(cells) and _values(cells) >= 3:
+            return f"row {number} looks like a trade, but the sheet has no header; add one"
+        for name, value in pairwise(cell for cell in cells[:_MOST_COLUMNS] if cell.strip()):
+            if (columns := _fields_named([name]) - {"label"}) and _values([value]) and min(columns) not in given:
+                return f"{quoted(name)} in row {number} looks like a setting; move it above the trades' header"
+    return None
 
 
 def _fields_named(cells: list[str]) -> set[str]:
@@ -119,9 +154,14 @@ def _looks_like_trade(cells: list[str]) -> bool:
     return _values(filled) >= 3 or (len(filled) > 2 and _has_trade_word(filled))
 
 
-def _is_remark(cells: list[str]) -> bool:
-    """A comment or a row of totals."""
+def _is_remark(cells: list[str], headings: list[Heading]) -> bool:
+    """A comment, a section's title or a row of totals."""
     first, *rest = (cell for cell in cells if cell.strip())
+    if not rest and _TITLE.fullmatch(first):
+        return True
+    under = [heading.role for heading, cell in zip(headings, cells, strict=False) if cell.strip()]
+    if len(under) == len(rest) + 1 == _values(cells) and set(under) <= {"quantity", "carried"}:
+        return True
     if first.lstrip().startswith("#"):
         return not rest
     return bool(_TOTAL.match(clean(first[:40]))) and not _has_trade_word(rest) and _values(rest) < len(cells) - 3
@@ -136,7 +176,8 @@ def _above_header(line: Line, table: Table, settings: dict[str, Setting]) -> dic
         if (inline := re.fullmatch(r"(.{1,60}?)\s*[:=]\s*(\S.*)", key.strip(), re.DOTALL)) and not known_heading(key):
             key, value = inline[1], inline[2]
         heading = heading_of(key)
-        is_field = heading.role == "field" and heading.column != "label"
+        heading = _CURRENCY if heading.text.lower().rstrip(":") in ("ccy", "currency") else heading
+        is_field = heading is _CURRENCY or (heading.role == "field" and heading.column != "label")
         if is_field and value is None and filled:
             value = filled.pop(0)
         if is_field and value is not None:
@@ -162,9 +203,15 @@ def _headings(header: Line) -> list[Heading]:
         raise InvalidRequestError([Fault(pointer="", row=header.number, detail=detail)])
     headings: list[Heading] = []
     faults, seen = [], set()
-    for heading in map(heading_of, header.cells[:_MOST_COLUMNS]):
+    found = list(map(heading_of, header.cells[:_MOST_COLUMNS]))
+    for heading in found:
         if heading.column == "label" and "label" in seen:  # such as a name beside an id
             heading = Heading(heading.text, "carried")
+        if heading.text.lower() == "position" and sum(each.role == "quantity" for each in found) > 1:
+            heading = heading._replace(role="side")
+        if headings and headings[-1].role in ("field", "doubtful") and _values([heading.text]):
+            detail = "This looks like a setting; move it to a row above the header"
+            faults.append(Fault(pointer="", row=header.number, column=quoted(headings[-1].text), detail=detail))
         meaning = {"field": heading.column, "carried": f"`{heading.text}"}.get(heading.role, heading.role)
         if heading.role == "doubtful":
             faults.append(

@@ -1,6 +1,7 @@
 """The trades of a table as requests, with their positions and the columns that they carry."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from snell.errors import Fault, InvalidRequestError, describe
@@ -11,15 +12,17 @@ from snell.spec.request import Request, parse_request
 from snell_service.books.cells import CellError, Hints, Spelling, Typed, clean, is_empty, is_grouped, quoted
 from snell_service.books.columns import COLUMNS
 from snell_service.books.draft import Draft
-from snell_service.books.headings import Heading
+from snell_service.books.headings import Heading, is_for_information
 from snell_service.books.market import MarketTables
+from snell_service.books.positions import signed_quantity
 from snell_service.books.readers import items
 from snell_service.books.table import Setting, Trade
 from snell_service.books.values import CellValues
 
-_SIDES = dict.fromkeys(("buy", "b", "bought", "long", "l", "purchase"), 1) | dict.fromkeys(
-    ("sell", "s", "sold", "short", "sale"), -1
+_OTHER_PAYOFFS = re.compile(
+    r"digital|binary|straddle|strangle|barrier|knock.?(in|out)|(call |put )?spread|collar|quanto"
 )
+_STYLES = ("american", "european", "bermudan")
 
 
 class Row(NamedTuple):
@@ -52,6 +55,7 @@ class TradeReader:
     ) -> None:
         self.spelling = _spelling(trades, settings, hints)
         self._values = CellValues(self.spelling, market)
+        self._with_sides = {id(trade.headings) for trade in trades if _has_side(trade)}
         self.applied: set[Setting] = set()
         self.in_thousands: list[int] = []  # rows in which a mark was taken to group thousands, by the others' example
 
@@ -62,7 +66,7 @@ class TradeReader:
                 {}, [Fault(pointer="", detail="This row stands above the header; move it below")], index, number
             )
         fields, carried, faults = [], {}, []
-        position: dict[str, str] = {}
+        others: dict[Heading, str] = {}
         for place, raw in enumerate(trade.line.cells):
             if not raw:
                 continue
@@ -73,7 +77,7 @@ class TradeReader:
                 fields += [] if is_empty(cell := clean(raw)) else [(heading, cell)]
             elif heading.role != "blank":
                 carried[heading.text] = _shown(raw)[: limits.LABEL].encode(errors="replace").decode()
-                position[heading.role] = clean(raw)
+                others[heading] = clean(raw)
             elif not is_empty(clean(raw)):  # every other cell may have slipped too
                 stray = f"; check for a stray `{trade.sheet.delimiter}`" if trade.sheet.delimiter else "; give it one"
                 faults = [
@@ -82,15 +86,21 @@ class TradeReader:
                     )
                 ]
                 break
+        self.spelling.doubts.clear()
         try:
-            quantity = self._quantity(position.get("quantity", ""), position.get("side", ""), number)
+            quantity = signed_quantity(others, self.spelling, id(trade.headings) in self._with_sides)
         except CellError as error:
             quantity, faults = None, faults or [Fault(pointer="", column="quantity", detail=str(error))]
+        self.in_thousands += [number] * any(abs(chosen) > abs(other) for chosen, other in self.spelling.doubts)
         given = {heading.column for heading, _ in fields}
         settings = [setting for name, setting in trade.settings.items() if name not in given]
-        return self._request(fields, settings, faults, index, number)._replace(
-            quantity=quantity, columns=carried or None
-        )
+        for setting in (each for each in settings if each.heading.role == "carried"):
+            carried.setdefault(setting.heading.text, _shown(setting.cell)[:20].encode(errors="replace").decode())
+            self.applied.add(setting)
+        row = self._request(fields, [each for each in settings if each.heading.role == "field"], faults, index, number)
+        if row.request and (faults := list(_contradictions(row.request, others))):
+            row = Row.of({"label": row.label}, faults, index, number)
+        return row._replace(quantity=quantity, columns=carried or None)
 
     def _request(
         self, fields: list[tuple[Heading, str]], settings: list[Setting], faults: list[Fault], index: int, number: int
@@ -107,24 +117,28 @@ class TradeReader:
         misplaced = {fault.get("column") for fault in row.faults if NOT_HERE in fault["detail"]}
         if len(fitting := [each for each in settings if each.heading.column not in misplaced]) < len(settings):
             return self._request(fields, fitting, faults, index, number)
+        for fault in row.faults:
+            fault["detail"] += ". To carry the column as text, start its heading with `Info`" * (
+                NOT_HERE in fault["detail"]
+            )
         self.applied.update(settings)
         self.in_thousands += [number] * (draft.thousands_inferred and not row.faults)
         return row
 
-    def _quantity(self, cell: str, side: str, number: int) -> float | None:
-        if is_empty(cell):
-            return None
-        self.spelling.doubts.clear()
-        if "%" in cell or abs(quantity := float(self.spelling.number(cell))) > 1e15:
-            raise CellError(f"{quoted(cell)} is not a quantity; write how many were bought, or sold")
-        self.in_thousands += [number] * any(abs(chosen) > abs(other) for chosen, other in self.spelling.doubts)
-        if is_empty(side):
-            return quantity
-        if side.lower() not in _SIDES:
-            raise CellError(f"{quoted(side)} is neither buy nor sell; write one of them")
-        if quantity < 0 < _SIDES[side.lower()]:
-            raise CellError("A negative quantity is a sale, but the row says buy; correct one of the two")
-        return abs(quantity) * _SIDES[side.lower()]
+
+def _contradictions(request: Request, cells: Mapping[Heading, str]) -> Iterator[Fault]:
+    """A carried cell may say that the trade is not the one that would be priced."""
+    for heading, cell in cells.items():
+        word = cell.lower()
+        differs = _OTHER_PAYOFFS.fullmatch(word) or (word in _STYLES and word != request.contract.exercise.style)
+        if differs and not is_for_information(heading):
+            detail = f"{quoted(cell)} is not what the row's fields describe. To carry it, start the heading with `Info`"
+            yield Fault(pointer="", column=quoted(heading.text), detail=detail)
+
+
+def _has_side(trade: Trade) -> bool:
+    cells = zip(trade.headings or (), trade.line.cells, strict=False)
+    return any(heading.role == "side" and not is_empty(clean(cell)) for heading, cell in cells)
 
 
 def _shown(cell: str) -> str:

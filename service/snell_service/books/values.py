@@ -65,6 +65,12 @@ class CellValues:
         spelling = series.spelling if series else self._spelling.in_percent() if in_percent else self._spelling
         spelling.doubts.clear()
         if series:
+            if in_percent and not (spelling.percent or all("%" in each for each in series.values)):
+                raise CellError("This column is in %, and the table does not say so; put % in the table's heading")
+            if series.blanks and field.unit is units.PRICE and "curve" in field.shape.kinds:
+                raise CellError(
+                    f"Row {series.blanks[0]} of {quoted(series.source)} has no price; add it, or remove the row"
+                )
             value: Any = [number_reader(field)(each, spelling) for each in series.values]
             if series.pillars:
                 value = Points([read_pillar(each, spelling) for each in series.pillars], value)

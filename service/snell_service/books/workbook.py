@@ -105,5 +105,6 @@ def _text(cell: Any) -> str:
         return Typed(value.isoformat(" ").removesuffix(" 00:00:00"))
     if not isinstance(value, int | float):
         return str(value)
-    number, unit = (Exact(f"{value:.15g}") * 100, "%") if "%" in layout else (Exact(f"{value:.15g}"), "")
+    # A % that the format only quotes is shown, but scales nothing.
+    number, unit = Exact(f"{value:.15g}") * (100 if "%" in layout else 1), "%" * ("%" in (cell.number_format or ""))
     return Typed.number(Exact(value) if isinstance(value, int) and not unit else number, unit)

@@ -85,13 +85,18 @@ def _price_here(book: Book, report: Callable[[float], None]) -> tuple[list[Batch
     from snell_worker.task import failure_of
 
     outcomes: list[dict[str, Any]] = []
+
+    def advance(within_row: float) -> None:
+        report((len(outcomes) + within_row) / len(book.rows))
+
     with suppress(KeyboardInterrupt):
         for row in book.rows:
             try:
-                outcomes.append({"status": "succeeded", "result": price_request(row.request)} if row.request else {})
+                result = row.request and price_request(row.request, progress=advance)
+                outcomes.append({"status": "succeeded", "result": result} if result else {})
             except Exception as raised:  # one row's failure must not cost the others
                 outcomes.append({"status": "failed", "error": failure_of(raised)})
-            report(len(outcomes) / len(book.rows))
+            advance(0)
     rows = []
     for index, row in enumerate(book.rows):
         unpriced = (
@@ -136,7 +141,7 @@ def _sum_up(rows: list[BatchRow], interrupted: bool) -> None:
         currency = f" {total.currency}" if total.currency else ""
         missing = f"; {total.missing:,} more have no price or no quantity" if total.missing else ""
         value = f"{total.position_value:,.2f}{currency} ± {total.std_error:,.2f}"
-        note(f"Total: {value}, over {total.positions:,} rows{missing}")
+        note(f"Total: {value}, over {total.positions:,} of the rows{missing}")
     if interrupted:
         note(f"Interrupted. {len(rows) - len(failed):,} of {len(rows):,} rows were priced, and are kept.")
         sys.exit(_INTERRUPTED)

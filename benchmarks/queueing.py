@@ -137,6 +137,7 @@ def _dated_book() -> list[tuple[str, str]]:
         batch = server.http.post("/v1/batches", content=book, headers={"Content-Type": "text/csv"})
         seconds = time.perf_counter() - started
         assert not batch.raise_for_status().json()["errors"]
+        server.http.delete(batch.headers["Location"])
     return [("Accepting a CSV book of 20,000 dated trades, on 500 expiries", f"{seconds:.1f} s")]
 
 

@@ -1,6 +1,7 @@
 """Business days and day counts."""
 
 import datetime as dt
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 from typing import Literal
@@ -33,13 +34,18 @@ def _closures(calendar: str, first_year: int, last_year: int) -> tuple[list[bool
     return [day not in closed.weekend for day in range(7)], list(closed)
 
 
-@lru_cache(maxsize=256)  # a book's rows share a few schedules
-def business_days(calendar: str, extra: tuple[dt.date, ...], after: dt.date, until: dt.date) -> list[dt.date]:
-    """Trading days later than `after`, up to and including `until`."""
-    weekmask, closed = _closures(calendar, after.year, until.year)
-    days = np.arange(np.datetime64(after) + 1, np.datetime64(until) + 1)
+@lru_cache(maxsize=256)  # a book's rows share a few calendars and years
+def _trading_days(calendar: str, extra: tuple[dt.date, ...], first_year: int, last_year: int) -> list[dt.date]:
+    weekmask, closed = _closures(calendar, first_year, last_year)
+    days = np.arange(np.datetime64(f"{first_year}-01-01"), np.datetime64(f"{last_year + 1}-01-01"))
     trading: list[dt.date] = days[np.is_busday(days, weekmask, holidays=[*closed, *extra])].tolist()
     return trading
+
+
+def business_days(calendar: str, extra: tuple[dt.date, ...], after: dt.date, until: dt.date) -> list[dt.date]:
+    """Trading days later than `after`, up to and including `until`."""
+    days = _trading_days(calendar, extra, after.year, until.year)
+    return days[bisect_right(days, after) : bisect_right(days, until)]
 
 
 def year_fractions(

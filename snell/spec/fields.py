@@ -10,6 +10,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 from snell.spec import limits, units
 from snell.spec.about import Condition, describe_properties
 
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+
 
 class Spec(BaseModel):
     """Immutable once validated, and closed to unknown fields."""
@@ -34,6 +36,8 @@ class Spec(BaseModel):
     def _refuse(self, names: Sequence[str], reason: str) -> None:
         """Refuse fields that were moved off their defaults although they would have no effect."""
         for name in names:
+            if name not in self.model_fields_set:
+                continue
             if getattr(self, name) != type(self).model_fields[name].get_default(call_default_factory=True):
                 raise FieldError(name, f"`{name}` {reason}; remove it")
 
@@ -52,7 +56,7 @@ def _whole(value: Any) -> Any:
 
 
 def _iso_date(value: Any) -> dt.date:
-    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value, re.ASCII):
+    if isinstance(value, str) and _ISO_DATE.fullmatch(value):
         try:
             value = dt.date.fromisoformat(value)
         except ValueError:
@@ -80,6 +84,8 @@ def by_json_type(expected: str) -> Discriminator:
     """Pick a union's member by JSON type, so that a mistake gets one error and not one per member."""
 
     def json_type(value: Any) -> str:
+        if type(value) is float:
+            return NUMBER.tag
         if isinstance(value, str | dt.date):
             return TEXT.tag
         if isinstance(value, dict | BaseModel):

@@ -74,6 +74,8 @@ class Method(Spec):
 
     def completed_for(self, terms: Terms, model: BaseMarket) -> Self:
         """A copy with the defaults that depend on the contract."""
+        if self.engine == "auto":
+            return self
         method = self.model_copy()
         needs_window = f"needs a moving window, which this {terms.type} does not have"
         if self.engine == "laguerre":

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from snell.spec import limits, units
 from snell.spec.about import About, alongside
-from snell.spec.curves import FlatVolatility, Forward, Rate, Volatility, accumulate, pillars
+from snell.spec.curves import Curve, FlatVolatility, Forward, Rate, Volatility, accumulate, pillars
 from snell.spec.fields import FieldError, Number, Price, Spec
 from snell.spec.schedule import BaseSchedule
 
@@ -15,7 +15,11 @@ _VOLATILITY = About(aliases=("vol", "implied_vol", "implied_volatility", "iv", "
 
 
 def check_rate(rate: Rate, schedule: BaseSchedule, path: str) -> None:
-    if np.abs(accumulate(*pillars(rate, schedule, path), schedule.grid())).max() > limits.TOTAL_RATE:
+    if isinstance(rate, Curve):
+        most = np.abs(accumulate(*pillars(rate, schedule, path), schedule.grid())).max()
+    else:  # a book has thousands of these, and arrays would be most of their cost
+        most = abs(rate) * schedule.years
+    if most > limits.TOTAL_RATE:
         raise FieldError(path, f"Keep rate × years within ±{limits.TOTAL_RATE:g}; rates are decimals")
 
 
@@ -45,6 +49,9 @@ class BlackScholesAsset(BaseAsset):
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
         check_rate(self.dividend_yield, schedule, f"{path}/dividend_yield")
+        if not isinstance(self.volatility, Curve):
+            _check_deviation(self.volatility**2 * schedule.years, path)
+            return
         times, volatility = pillars(self.volatility, schedule, f"{path}/volatility")
         variance = volatility**2 * times
         if (falls := np.flatnonzero(variance[1:] < variance[:-1] * (1 - 1e-12)) + 1).size:
@@ -66,7 +73,7 @@ class MeanRevertingAsset(BaseAsset):
     def check(self, schedule: BaseSchedule, path: str) -> None:
         pillars(self.forward, schedule, f"{path}/forward")
         memory = 0.5 / self.reversion if self.reversion else np.inf
-        _check_deviation(self.volatility**2 * min(schedule.grid()[-1], memory), path)
+        _check_deviation(self.volatility**2 * min(schedule.years, memory), path)
 
 
 def _check_deviation(variance: float, path: str) -> None:

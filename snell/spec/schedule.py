@@ -25,6 +25,11 @@ class BaseSchedule(Spec):
     def last_step(self) -> int:
         raise NotImplementedError
 
+    @property
+    def years(self) -> float:
+        """To expiry."""
+        return float(self.grid()[-1])
+
     def grid(self) -> Doubles:
         """Years from today to steps 0..N."""
         raise NotImplementedError
@@ -72,6 +77,10 @@ class EqualSteps(BaseSchedule):
     @property
     def last_step(self) -> int:
         return self.steps
+
+    @property
+    def years(self) -> float:
+        return self.maturity
 
     def grid(self) -> Doubles:
         return np.linspace(0.0, self.maturity, self.steps + 1)
@@ -121,6 +130,10 @@ class DatedSchedule(BaseSchedule):
     def step_dates(self) -> list[dt.date]:
         return [self.valuation_date, *self.fixing_dates]
 
+    @property
+    def years(self) -> float:
+        return self.years_to(self.fixing_dates[-1:] or [self.valuation_date], "")[0]
+
     def grid(self) -> Doubles:
         return np.array(self.years_to(self.step_dates(), ""))
 
@@ -169,7 +182,7 @@ class BusinessDays(DatedSchedule):
         if self.expiry < self.valuation_date:
             raise FieldError("expiry", "The contract has expired; use `valuation_date` or a later date")
         self._check_length(self.expiry, "expiry")
-        if (last := self.step_dates()[-1]) != self.expiry:
+        if (last := (self.fixing_dates or [self.valuation_date])[-1]) != self.expiry:
             raise FieldError("expiry", f"{self.expiry} is not a business day; the one before it is {last}")
         if self.last_step > limits.STEPS:
             detail = f"{self.last_step:,} business days are past the limit of {limits.STEPS:,} steps"

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from snell.errors import InvalidRequestError, SnellError
 from snell.spec.jobs import STATUSES, BatchRow, Failure
 from snell.spec.request import Request, parse_request
+from snell.spec.schedule import DatedSchedule
 
 FORMAT = 1
 
@@ -64,7 +65,7 @@ class Entry(NamedTuple):
 
 def _result_bytes(request: Request) -> int:
     terms = request.contract
-    per_date = 40 + 13 * (terms.schedule.step_dates() is not None) + 24 * (terms.type == "swing")
+    per_date = 40 + 13 * isinstance(terms.schedule, DatedSchedule) + 24 * (terms.type == "swing")
     text = 2_000 + len(json.dumps(request.label)) + 100 * len(request.greeks) + per_date * len(terms.exercise_steps)
     return int(_ALLOCATOR * text)
 

@@ -1,7 +1,9 @@
 """A book, in CSV, a workbook or JSON, as validated requests. An invalid row stays in its place, with its faults."""
 
+import gc
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -31,6 +33,20 @@ class Book(NamedTuple):
         return [fault for row in self.rows for fault in row.faults][:_LISTED_FAULTS]
 
 
+@contextmanager
+def without_collections() -> Iterator[None]:
+    """A large book is a million objects that all stay, and looking them over for cycles would double its time."""
+    if not gc.isenabled():  # whoever paused them resumes them
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
+@without_collections()
 def read_book(
     data: bytes, hints: Hints, is_json: bool | None = None, market: Mapping[str, bytes] | None = None
 ) -> Book:

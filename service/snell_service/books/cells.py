@@ -70,6 +70,7 @@ def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
     return re.compile(rf"[+-]?(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d{{1,3}})?", re.ASCII)
 
 
+_PLAIN = re.compile(r"-?[0-9]{1,20}(\.(?![0-9]{3}$)[0-9]{1,20})?")  # most cells, and quick to read
 _NUMBERS: dict[Decimal, re.Pattern[str]] = {
     "point": _number_pattern(".", ","),
     "comma": _number_pattern(",", "."),
@@ -78,6 +79,8 @@ _NUMBERS: dict[Decimal, re.Pattern[str]] = {
 
 def number_readings(cell: str) -> dict[Decimal, Exact]:
     """The cell's value under each decimal mark that fits it."""
+    if plain := _PLAIN.fullmatch(cell):
+        return {"point": Exact(cell)} if plain[1] else dict.fromkeys(_NUMBERS, Exact(cell))
     text = re.sub(r"[$€£¥%]", "", cell[:100]).strip() if len(cell) <= 100 else ""
     text = re.sub(r"^\((.*)\)$|^(.*)-$|^- +(.*)$", r"-\1\2\3", text).strip()  # accountants' minus signs
     readings = {}
@@ -97,6 +100,8 @@ _SERIAL_EPOCH = dt.date(1899, 12, 30)
 
 def date_readings(cell: str) -> dict[DateOrder, dt.date]:
     """The cell's date under each order that fits it. A spelling that shows its own order fits all three."""
+    if (len(cell) not in (5, 8) and _PLAIN.fullmatch(cell)) or re.fullmatch(r"\d+[.,]\d+", cell):
+        return {}
     text = _WEEKDAY.sub("", _MIDNIGHT.sub("", cell[:100])).lower()
     parts = re.findall(r"[0-9]+|[a-z]+", re.sub(r"(?<=[0-9])(?:st|nd|rd|th)\b", "", text))
     if re.fullmatch(r"[0-9]{8}", text):

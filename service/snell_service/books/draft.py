@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Iterable
 from decimal import Decimal as Exact
+from functools import lru_cache
 from typing import Any
 
 from snell.errors import Fault
@@ -16,7 +17,7 @@ from snell_service.books.pillars import tenor_reading
 from snell_service.books.values import CellValues, Reading
 
 _GUESSED = [(field.pointer.rpartition("/"), field.kinds) for field in FIELDS if field.about.guess_kind]
-_PATHS = {field: field.pointer.split("/")[1:] for field in FIELDS}
+_PATHS = {field: (field.pointer.split("/")[1:-1], field.pointer.rpartition("/")[2]) for field in FIELDS}
 _ORDER = {field: position for position, field in enumerate(FIELDS)}
 # A heading that several fields share waits for the row's types, and a curve's options wait for the curve.
 _LATE = {
@@ -39,7 +40,7 @@ class Draft:
         late = []
         for heading, cell in sorted(cells, key=lambda each: each[0].column != "valuation_date"):  # tenors need it
             if heading.column in ("maturity", "expiry", "type"):
-                heading, cell = self._restated(heading, cell)
+                heading, cell = _restated(heading, cell, self._today)
             if heading.column in _LATE:
                 late.append((heading, cell))
             else:
@@ -55,27 +56,13 @@ class Draft:
         field = field_at(pointer)
         return self._sources.get(field, field.name) if field else None
 
-    def _restated(self, heading: Heading, cell: str) -> tuple[Heading, str]:
-        """Desks put a date under Maturity, a tenor under that or Expiry, and Call under Type."""
-        column = heading.column
-        if column == "type":
-            column = "right" if cell.lower() in ("call", "put", "c", "p") else column
-        elif (tenor := tenor_reading(cell)) and tenor.years <= 100:
-            if self._today is None:
-                column, cell = "maturity", Typed.number(Exact(repr(tenor.years)), "")
-            elif self._today.year < 9_000:
-                column, cell = "expiry", tenor.after(self._today).isoformat()
-        elif column == "maturity" and not number_readings(cell) and date_readings(cell):
-            column = "expiry"
-        return heading._replace(column=column), cell
-
     def _put(self, field: RequestField, heading: Heading, cell: str) -> None:
         try:
             if field in self._sources:
                 raise CellError(f"On this row {quoted(heading.text)} gives the same field; leave one of the two empty")
             self._sources[field] = heading.column
             reading, holder = self._values.read(field, cell, heading.in_percent, self._today), self.data
-            *parents, key = _PATHS[field]
+            parents, key = _PATHS[field]
             for parent in parents:
                 if not isinstance(inner := holder.setdefault(parent, {}), dict):
                     raise CellError(f"This applies only where `{parent}` is a curve; leave it empty")
@@ -110,3 +97,19 @@ class Draft:
         for (pointer, _, tag), kinds in _GUESSED:
             if (given := value_at(self.data, pointer)) is not None and tag not in given:
                 given[tag] = min(kinds, key=lambda name: len(given.keys() - kinds[name].__pydantic_fields__.keys()))
+
+
+@lru_cache(maxsize=4_096, typed=True)
+def _restated(heading: Heading, cell: str, today: dt.date | None) -> tuple[Heading, str]:
+    """Desks put a date under Maturity, a tenor under that or Expiry, and Call under Type."""
+    column = heading.column
+    if column == "type":
+        column = "right" if cell.lower() in ("call", "put", "c", "p") else column
+    elif (tenor := tenor_reading(cell)) and tenor.years <= 100:
+        if today is None:
+            column, cell = "maturity", Typed.number(Exact(repr(tenor.years)), "")
+        elif today.year < 9_000:
+            column, cell = "expiry", tenor.after(today).isoformat()
+    elif column == "maturity" and not number_readings(cell) and date_readings(cell):
+        column = "expiry"
+    return heading._replace(column=column), cell

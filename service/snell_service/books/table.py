@@ -159,9 +159,9 @@ def _is_remark(cells: list[str], headings: list[Heading]) -> bool:
     first, *rest = (cell for cell in cells if cell.strip())
     if not rest and _TITLE.fullmatch(first):
         return True
-    under = [heading.role for heading, cell in zip(headings, cells, strict=False) if cell.strip()]
-    if len(under) == len(rest) + 1 == _values(cells) and set(under) <= {"quantity", "carried"}:
-        return True
+    under = (heading.role for heading, cell in zip(headings, cells, strict=False) if cell.strip())
+    if len(cells) <= len(headings) and all(role in ("quantity", "carried") for role in under):
+        return _values(cells) == len(rest) + 1 or bool(_TOTAL.match(first))
     if first.lstrip().startswith("#"):
         return not rest
     return bool(_TOTAL.match(clean(first[:40]))) and not _has_trade_word(rest) and _values(rest) < len(cells) - 3

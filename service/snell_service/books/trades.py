@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 from snell.errors import Fault, InvalidRequestError, describe
@@ -56,6 +57,7 @@ class TradeReader:
         self.spelling = _spelling(trades, settings, hints)
         self._values = CellValues(self.spelling, market)
         self._with_sides = {id(trade.headings) for trade in trades if _has_side(trade)}
+        self._content = cache(lambda raw: "" if is_empty(cell := clean(raw)) else cell)
         self.applied: set[Setting] = set()
         self.in_thousands: list[int] = []  # rows in which a mark was taken to group thousands, by the others' example
 
@@ -74,7 +76,8 @@ class TradeReader:
             if heading.role == "field" and COLUMNS[heading.column].is_text:
                 fields += [(heading, text)] if (text := _shown(raw)) else []
             elif heading.role == "field":
-                fields += [] if is_empty(cell := clean(raw)) else [(heading, cell)]
+                if cell := self._content(raw):
+                    fields.append((heading, cell))
             elif heading.role != "blank":
                 carried[heading.text] = _shown(raw)[: limits.LABEL].encode(errors="replace").decode()
                 others[heading] = clean(raw)
@@ -100,7 +103,7 @@ class TradeReader:
         row = self._request(fields, [each for each in settings if each.heading.role == "field"], faults, index, number)
         if row.request and (faults := list(_contradictions(row.request, others))):
             row = Row.of({"label": row.label}, faults, index, number)
-        return row._replace(quantity=quantity, columns=carried or None)
+        return Row(row.request, row.label, row.faults, quantity, carried or None)
 
     def _request(
         self, fields: list[tuple[Heading, str]], settings: list[Setting], faults: list[Fault], index: int, number: int

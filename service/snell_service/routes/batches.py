@@ -13,7 +13,7 @@ from snell.spec.jobs import Batch, BatchPage, BatchRow
 from snell.spec.totals import Totals, totals_of
 from snell_service.access import Authorized
 from snell_service.books import export
-from snell_service.books.book import read_book
+from snell_service.books.book import read_book, without_collections
 from snell_service.books.cells import DateOrder, Decimal, Hints
 from snell_service.books.trades import Row
 from snell_service.form_upload import read_form
@@ -93,6 +93,7 @@ async def submit_batch(
     header["Content-Type"] = request.headers.get("Content-Type", "")
     hints = Hints(query.encoding or header.get_content_charset(), query.decimal, query.date_order)
 
+    @without_collections()
     def prepare(body: bytes) -> Submission:
         is_form = header.get_content_type() == "multipart/form-data"
         data, market = read_form(body, header.get_boundary("")) if is_form else (body, {})

@@ -8,7 +8,7 @@ run: .venv/has-service
 	@exec $(BIN)/snell serve
 
 test: .venv/has-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

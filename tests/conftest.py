@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 
@@ -8,6 +9,8 @@ from snell_worker.runner import NICENESS
 
 # Otherwise a test that prices in process would starve the workers of one running beside it.
 os.nice(max(NICENESS - os.nice(0), 0))
+# A shell's background job ignores Ctrl-C, and so would every process that the tests start.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -70,7 +70,7 @@ def test_waiting_requests_hold_no_threads(server):
 
 
 def test_cancelling_frees_the_worker_and_leaves_ended_jobs_alone(server):
-    until(lambda: not any(worker.children() for worker in server.children("worker")))
+    until(lambda: "snell_jobs_running 0.0" in server.http.get("/metrics").text)
     running = [server.submit(ENDLESS) for _ in range(2)]
     until(lambda: all(server.job(job_id)["progress"] > 0 for job_id in running))
     horses = [horse for worker in server.children("worker") for horse in worker.children()]

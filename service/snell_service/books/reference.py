@@ -5,7 +5,8 @@ from snell_service.books.columns import COLUMNS, HEADINGS, letters
 
 def column_table() -> str:
     lines = ["| Column | Also | Field |", "|---|---|---|"]
-    for name, (fields, *_) in COLUMNS.items():
+    for name in dict.fromkeys(HEADINGS.values()):
+        fields = COLUMNS[name].fields
         spelt = {letters(heading): heading for field in fields for heading in reversed(field.headings)}
         others = [f"`{text}`" for key, text in reversed(spelt.items()) if HEADINGS[key] == name and text != name]
         paths = [f"`{field.pointer[1:].replace('/', '.')}`" for field in fields]

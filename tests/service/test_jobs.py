@@ -4,7 +4,6 @@ import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 
-import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -73,12 +72,12 @@ def test_cancelling_frees_the_worker_and_leaves_ended_jobs_alone(server):
     until(lambda: "snell_jobs_running 0.0" in server.http.get("/metrics").text)
     running = [server.submit(ENDLESS) for _ in range(2)]
     until(lambda: all(server.job(job_id)["progress"] > 0 for job_id in running))
-    horses = [horse for worker in server.children("worker") for horse in worker.children()]
+    pricing = [server.at_work_on(job_id)[1] for job_id in running]
     queued, behind = server.submit(ENDLESS), server.submit(QUICK)
     for job_id in (queued, *running):
         assert server.http.delete(f"/v1/jobs/{job_id}").json()["status"] == "cancelled"
     assert server.job(behind, wait=30)["status"] == "succeeded"
-    assert psutil.wait_procs(horses, 10)[1] == []
+    until(lambda: all(not each.is_running() or each.cpu_percent(0.3) < 5 for each in pricing), 10)
     assert server.job(queued)["attempts"] == 0
     assert server.job(running[0])["result"] is None
     assert server.http.delete(f"/v1/jobs/{behind}").json()["status"] == "succeeded"

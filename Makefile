@@ -8,7 +8,7 @@ run: .venv/has-service
 	@exec $(BIN)/snell serve
 
 test: .venv/has-test
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -m "not slow"
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .
@@ -20,7 +20,8 @@ lint: .venv/has-test .venv/has-lint
 benchmark: .venv/has-benchmark
 	$(BIN)/python -m benchmarks.performance
 
-validation: .venv/has-benchmark
+validation: .venv/has-test .venv/has-benchmark
+	$(BIN)/python -m pytest --numprocesses 2 -m slow
 	$(BIN)/python -m benchmarks.validation
 
 $(BIN)/pip:

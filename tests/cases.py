@@ -38,8 +38,13 @@ def request(kind="moving_average", *, years=0.2, steps=20, model=None, method=No
     }
 
 
-def references(*groups):
-    return [pytest.param(case, id=case["name"]) for case in REFERENCES if case["group"] in groups]
+def references(*groups, slow=()):
+    """Those whose names start with one of `slow` are left to `make validation`."""
+    return [
+        pytest.param(case, id=case["name"], marks=[pytest.mark.slow] * case["name"].startswith(slow))
+        for case in REFERENCES
+        if case["group"] in groups
+    ]
 
 
 def assert_brackets(result, value, slack=0.0):

@@ -13,6 +13,11 @@ os.nice(max(NICENESS - os.nice(0), 0))
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files start first, so that none is left to run alone at the end."""
+    items.sort(key=lambda item: (item.path.name != "test_manual.py", item.path.parent.name != "worker"))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def kernels():
     """Compiled once here, so that no test's patience has to cover it."""

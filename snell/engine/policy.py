@@ -49,21 +49,22 @@ def solve(moments: Moments, coefficient_size: float) -> Singles:
         # A cell with too few paths would fit noise, or zero, and then exercise wrongly. It borrows the others'.
         starved = counts < 2 * size
         gram[starved], cross[starved] = gram.sum(axis=0), cross.sum(axis=0)
-    solution = _solve(gram, cross, 0.0)
-    if coefficient_size < math.inf:
-        noise = max(squares[0] - np.vdot(solution, cross), 0) / (targets * max(counts.sum() - size, size / 4))
-        solution = _solve(gram, cross, min(noise / coefficient_size**2, _MOST_RIDGE))
-    return np.ascontiguousarray(solution.clip(-_LARGEST, _LARGEST).transpose(0, 2, 1), np.float32)
-
-
-def _solve(gram: Doubles, cross: Doubles, ridge: float) -> Doubles:
     diagonal = np.einsum("cii->ci", gram)
-    diagonal += _ROUNDING * diagonal + ridge + 1e-12
+    diagonal += _ROUNDING * diagonal + 1e-12
+    solution = _solve(gram, cross)
+    if coefficient_size < math.inf:
+        noise = max(squares[0] - np.vdot(solution, cross), 0) / (targets * max(float(counts.sum()) - size, size / 4))
+        diagonal += min(noise / coefficient_size**2, _MOST_RIDGE)
+        solution = _solve(gram, cross)
+    return np.ascontiguousarray(np.minimum(np.maximum(solution, -_LARGEST), _LARGEST).transpose(0, 2, 1), np.float32)
+
+
+def _solve(gram: Doubles, cross: Doubles) -> Doubles:
     if len(gram) == 1:
-        _, solution, failed = dposv(gram[0], cross[0])
+        _, solution, failed = dposv(gram[0].T, cross[0], lower=True)
         if not failed:
             return np.asarray(solution[None])
-    scale = diagonal[..., None] ** -0.5
+    scale = np.einsum("cii->ci", gram)[..., None] ** -0.5
     return np.asarray(scale * np.linalg.solve(scale * gram * scale.transpose(0, 2, 1), scale * cross))
 
 

@@ -78,14 +78,15 @@ def require_increasing(values: Sequence[Any], path: str) -> None:
 # Tags of union members carry a mark so that error locations can tell them from field names.
 TAG_MARK = "~"
 NUMBER, TEXT, LIST, OBJECT = (Tag(TAG_MARK + name) for name in ("number", "text", "list", "object"))
+_TAGS: dict[type, str] = {float: NUMBER.tag, int: NUMBER.tag, str: TEXT.tag, list: LIST.tag, dict: OBJECT.tag}
 
 
 def by_json_type(expected: str) -> Discriminator:
     """Pick a union's member by JSON type, so that a mistake gets one error and not one per member."""
 
     def json_type(value: Any) -> str:
-        if type(value) is float:
-            return NUMBER.tag
+        if tag := _TAGS.get(type(value)):
+            return tag
         if isinstance(value, str | dt.date):
             return TEXT.tag
         if isinstance(value, dict | BaseModel):

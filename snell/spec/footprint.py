@@ -44,6 +44,8 @@ def footprint(terms: Terms, model: BaseMarket, method: Method) -> Footprint:
 def check_size(terms: Terms, model: BaseMarket, method: Method) -> None:
     if method.basis is not None:
         _check_basis(method, method.state_size(terms, model))
+    elif not method.training_paths and terms.rights[1] == 1:
+        return  # `auto` fits an option of any allowed length, and a book has thousands of these
     most = footprint(terms, model, method).most_training_paths(limits.MEMORY)
     limit = f"The estimated memory is past the limit of {limits.MEMORY // 2**30} GiB"
     if most < 1_000:

@@ -1,6 +1,7 @@
 """A whole pricing request, and the rules that join its parts."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, Strict, ValidationError, model_validator
@@ -28,7 +29,7 @@ class Request(Spec):
     """What is paid, and when."""
     model: Annotated[Model, About(aliases=("model_type",), prefix="", guess_kind=True, group="Market", rank=-3)]
     """Today's market, and how prices move."""
-    method: Annotated[Method, About(prefix="")] = Field(default_factory=Method)
+    method: Annotated[Method, About(prefix="")] = Field(default_factory=cache(Method))
     """The engine, its accuracy and its budget."""
     greeks: Annotated[list[GreekName], About(start="delta gamma vega rho theta", group="Method", rank=2)] = Field(
         default_factory=list, max_length=16

@@ -117,9 +117,16 @@ def test_a_steady_upload_and_a_long_poll_outlast_the_deadline(strict):
 def test_stalled_uploads_share_a_cap_and_leave_room_for_small_work(serve):
     server = serve("--workers", "0", "--upload-mib", "48", probe="/healthz")
     book = json.dumps({"requests": [QUICK]}).encode() + b" " * 3 * MIB
+
+    def is_full():
+        """It sends no body, which could take the room of a stalled one that is still arriving."""
+        with connect(server, head(len(book))) as probe:
+            return select.select([probe], [], [], 0.3)[0] and b" 503 " in probe.recv(100)
+
     with ExitStack() as stalled:
         for _ in range(2):
             stalled.enter_context(connect(server, head(18 * MIB) + b" " * (18 * MIB - 1)))
+        until(is_full, 10)
         for content in (lambda: book, lambda: iter([book])):  # with and without a declared length
             until(lambda content=content: server.http.post("/v1/batches", content=content()).status_code == 503, 10)
         assert "Retry-After" in server.http.post("/v1/batches", content=book).headers

@@ -47,7 +47,8 @@ def test_paths_without_an_upper_bound_give_the_same_price():
     ],
     ids=["few pricing paths", "little time", "few training paths", "lsm"],
 )
-def test_each_figure_that_a_warning_advises_works(method):
+def test_each_figure_that_a_warning_advises_works(monkeypatch, method):
+    monkeypatch.setattr("snell.runtime.clock.Clock.check", lambda _: None)  # advice is for a machine that is not busy
     case = request(lag=6, method=method)
     [message] = [warning.message for warning in snell.price(case).warnings if warning.code == "tolerance_not_met"]
     advised = re.findall(

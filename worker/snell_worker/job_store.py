@@ -28,8 +28,10 @@ Kind = Literal["job", "batch"]
 Outcome = Literal["stored", "replayed", "key_reused", "queue_full", "store_full", "too_large", "interrupted"]
 
 _ID = re.compile("[0-9a-f]{32}")
-_ROWS_AT_ONCE, _BYTES_AT_ONCE = 200, 2**19  # the store serves nobody else while a script runs
+_ROWS_AT_ONCE, _BYTES_AT_ONCE = 500, 2**19  # the store serves nobody else while a script runs
+_QUEUED_BEFORE_ANSWER = 5_000
 _RECHECK_SECONDS = 1.0  # an announcement is lost if it comes while the subscription is down
+_RECHECK_ROW_SECONDS = 0.05  # the end of a batch's row is not announced
 log = structlog.get_logger()
 
 
@@ -67,6 +69,14 @@ class QueueStats(NamedTuple):
     workers: int
     counters: dict[str, str]
 
+    def histogram(self, name: str) -> list[tuple[str, float]]:
+        """Cumulative counts. The scripts count each job `in` one bucket; release 0.1 left cumulative ones, `le`."""
+        total, buckets = 0.0, []
+        for bound in store.BUCKETS:
+            total += float(self.counters.get(f"{name}:in:{bound}", 0))
+            buckets.append((bound, total + float(self.counters.get(f"{name}:le:{bound}", 0))))
+        return buckets
+
 
 class Readiness(NamedTuple):
     workers: int
@@ -86,8 +96,10 @@ class JobStore:
         self._scripts = {name: partial(store.Script(name).call_async, self._redis) for name in names}
         self.p_opt_cache = POptCache(connect(url))
         self.end_watcher = EndWatcher(self._redis)
+        self._queueing: set[asyncio.Task[None]] = set()
 
     async def close(self) -> None:
+        await asyncio.gather(*self._queueing)
         await self._redis.aclose()
 
     async def submit(self, owner: str, submission: Submission, key: str | None) -> tuple[Outcome, str]:
@@ -134,9 +146,15 @@ class JobStore:
             if outcome != "staged":
                 break
         if outcome == "stored":
-            with suppress(RedisError):  # the batch is safe, and the workers finish a chore that is left
-                await self._finish_chores(batch_id)
+            # The batch is safe, so the answer need not wait for the last rows of a large one to join the queue.
+            self._queueing.add(task := asyncio.create_task(self._queue_rows(batch_id)))
+            task.add_done_callback(self._queueing.discard)
+            await asyncio.wait([task], timeout=None if len(submission.entries) <= _QUEUED_BEFORE_ANSWER else 0)
         return outcome, batch_id
+
+    async def _queue_rows(self, batch_id: str) -> None:
+        with suppress(RedisError):  # the workers finish a chore that is left
+            await self._finish_chores(batch_id)
 
     async def _finish_chores(self, batch_id: str) -> None:
         while await self._scripts["next_chore"](batch_id):
@@ -172,7 +190,10 @@ class JobStore:
                 if "finished_at" in record or left <= 0 or self.end_watcher.closing:
                     return upgraded(record)
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(ended.wait(), min(left, _RECHECK_SECONDS))
+                    async with asyncio.timeout(
+                        min(left, _RECHECK_ROW_SECONDS if "batch_id" in record else _RECHECK_SECONDS)
+                    ):
+                        await ended.wait()
 
     async def cancel(self, owner: str, kind: Kind, record_id: str) -> Record | None:
         if not await self.get(owner, kind, record_id):

@@ -37,7 +37,8 @@ class Entry(NamedTuple):
 
     @classmethod
     def of(cls, request: Request) -> "Entry":
-        return cls(request.model_dump_json(exclude_none=True), json.dumps(request.label), "", _result_bytes(request))
+        label = json.dumps(request.label)
+        return cls(request.model_dump_json(exclude_none=True), label, "", _result_bytes(request, label))
 
     @classmethod
     def invalid(cls, label: str | None, failure: Failure) -> "Entry":
@@ -49,7 +50,7 @@ class Entry(NamedTuple):
 
     def in_book(self, quantity: float | None, columns: Mapping[str, str] | None) -> "Entry":
         given = {name: value for name, value in (("quantity", quantity), ("columns", columns)) if value is not None}
-        return self._replace(book=json.dumps(given)) if given else self
+        return Entry(*self[:-1], json.dumps(given)) if given else self
 
     def repeats(self, request: str | None, label: str | None, error: str | None, book: str | None) -> bool:
         """Whether a stored job asked for the same, though its release had fewer fields or worded errors otherwise."""
@@ -63,10 +64,10 @@ class Entry(NamedTuple):
             return False
 
 
-def _result_bytes(request: Request) -> int:
+def _result_bytes(request: Request, label: str) -> int:
     terms = request.contract
     per_date = 40 + 13 * isinstance(terms.schedule, DatedSchedule) + 24 * (terms.type == "swing")
-    text = 2_000 + len(json.dumps(request.label)) + 100 * len(request.greeks) + per_date * len(terms.exercise_steps)
+    text = 2_000 + len(label) + 100 * len(request.greeks) + per_date * len(terms.exercise_steps)
     return int(_ALLOCATOR * text)
 
 

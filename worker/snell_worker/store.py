@@ -15,6 +15,7 @@ WORKERS = "snell:workers"
 METRICS = "snell:metrics"
 ENDED_CHANNEL = "snell:ended"
 QUEUE, TICKET = "snell", "snell-ticket"  # rq's queue, and what every entry in it says
+BUCKETS = ("0.01", "0.025", "0.05", "0.1", "0.25", "0.5", "1", "2.5", "5", "10", "30", "60", "300", "1800", "+Inf")
 
 _LIBRARIES = {
     "submit_job": ["admission"],
@@ -28,6 +29,7 @@ _LIBRARIES = {
     "check_in": ["holding", "chores"],
 }
 _STOP_IF_REFUSED = "if #refused > 0 then return redis.error_reply('NOPERM The store denies ' .. describe(refused)) end"
+_BUCKETS = f"local BUCKETS = {{ {str(BUCKETS[:-1])[1:-1]} }}"
 
 
 def record_key(kind: str, record_id: str) -> str:
@@ -67,7 +69,7 @@ def _source(name: str) -> str:
     if name == "probe":
         return "\n".join(["#!lua flags=no-writes,allow-stale", _lua("guard"), _lua(name)])
     parts = map(_lua, ["common", *_LIBRARIES[name], name])
-    return "\n".join(["#!lua flags=allow-oom", _lua("guard"), _STOP_IF_REFUSED, *parts])
+    return "\n".join(["#!lua flags=allow-oom", _lua("guard"), _STOP_IF_REFUSED, _BUCKETS, *parts])
 
 
 @cache

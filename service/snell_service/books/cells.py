@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal as Exact
+from functools import lru_cache
 from typing import Literal, NamedTuple, Self, get_args
 
 Decimal = Literal["point", "comma"]
@@ -77,11 +78,21 @@ _NUMBERS: dict[Decimal, re.Pattern[str]] = {
 }
 
 
+def is_plain(cell: str) -> bool:
+    """Whether it is one number, with no list, pillar or grouping in it."""
+    return _PLAIN.fullmatch(cell) is not None
+
+
 def number_readings(cell: str) -> dict[Decimal, Exact]:
     """The cell's value under each decimal mark that fits it."""
     if plain := _PLAIN.fullmatch(cell):
         return {"point": Exact(cell)} if plain[1] else dict.fromkeys(_NUMBERS, Exact(cell))
-    text = re.sub(r"[$€£¥%]", "", cell[:100]).strip() if len(cell) <= 100 else ""
+    return _spelt_readings(cell) if len(cell) <= 100 else {}
+
+
+@lru_cache(maxsize=32_768)  # a cell is looked at for the file's conventions, and again for its value
+def _spelt_readings(cell: str) -> dict[Decimal, Exact]:
+    text = re.sub(r"[$€£¥%]", "", cell).strip()
     text = re.sub(r"^\((.*)\)$|^(.*)-$|^- +(.*)$", r"-\1\2\3", text).strip()  # accountants' minus signs
     readings = {}
     for mark, pattern in _NUMBERS.items():
@@ -94,13 +105,14 @@ def number_readings(cell: str) -> dict[Decimal, Exact]:
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _MIDNIGHT = re.compile(r"[ T]+(?:0?0:00(?::00(?:\.0+)?)?(?:Z|[+-]00:?00)?|12:00(?::00)? ?AM)$", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +", re.IGNORECASE)
+_NO_DATE = re.compile(r"\d+[.,]\d+|-?[0-9]{1,4}|[0-9]{6,7}|[12][0-9]{4}|[0-9]{9,}")
 _RECENT = 2020
 _SERIAL_EPOCH = dt.date(1899, 12, 30)
 
 
 def date_readings(cell: str) -> dict[DateOrder, dt.date]:
     """The cell's date under each order that fits it. A spelling that shows its own order fits all three."""
-    if (len(cell) not in (5, 8) and _PLAIN.fullmatch(cell)) or re.fullmatch(r"\d+[.,]\d+", cell):
+    if _NO_DATE.fullmatch(cell):
         return {}
     text = _WEEKDAY.sub("", _MIDNIGHT.sub("", cell[:100])).lower()
     parts = re.findall(r"[0-9]+|[a-z]+", re.sub(r"(?<=[0-9])(?:st|nd|rd|th)\b", "", text))
@@ -177,6 +189,8 @@ class Spelling:
         return other
 
     def number(self, cell: str) -> Exact:
+        if is_plain(cell):
+            return Exact(cell)
         readings = number_readings(cell)
         if not readings:
             raise CellError(f"{quoted(cell)} is not a number; write one such as 0.25, or leave the cell empty")

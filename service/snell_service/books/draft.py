@@ -16,14 +16,14 @@ from snell_service.books.headings import Heading
 from snell_service.books.pillars import tenor_reading
 from snell_service.books.values import CellValues, Reading
 
-_GUESSED = [(field.pointer.rpartition("/"), field.kinds) for field in FIELDS if field.about.guess_kind]
+_GUESSED = [(field.pointer.rpartition("/"), field) for field in FIELDS if field.about.guess_kind]
 _PATHS = {field: (field.pointer.split("/")[1:-1], field.pointer.rpartition("/")[2]) for field in FIELDS}
 _ORDER = {field: position for position, field in enumerate(FIELDS)}
 # A heading that several fields share waits for the row's types, and a curve's options wait for the curve.
-_LATE = {
-    name
+_FIELD_OF = {
+    name: fields[0]
     for name, (fields, *_) in COLUMNS.items()
-    if len(fields) > 1 or any(fields[0].pointer.startswith(f"{other.pointer}/") for other in FIELDS)
+    if len(fields) == 1 and not any(fields[0].pointer.startswith(f"{other.pointer}/") for other in FIELDS)
 }
 _FAR = math.log(3)
 
@@ -33,23 +33,23 @@ class Draft:
         """`cells` are those that are not empty."""
         self.data: dict[str, Any] = {"contract": {"schedule": {}}, "model": {}}  # so faults point inside these
         self.faults: list[Fault] = []
-        self.thousands_inferred = False
+        self.thousands_inferred = self._doubtful = False
         self._values, self._today = values, None
         self._sources: dict[RequestField, str] = {}
         self._prices: list[tuple[RequestField, str, Reading]] = []
         late = []
-        for heading, cell in sorted(cells, key=lambda each: each[0].column != "valuation_date"):  # tenors need it
+        for heading, cell in sorted(cells, key=_today_first):  # tenors need it
             if heading.column in ("maturity", "expiry", "type"):
                 heading, cell = _restated(heading, cell, self._today)
-            if heading.column in _LATE:
-                late.append((heading, cell))
+            if field := _FIELD_OF.get(heading.column):
+                self._put(field, heading, cell)
             else:
-                self._put(COLUMNS[heading.column].fields[0], heading, cell)
+                late.append((heading, cell))
         self._guess_kinds()
         for heading, cell in sorted(late, key=lambda each: _ORDER[COLUMNS[each[0].column].fields[0]]):
             self._put(COLUMNS[heading.column].field_for(self.data), heading, cell)
             self._guess_kinds()
-        if any(reading.otherwise for _, _, reading in self._prices):
+        if self._doubtful:
             self._check_sizes()
 
     def column_at(self, pointer: str) -> str | None:
@@ -74,6 +74,7 @@ class Draft:
         self.thousands_inferred |= reading.thousands_inferred
         if field.unit is units.PRICE:
             self._prices.append((field, cell, reading))
+            self._doubtful |= bool(reading.otherwise)
         elif key == "valuation_date":
             self._today = dt.date.fromisoformat(reading.value)  # type: ignore[assignment]
 
@@ -93,10 +94,19 @@ class Draft:
                 self.faults.append(Fault(pointer=field.pointer, detail=detail))
 
     def _guess_kinds(self) -> None:
-        """The first kind that has the most of the fields given."""
-        for (pointer, _, tag), kinds in _GUESSED:
+        for (pointer, _, tag), field in _GUESSED:
             if (given := value_at(self.data, pointer)) is not None and tag not in given:
-                given[tag] = min(kinds, key=lambda name: len(given.keys() - kinds[name].__pydantic_fields__.keys()))
+                given[tag] = _likeliest_kind(field, tuple(given))
+
+
+def _today_first(cell: tuple[Heading, str]) -> bool:
+    return cell[0].column != "valuation_date"
+
+
+@lru_cache(maxsize=1_024)
+def _likeliest_kind(field: RequestField, given: tuple[str, ...]) -> str:
+    """The first that has the most of the fields given."""
+    return min(field.kinds, key=lambda name: len(set(given) - field.kinds[name].model_fields.keys()))
 
 
 @lru_cache(maxsize=4_096, typed=True)

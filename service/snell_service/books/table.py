@@ -130,7 +130,7 @@ def why_needed(sheet: Sheet, given: Container[str]) -> str | None:
 
 def _fields_named(cells: list[str]) -> set[str]:
     # No heading ends in a digit, and most cells of a trade do.
-    known = (known_heading(cell) for cell in cells[:_MOST_COLUMNS] if cell and not cell[-1].isdigit())
+    known = [known_heading(cell) for cell in cells[:_MOST_COLUMNS] if cell and not cell[-1].isdigit()]
     return {heading.column for heading in known if heading and heading.column}
 
 
@@ -156,7 +156,7 @@ def _looks_like_trade(cells: list[str]) -> bool:
 
 def _is_remark(cells: list[str], headings: list[Heading]) -> bool:
     """A comment, a section's title or a row of totals."""
-    first, *rest = (cell for cell in cells if cell.strip())
+    first, *rest = filter(str.strip, cells)
     if not rest and _TITLE.fullmatch(first):
         return True
     under = (heading.role for heading, cell in zip(headings, cells, strict=False) if cell.strip())

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
+from itertools import groupby, zip_longest
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from snell.errors import Fault, InvalidRequestError, describe
@@ -95,7 +97,7 @@ class TradeReader:
         except CellError as error:
             quantity, faults = None, faults or [Fault(pointer="", column="quantity", detail=str(error))]
         self.in_thousands += [number] * any(abs(chosen) > abs(other) for chosen, other in self.spelling.doubts)
-        given = {heading.column for heading, _ in fields}
+        given = {heading.column for heading, _ in fields} if trade.settings else ()
         settings = [setting for name, setting in trade.settings.items() if name not in given]
         for setting in (each for each in settings if each.heading.role == "carried"):
             carried.setdefault(setting.heading.text, _shown(setting.cell)[:20].encode(errors="replace").decode())
@@ -111,6 +113,10 @@ class TradeReader:
         shared = [(each.heading, cell) for each in settings if not is_empty(cell := clean(each.cell))]
         draft = Draft(fields + shared, self._values)
         row = Row.of(draft.data, faults or draft.faults, index, number)
+        if not row.faults:
+            self.applied.update(settings)
+            self.in_thousands += [number] * draft.thousands_inferred
+            return row
         for fault in row.faults:
             if (pointer := fault["pointer"].removeprefix(f"/requests/{index}")) and (
                 column := draft.column_at(pointer)
@@ -125,7 +131,6 @@ class TradeReader:
                 NOT_HERE in fault["detail"]
             )
         self.applied.update(settings)
-        self.in_thousands += [number] * (draft.thousands_inferred and not row.faults)
         return row
 
 
@@ -151,13 +156,15 @@ def _shown(cell: str) -> str:
 def _spelling(trades: Sequence[Trade], settings: Sequence[Setting], hints: Hints) -> Spelling:
     def telling() -> Iterator[str]:
         yield from (setting.cell for setting in settings)
-        for trade in trades:
-            for heading, cell in zip(trade.headings or (), trade.line.cells, strict=False):
+        for headings, under in groupby(trades, attrgetter("headings")):
+            columns = zip_longest(*(trade.line.cells for trade in under), fillvalue="")
+            for heading, column in zip(headings or (), columns, strict=False):
                 if heading.role == "quantity" or (heading.role == "field" and COLUMNS[heading.column].shows_spelling):
-                    yield cell
+                    yield from set(column)
 
     cells, delimiter = set(map(clean, set(telling()))), trades[0].sheet.delimiter if trades else ""
-    parts = cells | {part for cell in cells if not is_grouped(cell) for item in items(cell) for part in item.split(":")}
+    lists = [cell for cell in cells if not cell.replace(".", "", 1).isdigit() and not is_grouped(cell)]
+    parts = cells | {part for cell in lists for item in items(cell) for part in item.split(":")}
     # In a list of one, "99,5" may be two items, so it is no evidence of a decimal comma in a file cut by commas.
     numbers = {part for part in parts if delimiter != "," or "," not in part or "." in part or part[:2] == "0,"}
     return Spelling(hints, delimiter, numbers, parts)

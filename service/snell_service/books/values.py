@@ -37,11 +37,11 @@ class CellValues:
         self._named_values = 0
 
     def read(self, field: RequestField, cell: str, in_percent: bool, today: dt.date | None) -> Reading:
-        if READERS[field] is as_written:
-            return Reading(cell, [], [], False)
         named = cell[0] == "@"
         key = field, cell, in_percent, today if named or ":" in cell else None
         if (reading := self._known.get(key)) is None:
+            if READERS[field] is as_written:
+                return Reading(cell, [], [], False)
             try:
                 reading = self._read(field, cell, in_percent, today)
             except CellError as error:
@@ -81,6 +81,8 @@ class CellValues:
             raise CellError(
                 f"{quoted(cell)} is ambiguous: the other cells use the other decimal mark. Use one throughout"
             )
+        if isinstance(value, int | float) and not spelling.doubts:
+            return Reading(value, [value] if 0 < value < 1e300 else [], [], False)
         if isinstance(value, Points):
             value = _from_points(field, value, today)
         numbers = (

@@ -67,9 +67,5 @@ class _Metrics(Collector):
         ):
             yield CounterMetricFamily(name, meaning, counters.get(counter, 0))
         for name, meaning in (("wait", "From acceptance to first start"), ("run", "From start to end")):
-            prefix = f"{name}:le:"
-            buckets = {"+Inf": 0.0} | {
-                key.removeprefix(prefix): n for key, n in counters.items() if key.startswith(prefix)
-            }
-            ordered = sorted(buckets.items(), key=lambda bucket: float(bucket[0]))
-            yield HistogramMetricFamily(f"snell_job_{name}_seconds", meaning, ordered, counters.get(f"{name}:sum", 0))
+            buckets = self._stats.histogram(name)
+            yield HistogramMetricFamily(f"snell_job_{name}_seconds", meaning, buckets, counters.get(f"{name}:sum", 0))

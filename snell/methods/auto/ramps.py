@@ -10,6 +10,8 @@ from snell.engine.basis import Basis, Layout
 from snell.methods.auto.network import Network
 from snell.methods.auto.outlook import Outlook
 
+_LEAST = np.array([0, 0, 1e-4], np.float32)  # added to a ramp's terms, so that no spread is zero
+
 
 class Envelope(NamedTuple):
     """A smooth running maximum of the dates' means, from the last date back: a cheap Snell envelope."""
@@ -43,8 +45,7 @@ class Wiring(NamedTuple):
     """A network whose shifts and spreads are still multiples of entries in a step's table of scales."""
 
     network: Network
-    shift_scales: Integers
-    spread_scales: Integers
+    scales: Integers  # one for each of the ramps' terms
 
 
 class Ramps(Basis):
@@ -55,7 +56,7 @@ class Ramps(Basis):
         apart = np.clip(np.diff(ahead, axis=1) / np.maximum(ahead[:, 1:], 1e-300), 0, 1)
         # For each step: 1, each date's spread, and the spread between each date and the next.
         between = outlook.spreads[:, 1:] * np.sqrt(apart)
-        self._scales = np.hstack([np.ones((len(ahead), 1)), outlook.spreads, between])
+        self._scales = np.hstack([np.ones((len(ahead), 1)), outlook.spreads, between]).astype(np.float32)
         self.layout = self.frame(int(outlook.coming.counts.argmax()), np.empty((0, 0), np.float32)).layout
 
     def coefficient_size(self, step: int) -> float:
@@ -68,10 +69,8 @@ class Ramps(Basis):
         outlook = self._outlook
         dates, most = int(outlook.coming.counts[step]), outlook.spreads.shape[1]
         wiring = _wire(self._recipe, outlook.hints(step), dates, most, outlook.levels)
-        terms = wiring.network.ramp_terms.copy()
-        terms[:, 1] *= self._scales[step, wiring.shift_scales]
-        terms[:, 2] = terms[:, 2] * self._scales[step, wiring.spread_scales] + 1e-4
-        return wiring.network._replace(ramp_terms=terms)
+        layout, one, ramp_rows, terms, product_rows = wiring.network
+        return Network(layout, one, ramp_rows, terms * self._scales[step].take(wiring.scales) + _LEAST, product_rows)
 
 
 class _Builder:
@@ -115,7 +114,7 @@ class _Builder:
             ramps[:, 3:6].astype(np.float32),
             place[np.array(self.products, np.int64).reshape(-1, 3)],
         )
-        return Wiring(network, ramps[:, 6].astype(np.int64), ramps[:, 7].astype(np.int64))
+        return Wiring(network, np.insert(ramps[:, 6:], 0, 0, axis=1).astype(np.int64))
 
 
 @lru_cache(maxsize=1024)

@@ -18,6 +18,10 @@ end
 -- Single jobs and batch rows are counted apart, for the same reason.
 local function queue_is_full(kind, rows, most_waiting)
   local ranks = kind == 'batch' and { BATCH_RANK, '+inf' } or { '-inf', '(1e15' }
+  for _, id in ipairs(kind == 'batch' and redis.call('ZRANGE', CHORES, 0, -1) or {}) do
+    local batch = read(batch_key(id), 'total', 'listed') -- accepted, and still joining the queue
+    if batch.listed then rows = rows + batch.total - batch.listed end
+  end
   return redis.call('ZCOUNT', WAITING, unpack(ranks)) + rows > tonumber(most_waiting)
 end
 
@@ -41,8 +45,8 @@ local function remember(new, key)
   redis.call('HSET', key, 'idempotency_key', new.memo)
 end
 
-local function write_job(new, id, sequence, request, label, reserved)
+local function write_job(new, id, sequence, request, label, reserved, ...)
   redis.call('HSET', job_key(id), 'format', new.format, 'id', id, 'owner', new.owner, 'created_at', stamp,
     'retention', new.retention, 'sequence', whole(sequence), 'status', 'queued', 'progress', 0, 'attempts', 0,
-    'request', request, 'label', label, 'reserved', reserved)
+    'request', request, 'label', label, 'reserved', reserved, ...)
 end

@@ -1,21 +1,29 @@
 -- Work on a batch that is too long for one script. The API sees it through; if the API dies, the workers do.
-local function rows_from(key, done) return redis.call('LRANGE', key .. ':rows', done, done + ROWS_AT_ONCE - 1) end
+local LISTED_AT_ONCE = 500
+
+local function rows_from(key, done, count) return redis.call('LRANGE', key .. ':rows', done, done + count - 1) end
 
 local function list_rows(key, batch)
-  local rows, rank = rows_from(key, tonumber(batch.listed)), tonumber(batch.rank)
+  local rows, rank, members = rows_from(key, tonumber(batch.listed), LISTED_AT_ONCE), tonumber(batch.rank), {}
+  local function add(set, score, id)
+    members[set] = members[set] or {}
+    table.insert(members[set], score)
+    table.insert(members[set], id)
+  end
   for _, id in ipairs(rows) do
     local job = read(job_key(id), 'status', 'owner', 'sequence')
     if is_whole(job) then
-      redis.call('ZADD', index_key(job.owner, 'all'), job.sequence, id)
-      redis.call('ZADD', index_key(job.owner, job.status), job.sequence, id)
+      add(index_key(job.owner, 'all'), job.sequence, id)
+      add(index_key(job.owner, job.status), job.sequence, id)
     end
     if job.status == 'queued' or not job.status then -- invalid rows take no turn
       rank = rank + 1
-      redis.call('ZADD', WAITING, whole(rank), id)
+      add(WAITING, whole(rank), id)
     end
   end
+  for set, scored in pairs(members) do redis.call('ZADD', set, unpack(scored)) end
   redis.call('HSET', key, 'listed', batch.listed + #rows, 'rank', whole(rank))
-  if #rows < ROWS_AT_ONCE then redis.call('HDEL', key, 'listed', 'rank') end
+  if #rows < LISTED_AT_ONCE then redis.call('HDEL', key, 'listed', 'rank') end
   issue_tickets()
 end
 
@@ -29,7 +37,7 @@ local function cancel_job(id)
 end
 
 local function cancel_rows(key, batch)
-  local rows = rows_from(key, tonumber(batch.swept))
+  local rows = rows_from(key, tonumber(batch.swept), ROWS_AT_ONCE)
   for _, id in ipairs(rows) do cancel_job(id) end
   redis.call('HSET', key, 'swept', batch.swept + #rows)
   if #rows < ROWS_AT_ONCE then redis.call('HDEL', key, 'swept') end

@@ -5,7 +5,6 @@ local EXPIRY, METRICS, STAGED, CHORES = 'snell:expiry', 'snell:metrics', 'snell:
 local TICKETS, TICKET, ENDED = 'rq:queue:snell', 'snell-ticket', 'snell:ended'
 local BATCH_RANK = 1e15 -- batch rows queue from here up, behind every single job
 local ROWS_AT_ONCE = 200 -- the store serves nobody else while a script runs
-local BUCKETS = { 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800 }
 
 local clock = redis.call('TIME') -- the store's, so that the hosts' clocks need not agree
 local now = clock[1] + clock[2] / 1e6
@@ -32,10 +31,14 @@ local function is_whole(job) return job.status and job.owner and tonumber(job.se
 local function observe(name, since)
   local seconds = now - (tonumber(since) or now)
   redis.call('HINCRBYFLOAT', METRICS, name .. ':sum', seconds)
-  local first = redis.call('HINCRBY', METRICS, name .. ':le:+Inf', 1) == 1
+  local least = '+Inf'
   for _, bound in ipairs(BUCKETS) do
-    if first or seconds <= bound then redis.call('HINCRBY', METRICS, name .. ':le:' .. bound, seconds <= bound and 1 or 0) end
+    if seconds <= tonumber(bound) then
+      least = bound
+      break
+    end
   end
+  redis.call('HINCRBY', METRICS, name .. ':in:' .. least, 1)
 end
 
 -- Waiting requests also look once a second, so a lost announcement only delays them.
@@ -74,8 +77,7 @@ local function move(id, status)
   redis.call('HINCRBY', METRICS, 'ended:' .. status, 1)
   reserve(-(job.reserved or 0))
   if not batch then return close(key, id) end
-  redis.call('HSET', key, 'finished_at', stamp)
-  announce(id)
+  redis.call('HSET', key, 'finished_at', stamp) -- not announced: that would wake the API for every row
   if redis.call('HINCRBY', batch, 'open', -1) == 0 then close(batch, job.batch_id) end
 end
 

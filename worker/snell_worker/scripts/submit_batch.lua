@@ -20,16 +20,19 @@ local stored = redis.call('LLEN', key .. ':rows')
 if batch.deleting or not batch.first_sequence or stored < first then return { 'interrupted', '' } end
 redis.call('ZADD', EXPIRY, now + PATIENCE, key)
 
+local ids, written, handed_over = {}, 0, 0
 for row = stored + 1, first + (#ARGV - FIRST_ROW + 1) / ROW do
   local start, id = FIRST_ROW + (row - first - 1) * ROW, row_id(new.id, row)
   local request, label, failure, book, bytes, reserved = unpack(ARGV, start, start + ROW - 1)
-  write_job(new, id, batch.first_sequence + row, request, label, reserved)
-  redis.call('HSET', job_key(id), 'batch_id', new.id)
-  if book ~= '' then redis.call('HSET', job_key(id), 'book', book) end
+  write_job(new, id, batch.first_sequence + row, request, label, reserved, 'batch_id', new.id,
+    unpack(book ~= '' and { 'book', book } or {}))
   if failure ~= '' then redis.call('HSET', job_key(id), 'status', 'failed', 'error', failure, 'finished_at', stamp) end
-  stored = redis.call('RPUSH', key .. ':rows', id)
-  redis.call('HINCRBY', key, 'reserved', whole(-bytes - reserved)) -- the row now holds its own
-  reserve(-bytes)
+  ids[#ids + 1], written, handed_over = id, written + bytes, handed_over + bytes + reserved
+end
+if #ids > 0 then
+  stored = redis.call('RPUSH', key .. ':rows', unpack(ids))
+  redis.call('HINCRBY', key, 'reserved', whole(-handed_over)) -- the rows now hold their own
+  reserve(-written)
 end
 if stored < new.total then return { 'staged', '' } end
 

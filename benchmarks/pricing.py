@@ -95,21 +95,42 @@ def to_a_width() -> str:
             )
         others = {name: case for name, case in REFERENCES.items() if case["group"] in ("contracts", "edges", "swing")}
         slowest = max((timed(server, case["request"]).seconds, name) for name, case in others.items())
-        alone, with_greeks = (timed(server, PUT["request"] | {"greeks": names}, 11) for names in ([], GREEKS))
         long_job = window_call(10, training_paths=16_384, pricing_paths=65_536)
         with service(1, "--threads", "1") as single:
             pairs = [(timed(single, long_job).seconds, timed(server, long_job).seconds) for _ in range(5)]
     one, two = (statistics.median(column) for column in zip(*pairs, strict=True))
-    engine_ratio = with_greeks.result["run"]["seconds"] / alone.result["run"]["seconds"]
     return f"""## Time to a given interval
 
 {table(["Contract", "Asked", "Reached", "Bounds", "Training + pricing paths", "Seconds", "Peak GB"], rows)}
 
 - Of the {len(others)} other reference contracts and edge cases in the tests,
   the slowest takes {slowest[0]:.2f} s ({slowest[1]}).
-- The put with all five Greeks takes {with_greeks.seconds / alone.seconds:.1f} times as long as its price alone,
-  or {engine_ratio:.1f} times inside the engine.
 - Two threads are {one / two:.2f} times as fast as one ({two:.2f} s against {one:.2f} s, median of 5).
+"""
+
+
+def beside_the_price() -> str:
+    gas = json.loads((ROOT / "examples/swing_gas_year.json").read_text())
+    put, window = PUT["request"] | {"method": {}}, window_call(10)
+    cases: list[tuple[str, Json, Json, int]] = [
+        ("The put above, five Greeks", put, {"greeks": GREEKS}, 11),
+        ("Window 10, five Greeks", window, {"greeks": GREEKS}, 11),
+        ("The put, implied volatility", put, {"solve": {"for": "/model/volatility", "price": 5.2}}, 11),
+        ("Window 10, implied volatility", window, {"solve": {"for": "/model/volatility", "price": 5.2}}, 11),
+        ("The put, its boundary", put, {"decision": True}, 5),
+        ("`swing_gas_year.json`, deltas by month", gas | {"greeks": [], "buckets": None}, {"buckets": ["delta"]}, 1),
+    ]
+    rows = []
+    with service() as server:
+        for name, request, more, repeats in cases:
+            pairs = [(timed(server, request).seconds, timed(server, request | more).seconds) for _ in range(repeats)]
+            alone, together = (statistics.median(column) for column in zip(*pairs, strict=True))
+            rows.append([name, f"{alone:.3f}", f"{together:.3f}", f"{together / alone:.1f} ×"])
+    return f"""## Beside the price
+
+Each request takes turns with its price alone, on the default settings. Beside an exercise boundary, Greeks take longer.
+
+{table(["Request", "Price alone, seconds", "Seconds", "Against the price"], rows)}
 """
 
 

@@ -230,7 +230,7 @@ true value up to noise of about 0.001. [methods.md](methods.md) describes the me
 
 def main() -> None:
     introduction = "# Validation\n\n`make validation` writes this page in about twenty minutes on two cores.\n"
-    sections = {"coverage": coverage, "convergence": convergence, "papers": _papers}
+    sections = {"coverage": coverage, "convergence": convergence, "greeks": greeks, "papers": _papers}
     write_page("validation", introduction, sections)
 
 

@@ -70,6 +70,14 @@ def assert_agree(first, second):
 
 
 def assert_passes(case, result):
+    if "greeks" in case:
+        for name, (value, within) in case["greeks"].items():
+            greek = result.greeks[name]
+            assert greek.value == pytest.approx(value, abs=min(within, 4 * greek.std_error + within / 10)), name
+        return
+    if "solution" in case:
+        assert result.solution.value == pytest.approx(case["solution"][0], abs=case["solution"][1])
+        return
     if "published" in case:
         assert result.price == pytest.approx(case["published"], abs=case["within"])
         assert result.lower.value <= result.upper.value
@@ -80,6 +88,10 @@ def assert_passes(case, result):
     floor = 1e-8 * case["request"]["model"].get("spot", 0)  # the documented floor, for a price of almost nothing
     assert result.interval.high - result.interval.low <= max(case["max_width"] * abs(result.price), floor)
     assert result.converged
+
+
+def codes(result):
+    return [warning.code for warning in result.warnings]
 
 
 def digits(result):

@@ -23,6 +23,7 @@ class Contract:
     payoff: Linear
     average: Average | None = None
     volume = 1.0
+    strike_never_worsens = False  # whether one right pays the spot against a strike that can only improve
     jumps_on: Sequence[int] = ()  # dates on which a tiny move of a price can change the terms
     remembered: tuple[int, ...] = ()  # rows that depend on fixings which have left the window
 
@@ -106,6 +107,10 @@ class Contract:
     def scales_with_spot(self) -> bool:
         """Whether the value is the spot times a function of ratios between fixings."""
         return self.is_call_or_put and self.terms.floating and self.market.one_lognormal_asset
+
+    @property
+    def seasoned(self) -> bool:
+        return self.average is not None and bool(getattr(self.terms, "known_fixings", ()))
 
     @property
     def bounded(self) -> bool:

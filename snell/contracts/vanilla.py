@@ -6,6 +6,8 @@ from snell.spec import contracts as spec
 
 
 class Vanilla(Contract):
+    strike_never_worsens = True
+
     def __init__(self, terms: spec.Vanilla, market: Market) -> None:
         super().__init__(terms, market)
         self.pay_against_strike(self.spot)

@@ -20,7 +20,7 @@ from snell.spec import contracts as spec
 class Warrant(Contract):
     terms: spec.WarrantTerms
     average: Average
-    is_call_or_put = True
+    is_call_or_put = strike_never_worsens = True
 
     def __init__(self, terms: spec.WarrantTerms, market: Market) -> None:
         super().__init__(terms, market)

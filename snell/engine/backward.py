@@ -42,7 +42,7 @@ def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> 
 
     def simulate(start: int) -> _Block:
         runtime.clock.check()
-        paths = draw.simulate(problem, start, scheme.state.dispersion)
+        paths = draw.simulate(problem, start, scheme.state.scatter)
         if not scheme.control.most_nodes:
             paths.forget_shocks()
         return _Block(start, paths, look(steps, paths), np.zeros((problem.choices[-1].next_levels, paths.count)))

@@ -24,11 +24,12 @@ class Moneyness(NamedTuple):
 class BlindSpots:
     def __init__(self, problem: Problem, moneyness: Moneyness) -> None:
         self._moneyness = moneyness
-        self.today = problem.payoff_today()
+        self.today = max(problem.payoff_today(), 0.0) if problem.exercisable_today else 0.0
+        self._worthwhile = self.today > 0 and problem.worthwhile_today() > 0
         self._may_decline = problem.choices[0].least == 0
 
     def exercises_today(self, measurement: Measurement) -> bool:
-        return self.today > 0 and self.today > measurement.bracket().lower.value
+        return self._worthwhile and self.today > measurement.bracket().lower.value
 
     def rarely_pays(self, measurement: Measurement) -> bool:
         """Whether few paths would have paid, had none been tilted toward the money."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from snell.engine.basis import TILE
 from snell.engine.problem import Problem
 from snell.models.paths import Paths
+from snell.models.scatter import TODAY, Scatter
 from snell.models.tilt import Tilt
 
 
@@ -15,6 +16,8 @@ class Purpose(IntEnum):
 
     TRAINING = 0
     PRICING = 2
+    GREEKS = 3
+    BUCKETS = 4
 
 
 class PathSet(NamedTuple):
@@ -31,10 +34,10 @@ class PathSet(NamedTuple):
     def starts(self) -> range:
         return range(0, self.paths, self.block_size)
 
-    def simulate(self, problem: Problem, start: int, dispersion: float = 0.0) -> Paths:
+    def simulate(self, problem: Problem, start: int, scatter: Scatter = TODAY) -> Paths:
         stream = self.seed, self.purpose, self.attempt, start // self.block_size
         return problem.simulator.simulate(
-            stream, min(self.block_size, self.paths - start), self.antithetic, self.tilt, dispersion
+            stream, min(self.block_size, self.paths - start), self.antithetic, self.tilt, scatter
         )
 
 

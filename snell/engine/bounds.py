@@ -54,7 +54,7 @@ class Measurement:
     paying: int = 0
     both: Sample = field(default_factory=lambda: Sample(2))  # the lower bound and the gap
     lower_only: Sample = field(default_factory=lambda: Sample(1))
-    first_blocks: list[Outcome] = field(default_factory=list)  # Greeks compare these with bumped runs
+    first_blocks: list[Outcome] = field(default_factory=list)  # scenarios compare these with their own
 
     def add(self, outcome: Outcome) -> None:
         lower, weights, antithetic = outcome.lower, outcome.weights, self.draw.antithetic

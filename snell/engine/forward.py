@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snell.arrays import Doubles
+from snell.arrays import Doubles, Flags
 from snell.engine.martingales import Martingale
 from snell.engine.policy import Policy
 from snell.engine.problem import Problem
@@ -26,8 +26,25 @@ class Outcome(NamedTuple):
     paying: int  # exercises in all
 
 
+class Plan(NamedTuple):
+    """Where each path exercises. The pass writes it down, or if it is `fixed`, follows it in place of the policy."""
+
+    taken: Flags  # [steps + 1, paths]
+    fixed: bool
+
+    @classmethod
+    def blank(cls, problem: Problem, paths: int) -> "Plan":
+        return cls(np.zeros((len(problem.choices), paths), np.bool_), False)
+
+
 def run_forward(
-    problem: Problem, policy: Policy, martingale: Martingale, paths: Paths, upper: bool, check: Callable[[], None]
+    problem: Problem,
+    policy: Policy,
+    martingale: Martingale,
+    paths: Paths,
+    upper: bool,
+    check: Callable[[], None],
+    plan: Plan | None = None,
 ) -> Outcome:
     """Only hindsight needs the whole of a path. Without the `upper` bound, paths are dropped once they have stopped."""
     state, choices, weights = policy.scheme.state, problem.choices, paths.weights
@@ -46,7 +63,12 @@ def run_forward(
         view = problem.view(step, paths, state, martingale.nodes(step))
         now, exercise = policy.apply(step, choice, view, paths)
         increments, chances = martingale.increments(before, now), view.likelihood * paths.weights
+        if plan and plan.fixed:
+            exercise[:] = plan.taken[step, places]
+        used = tally.used.copy() if plan and not plan.fixed else None
         count, exercises[step], going = follow_policy(choice, exercise, view.reward, increments, chances, tally)
+        if plan and used is not None:
+            plan.taken[step, places] = tally.used > used
         before, paying = now, paying + count
         if upper:
             follow_hindsight(choice, view.reward, increments, tally.best)

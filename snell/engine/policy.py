@@ -91,4 +91,6 @@ class Policy:
         else:
             fitted = np.zeros((1, *view.worth.shape), np.float32)
         exercise = decide(choice, view.points.intrinsic, fitted)
+        if view.pruned:
+            exercise &= view.reward > 0
         return Valuation(step, view, fitted, choice, paths.shocks[step]), exercise

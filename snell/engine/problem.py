@@ -8,6 +8,7 @@ import numpy as np
 from snell.arrays import Doubles
 from snell.contracts.base import Contract
 from snell.engine.basis import Points
+from snell.engine.patience import gains_from_waiting
 from snell.engine.rights import Choice, choices
 from snell.engine.state import State
 from snell.models.drivers import NO_NODES, Linear, Nodes
@@ -24,6 +25,7 @@ class View(NamedTuple):
     worth: Doubles  # [points, paths]: of one unit of numeraire
     reward: Doubles  # [paths]: of exercising at the realised point
     likelihood: Doubles  # [paths]: of the path under the risk-neutral measure, relative to the simulated one
+    pruned: bool  # whether the reward is zero wherever exercise is certainly premature
 
 
 @dataclass(frozen=True)
@@ -33,17 +35,25 @@ class Problem:
     simulator: Simulator
     choices: list[Choice]
     share_measure: bool
+    patience: dict[int, tuple[float, float]]
 
     @classmethod
-    def of(cls, contract: Contract, may_change_measure: bool) -> "Problem":
+    def of(cls, contract: Contract, as_published: bool) -> "Problem":
         """When a payoff grows with a very volatile spot, its value lies on paths too rare to be drawn.
 
         Under the share measure those paths are the usual ones.
         """
         market = contract.market
-        share = may_change_measure and market.very_volatile and contract.rises_with_spot
-        simulator = _simulator(contract, market, share)
-        return cls(contract, market, simulator, choices(contract.terms, market.timeline), share)
+        share = not as_published and market.very_volatile and contract.rises_with_spot
+        simulator, by_step = _simulator(contract, market, share), choices(contract.terms, market.timeline)
+        return cls(
+            contract, market, simulator, by_step, share, {} if as_published else gains_from_waiting(contract, by_step)
+        )
+
+    @property
+    def money(self) -> float:
+        """What a value of 1 is in the request's currency."""
+        return self.market.unit * self.contract.volume
 
     def in_market(self, market: Market) -> "Problem":
         return replace(self, market=market, simulator=_simulator(self.contract, market, self.share_measure))
@@ -53,21 +63,33 @@ class Problem:
         self.contract.observe(self.market.timeline.date_of[step], paths, drivers)
         shape = drivers.shape[1:]
         points = Points(state.variables(step, paths, drivers), drivers, np.empty(shape), np.empty(shape, np.float32))
-        view = View(points, np.empty(shape), np.empty(paths.count), np.empty(paths.count))
+        view = View(points, np.empty(shape), np.empty(paths.count), np.empty(paths.count), step in self.patience)
         forward = self.market.forward[0, step] if self.share_measure else 0.0
         _appraise(
             _Money(self.contract.payoff, state.numeraire, self.market.discount[step], self.contract.spot, forward), view
         )
+        if view.pruned:
+            on_spot, on_strike = self.patience[step]
+            spot_leg = (
+                self.contract.on_spot * self.market.discount[step] * view.likelihood * drivers[self.contract.spot, -1]
+            )
+            view.reward[(on_spot - on_strike) * spot_leg + on_strike * view.reward >= 0] = 0.0
         return view
 
     def view_today(self, state: State) -> View:
         return self.view(0, self.simulator.simulate((0,), 1, False), state, NO_NODES)
 
+    @property
+    def exercisable_today(self) -> bool:
+        return self.contract.terms.exercise_steps[0] == 0
+
     def payoff_today(self) -> float:
-        """Zero if exercise today is not allowed or not worthwhile."""
-        if self.contract.terms.exercise_steps[0] != 0:
-            return 0.0
-        return max(float(self.view_today(State(self.contract)).reward[0]), 0.0)
+        """Negative out of the money."""
+        return float(replace(self, patience={}).view_today(State(self.contract)).reward[0])
+
+    def worthwhile_today(self) -> float:
+        """The payoff, or zero if exercise today is not allowed, or certainly not the best choice."""
+        return max(float(self.view_today(State(self.contract)).reward[0]), 0.0) if self.exercisable_today else 0.0
 
 
 def _simulator(contract: Contract, market: Market, share_measure: bool) -> Simulator:
@@ -96,7 +118,7 @@ def _evaluate(form: Linear, drivers: Doubles, point: int, out: Doubles) -> None:
 @kernel
 def _appraise(money: _Money, view: View) -> None:
     """`reward` and `likelihood` are rewritten at each point, and so end as the realised point's."""
-    points, worth, reward, likelihood = view
+    points, worth, reward, likelihood, _ = view
     count, discount, forward = len(reward), money.discount, money.share_forward
     for path in range(count):
         likelihood[path] = 1.0

@@ -8,6 +8,7 @@ from snell.arrays import Doubles
 from snell.contracts.base import Contract
 from snell.models.drivers import Linear, Rows
 from snell.models.paths import Paths
+from snell.models.scatter import TODAY
 
 
 class Variables(NamedTuple):
@@ -23,7 +24,7 @@ class Variables(NamedTuple):
 
 
 class State:
-    dispersion = 0.0  # how widely training paths start around today's prices, in deviations at expiry
+    scatter = TODAY  # where training paths start
 
     def __init__(self, contract: Contract) -> None:
         self.contract = contract

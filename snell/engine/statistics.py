@@ -42,6 +42,12 @@ class Sample:
     def mean(self) -> Doubles:
         return np.asarray(self._centre + self._products[0, 2 : 2 + len(self._centre)] / (self.weight or 1))
 
+    def covariance(self) -> Doubles:
+        """Of the variables' means."""
+        size = len(self._centre) + 2
+        distances = np.column_stack([np.zeros(size - 2), self._centre - self.mean, np.eye(size - 2)])
+        return np.asarray(distances @ self._products[0].reshape(size, size) @ distances.T / self.weight**2)
+
     def error_of(self, *loads: float) -> float:
         """Of the mean of this sum of the variables.
 

@@ -35,7 +35,7 @@ Tables = Any  # all that a step reads: a named tuple whose class is registered b
 
 
 class Asset:
-    """A subclass is made from its spec, the schedule and an amount to add to its volatility.
+    """A subclass is made from its spec and the schedule.
 
     A path's state has a row for each factor. Row 0 is the log of the price, which is all that a
     contract can observe. The other rows are the model's own, and start at zero.
@@ -44,6 +44,11 @@ class Asset:
     factors: list[Factor]
     volatilities: Doubles  # as quoted: what vega moves
     lognormal = False  # whether every later price is today's times a lognormal growth
+
+    @property
+    def forgets_spot(self) -> bool:
+        """Whether today's spot is only where paths start, and does not change how they move on."""
+        return not any(factor.reversion for factor in self.factors)
 
     @property
     def correlations(self) -> Doubles:

@@ -13,10 +13,10 @@ from snell.spec.schedule import BaseSchedule
 class BlackScholes(GaussianAsset):
     lognormal = True
 
-    def __init__(self, spec: BlackScholesAsset, schedule: BaseSchedule, added_volatility: float) -> None:
+    def __init__(self, spec: BlackScholesAsset, schedule: BaseSchedule) -> None:
         self._spot, self._yields = spec.spot, pillars(spec.dividend_yield, schedule)
         expiries, self.volatilities = pillars(spec.volatility, schedule)
-        variances = (self.volatilities + added_volatility) ** 2
+        variances = self.volatilities**2
         self.factors = [Factor(0.0, lambda until: accumulate(expiries, variances, until), expiries)]
 
     def log_forward(self, times: Doubles, discount: Doubles) -> Doubles:

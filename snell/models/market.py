@@ -14,19 +14,10 @@ from snell.models import MODELS
 from snell.models.asset import Asset, Factor, Resolved
 from snell.models.drivers import Rows
 from snell.models.timeline import Timeline
+from snell.spec.bumps import Bump, bumped
 from snell.spec.curves import accumulate, pillars
 from snell.spec.models import Model
 from snell.spec.schedule import BaseSchedule
-
-
-class Bump(NamedTuple):
-    """A change to the market, for Greeks."""
-
-    spot: float = 0.0  # relative, to the whole forward curve
-    index_spot: float = 0.0  # the same, for the index
-    volatility: float = 0.0  # added to the first asset's
-    rate: float = 0.0  # added to every zero rate
-    elapsed: float = 0.0  # years by which today moves toward the first step
 
 
 class Factors(NamedTuple):
@@ -100,6 +91,10 @@ class Market:
         """Whether this is one lognormal asset, so volatile that much of its mean lies on rare paths."""
         return self.one_lognormal_asset and bool(self.variance[0, -1] > 0.5)
 
+    def same_as(self, other: "Market") -> bool:
+        pairs = (self.discount, other.discount), (self.forward, other.forward), (self.variance, other.variance)
+        return all(np.array_equal(*pair) for pair in pairs)
+
     def reverts(self, asset: int) -> bool:
         return bool(self.factors.persistence[self.asset_rows[asset].factors].min() < 1)
 
@@ -110,9 +105,9 @@ class Market:
 
 
 def resolve_market(model: Model, schedule: BaseSchedule, tolerance: float) -> Market:
-    assets, dates = _assets(model, schedule, Bump()), schedule.grid()
+    assets, dates = _assets(model, schedule), schedule.grid()
     timeline = Timeline.of(dates, np.concatenate([asset.times_between(dates, tolerance) for asset in assets]))
-    market = _market(model, schedule, assets, timeline, Bump(), unit=None)
+    market = _market(model, schedule, assets, timeline, unit=None)
     # The limits on memory were checked against the spec.
     assert market.shocks == model.all_factors, "The model's spec must give its `factor_count`"
     assert market.steps <= model.most_steps(schedule), "The model's spec must give its `most_steps_between`"
@@ -121,24 +116,23 @@ def resolve_market(model: Model, schedule: BaseSchedule, tolerance: float) -> Ma
 
 def bumped_market(market: Market, model: Model, schedule: BaseSchedule, bump: Bump) -> Market:
     """With the same steps and unit of money as `market`, so that the same shocks and fits serve both."""
-    timeline = market.timeline.advanced(bump.elapsed)
-    return _market(model, schedule, _assets(model, schedule, bump), timeline, bump, market.unit)
+    model, timeline = bumped(model, bump), market.timeline.advanced(bump.elapsed)
+    return _market(model, schedule, _assets(model, schedule), timeline, market.unit)
 
 
-def _assets(model: Model, schedule: BaseSchedule, bump: Bump) -> list[Asset]:
-    first = MODELS[model.type](model, schedule, bump.volatility)
-    return [first] if model.index is None else [first, MODELS[model.index.type](model.index, schedule, 0.0)]
+def _assets(model: Model, schedule: BaseSchedule) -> list[Asset]:
+    return [MODELS[spec.type](spec, schedule) for spec in (model, model.index) if spec]
 
 
 def _market(
-    model: Model, schedule: BaseSchedule, assets: list[Asset], timeline: Timeline, bump: Bump, unit: float | None
+    model: Model, schedule: BaseSchedule, assets: list[Asset], timeline: Timeline, unit: float | None
 ) -> Market:
     times = timeline.times
-    interest = accumulate(*pillars(model.rate, schedule), times) + bump.rate * times
+    interest = accumulate(*pillars(model.rate, schedule), times)
     discount = np.exp(interest[0] - interest)
     forward = np.exp([asset.log_forward(times, discount) for asset in assets])
     unit = unit or float(forward[0, 0])
-    forward *= (1 + np.array([[bump.spot], [bump.index_spot]])[: len(assets)]) / unit
+    forward /= unit
 
     rows, asset_rows, first = Rows(), [], 0
     for asset in assets:

@@ -10,6 +10,7 @@ from snell.models.asset import Tables, advance
 from snell.models.drivers import Nodes
 from snell.models.market import Market
 from snell.models.paths import Paths
+from snell.models.scatter import TODAY, Scatter
 from snell.models.tilt import Tilt
 from snell.runtime.elementary import exp, log
 from snell.runtime.kernels import kernel, leaf
@@ -42,12 +43,9 @@ class Simulator:
         ]
 
     def simulate(
-        self, stream: tuple[int, ...], count: int, antithetic: bool, tilt: Tilt | None = None, dispersion: float = 0.0
+        self, stream: tuple[int, ...], count: int, antithetic: bool, tilt: Tilt | None = None, scatter: Scatter = TODAY
     ) -> Paths:
-        """The same `stream` gives the same shocks in any market. Antithetic twins are half a block apart.
-
-        With `dispersion`, today's log prices are scattered by that multiple of their deviation at expiry.
-        """
+        """The same `stream` gives the same shocks in any market. Antithetic twins are half a block apart."""
         market = self._market
         generator = np.random.Generator(np.random.SFC64(np.random.SeedSequence(stream[0], spawn_key=stream[1:])))
         shape = market.steps + 1, market.shocks, count // 2 if antithetic else count
@@ -55,13 +53,28 @@ class Simulator:
         if antithetic:
             shocks = np.concatenate([shocks, -shocks], axis=-1)
         weights = np.ones(count) if tilt is None else tilt.apply(shocks, np.resize(generator.random(shape[2]), count))
-        states, prices = np.empty((market.shocks, market.steps + 1, count)), []
+        return self.follow(shocks, weights, scatter)
+
+    def follow(self, shocks: Singles, weights: Doubles, scatter: Scatter = TODAY) -> Paths:
+        """The paths that these shocks bring. Those of step 0 scatter the starts."""
+        market = self._market
+        states = np.empty((market.shocks, market.steps + 1, len(weights)))
         for asset, (tables, place) in enumerate(self._assets):
-            scatter = dispersion * np.sqrt(market.variance[asset, -1]) * shocks[0, place.first_factor]
-            _simulate(tables, place, np.log(market.forward[asset, 0]) + scatter, shocks, states)
-            at_steps, step_of = states[place.first_factor], market.timeline.step_of
-            prices.append(at_steps if len(step_of) == len(at_steps) else at_steps[step_of])
-        return Paths(states, prices, shocks, weights)
+            _simulate(tables, place, scatter.starts(market, asset, shocks[0]), shocks, states)
+        return self._paths(states, shocks, weights)
+
+    def ladder(self, spots: Doubles) -> Paths:
+        """Paths that have these spots, [steps + 1, paths], while nothing else is shocked."""
+        market, count = self._market, spots.shape[1]
+        quiet = self.follow(np.zeros((market.steps + 1, market.shocks, count), np.float32), np.ones(count))
+        quiet.states[0] = spots
+        return self._paths(quiet.states, quiet.shocks, quiet.weights)
+
+    def _paths(self, states: Doubles, shocks: Singles, weights: Doubles) -> Paths:
+        at_steps, step_of = [states[place.first_factor] for _, place in self._assets], self._market.timeline.step_of
+        return Paths(
+            states, [each if len(step_of) == len(each) else each[step_of] for each in at_steps], shocks, weights
+        )
 
     def branch(self, step: int, paths: Paths, nodes: Nodes, rows: int) -> Doubles:
         """`drivers` of this many rows, with the market's filled in."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from snell.engine.problem import Problem
 from snell.methods.planning.cost import cost_of
-from snell.methods.planning.planner import Solution
+from snell.methods.planning.planner import Answer
 from snell.pricing.plausibility import implausible
 from snell.spec import limits
 from snell.spec.request import Request
@@ -20,17 +20,17 @@ def has_heavy_tails(problem: Problem) -> bool:
     return bool(not tame and problem.market.variance.max() > _HEAVY_VARIANCE)
 
 
-def notices(request: Request, problem: Problem, solution: Solution, ran_out: bool) -> Iterator[Notice]:
-    method, model, measurement = request.method, request.model, solution.measurement
+def notices(request: Request, problem: Problem, answer: Answer, ran_out: bool) -> Iterator[Notice]:
+    method, model, measurement = request.method, request.model, answer.measurement
     if ran_out:
         message = f"Stopped at max_seconds ({method.max_seconds:g}). The bounds hold, but a rerun may differ."
         if method.continuous:
             message += " The continuous limit is rough, or is left out."
         yield Notice(code="time_limit", message=message)
-    if not solution.narrow:
-        yield Notice(code="tolerance_not_met", message=_why_too_wide(request, problem, solution))
-    if solution.blind_spots.rarely_pays(measurement) and solution.bracket.width > method.tolerance * abs(
-        solution.price.value
+    if not answer.narrow:
+        yield Notice(code="tolerance_not_met", message=_why_too_wide(request, problem, answer))
+    if answer.blind_spots.rarely_pays(measurement) and answer.bracket.width > method.tolerance * abs(
+        answer.price.value
     ):
         chance = measurement.exercises.sum() / measurement.weight
         message = (
@@ -54,14 +54,14 @@ def notices(request: Request, problem: Problem, solution: Solution, ran_out: boo
         yield Notice(code="first_asset_unused", message=message)
 
 
-def _why_too_wide(request: Request, problem: Problem, solution: Solution) -> str:
+def _why_too_wide(request: Request, problem: Problem, answer: Answer) -> str:
     """The cause, and only such remedies as would work."""
-    method, bracket, remedies = request.method, solution.bracket, []
-    times, paths = bracket.width / solution.target, solution.paths_wanted
-    noisy = bracket.gap.value < max(0.8 * solution.target, 2 * bracket.gap.error)
+    method, bracket, remedies = request.method, answer.bracket, []
+    times, paths = bracket.width / answer.target, answer.paths_wanted
+    noisy = bracket.gap.value < max(0.8 * answer.target, 2 * bracket.gap.error)
     cause = "sampling noise" if noisy else "the gap between the bounds, which more pricing paths would not close"
-    cost = cost_of(problem, solution.policy.scheme)
-    seconds = 2 * (solution.policy.draw.paths * cost.training + paths * cost.pricing) + method.max_seconds
+    cost = cost_of(problem, answer.policy.scheme)
+    seconds = 2 * (answer.policy.draw.paths * cost.training + paths * cost.pricing) + method.max_seconds
     if method.engine != "auto":
         remedies.append("use the auto engine, which is tighter")
     elif method.dual != "one_step":
@@ -76,9 +76,9 @@ def _why_too_wide(request: Request, problem: Problem, solution: Solution) -> str
         remedies.append(f"raise pricing_paths to {_rounded_up(2 * paths):,.0f}")
     elif noisy and seconds <= limits.SECONDS:
         remedies.append(f"raise max_seconds to {_rounded_up(max(seconds, 1)):g}")
-    elif (seconds := solution.richer_fit_seconds or 0) > method.max_seconds and seconds <= limits.SECONDS:
+    elif (seconds := answer.richer_fit_seconds or 0) > method.max_seconds and seconds <= limits.SECONDS:
         remedies.append(f"raise max_seconds to {_rounded_up(max(seconds, 1)):g}, which leaves room for a richer fit")
-    if (reached := 1.3 * bracket.width / (abs(solution.price.value) or 1e-300)) <= 1:
+    if (reached := 1.3 * bracket.width / (abs(answer.price.value) or 1e-300)) <= 1:
         remedies.append(f"ask for a tolerance of {_rounded_up(reached):g}")
     advice = f" You can {', or '.join(remedies)}." if remedies else " Read the interval in absolute terms."
     start = f"The interval is {times:.3g} times as wide as the tolerance of {method.tolerance:g} asks"

@@ -1,24 +1,38 @@
 """From a validated request to its result."""
 
 from collections.abc import Callable
+from typing import Any
 
-import numpy as np
-
-from snell.engine.bounds import Mean
-from snell.engine.problem import Problem
-from snell.methods.planning.planner import Planner, Solution
 from snell.methods.published.laguerre.p_opt import OptimumCache
-from snell.methods.registry import set_up
 from snell.pricing.notices import has_heavy_tails, notices
+from snell.pricing.report import Report
+from snell.risk.buckets import count_pillars, estimate_buckets
 from snell.risk.continuous import continuous_limit
+from snell.risk.decision import decide
 from snell.risk.greeks import estimate_greeks
+from snell.risk.priced import Priced
+from snell.risk.scenarios import reprice
+from snell.risk.solving import Solver
 from snell.runtime.clock import TimeBudget
 from snell.runtime.threads import start_runtime
-from snell.spec.contracts import Swing
 from snell.spec.refine import FACTORS
 from snell.spec.request import Request
-from snell.spec.result import STANDARD_ERRORS, Estimate, ExerciseProfile, Interval, Result, Run
-from snell.version import __version__
+from snell.spec.result import Notice, Result
+
+
+class _Budgets:
+    """Shares the progress bar among the parts of a job, by their rough cost in prices."""
+
+    def __init__(self, request: Request) -> None:
+        self._seconds = request.method.max_seconds
+        self._left = 1 + 4 * bool(request.solve) + 3 * bool(request.greeks or request.buckets) + bool(request.buckets)
+        self._left += (
+            len(request.scenarios or ()) + 3 * bool(request.decision) + sum(FACTORS) * request.method.continuous
+        )
+
+    def take(self, cost: int) -> TimeBudget:
+        share, self._left = cost / max(self._left, cost, 1), self._left - cost
+        return TimeBudget(self._seconds, share)
 
 
 def price_request(
@@ -28,77 +42,59 @@ def price_request(
     progress: Callable[[float], object] | None = None,
     cache: OptimumCache | None = None,
 ) -> Result:
-    method = request.method
-    # The parts of the job, by their rough cost. The price is planned alone, so extras never change its digits.
-    parts = [1.0] + [2.0] * bool(request.greeks) + [float(factor) for factor in FACTORS] * method.continuous
+    """The price is planned alone, so what is asked for beside it never changes its digits."""
+    budgets, solution, warnings = _Budgets(request), None, list[Notice]()
     with start_runtime(threads, progress) as runtime:
-
-        def next_budget() -> TimeBudget:
-            share = parts[0] / sum(parts)
-            parts.pop(0)
-            return TimeBudget(method.max_seconds, share)
-
-        setup = set_up(request, cache)
-        problem, solution = setup.problem, Planner(setup, request, runtime, next_budget()).solve()
-        greeks = estimate_greeks(request, problem, solution, runtime, next_budget()) if request.greeks else None
-        limit = continuous_limit(request, runtime, cache, next_budget) if method.continuous else None
+        if request.solve:
+            priced, solution, warnings = Solver(request, runtime, cache, budgets.take(5)).solve()
+        else:
+            priced = Priced.of(request, runtime, cache, budgets.take(1))
+        beside = _beside_the_price(priced, budgets, warnings)
     if progress:
         progress(1.0)
-
-    money = problem.market.unit * problem.contract.volume
-
-    def estimate(mean: Mean) -> Estimate:
-        return Estimate(value=_tidy(mean.value * money), std_error=_tidy(mean.error * money))
-
-    lower, upper = estimate(solution.bracket.lower), estimate(solution.bracket.upper)
-    price = estimate(solution.price)
+    report, answer, ran_out = Report(priced), priced.answer, runtime.clock.ran_out
+    price = report.estimate(answer.price)
     return Result(
         price=price.value,
         std_error=price.std_error,
-        lower=lower,
-        upper=upper,
-        interval=Interval(
-            low=lower.value - STANDARD_ERRORS * lower.std_error,
-            high=upper.value + STANDARD_ERRORS * upper.std_error,
-        ),
-        converged=solution.narrow and not runtime.clock.ran_out and not has_heavy_tails(problem),
-        warnings=list(notices(request, problem, solution, runtime.clock.ran_out)),
-        exercise=_exercise_profile(problem, solution),
-        greeks=greeks and {name: estimate(mean) for name, mean in greeks.items()},
-        continuous=limit and estimate(limit),
-        run=Run(
-            engine=method.engine,
-            seed=method.seed,
-            training_paths=solution.policy.draw.paths,
-            pricing_paths=solution.measurement.paths,
-            upper_paths=solution.measurement.upper_paths,
-            basis_size=solution.policy.basis_size,
-            seconds=round(runtime.clock.elapsed, 4),
-            version=__version__,
-            **setup.details,
-        ),
+        lower=report.estimate(answer.bracket.lower),
+        upper=report.estimate(answer.bracket.upper),
+        interval=report.interval(answer.bracket),
+        converged=answer.narrow and not ran_out and not has_heavy_tails(priced.problem),
+        warnings=[*notices(priced.request, priced.problem, answer, ran_out), *warnings],
+        exercise=report.exercise(beside.pop("boundary", None)),
+        run=report.run(),
         label=request.label,
+        solution=solution,
+        **beside,
     )
 
 
-def _exercise_profile(problem: Problem, solution: Solution) -> ExerciseProfile:
-    terms, measurement = problem.contract.terms, solution.measurement
-    steps, dates = list(terms.exercise_steps), terms.schedule.step_dates()
-    probability = measurement.exercises[problem.market.timeline.step_of[steps]] / measurement.weight
-    if solution.blind_spots.exercises_today(measurement):
-        probability = (np.array(steps) == 0).astype(np.float64)
-    # Under the share measure these are weighted estimates, whose noise could take them past certainty.
-    probability = np.minimum(probability / max(probability.sum() / terms.rights[1], 1), 1)
-    probability = probability.round(12)  # so that a certain exercise reads 1
-    return ExerciseProfile(
-        steps=steps,
-        times=[_tidy(time) for time in terms.schedule.grid()[steps]],
-        dates=dates and [dates[step] for step in steps],
-        probability=probability.tolist(),
-        expected_volume=(probability * terms.volume).tolist() if isinstance(terms, Swing) else None,
-    )
-
-
-def _tidy(value: float) -> float:
-    """Without the rounding noise of changing units, so that a payoff of 5 reads 5."""
-    return float(f"{value:.12g}") + 0.0
+def _beside_the_price(priced: Priced, budgets: _Budgets, warnings: list[Notice]) -> dict[str, Any]:
+    request, report, fields = priced.request, Report(priced), dict[str, Any]()
+    best = priced.by_auto(budgets.take(0)) if request.greeks or request.buckets or request.decision else priced
+    if request.greeks or request.buckets:
+        settled = best.problem.exercisable_today
+        names = [
+            *request.wanted_greeks,
+            *(name for name in request.bucketed if settled or count_pillars(best, name) == 1),
+        ]
+        greeks = estimate_greeks(best, list(dict.fromkeys(names)), budgets.take(3))
+        warnings += greeks.warnings
+        if request.greeks:
+            fields["greeks"] = {name: report.estimate(greeks.values[name]) for name in request.wanted_greeks}
+        if request.buckets:
+            buckets = estimate_buckets(best, greeks.policy, greeks.values, greeks.exercised, budgets.take(1))
+            fields["buckets"] = {name: list(map(report.bucket, pillars)) for name, pillars in buckets.items()}
+    if request.decision:
+        fields["decision"], fields["boundary"], more = decide(best, budgets.take(3))
+        warnings += more
+    if request.scenarios:
+        fields["scenarios"] = [
+            report.scenario(each.label, reprice(priced, each.bump, budgets.take(1))) for each in request.scenarios
+        ]
+    if request.method.continuous:
+        costs = iter(FACTORS)
+        limit = continuous_limit(priced, lambda: budgets.take(next(costs)))
+        fields["continuous"] = limit and report.estimate(limit)
+    return fields

@@ -97,8 +97,8 @@ def tag_of(model: type[BaseModel], name: str) -> str | None:
 
 def describe_properties(schema: dict[str, Any], model: type[BaseModel]) -> None:
     """The unit goes in the description too, since that is all that most tools show."""
-    for name, entry in schema["properties"].items():
-        description, unit, _ = declaration(model, name)
+    for name, info in model.model_fields.items():
+        entry, (description, unit, _) = schema["properties"][info.alias or name], declaration(model, name)
         if description:
             entry["description"] = f"{description} Unit: {unit.name}." if unit else description
         if unit:

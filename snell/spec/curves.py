@@ -81,6 +81,14 @@ def pillars(curve: float | Curve[Any], schedule: BaseSchedule, path: str = "") -
     return np.array(times), np.array(curve.values)
 
 
+def moved(curve: Any, pillar: int | None, *, times: float = 1.0, added: float = 0.0) -> Any:
+    """A number or a curve, changed at one pillar or at all."""
+    if not isinstance(curve, Curve):
+        return curve * times + added
+    values = [value * times + added if pillar in (None, place) else value for place, value in enumerate(curve.values)]
+    return curve.model_copy(update={"values": values})
+
+
 def accumulate(times: Doubles, per_year: Doubles, grid: Doubles) -> Doubles:
     """Rate × time, or variance × time, on `grid`: linear between pillars, with the end rates held outside."""
     inside = np.interp(grid, np.append(0.0, times), np.append(0.0, per_year * times))

@@ -91,4 +91,5 @@ def _unknown_field(name: str) -> str:
 
 @cache
 def _field_names(model: type[Spec] = Spec) -> frozenset[str]:
-    return frozenset(model.model_fields).union(*(_field_names(child) for child in model.__subclasses__()))
+    own = frozenset(info.alias or name for name, info in model.model_fields.items())
+    return own.union(*(_field_names(child) for child in model.__subclasses__()))

@@ -14,6 +14,8 @@ BASIS_FUNCTIONS = 2_500  # in one regression
 CELLS = 4_096
 LAGUERRE_ORDER = 32
 MEMORY = 4 * 2**30
+SCENARIOS = 200
+BUCKETS = 1_000  # of one curve
 LABEL = 1_000
 NESTING = 16
 

@@ -1,13 +1,13 @@
 """Market models, as a client writes them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from snell.spec import limits, units
 from snell.spec.about import About, alongside
-from snell.spec.curves import Curve, FlatVolatility, Forward, Rate, Volatility, accumulate, pillars
+from snell.spec.curves import Curve, FlatVolatility, Forward, Rate, Volatility, accumulate, moved, pillars
 from snell.spec.fields import FieldError, Number, Price, Spec
 from snell.spec.schedule import BaseSchedule
 
@@ -36,6 +36,23 @@ class BaseAsset(Spec):
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
         """Apply the rules that need the schedule."""
+
+    @property
+    def spot_field(self) -> str:
+        return "forward" if "forward" in type(self).model_fields else "spot"
+
+    @property
+    def volatility_curve(self) -> Any:
+        """Whatever has the pillars of vega's buckets."""
+        return getattr(self, "volatility", None)
+
+    def moved(self, spot: float, volatility: float, pillar: int | None) -> dict[str, Any]:
+        """The fields that change when the price moves by this share, and the volatility by this amount."""
+        changes = {self.spot_field: moved(getattr(self, self.spot_field), pillar, times=1 + spot)} if spot else {}
+        return changes | (self._more_volatile(volatility, pillar) if volatility else {})
+
+    def _more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
+        return {"volatility": moved(self.volatility_curve, pillar, added=added)}
 
 
 class BlackScholesAsset(BaseAsset):
@@ -85,6 +102,9 @@ def _check_deviation(variance: float, path: str) -> None:
 class _Correlated(Spec):
     correlation: Annotated[Number, Field(ge=-1, le=1), units.RATIO, About(name="correlation", start="0.5", rank=1)]
     """Correlation of the two assets' Brownian motions."""
+
+    def more_correlated(self, added: float) -> dict[str, Any]:
+        return {"correlation": self.correlation + added}
 
 
 class BlackScholesIndex(_Correlated, BlackScholesAsset):

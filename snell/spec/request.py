@@ -1,23 +1,25 @@
 """A whole pricing request, and the rules that join its parts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field, Strict, ValidationError, model_validator
 
 from snell.errors import InvalidRequestError
 from snell.spec import limits
 from snell.spec.about import About
+from snell.spec.bumps import Bump, bumped
 from snell.spec.contracts import Contract
 from snell.spec.faults import faults_of
-from snell.spec.fields import FieldError, Spec
+from snell.spec.fields import FieldError, Flag, Spec
 from snell.spec.footprint import check_size
 from snell.spec.method import Method
 from snell.spec.models import Model, check_rate
 from snell.spec.refine import check_refinable
+from snell.spec.risk import BucketName, GreekName, Scenario, Solve
 
-GreekName = Literal["delta", "gamma", "vega", "rho", "theta", "index_delta"]
+_BESIDE = "Beside the price"
 
 
 class Request(Spec):
@@ -31,7 +33,7 @@ class Request(Spec):
     """Today's market, and how prices move."""
     method: Annotated[Method, About(prefix="")] = Field(default_factory=cache(Method))
     """The engine, its accuracy and its budget."""
-    greeks: Annotated[list[GreekName], About(start="delta gamma vega rho theta", group="Method", rank=2)] = Field(
+    greeks: Annotated[list[GreekName], About(start="delta gamma vega rho theta", group=_BESIDE)] = Field(
         default_factory=list, max_length=16
     )
     """Sensitivities to add to the result. With an index, `delta` brings `index_delta` too."""
@@ -45,6 +47,14 @@ class Request(Spec):
         | None
     ) = None
     """Your own text, echoed back."""
+    buckets: Annotated[list[BucketName], About(start="delta vega rho")] | None = Field(None, max_length=8)
+    """Greeks to split by the pillars of the forward, volatility or rate curve."""
+    scenarios: list[Scenario] | None = Field(None, max_length=limits.SCENARIOS)
+    """Other markets to price in, on the same shocks."""
+    decision: Annotated[Flag | None, About(label="Exercise decision")] = None
+    """Also say whether to exercise today, and at which spot to exercise at step 1."""
+    solve: Solve | None = None
+    """Find the value of one input that gives a price, and price there."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -55,13 +65,61 @@ class Request(Spec):
             if not terms.has_average:
                 raise FieldError("model/index", "An index is averaged, and this contract has no average; remove it")
             model.index.check(terms.schedule, "model/index")
-        elif "index_delta" in self.greeks:
-            raise FieldError("greeks", "`index_delta` needs `model.index`; remove it")
+        self._check_risk()
         self.__dict__["method"] = self.method.completed_for(terms, model)
         check_size(terms, model, self.method)
         if self.method.continuous:
             check_refinable(terms, model, self.method)
+        if self.solve:
+            self.solve.check(self.to_json())
         return self
+
+    def _check_risk(self) -> None:
+        model = self.model
+        for name in self.greeks:
+            if name in ("index_delta", "index_vega", "correlation") and model.index is None:
+                raise FieldError("greeks", f"`{name}` needs `model.index`; remove it")
+            if name == "dividend_rho" and not hasattr(model, "dividend_yield"):
+                raise FieldError("greeks", f"`{name}` needs a model with a `dividend_yield`; remove it")
+        for name in self.bucketed:
+            if len(getattr(self.curve_of(name), "values", ())) > limits.BUCKETS:
+                raise FieldError("buckets", f"`{name}` has more than {limits.BUCKETS:,} pillars; use a coarser curve")
+        for place, scenario in enumerate(self.scenarios or ()):
+            self._check_scenario(scenario, f"scenarios/{place}")
+
+    def _check_scenario(self, scenario: Scenario, path: str) -> None:
+        if scenario.index_spot and self.model.index is None:
+            raise FieldError(f"{path}/index_spot", "`index_spot` needs `model.index`; remove it")
+        for name in ("spot", "index_spot", "volatility", "rate"):
+            if size := getattr(scenario, name):
+                data = bumped(self.model, Bump.of(name, size)).to_json()
+                try:
+                    model = type(self.model).model_validate(data)
+                    check_rate(model.rate, self.contract.schedule, "")
+                    model.check(self.contract.schedule, "")
+                except (ValidationError, FieldError) as error:
+                    why = faults_of(error, data)[0]["detail"] if isinstance(error, ValidationError) else error
+                    detail = f"This move gives a market that is refused ({why}); use a smaller one"
+                    raise FieldError(f"{path}/{name}", detail) from None
+
+    @property
+    def wanted_greeks(self) -> list[GreekName]:
+        return self._with_index(self.greeks)
+
+    @property
+    def bucketed(self) -> list[GreekName]:
+        return self._with_index(self.buckets or ())
+
+    def _with_index(self, names: Sequence[GreekName]) -> list[GreekName]:
+        wanted = {*names, *["index_delta"] * ("delta" in names and len(self.model.assets) > 1)}
+        return [name for name in get_args(GreekName) if name in wanted]
+
+    def curve_of(self, greek: GreekName) -> Any:
+        """The input that a Greek's buckets are of: a curve, or a number."""
+        if greek in ("vega", "rho"):
+            return self.model.rate if greek == "rho" else self.model.volatility_curve
+        asset = self.model.assets[greek == "index_delta"]
+        return getattr(asset, asset.spot_field)
 
 
 def parse_request(data: Request | Mapping[str, Any] | Any) -> Request:

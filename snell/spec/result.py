@@ -1,12 +1,17 @@
 """What a pricing returns."""
 
 import datetime as dt
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
 CONFIDENCE = 0.95
 STANDARD_ERRORS = 1.96
+
+
+def tidy(value: float) -> float:
+    """Without the rounding noise of changing units, so that a payoff of 5 reads 5."""
+    return float(f"{value:.12g}") + 0.0
 
 
 class Record(BaseModel):
@@ -43,6 +48,52 @@ class ExerciseProfile(Record):
     """Risk-neutral chance of exercising at each step. Expiring worthless is not an exercise."""
     expected_volume: list[float] | None = None
     """For a swing: probability × volume."""
+    boundary: list[float | None] | None = None
+    """For a vanilla, with `decision`: the spot at which exercise begins, or null where it never pays."""
+
+
+class Bucket(Record):
+    time: float
+    """Of the pillar, in years."""
+    date: dt.date | None = None
+    """Of the pillar, if the curve has dates."""
+    value: float
+    """This pillar's part of the parallel Greek."""
+    std_error: float
+    hedge: float | None = None
+    """For a delta: the change in price per unit of this pillar's own forward, which is the quantity to sell."""
+
+
+class ScenarioResult(Record):
+    label: str | None = None
+    price: float
+    change: float
+    """From the result's own price."""
+    std_error: float
+    """Of the change."""
+    interval: Interval
+    """Of the price in this scenario."""
+
+
+class Solution(Record):
+    value: float
+    low: float
+    """With `high`, the values at which `interval` holds the price asked for."""
+    high: float
+
+
+class Decision(Record):
+    exercise_today: bool | None = None
+    """If today is an exercise date."""
+    payoff: float | None = None
+    """Of exercising today."""
+    continuation: float | None = None
+    """What holding on today is worth."""
+    continuation_std_error: float | None = None
+    trigger: float | None = None
+    """If step 1 is an exercise date: the spot at which the decision then changes, if there is one."""
+    exercise_when: Literal["above", "below", "always", "never"] | None = None
+    """If step 1 is an exercise date: on which side of `trigger` to exercise."""
 
 
 class Run(Record):
@@ -83,3 +134,8 @@ class Result(Record):
     """An extrapolation, not a bound."""
     run: Run
     label: str | None = None
+    buckets: dict[str, list[Bucket]] | None = None
+    scenarios: list[ScenarioResult] | None = None
+    solution: Solution | None = None
+    """Of `solve`. The rest of the result is priced there."""
+    decision: Decision | None = None

@@ -77,3 +77,21 @@ def test_an_interrupted_batch_keeps_its_finished_rows(server, tmp_path, remote):
         assert process.wait(30) == 130
     rows = csv.DictReader((tmp_path / "out.csv").read_text("utf-8-sig").splitlines())
     assert [(row["status"], bool(row["price"])) for row in rows] == [("succeeded", True), ("cancelled", False)]
+
+
+def test_a_book_asks_for_what_is_beside_the_price(server):
+    book = (
+        "label,type,right,strike,maturity,steps,spot,rate,vol,qty,buckets,decision,solve for,solve price,scenarios\n"
+        'A,vanilla,put,100,1,4,95,5%,0.5:25%|1:24%,10,vega,yes,,,"[{""label"": ""=down"", ""spot"": -0.1}]"\n'
+        "B,vanilla,put,100,1,4,95,5%,20%,,,,/model/volatility,12,\n"
+    )
+    path = server.http.post("/v1/batches?wait=60", content=book).headers["Location"]
+    first, second = csv.DictReader(io.StringIO(server.http.get(f"{path}/results?format=csv").text))
+    assert (first["exercise_today"], first["exercise_when"]) == ("false", "below")
+    assert [item.partition(":")[0] for item in first["vega_buckets"].split("|")] == ["0.5", "1"]
+    assert first["scenario_changes"].startswith("'=down:")
+    assert float(second["solution_low"]) < float(second["solution"]) < float(second["solution_high"])
+    sheets = openpyxl.load_workbook(io.BytesIO(server.http.get(f"{path}/results?format=xlsx").content))
+    assert [sheets[name].max_row for name in ("Buckets", "Scenarios", "Boundaries")] == [3, 2, 6]
+    assert sheets["Scenarios"]["C2"].data_type == "s"
+    assert sheets["Scenarios"]["G2"].value == pytest.approx(10 * sheets["Scenarios"]["E2"].value)

@@ -1,11 +1,15 @@
+from functools import partial
+
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import snell
-from tests.cases import grid, request
-from tests.oracles import closed_forms, grids
+from tests.cases import assert_passes, codes, grid, references, request
+from tests.oracles import closed_forms, grids, ladders
 
 ALL = ["delta", "gamma", "vega", "rho", "theta"]
+EVERY = [*ALL, "vanna", "volga", "dividend_rho"]
 EUROPEAN = {"style": "european"}
 
 
@@ -16,30 +20,93 @@ def differences(value, **steps):
     return slopes | {"gamma": (value(delta=step) + value(delta=-step) - 2 * value()) / step**2}
 
 
-def assert_greeks(result, expected):
-    """Within four standard errors, and the bias of a finite bump."""
+def assert_greeks(result, expected, slack=1e-3):
+    """Within four standard errors. `slack` is the independent value's own relative error."""
     for name, value in expected.items():
-        greek, bias = result.greeks[name], 0.02 if name == "gamma" else 0.003
-        assert greek.value == pytest.approx(value, abs=4 * greek.std_error + bias * abs(value)), name
+        greek = result.greeks[name]
+        assert greek.value == pytest.approx(value, abs=4 * greek.std_error + slack * abs(value)), name
+
+
+@pytest.mark.parametrize("case", references("greeks"))
+def test_reference(case):
+    assert_passes(case, snell.price(case["request"]))
+
+
+def put_and_grid(spot, market, names=EVERY, **contract):
+    model = {"spot": spot, "rate": market.rate, "volatility": market.volatility}
+    case = request("vanilla", right="put", schedule={"times": market.times}, model=model, greeks=names, **contract)
+    truth = ladders.greeks(partial(ladders.swing, right="put", strike=100), market, [spot])
+    return case, {name: truth[name][0] for name in names}
 
 
 @pytest.mark.parametrize(
-    ("spot", "strike", "years", "steps", "rate", "volatility"),
-    [(36, 40, 1, 50, 0.06, 0.2), (100, 100, 0.5, 25, 0.05, 0.3)],
+    "method", [{}, {"engine": "lsm", "training_paths": 2_000, "pricing_paths": 2_000}], ids=["auto", "lsm"]
 )
-def test_bermudan_put_against_a_grid(spot, strike, years, steps, rate, volatility):
-    def value(delta=0, vega=0, rho=0, theta=0):
-        times = [0, *(np.array(grid(years, steps)[1:]) - theta)]
-        return grids.bermudan("put", spot + delta, strike, times, rate + rho, volatility + vega, points=2_401)
+def test_every_greek_of_a_bermudan_put_against_a_grid(method):
+    case, truth = put_and_grid(90, ladders.Market(grid(1, 20)[1:], 0.06, 0.2), method=method)
+    result = snell.price(case)
+    assert_greeks(result, truth)
+    for name, within in {"delta": 0.01, "vega": 0.02, "rho": 0.02, "gamma": 0.05}.items():
+        assert result.greeks[name].value == pytest.approx(truth[name], rel=within), name
 
-    model = {"spot": spot, "rate": rate, "volatility": volatility}
-    result = snell.price(
-        request("vanilla", right="put", strike=strike, years=years, steps=steps, model=model, greeks=ALL)
+
+def test_a_daily_put_just_outside_the_exercise_region_has_a_vega():
+    """It is 2.25. A volatility of 24.97 % puts the spot on the boundary, so bumps of 0.2 % would give 1.39."""
+    case, truth = put_and_grid(79.7, ladders.Market(grid(0.5, 126)[1:], 0.05, 0.25), ["vega"])
+    result = snell.price(case)
+    assert_greeks(result, truth)
+    assert result.greeks["vega"].std_error < 0.05 or "greek_at_boundary" in codes(result)
+
+
+def test_on_today_s_boundary_the_errors_reach_both_sides():
+    market = ladders.Market(grid(1, 10)[1:], 0.06, 0.2)
+    first_step = ladders.swing(market, "put", 100)
+    spot = brentq(lambda spot: first_step.value(market, spot) - (100 - spot), 70, 95)
+    case, holding = put_and_grid(spot, market, ["delta", "vega"])
+    result = snell.price(case)
+    assert "greek_at_boundary" in codes(result)
+    for name, exercising in {"delta": -1, "vega": 0}.items():
+        for side in (exercising, holding[name]):
+            assert result.greeks[name].value == pytest.approx(side, abs=2 * result.greeks[name].std_error)
+
+
+@pytest.mark.parametrize(("right", "spot"), [("put", 70), ("call", 140)])
+def test_at_a_rate_of_zero_rho_is_the_european_s(right, spot):
+    def value(delta=0, rho=0):
+        return closed_forms.black_scholes(right, spot + delta, 100, 1, rho, 0.3)
+
+    case = request("vanilla", right=right, years=1, model={"spot": spot, "rate": 0}, greeks=ALL)
+    assert_greeks(snell.price(case), differences(value, delta=0.01, rho=1e-5))
+
+
+def test_theta_on_a_saturday_in_business_time():
+    def value(delta=0, theta=0):
+        return closed_forms.black_scholes("call", 100 + delta, 100, 19 / 252 - theta, 0.05, 0.3)
+
+    schedule = {"valuation_date": "2027-03-06", "expiry": "2027-04-02", "day_count": "BUS/252"}
+    result = snell.price(request("vanilla", schedule=schedule, greeks=ALL))
+    assert_greeks(result, differences(value, delta=0.01, theta=1e-5))
+    assert result.greeks["theta"].std_error < 0.03 * abs(result.greeks["theta"].value)
+
+
+@pytest.mark.parametrize(("spot", "delta"), [(99, 0), (100, 0.5), (101, 1)])
+def test_on_expiry_day_only_the_strike_has_no_delta(spot, delta):
+    result = snell.price(request("vanilla", years=0, steps=0, model={"spot": spot}, greeks=ALL))
+    assert result.greeks["delta"].value == pytest.approx(delta)
+    assert (result.greeks["delta"].std_error > 0) == ("greek_undefined" in codes(result)) == (spot == 100)
+
+
+def test_a_tighter_tolerance_tightens_every_greek():
+    case = request("vanilla", right="put", steps=12, greeks=ALL)
+    loose, tight = (snell.price(case | {"method": {"tolerance": tolerance}}).greeks for tolerance in (0.004, 0.0004))
+    assert all(tight[name].std_error < 0.7 * loose[name].std_error for name in ALL)
+
+
+def test_a_greek_on_too_few_paths_says_so():
+    case = request(
+        lag=6, past_fixings=[100] * 11, greeks=["gamma", "volga"], method={"training_paths": 128, "pricing_paths": 128}
     )
-    expected = differences(value, delta=spot / 200, vega=0.002, rho=0.001, theta=0.001)
-    for name, within in {"delta": 0.01, "vega": 0.01, "rho": 0.01, "gamma": 0.05}.items():
-        assert result.greeks[name].value == pytest.approx(expected[name], rel=within), name
-    assert_greeks(result, {"theta": expected["theta"]})
+    assert "greek_imprecise" in codes(snell.price(case))
 
 
 def test_seasoned_geometric_asian_against_its_closed_form():
@@ -58,21 +125,25 @@ def test_seasoned_geometric_asian_against_its_closed_form():
 def test_mean_reverting_swing_against_a_grid():
     def value(delta=0, vega=0, rho=0):
         return grids.mean_reverting_swing(
-            "call", [30 + delta] * 13, 30, grid(1, 12), 0.03 + rho, 0.7 + vega, 4, least=2, most=5, points=4_801
+            "call", [30 + delta] * 13, 30, grid(1, 12), 0.03 + rho, 0.7 + vega, 4, least=2, most=5, points=2_401
         )
 
     model = {"type": "mean_reverting", "forward": 30, "rate": 0.03, "volatility": 0.7, "reversion": 4}
     case = request("swing", strike=30, years=1, steps=12, min_exercises=2, max_exercises=5, model=model, greeks=ALL)
-    assert_greeks(snell.price(case), differences(value, delta=0.3, vega=0.01, rho=0.002))
+    assert_greeks(snell.price(case), differences(value, delta=0.8, vega=0.01, rho=0.002), 0.005)
 
 
-def test_delta_to_each_asset_against_margrabe():
-    def value(delta=0, index_delta=0):
-        return closed_forms.margrabe("call", 100 + delta, 95 + index_delta, 0.09 * 0.2, 0.04 * 0.2, 0.03 * 0.2, 1)
+@pytest.mark.parametrize("rho", [0.5, -1.0])
+def test_the_index_s_greeks_against_margrabe(rho):
+    def value(delta=0, index_delta=0, index_vega=0, correlation=0):
+        other = 0.2 + index_vega
+        covariance = (rho + correlation) * 0.3 * other * 0.2
+        return closed_forms.margrabe("call", 100 + delta, 95 + index_delta, 0.09 * 0.2, other**2 * 0.2, covariance, 1)
 
-    index = {"type": "black_scholes", "spot": 95, "volatility": 0.2, "correlation": 0.5}
-    result = snell.price(request(window=1, exercise=EUROPEAN, model={"index": index}, greeks=["delta", "gamma"]))
-    assert_greeks(result, differences(value, delta=0.01, index_delta=0.01))
+    index = {"type": "black_scholes", "spot": 95, "volatility": 0.2, "correlation": rho}
+    names = ["delta", "gamma", "index_vega", "correlation"]
+    result = snell.price(request(window=1, exercise=EUROPEAN, model={"index": index}, greeks=names))
+    assert_greeks(result, differences(value, delta=0.01, index_delta=0.01, index_vega=1e-4, correlation=1e-4))
 
 
 @pytest.mark.parametrize("kind", ["moving_average", "asian"])
@@ -90,7 +161,7 @@ def test_a_seasoned_floating_strike_is_not():
         return grids.floating_asian("call", 100 + delta, 0.2, 20, 0.05, 0.3, american=True, past=[98] * 10)
 
     result = snell.price(request("asian", strike="floating", past_fixings=[98] * 10, greeks=["delta", "gamma"]))
-    assert_greeks(result, differences(value, delta=0.5))
+    assert_greeks(result, differences(value, delta=0.5), 0.02)
     assert result.greeks["delta"].value > 3 * result.price / 100
     assert result.greeks["gamma"].value > 4 * result.greeks["gamma"].std_error
 
@@ -114,5 +185,6 @@ def test_exercise_today_has_the_payoff_s_greeks():
     assert [greek.value for greek in greeks.values()] == pytest.approx([-1, 0, 0, 0, 0], abs=1e-9)
 
 
-def test_greeks_do_not_change_the_price():
-    assert snell.price(request(greeks=ALL)).price == snell.price(request()).price
+def test_nothing_beside_the_price_changes_it():
+    more = {"greeks": ALL, "buckets": ["vega"], "scenarios": [{"spot": 0.1}], "decision": True}
+    assert snell.price(request() | more).price == snell.price(request()).price

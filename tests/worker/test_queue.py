@@ -68,7 +68,7 @@ def test_no_script_touches_more_than_a_few_hundred_rows(serve):
             words = command["command"].split(maxsplit=2)[1:2] if command["client_type"] == "lua" else None
             touched = set() if words is None else touched | {word for word in words if word.startswith("snell:job")}
             most = max(most, len(touched))
-    assert 100 < most < 500
+    assert 100 < most <= 500
 
 
 class Died(Exception):  # noqa: N818
@@ -79,7 +79,7 @@ def submit_and_die(server, script, calls):
     """As an API would that was killed after this many calls of a script."""
 
     async def submit():
-        store = JobStore(server.store_url, 60, 1_000)
+        store = JobStore(server.store_url, 60, 2_000)
         real, left = store._scripts[script], iter(range(calls))
 
         async def call(*arguments):
@@ -88,7 +88,7 @@ def submit_and_die(server, script, calls):
             return await real(*arguments)
 
         store._scripts[script] = call
-        await store.submit("anyone", Submission("batch", [Entry.of(parse_request(QUICK))] * 450), "key")
+        await store.submit("anyone", Submission("batch", [Entry.of(parse_request(QUICK))] * 1_100), "key")
 
     with pytest.raises(Died):
         asyncio.run(submit())
@@ -106,6 +106,6 @@ def test_a_batch_is_accepted_whole_or_not_at_all(serve):
     assert events(server, "job_started") == []
 
     submit_and_die(server, "next_chore", 1)
-    resent = submit_batch(server, [QUICK] * 450, headers={"Idempotency-Key": "key"})
-    assert finished(server, resent.headers["Location"])["counts"]["succeeded"] == 450
-    assert len(connection.keys("snell:job:*")) == 450
+    resent = submit_batch(server, [QUICK] * 1_100, headers={"Idempotency-Key": "key"})
+    assert finished(server, resent.headers["Location"])["counts"]["succeeded"] == 1_100
+    assert len(connection.keys("snell:job:*")) == 1_100

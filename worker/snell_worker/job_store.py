@@ -149,7 +149,8 @@ class JobStore:
             # The batch is safe, so the answer need not wait for the last rows of a large one to join the queue.
             self._queueing.add(task := asyncio.create_task(self._queue_rows(batch_id)))
             task.add_done_callback(self._queueing.discard)
-            await asyncio.wait([task], timeout=None if len(submission.entries) <= _QUEUED_BEFORE_ANSWER else 0)
+            if len(submission.entries) <= _QUEUED_BEFORE_ANSWER:
+                await task
         return outcome, batch_id
 
     async def _queue_rows(self, batch_id: str) -> None:

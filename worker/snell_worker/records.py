@@ -67,7 +67,11 @@ class Entry(NamedTuple):
 def _result_bytes(request: Request, label: str) -> int:
     terms = request.contract
     per_date = 40 + 13 * isinstance(terms.schedule, DatedSchedule) + 24 * (terms.type == "swing")
+    per_date += 12 * bool(request.decision)
     text = 2_000 + len(label) + 100 * len(request.greeks) + per_date * len(terms.exercise_steps)
+    if request.greeks or request.buckets or request.decision or request.solve or request.scenarios:
+        text += 1_500 + sum(200 + len(json.dumps(each.label)) for each in request.scenarios or ())
+        text += sum(150 * len(getattr(request.curve_of(name), "values", [0])) for name in request.bucketed)
     return int(_ALLOCATOR * text)
 
 

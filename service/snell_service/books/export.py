@@ -11,8 +11,8 @@ import openpyxl
 from openpyxl.cell import WriteOnlyCell
 
 from snell.spec.jobs import BatchRow
-from snell.spec.request import GreekName
-from snell.spec.result import Notice
+from snell.spec.result import Decision, Notice, Result
+from snell.spec.risk import GreekName
 from snell.spec.totals import totals_of
 
 
@@ -28,7 +28,12 @@ _FIXED = (
     *(f"position_{name}" for name in ("delta", "gamma", "vega", "rho", "theta", "index_delta")),
 )
 _GREEKS = [column for name in get_args(GreekName) for column in (*_with_errors(name), f"position_{name}")]
-COLUMNS = list(dict.fromkeys([*_FIXED, *_GREEKS]))
+_BUCKETED = ("delta", "index_delta", "vega", "rho")
+_BESIDE = (
+    *("solution", "solution_low", "solution_high", *Decision.model_fields, "scenario_changes", "scenario_std_errors"),
+    *(column for name in _BUCKETED for column in (f"{name}_buckets", f"{name}_bucket_std_errors")),
+)
+COLUMNS = list(dict.fromkeys([*_FIXED, *_GREEKS, *_BESIDE]))
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel does not read UTF-8
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
@@ -63,7 +68,7 @@ def lines(rows: Iterable[BatchRow], carried: Sequence[str]) -> str:
 
 
 def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequence[Notice]) -> bytes:
-    """The rows on one sheet, and the totals and the book's warnings on another."""
+    """The rows on one sheet, the totals and the book's warnings on another, and what is too long for a cell on more."""
     book, own, out = openpyxl.Workbook(write_only=True), _headings(carried), io.BytesIO()
 
     def add_sheet(title: str, table: Iterable[Iterable[object]]) -> None:
@@ -84,6 +89,9 @@ def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequenc
     )
     if summary or warnings:
         add_sheet("Summary", [*summary, *([warning.code, warning.message] for warning in warnings)])
+    for title, table in _details(rows).items():
+        if len(table) > 1:
+            add_sheet(title, table)
     book.save(out)
     return out.getvalue()
 
@@ -116,7 +124,69 @@ def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
         for name, estimate in (estimates | (result.greeks or {})).items():
             if estimate:
                 cells |= {name: estimate.value, f"{name}_std_error": estimate.std_error}
+        cells |= _beside(result, text)
         if row.quantity is not None:
             cells |= {"position_value": row.position_value, "position_std_error": abs(row.quantity) * result.std_error}
             cells |= {f"position_{name}": value for name, value in (row.position_greeks or {}).items()}
     return cells
+
+
+def _beside(result: Result, text: Callable[[str], str]) -> dict[str, object]:
+    """Lists are written as a book's are, with a bar between the items."""
+    cells: dict[str, object] = {}
+    if solution := result.solution:
+        cells |= {"solution": solution.value, "solution_low": solution.low, "solution_high": solution.high}
+    if decision := result.decision:
+        cells |= {
+            name: str(value).lower() if isinstance(value, bool) else value for name, value in decision.to_json().items()
+        }
+
+    def add(values: str, errors: str, items: list[tuple[object, float, float]]) -> None:
+        cells[values] = text("|".join(f"{key}:{value:.8g}" for key, value, _ in items))
+        cells[errors] = text("|".join(f"{key}:{error:.2g}" for key, _, error in items))
+
+    if scenarios := result.scenarios:
+        changes: list[tuple[object, float, float]] = [
+            ((each.label or "")[:100] or number, each.change, each.std_error)
+            for number, each in enumerate(scenarios, 1)
+        ]
+        add("scenario_changes", "scenario_std_errors", changes)
+    for name, buckets in (result.buckets or {}).items():
+        add(
+            f"{name}_buckets",
+            f"{name}_bucket_std_errors",
+            [(each.date or f"{each.time:.6g}", each.value, each.std_error) for each in buckets],
+        )
+    return cells
+
+
+def _details(rows: Sequence[BatchRow]) -> dict[str, list[list[object]]]:
+    """A line for each bucket, scenario and date of a boundary, by the title of their sheet."""
+    buckets: list[list[object]] = [
+        ["index", "label", "greek", "time", "date", "value", "std_error", "hedge", "position_value"]
+    ]
+    scenarios: list[list[object]] = [["index", "label", "scenario", "price", "change", "std_error", "position_change"]]
+    boundaries: list[list[object]] = [["index", "label", "step", "time", "date", "boundary"]]
+    for row, result in ((row, row.result) for row in rows if row.result):
+        head, exercise = [row.index, row.label], result.exercise
+        for name, pillars in (result.buckets or {}).items():
+            buckets += [
+                [*head, name, *each.model_dump().values(), row.quantity and row.quantity * each.value]
+                for each in pillars
+            ]
+        for each in result.scenarios or ():
+            scenarios.append(
+                [
+                    *head,
+                    each.label,
+                    each.price,
+                    each.change,
+                    each.std_error,
+                    row.quantity and row.quantity * each.change,
+                ]
+            )
+        days: Sequence[object] = exercise.dates or [None] * len(exercise.steps)
+        boundaries += [
+            [*head, *each] for each in zip(exercise.steps, exercise.times, days, exercise.boundary or (), strict=False)
+        ]
+    return {"Buckets": buckets, "Scenarios": scenarios, "Boundaries": boundaries}

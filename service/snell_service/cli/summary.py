@@ -1,8 +1,9 @@
 """A result, for a person at a terminal."""
 
 import math
+from collections.abc import Iterator
 
-from snell.spec.result import Estimate, Result
+from snell.spec.result import Decision, Estimate, Result
 
 
 def printable(text: str) -> str:
@@ -15,18 +16,48 @@ def summarise(result: Result) -> str:
     width = f", {(interval.high - interval.low) / abs(result.price):.2%} wide" if result.price else ""
     ends = " to ".join(_rounded(end, result.upper.std_error) for end in (interval.low, interval.high))
     paths = f"{run.training_paths:,} training and {run.pricing_paths:,} pricing paths"
+    solution = result.solution
     lines = {
+        **({"Solution": f"{solution.value:.7g}, from {solution.low:.7g} to {solution.high:.7g}"} if solution else {}),
         "Price": _estimate(Estimate(value=result.price, std_error=result.std_error)),
         "Lower bound": _estimate(result.lower),
         "Upper bound": _estimate(result.upper),
         "95% interval": ends + width + ("" if result.converged else " (not converged)"),
         **{name.replace("_", " ").capitalize(): _estimate(greek) for name, greek in (result.greeks or {}).items()},
         **({"Continuous": _estimate(result.continuous)} if result.continuous else {}),
+        **dict(_decision(result.decision) if result.decision else ()),
         "Run": f"{run.engine}, {paths}, {run.seconds:.2f} s",
     }
     title = [printable(result.label)] if result.label else []
     warnings = [f"Warning: {warning.message}" for warning in result.warnings]
-    return "\n".join([*title, *(f"{name:<14}{text}" for name, text in lines.items()), *warnings])
+    return "\n".join([*title, *(f"{name:<14}{text}" for name, text in lines.items()), *_tables(result), *warnings])
+
+
+def _decision(decision: Decision) -> Iterator[tuple[str, str]]:
+    if decision.continuation is not None:
+        holding = _estimate(Estimate(value=decision.continuation, std_error=decision.continuation_std_error or 0))
+        choice = "exercise" if decision.exercise_today else "hold"
+        yield "Today", f"{choice}: exercising pays {decision.payoff:.8g}, and holding is worth {holding}"
+    if when := decision.exercise_when:
+        yield "At step 1", f"exercise {when} {decision.trigger:g}" if decision.trigger else f"{when} exercise"
+    elif decision.continuation is None:
+        yield "Decision", "none is due today or at step 1"
+
+
+def _tables(result: Result) -> Iterator[str]:
+    for name, buckets in (result.buckets or {}).items():
+        yield f"{name.replace('_', ' ').capitalize()} by pillar"
+        for bucket in buckets:
+            hedge = f", hedge {bucket.hedge:.6g}" if bucket.hedge and len(buckets) > 1 else ""
+            pillar = str(bucket.date or f"{bucket.time:.4g} y")
+            yield f"  {pillar:<12}{_estimate(Estimate(value=bucket.value, std_error=bucket.std_error))}{hedge}"
+    if result.scenarios:
+        yield "Scenarios: price, and its change"
+    for number, each in enumerate(result.scenarios or (), 1):
+        change = _estimate(Estimate(value=each.change, std_error=each.std_error))
+        yield f"  {printable(each.label or str(number)):<11} {_rounded(each.price, each.std_error)}, {change}"
+    if result.exercise.boundary:
+        yield "The boundary at every date is in the output of --json."
 
 
 def _estimate(estimate: Estimate) -> str:

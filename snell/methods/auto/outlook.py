@@ -16,6 +16,7 @@ from snell.methods.auto.guide import Guide
 from snell.methods.auto.warrant_guide import LookbackGuide, ResetGuide
 from snell.models.drivers import Linear
 from snell.models.paths import Paths
+from snell.models.scatter import TODAY, Scatter
 
 _LEAST_SPREAD = 1e-7  # about what single precision resolves
 _VOLATILE_FLOOR = -6.0  # spreads out of the money; further out, only the price level is told apart
@@ -28,9 +29,9 @@ class Outlook(State):
     Payoffs are per unit of numeraire, and measured in the widest spread among the dates.
     """
 
-    def __init__(self, contract: Contract, most_dates: int, dispersion: float = 0.0) -> None:
+    def __init__(self, contract: Contract, most_dates: int, scatter: Scatter = TODAY) -> None:
         super().__init__(contract)
-        self.dispersion = dispersion
+        self.scatter = scatter
         market, self._guide = contract.market, _GUIDES.get(type(contract), Guide)(contract)
         self.rows = self._guide.rows
         self.numeraire, size = _numeraire(contract)
@@ -56,10 +57,10 @@ class Outlook(State):
         market, means, variances = self.contract.market, [], []
         for asset in _assets_whose_level_matters(self.contract):
             _, log_price, own = market.asset_rows[asset]
-            lasting = np.cumprod(market.factors.persistence[own.start])
+            mean, variance = self.scatter.moments(market, asset)
             rows += range(log_price, log_price + own.stop - own.start)
-            means += [market.mean_log[asset]] + [np.zeros(market.steps + 1)] * (own.stop - own.start - 1)
-            variances.append(market.variance[asset] + (self.dispersion * lasting) ** 2 * market.variance[asset, -1])
+            means += [mean] + [np.zeros(market.steps + 1)] * (own.stop - own.start - 1)
+            variances.append(variance)
             variances += [market.covariance[:, factor, factor] for factor in range(own.start + 1, own.stop)]
         deviation = np.sqrt(variances).reshape(len(rows), market.steps + 1).T + _LEAST_SPREAD
         return -np.reshape(means, deviation.T.shape).T / deviation, np.eye(self.rows.count)[rows] / deviation[..., None]

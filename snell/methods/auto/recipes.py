@@ -1,4 +1,4 @@
-"""The three sizes of `auto`'s basis.
+"""The sizes of `auto`'s basis.
 
 The numbers come from a search for the smallest gap and noise per unit of work over lagged, long, fixed-strike,
 Asian and indexed contracts. They affect only how tight the bounds are, never whether they hold.
@@ -35,6 +35,7 @@ RICH = Recipe(
     levelled_ramps=True,
     crossed=(-0.3, 0.4, 1.0, 1.7),
 )
+FINE_IN_SPOT = LEAN._replace(levels=tuple(knot / 6 for knot in range(-16, 17)))
 
 
 def suited(recipe: Recipe, contract: Contract) -> Recipe:

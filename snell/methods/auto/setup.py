@@ -11,9 +11,10 @@ from snell.engine.problem import Problem
 from snell.methods.auto.moneyness import moneyness_of
 from snell.methods.auto.outlook import Outlook
 from snell.methods.auto.ramps import Ramps, Recipe
-from snell.methods.auto.recipes import LEAN, RICH, USUAL, suited
+from snell.methods.auto.recipes import FINE_IN_SPOT, LEAN, RICH, USUAL, suited
 from snell.methods.planning.nodes import martingale_for
 from snell.methods.planning.setup import Candidate, Setup
+from snell.models.scatter import Scatter
 from snell.spec import limits
 from snell.spec.method import Method
 
@@ -38,7 +39,7 @@ EFFORTS: tuple[Effort, ...] = (
 
 
 def set_up_auto(contract: Contract, method: Method) -> Setup:
-    problem = Problem.of(contract, may_change_measure=True)
+    problem = Problem.of(contract, as_published=False)
     moneyness = moneyness_of(problem)
     efforts, noise = (EFFORTS, 1) if method.dual == "one_step" else (EFFORTS[:2], _UNCONTROLLED)
     if given := method.training_paths:
@@ -55,7 +56,19 @@ def set_up_auto(contract: Contract, method: Method) -> Setup:
 
 def _scheme(contract: Contract, method: Method, effort: Effort, moneyness: Moneyness) -> Scheme:
     # Training paths start scattered, so that the fit knows bumped spots, and the money when that is far away.
-    dispersion = 0.0 if contract.scales_with_spot else min(max(0.3 * moneyness.distance, 0.25), 0.5)
-    state = Outlook(contract, effort.dates, dispersion)
+    width = 0.0 if contract.scales_with_spot else min(max(0.3 * moneyness.distance, 0.25), 0.5)
+    return _scheme_of(contract, method, effort, Scatter(width, width))
+
+
+def candidate_around(contract: Contract, method: Method, scatter: Scatter) -> Candidate:
+    """A fit that knows the exercise boundary, even where that is far from today's spot."""
+    effort = EFFORTS[0] if contract.terms.rights[1] > 20 else EFFORTS[1]._replace(sharpness=2, training_paths=4_096)
+    if contract.average is None:
+        effort = effort._replace(recipe=FINE_IN_SPOT)
+    return Candidate(partial(_scheme_of, contract, method, effort, scatter), effort.training_paths)
+
+
+def _scheme_of(contract: Contract, method: Method, effort: Effort, scatter: Scatter) -> Scheme:
+    state = Outlook(contract, effort.dates, scatter)
     martingale = martingale_for(contract, method, effort.sharpness)
     return Scheme(state, Ramps(state, suited(effort.recipe, contract)), martingale, martingale)

@@ -33,7 +33,7 @@ _TRAINING_MEMORY, _FIT_MEMORY = 0.6 * limits.MEMORY, 0.2 * limits.MEMORY
 
 
 @dataclass(frozen=True)
-class Solution:
+class Answer:
     policy: Policy
     measurement: Measurement
     blind_spots: BlindSpots
@@ -41,6 +41,7 @@ class Solution:
     price: Mean  # the middle of the bracket, or for the published methods its lower end
     target: float  # the widest interval that meets the tolerance
     seconds: float  # nominal, of all the work done
+    rank: int  # of the policy among the candidates
     richer_fit_seconds: float | None = None  # the `max_seconds` that the next fit needs, if one was left untried
 
     @property
@@ -61,16 +62,21 @@ class Solution:
 
 
 class Planner:
-    def __init__(self, setup: Setup, request: Request, runtime: Runtime, budget: TimeBudget) -> None:
+    def __init__(
+        self, setup: Setup, request: Request, runtime: Runtime, budget: TimeBudget, least_size: float = 0.0
+    ) -> None:
+        """The tolerance is relative to the price, or to `least_size` if that is more."""
+        self._least_size = least_size
         self._setup, self._problem, self._method = setup, setup.problem, request.method
         self._runtime, self._clock, self._budget = runtime, runtime.clock, budget
         self._blind_spots = BlindSpots(setup.problem, setup.moneyness)
         self._spent, self._runs = 0.0, 0
         self._untried = list(setup.candidates)
+        self._ranks: dict[int, int] = {}
         needs = footprint(request.contract, request.model, request.method)
         self._most_training_paths = needs.most_training_paths(_TRAINING_MEMORY)
 
-    def solve(self) -> Solution:
+    def solve(self) -> Answer:
         given, policy = self._method.pricing_paths, self._first_policy()
         run = self._measure(policy, self._least_paths() if self._untried or not given else given)
         while not self._clock.ran_out and not self._enough(run):
@@ -91,16 +97,16 @@ class Planner:
         blocks = min(max(12 // max(self._problem.market.steps, 1), 1), 8)
         return _LEAST_PATHS * blocks * (4 if self._problem.contract.jumps_on else 1)
 
-    def _enough(self, run: Solution) -> bool:
+    def _enough(self, run: Answer) -> bool:
         if given := self._method.pricing_paths:
             return run.paths_wanted <= given
         return run.narrow and (run.sound or run.bracket.width <= WIDTH_FLOOR)
 
-    def _better(self, earlier: Solution, later: Solution) -> Solution:
+    def _better(self, earlier: Answer, later: Answer) -> Answer:
         """The later run, unless the deadline left it with less than the earlier one had."""
         return earlier if self._clock.ran_out and later.measurement.paths < earlier.measurement.paths else later
 
-    def _worth_enriching(self, run: Solution) -> bool:
+    def _worth_enriching(self, run: Answer) -> bool:
         if not self._untried or (self._blind(run) and not self._method.pricing_paths):
             return False
         if not self._method.pricing_paths:
@@ -115,7 +121,7 @@ class Planner:
             return False
         return self._spent + self._training_seconds(self._untried[0]) <= 0.6 * self._budget.seconds
 
-    def _enrich(self, run: Solution) -> Solution:
+    def _enrich(self, run: Answer) -> Answer:
         """A richer fit is nearly always the better one, but far from its training paths it can be worse."""
         candidate = self._untried.pop(0)
         policy = self._train(candidate.scheme(), self._training_paths(candidate), until=0.85)
@@ -129,17 +135,17 @@ class Planner:
         # Small runs judge a fit only roughly, so it takes a clear difference to go back.
         return run if not richer.narrow and 2 * self._promise(run) < self._promise(richer) and run.sound else richer
 
-    def _promise(self, run: Solution) -> float:
+    def _promise(self, run: Answer) -> float:
         """The width that this fit could reach in the time left."""
         paths = self._method.pricing_paths or max(self._affordable(run, self._seconds_left), run.measurement.paths)
         return run.bracket.gap.value + run.bracket.noise * math.sqrt(run.measurement.paths / paths)
 
-    def _blind(self, run: Solution) -> bool:
+    def _blind(self, run: Answer) -> bool:
         """Whether so few paths pay that the run cannot tell what would help."""
         few = run.measurement.paths < _SOUND_ANYWAY
         return few and min(self._blind_spots.unseen(run.measurement), run.bracket.noise) > run.target
 
-    def _next_paths(self, run: Solution) -> int:
+    def _next_paths(self, run: Answer) -> int:
         """For the next run of the same fit, or 0 if another would not help."""
         done, bracket = run.measurement.paths, run.bracket
         wanted, seconds = run.paths_wanted, 2 * self._budget.seconds - self._spent  # this machine may be a fast one
@@ -165,10 +171,10 @@ class Planner:
     def _seconds_left(self) -> float:
         return 0.9 * self._budget.seconds - self._spent
 
-    def _pricing_seconds(self, run: Solution, paths: float) -> float:
+    def _pricing_seconds(self, run: Answer, paths: float) -> float:
         return cost_of(self._problem, run.policy.scheme).pricing * paths
 
-    def _affordable(self, run: Solution, seconds: float) -> float:
+    def _affordable(self, run: Answer, seconds: float) -> float:
         return max(seconds, 0) / cost_of(self._problem, run.policy.scheme).pricing
 
     def _training_paths(self, candidate: Candidate) -> int:
@@ -194,12 +200,13 @@ class Planner:
         return hasty if hasty.complete else policy
 
     def _train(self, scheme: Scheme, paths: int, until: float) -> Policy:
+        self._ranks[id(scheme)] = len(self._setup.candidates) - len(self._untried) - 1
         self._clock.begin(0.3 * self._budget.progress, self._budget.until(until))
         self._spent += paths * cost_of(self._problem, scheme).training
         draw = draw_for(self._setup, scheme, self._method, Purpose.TRAINING, self._runs, paths)
         return train(self._problem, scheme, draw, self._runtime)
 
-    def _measure(self, policy: Policy, paths: int, pilot: Solution | None = None) -> Solution:
+    def _measure(self, policy: Policy, paths: int, pilot: Answer | None = None) -> Answer:
         likely_last = paths == self._method.pricing_paths or (pilot and paths >= pilot.paths_wanted)
         self._clock.begin((0.9 if likely_last else 0.15) * self._budget.progress, self._budget.until(1.0))
         draw = draw_for(self._setup, policy.scheme, self._method, Purpose.PRICING, self._runs, paths)
@@ -208,10 +215,12 @@ class Planner:
         self._runs += 1
         bracket = self._blind_spots.bracket(measurement)
         price = bracket.middle if self._method.engine == "auto" else bracket.lower
-        target = max(self._method.tolerance * abs(price.value), WIDTH_FLOOR)
-        return Solution(policy, measurement, self._blind_spots, bracket, price, target, self._spent)
+        target = max(self._method.tolerance * max(abs(price.value), self._least_size), WIDTH_FLOOR)
+        return Answer(
+            policy, measurement, self._blind_spots, bracket, price, target, self._spent, self._ranks[id(policy.scheme)]
+        )
 
-    def _upper_paths(self, paths: int, pilot: Solution | None) -> int:
+    def _upper_paths(self, paths: int, pilot: Answer | None) -> int:
         """The gap is usually far less noisy than the lower bound, so a share of the paths measures it well enough."""
         if not (pilot and pilot.sound and pilot.measurement.controlled) or not (
             noise := pilot.measurement.both.error_of(1, 0)

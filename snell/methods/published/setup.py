@@ -41,7 +41,7 @@ def set_up_published(contract: Contract, request: Request, cache: OptimumCache |
     # As in the papers, training regresses raw cash flows.
     scheme = Scheme(state, basis, martingale, martingale if method.dual == "regression_later" else Martingale())
     paths = max(_TRAINING_PATHS, 20 * basis.layout.size * basis.layout.cells)
-    problem = Problem.of(contract, may_change_measure=False)
+    problem = Problem.of(contract, as_published=True)
     # Left to choose, the planner does better with the martingale on every path than with many more plain ones.
     upper_paths = _UPPER_PATHS if method.pricing_paths else limits.PRICING_PATHS
     return Setup(problem, moneyness_of(problem), [Candidate(lambda: scheme, paths)], upper_paths, details)

@@ -1,0 +1,75 @@
+"""The engine's figures in the request's own money, as a result's fields."""
+
+import numpy as np
+
+from snell.engine.bounds import Bracket, Mean
+from snell.risk.buckets import Pillar
+from snell.risk.priced import Priced
+from snell.risk.scenarios import Repriced
+from snell.spec.contracts import Swing
+from snell.spec.result import STANDARD_ERRORS, Bucket, Estimate, ExerciseProfile, Interval, Run, ScenarioResult, tidy
+from snell.version import __version__
+
+
+class Report:
+    def __init__(self, priced: Priced) -> None:
+        self._priced, self._money = priced, priced.problem.money
+
+    def estimate(self, mean: Mean) -> Estimate:
+        return Estimate(value=tidy(mean.value * self._money), std_error=tidy(mean.error * self._money))
+
+    def interval(self, bracket: Bracket) -> Interval:
+        lower, upper = self.estimate(bracket.lower), self.estimate(bracket.upper)
+        return Interval(
+            low=lower.value - STANDARD_ERRORS * lower.std_error, high=upper.value + STANDARD_ERRORS * upper.std_error
+        )
+
+    def bucket(self, pillar: Pillar) -> Bucket:
+        greek = self.estimate(pillar.greek)
+        hedge = pillar.level and tidy(greek.value / pillar.level)
+        return Bucket(
+            time=tidy(pillar.time), date=pillar.date, value=greek.value, std_error=greek.std_error, hedge=hedge
+        )
+
+    def scenario(self, label: str | None, repriced: Repriced) -> ScenarioResult:
+        change, price, interval = (
+            self.estimate(repriced.change),
+            tidy(repriced.price * self._money),
+            self.interval(repriced.bracket),
+        )
+        return ScenarioResult(
+            label=label, price=price, change=change.value, std_error=change.std_error, interval=interval
+        )
+
+    def exercise(self, boundary: list[float | None] | None) -> ExerciseProfile:
+        problem, answer = self._priced.problem, self._priced.answer
+        terms, measurement = problem.contract.terms, answer.measurement
+        steps, dates = list(terms.exercise_steps), terms.schedule.step_dates()
+        probability = measurement.exercises[problem.market.timeline.step_of[steps]] / measurement.weight
+        if answer.blind_spots.exercises_today(measurement):
+            probability = (np.array(steps) == 0).astype(np.float64)
+        # Under the share measure these are weighted estimates, whose noise could take them past certainty.
+        probability = np.minimum(probability / max(probability.sum() / terms.rights[1], 1), 1)
+        probability = probability.round(12)  # so that a certain exercise reads 1
+        return ExerciseProfile(
+            steps=steps,
+            times=[tidy(time) for time in terms.schedule.grid()[steps]],
+            dates=dates and [dates[step] for step in steps],
+            probability=probability.tolist(),
+            expected_volume=(probability * terms.volume).tolist() if isinstance(terms, Swing) else None,
+            boundary=boundary,
+        )
+
+    def run(self) -> Run:
+        method, answer = self._priced.request.method, self._priced.answer
+        return Run(
+            engine=method.engine,
+            seed=method.seed,
+            training_paths=answer.policy.draw.paths,
+            pricing_paths=answer.measurement.paths,
+            upper_paths=answer.measurement.upper_paths,
+            basis_size=answer.policy.basis_size,
+            seconds=round(self._priced.runtime.clock.elapsed, 4),
+            version=__version__,
+            **self._priced.setup.details,
+        )

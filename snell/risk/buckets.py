@@ -1,0 +1,180 @@
+"""Greeks by the pillars of a curve, with no refit.
+
+The policy is followed once. With each path's exercise dates frozen, a pillar's bump only changes what they pay, which
+is cheap. Where the parallel Greek is known more precisely than the buckets' sum, it is their control variate, and
+so they add up to it.
+"""
+
+import datetime as dt
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from snell.arrays import Doubles, Flags
+from snell.engine.basis import TILE
+from snell.engine.blocks import Purpose
+from snell.engine.bounds import Mean
+from snell.engine.forward import Plan, run_forward
+from snell.engine.martingales import Martingale
+from snell.engine.policy import Policy
+from snell.engine.problem import Problem
+from snell.engine.state import State
+from snell.engine.statistics import Sample
+from snell.methods.planning.cost import cost_of
+from snell.models.drivers import NO_NODES
+from snell.models.paths import Paths
+from snell.risk.inputs import input_of
+from snell.risk.priced import Priced
+from snell.risk.stencils import DERIVATIVES
+from snell.runtime.clock import OutOfTimeError, TimeBudget
+from snell.spec.bumps import Bump
+from snell.spec.curves import pillars
+from snell.spec.risk import GreekName
+
+_BLOCK = 2_048
+_COST_IN_PRICES, _ANYWAY_SECONDS = 1.0, 0.5  # nominal; the buckets may take the larger of the two
+_REVALUING = 14e-9  # nominal seconds for each path, step and shock
+_FROM_POLICY = 0.5  # a policy's error in a bucket, over the root of its relative loss in the price
+
+
+class Pillar(NamedTuple):
+    time: float
+    date: dt.date | None
+    greek: Mean
+    level: float | None  # of a forward, over today's
+
+
+def estimate_buckets(
+    priced: Priced, policy: Policy, parallel: Mapping[str, Mean], exercised: bool, budget: TimeBudget
+) -> dict[str, list[Pillar]]:
+    """`parallel` must have each Greek whose input is one number, and all if the contract is `exercised` today."""
+    request, schedule = priced.request, priced.request.contract.schedule
+    split = [name for name in request.bucketed if count_pillars(priced, name) > 1]
+    estimates = _split(priced, policy, split, parallel, exercised or not priced.problem.market.steps, budget)
+    buckets = {}
+    for name in request.bucketed:
+        curve, is_delta = request.curve_of(name), name.endswith("delta")
+        times, dates, levels = [0.0 if is_delta else schedule.years], [None], [1.0]
+        if hasattr(curve, "values"):
+            times, values = (each.tolist() for each in pillars(curve, schedule))
+            today = priced.problem.market.unit * priced.problem.market.forward[int(name == "index_delta"), 0]
+            dates, levels = curve.dates or [None] * len(times), [value / today if is_delta else 0 for value in values]
+        rows = zip(times, dates, estimates.get(name) or [parallel[name]], levels, strict=True)
+        buckets[str(name)] = [
+            Pillar(time, date, greek, level if is_delta else None) for time, date, greek, level in rows
+        ]
+    return buckets
+
+
+def count_pillars(priced: Priced, name: GreekName) -> int:
+    return len(getattr(priced.request.curve_of(name), "values", [0]))
+
+
+def _split(
+    priced: Priced,
+    policy: Policy,
+    names: list[GreekName],
+    parallel: Mapping[str, Mean],
+    settled: bool,
+    budget: TimeBudget,
+) -> dict[GreekName, list[Mean]]:
+    bumps = {name: _bumps(priced, name) for name in names}
+    if settled or not names:
+        today = priced.problem.payoff_today() if names else 0.0
+        return {
+            name: [
+                Mean(
+                    sum(weight * (each.payoff_today() - today) for each, weight in moves) * bool(parallel[name].value),
+                    0.0,
+                )
+                for moves in bumps[name]
+            ]
+            for name in names
+        }
+    samples, bracket = _sample(priced, policy, bumps, budget), priced.answer.bracket
+    at_stake = max(abs(bracket.middle.value), 0.1 * math.sqrt(priced.problem.market.variance.max()))
+    bias = _FROM_POLICY * math.sqrt((abs(bracket.gap.value) + bracket.gap.error) / max(at_stake, 1e-12))
+    return {name: _controlled(samples[name], parallel.get(name), bias) for name in names}
+
+
+def _bumps(priced: Priced, name: GreekName) -> list[list[tuple[Problem, float]]]:
+    """For each pillar, bumped problems with their weights; none if the contract never reads it."""
+    each, base = input_of(DERIVATIVES[name][0][0], priced), priced.problem
+    wide = bool(base.contract.jumps_on) and each.room[0] > 0.3 * each.bend  # a payoff that jumps has no slope
+    sizes = [0.3 * each.bend, -0.3 * each.bend] if wide else [1e-5 * each.scale]
+    pillars = []
+    for pillar in range(count_pillars(priced, name)):
+        problems = [replace(priced.problem_after(Bump.of(each.field, size, pillar)), patience={}) for size in sizes]
+        weights = [1 / (size * len(sizes) * each.per) for size in sizes]
+        pillars.append([] if problems[0].market.same_as(base.market) else list(zip(problems, weights, strict=True)))
+    return pillars
+
+
+def _sample(
+    priced: Priced, policy: Policy, bumps: Mapping[GreekName, list[list[tuple[Problem, float]]]], budget: TimeBudget
+) -> dict[GreekName, list[Sample]]:
+    """For each pillar, of its Greek and of all the pillars' sum."""
+    problem, method, clock = priced.problem, priced.request.method, priced.runtime.clock
+    runs = 1 + sum(len(moves) for pillars in bumps.values() for moves in pillars)
+    each_path = cost_of(problem, policy.scheme).plain + runs * _REVALUING * problem.market.steps * problem.market.shocks
+    seconds = max(_COST_IN_PRICES * priced.answer.seconds, _ANYWAY_SECONDS * 0.002 / method.tolerance)
+    paths = min(min(seconds, 0.3 * budget.seconds) / each_path, method.pricing_paths or 1e6)
+    draw = priced.draw(policy.scheme, Purpose.BUCKETS, 0, max(math.ceil(paths / (2 * TILE)), 4) * 2 * TILE)
+    blocks = 2 * math.ceil(draw.paths / (2 * min(_BLOCK, 2**21 // problem.market.steps)))
+    draw = draw._replace(block_size=math.ceil(draw.paths / blocks / TILE) * TILE)
+
+    def run(start: int) -> tuple[Doubles, dict[GreekName, Doubles]]:
+        paths, check = draw.simulate(problem, start), clock.check if start else lambda: None
+        plan = Plan.blank(problem, paths.count)
+        run_forward(problem, policy, Martingale(), paths, False, check, plan)
+        base = _paid(replace(problem, patience={}), paths, plan.taken)
+
+        def slope(moves: list[tuple[Problem, float]]) -> Doubles:
+            check()
+            paid = (
+                (_paid(each, each.simulator.follow(paths.shocks, paths.weights), plan.taken), weight)
+                for each, weight in moves
+            )
+            return sum((weight * (value - base) for value, weight in paid), np.zeros(paths.count))
+
+        return paths.weights, {name: np.array(list(map(slope, pillars))) for name, pillars in bumps.items()}
+
+    samples = {name: [Sample(2) for _ in pillars] for name, pillars in bumps.items()}
+    clock.begin(budget.progress, budget.until(1.0))
+    with suppress(OutOfTimeError):
+        for done, (weights, slopes) in enumerate(priced.runtime.map(run, draw.starts()), 1):
+            for name, rows in slopes.items():
+                for sample, row in zip(samples[name], rows, strict=True):
+                    sample.add(np.array([row, rows.sum(axis=0)]), weights, draw.antithetic)
+            clock.advance(done / len(draw.starts()))
+    return samples
+
+
+def _paid(problem: Problem, paths: Paths, taken: Flags) -> Doubles:
+    total, state = np.zeros(paths.count), State(problem.contract)
+    for step in np.flatnonzero(taken.any(axis=1)).tolist():
+        total += taken[step] * problem.view(step, paths, state, NO_NODES).reward
+    return total
+
+
+def _controlled(samples: list[Sample], parallel: Mean | None, bias: float) -> list[Mean]:
+    values, total = np.array([sample.mean[0] for sample in samples]), samples[0].mean[1]
+    sizes = np.abs(values) + np.array([sample.error_of(1, 0) for sample in samples])
+    shares = np.zeros(len(samples))
+    if parallel is not None and sizes.any():
+        shares = np.array([sample.covariance()[0, 1] for sample in samples])
+        # Whatever the sum's noise cannot explain is the policy's, and is spread by size.
+        shares = shares + sizes / sizes.sum() * (1e-3 * np.abs(shares).sum() + 1e-30)
+        shares /= shares.sum()
+        values = values + shares * (parallel.value - total)
+    return [
+        Mean(
+            float(value),
+            math.hypot(sample.error_of(1, -share), share * (parallel.error if parallel else 0), bias * size),
+        )
+        for value, sample, share, size in zip(values, samples, shares, sizes, strict=True)
+    ]

@@ -1,0 +1,61 @@
+"""What the holder asks every day: whether to exercise now, and at which spot to exercise next."""
+
+from typing import Any, NamedTuple
+
+from snell.risk.priced import Priced
+from snell.risk.today import today_of
+from snell.risk.triggers import Trigger, find_triggers
+from snell.runtime.clock import TimeBudget
+from snell.spec.contracts import Vanilla
+from snell.spec.result import Decision, Notice, tidy
+
+_ROUGH = 0.005  # of the spot, between two fits
+
+
+class Decided(NamedTuple):
+    decision: Decision
+    boundary: list[float | None] | None
+    warnings: list[Notice]
+
+
+def decide(priced: Priced, budget: TimeBudget) -> Decided:
+    problem, terms, warnings = priced.problem, priced.request.contract, []
+    fields: dict[str, Any] = {}
+    if problem.exercisable_today:
+        today = today_of(priced, priced.answer.policy, budget)
+        fields = {
+            "exercise_today": today.exercise,
+            "payoff": tidy(problem.money * max(today.payoff, 0.0)),
+            "continuation": tidy(problem.money * today.continuation.value),
+            "continuation_std_error": tidy(problem.money * today.continuation.error),
+        }
+        if today.close:
+            message = "Exercising today and holding on are worth the same, to within the error. Either costs little."
+            warnings.append(Notice(code="decision_is_close", message=message))
+
+    triggers = _triggers(priced, budget)
+    spots = {date: each.spot and float(f"{each.spot * problem.market.unit:.6g}") for date, each in triggers.items()}
+    if 1 in triggers:
+        fields |= {"trigger": spots[1], "exercise_when": triggers[1].side}
+    if rough := [date for date, each in triggers.items() if each.doubt > _ROUGH * problem.market.forward[0, 0]]:
+        message = (
+            f"At {'step 1' if rough == [1] else f'{len(rough)} of the dates'}, exercising and holding on are worth "
+            f"nearly the same over a range of spots, so the trigger may be off by more than {100 * _ROUGH:g} %."
+        )
+        warnings.append(Notice(code="trigger_imprecise", message=message))
+    boundary = list(spots.values()) if isinstance(terms, Vanilla) and spots else None
+    return Decided(Decision(**fields), boundary, warnings)
+
+
+def _triggers(priced: Priced, budget: TimeBudget) -> dict[int, Trigger]:
+    """By date."""
+    terms = priced.request.contract
+    if not isinstance(terms, Vanilla):
+        found = find_triggers(priced, [1], budget) if 1 in terms.exercise_steps else None
+        return {1: found[0]} if found else {}
+    dates = list(terms.exercise_steps)
+    found = find_triggers(priced, dates, budget) if len(dates) > 1 else [Trigger(None, "never")]
+    if not found:
+        return {}
+    found[-1] = Trigger(terms.strike / priced.problem.market.unit, "above" if terms.right == "call" else "below")
+    return dict(zip(dates, found, strict=True))

@@ -1,0 +1,71 @@
+"""How far each input is bumped."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from snell.errors import InvalidRequestError
+from snell.risk.priced import Priced
+from snell.spec.bumps import Bump
+
+
+class Input(NamedTuple):
+    """Sizes are in the units of its field of `Bump`."""
+
+    field: str
+    scale: float  # a move that changes the value by about itself
+    bend: float  # the value may curve sharply within this
+    refit: float  # the bump at which to train again, or 0 if the value is the same function of the state
+    room: tuple[float, float] = (math.inf, math.inf)  # how far it can fall, and rise
+    per: float = 1.0  # a bump of 1, in the request's own units
+
+
+def input_of(field: str, priced: Priced) -> Input:
+    market, asset = priced.problem.market, int(field.startswith("index"))
+    times, near = market.timeline.times, _first_decisive_step(priced)
+    years = max(float(times[-1]), 1e-4)
+    soon = math.sqrt(max(times[near], 1e-4 * years) / years)
+    if field.endswith("spot"):
+        deviations = np.sqrt(market.variance[asset]).clip(1e-4, 0.4)
+        refit = 0.05 * deviations.max() * (not market.assets[asset].forgets_spot)
+        per = float(market.forward[asset, 0] * market.unit)
+        return Input(field, deviations.max(), deviations[near], refit, per=per)
+    if field.endswith("volatility"):
+        quoted = market.assets[asset].volatilities
+        scale = max(float(quoted.mean()), 0.01)
+        return Input(field, scale, scale * min(max(soon, 0.15), 0.3), 0.02 * scale, (float(quoted.min()), math.inf))
+    if field == "correlation":
+        room = _correlation_room(priced, -1), _correlation_room(priced, 1)
+        return Input(field, 1.0, min(max(min(room), 0.02), 0.3), 0.02, room)
+    if field == "elapsed":
+        first, second = np.diff(times[:3], append=years + times[-1])[:2] if market.steps > 1 else (years, years)
+        return Input(
+            field, years, max(min(first, 0.3 * years), 0.3 * second * (first == 0), 1e-9), 0.0, (math.inf, first)
+        )
+    # Early exercise starts to pay as a rate or a yield passes zero, so near zero the value bends within its own size.
+    scale = min(max(math.sqrt(market.variance[0, -1]), 1e-3), 0.4) / years
+    carry = np.abs(np.log([market.discount[-1], market.discount[-1] * market.forward[0, -1] / market.forward[0, 0]]))
+    bend = min(0.5 * scale * soon, max(0.5 * carry.max() / years, 0.005 * scale))
+    return Input(field, scale, bend, 0.2 * bend)
+
+
+def _first_decisive_step(priced: Priced) -> int:
+    """The value is smooth over the moves that can come before the holder, or the terms, first react to them."""
+    problem, measurement = priced.problem, priced.answer.measurement
+    contract, step_of = problem.contract, problem.market.timeline.step_of
+    chances = np.cumsum(measurement.exercises)
+    decisive = int(np.searchsorted(chances, 0.02 * chances[-1])) if chances[-1] else problem.market.steps
+    if contract.average is not None:  # a fixing that enters an average spreads the move no further
+        decisive = min(decisive, max(math.ceil(decisive / 3), 1))
+    return min(max(decisive, 1), problem.market.steps, *step_of[list(contract.jumps_on[:1])])
+
+
+def _correlation_room(priced: Priced, direction: int) -> float:
+    for room in (0.6, 0.3, 0.15, 0.08, 0.04, 0.02, 0.01, 0.004):
+        try:
+            priced.market_after(Bump(correlation=direction * room))
+        except InvalidRequestError:
+            continue
+        return room
+    return 0.0

@@ -1,0 +1,126 @@
+"""Both bounds in bumped markets, on the same shocks, and their differences.
+
+On each path the upper bound is a maximum of smooth terms, so its derivative needs no wide bump, and is off only by
+the derivative of the gap. The lower bound's is taken with each path's exercise dates frozen. Their distance shows
+how far an imperfect fit can have moved either.
+"""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from snell.arrays import Doubles
+from snell.engine.backward import train
+from snell.engine.blocks import PathSet
+from snell.engine.forward import Plan, run_forward
+from snell.engine.policy import Policy
+from snell.engine.problem import Problem
+from snell.engine.statistics import Sample
+from snell.risk.inputs import Input
+from snell.risk.priced import Priced
+from snell.risk.stencils import Stencil, Weights
+from snell.runtime.clock import OutOfTimeError
+from snell.spec.bumps import Bump
+
+_UNSEEN = 1e-4  # of a Greek: what a small bump's width leaves
+
+
+class Difference(NamedTuple):
+    """A Greek, and the parts of its error."""
+
+    value: float
+    noise: float
+    fit: float
+    truncation: float
+
+    @property
+    def error(self) -> float:
+        return math.hypot(self.noise, self.fit, self.truncation)
+
+
+class Controls:
+    """The policy for a bumped market. The value function moves with most inputs, and the martingale must follow.
+
+    A refit shows how it moves. Other bumps of that input are interpolated, and those of several inputs are added.
+    """
+
+    def __init__(self, priced: Priced, policy: Policy) -> None:
+        self._priced, self.policy = priced, policy
+        self._refits: dict[str, dict[float, Policy]] = {}
+
+    def missing(self, each: Input, curved: bool) -> list[float]:
+        below, above = each.room
+        sizes = [each.refit, -each.refit] if min(below, above) > each.refit else [each.refit, 2 * each.refit]
+        sizes = [size if above >= below else -size for size in sizes[: 1 + curved]]
+        return [size for size in sizes if size and size not in self._refits.get(each.field, {})]
+
+    def refit(self, field: str, size: float) -> None:
+        problem, policy = self._priced.problem_after(Bump.of(field, size)), self.policy
+        if policy.complete and (refitted := train(problem, policy.scheme, policy.draw, self._priced.runtime)).complete:
+            self._refits.setdefault(field, {})[size] = refitted
+
+    def after(self, bump: Bump) -> Policy:
+        shares = []
+        for field, refits in self._refits.items():
+            if size := getattr(bump, field):
+                for at, refitted in refits.items():
+                    lagrange = math.prod((size - other) / (at - other) for other in (0.0, *refits) if other != at)
+                    shares.append((np.float32(lagrange), refitted))
+        fits = self.policy.fits
+        for share, refitted in shares:
+            fits = [
+                fit._replace(coefficients=fit.coefficients + share * (new.coefficients - old.coefficients))
+                if fit and new and old
+                else fit
+                for fit, new, old in zip(fits, refitted.fits, self.policy.fits, strict=True)
+            ]
+        return replace(self.policy, fits=fits)
+
+
+def points_of(stencils: Mapping[str, Stencil]) -> list[tuple[Bump, bool]]:
+    """The bumped markets, each with whether exercise dates are frozen in it."""
+    return list(dict.fromkeys((bump, each.frozen) for each in stencils.values() for bump in each.value if any(bump)))
+
+
+def differences(
+    priced: Priced, controls: Controls, stencils: Mapping[str, Stencil], draw: PathSet
+) -> dict[str, Difference]:
+    """Of the value to a holder who does not exercise today. The first block runs even out of time."""
+    runtime, points = priced.runtime, points_of(stencils)
+    problems = {bump: priced.problem_after(bump) for bump, _ in points}
+    samples = {name: Sample(3) for name in stencils}
+
+    def bounds(start: int, problem: Problem, policy: Policy, plan: Plan | None) -> tuple[Doubles, Doubles]:
+        paths, check = draw.simulate(problem, start), runtime.clock.check if start else lambda: None
+        outcome = run_forward(problem, policy, policy.scheme.martingale, paths, True, check, plan)
+        return np.array([outcome.upper, outcome.lower]), outcome.weights
+
+    def bumped(start: int, plan: Plan, point: tuple[Bump, bool]) -> Doubles:
+        bump, frozen = point
+        return bounds(start, problems[bump], controls.after(bump), plan._replace(fixed=True) if frozen else None)[0]
+
+    with suppress(OutOfTimeError):
+        for start in draw.starts():
+            plan = Plan.blank(priced.problem, min(draw.block_size, draw.paths - start))
+            base, weights = bounds(start, priced.problem, controls.policy, plan)
+            moved = runtime.map(partial(bumped, start, plan), points)
+            changes = {point: values - base for point, values in zip(points, moved, strict=True)}
+            for name, stencil in stencils.items():
+                value, truncation = (_summed(each, stencil.frozen, changes, base) for each in stencil[:2])
+                samples[name].add(np.array([*value, truncation[0]]), weights, draw.antithetic)
+            runtime.clock.advance(min((start + draw.block_size) / draw.paths, 1))
+    return {name: _difference(sample) for name, sample in samples.items()}
+
+
+def _summed(weights: Weights, frozen: bool, changes: Mapping[tuple[Bump, bool], Doubles], like: Doubles) -> Doubles:
+    return sum((weight * changes[bump, frozen] for bump, weight in weights.items() if any(bump)), np.zeros_like(like))
+
+
+def _difference(sample: Sample) -> Difference:
+    upper, lower, truncation = map(float, sample.mean)
+    return Difference(upper, sample.error_of(1, 0, 0), abs(upper - lower) / 2, math.hypot(truncation, _UNSEEN * upper))

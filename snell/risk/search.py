@@ -1,0 +1,139 @@
+"""Finds where a costly and slightly noisy function reaches a target, in as few evaluations as it can."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+from scipy.optimize import brentq
+
+from snell.engine.bounds import Mean
+
+_FIRST_STEP = 0.1  # of the guess
+_LEAST_SIZE = 0.02  # an input that is nearer to zero, such as a rate, is stepped as if it were this large
+_SECANTS, _RUNGS = 8, 7
+
+
+class Search:
+    def __init__(
+        self,
+        price: Callable[[float], tuple[float, float]],
+        is_valid: Callable[[float], bool],
+        guess: float,
+        target: float,
+    ) -> None:
+        """`price` gives a value and its error. The valid inputs are one stretch around `guess`."""
+        self._price, self._is_valid, self._guess, self._target = price, is_valid, guess, target
+        self.prices: dict[float, Mean] = {}
+
+    def root(self) -> float | None:
+        """Secants from the guess; failing that, ever longer steps both ways. None if neither finds the target."""
+        older, newer = self._guess, self._neighbour(self._guess, _FIRST_STEP)
+        for _ in range(_SECANTS):
+            older, newer = sorted((older, newer), key=lambda each: -abs(self._miss(each)))
+            if (found := self._settled()) is not None:
+                return found
+            if not self._differ(older, newer):
+                break
+            leap, most = self._secant(older, newer) - newer, 2 * max(abs(newer - older), self.size_at(newer))
+            older, newer = newer, self.nearest_valid(newer, newer + min(max(leap, -most), most))
+            if newer in self.prices:
+                break
+        for rung in range(_RUNGS):
+            for value in self._rung(rung):
+                self._miss(self.nearest_valid(self._guess, value))
+                if (found := self._settled()) is not None:
+                    return found
+        return None
+
+    def look_far(self) -> None:
+        for value in (*self._rung(2), *self._rung(4)):
+            self._miss(self.nearest_valid(self._guess, value))
+
+    def slope_at(self, value: float) -> float:
+        """Zero if the price does not depend on the input there."""
+        nearest = min(self.prices, key=lambda each: abs(each - value))
+        others = [each for each in self.prices if 1e-3 < abs(each - nearest) / self.size_at(value) < 0.03]
+        for other in (*others[-1:], self._neighbour(nearest, 0.02), self._neighbour(nearest, -0.02)):
+            if self._differ(nearest, other):
+                return (self.prices[other].value - self.prices[nearest].value) / (other - nearest)
+        return 0.0
+
+    @property
+    def is_flat(self) -> bool:
+        first = self.prices[self._guess]
+        return all(
+            abs(value - first.value) <= 3 * (error + first.error) + 1e-9 * abs(value)
+            for value, error in self.prices.values()
+        )
+
+    def size_at(self, value: float) -> float:
+        is_price = not self._is_valid(0.0) and not self._is_valid(-abs(self._guess))
+        return abs(value) if is_price else max(abs(value), _LEAST_SIZE)
+
+    def nearest_valid(self, valid: float, wanted: float) -> float:
+        if self._is_valid(wanted):
+            return wanted
+        for _ in range(12):
+            middle = (valid + wanted) / 2
+            valid, wanted = (middle, wanted) if self._is_valid(middle) else (valid, middle)
+        return valid
+
+    def _miss(self, value: float) -> float:
+        if value not in self.prices:
+            self.prices[value] = Mean(*self._price(value))
+        return self.prices[value].value - self._target
+
+    def _neighbour(self, value: float, share: float) -> float:
+        step = share * self.size_at(value)
+        return value + step if self._is_valid(value + step) else self.nearest_valid(value, value - step)
+
+    def _differ(self, first: float, second: float) -> bool:
+        """On the same shocks, a real difference shows far below the noise of either price."""
+        difference, (price, error) = abs(self._miss(first) - self._miss(second)), self.prices[first]
+        return difference > 0.05 * error + 1e-9 * abs(price)
+
+    def _secant(self, first: float, second: float) -> float:
+        """In logarithms where it can, since an option's price is far straighter in those."""
+        prices = [self.prices[first].value, self.prices[second].value, self._target]
+        start, end, target = map(math.log, prices) if min(prices) > 0 else prices
+        share = (target - start) / (end - start)
+        if min(first, second) > _LEAST_SIZE and min(prices) > 0:
+            return first * math.exp(min(share * math.log(second / first), 5))
+        return first + share * (second - first)
+
+    def _settled(self) -> float | None:
+        """The root, once the prices so far pin it down."""
+        known = sorted(self.prices)
+        if near := [each for each in known if self._is_near(each)]:
+            best = min(near, key=lambda each: abs(self._miss(each)))
+            other = min((each for each in known if each != best), key=lambda each: abs(each - best), default=best)
+            return self.nearest_valid(best, self._secant(other, best)) if self._differ(best, other) else best
+        crossings = [pair for pair in pairwise(known) if self._miss(pair[0]) * self._miss(pair[1]) < 0]
+        if not crossings:
+            return None
+        low, high = min(crossings, key=lambda pair: abs(pair[0] - self._guess))
+        if low < (inside := self._secant(low, high)) < high:
+            low, high = (inside, high) if self._miss(inside) * self._miss(low) > 0 else (low, inside)
+        # Brent's method stops at an exact zero.
+        root = brentq(lambda each: 0.0 if self._is_near(each) else self._miss(each), low, high, rtol=1e-7, disp=False)
+        return self._settled() if self._is_near(root) else float(root)
+
+    def _is_near(self, value: float) -> bool:
+        """Enough for one more secant to land within the noise."""
+        return abs(self._miss(value)) <= max(
+            2e-3 * abs(self._target) * self._is_steep(value), 0.3 * self.prices[value].error, 1e-9 * abs(self._target)
+        )
+
+    def _is_steep(self, value: float) -> bool:
+        """A price that is mostly intrinsic value can be near its target while the input is far from its own."""
+        return any(
+            abs(self._miss(each)) > 0.02 * abs(self._target)
+            for each in self.prices
+            if abs(each - value) < 0.3 * self.size_at(value)
+        )
+
+    def _rung(self, rung: int) -> tuple[float, float]:
+        factor, size = 1.5 * 2.0 ** (rung * (rung + 3) / 6), self.size_at(self._guess)
+        if self._guess > 0 and not self._is_valid(-1e-9):
+            return max(self._guess, size) * factor, self._guess / factor
+        return self._guess + size * (factor - 1), self._guess - size * (factor - 1)

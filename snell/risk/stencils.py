@@ -1,0 +1,77 @@
+"""Each Greek as a weighted sum of values in bumped markets."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from snell.risk.inputs import Input
+from snell.spec.bumps import Bump
+
+Weights = dict[Bump, float]
+
+# The fields of `Bump` that each Greek differentiates by, and its error at a tolerance of 1, as a share of its size.
+DERIVATIVES: dict[str, tuple[tuple[str, ...], float]] = {
+    "delta": (("spot",), 1.5),
+    "gamma": (("spot", "spot"), 7.0),
+    "vega": (("volatility",), 2.5),
+    "rho": (("rate",), 2.5),
+    "theta": (("elapsed",), 7.0),
+    "index_delta": (("index_spot",), 1.5),
+    "vanna": (("spot", "volatility"), 15.0),
+    "volga": (("volatility", "volatility"), 15.0),
+    "dividend_rho": (("dividend_yield",), 2.5),
+    "index_vega": (("index_volatility",), 2.5),
+    "correlation": (("correlation",), 2.5),
+}
+_SMALL, _WIDE = 0.03, 0.4  # of an input's `bend`
+
+
+class Stencil(NamedTuple):
+    value: Weights
+    truncation: Weights  # a generous measure of what the bumps' width leaves in the value
+    frozen: bool  # whether the bumps are so small that each path keeps its exercise dates
+    scale: float  # the Greek of a value of 1 that changes by itself over the inputs' scales
+
+
+def stencil_of(fields: Sequence[str], inputs: Mapping[str, Input], wide: bool, narrowing: float) -> Stencil:
+    """A wide stencil extrapolates from two widths, and its distance from the narrower one is its truncation."""
+    orders = [(inputs[field], fields.count(field)) for field in dict.fromkeys(fields)]
+    scale = 1 / math.prod(inputs[field].scale * inputs[field].per for field in fields)
+    if not wide:
+        return Stencil(_weights(orders, _SMALL), {}, True, scale)
+    near, far = _weights(orders, _WIDE * narrowing, reach=2), _weights(orders, 2 * _WIDE * narrowing, reach=1)
+    return Stencil(_blend(near, 4 / 3, far, -1 / 3), _blend(near, 1 / 6, far, -1 / 6), False, scale)
+
+
+def _weights(orders: Sequence[tuple[Input, int]], share: float, reach: int = 1) -> Weights:
+    """Differences of second order. They are one-sided if `reach` times the bump would leave an input's range."""
+    lines = []
+    for each, order in orders:
+        step, (below, above) = share * each.bend, each.room
+        nodes = np.arange(-1.0, 2)
+        if reach * step > min(below, above):
+            nodes = np.arange(order + 2.0) * (1 if above > below else -1)
+        weights = np.linalg.inv(np.vander(nodes, increasing=True))[order] * order / (step * each.per) ** order
+        lines.append(
+            [
+                (each.field, node * step, weight)
+                for node, weight in zip(nodes.tolist(), weights.tolist(), strict=True)
+                if abs(weight) > 1e-9 * np.abs(weights).max()
+            ]
+        )
+    return {
+        Bump(**{field: size for field, size, _ in point}): math.prod(weight for *_, weight in point)
+        for point in product(*lines)
+    }
+
+
+def _blend(first: Weights, of_first: float, second: Weights, of_second: float) -> Weights:
+    total: defaultdict[Bump, float] = defaultdict(float)
+    for weights, share in ((first, of_first), (second, of_second)):
+        for bump, weight in weights.items():
+            total[bump] += share * weight
+    return dict(total)

@@ -1,0 +1,43 @@
+"""Today's choice between the payoff and holding on. The Greeks jump where the two are worth the same."""
+
+import math
+from typing import NamedTuple
+
+from snell.engine.blocks import Purpose
+from snell.engine.bounds import Bracket, Mean, measure
+from snell.engine.policy import Policy
+from snell.methods.planning.cost import cost_of
+from snell.risk.priced import Priced
+from snell.runtime.clock import TimeBudget
+
+_CLOSE = 3.0  # standard errors
+_SECONDS = 0.3  # nominal, that a close call is worth in any job
+
+
+class Today(NamedTuple):
+    payoff: float  # negative out of the money
+    continuation: Mean  # its error covers the gap too
+    exercise: bool
+    close: bool  # whether the other choice could be the right one
+
+
+def today_of(priced: Priced, policy: Policy, budget: TimeBudget) -> Today:
+    """For a contract that can be exercised today."""
+    problem, payoff = priced.problem, priced.problem.payoff_today()
+    if problem.market.steps == 0:
+        return Today(payoff, Mean(0.0, 0.0), payoff > 0, False)
+    today = _judge(priced, payoff, priced.answer.measurement.bracket())
+    if today.close and not priced.request.method.pricing_paths:
+        paths = min(max(_SECONDS, priced.answer.seconds) / cost_of(problem, policy.scheme).pricing, 32_768)
+        draw = priced.draw(policy.scheme, Purpose.GREEKS, 0, math.ceil(paths / 1_024) * 1_024)
+        priced.runtime.clock.begin(0.1 * budget.progress, budget.until(1.0))
+        today = _judge(priced, payoff, measure(problem, policy, draw, draw.paths, priced.runtime).bracket())
+    return today
+
+
+def _judge(priced: Priced, payoff: float, holding: Bracket) -> Today:
+    continuation = Mean(holding.middle.value, math.hypot(holding.middle.error, holding.gap.value / 3))
+    if not priced.problem.worthwhile_today():
+        return Today(payoff, continuation, False, False)
+    gain = payoff - continuation.value
+    return Today(payoff, continuation, gain > 0, abs(gain) < _CLOSE * continuation.error)

@@ -1,0 +1,88 @@
+"""The spot at which to exercise: at step 1, or for a vanilla at every date.
+
+The price's own fit knows only where its paths went. So one fit on widely scattered paths finds the boundary roughly,
+and two more, on paths that start around it, place it. Their distance shows how well.
+"""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from snell.engine.backward import train
+from snell.engine.blocks import Purpose
+from snell.methods.auto.setup import candidate_around
+from snell.models.drivers import NO_NODES
+from snell.models.scatter import Scatter
+from snell.risk.priced import Priced
+from snell.runtime.clock import TimeBudget
+
+_SCORES = np.linspace(-3.2, 3.2, 2_048)
+_WIDE = Scatter(spot=1.3, index_spot=0.25)
+_LEAST_DEVIATION = 1e-4
+
+
+class Trigger(NamedTuple):
+    spot: float | None  # in the market's unit of money
+    side: Literal["above", "below", "always", "never"]
+    doubt: float = 0.0
+
+
+def find_triggers(priced: Priced, dates: Sequence[int], budget: TimeBudget) -> list[Trigger] | None:
+    """None if time ran out. For a contract with an average, `dates` is only [1]."""
+    market = priced.problem.market
+    steps = market.timeline.step_of[list(dates)].tolist()
+    if (rough := _look(priced, steps, _WIDE, 0, budget)) is None:
+        return None
+    found = {step: each.spot for step, each in zip(steps, rough, strict=True) if each.spot and step < market.steps}
+    if not found:
+        return rough
+    scatter = _around(priced, found)
+    first, second = (_look(priced, steps, scatter, attempt, budget) for attempt in (1, 2))
+    return list(map(_merged, rough, first, second)) if first and second else None
+
+
+def _around(priced: Priced, spots: dict[int, float]) -> Scatter:
+    """Starts from which paths reach these spots at their steps."""
+    market, steps = priced.problem.market, list(spots)
+    lasting = Scatter(shift=1.0).moments(market, 0)[0][steps] - market.mean_log[0, steps]
+    away = np.log(list(spots.values())) - market.mean_log[0, steps]
+    # The early dates count most, since by the later ones the paths have spread by themselves.
+    deviation = max(float(np.sqrt(market.variance[0, -1])), _LEAST_DEVIATION)
+    weights = 1 / (market.variance[0, steps] + (0.3 * deviation) ** 2)
+    shift = float((weights * lasting) @ away / (weights @ lasting**2 + 1e-3 * weights.sum()))
+    return _WIDE._replace(spot=0.3 if len(spots) == 1 else 0.45, shift=shift)
+
+
+def _merged(rough: Trigger, first: Trigger, second: Trigger) -> Trigger:
+    if first.spot and second.spot and first.side == second.side:
+        return Trigger((first.spot + second.spot) / 2, first.side, abs(first.spot - second.spot))
+    return rough._replace(doubt=np.inf if rough.spot else 0.0)
+
+
+def _look(priced: Priced, steps: list[int], scatter: Scatter, attempt: int, budget: TimeBudget) -> list[Trigger] | None:
+    problem, market = priced.problem, priced.problem.market
+    scheme, paths = (
+        (candidate := candidate_around(problem.contract, priced.request.method, scatter)).scheme(),
+        candidate.training_paths,
+    )
+    priced.runtime.clock.begin(0.3 * budget.progress, budget.until(1.0))
+    policy = train(problem, scheme, priced.draw(scheme, Purpose.TRAINING, 2_000 + attempt, paths), priced.runtime)
+    if not policy.complete:
+        return None
+    mean, variance = scatter.moments(market, 0)
+    spots = np.exp(mean[:, None] + np.sqrt(variance).clip(_LEAST_DEVIATION)[:, None] * _SCORES)
+    ladder, triggers = problem.simulator.ladder(spots), []
+    for step in steps:
+        choice = problem.choices[step]._replace(exercisable=True)
+        exercise = policy.apply(step, choice, problem.view(step, ladder, scheme.state, NO_NODES), ladder)[1][0]
+        changes = np.flatnonzero(exercise[1:] != exercise[:-1])
+        if not changes.size:
+            triggers.append(Trigger(None, "always" if exercise[0] else "never"))
+            continue
+        middles = (spots[step, changes] + spots[step, changes + 1]) / 2
+        nearest = np.abs(
+            np.log(middles / (problem.contract.strike_size if len(steps) > 1 else market.forward[0, step]))
+        ).argmin()
+        triggers.append(Trigger(float(middles[nearest]), "above" if exercise[changes[nearest] + 1] else "below"))
+    return triggers

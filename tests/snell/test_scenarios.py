@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+import snell
+from tests.cases import grid, request
+from tests.oracles import grids
+
+PUT = request("vanilla", right="put", years=1, steps=12)
+
+
+def true_price(spot=0.0, volatility=0.0, rate=0.0):
+    return grids.bermudan("put", 100 * (1 + spot), 100, grid(1, 12), 0.05 + rate, 0.3 + volatility, points=1_601)
+
+
+@pytest.mark.parametrize(
+    "method", [{}, {"engine": "lsm", "training_paths": 10_000, "pricing_paths": 4_000}], ids=["auto", "lsm"]
+)
+def test_changes_against_a_grid(method):
+    moves = [{}, {"spot": -0.4}, {"spot": -0.1}, {"spot": 0.6}, {"volatility": 0.15, "rate": -0.05}]
+    result = snell.price(PUT | {"method": method, "scenarios": [{"label": str(move), **move} for move in moves]})
+    for move, scenario in zip(moves, result.scenarios, strict=True):
+        assert scenario.label == str(move)
+        assert scenario.price == pytest.approx(result.price + scenario.change)
+        assert scenario.change == pytest.approx(true_price(**move) - true_price(), abs=4 * scenario.std_error + 3e-4)
+
+
+def test_a_small_change_is_more_precise_than_the_price():
+    case = request(lag=6, past_fixings=[100] * 11, greeks=["delta"])
+    result = snell.price(case | {"scenarios": [{"spot": 0.0002}]})
+    [scenario], delta = result.scenarios, result.greeks["delta"]
+    assert scenario.std_error < result.std_error / 3
+    assert scenario.change == pytest.approx(
+        0.02 * delta.value, abs=4 * np.hypot(scenario.std_error, 0.02 * delta.std_error)
+    )
+
+
+def test_a_ladder_is_smooth():
+    result = snell.price(request("asian") | {"scenarios": [{"spot": step / 500} for step in range(-4, 5)]})
+    assert (np.diff([scenario.price for scenario in result.scenarios], 2) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("move", "field"),
+    [
+        ({"volatility": -0.31}, "volatility"),
+        ({"index_spot": 0.1}, "index_spot"),
+        ({"spot": -1}, "spot"),
+        ({"rate": 1.99}, "rate"),
+    ],
+)
+def test_an_impossible_market_is_refused_by_name(move, field):
+    with pytest.raises(snell.InvalidRequestError, match=f"/scenarios/1/{field}"):
+        snell.price(PUT | {"scenarios": [{}, move]})

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 
 import snell
 from benchmarks.common import REFERENCES, ROOT, Json, bounds, table, window_call, write_page
+from benchmarks.hedging import greeks
 from benchmarks.honesty import convergence, coverage
 from snell.methods.published.laguerre.functions import Shape
 from snell.methods.published.laguerre.p_opt import find_optimum

@@ -7,6 +7,7 @@ from snell.contracts.base import Contract
 from snell.contracts.lookback_warrant import LookbackWarrant
 from snell.contracts.moving_average import MovingAverage
 from snell.contracts.reset_warrant import ResetWarrant
+from snell.contracts.share_repurchase import ShareRepurchase
 from snell.contracts.swing import Swing
 from snell.contracts.vanilla import Vanilla
 
@@ -17,4 +18,5 @@ CONTRACTS: dict[str, Callable[..., Contract]] = {
     "lookback_warrant": LookbackWarrant,
     "reset_warrant": ResetWarrant,
     "swing": Swing,
+    "share_repurchase": ShareRepurchase,
 }

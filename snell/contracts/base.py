@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,17 @@ from snell.models.drivers import Linear, Rows
 from snell.models.market import Market
 from snell.models.paths import Paths
 from snell.spec.contracts import AverageOptionTerms, AverageTerms, Terms
+
+
+class Formula(NamedTuple):
+    """A price of constant + slope × the average, kept between floor and cap. The payoff is linear in it and the spot."""
+
+    constant: float
+    slope: float
+    floor: float
+    cap: float
+    row: int | None  # its own, if it has a floor or a cap
+    load: float  # of the payoff on it
 
 
 class Contract:
@@ -23,6 +35,9 @@ class Contract:
     payoff: Linear
     average: Average | None = None
     volume = 1.0
+    per: int | None = None  # a row by which the payoff is multiplied too
+    formula: Formula | None = None
+    least_size = 0.0  # if its price can be zero: the tolerance is relative to at least this
     strike_never_worsens = False  # whether one right pays the spot against a strike that can only improve
     jumps_on: Sequence[int] = ()  # dates on which a tiny move of a price can change the terms
     remembered: tuple[int, ...] = ()  # rows that depend on fixings which have left the window
@@ -36,11 +51,26 @@ class Contract:
     def pay_against_strike(self, row: int) -> None:
         """Pay `row` against a fixed strike, or the spot against the average if the strike floats."""
         terms, sign = self.terms, self.terms.sign
-        if isinstance(terms.strike, float):
-            self.payoff = Linear(-sign * terms.strike / self.market.unit, self.rows.loads({row: sign}))
+        if terms.fixed_strike is not None:
+            self.payoff = Linear(-sign * terms.fixed_strike / self.market.unit, self.rows.loads({row: sign}))
         else:
             assert isinstance(terms, AverageOptionTerms) and self.average is not None
             self.payoff = Linear(0.0, self.rows.loads({self.spot: sign * terms.multiplier, self.average.row: -sign}))
+
+    def pay_against_formula(
+        self, on_spot: float, constant: float, slope: float, floor: float | None, cap: float | None
+    ) -> None:
+        """Pay the spot against a formula of the average. Its amounts are in the request's money."""
+        assert self.average is not None
+        unit, load, row = (
+            self.market.unit,
+            -self.terms.sign,
+            None if floor is None and cap is None else self.rows.declare(),
+        )
+        limits = -np.inf if floor is None else floor / unit, np.inf if cap is None else cap / unit
+        self.formula = Formula(constant / unit, slope, *limits, row, load)
+        cash, legs = (load * constant / unit, {self.average.row: load * slope}) if row is None else (0.0, {row: load})
+        self.payoff = Linear(cash, self.rows.loads({self.spot: on_spot, **legs}))
 
     def use_average(self, weighting: Weighting) -> Average:
         """Of the market's last asset. A later call replaces the weights."""
@@ -72,6 +102,9 @@ class Contract:
         """
         if self.average is not None:
             self.average.fill(date, paths, drivers)
+            if self.formula and self.formula.row is not None:
+                constant, slope, floor, cap, row, _ = self.formula
+                np.clip(constant + slope * drivers[self.average.row], floor, cap, out=drivers[row])
 
     @property
     def geometric(self) -> bool:
@@ -106,7 +139,7 @@ class Contract:
     @property
     def scales_with_spot(self) -> bool:
         """Whether the value is the spot times a function of ratios between fixings."""
-        return self.is_call_or_put and self.terms.floating and self.market.one_lognormal_asset
+        return self.is_call_or_put and self.terms.floating and not self.payoff.constant and self.market.proportional
 
     @property
     def seasoned(self) -> bool:
@@ -116,10 +149,10 @@ class Contract:
     def bounded(self) -> bool:
         """Whether no path can pay, or cost, more than a fixed amount."""
         terms = self.terms
-        return self.is_call_or_put and terms.right == "put" and not terms.floating and terms.rights[0] == 0
+        return self.is_call_or_put and terms.sign < 0 and not terms.floating and terms.rights[0] == 0
 
     @property
     def rises_with_spot(self) -> bool:
         """Whether the payoff is at most about the spot, so that per unit of spot it is tame."""
         terms = self.terms
-        return self.is_call_or_put and (terms.floating or (terms.right == "call" and terms.rights[0] == 0))
+        return self.is_call_or_put and (terms.floating or (terms.sign > 0 and terms.rights[0] == 0))

@@ -24,16 +24,21 @@ class Moneyness(NamedTuple):
 class BlindSpots:
     def __init__(self, problem: Problem, moneyness: Moneyness) -> None:
         self._moneyness = moneyness
-        self.today = max(problem.payoff_today(), 0.0) if problem.exercisable_today else 0.0
-        self._worthwhile = self.today > 0 and problem.worthwhile_today() > 0
-        self._may_decline = problem.choices[0].least == 0
+        # Exercising today, or never, is a policy too, and its value is known exactly.
+        self.today = 0.0 if problem.contract.terms.rights[0] == 0 else -math.inf
+        self.today = max(self.today, problem.payoff_today()) if problem.exercisable_today else self.today
+        self._worthwhile, self._over = problem.worthwhile_today(), problem.market.steps == 0
 
     def exercises_today(self, measurement: Measurement) -> bool:
-        return self._worthwhile and self.today > measurement.bracket().lower.value
+        return self._worthwhile and (self._over or self.today > measurement.bracket().lower.value)
 
     def rarely_pays(self, measurement: Measurement) -> bool:
         """Whether few paths would have paid, had none been tilted toward the money."""
-        return self._moneyness.typical > 0 and not self.today and _few(measurement.exercises.sum(), measurement)
+        return (
+            self._moneyness.typical > 0
+            and self.today in (0, -math.inf)
+            and _few(measurement.exercises.sum(), measurement)
+        )
 
     def unseen(self, measurement: Measurement) -> float:
         """How much value could lie on paths that the sample missed."""
@@ -44,14 +49,15 @@ class BlindSpots:
         return min(ceiling, typical * 3 / (measurement.paths * (tilt.untilted if tilt else 1)))
 
     def bracket(self, measurement: Measurement) -> Bracket:
-        lower, upper, middle, gap = measurement.bracket()
+        if self._over:
+            return Bracket(exact := Mean(self.today, 0.0), exact, exact, Mean(0.0, 0.0))
+        lower, upper, middle, gap, _ = measurement.bracket()
         if unseen := self.unseen(measurement) / STANDARD_ERRORS:
             upper = Mean(upper.value, math.hypot(upper.error, unseen))
             middle = Mean(middle.value, math.hypot(middle.error, unseen))
-        # Exercising today, or never, is a policy too, and its value is known exactly.
-        if self._may_decline and self.today > lower.value:
+        if self.today > lower.value:
             lower = Mean(self.today, 0.0)
-            settled = self.today > 0 and upper.value + 4 * upper.error <= self.today
+            settled = self.today != 0 and upper.value + 4 * upper.error <= self.today
             upper = Mean(max(upper.value, self.today), 0.0 if settled else upper.error)
             middle = Mean((lower.value + upper.value) / 2, upper.error / 2)
             gap = Mean(upper.value - lower.value, min(gap.error, upper.error))

@@ -32,6 +32,7 @@ class Bracket(NamedTuple):
     upper: Mean
     middle: Mean
     gap: Mean
+    stepping: float = 0.0  # how far the continuous-time price may be from the stepped model's
 
     @property
     def noise(self) -> float:
@@ -40,7 +41,11 @@ class Bracket(NamedTuple):
 
     @property
     def width(self) -> float:
-        return self.gap.value + self.noise
+        return self.gap.value + self.noise + 2 * self.stepping
+
+    def widened(self, mean: Mean) -> Mean:
+        """With the stepping error in its own, so that the interval grows by just that."""
+        return Mean(mean.value, mean.error + self.stepping / STANDARD_ERRORS)
 
 
 @dataclass

@@ -11,8 +11,9 @@ from snell.engine.interpolation import rule_of
 from snell.engine.kinks import NODE_COUNTS, AtNodes, add_increments
 from snell.engine.problem import View
 from snell.engine.rights import Choice, add_fitted_value
-from snell.engine.segments import add_segment_increments, segments_of
+from snell.engine.segments import Segments, add_segment_increments, segments_of
 from snell.models.drivers import NO_NODES, Nodes
+from snell.models.jumps import Jumps
 
 
 class Valuation(NamedTuple):
@@ -23,6 +24,7 @@ class Valuation(NamedTuple):
     fitted: Singles  # [targets, points, paths], per unit of numeraire: continuation values come first
     choice: Choice
     shocks: Singles  # [shocks, paths], of the step that ends here
+    jumps: Jumps | None
 
     def value_at(self, point: int) -> Doubles:
         """In money, [levels, paths]."""
@@ -54,6 +56,7 @@ class Sampling(NamedTuple):
 
     nodes_per_shock: tuple[int, ...]
     across: int = 1  # a shock's increment is ideally of the value averaged over the next shock; so many nodes do that
+    jumps: tuple[float, ...] = ()  # the nodes of the jumps, which come after the Gaussian shocks
 
 
 class _Line(NamedTuple):
@@ -70,6 +73,9 @@ def _lay_out(sampling: Sampling) -> tuple[Nodes, list[_Line]]:
         lines += [_Line(shock, count, share) for share in (shares / shares.sum()).tolist()]
         values.append(np.tile((rule_of if count in NODE_COUNTS else segments_of)(count).nodes, len(others)))
         following.append(np.repeat(others, count))
+    if sampling.jumps:
+        values.append(np.array(sampling.jumps))
+        following.append(np.zeros(len(sampling.jumps)))
     return Nodes.of(*values)._replace(following=np.concatenate(following)), lines
 
 
@@ -101,8 +107,14 @@ class OneStep(Martingale):
             if count in NODE_COUNTS:
                 add_increments(now.choice, at_nodes, now.shocks[shock], out)
             else:
-                add_segment_increments(segments_of(count), now.choice, at_nodes, now.shocks[shock], out)
+                add_segment_increments(
+                    segments_of(count), now.choice, at_nodes, now.shocks[shock].astype(np.float64), out
+                )
             first += count
+        if jumps := now.jumps:  # straight lines in the growth are exact wherever the value is linear in the price
+            at_nodes = AtNodes(view.worth, view.points.intrinsic, now.fitted, first, len(jumps.nodes), 1.0)
+            segments = Segments(np.exp(jumps.nodes), jumps.chances[now.step])
+            add_segment_increments(segments, now.choice, at_nodes, np.exp(now.shocks[-1], dtype=np.float64), out)
         return out
 
 
@@ -125,11 +137,11 @@ class RegressionLater(Martingale):
     def targets(self, cash: Doubles, now: Valuation) -> Doubles:
         # The value under no shock was known a step ago, so subtracting it only removes noise.
         surprise = now.value_at(-1) - now.value_at(0)
-        return np.concatenate([cash, *(_hermite(now.shocks)[:, None] * surprise)])
+        return np.concatenate([cash, *(_hermite(now)[:, None] * surprise)])
 
     def increments(self, before: Valuation | None, now: Valuation) -> Doubles:
         assert before is not None
-        levels, polynomials = now.choice.levels, _hermite(now.shocks)
+        levels, polynomials = now.choice.levels, _hermite(now)
         if len(before.fitted) <= levels:  # training ran out of time before this step
             return np.zeros((levels, polynomials.shape[1]))
         slopes = before.fitted[levels:, -1].reshape(len(polynomials), levels, -1)
@@ -137,7 +149,8 @@ class RegressionLater(Martingale):
         return increments
 
 
-def _hermite(shocks: Singles) -> Doubles:
-    z = shocks.astype(np.float64)
+def _hermite(now: Valuation) -> Doubles:
+    """Of the Gaussian shocks. Jumps are left unhedged, which only loosens the bound."""
+    z = now.shocks[: -1 if now.jumps else None].astype(np.float64)
     mixed = [z[:1] * z[1:]] if len(z) > 1 else []
     return np.concatenate([z, (z * z - 1) / np.sqrt(2), (z * z - 3) * z / np.sqrt(6), *mixed])

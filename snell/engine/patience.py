@@ -17,9 +17,9 @@ def gains_from_waiting(contract: Contract, choices: list[Choice]) -> dict[int, t
         return {}
     steps = np.flatnonzero([choice.exercisable or step == 0 for step, choice in enumerate(choices)])
     on_spot, on_strike = (
-        np.expm1(np.diff(np.log(leg[steps]))).round(13)
-        for leg in (market.discount * market.forward[0], market.discount)
+        np.expm1(np.diff(np.log(leg[steps]))).round(13) for leg in (market.discount * market.grown[0], market.discount)
     )
     sign = contract.terms.sign
     possible = (sign * (on_spot - on_strike) >= 0) | ((on_spot if sign > 0 else on_strike) >= 0)
+    possible &= np.diff(np.cumsum(market.drops)[steps]) == 0
     return {int(steps[k]): (float(on_spot[k]), float(on_strike[k])) for k in np.flatnonzero(possible)}

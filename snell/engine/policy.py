@@ -93,4 +93,4 @@ class Policy:
         exercise = decide(choice, view.points.intrinsic, fitted)
         if view.pruned:
             exercise &= view.reward > 0
-        return Valuation(step, view, fitted, choice, paths.shocks[step]), exercise
+        return Valuation(step, view, fitted, choice, paths.shocks[step], paths.jumps), exercise

@@ -68,6 +68,9 @@ class Problem:
         _appraise(
             _Money(self.contract.payoff, state.numeraire, self.market.discount[step], self.contract.spot, forward), view
         )
+        if (per := self.contract.per) is not None:
+            view.worth[:] *= drivers[per]
+            view.reward[:] *= drivers[per, -1]
         if view.pruned:
             on_spot, on_strike = self.patience[step]
             spot_leg = (
@@ -87,9 +90,11 @@ class Problem:
         """Negative out of the money."""
         return float(replace(self, patience={}).view_today(State(self.contract)).reward[0])
 
-    def worthwhile_today(self) -> float:
-        """The payoff, or zero if exercise today is not allowed, or certainly not the best choice."""
-        return max(float(self.view_today(State(self.contract)).reward[0]), 0.0) if self.exercisable_today else 0.0
+    def worthwhile_today(self) -> bool:
+        """Whether exercise today is allowed, and could be the best choice."""
+        if not self.exercisable_today:
+            return False
+        return self.contract.terms.rights[0] > 0 or bool(self.view_today(State(self.contract)).reward[0] > 0)
 
 
 def _simulator(contract: Contract, market: Market, share_measure: bool) -> Simulator:

@@ -33,6 +33,7 @@ def choices(terms: Terms, timeline: Timeline) -> list[Choice]:
     exercisable[timeline.step_of[list(terms.exercise_steps)]] = True
     exercisable[0] = False
     passed = np.append(0, np.cumsum(exercisable))
+    least = min(least, int(passed[-1]))
     lowest = np.maximum(least - (passed[-1] - passed), 0)
     levels = np.minimum(passed, most - 1) - lowest + 1
     columns = exercisable, lowest[:-1], levels[:-1], lowest[1:], levels[1:]

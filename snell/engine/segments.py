@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from snell.arrays import Doubles, Singles
+from snell.arrays import Doubles
 from snell.engine.kinks import AtNodes
 from snell.engine.rights import Choice, add_fitted_value
 from snell.runtime.kernels import kernel
@@ -16,7 +16,7 @@ class Segments(NamedTuple):
     """The outer two run on for ever."""
 
     nodes: Doubles
-    mean: Doubles  # each node's weight in the interpolant's Gaussian mean
+    mean: Doubles  # each node's weight in the interpolant's mean
 
 
 @cache
@@ -29,7 +29,7 @@ def segments_of(count: int) -> Segments:
 
 
 @kernel
-def add_segment_increments(segments: Segments, choice: Choice, at: AtNodes, shocks: Singles, out: Doubles) -> None:
+def add_segment_increments(segments: Segments, choice: Choice, at: AtNodes, shocks: Doubles, out: Doubles) -> None:
     """Each node's hat function is evaluated on every path, which vectorises where a search would not."""
     nodes, last, weights = segments.nodes, len(segments.nodes) - 1, np.empty(len(shocks))
     for node in range(last + 1):

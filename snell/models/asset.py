@@ -7,6 +7,7 @@ import numpy as np
 
 from snell.arrays import Doubles
 from snell.runtime.kernels import Polymorphic
+from snell.spec.result import Calibration
 
 
 class Factor(NamedTuple):
@@ -19,6 +20,24 @@ class Factor(NamedTuple):
     reversion: float
     total_variance: Callable[[Doubles], Doubles]  # the integral of σ² up to each time
     pillars: Doubles  # σ is constant between these times
+    in_price: bool = True  # else it is a state such as a variance, which only shares the price's shocks
+
+
+class Probe(NamedTuple):
+    """A European option that stands in for a contract when a model checks its steps."""
+
+    start: float  # when its strike is set
+    end: float
+    score: float  # of its strike, in deviations above the forward
+    sign: float  # 1 for a call, −1 for a put
+
+
+class RelativeVariance(NamedTuple):
+    """The variance expected over some time ahead, over its mean, is `base` + `slope` × the factor. By step."""
+
+    base: Doubles
+    slope: Doubles
+    deviation: Doubles  # of that ratio
 
 
 class Resolved(NamedTuple):
@@ -38,12 +57,16 @@ class Asset:
     """A subclass is made from its spec and the schedule.
 
     A path's state has a row for each factor. Row 0 is the log of the price, which is all that a
-    contract can observe. The other rows are the model's own, and start at zero.
+    contract can observe. The other rows are the model's own. Jumps and cash dividends are added to any model.
     """
 
     factors: list[Factor]
     volatilities: Doubles  # as quoted: what vega moves
     lognormal = False  # whether every later price is today's times a lognormal growth
+    proportional = False  # or times any growth that does not depend on it
+    exact = True  # whether a step of any length is
+    start: tuple[float, ...] = ()  # of its own rows, unless they start at zero
+    calibration: Calibration | None = None
 
     @property
     def forgets_spot(self) -> bool:
@@ -51,13 +74,40 @@ class Asset:
         return not any(factor.reversion for factor in self.factors)
 
     @property
+    def volatility_room(self) -> float:
+        """How far its volatilities can fall together."""
+        return float(self.volatilities.min())
+
+    @property
     def correlations(self) -> Doubles:
         """Of the factors' Brownian motions."""
         return np.eye(len(self.factors))
 
-    def times_between(self, dates: Doubles, tolerance: float) -> Doubles:
-        """Where the model needs a step to end, besides the schedule's `dates`."""
+    def correlations_with(self, given: Any) -> Doubles:
+        """Of each factor with an index, from that index's `correlation`."""
+        return np.broadcast_to(given, len(self.factors))
+
+    @property
+    def turning_points(self) -> Doubles:
+        """Times on which a step must end."""
         return np.empty(0)
+
+    @property
+    def longest_step(self) -> float:
+        """Past this, a step is too crude for its error even to be estimated."""
+        return np.inf
+
+    def stepping_errors(self, times: Doubles, probe: Probe) -> tuple[float, float]:
+        """Unless it is `exact`: by how much these steps misprice the probe, and its price, as shares of the forward."""
+        raise NotImplementedError
+
+    def roughness(self, times: Doubles) -> Doubles:
+        """For each step, how far from linear in its shocks it is. Near 1, polynomials no longer follow it."""
+        return np.zeros(len(times))
+
+    def relative_variance(self, times: Doubles, ahead: Doubles) -> RelativeVariance | None:
+        """If its second factor is a variance."""
+        return None
 
     def log_forward(self, times: Doubles, discount: Doubles) -> Doubles:
         raise NotImplementedError
@@ -66,8 +116,15 @@ class Asset:
         raise NotImplementedError
 
 
-def advance(tables: Tables, step: int, shocks: Doubles, before: Doubles, after: Doubles) -> None:
-    """Take one step. All arrays are [factors, paths]; the shocks are standard normal, and already correlated."""
+TERMS = 6  # rows that `prepare` may fill
 
 
-steps = Polymorphic(advance).register
+def prepare(tables: Tables, step: int, before: Doubles, terms: Doubles) -> None:
+    """Fill `terms` with what a step needs that no shock changes, since the step is taken at many values of them."""
+
+
+def advance(tables: Tables, step: int, shocks: Doubles, before: Doubles, terms: Doubles, after: Doubles) -> None:
+    """Take one step. The arrays are [rows, paths]; the shocks are standard normal, and already correlated."""
+
+
+prepares, steps = Polymorphic(prepare).register, Polymorphic(advance).register

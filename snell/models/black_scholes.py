@@ -2,23 +2,26 @@
 
 import numpy as np
 
-from snell.arrays import Doubles
 from snell.models.asset import Factor
+from snell.models.equity import EquityAsset
 from snell.models.gaussian import GaussianAsset
 from snell.spec.curves import accumulate, pillars
 from snell.spec.models import BlackScholesAsset
 from snell.spec.schedule import BaseSchedule
 
 
-class BlackScholes(GaussianAsset):
-    lognormal = True
+class BlackScholes(EquityAsset, GaussianAsset):
+    lognormal = proportional = True
 
     def __init__(self, spec: BlackScholesAsset, schedule: BaseSchedule) -> None:
-        self._spot, self._yields = spec.spot, pillars(spec.dividend_yield, schedule)
+        super().__init__(spec.spot, spec.dividend_yield, schedule)
         expiries, self.volatilities = pillars(spec.volatility, schedule)
         variances = self.volatilities**2
         self.factors = [Factor(0.0, lambda until: accumulate(expiries, variances, until), expiries)]
 
-    def log_forward(self, times: Doubles, discount: Doubles) -> Doubles:
-        dividends = accumulate(*self._yields, times)
-        return np.asarray(np.log(self._spot / discount) - (dividends - dividends[0]))
+    @property
+    def volatility_room(self) -> float:
+        """Under an inverted curve, a forward variance reaches zero before any volatility does."""
+        roots = np.sqrt(self.factors[0].pillars)
+        rooms = np.diff(self.volatilities * roots).clip(0) / np.diff(roots)
+        return float(rooms.min(initial=self.volatilities.min()))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.models.asset import Asset, Resolved, steps
+from snell.models.asset import Asset, Resolved, prepares, steps
 
 
 class GaussianTables(NamedTuple):
@@ -23,8 +23,15 @@ class GaussianAsset(Asset):
         return GaussianTables(drift, resolved.persistence, resolved.deviation)
 
 
+@prepares(GaussianTables)
+def _prepare(tables: GaussianTables, step: int, before: Doubles, terms: Doubles) -> None:
+    pass
+
+
 @steps(GaussianTables)
-def _advance(tables: GaussianTables, step: int, shocks: Doubles, before: Doubles, after: Doubles) -> None:
+def _advance(
+    tables: GaussianTables, step: int, shocks: Doubles, before: Doubles, terms: Doubles, after: Doubles
+) -> None:
     drift, lasting, deviation = tables.drift[step], tables.persistence[0, step], tables.deviation[0, step]
     log_price, was, shock = after[0], before[0], shocks[0]
     for path in range(len(log_price)):

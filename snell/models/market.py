@@ -5,25 +5,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.special import exprel
 
-from snell.arrays import Doubles, Integers
-from snell.errors import invalid
-from snell.models import MODELS
-from snell.models.asset import Asset, Factor, Resolved
+from snell.arrays import Doubles
+from snell.models.asset import Asset, Resolved
 from snell.models.drivers import Rows
+from snell.models.jumps import Jumps
 from snell.models.timeline import Timeline
-from snell.spec.bumps import Bump, bumped
-from snell.spec.curves import accumulate, pillars
-from snell.spec.models import Model
-from snell.spec.schedule import BaseSchedule
 
 
 class Factors(NamedTuple):
     """Of all assets, in order. Entry i is for the step that ends at time i."""
 
-    asset: Integers  # [factors]: whose each is
+    loadings: Doubles  # [assets, factors, steps + 1]: of each log price on each factor
     persistence: Doubles  # [factors, steps + 1]
     deviation: Doubles  # [factors, steps + 1], of the step's shock
     correlation: Doubles  # [steps + 1, factors, factors], of the step's shocks
@@ -46,9 +39,11 @@ class Market:
 
     unit: float
     timeline: Timeline
-    discount: Doubles  # [steps + 1]
+    discount: Doubles  # [steps + 1], of what is paid for an exercise then
     assets: list[Asset]
-    forward: Doubles  # [assets, steps + 1]
+    grown: Doubles  # [assets, steps + 1]: the forward, were no cash paid
+    drops: Doubles  # [steps + 1]: the cash dividend at the end of each step
+    jumps: Jumps | None
     factors: Factors
     rows: Rows
     asset_rows: list[AssetRows]
@@ -59,12 +54,32 @@ class Market:
 
     @property
     def shocks(self) -> int:
-        return len(self.factors.asset)
+        """A Gaussian one for each factor, and then the jumps."""
+        return self.factor_count + (self.jumps is not None)
+
+    @property
+    def factor_count(self) -> int:
+        return len(self.factors.deviation)
+
+    @cached_property
+    def forward(self) -> Doubles:
+        """[assets, steps + 1]. Where dividends could use up the spot it is only a guide."""
+        forward = self.grown.copy()
+        forward[0] *= np.maximum(1 - np.cumsum(self.drops / forward[0]), 0.02)
+        return forward
+
+    @cached_property
+    def diffusion(self) -> Doubles:
+        """The factors' variance in each log price, [assets, steps + 1]."""
+        loadings = self.factors.loadings
+        return np.asarray(np.einsum("afs,sfg,ags->as", loadings, self.covariance, loadings))
 
     @cached_property
     def variance(self) -> Doubles:
         """Of each log price as seen from today, [assets, steps + 1]."""
-        return np.array([self.covariance[:, rows.factors, rows.factors].sum(axis=(1, 2)) for rows in self.asset_rows])
+        variance = self.diffusion.copy()
+        variance[0] += np.cumsum(self.jumps.variance) if self.jumps else 0
+        return variance
 
     @cached_property
     def covariance(self) -> Doubles:
@@ -83,90 +98,30 @@ class Market:
         return np.log(self.forward) - self.variance / 2
 
     @property
-    def one_lognormal_asset(self) -> bool:
-        return len(self.assets) == 1 and self.assets[0].lognormal
+    def gaussian(self) -> bool:
+        """Whether the log prices are."""
+        return not self.jumps and not self.drops.any() and all(asset.exact for asset in self.assets)
+
+    @property
+    def proportional(self) -> bool:
+        """Whether there is one asset, and its later prices are in proportion to today's."""
+        return len(self.assets) == 1 and self.assets[0].proportional and not self.drops.any()
 
     @property
     def very_volatile(self) -> bool:
         """Whether this is one lognormal asset, so volatile that much of its mean lies on rare paths."""
-        return self.one_lognormal_asset and bool(self.variance[0, -1] > 0.5)
+        return self.proportional and self.gaussian and bool(self.variance[0, -1] > 0.5)
 
     def same_as(self, other: "Market") -> bool:
         pairs = (self.discount, other.discount), (self.forward, other.forward), (self.variance, other.variance)
-        return all(np.array_equal(*pair) for pair in pairs)
+        return (
+            all(np.array_equal(*pair) for pair in pairs) and self.assets[0].calibration == other.assets[0].calibration
+        )
 
     def reverts(self, asset: int) -> bool:
         return bool(self.factors.persistence[self.asset_rows[asset].factors].min() < 1)
 
     def resolved(self, asset: int) -> Resolved:
         own, (_, persistence, deviation, _) = self.asset_rows[asset].factors, self.factors
-        log_forward = np.log(self.forward[asset])
-        return Resolved(self.timeline.times, log_forward, self.variance[asset], persistence[own], deviation[own])
-
-
-def resolve_market(model: Model, schedule: BaseSchedule, tolerance: float) -> Market:
-    assets, dates = _assets(model, schedule), schedule.grid()
-    timeline = Timeline.of(dates, np.concatenate([asset.times_between(dates, tolerance) for asset in assets]))
-    market = _market(model, schedule, assets, timeline, unit=None)
-    # The limits on memory were checked against the spec.
-    assert market.shocks == model.all_factors, "The model's spec must give its `factor_count`"
-    assert market.steps <= model.most_steps(schedule), "The model's spec must give its `most_steps_between`"
-    return market
-
-
-def bumped_market(market: Market, model: Model, schedule: BaseSchedule, bump: Bump) -> Market:
-    """With the same steps and unit of money as `market`, so that the same shocks and fits serve both."""
-    model, timeline = bumped(model, bump), market.timeline.advanced(bump.elapsed)
-    return _market(model, schedule, _assets(model, schedule), timeline, market.unit)
-
-
-def _assets(model: Model, schedule: BaseSchedule) -> list[Asset]:
-    return [MODELS[spec.type](spec, schedule) for spec in (model, model.index) if spec]
-
-
-def _market(
-    model: Model, schedule: BaseSchedule, assets: list[Asset], timeline: Timeline, unit: float | None
-) -> Market:
-    times = timeline.times
-    interest = accumulate(*pillars(model.rate, schedule), times)
-    discount = np.exp(interest[0] - interest)
-    forward = np.exp([asset.log_forward(times, discount) for asset in assets])
-    unit = unit or float(forward[0, 0])
-    forward /= unit
-
-    rows, asset_rows, first = Rows(), [], 0
-    for asset in assets:
-        count = len(asset.factors)
-        asset_rows.append(AssetRows(rows.declare(), rows.declare(count), slice(first, first + count)))
-        first += count
-    correlations = block_diag(*(asset.correlations for asset in assets))
-    if model.index is not None:
-        own, index = asset_rows[0].factors, asset_rows[1].factors.start
-        correlations[own, index] = correlations[index, own] = model.index.correlation  # with each factor
-        if np.linalg.eigvalsh(correlations)[0] < -1e-9:
-            raise invalid("/model/index/correlation", "No index can have this correlation with every factor; reduce it")
-    return Market(unit, timeline, discount, assets, forward, _factors(assets, correlations, times), rows, asset_rows)
-
-
-def _factors(assets: list[Asset], correlations: Doubles, times: Doubles) -> Factors:
-    factors = [factor for asset in assets for factor in asset.factors]
-    owners = np.repeat(np.arange(len(assets)), [len(asset.factors) for asset in assets])
-    persistence = np.exp(-np.outer([factor.reversion for factor in factors], np.diff(times, prepend=times[0])))
-    deviation = np.sqrt([_step_covariance(factor, factor, times) for factor in factors])
-    correlation = np.ones((len(times), len(factors), len(factors)))
-    for a, b in zip(*np.triu_indices(len(factors), 1), strict=True):
-        covariance = correlations[a, b] * _step_covariance(factors[a], factors[b], times)
-        ratio = covariance / np.maximum(deviation[a] * deviation[b], 1e-300)
-        correlation[:, a, b] = correlation[:, b, a] = np.clip(ratio, -1, 1)
-    return Factors(owners, persistence, deviation, correlation)
-
-
-def _step_covariance(first: Factor, second: Factor, times: Doubles) -> Doubles:
-    """Of the two factors' shocks over each step, were they driven by one Brownian motion."""
-    cuts = np.concatenate([first.pillars, second.pillars])
-    fine = np.union1d(times, cuts[(cuts > times[0]) & (cuts < times[-1])])
-    step = np.searchsorted(times, fine[1:])
-    own = [np.maximum(np.diff(factor.total_variance(fine)), 0) for factor in (first, second)]
-    reversion = first.reversion + second.reversion
-    fading = exprel(-reversion * np.diff(fine)) * np.exp(-reversion * (times[step] - fine[1:]))
-    return np.bincount(step, np.sqrt(own[0]) * np.sqrt(own[1]) * fading, len(times)).astype(np.float64)
+        log_forward = np.log(self.grown[asset])
+        return Resolved(self.timeline.times, log_forward, self.diffusion[asset], persistence[own], deviation[own])

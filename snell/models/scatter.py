@@ -17,14 +17,37 @@ class Scatter(NamedTuple):
 
     def moments(self, market: Market, asset: int) -> tuple[Doubles, Doubles]:
         """The mean and the variance of a log price at each step."""
-        lasting = np.cumprod(market.factors.persistence[market.asset_rows[asset].factors.start])
-        mean = market.mean_log[asset] + lasting * (0.0 if asset else self.shift)
-        return mean, market.variance[asset] + (self[asset] * lasting) ** 2 * market.variance[asset, -1]
+        own, loadings = market.asset_rows[asset].factors, market.factors.loadings[asset]
+        lasting = np.cumprod(market.factors.persistence[own], axis=1)
+        added = (self[asset] * lasting * loadings[own]) ** 2 * market.covariance[-1].diagonal()[own, None]
+        shift = 0.0 if asset else self.shift * _shares(market) @ lasting
+        return market.mean_log[asset] + shift, market.variance[asset] + added.sum(axis=0)
+
+    def factor_variance(self, market: Market, asset: int, factor: int) -> Doubles:
+        lasting, variance = np.cumprod(market.factors.persistence[factor]), market.covariance[:, factor, factor]
+        return np.asarray(variance + (self[asset] * lasting) ** 2 * variance[-1])
 
     def starts(self, market: Market, asset: int, shocks: Singles) -> Doubles:
-        """Of a log price."""
-        spread = self[asset] * np.sqrt(market.variance[asset, -1]) * shocks[market.asset_rows[asset].factors.start]
-        return np.asarray(np.log(market.forward[asset, 0]) + (0.0 if asset else self.shift) + spread, np.float64)
+        """Of an asset's state, [factors, paths]."""
+        own, start = market.asset_rows[asset].factors, market.assets[asset].start
+        deviations = np.sqrt(market.covariance[-1].diagonal()[own]) * market.factors.loadings[asset, own, -1]
+        deviations[0] = np.hypot(
+            deviations[0], np.sqrt(max(market.variance[asset, -1] - market.diffusion[asset, -1], 0)) / 2
+        )
+        state = self[asset] * deviations[:, None] * shocks[own]
+        if self.shift and not asset:
+            state += self.shift * _shares(market)[:, None]
+        state[0] = state.sum(axis=0) + np.log(market.forward[asset, 0])
+        state[1 : 1 + len(start)] += np.reshape(start, (-1, 1))
+        return np.asarray(state)
+
+
+def _shares(market: Market) -> Doubles:
+    """Of a move of the spot by the first date, the part that each of its factors is likely to have made."""
+    own, step = market.asset_rows[0].factors, market.timeline.step_of[min(1, len(market.timeline.step_of) - 1)]
+    loadings = market.factors.loadings[0, own, step]
+    with_spot = loadings * (market.covariance[step, own, own] @ loadings + 1e-30)
+    return np.asarray(with_spot / with_spot.sum())
 
 
 TODAY = Scatter()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles, Singles
-from snell.models.asset import Tables, advance
+from snell.models.asset import TERMS, Tables, advance, prepare
 from snell.models.drivers import Nodes
 from snell.models.market import Market
 from snell.models.paths import Paths
@@ -14,6 +14,8 @@ from snell.models.scatter import TODAY, Scatter
 from snell.models.tilt import Tilt
 from snell.runtime.elementary import exp, log
 from snell.runtime.kernels import kernel, leaf
+
+_WORTHLESS = 1e-9  # of the unit of money: a share that has paid out all it had
 
 
 class _Place(NamedTuple):
@@ -23,6 +25,9 @@ class _Place(NamedTuple):
     drift: Doubles  # [steps + 1, its factors]
     first_factor: int
     price_row: int
+    jump: int  # the shock that is its jumps, or −1
+    jump_drift: Doubles  # [steps + 1]
+    drops: Doubles  # [steps + 1]
 
 
 class Simulator:
@@ -31,16 +36,14 @@ class Simulator:
 
         With `share_measure` the spot is the numeraire, and payoffs must be weighed by forward / spot.
         """
-        self._market = market
-        factors, mixing = market.factors, _mixing(market, exposure)
-        drift = np.einsum("sfg,gs->sf", factors.correlation, factors.deviation * (factors.asset == 0)[:, None])
-        self._assets = [
-            (
-                asset.tables(market.resolved(number)),
-                _Place(mixing[:, own].copy(), drift[:, own].copy() * share_measure, own.start, price_row),
-            )
-            for number, (asset, (price_row, _, own)) in enumerate(zip(market.assets, market.asset_rows, strict=True))
-        ]
+        self._market, self._assets, nothing = market, [], np.zeros(market.steps + 1)
+        factors, mixing = market.factors, np.pad(_mixing(market, exposure), ((0, 0), (0, 0), (0, 1)))
+        drift = np.einsum("sfg,gs->sf", factors.correlation, factors.deviation * factors.loadings[0]) * share_measure
+        for number, (asset, (price_row, _, own)) in enumerate(zip(market.assets, market.asset_rows, strict=True)):
+            jumps, drops = (None, nothing) if number else (market.jumps, market.drops)
+            jumping = (market.factor_count, jumps.drift) if jumps else (-1, nothing)
+            place = _Place(mixing[:, own].copy(), drift[:, own].copy(), own.start, price_row, *jumping, drops)
+            self._assets.append((asset.tables(market.resolved(number)), place))
 
     def simulate(
         self, stream: tuple[int, ...], count: int, antithetic: bool, tilt: Tilt | None = None, scatter: Scatter = TODAY
@@ -48,17 +51,21 @@ class Simulator:
         """The same `stream` gives the same shocks in any market. Antithetic twins are half a block apart."""
         market = self._market
         generator = np.random.Generator(np.random.SFC64(np.random.SeedSequence(stream[0], spawn_key=stream[1:])))
-        shape = market.steps + 1, market.shocks, count // 2 if antithetic else count
+        shape = market.steps + 1, market.factor_count, count // 2 if antithetic else count
         shocks = generator.standard_normal(shape, np.float32)
         if antithetic:
             shocks = np.concatenate([shocks, -shocks], axis=-1)
         weights = np.ones(count) if tilt is None else tilt.apply(shocks, np.resize(generator.random(shape[2]), count))
+        if market.jumps:
+            sums, more = market.jumps.draw(generator, shape[2], boosted=tilt is not None)
+            shocks = np.concatenate([shocks, np.tile(sums, count // shape[2])[:, None]], axis=1)
+            weights *= np.resize(more, count)
         return self.follow(shocks, weights, scatter)
 
     def follow(self, shocks: Singles, weights: Doubles, scatter: Scatter = TODAY) -> Paths:
         """The paths that these shocks bring. Those of step 0 scatter the starts."""
         market = self._market
-        states = np.empty((market.shocks, market.steps + 1, len(weights)))
+        states = np.empty((market.factor_count, market.steps + 1, len(weights)))
         for asset, (tables, place) in enumerate(self._assets):
             _simulate(tables, place, scatter.starts(market, asset, shocks[0]), shocks, states)
         return self._paths(states, shocks, weights)
@@ -72,9 +79,8 @@ class Simulator:
 
     def _paths(self, states: Doubles, shocks: Singles, weights: Doubles) -> Paths:
         at_steps, step_of = [states[place.first_factor] for _, place in self._assets], self._market.timeline.step_of
-        return Paths(
-            states, [each if len(step_of) == len(each) else each[step_of] for each in at_steps], shocks, weights
-        )
+        prices = [each if len(step_of) == len(each) else each[step_of] for each in at_steps]
+        return Paths(states, prices, shocks, weights, self._market.jumps)
 
     def branch(self, step: int, paths: Paths, nodes: Nodes, rows: int) -> Doubles:
         """`drivers` of this many rows, with the market's filled in."""
@@ -86,15 +92,15 @@ class Simulator:
 
 def _mixing(market: Market, exposure: Sequence[float]) -> Doubles:
     """From independent shocks to the factors' correlated ones, [steps + 1, factors, shocks]."""
-    owner, _, deviation, correlation = market.factors
-    if market.shocks == 1:
+    loadings, _, deviation, correlation = market.factors
+    if market.factor_count == 1:
         return correlation if exposure[0] >= 0 else -correlation
     # Cholesky's method by hand, because a correlation of 1 is allowed.
     root = np.zeros_like(correlation)
-    for shock in range(market.shocks):
+    for shock in range(market.factor_count):
         rest = correlation[:, shock:, shock] - np.einsum("sfk,sk->sf", root[:, shock:], root[:, shock])
         root[:, shock:, shock] = np.where(rest[:, :1] > 1e-14, rest / np.sqrt(np.maximum(rest[:, :1], 1e-14)), 0)
-    moves = (np.array(exposure)[:, None] * market.forward)[owner] * deviation
+    moves = np.einsum("a,as,afs->fs", exposure, market.forward, loadings) * deviation
     turn, sizes = np.linalg.qr(np.einsum("fs,sfk->sk", moves, root)[..., None], "complete")
     turn[..., 0] *= np.where(sizes[:, 0] < 0, -1, 1)
     turn[..., -1] *= np.sign(np.linalg.det(turn))[:, None]  # no mirror, so that a small bump turns it only a little
@@ -138,18 +144,30 @@ def _exponentiate(logs: Doubles, out: Doubles) -> None:
         out[path] = exp(logs[path])
 
 
+@leaf
+def _jump_and_pay(place: _Place, step: int, jump: float, logs: Doubles) -> None:
+    move, drop = jump + place.jump_drift[step], place.drops[step]
+    for path in range(len(logs) if move else 0):
+        logs[path] += move
+    for path in range(len(logs) if drop else 0):
+        logs[path] = log(max(exp(logs[path]) - drop, _WORTHLESS))
+
+
 @kernel
 def _simulate(tables: Tables, place: _Place, today: Doubles, shocks: Singles, out: Doubles) -> None:
-    shape = place.drift.shape[1], len(today)
-    before, after, own = np.empty(shape), np.zeros(shape), np.empty(shape)
-    _copy(today, after[0])
+    before, after, own = np.empty_like(today), today.copy(), np.empty_like(today)
+    terms = np.empty((TERMS, len(today[0])))
     for step in range(len(shocks)):
         if step > 0:
             before, after = after, before
             _set(place.drift[step], own)
             for shock in range(shocks.shape[1]):
                 _add(place.mixing[step, :, shock], shocks[step, shock], own)
-            advance(tables, step, own, before, after)
+            prepare(tables, step, before, terms)
+            advance(tables, step, own, before, terms, after)
+            for path in range(after.shape[1] if place.jump >= 0 else 0):
+                after[0, path] += shocks[step, place.jump, path]
+            _jump_and_pay(place, step, 0.0, after[0])
         _exponentiate(after[0], out[place.first_factor, step])
         for factor in range(1, len(after)):
             _copy(after[factor], out[place.first_factor + factor, step])
@@ -161,9 +179,11 @@ def _branch(
 ) -> None:
     shape, prices, mixing = (place.drift.shape[1], out.shape[2]), out[place.price_row], place.mixing[step]
     before, after, settled, own = np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape)
+    terms = np.empty((TERMS, shape[1]))
     if len(nodes.values):
         _load(states, place.first_factor, step - 1, before)
         _set(place.drift[step], settled)
+        prepare(tables, step, before, terms)
     for shock in range(len(nodes.starts) - 1):
         if shock > 0:
             _add(mixing[:, shock - 1], shocks[shock - 1], settled)
@@ -174,7 +194,8 @@ def _branch(
                     move += mixing[factor, shock + 1] * nodes.following[point]
                 for path in range(len(row)):
                     row[path] = base[path] + move
-            advance(tables, step, own, before, after)
+            advance(tables, step, own, before, terms, after)
+            _jump_and_pay(place, step, nodes.values[point] if shock == place.jump else 0.0, after[0])
             _exponentiate(after[0], prices[point])
             for factor in range(len(after)):
                 _copy(after[factor], out[place.price_row + 1 + factor, point])

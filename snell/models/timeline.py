@@ -24,8 +24,18 @@ class Timeline(NamedTuple):
         between = between[(between > dates[0]) & (between < dates[-1])]
         following = np.searchsorted(dates, between)
         apart = np.minimum(dates[following] - between, between - dates[following - 1]) > _SAME_TIME
-        times = np.union1d(dates, between[apart])
-        return cls(times, np.searchsorted(times, dates), np.searchsorted(dates, times))
+        between = np.unique(between[apart])
+        between = between[np.diff(between, prepend=-np.inf) > _SAME_TIME]
+        # Two dates can share a time: under BUS/252, none passes from a Saturday to Monday's fixing.
+        step_of = np.arange(len(dates)) + np.searchsorted(between, dates)
+        times = np.sort(np.concatenate([dates, between]))
+        return cls(times, step_of, np.searchsorted(step_of, np.arange(len(times))))
+
+    def cut(self, longest: float) -> "Timeline":
+        """With each step in equal parts no longer than this."""
+        times, parts = self.times, np.ceil(np.diff(self.times) / longest - 1e-6).astype(np.int64)
+        inner = [np.linspace(times[step], times[step + 1], parts[step] + 1)[1:-1] for step in np.flatnonzero(parts > 1)]
+        return Timeline.of(times[self.step_of], np.concatenate([times, *inner])) if inner else self
 
     def advanced(self, years: float) -> "Timeline":
         """Today moves toward the first step, and every other time stays."""

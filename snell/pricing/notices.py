@@ -60,6 +60,8 @@ def _why_too_wide(request: Request, problem: Problem, answer: Answer) -> str:
     times, paths = bracket.width / answer.target, answer.paths_wanted
     noisy = bracket.gap.value < max(0.8 * answer.target, 2 * bracket.gap.error)
     cause = "sampling noise" if noisy else "the gap between the bounds, which more pricing paths would not close"
+    if 2 * bracket.stepping > 0.6 * answer.target and bracket.stepping > bracket.gap.value:
+        noisy, cause = False, f"the error that is left in the model's {problem.market.steps:,} steps"
     cost = cost_of(problem, answer.policy.scheme)
     seconds = 2 * (answer.policy.draw.paths * cost.training + paths * cost.pricing) + method.max_seconds
     if method.engine != "auto":

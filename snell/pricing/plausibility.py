@@ -5,13 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from snell.models.market import Market
+from snell.spec.calendars import last_known_year
 from snell.spec.contracts import AverageOptionTerms, AverageTerms
 from snell.spec.curves import pillars
 from snell.spec.request import Request
 from snell.spec.result import Notice
+from snell.spec.schedule import BaseSchedule, DatedSchedule
 
 _HIGH_RATE = 0.25
 _LOW_VOLATILITY, _HIGH_VOLATILITY = 0.01, 3.0
+_MOST_PAID, _LOOSE_FIT, _SURE_YEAR = 0.7, 0.005, 2027
 _FAR = 4.0  # times the spot, or one over it
 _FAR_IN_TIME = 10.0  # the same for a price that is long ago or far ahead
 
@@ -19,6 +22,31 @@ _FAR_IN_TIME = 10.0  # the same for a price that is long ago or far ahead
 def implausible(request: Request, market: Market) -> Iterator[Notice]:
     yield from _percentages(request, market)
     yield from _scales(request, market)
+    yield from _equity(request, market)
+    yield from _calendar(request.contract.schedule)
+
+
+def _equity(request: Request, market: Market) -> Iterator[Notice]:
+    if (paid := float((market.drops / market.grown[0]).sum())) > _MOST_PAID:
+        message = f"The dividends are worth {100 * paid:.0f} % of the spot, and may take it to zero. Check their unit."
+        yield Notice(code="dividends_near_spot", message=message)
+    if (fit := market.assets[0].calibration) and fit.max_error > _LOOSE_FIT:
+        message = (
+            f"The model misses the quote at time {fit.worst_time:.4g}, strike {fit.worst_strike:g}, by "
+            f"{100 * fit.max_error:.2g} points of volatility. The bounds are for the model, not the quotes."
+        )
+        yield Notice(code="surface_not_matched", message=message)
+    elif fit is None and request.model.type == "local_volatility":
+        message = "No strike of the surface is near the forward. Give strikes as prices, not as shares of the spot."
+        yield Notice(code="surface_not_matched", message=message)
+
+
+def _calendar(schedule: BaseSchedule) -> Iterator[Notice]:
+    if not isinstance(schedule, DatedSchedule) or (year := schedule.step_dates()[-1].year) <= _SURE_YEAR:
+        return
+    if year > (known := last_known_year(schedule.calendar)):
+        message = f"The holidays of {schedule.calendar} are known only up to {known}. List later ones in `holidays`."
+        yield Notice(code="calendar_incomplete", message=message)
 
 
 def _percentages(request: Request, market: Market) -> Iterator[Notice]:
@@ -45,9 +73,12 @@ def _means(name: str, value: float) -> str:
 def _scales(request: Request, market: Market) -> Iterator[Notice]:
     terms, (spot, averaged) = request.contract, market.unit * market.forward[[0, -1], 0]
     comparisons: list[tuple[str, str, float, float, float]] = []
-    if isinstance(terms.strike, float) and terms.strike > 0:
+    for name in ("floor", "cap"):
+        if limit := getattr(terms, name, None):
+            comparisons.append(("strike", f"The {name}", limit, averaged, _FAR))
+    if terms.fixed_strike:
         against = averaged if terms.type in ("moving_average", "asian") else spot
-        comparisons.append(("strike", "The strike", terms.strike, against, _FAR))
+        comparisons.append(("strike", "The strike", terms.fixed_strike, against, _FAR))
     if isinstance(terms, AverageTerms) and (fixings := terms.known_fixings):
         comparisons.append(("fixings", "The newest past fixing", fixings[-1], averaged, _FAR))
         comparisons += [

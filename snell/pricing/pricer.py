@@ -53,12 +53,12 @@ def price_request(
     if progress:
         progress(1.0)
     report, answer, ran_out = Report(priced), priced.answer, runtime.clock.ran_out
-    price = report.estimate(answer.price)
+    price = report.estimate(answer.bracket.widened(answer.price))
     return Result(
         price=price.value,
         std_error=price.std_error,
-        lower=report.estimate(answer.bracket.lower),
-        upper=report.estimate(answer.bracket.upper),
+        lower=report.estimate(answer.bracket.widened(answer.bracket.lower)),
+        upper=report.estimate(answer.bracket.widened(answer.bracket.upper)),
         interval=report.interval(answer.bracket),
         converged=answer.narrow and not ran_out and not has_heavy_tails(priced.problem),
         warnings=[*notices(priced.request, priced.problem, answer, ran_out), *warnings],
@@ -66,6 +66,7 @@ def price_request(
         run=report.run(),
         label=request.label,
         solution=solution,
+        calibration=priced.problem.market.assets[0].calibration,
         **beside,
     )
 

@@ -19,7 +19,7 @@ class Report:
         return Estimate(value=tidy(mean.value * self._money), std_error=tidy(mean.error * self._money))
 
     def interval(self, bracket: Bracket) -> Interval:
-        lower, upper = self.estimate(bracket.lower), self.estimate(bracket.upper)
+        lower, upper = (self.estimate(bracket.widened(end)) for end in (bracket.lower, bracket.upper))
         return Interval(
             low=lower.value - STANDARD_ERRORS * lower.std_error, high=upper.value + STANDARD_ERRORS * upper.std_error
         )
@@ -61,7 +61,7 @@ class Report:
         )
 
     def run(self) -> Run:
-        method, answer = self._priced.request.method, self._priced.answer
+        method, answer, market = self._priced.request.method, self._priced.answer, self._priced.problem.market
         return Run(
             engine=method.engine,
             seed=method.seed,
@@ -71,5 +71,7 @@ class Report:
             basis_size=answer.policy.basis_size,
             seconds=round(self._priced.runtime.clock.elapsed, 4),
             version=__version__,
+            steps=market.steps,
+            stepping_error=None if market.assets[0].exact else float(f"{answer.bracket.stepping * self._money:.3g}"),
             **self._priced.setup.details,
         )

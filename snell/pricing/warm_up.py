@@ -13,6 +13,18 @@ from snell.spec.request import parse_request
 _WINDOW = {"type": "moving_average", "strike": "floating", "window": 3}
 _WARRANT = {"strike": 1, "window": 2, "last_reset_step": 3}
 _MODEL = {"type": "black_scholes", "spot": 1, "rate": 0.05, "volatility": 0.3}
+_SHARE = {"spot": 1, "rate": 0.05}
+_HESTON = {
+    "type": "heston",
+    "variance": 0.1,
+    "reversion": 1,
+    "long_variance": 0.1,
+    "vol_of_variance": 0.3,
+    "correlation": 0,
+    "jumps": {"intensity": 0.1, "mean": 0, "volatility": 0.1},
+    **_SHARE,
+}
+_LOCAL = {"type": "local_volatility", "surface": {"times": [1], "strikes": [1], "values": [[0.3]]}, **_SHARE}
 # Each is a contract, a method and a model. Only a part that brings a kernel of its own needs one.
 _SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     (_WINDOW, {}, _MODEL),
@@ -22,6 +34,9 @@ _SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     ({"type": "reset_warrant", "levels": [0.9], **_WARRANT}, {}, _MODEL),
     ({"type": "swing", "strike": 1, "max_exercises": 5}, {}, _MODEL),
     ({"type": "vanilla", "strike": 100}, {}, _MODEL),
+    ({"type": "vanilla", "strike": 1}, {"tolerance": 0.1}, _HESTON),
+    ({"type": "vanilla", "strike": 1}, {"tolerance": 0.1}, _LOCAL),
+    ({"type": "share_repurchase", "right": None, "shares": 1, "cap": 1.1}, {}, _MODEL),
 ]
 
 
@@ -48,10 +63,10 @@ def rehearse() -> None:
 
 
 def _price(contract: dict[str, Any], method: dict[str, Any], model: dict[str, Any]) -> None:
+    terms = {"right": "call", "schedule": {"maturity": 1, "steps": 6}, **contract}
     request = {
-        "contract": {"right": "call", "schedule": {"maturity": 1, "steps": 6}, **contract},
+        "contract": {name: value for name, value in terms.items() if value is not None},
         "model": model,
         "method": {"training_paths": 256, "pricing_paths": 256, **method},
-        "greeks": ["delta"],
     }
     price_request(parse_request(request), threads=2)

@@ -40,6 +40,8 @@ _COST_IN_PRICES, _ANYWAY_SECONDS = 1.0, 0.5  # nominal; the buckets may take the
 _REVALUING = 14e-9  # nominal seconds for each path, step and shock
 _FROM_POLICY = 0.5  # a policy's error in a bucket, over the root of its relative loss in the price
 
+Moves = list[tuple[Problem, float]]  # each with its weight in a slope
+
 
 class Pillar(NamedTuple):
     time: float
@@ -84,38 +86,40 @@ def _split(
 ) -> dict[GreekName, list[Mean]]:
     bumps = {name: _bumps(priced, name) for name in names}
     if settled or not names:
-        today = priced.problem.payoff_today() if names else 0.0
-        return {
-            name: [
-                Mean(
-                    sum(weight * (each.payoff_today() - today) for each, weight in moves) * bool(parallel[name].value),
-                    0.0,
-                )
-                for moves in bumps[name]
-            ]
-            for name in names
-        }
+        return {name: _of_payoff(priced, bumps[name], parallel[name]) for name in names}
     samples, bracket = _sample(priced, policy, bumps, budget), priced.answer.bracket
     at_stake = max(abs(bracket.middle.value), 0.1 * math.sqrt(priced.problem.market.variance.max()))
     bias = _FROM_POLICY * math.sqrt((abs(bracket.gap.value) + bracket.gap.error) / max(at_stake, 1e-12))
     return {name: _controlled(samples[name], parallel.get(name), bias) for name in names}
 
 
-def _bumps(priced: Priced, name: GreekName) -> list[list[tuple[Problem, float]]]:
-    """For each pillar, bumped problems with their weights; none if the contract never reads it."""
+def _of_payoff(priced: Priced, pillars: list[Moves], parallel: Mean) -> list[Mean]:
+    today = priced.problem.payoff_today()
+    slopes = np.array([sum(weight * (each.payoff_today() - today) for each, weight in moves) for moves in pillars])
+    shares = _each_pillar(slopes) / (slopes[0] or 1)
+    return [Mean(float(share * parallel.value), float(abs(share) * parallel.error)) for share in shares.round(8)]
+
+
+def _bumps(priced: Priced, name: GreekName) -> list[Moves]:
+    """For each pillar, the bumped problems in which it and all later ones move. None if nothing that is read does."""
     each, base = input_of(DERIVATIVES[name][0][0], priced), priced.problem
-    wide = bool(base.contract.jumps_on) and each.room[0] > 0.3 * each.bend  # a payoff that jumps has no slope
-    sizes = [0.3 * each.bend, -0.3 * each.bend] if wide else [1e-5 * each.scale]
-    pillars = []
+    # A payoff that jumps has no slope on one path. Nor has a path itself, where a variance is about to vanish.
+    sizes = [0.01 * each.scale if each.room[0] < 0.02 * each.scale else 1e-5 * each.scale]
+    if base.contract.jumps_on:
+        sizes = [0.3 * each.bend, -0.3 * each.bend] if each.room[0] > 0.3 * each.bend else [0.1 * each.bend]
+    weights, pillars = [1 / (size * len(sizes) * each.per) for size in sizes], []
     for pillar in range(count_pillars(priced, name)):
         problems = [replace(priced.problem_after(Bump.of(each.field, size, pillar)), patience={}) for size in sizes]
-        weights = [1 / (size * len(sizes) * each.per) for size in sizes]
         pillars.append([] if problems[0].market.same_as(base.market) else list(zip(problems, weights, strict=True)))
     return pillars
 
 
+def _each_pillar(from_each_on: Doubles) -> Doubles:
+    return np.asarray(-np.diff(from_each_on, axis=0, append=0.0))
+
+
 def _sample(
-    priced: Priced, policy: Policy, bumps: Mapping[GreekName, list[list[tuple[Problem, float]]]], budget: TimeBudget
+    priced: Priced, policy: Policy, bumps: Mapping[GreekName, list[Moves]], budget: TimeBudget
 ) -> dict[GreekName, list[Sample]]:
     """For each pillar, of its Greek and of all the pillars' sum."""
     problem, method, clock = priced.problem, priced.request.method, priced.runtime.clock
@@ -133,7 +137,7 @@ def _sample(
         run_forward(problem, policy, Martingale(), paths, False, check, plan)
         base = _paid(replace(problem, patience={}), paths, plan.taken)
 
-        def slope(moves: list[tuple[Problem, float]]) -> Doubles:
+        def slope(moves: Moves) -> Doubles:
             check()
             paid = (
                 (_paid(each, each.simulator.follow(paths.shocks, paths.weights), plan.taken), weight)
@@ -141,7 +145,9 @@ def _sample(
             )
             return sum((weight * (value - base) for value, weight in paid), np.zeros(paths.count))
 
-        return paths.weights, {name: np.array(list(map(slope, pillars))) for name, pillars in bumps.items()}
+        return paths.weights, {
+            name: _each_pillar(np.array(list(map(slope, pillars)))) for name, pillars in bumps.items()
+        }
 
     samples = {name: [Sample(2) for _ in pillars] for name, pillars in bumps.items()}
     clock.begin(budget.progress, budget.until(1.0))

@@ -1,5 +1,6 @@
 """What the holder asks every day: whether to exercise now, and at which spot to exercise next."""
 
+import math
 from typing import Any, NamedTuple
 
 from snell.risk.priced import Priced
@@ -23,10 +24,11 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
     fields: dict[str, Any] = {}
     if problem.exercisable_today:
         today = today_of(priced, priced.answer.policy, budget)
+        least = -math.inf if terms.rights[0] else 0.0  # an option can be left to expire
         fields = {
             "exercise_today": today.exercise,
-            "payoff": tidy(problem.money * max(today.payoff, 0.0)),
-            "continuation": tidy(problem.money * today.continuation.value),
+            "payoff": tidy(problem.money * max(today.payoff, least)),
+            "continuation": tidy(problem.money * max(today.continuation.value, least)),
             "continuation_std_error": tidy(problem.money * today.continuation.error),
         }
         if today.close:

@@ -16,6 +16,8 @@ from snell.spec.result import Notice
 
 _TICK = 1e-4  # of the spot
 _IMPRECISE = 3.0  # times the error that the tolerance asks for
+_STEPPING = 2.0  # times the price's own relative error from the steps
+_LEAST_VOLATILITY = 0.001
 _USELESS = 0.25  # of a Greek's size
 
 
@@ -34,14 +36,34 @@ def estimate_greeks(priced: Priced, names: Sequence[str], budget: TimeBudget) ->
         return Greeks({}, [], policy, False)
     if problem.market.steps == 0:
         return _at_expiry(priced, names)
+    for asset, field in enumerate(("volatility", "index_volatility")[: len(priced.request.model.assets)]):
+        # With no volatility, a fit cannot tell how the value would move with some. Its slope is taken just above.
+        still = problem.market.assets[asset].volatilities.max() < _LEAST_VOLATILITY
+        if moved := [name for name in names if still and field in DERIVATIVES[name][0]]:
+            above = Priced.of(
+                priced.request_after(Bump.of(field, _LEAST_VOLATILITY)),
+                priced.runtime,
+                None,
+                budget._replace(progress=0.0),
+            )
+            some, rest = (
+                estimate_greeks(above, moved, budget._replace(progress=0.0)),
+                estimate_greeks(priced, [name for name in names if name not in moved], budget),
+            )
+            return rest._replace(values=rest.values | some.values, warnings=rest.warnings + some.warnings)
     today = today_of(priced, policy, budget) if problem.exercisable_today else None
     if today and today.exercise and not today.close:
         return Greeks(_of_payoff(priced, names), [], policy, True)
 
-    proportional = problem.contract.scales_with_spot and not problem.contract.seasoned  # to the spot
+    proportional = (
+        problem.contract.scales_with_spot and problem.contract.per is None and not problem.contract.seasoned
+    )  # to the spot
     planner = GreekPlanner(priced, [name for name in names if not (proportional and name == "gamma")], budget)
     values = dict.fromkeys(names, Mean(0.0, 0.0))
-    values |= {name: Mean(each.value, each.error) for name, each in planner.solve().items()}
+    values |= {
+        name: Mean(each.value, math.hypot(each.error, _STEPPING * priced.setup.stepping.share * each.value))
+        for name, each in planner.solve().items()
+    }
     warnings = []
     if loose := [
         name
@@ -88,6 +110,8 @@ def _of_payoff(priced: Priced, names: Sequence[str]) -> dict[str, Mean]:
 def _at_expiry(priced: Priced, names: Sequence[str]) -> Greeks:
     problem, values = priced.problem, _of_payoff(priced, ["delta", *names])
     payoff, warnings, slope = problem.payoff_today(), [], values["delta"].value
+    if problem.contract.terms.rights[0]:
+        payoff = math.inf  # it must be taken, so it has no kink
     if payoff <= 1e-12:
         values = dict.fromkeys(values, Mean(0.0, 0.0))
     if abs(payoff) <= 1e-12 and slope and {"delta", "gamma"} & set(names):

@@ -34,7 +34,13 @@ def input_of(field: str, priced: Priced) -> Input:
     if field.endswith("volatility"):
         quoted = market.assets[asset].volatilities
         scale = max(float(quoted.mean()), 0.01)
-        return Input(field, scale, scale * min(max(soon, 0.15), 0.3), 0.02 * scale, (float(quoted.min()), math.inf))
+        return Input(
+            field,
+            scale,
+            scale * min(max(soon, 0.15), 0.3),
+            0.02 * scale,
+            (market.assets[asset].volatility_room, math.inf),
+        )
     if field == "correlation":
         room = _correlation_room(priced, -1), _correlation_room(priced, 1)
         return Input(field, 1.0, min(max(min(room), 0.02), 0.3), 0.02, room)

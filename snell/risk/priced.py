@@ -9,12 +9,13 @@ from snell.engine.problem import Problem
 from snell.methods.planning.draws import draw_for
 from snell.methods.planning.planner import Answer, Planner
 from snell.methods.planning.setup import Setup
+from snell.methods.planning.stepping import resolver_of
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.methods.registry import set_up
-from snell.models.market import Market, bumped_market
+from snell.models.market import Market
 from snell.runtime.clock import TimeBudget
 from snell.runtime.threads import Runtime
-from snell.spec.bumps import Bump
+from snell.spec.bumps import Bump, bumped
 from snell.spec.method import Method
 from snell.spec.request import Request
 
@@ -54,7 +55,12 @@ class Priced:
         return Priced(own.request.model_copy(update={"method": method}), own.setup, own.answer, self.runtime, None)
 
     def market_after(self, bump: Bump) -> Market:
-        return bumped_market(self.problem.market, self.request.model, self.request.contract.schedule, bump)
+        """With the same steps and unit of money, so that the same shocks and fits serve both."""
+        market = self.problem.market
+        return resolver_of(self.request_after(bump)).market(market.timeline.advanced(bump.elapsed), market.unit)
+
+    def request_after(self, bump: Bump) -> Request:
+        return self.request.model_copy(update={"model": bumped(self.request.model, bump)})
 
     def problem_after(self, bump: Bump) -> Problem:
         return self.problem.in_market(self.market_after(bump)) if any(bump) else self.problem

@@ -34,7 +34,12 @@ class Solver:
         self._data = {name: value for name, value in request.to_json().items() if name != "solve"}
         self._runtime, self._cache, self._budget = runtime, cache, budget
         method = request.method
-        self._quick_method = {"seed": method.seed, "max_seconds": method.max_seconds, "tolerance": 0.002, **_QUICK}
+        self._quick_method = {
+            "seed": method.seed,
+            "max_seconds": method.max_seconds,
+            "tolerance": max(method.tolerance, 0.002),
+            **_QUICK,
+        }
         self._can_be_zero = request.contract.rights[0] > 0
         guess = dict(real_inputs(self._data))[self._pointer]
         self._search = Search(self._quick_price, self._is_valid, guess, self._target)
@@ -122,6 +127,7 @@ class Solver:
 
 def _interval(priced: Priced) -> tuple[float, float, float]:
     """Its low end, the price, and its high end."""
-    (lower, upper, *_), money = priced.answer.bracket, priced.problem.money
+    bracket, money = priced.answer.bracket, priced.problem.money
+    lower, upper = bracket.widened(bracket.lower), bracket.widened(bracket.upper)
     low, high = lower.value - STANDARD_ERRORS * lower.error, upper.value + STANDARD_ERRORS * upper.error
     return money * low, money * priced.answer.price.value, money * high

@@ -25,7 +25,7 @@ def today_of(priced: Priced, policy: Policy, budget: TimeBudget) -> Today:
     """For a contract that can be exercised today."""
     problem, payoff = priced.problem, priced.problem.payoff_today()
     if problem.market.steps == 0:
-        return Today(payoff, Mean(0.0, 0.0), payoff > 0, False)
+        return Today(payoff, Mean(0.0, 0.0), priced.problem.worthwhile_today(), False)
     today = _judge(priced, payoff, priced.answer.measurement.bracket())
     if today.close and not priced.request.method.pricing_paths:
         paths = min(max(_SECONDS, priced.answer.seconds) / cost_of(problem, policy.scheme).pricing, 32_768)
@@ -36,7 +36,10 @@ def today_of(priced: Priced, policy: Policy, budget: TimeBudget) -> Today:
 
 
 def _judge(priced: Priced, payoff: float, holding: Bracket) -> Today:
-    continuation = Mean(holding.middle.value, math.hypot(holding.middle.error, holding.gap.value / 3))
+    continuation = Mean(
+        holding.middle.value,
+        math.hypot(holding.middle.error, holding.gap.value / 3, priced.answer.bracket.stepping / 2),
+    )
     if not priced.problem.worthwhile_today():
         return Today(payoff, continuation, False, False)
     gain = payoff - continuation.value

@@ -48,6 +48,8 @@ class About:
     spellings: Mapping[str, str] = field(default_factory=dict)  # other ways to write its values
     prefix: str | None = None  # of an object's columns; by default its name and an underscore
     guess_kind: bool = False  # a row that names no kind gets the one that has its fields
+    carried_elsewhere: bool = False  # on a row that has no such field, the column is carried through as text
+    is_amount: bool = False  # of money, so its size says nothing of how the row's prices are written
     is_synonym: bool = False  # of another field, so it needs no column and no place on the page
     # On the page
     on_page: bool = True

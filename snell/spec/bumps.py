@@ -17,7 +17,7 @@ class Bump(NamedTuple):
     dividend_yield: float = 0.0
     correlation: float = 0.0  # of the index
     elapsed: float = 0.0  # years by which today moves toward the first step; it is not part of the model
-    pillar: int | None = None  # of the curve that moves; by default all of them
+    pillar: int | None = None  # the first of a curve that moves; by default all do
 
     @classmethod
     def of(cls, field: str, size: float, pillar: int | None = None) -> "Bump":

@@ -9,11 +9,11 @@ from pydantic import Field, model_validator
 
 from snell.arrays import Doubles
 from snell.spec import limits, units
-from snell.spec.about import About, when
+from snell.spec.about import About, unless, when
 from snell.spec.exercise import American, Exercise
 from snell.spec.fields import LIST, NUMBER, OBJECT, TEXT, FieldError, Number, Price, Spec, When, by_json_type, whole
 from snell.spec.history import History
-from snell.spec.schedule import Schedule
+from snell.spec.schedule import DatedSchedule, Dates, Schedule
 
 FixedStrike = Annotated[Number, Field(ge=0, le=1e12), units.PRICE]
 Strike = Annotated[
@@ -31,11 +31,12 @@ PastFixings = Annotated[
     Annotated[list[Price], Field(max_length=limits.PAST_FIXINGS), LIST] | Annotated[History, OBJECT],
     by_json_type('a list of numbers, or {"dates": [...], "values": [...]}'),
 ]
+Quantity = Annotated[Number, Field(ge=1e-9, le=1e12), units.QUANTITY]
 _IF_FLOATING = when("/contract/strike", "floating")
 
 
-class Terms(Spec):
-    """What every contract has."""
+class Struck(Spec):
+    """The fields of a contract that is a call or a put. As its last base class, it puts them first."""
 
     type: str
     right: Annotated[
@@ -48,13 +49,37 @@ class Terms(Spec):
     """A call is the right to buy at the strike, and a put the right to sell."""
     strike: Annotated[Strike, About(aliases=("strike_price", "k", "exercise_price"), start="100")]
     """A price, or `floating` to strike at the average."""
+
+
+class Terms(Spec):
+    """What every contract has."""
+
+    type: str
     schedule: Schedule
     """The fixings, of which the last is expiry."""
     exercise: Exercise = Field(default_factory=American)
     """When the holder may exercise. American by default."""
+    settlement_days: Annotated[
+        Annotated[int, *whole(0, 250)] | None,
+        units.COUNT,
+        About(
+            aliases=("settlement_lag",),
+            blank="0",
+            group="Schedule",
+            rank=3,
+            applies=when("/contract/schedule", "expiry", "dates"),
+        ),
+    ] = None
+    """Payment comes this many business days after exercise. For dated schedules only."""
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
+        if self.settlement_days:
+            if not isinstance(self.schedule, DatedSchedule):
+                raise FieldError("settlement_days", "Business days need a schedule with a `valuation_date`; remove it")
+            self.payment_times()
+        elif isinstance(self.schedule, Dates):
+            self.schedule.refuse_unused_calendar()
         self._resolve()
         self._check()
         self.exercise_steps  # noqa: B018 (resolving them checks them)
@@ -68,11 +93,25 @@ class Terms(Spec):
 
     @property
     def sign(self) -> float:
-        return 1.0 if self.right == "call" else -1.0
+        """1 if the holder gains as the spot rises, and −1 if as it falls."""
+        return 1.0 if getattr(self, "right", None) == "call" else -1.0
 
     @property
     def floating(self) -> bool:
-        return self.strike == "floating"
+        return self.fixed_strike is None
+
+    @property
+    def fixed_strike(self) -> float | None:
+        return strike if isinstance(strike := getattr(self, "strike", None), float) else None
+
+    def payment_times(self) -> Doubles | None:
+        """For exercise on each date, unless payment comes at once."""
+        if not (self.settlement_days and isinstance(self.schedule, DatedSchedule)):
+            return None
+        try:
+            return self.schedule.payment_times(self.settlement_days)
+        except FieldError as error:
+            raise FieldError(f"schedule/{error.path}", str(error)) from None
 
     @property
     def has_average(self) -> bool:
@@ -108,7 +147,7 @@ class Terms(Spec):
         return 0, 1
 
 
-class Vanilla(Terms):
+class Vanilla(Terms, Struck):
     """Pays (S − K)⁺ for a call."""
 
     type: Literal["vanilla"]
@@ -151,7 +190,7 @@ class AverageTerms(Terms):
             )
 
 
-class AverageOptionTerms(AverageTerms):
+class AverageOptionTerms(AverageTerms, Struck):
     multiplier: Annotated[
         Number, Field(ge=1e-6, le=1e6), units.RATIO, About(label="Multiplier on spot", applies=_IF_FLOATING)
     ] = 1.0
@@ -202,8 +241,13 @@ class Asian(AverageOptionTerms):
     def fixing_times(self) -> Doubles:
         """Times of the past and coming fixings. Past ones end today, one first step apart."""
         grid, coming = self.schedule.grid(), self.fixing_steps
-        spacing = grid[1] if len(grid) > 1 else 0.0
-        return np.concatenate([spacing * np.arange(1 - len(self.known_fixings), 1), grid[coming.start : coming.stop]])
+        spacing, newest = grid[1] if len(grid) > 1 else 0.0, 0.0
+        if getattr(self.schedule, "until_fixing", 0) and len(grid) > 1:  # the first step is then part of a day
+            spacing = grid[2] - grid[1] if len(grid) > 2 else 1 / 365
+            newest = min(grid[1] - spacing, 0.0)
+        return np.concatenate(
+            [newest + spacing * np.arange(1 - len(self.known_fixings), 1), grid[coming.start : coming.stop]]
+        )
 
     @property
     def earliest_step(self) -> int:
@@ -312,7 +356,7 @@ class Swing(WindowTerms):
         return self.min_exercises, min(self.max_exercises, len(self.exercise_steps))
 
 
-class WarrantTerms(AverageTerms):
+class WarrantTerms(AverageTerms, Struck):
     strike: Price
     """The strike before any reset."""
     window: Window
@@ -375,6 +419,49 @@ class ResetWarrant(WarrantTerms):
             self._require_in_favour(level, f"levels/{position}")
 
 
+class ShareRepurchase(AverageTerms):
+    """The bank's side of an accelerated buy-back. It must stop once, and is then paid the discounted average."""
+
+    applies_only = {"averaging": unless("/contract/type", "share_repurchase")}  # noqa: RUF012
+
+    type: Literal["share_repurchase"]
+    shares: Annotated[Quantity | None, About(blank="", carried_elsewhere=True)] = None
+    """Stopping pays this × (P − S), where P is the discounted average. Give this or `notional`."""
+    notional: Annotated[
+        Annotated[Number, Field(ge=1e-9, le=1e15), units.PRICE] | None,
+        About(start="1000000", carried_elsewhere=True, is_amount=True),
+    ] = None
+    """Stopping pays this × (1 − S / P). Give this or `shares`."""
+    discount: Annotated[Number, Field(ge=-0.9, le=0.9), units.FRACTION] = 0.0
+    """P is (1 − discount) × the average of the fixings so far."""
+    floor: Price | None = None
+    """P is at least this."""
+    cap: Price | None = None
+    """P is at most this."""
+
+    def _check(self) -> None:
+        self._refuse(["averaging"], "is always arithmetic in a buy-back")
+        if (self.shares is None) == (self.notional is None):
+            raise FieldError("shares", "Give either `shares` or `notional`")
+        if self.floor and self.cap and self.floor > self.cap:
+            raise FieldError("floor", f"Use at most the `cap`, which is {self.cap:g}")
+        if not (self.known_fixings or self.schedule.last_step):
+            raise FieldError("past_fixings", "There is nothing to average; list the fixings already known")
+
+    @property
+    def own_variables(self) -> int:
+        return bool(self.floor or self.cap) + bool(self.notional)  # P, and one over it
+
+    @property
+    def earliest_step(self) -> int:
+        return 0 if self.known_fixings else 1
+
+    @property
+    def rights(self) -> tuple[int, int]:
+        return 1, 1
+
+
 Contract = Annotated[
-    MovingAverage | Asian | Vanilla | LookbackWarrant | ResetWarrant | Swing, Field(discriminator="type")
+    MovingAverage | Asian | Vanilla | LookbackWarrant | ResetWarrant | Swing | ShareRepurchase,
+    Field(discriminator="type"),
 ]

@@ -73,7 +73,7 @@ Forward = Annotated[Annotated[Price, NUMBER] | Annotated[ForwardCurve, OBJECT], 
 
 def pillars(curve: float | Curve[Any], schedule: BaseSchedule, path: str = "") -> tuple[Doubles, Doubles]:
     """Times and values. A number is a curve of one pillar."""
-    if not isinstance(curve, Curve):
+    if isinstance(curve, float | int):
         return np.ones(1), np.array([curve])
     times = curve.times or schedule.years_to(curve.dates or [], f"{path}/dates")
     if times[0] < 0:
@@ -82,10 +82,10 @@ def pillars(curve: float | Curve[Any], schedule: BaseSchedule, path: str = "") -
 
 
 def moved(curve: Any, pillar: int | None, *, times: float = 1.0, added: float = 0.0) -> Any:
-    """A number or a curve, changed at one pillar or at all."""
+    """A number or a curve, changed at all its pillars from one on. That never makes a total variance fall."""
     if not isinstance(curve, Curve):
         return curve * times + added
-    values = [value * times + added if pillar in (None, place) else value for place, value in enumerate(curve.values)]
+    values = [value * times + added if place >= (pillar or 0) else value for place, value in enumerate(curve.values)]
     return curve.model_copy(update={"values": values})
 
 

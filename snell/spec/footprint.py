@@ -23,22 +23,31 @@ class Footprint(NamedTuple):
         return max(int(memory - self.fixed) // self.per_training_path, 0)
 
 
-def footprint(terms: Terms, model: BaseMarket, method: Method) -> Footprint:
-    dates, steps, levels = terms.schedule.last_step + 1, model.most_steps(terms.schedule) + 1, terms.rights[1]
-    rows = levels * (1 if method.dual == "one_step" else 8)
+def footprint(terms: Terms, model: BaseMarket, method: Method, steps: int | None = None) -> Footprint:
+    """On so many `steps`; by default, on those that the model must have."""
+    dates, steps, levels = (
+        terms.schedule.last_step + 1,
+        (steps or model.most_steps(terms.schedule)) + 1,
+        terms.rights[1],
+    )
+    rows, jumps = (
+        levels * (1 if method.dual == "one_step" else max(4 * model.all_factors, 8)),
+        bool(getattr(model, "active_jumps", None)),
+    )
     per_date = 8 * terms.has_average + 8 * terms.own_variables + (method.order or 0) // 2
     per_date += 8 * len(model.assets) * (steps > dates)  # the dates' prices are then kept apart
     if method.basis is None:
         # A block keeps one step's prices at every node, and the richer fits of tight tolerances have more nodes.
         nodes = 56 if steps < 25 or method.tolerance < 0.002 else 24
-        coefficients, working = _AUTO_FEATURES, 84 * nodes * max(model.all_factors // 2, 1)
+        coefficients, working = _AUTO_FEATURES, 84 * (nodes + 24 * jumps) * max(model.all_factors - 1, 1)
+        working *= 1 + (model.factor_count > 1) + 2 * (terms.own_variables > 0 and terms.type == "share_repurchase")
     else:
         variables = method.state_size(terms, model)
         # Polynomials are fitted twice, in and out of the money.
         coefficients = method.basis.size(variables) * max(method.basis.cell_count(variables), 2)
         working = 8 * variables + 100
     fixed = INTERPRETER + _BLOCKS_IN_FLIGHT + 4 * steps * rows * coefficients
-    return Footprint(fixed, 12 * steps * model.all_factors + dates * per_date + 8 * rows + working)
+    return Footprint(fixed, steps * (12 * model.all_factors + 4 * jumps) + dates * per_date + 8 * rows + working)
 
 
 def check_size(terms: Terms, model: BaseMarket, method: Method) -> None:

@@ -72,4 +72,4 @@ class History(Spec):
 def _today(schedule: BaseSchedule) -> dt.date:
     if not isinstance(schedule, DatedSchedule):
         raise FieldError("past_fixings", "Fixings by date need a schedule with a `valuation_date`; or list them bare")
-    return schedule.valuation_date
+    return schedule.last_fixed

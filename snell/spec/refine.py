@@ -57,6 +57,8 @@ def _window(terms: MovingAverage, factor: int) -> dict[str, Any]:
 def check_refinable(terms: Terms, model: BaseMarket, method: Method) -> None:
     if isinstance(terms, Swing):
         raise FieldError("method/continuous", "A swing counts its exercises, so it has no continuous limit; remove it")
+    if terms.settlement_days:
+        raise FieldError("method/continuous", "Continuous exercise has no `settlement_days`; remove one of the two")
     if terms.schedule.last_step == 0:
         raise FieldError("method/continuous", "A contract that expires today has no steps to refine; remove it")
     try:

@@ -98,8 +98,12 @@ class Request(Spec):
                     check_rate(model.rate, self.contract.schedule, "")
                     model.check(self.contract.schedule, "")
                 except (ValidationError, FieldError) as error:
-                    why = faults_of(error, data)[0]["detail"] if isinstance(error, ValidationError) else error
-                    detail = f"This move gives a market that is refused ({why}); use a smaller one"
+                    fault = (
+                        faults_of(error, data)[0]
+                        if isinstance(error, ValidationError)
+                        else {"pointer": error.path, "detail": error}
+                    )
+                    detail = f"Use a smaller move. After this one, /model{fault['pointer']} would be refused: {fault['detail']}"
                     raise FieldError(f"{path}/{name}", detail) from None
 
     @property

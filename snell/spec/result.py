@@ -75,6 +75,16 @@ class ScenarioResult(Record):
     """Of the price in this scenario."""
 
 
+class Calibration(Record):
+    """How closely the model reprices the surface, in implied volatility, over the quotes that bear on the price."""
+
+    quotes: int
+    max_error: float
+    rms_error: float
+    worst_time: float
+    worst_strike: float
+
+
 class Solution(Record):
     value: float
     low: float
@@ -107,6 +117,10 @@ class Run(Record):
     """Functions in the largest regression, all cells together."""
     seconds: float
     version: str
+    steps: int | None = None
+    """Simulated steps: the schedule's, and any that the model needs between its dates."""
+    stepping_error: float | None = None
+    """For a model that is not stepped exactly: the error that may be left. The interval is wider by it at each end."""
     order: int | None = None
     p_opt: float | None = None
     """The Laguerre scale, per year."""
@@ -139,3 +153,5 @@ class Result(Record):
     solution: Solution | None = None
     """Of `solve`. The rest of the result is priced there."""
     decision: Decision | None = None
+    calibration: Calibration | None = None
+    """Under `local_volatility`."""

@@ -56,7 +56,12 @@ class Solve(Spec):
         alias="for", max_length=200
     )
     """A JSON Pointer to a real-valued input of the contract or the model, such as `/model/volatility`."""
-    price: Annotated[Number, Field(ge=-1e24, le=1e24), units.PRICE, About(label="Price to reach", aliases=("target",))]
+    price: Annotated[
+        Number,
+        Field(ge=-1e24, le=1e24),
+        units.PRICE,
+        About(label="Price to reach", aliases=("target",), is_amount=True),
+    ]
     """The price to reach."""
 
     def check(self, request: dict[str, Any]) -> None:

@@ -1,23 +1,37 @@
 """The four ways to write a schedule. Step 0 is today; steps 1..N are fixings; step N is expiry."""
 
 import datetime as dt
+import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Strict, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Strict, Tag, model_validator
 
 from snell.arrays import Doubles
 from snell.spec import limits
 from snell.spec.about import About
-from snell.spec.calendars import WEEKDAYS, DayCount, business_days, calendar_names, year_fractions
+from snell.spec.calendars import WEEKDAYS, DayCount, business_days, calendar_names, later_business_days, year_fractions
 from snell.spec.fields import TAG_MARK, Date, FieldError, Spec, Step, Years, require_increasing
 
 Rounding = Literal["exact", "later", "earlier"]
 _NEEDS_DATES = "A date needs a schedule with a `valuation_date`"
 _DAY_COUNT_SPELLINGS = {"ACT/365": "ACT/365F", "ACT/365FIXED": "ACT/365F"}
+
+
+def _on_the_clock(value: Any) -> str:
+    if not (match := isinstance(value, str) and re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?", value, re.ASCII)):
+        raise ValueError("Write a time of day as HH:MM, such as 16:30")
+    return f"{match[1]:0>2}:{match[2]}"
+
+
+def _share_of_day(time: str | None) -> float:
+    return (60 * int(time[:2]) + int(time[3:])) / 1_440 if time else 0.0
+
+
+TimeOfDay = Annotated[str, BeforeValidator(_on_the_clock)]
 
 
 class BaseSchedule(Spec):
@@ -53,6 +67,7 @@ class BaseSchedule(Spec):
         if when > dates[-1]:
             raise FieldError(path, f"{when} is after expiry; use {dates[-1]} or earlier")
         step = max(bisect_right(dates, when) - 1, 0) if rounding == "earlier" else bisect_left(dates, when)
+        step += rounding == "exact" and step == 0 and dates[1:2] == [when]  # today's fixing, which is still to come
         if rounding == "exact" and dates[step] != when:
             raise FieldError(path, f"{when} is not a date of the schedule; the next one is {dates[step]}")
         return step
@@ -113,11 +128,30 @@ class DatedSchedule(BaseSchedule):
     day_count: Annotated[DayCount, About(spellings=_DAY_COUNT_SPELLINGS)] = "ACT/365F"
     """How days become years."""
     calendar: Annotated[str, Strict(), Field(max_length=16), About(offers=calendar_names)] = WEEKDAYS
-    """An exchange's code, such as XNYS or XTAI, or `weekdays`."""
+    """An exchange's code, such as XNYS or XTAI, `weekdays`, or `daily` for every day of the week."""
     holidays: Annotated[list[Date], About(label="Extra holidays")] = Field(
         default_factory=list, max_length=limits.STEPS
     )
     """Days closed in addition to the calendar's."""
+    valuation_time: Annotated[TimeOfDay | None, About(label="Valuation time, HH:MM", blank="")] = None
+    """The time of day now. Before `fixing_time` on a business day, today's fixing is still to come, and is step 1."""
+    fixing_time: Annotated[TimeOfDay | None, About(label="Fixing time, HH:MM", blank="")] = None
+    """The time of day of every fixing, on the same clock as `valuation_time`."""
+
+    @property
+    def until_fixing(self) -> float:
+        """In days, from now until today's fixing time. It is negative after that."""
+        return _share_of_day(self.fixing_time) - _share_of_day(self.valuation_time) if self.fixing_time else 0.0
+
+    @property
+    def last_fixed(self) -> dt.date:
+        """The latest day whose fixing is past."""
+        return self.valuation_date - dt.timedelta(self.until_fixing > 0)
+
+    def payment_times(self, business_days: int) -> Doubles:
+        """For exercise at each step."""
+        paid = later_business_days(self.step_dates(), business_days, self.calendar, self.holidays)
+        return np.array(self.years_to(paid, ""))
 
     @cached_property
     def fixing_dates(self) -> list[dt.date]:
@@ -132,15 +166,29 @@ class DatedSchedule(BaseSchedule):
 
     @property
     def years(self) -> float:
-        return self.years_to(self.fixing_dates[-1:] or [self.valuation_date], "")[0]
+        return self.years_to(self.fixing_dates[-1:], "")[0] if self.fixing_dates else 0.0
 
     def grid(self) -> Doubles:
-        return np.array(self.years_to(self.step_dates(), ""))
+        return np.array([0.0, *self.years_to(self.fixing_dates, "")])
 
     def years_to(self, dates: Sequence[dt.date], path: str) -> list[float]:
-        return year_fractions(self.valuation_date, dates, self.day_count, self.calendar, self.holidays)
+        """To the fixing time on each date."""
+        today, counting = self.valuation_date, (self.day_count, self.calendar, self.holidays)
+        years = year_fractions(today, dates, *counting)
+        if not self.until_fixing:
+            return years
+        # A day on which the clock stands still has no hours to count.
+        [day], hours = year_fractions(today, [today + dt.timedelta(1)], *counting), self.until_fixing
+        hours = hours * day if day else _share_of_day(self.fixing_time) / 252
+        return [
+            max(each + hours, 0.0) if date >= today else min(each, -1e-9)
+            for each, date in zip(years, dates, strict=True)
+        ]
 
     def _check_length(self, expiry: dt.date, path: str) -> None:
+        if (self.valuation_time is None) != (self.fixing_time is None):
+            missing = "fixing_time" if self.valuation_time else "valuation_time"
+            raise FieldError(missing, "Give both `valuation_time` and `fixing_time`, or neither")
         if (expiry - self.valuation_date).days > 365.25 * limits.YEARS:
             raise FieldError(path, f"Expiry is past the limit of {limits.YEARS:g} years; bring it closer")
 
@@ -155,13 +203,11 @@ class Dates(DatedSchedule):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.dates[0] <= self.valuation_date:
+        self._check_length(self.dates[-1], "dates")
+        if self.dates[0] <= self.last_fixed:
             raise FieldError("dates/0", "Dates come after `valuation_date`; put known ones in `past_fixings`")
         require_increasing(self.dates, "dates")
-        self._check_length(self.dates[-1], "dates")
-        if self.day_count != "BUS/252":
-            self._refuse(["calendar", "holidays"], "matters to listed `dates` only under BUS/252")
-        elif (stalled := np.flatnonzero(np.diff(self.grid()) == 0)).size:
+        if self.day_count == "BUS/252" and (stalled := np.flatnonzero(np.diff(self.grid()) == 0)).size:
             detail = "No business day passes before this date, so BUS/252 gives it no time; remove it"
             raise FieldError(f"dates/{stalled[0]}", detail)
         return self
@@ -169,6 +215,15 @@ class Dates(DatedSchedule):
     @cached_property
     def fixing_dates(self) -> list[dt.date]:
         return self.dates
+
+    def refuse_unused_calendar(self) -> None:
+        if self.day_count != "BUS/252":
+            try:
+                self._refuse(
+                    ["calendar", "holidays"], "matters to listed `dates` only under BUS/252 or with `settlement_days`"
+                )
+            except FieldError as error:
+                raise FieldError(f"schedule/{error.path}", str(error)) from None
 
 
 class BusinessDays(DatedSchedule):
@@ -191,7 +246,7 @@ class BusinessDays(DatedSchedule):
 
     @cached_property
     def fixing_dates(self) -> list[dt.date]:
-        return business_days(self.calendar, tuple(self.holidays), self.valuation_date, self.expiry)
+        return business_days(self.calendar, tuple(self.holidays), self.last_fixed, self.expiry)
 
 
 _FORMS = {"times": Times, "dates": Dates, "expiry": BusinessDays, "maturity": EqualSteps, "steps": EqualSteps}

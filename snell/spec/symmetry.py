@@ -30,6 +30,14 @@ def find_twin(request: Request) -> Symmetry:
     if model.index is not None:
         raise invalid("/model/index", "Symmetry is for one asset; remove the index")
 
+    for pointer, given in (
+        ("model/dividends", model.dividends),
+        ("model/jumps", model.jumps),
+        ("contract/settlement_days", terms.settlement_days),
+    ):
+        if given:
+            raise invalid(f"/{pointer}", "Symmetry does not hold with this; remove it")
+
     data = request.to_json()
     contract, market = data["contract"], data["model"]
     contract["right"] = "put" if terms.right == "call" else "call"

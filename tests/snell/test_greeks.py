@@ -188,3 +188,23 @@ def test_exercise_today_has_the_payoff_s_greeks():
 def test_nothing_beside_the_price_changes_it():
     more = {"greeks": ALL, "buckets": ["vega"], "scenarios": [{"spot": 0.1}], "decision": True}
     assert snell.price(request() | more).price == snell.price(request()).price
+
+
+@pytest.mark.parametrize("later", [0.2, 0.2005])
+def test_vega_where_almost_no_forward_variance_is_left(later):
+    def value(delta=0, vega=0):
+        return closed_forms.black_scholes("call", 100 + delta, 100, 1, 0.05, later + vega)
+
+    model = {"volatility": {"times": [0.25, 1], "values": [0.4, later]}}
+    result = snell.price(
+        request("vanilla", years=1, steps=4, exercise=EUROPEAN, model=model, greeks=["vega"]) | {"buckets": ["vega"]}
+    )
+    vega = differences(value, delta=1, vega=1e-5)["vega"]
+    assert_greeks(result, {"vega": vega})
+    for bucket, expected in zip(result.buckets["vega"], (0, vega), strict=True):
+        assert bucket.value == pytest.approx(expected, abs=4 * bucket.std_error)
+
+
+def test_without_volatility_vega_is_its_limit():
+    greeks = snell.price(request("vanilla", years=1, steps=4, model={"volatility": 0}, greeks=["delta", "vega"])).greeks
+    assert (greeks["delta"].value, greeks["vega"].value) == pytest.approx((1, 0), abs=0.01)

@@ -20,6 +20,7 @@ def test_changes_against_a_grid(method):
     result = snell.price(PUT | {"method": method, "scenarios": [{"label": str(move), **move} for move in moves]})
     for move, scenario in zip(moves, result.scenarios, strict=True):
         assert scenario.label == str(move)
+        assert method or scenario.std_error < 0.02
         assert scenario.price == pytest.approx(result.price + scenario.change)
         assert scenario.change == pytest.approx(true_price(**move) - true_price(), abs=4 * scenario.std_error + 3e-4)
 

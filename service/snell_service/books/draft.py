@@ -11,7 +11,7 @@ from snell.errors import Fault
 from snell.spec import units
 from snell.spec.catalog import RequestField
 from snell_service.books.cells import CellError, Typed, date_readings, number_readings, quoted
-from snell_service.books.columns import COLUMNS, FIELDS, field_at, value_at
+from snell_service.books.columns import COLUMNS, FIELDS, column_named, field_at, value_at
 from snell_service.books.headings import Heading
 from snell_service.books.pillars import tenor_reading
 from snell_service.books.values import CellValues, Reading
@@ -49,6 +49,12 @@ class Draft:
         for heading, cell in sorted(late, key=lambda each: _ORDER[COLUMNS[each[0].column].fields[0]]):
             self._put(COLUMNS[heading.column].field_for(self.data), heading, cell)
             self._guess_kinds()
+        if (
+            (solve := self.data.get("solve"))
+            and solve.get("for", "/")[0] != "/"
+            and (name := column_named(solve["for"]))
+        ):
+            solve["for"] = COLUMNS[name].field_for(self.data).pointer  # a book may name the input by its heading
         if self._doubtful:
             self._check_sizes()
 
@@ -72,7 +78,7 @@ class Draft:
             self.faults.append(Fault(pointer=field.pointer, detail=str(error)))
             return
         self.thousands_inferred |= reading.thousands_inferred
-        if field.unit is units.PRICE:
+        if field.unit is units.PRICE and not field.about.is_amount:
             self._prices.append((field, cell, reading))
             self._doubtful |= bool(reading.otherwise)
         elif key == "valuation_date":

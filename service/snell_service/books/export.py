@@ -147,7 +147,7 @@ def _beside(result: Result, text: Callable[[str], str]) -> dict[str, object]:
 
     if scenarios := result.scenarios:
         changes: list[tuple[object, float, float]] = [
-            ((each.label or "")[:100] or number, each.change, each.std_error)
+            (re.sub("[|:]", " ", each.label or "")[:100] or number, each.change, each.std_error)
             for number, each in enumerate(scenarios, 1)
         ]
         add("scenario_changes", "scenario_std_errors", changes)

@@ -5,6 +5,7 @@ import numpy as np
 from snell.arrays import Doubles
 from snell.contracts.asian import Asian
 from snell.contracts.base import Contract
+from snell.contracts.share_repurchase import ShareRepurchase
 from snell.methods.auto.projection import Legs, Projection, Thinning
 from snell.models.drivers import Rows
 from snell.models.paths import Paths
@@ -20,7 +21,7 @@ class Guide:
         """The payoff as something linear. For a geometric average that is its log moneyness."""
         contract, sign = self.contract, self.contract.terms.sign
         if not contract.is_call_or_put:  # a vanilla's outlook at least tells where the prices are heading
-            strike = contract.terms.strike / contract.market.unit if isinstance(contract.terms.strike, float) else 1.0
+            strike = contract.terms.fixed_strike / contract.market.unit if contract.terms.fixed_strike else 1.0
             return Legs(sign, 0.0, -sign * strike)
         if not contract.geometric:
             return Legs(contract.on_spot, contract.on_average, contract.payoff.constant)
@@ -32,10 +33,15 @@ class Guide:
         """A few will do when they all tell of one or two variables."""
         if self.contract.average is None and self.contract.terms.rights[1] == 1:
             return most // 3
-        return 2 * most // 3 if isinstance(self.contract, Asian) else most
+        return 2 * most // 3 if isinstance(self.contract, Asian | ShareRepurchase) else most
 
     def project_payoff(self, most: int) -> Projection:
         """On up to `most` coming exercise dates."""
+        return Projection(
+            self.contract, self.rows, self.legs(), self.contract.terms.exercise_steps, self.thinning(most)
+        )
+
+    def thinning(self, most: int) -> Thinning:
         contract, terms = self.contract, self.contract.terms
         # Once the whole window is yet to be fixed, a payoff that scales with spot looks the same on every path.
         horizon = terms.span + 1 if contract.scales_with_spot and terms.span else terms.schedule.last_step
@@ -47,7 +53,7 @@ class Guide:
             needed = min(terms.span // stride + (1 if contract.scales_with_spot else 5), 3 * most)
             if needed > most:
                 thinning = Thinning(needed, horizon, terms.span, stride)
-        return Projection(contract, self.rows, self.legs(), terms.exercise_steps, thinning)
+        return thinning
 
     def fill(self, step: int, paths: Paths, drivers: Doubles) -> None:
         """Fill in the rows that the guide declared."""

@@ -22,9 +22,13 @@ def moneyness_of(problem: Problem) -> Moneyness:
     deviation = math.sqrt(problem.market.variance.max())
     sizes = spreads + np.maximum(-means, 0) * deviation
     # A lognormal price rises further than a Gaussian one would, and falls less far.
-    falls = terms.right == "put" and not terms.floating
+    falls = terms.sign < 0 and not terms.floating
     distance = -means / spreads if falls else np.log(sizes / spreads) / deviation - deviation
     chances = len(terms.exercise_steps) * ndtr(-distance) / np.maximum(distance, 1)
     money = float(view.worth[0, 0] / state.scale[0])
-    ceiling = money * float((sizes * chances).max()) if problem.contract.is_call_or_put else math.inf
+    ceiling = (
+        money * float((sizes * chances).max())
+        if problem.contract.is_call_or_put and problem.market.gaussian
+        else math.inf
+    )
     return Moneyness(float(distance.min()), ceiling, money * float(sizes.max()) * terms.rights[1])

@@ -12,7 +12,9 @@ from snell.contracts.base import Contract
 from snell.contracts.lookback_warrant import LookbackWarrant
 from snell.contracts.reset_warrant import ResetWarrant
 from snell.engine.state import State, Variables
+from snell.methods.auto.curved_guide import CurvedGuide
 from snell.methods.auto.guide import Guide
+from snell.methods.auto.own_volatility import OwnVolatility
 from snell.methods.auto.warrant_guide import LookbackGuide, ResetGuide
 from snell.models.drivers import Linear
 from snell.models.paths import Paths
@@ -32,9 +34,15 @@ class Outlook(State):
     def __init__(self, contract: Contract, most_dates: int, scatter: Scatter = TODAY) -> None:
         super().__init__(contract)
         self.scatter = scatter
-        market, self._guide = contract.market, _GUIDES.get(type(contract), Guide)(contract)
+        market, self._guide = (
+            contract.market,
+            _GUIDES.get(type(contract), CurvedGuide if CurvedGuide.serves(contract) else Guide)(contract),
+        )
         self.rows = self._guide.rows
         self.numeraire, size = _numeraire(contract)
+        if own := OwnVolatility.of(contract, self.rows, self.numeraire):
+            self.numeraire = Linear(0.0, self.rows.loads({own.unit: 1.0}))
+        self._own_volatility = own
         self._in_logs = self._guide.legs().logs
         if self._in_logs:
             size = np.ones(market.steps + 1)
@@ -47,21 +55,29 @@ class Outlook(State):
 
         self._level_known, self._level_loads = self._standard_scores()
         self.levels = int(self._level_known.shape[1])
-        self._payoff = np.append(contract.payoff.loads, np.zeros(self.rows.count - contract.rows.count))
+        self._payoff = np.append(contract.payoff.loads, np.zeros(self.rows.count - len(contract.payoff.loads)))
         self._first_defined = market.timeline.step_of[contract.terms.earliest_step]
         self._tables: dict[int, tuple[Doubles, Doubles]] = {}
 
     def _standard_scores(self) -> tuple[Doubles, Doubles]:
         """Of the log prices whose level matters, and of their assets' other factors: constants and loads by step."""
         rows: list[int] = []
-        market, means, variances = self.contract.market, [], []
+        market, means, variances = self.contract.market, list[Doubles](), list[Doubles]()
         for asset in _assets_whose_level_matters(self.contract):
             _, log_price, own = market.asset_rows[asset]
-            mean, variance = self.scatter.moments(market, asset)
-            rows += range(log_price, log_price + own.stop - own.start)
-            means += [mean] + [np.zeros(market.steps + 1)] * (own.stop - own.start - 1)
-            variances.append(variance)
-            variances += [market.covariance[:, factor, factor] for factor in range(own.start + 1, own.stop)]
+            if market.assets[asset].factors:
+                mean, variance = self.scatter.moments(market, asset)
+                rows, means, variances = [*rows, log_price], [*means, mean], [*variances, variance]
+            for factor in np.flatnonzero(market.factors.loadings[asset, own, 0])[1:]:
+                rows.append(log_price + factor)
+                means.append(np.zeros(market.steps + 1))
+                variances.append(self.scatter.factor_variance(market, asset, own.start + factor))
+        if own_volatility := self._own_volatility:
+            rows, means, variances = (
+                [*rows, own_volatility.score],
+                [*means, np.zeros(market.steps + 1)],
+                [*variances, np.ones(market.steps + 1)],
+            )
         deviation = np.sqrt(variances).reshape(len(rows), market.steps + 1).T + _LEAST_SPREAD
         return -np.reshape(means, deviation.T.shape).T / deviation, np.eye(self.rows.count)[rows] / deviation[..., None]
 
@@ -70,6 +86,8 @@ class Outlook(State):
 
     def variables(self, step: int, paths: Paths, drivers: Doubles) -> Variables:
         self._guide.fill(step, paths, drivers)
+        if self._own_volatility:
+            self._own_volatility.fill(step, drivers)
         constants, loads = self._tables.get(step) or self._tables.setdefault(step, self._table(step))
         known = np.empty((len(loads), paths.count))
         known[:] = constants
@@ -114,6 +132,7 @@ def _numeraire(contract: Contract) -> tuple[Linear, Doubles]:
         for asset in filter(market.reverts, range(len(market.assets))):  # today's level says little about later ones
             constant += on_assets[asset] * market.forward[asset].mean()
             on_assets[asset] = 0.0
+    constant += market.drops.sum() * (constant == 0)  # they can take the spot to zero
     loads = {rows.price: load for rows, load in zip(market.asset_rows, on_assets, strict=True)}
     numeraire = Linear(float(constant), contract.rows.loads(loads | ({average.row: on_average} if average else {})))
     return numeraire, constant + on_assets @ market.forward + on_average * market.forward[-1]

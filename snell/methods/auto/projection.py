@@ -9,7 +9,7 @@ from snell.arrays import Doubles, Integers
 from snell.contracts.average import Weighting, growing_weighting, weight_in
 from snell.contracts.base import Contract
 from snell.models.drivers import Rows
-from snell.models.market import Factors
+from snell.models.market import Factors, Market
 from snell.models.paths import Paths
 from snell.models.timeline import Timeline
 from snell.runtime.kernels import kernel, scalar
@@ -51,13 +51,14 @@ class Projection:
         _thin(market.timeline, np.array(targets, np.int64), thinning, self.dates, self.counts)
 
         level = market.mean_log if legs.logs else market.forward
-        slope = np.ones_like(level) if legs.logs else level
+        slope = np.ones_like(level) if legs.logs else market.grown
         nothing = np.zeros(len(market.timeline.step_of))
         weighting = average.weighting if average else growing_weighting(nothing, nothing, nothing)
         payoff = _Payoff(legs, weighting, level, slope)
-        moments = np.zeros((3 + market.shocks, *self.dates.shape))
-        _project(market.timeline, market.factors, payoff, self.dates, self.counts, moments)
+        moments = np.zeros((3 + market.factor_count, *self.dates.shape))
+        _project(market.timeline, _with_jumps(market), payoff, self.dates, self.counts, moments)
         self.constant, self.spread, on_fixing, on_factors = moments[0], moments[1], moments[2], moments[3:]
+        self.unfixed, self.on_fixing, self.on_factors = self.constant.copy(), on_fixing, on_factors
         self.of_average = np.full(self.dates.shape, legs.average)
         self.loads = np.zeros((*self.dates.shape, rows.count))
         for asset, (price, log_price, factors) in enumerate(market.asset_rows):
@@ -65,10 +66,20 @@ class Projection:
             first, *others = on_factors[factors]
             self.loads[..., log_price if legs.logs else price] = first / slope[asset, :, None]
             self.constant -= first * (level / slope)[asset, :, None]
-            for row, other in enumerate(others, log_price + 1):
-                self.loads[..., row] = other - first
+            for row, (other, factor) in enumerate(
+                zip(others, market.assets[asset].factors[1:], strict=True), log_price + 1
+            ):
+                self.loads[..., row] = other - first * factor.in_price
         if average:
             self.loads[..., market.asset_rows[-1].log_price if legs.logs else market.asset_rows[-1].price] += on_fixing
+
+    def read_from(self, first_row: int) -> None:
+        """Each mean is from now on a row of the drivers, which someone else fills."""
+        self._average, self.constant[:], self.loads[:] = (
+            None,
+            0.0,
+            np.eye(self.loads.shape[2])[first_row:][: self.dates.shape[1]],
+        )
 
     def rescale(self, factors: Doubles) -> None:
         """Multiply each mean and spread by factors[step, k]."""
@@ -81,6 +92,15 @@ class Projection:
         if self._average is not None:
             dates = self.dates[step, : self.counts[step]]
             self._average.add_known(self._date_of[step], paths, dates, self.of_average[step], out)
+
+
+def _with_jumps(market: Market) -> Factors:
+    """Rare jumps add much to a variance, but little to the range over which the value bends."""
+    if not market.jumps:
+        return market.factors
+    deviation = market.factors.deviation.copy()
+    deviation[0] = np.sqrt(deviation[0] ** 2 + market.jumps.variance * min(0.1 + market.jumps.expected.sum() / 2, 1))
+    return market.factors._replace(deviation=deviation)
 
 
 class _Payoff(NamedTuple):
@@ -131,18 +151,18 @@ def _project(
     All four are recursions from a date back to today, so each date is visited once.
     """
     legs, weighting, level, slope = payoff
-    averaged, count = len(level) - 1, len(factors.asset)
+    averaged, count = len(level) - 1, len(factors.deviation)
     places, loads = np.maximum(counts - 1, 0), np.empty(count)
     for date in range(len(timeline.step_of) - 1, 0, -1):
         end = timeline.step_of[date]
         mean, variance = legs.cash + legs.spot * level[0, end], 0.0
         for f in range(count):
-            loads[f] = legs.spot * slope[0, end] if factors.asset[f] == 0 else 0.0
+            loads[f] = legs.spot * slope[0, end] * factors.loadings[0, f, end]
         for later in range(end, 0, -1):
             weight, step = legs.average * _weight_at(timeline, weighting, date, later), later - 1
             mean += weight * level[averaged, later]
             for f in range(count):
-                loads[f] += weight * slope[averaged, later] if factors.asset[f] == averaged else 0.0
+                loads[f] += weight * slope[averaged, later] * factors.loadings[averaged, f, later]
             for f in range(count):
                 for g in range(count):
                     shared = factors.correlation[later, f, g] * factors.deviation[f, later]

@@ -45,7 +45,11 @@ def set_up_auto(contract: Contract, method: Method) -> Setup:
     if given := method.training_paths:
         trainable = [each for each in efforts if each.training_paths * noise <= given]
         efforts = ([efforts[0], *(each for each in trainable if method.tolerance < each.tolerance)][-1],)
-    elif method.tolerance >= 0.002 and (contract.scales_with_spot or contract.average is None):
+    elif (
+        method.tolerance >= 0.002
+        and contract.market.shocks == 1
+        and (contract.scales_with_spot or contract.average is None)
+    ):
         efforts = (efforts[0]._replace(training_paths=512), *efforts[1:])  # these have few functions to fit
     candidates = [
         Candidate(cache(partial(_scheme, contract, method, effort, moneyness)), effort.training_paths * noise)

@@ -85,7 +85,7 @@ class ResetGuide(WarrantGuide):
 
 
 @scalar
-def _soft_positive(x: float, spread: float) -> float:
+def soft_positive(x: float, spread: float) -> float:
     """Close to the mean of max(x + spread × Z, 0) for a standard normal Z."""
     width = 2.45 * spread
     inside = max(width - abs(x), 0.0)
@@ -102,7 +102,7 @@ def _soft_minimum(known: Doubles, loads: Doubles, spreads: Doubles, hope: float,
             fixed, load, lift = known[date], loads[date], hope * spreads[date]
             blur = hope * (abs(spreads[date] - spreads[date - 1]) + 1e-12)
             for path in range(len(lowest)):
-                lowest[path] -= _soft_positive(lowest[path] - (fixed[path] + load * newest[path] - lift), blur)
+                lowest[path] -= soft_positive(lowest[path] - (fixed[path] + load * newest[path] - lift), blur)
 
 
 @kernel
@@ -110,7 +110,7 @@ def _expect_lowest(strike: Doubles, lowest: Doubles, spread: Doubles, limit: flo
     for point in range(len(out)):
         for path in range(len(spread)):
             now, low = strike[point, path], lowest[point, path]
-            out[point, path] = now - _soft_positive(now - low, spread[path]) + _soft_positive(limit - low, spread[path])
+            out[point, path] = now - soft_positive(now - low, spread[path]) + soft_positive(limit - low, spread[path])
 
 
 @kernel

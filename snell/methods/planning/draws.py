@@ -21,5 +21,5 @@ def draw_for(setup: Setup, scheme: Scheme, method: Method, purpose: Purpose, att
     size = block_size(paths, market.steps, numbers, least_blocks=2 if shared else 1)
     tilted = not training or isinstance(martingale, OneStep)  # raw cash flows are regressed as the papers do
     boldness = 1.8 if training else 1.0  # the fit must have seen more of the tails than it will meet
-    tilt = Tilt.of(market.timeline.times, market.shocks, setup.moneyness.distance, boldness) if tilted else None
+    tilt = Tilt.of(market.timeline.times, market.factor_count, setup.moneyness.distance, boldness) if tilted else None
     return PathSet(method.seed, purpose, attempt, paths, size, method.antithetic, tilt)

@@ -6,6 +6,7 @@ from snell.engine.martingales import Martingale, OneStep, RegressionLater, Sampl
 from snell.spec.method import Method
 
 _LONG_STEP, _QUIET_NEXT = 0.5, 0.35
+_BENT = 0.7
 _MANY_PATHS = 65_536
 
 
@@ -14,15 +15,15 @@ def martingale_for(contract: Contract, method: Method, sharpness: int) -> Martin
     market = contract.market
     if method.dual == "regression_later":
         return RegressionLater(market.shocks)
-    smooth, rough = (
-        _smooth(contract, sharpness),
-        Sampling((53,) if market.shocks == 1 else (31, *[11] * (market.shocks - 1))),
-    )
+    smooth, others = _smooth(contract, sharpness), market.factor_count - 1
+    rough = Sampling((31, *[11] * others) if others else (53,))
     if (method.training_paths or 0) > _MANY_PATHS:  # every training path keeps a step's nodes in memory
         rough = Sampling(tuple(max(count // 3, 3) | 1 for count in rough.nodes_per_shock))
-    return OneStep(
-        [rough if each else smooth for each in _rough_steps(contract)], trust=min(10 / max(market.steps, 1), 0.15)
-    )
+    bent = Sampling((9, *[5] * others), across=3)
+    jumps = tuple(market.jumps.nodes) if market.jumps else ()
+    kinds = zip(_rough_steps(contract), market.assets[0].roughness(market.timeline.times), strict=True)
+    by_step = [rough if is_rough else bent if roughness > _BENT else smooth for is_rough, roughness in kinds]
+    return OneStep([each._replace(jumps=jumps) for each in by_step], trust=min(10 / max(market.steps, 1), 0.15))
 
 
 def _smooth(contract: Contract, sharpness: int) -> Sampling:
@@ -31,17 +32,17 @@ def _smooth(contract: Contract, sharpness: int) -> Sampling:
     bend = terms.span if terms.floating and terms.span else min(market.steps / 4, terms.span or market.steps)
     rank = sum(bend < steps for steps in (100, 40, 20, 2.5)) + sharpness // 2
     first = NODE_COUNTS[min(rank, len(NODE_COUNTS) - 1)]
-    if market.shocks == 1:
+    if market.factor_count == 1:
         return Sampling((first,))
     others = min(first, 3 if sharpness == 0 else 5 if sharpness < 3 else 7)
     first = min(max(first, 4), 5 if sharpness < 2 else 7)
-    return Sampling((first, *[others] * (market.shocks - 1)), across=min(1 + sharpness, 3))
+    return Sampling((first, *[others] * (market.factor_count - 1)), across=min(1 + sharpness, 3))
 
 
 def _rough_steps(contract: Contract) -> list[bool]:
     """Where the value is far from a polynomial in the shock, even apart from the kink of exercise."""
     market = contract.market
-    deviation = market.factors.deviation.max(axis=0)
+    deviation = (market.factors.deviation * market.factors.loadings).max(axis=(0, 1))
     rough = deviation > _LONG_STEP
     rough[:-1] |= deviation[1:] < _QUIET_NEXT * deviation[:-1]  # too little is left to smooth the next step's kink
     rough[market.timeline.step_of[list(contract.jumps_on)]] = True

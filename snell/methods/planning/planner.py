@@ -57,7 +57,8 @@ class Answer:
     def paths_wanted(self) -> float:
         """Pricing paths that would meet the tolerance; infinite if the gap leaves no room."""
         gap = self.bracket.gap
-        room = self.target - gap.value - min(gap.error, (self.target - gap.value) / 2)
+        room = self.target - gap.value - 2 * self.bracket.stepping
+        room -= min(gap.error, room / 2)
         return _MARGIN * self.measurement.paths * (self.bracket.noise / room) ** 2 if room > 0 else math.inf
 
 
@@ -66,14 +67,14 @@ class Planner:
         self, setup: Setup, request: Request, runtime: Runtime, budget: TimeBudget, least_size: float = 0.0
     ) -> None:
         """The tolerance is relative to the price, or to `least_size` if that is more."""
-        self._least_size = least_size
+        self._least_size = max(least_size, setup.problem.contract.least_size)
         self._setup, self._problem, self._method = setup, setup.problem, request.method
         self._runtime, self._clock, self._budget = runtime, runtime.clock, budget
         self._blind_spots = BlindSpots(setup.problem, setup.moneyness)
         self._spent, self._runs = 0.0, 0
         self._untried = list(setup.candidates)
         self._ranks: dict[int, int] = {}
-        needs = footprint(request.contract, request.model, request.method)
+        needs = footprint(request.contract, request.model, request.method, setup.problem.market.steps)
         self._most_training_paths = needs.most_training_paths(_TRAINING_MEMORY)
 
     def solve(self) -> Answer:
@@ -108,6 +109,8 @@ class Planner:
 
     def _worth_enriching(self, run: Answer) -> bool:
         if not self._untried or (self._blind(run) and not self._method.pricing_paths):
+            return False
+        if 2 * run.bracket.stepping > max(run.target, 4 * run.bracket.gap.value):
             return False
         if not self._method.pricing_paths:
             finishing = self._pricing_seconds(run, run.paths_wanted)
@@ -155,7 +158,11 @@ class Planner:
             # The tolerance is out of reach, so only go on until the noise is small beside the gap.
             # The published methods report the lower bound as the price, so for them it is taken further.
             auto = self._method.engine == "auto"
-            enough = max(bracket.gap.value / 4, run.target / 2) if auto else max(bracket.gap.value / 60, run.target)
+            enough = (
+                max(bracket.gap.value / 4 + bracket.stepping, run.target / 2)
+                if auto
+                else max(bracket.gap.value / 60, run.target)
+            )
             wanted = done * (bracket.noise / enough) ** 2
             seconds = self._seconds_left if auto else min(self._seconds_left, self._budget.seconds / 30)
             if min(wanted, self._affordable(run, seconds)) < 1.5 * done:
@@ -213,7 +220,7 @@ class Planner:
         measurement = measure(self._problem, policy, draw, self._upper_paths(paths, pilot), self._runtime)
         self._spent += cost_of(self._problem, policy.scheme).of_pricing(paths, self._setup.upper_paths)
         self._runs += 1
-        bracket = self._blind_spots.bracket(measurement)
+        bracket = self._setup.with_stepping(self._blind_spots.bracket(measurement))
         price = bracket.middle if self._method.engine == "auto" else bracket.lower
         target = max(self._method.tolerance * max(abs(price.value), self._least_size), WIDTH_FLOOR)
         return Answer(

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from snell.engine.blind_spots import Moneyness
+from snell.engine.bounds import Bracket
 from snell.engine.policy import Scheme
 from snell.engine.problem import Problem
+from snell.methods.planning.stepping import SteppingError
 
 
 class Candidate(NamedTuple):
@@ -21,3 +23,8 @@ class Setup(NamedTuple):
     candidates: list[Candidate]  # ever richer, to be tried until one is good enough
     upper_paths: int  # at most this many pricing paths carry the martingale
     details: dict[str, Any]  # for the result's `run`
+    stepping: SteppingError = SteppingError()
+
+    def with_stepping(self, bracket: Bracket) -> Bracket:
+        """A price that is today's payoff owes nothing to the steps."""
+        return bracket._replace(stepping=self.stepping.of(bracket.middle.value) * (bracket.upper.error > 0))

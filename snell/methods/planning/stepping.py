@@ -1,0 +1,102 @@
+"""How many steps a model takes between the schedule's dates, and what error they leave.
+
+European options stand in for the contract, since the model can price them both exactly and as it is stepped. The steps are
+shortened until the worst of them is mispriced by a small part of the tolerance.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from snell.models.asset import Probe
+from snell.models.market import Market
+from snell.models.resolving import Resolver
+from snell.models.timeline import Timeline
+from snell.spec import limits
+from snell.spec.contracts import Terms
+from snell.spec.footprint import footprint
+from snell.spec.request import Request
+
+_CAUTION = 1.5  # on a probe's error, since the contract is not the probe
+_OF_TOLERANCE = 0.15  # at each end of the interval
+_LEAST_PRICE = 0.02  # of a probe, in deviations
+_ROUNDS = 4
+
+
+class SteppingError(NamedTuple):
+    share: float = 0.0  # of the price
+    least_price: float = 0.0  # a smaller one is judged as if it were this
+
+    def of(self, price: float) -> float:
+        return self.share * max(abs(price), self.least_price)
+
+
+def resolver_of(request: Request) -> Resolver:
+    return Resolver(request.model, request.contract.schedule, request.contract.payment_times())
+
+
+def stepped_market(request: Request) -> tuple[Market, SteppingError]:
+    resolver, dates = resolver_of(request), request.contract.schedule.grid()
+    coarsest, years = Timeline.of(dates, resolver.turning_points), float(dates[-1])
+    if resolver.longest_step == math.inf or not years:
+        return resolver.market(coarsest), SteppingError()
+    shortest = years / _most_between(request)
+    longest, target = min(max(resolver.longest_step, shortest), years), _OF_TOLERANCE * request.method.tolerance
+    market = resolver.market(coarsest.cut(longest))
+    error = stepping_error(request.contract, market)
+    for _ in range(_ROUNDS):
+        if error.share <= target or longest <= shortest:
+            break
+        # The error falls with the square of the step, or more slowly where the variance keeps touching zero.
+        longest = min(longest, float(np.diff(market.timeline.times).max()))
+        longest = max(longest * min(max((0.8 * target / error.share) ** 0.55, 0.2), 0.75), shortest)
+        finer = resolver.market(coarsest.cut(longest))
+        if (smaller := stepping_error(request.contract, finer)).share > 0.9 * error.share < 0.05:
+            break  # what is left does not come from the steps
+        market, error = finer, smaller
+    return market, error
+
+
+def stepping_error(terms: Terms, market: Market) -> SteppingError:
+    asset, worst = market.assets[0], SteppingError()
+    for probe in _probes(terms, market) if market.steps and not asset.exact else ():
+        deviation = math.sqrt(np.ptp(np.interp(probe[:2], market.timeline.times, market.diffusion[0])))
+        error, price = asset.stepping_errors(market.timeline.times, probe)
+        least = _LEAST_PRICE * deviation
+        worst = max(worst, SteppingError(_CAUTION * error / max(price, least, 1e-12), least))
+    return worst
+
+
+def _probes(terms: Terms, market: Market) -> list[Probe]:
+    dates, score = terms.schedule.grid(), 0.0
+    if terms.fixed_strike:
+        away = math.log(terms.fixed_strike / (market.unit * market.forward[0, -1]))
+        score = min(max(away / math.sqrt(market.variance[0, -1] + 1e-12), -2.5), 2.5)
+    probes = [Probe(0.0, dates[-1], score, terms.sign)]
+    if terms.floating and terms.span:  # it pays on moves over about half its window
+        length = min(max(terms.span // 2, 1), len(dates) - 1)
+        first = (len(dates) - length) // 2
+        probes = (
+            [Probe(dates[first], dates[first + length], 0.0, terms.sign)]
+            if dates[first + length] > dates[first]
+            else probes
+        )
+    elif (early := dates[len(dates) // 3]) and (terms.has_average or len(terms.exercise_steps) > 1):
+        probes.append(Probe(0.0, early, score, terms.sign))
+    return probes
+
+
+def _most_between(request: Request) -> int:
+    """As many as leave room for the training paths."""
+    terms, model, method = request.contract, request.model, request.method
+    between, paths = limits.STEPS_BETWEEN, method.training_paths or 8_192
+    while (
+        between > 64
+        and footprint(terms, model, method, model.most_steps(terms.schedule) + between).most_training_paths(
+            limits.MEMORY
+        )
+        < paths
+    ):
+        between //= 2
+    return between

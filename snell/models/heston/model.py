@@ -1,0 +1,77 @@
+"""The asset: a log price, and its variance as a second factor."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel
+
+from snell.arrays import Doubles
+from snell.models.asset import Factor, Probe, RelativeVariance, Resolved
+from snell.models.equity import EquityAsset
+from snell.models.heston.step import HestonTables, Parameters, Step, shapes
+from snell.models.heston.stepping import stepping_errors
+from snell.spec import models
+from snell.spec.schedule import BaseSchedule
+
+_LEAST_VOLATILITY = 1e-5  # of the variance, by which the step divides
+_CUSHION = 0.04  # of the mean variance: a path with none left still moves
+
+
+class Heston(EquityAsset):
+    proportional, exact = True, False
+
+    def __init__(self, spec: models.Heston, schedule: BaseSchedule) -> None:
+        super().__init__(spec.spot, spec.dividend_yield, schedule)
+        volatility = max(spec.vol_of_variance, _LEAST_VOLATILITY)
+        self._model = Parameters(spec.variance, spec.reversion, spec.long_variance, volatility, spec.correlation)
+        self.volatilities, self.start = np.sqrt([spec.variance, spec.long_variance]), (spec.variance,)
+        self.factors = [
+            Factor(0.0, self._total_variance, np.empty(0)),
+            Factor(0.0, np.asarray, np.empty(0), in_price=False),
+        ]
+
+    def _total_variance(self, until: Doubles) -> Doubles:
+        today, reversion, level, *_ = self._model
+        return np.asarray(until * (level + (today - level) * exprel(-reversion * until) + 1e-14))
+
+    def _moments(self, times: Doubles) -> tuple[Doubles, Doubles]:
+        """The variance's own mean and variance."""
+        step = Step.of(self._model, times - times[0])
+        mean = step.kept * self._model.variance + step.added
+        return mean + 1e-14, step.noise * (mean - step.added / 2)
+
+    @property
+    def correlations(self) -> Doubles:
+        return np.array([[1, self._model.correlation], [self._model.correlation, 1]])
+
+    def correlations_with(self, given: Any) -> Doubles:
+        """An index is tied to the variance only through the spot."""
+        return np.asarray(given * self.correlations[0])
+
+    @property
+    def longest_step(self) -> float:
+        return 0.5 / max(self._model.reversion, 2 * self._model.volatility)
+
+    def stepping_errors(self, times: Doubles, probe: Probe) -> tuple[float, float]:
+        [variance] = np.diff(self._total_variance(np.array([probe.start, probe.end])))
+        model = self._model._replace(volatility=max(self._model.volatility, 1e-3))
+        return stepping_errors(model, times, probe, math.sqrt(variance)) if variance > 1e-10 else (0.0, 0.0)
+
+    def roughness(self, times: Doubles) -> Doubles:
+        """The deviation of a step of the variance over its level, on a typical path, which is below the mean."""
+        mean, variance = self._moments(times)
+        typical = np.append(mean[0], (mean / (1 + variance / mean**2))[:-1])
+        step = Step.of(self._model, np.diff(times, prepend=times[0]))
+        return np.asarray(
+            np.sqrt(step.noise * (step.kept * typical + step.added / 2)) / (step.kept * typical + step.added)
+        )
+
+    def relative_variance(self, times: Doubles, ahead: Doubles) -> RelativeVariance:
+        (mean, variance), kept = self._moments(times), exprel(-self._model.reversion * ahead)
+        usual = (1 + _CUSHION) * (kept * mean + (1 - kept) * self._model.long_variance)
+        return RelativeVariance(1 - kept * mean / usual, kept / usual, kept * np.sqrt(variance) / usual)
+
+    def tables(self, resolved: Resolved) -> HestonTables:
+        growth, lengths = (np.diff(each, prepend=each[0]) for each in (resolved.log_forward, resolved.times))
+        return HestonTables(growth, Step.of(self._model, lengths), float(self._model.correlation), shapes())

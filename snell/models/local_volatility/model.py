@@ -1,0 +1,104 @@
+"""The asset: one factor, whose volatility is fitted to the surface as far as the first expiry after the contract's."""
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.interpolate import CubicSpline
+
+from snell.arrays import Doubles, Integers
+from snell.models.asset import Factor, Probe, Resolved
+from snell.models.equity import EquityAsset
+from snell.models.local_volatility.calibration import Quotes, calibrate
+from snell.models.local_volatility.dupire import Dividends
+from snell.models.local_volatility.step import Lamperti, LocalTables, Map
+from snell.spec import models
+from snell.spec.curves import accumulate
+from snell.spec.equity import coming_dividends
+from snell.spec.result import Calibration
+from snell.spec.schedule import BaseSchedule
+from snell.spec.surface import calls
+
+_BLUR = 0.2  # of a probe's strike, in deviations
+_STRIKES = np.array([0.0, -0.4, 0.4])
+
+
+class LocalVolatility(EquityAsset):
+    exact = False
+
+    def __init__(self, spec: models.LocalVolatility, schedule: BaseSchedule) -> None:
+        super().__init__(spec.spot, spec.dividend_yield, schedule)
+        expiries, strikes = spec.surface.expiries(schedule), np.array(spec.surface.strikes)
+        self._expiries = expiries = expiries[: np.searchsorted(expiries, schedule.years - 1e-9) + 1]
+        self._spec, self._schedule, horizon = spec, schedule, max(expiries[-1], schedule.years)
+        self._surface = tuple(
+            Quotes(years, 1 - paid, tuple(strikes / grown), tuple(row))
+            for years, grown, paid, row in zip(
+                expiries, *spec.forwards(expiries, schedule), spec.surface.values, strict=False
+            )
+        )
+        when, amounts = coming_dividends(spec.dividends, schedule)
+        self._dividends = Dividends(tuple(when), tuple(amounts / spec.forwards(when, schedule).grown))
+        self._fitted = calibrate(self._surface, self._dividends, horizon)
+        self._coordinates = list(map(Lamperti, self._fitted.slices))
+        self.volatilities = np.ravel(spec.surface.values[: len(expiries)])
+        totals = np.maximum.accumulate([each.at_the_money**2 * each.years for each in self._surface]) + 1e-4 * expiries
+        self.factors = [Factor(0.0, lambda until: accumulate(expiries, totals / expiries, until), expiries)]
+
+        errors = np.abs([each.errors for each in self._fitted.slices])
+        if count := int(np.isfinite(errors).sum()):
+            row, column = np.unravel_index(np.nanargmax(errors), errors.shape)
+            worst, typical = (float(f"{each:.3g}") for each in (errors[row, column], np.nanmean(errors**2) ** 0.5))
+            self.calibration = Calibration(
+                quotes=count, max_error=worst, rms_error=typical, worst_time=expiries[row], worst_strike=strikes[column]
+            )
+
+    @property
+    def forgets_spot(self) -> bool:
+        return False  # the quotes stay at their strikes, so the fit changes
+
+    @property
+    def turning_points(self) -> Doubles:
+        return self._expiries[:-1]
+
+    @property
+    def longest_step(self) -> float:
+        return min(self._schedule.years / 4, 0.05 / self._surface[-1].at_the_money ** 2)
+
+    def _maps(self, times: Doubles) -> tuple[list[Map], Integers]:
+        """The distinct ones, and that of each step."""
+        slices = np.searchsorted(self._expiries[:-1], times - 1e-9)
+        kinds, which = np.unique(
+            np.column_stack([slices, np.diff(times, prepend=times[0]).round(14)]), axis=0, return_inverse=True
+        )
+        return [self._coordinates[int(number)].map(years) for number, years in kinds], which.ravel()
+
+    def tables(self, resolved: Resolved) -> LocalTables:
+        (maps, which), times, forward = self._maps(resolved.times), resolved.times, resolved.log_forward
+        # When today moves, the volatility stays where it was among the spots.
+        reference = forward[0] + np.log(self._spec.forwards(times, self._schedule).grown / self._spec.spot)
+        tables, frames = (np.array(each) for each in zip(*maps, strict=True))
+        return LocalTables(reference, np.diff(forward, prepend=forward[0]), which, tables, frames)
+
+    def stepping_errors(self, times: Doubles, probe: Probe) -> tuple[float, float]:
+        """The steps are taken backwards on a grid, and Dupire's equation gives the exact price. The probe starts today."""
+        last = max(int(np.searchsorted(times, probe.end - probe.start - 1e-9)), 1)
+        times, grid = times[: last + 1], self._fitted.grid
+        deviation = float(np.sqrt(self.factors[0].total_variance(times[-1:])[0]))
+        drops = np.bincount(
+            np.searchsorted(times, np.array(self._dividends.times) - 1e-9).clip(1), self._dividends.shares, last + 2
+        )
+        strikes = max(1 - drops[: last + 1].sum(), 0.05) * np.exp(deviation * (probe.score + _STRIKES))
+
+        def payoff(prices: Doubles) -> Doubles:
+            worth = prices[:, None] * calls(strikes / prices[:, None], np.array(_BLUR * deviation))
+            return worth if probe.sign > 0 else worth + strikes - prices[:, None]
+
+        exact = grid.masses(self._fitted.calls_at(times[-1])) @ payoff(grid.strikes)
+        logs, (nodes, weights) = 0.7 * deviation * np.sinh(np.linspace(-3.6, 3.2, 341)), hermegauss(21)
+        logs, (maps, which) = logs[np.abs(logs) < 25], self._maps(times)
+        values, ends = payoff(np.exp(logs)), [each.take(logs, nodes) for each in maps]
+        for step in range(last, 0, -1):
+            after = (
+                np.log(np.maximum(np.exp(ends[which[step]]) - drops[step], 1e-12)) if drops[step] else ends[which[step]]
+            )
+            values = weights @ CubicSpline(logs, values)(after.clip(logs[0], logs[-1])) / weights.sum()
+        return float(np.abs(CubicSpline(logs, values)(0.0) - exact).max()), float(exact[0])

@@ -1,0 +1,100 @@
+"""From a request's model to a `Market`."""
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import exprel
+
+from snell.arrays import Doubles
+from snell.errors import invalid
+from snell.models import MODELS
+from snell.models.asset import Asset, Factor
+from snell.models.drivers import Rows
+from snell.models.jumps import Jumps
+from snell.models.market import AssetRows, Factors, Market
+from snell.models.timeline import Timeline
+from snell.spec.curves import accumulate, pillars
+from snell.spec.equity import coming_dividends
+from snell.spec.models import Model
+from snell.spec.schedule import BaseSchedule
+
+_JUMPS_IN_A_STEP = 0.04
+
+
+class Resolver:
+    """Resolves a request's model on any timeline."""
+
+    def __init__(self, model: Model, schedule: BaseSchedule, payments: Doubles | None) -> None:
+        """`payments` has the time of payment for an exercise on each date, unless that comes at once."""
+        self._model, self._schedule, self._payments = model, schedule, payments
+        self.assets = [MODELS[spec.type](spec, schedule) for spec in (model, model.index) if spec]
+        self._dividends = coming_dividends(getattr(model, "dividends", None), schedule)
+        self._jumps = getattr(model, "active_jumps", None)
+
+    @property
+    def turning_points(self) -> Doubles:
+        return np.concatenate([self._dividends[0], *(asset.turning_points for asset in self.assets)])
+
+    @property
+    def longest_step(self) -> float:
+        """The martingale takes a step's diffusion as if no jump came with it, so jumps must be rare in each."""
+        return min(
+            _JUMPS_IN_A_STEP / self._jumps.intensity if self._jumps else np.inf,
+            *(each.longest_step for each in self.assets),
+        )
+
+    def market(self, timeline: Timeline, unit: float | None = None) -> Market:
+        """By default, today's spot is the unit of money."""
+        times, assets, rates = timeline.times, self.assets, pillars(self._model.rate, self._schedule)
+        interest = accumulate(*rates, times)
+        discount = np.exp(interest[0] - interest)
+        grown = np.exp([asset.log_forward(times, discount) for asset in assets])
+        unit = unit or float(grown[0, 0])
+        if self._payments is not None:
+            discount[timeline.step_of] = np.exp(interest[0] - accumulate(*rates, self._payments))
+        when, amounts = self._dividends
+        drops = np.bincount(np.searchsorted(times[1:], when - 1e-9) + 1, amounts / unit, len(times) + 1)[:-1].astype(
+            np.float64
+        )
+
+        rows, asset_rows, first = Rows(), [], 0
+        for asset in assets:
+            count = len(asset.factors)
+            asset_rows.append(AssetRows(rows.declare(), rows.declare(count), slice(first, first + count)))
+            first += count
+        jumps, factors = self._jumps and Jumps.of(self._jumps, times), _factors(assets, self._correlations(), times)
+        return Market(unit, timeline, discount, assets, grown / unit, drops, jumps, factors, rows, asset_rows)
+
+    def _correlations(self) -> Doubles:
+        correlations: Doubles = block_diag(*(asset.correlations for asset in self.assets))
+        if index := self._model.index:
+            correlations[:-1, -1] = correlations[-1, :-1] = self.assets[0].correlations_with(index.correlation)
+            if np.linalg.eigvalsh(correlations)[0] < -1e-9:
+                raise invalid(
+                    "/model/index/correlation", "No index can have this correlation with every factor; reduce it"
+                )
+        return correlations
+
+
+def _factors(assets: list[Asset], correlations: Doubles, times: Doubles) -> Factors:
+    factors = [factor for asset in assets for factor in asset.factors]
+    owners = np.repeat(np.arange(len(assets)), [len(asset.factors) for asset in assets])
+    loadings = (owners == np.arange(len(assets))[:, None]) * np.array([float(factor.in_price) for factor in factors])
+    persistence = np.exp(-np.outer([factor.reversion for factor in factors], np.diff(times, prepend=times[0])))
+    deviation = np.sqrt([_step_covariance(factor, factor, times) for factor in factors])
+    correlation = np.ones((len(times), len(factors), len(factors)))
+    for a, b in zip(*np.triu_indices(len(factors), 1), strict=True):
+        covariance = correlations[a, b] * _step_covariance(factors[a], factors[b], times)
+        ratio = covariance / np.maximum(deviation[a] * deviation[b], 1e-300)
+        correlation[:, a, b] = correlation[:, b, a] = np.clip(ratio, -1, 1)
+    return Factors(np.repeat(loadings[..., None], len(times), axis=2), persistence, deviation, correlation)
+
+
+def _step_covariance(first: Factor, second: Factor, times: Doubles) -> Doubles:
+    """Of the two factors' shocks over each step, were they driven by one Brownian motion."""
+    cuts = np.concatenate([first.pillars, second.pillars])
+    fine = np.union1d(times, cuts[(cuts > times[0]) & (cuts < times[-1])])
+    step = np.searchsorted(times, fine[1:])
+    own = [np.maximum(np.diff(factor.total_variance(fine)), 0) for factor in (first, second)]
+    reversion = first.reversion + second.reversion
+    fading = exprel(-reversion * np.diff(fine)) * np.exp(-reversion * (times[step] - fine[1:]))
+    return np.bincount(step, np.sqrt(own[0]) * np.sqrt(own[1]) * fading, len(times)).astype(np.float64)

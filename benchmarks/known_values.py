@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.common import Json
-from tests.oracles import closed_forms, grids, quasi_random
+from tests.oracles import closed_forms, grids, quasi_random, smiles
 
 _RATE = 0.04
 _EUROPEAN = {"style": "european"}
@@ -206,6 +206,70 @@ def _indexed() -> Iterator[Known]:
         yield market.known(f"Index at {spot}, exchange", partial(grids.bermudan, *inputs), {"index": index}, **terms)
 
 
+def _equity_models() -> Iterator[Known]:
+    def european(
+        name: str, right: str, strike: float, market: _Market, model: Json, oracle: Callable[..., float]
+    ) -> Known:
+        value = oracle(
+            right, strike, market.years, {"spot": 100, "rate": _RATE, "volatility": market.volatility} | model
+        )
+        return market.known(name, _exact(value), model, type="vanilla", right=right, strike=strike, exercise=_EUROPEAN)
+
+    rare, often = (
+        {"intensity": 0.05, "mean": -0.6, "volatility": 0.3},
+        {"intensity": 3, "mean": 0.02, "volatility": 0.08},
+    )
+    yield european("Merton, rare jumps", "put", 85, _Market(0.25, 10, 0.15), {"jumps": rare}, smiles.merton)
+    yield european("Merton, frequent jumps", "call", 110, _Market(0.5, 2, 0.2), {"jumps": often}, smiles.merton)
+    calm: Json = {
+        "type": "heston",
+        "spot": 100,
+        "variance": 0.09,
+        "reversion": 3,
+        "long_variance": 0.06,
+        "vol_of_variance": 0.4,
+        "correlation": -0.5,
+    }
+    broken = calm | {
+        "variance": 0.04,
+        "reversion": 1.5,
+        "long_variance": 0.04,
+        "vol_of_variance": 0.7,
+        "correlation": -0.7,
+    }
+    yield european("Heston", "call", 100, _Market(1, 1, 0.3), calm, smiles.heston)
+    yield european("Heston, Feller broken", "put", 100, _Market(0.5, 6, 0.2), broken, smiles.heston)
+    yield european("Bates", "put", 105, _Market(0.5, 12, 0.3), calm | {"jumps": rare}, smiles.heston)
+    price = partial(smiles.shifted, spot=100, rate=_RATE, shift=150, volatility=0.1)
+    local = {
+        "type": "local_volatility",
+        "spot": 100,
+        "surface": smiles.surface_of(price, [0.5, 1], list(range(50, 171, 10)), 100, _RATE),
+    }
+    yield european(
+        "Local volatility",
+        "put",
+        85,
+        _Market(1, 2, 0.25),
+        local,
+        lambda right, strike, years, _: price(right, strike, years),
+    )
+    for right, strike, market, dividends in (
+        ("call", 95, _Market(0.5, 10, 0.25), {0.22: 3.0, 0.47: 3.0}),
+        ("put", 110, _Market(2, 8, 0.3), {0.5: 6.0, 1.6: 12.0}),
+    ):
+        value = partial(
+            smiles.bermudan_with_dividends, right, 100, strike, market.times, _RATE, market.volatility, dividends
+        )
+        paid = {"dividends": [{"time": time, "amount": amount} for time, amount in dividends.items()]}
+        yield market.known("Cash dividends, American", value, paid, type="vanilla", right=right, strike=strike)
+    market = _Market(0.1, 24, 0.3)
+    buy_back = market.known("", partial(smiles.repurchase, 100, market.times, _RATE, 0.3, 0.002, 8), right="", strike=0)
+    terms = {"type": "share_repurchase", "shares": 1, "discount": 0.002, "exercise": {"first_step": 8}}
+    buy_back.request["contract"] = terms | {"schedule": buy_back.request["contract"]["schedule"]}
+    yield buy_back._replace(name="Buy-back from step 8, 0.1 y in 24, 30 %")
+
+
 def _other_methods(cases: list[Known]) -> Iterator[Known]:
     few: Json = {"training_paths": 1_000, "pricing_paths": 4_000}
     for start, label, method in (
@@ -225,5 +289,5 @@ def _other_methods(cases: list[Known]) -> Iterator[Known]:
 
 
 def known_values() -> list[Known]:
-    cases = [*_vanillas(), *_windows(), *_asians(), *_warrants(), *_swings(), *_indexed()]
+    cases = [*_vanillas(), *_windows(), *_asians(), *_warrants(), *_swings(), *_indexed(), *_equity_models()]
     return [*cases, *_other_methods(cases)]

@@ -63,3 +63,15 @@ def quantlib_finite_difference_put() -> tuple[float, float]:
     option, process = _put(bermudan=True)
     option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, 200, 400))
     return option.NPV(), 0.0
+
+
+def quantlib_heston_put(size: int) -> tuple[float, float]:
+    """Spot and strike 10, rate 10 %, and 30 dates three days apart, on a grid of 3 × 2 × 1 times `size`."""
+    today, basis = ql.Date(4, 1, 2027), ql.Actual365Fixed()
+    ql.Settings.instance().evaluationDate = today
+    rate, dividends = (ql.YieldTermStructureHandle(ql.FlatForward(today, each, basis)) for each in (0.1, 0.0))
+    process = ql.HestonProcess(rate, dividends, ql.QuoteHandle(ql.SimpleQuote(10.0)), 0.0625, 5, 0.16, 0.9, 0.1)
+    exercise = ql.BermudanExercise([today + 3 * step for step in range(1, 31)])
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, 10.0), exercise)
+    option.setPricingEngine(ql.FdHestonVanillaEngine(ql.HestonModel(process), 3 * size, 2 * size, size))
+    return option.NPV(), 0.0

@@ -4,6 +4,7 @@ import json
 import statistics
 import time
 from collections.abc import Callable
+from functools import partial
 
 from benchmarks import peers
 from benchmarks.common import REFERENCES, ROOT, Json, bounds, peak_memory, service, table, timed, width, window_call
@@ -131,6 +132,42 @@ def beside_the_price() -> str:
 Each request takes turns with its price alone, on the default settings. Beside an exercise boundary, Greeks take longer.
 
 {table(["Request", "Price alone, seconds", "Seconds", "Against the price"], rows)}
+"""
+
+
+def equity_models() -> str:
+    desk = {case["name"]: case for case in json.loads((ROOT / "tests/data/desk_references.json").read_text())}
+    heston, put = {"model": desk["Heston, window 10"]["request"]["model"]}, desk["Heston put"]
+    with service() as server:
+        rows = []
+        for name, request in {
+            "Window 10 under Heston": window_call(10, tolerance=0.001) | heston,
+            "Window 5, lag 20 under Heston": window_call(5, 20, tolerance=0.002) | heston,
+            "The Heston put": put["request"],
+        }.items():
+            result, seconds = timed(server, request, 5)
+            rows.append([name, bounds(result), f"{100 * width(result):.2g} %", f"{seconds:.2f}"])
+        groups = ("dividends", "smile", "repurchase")
+        times = [
+            (timed(server, case["request"]).seconds, name) for name, case in desk.items() if case["group"] in groups
+        ]
+    allowed, truth = (result["interval"]["high"] - result["interval"]["low"]) / 2, sum(put["true_value"]) / 2
+    size = next(
+        size for size in (8, 12, 16, 24, 32, 48, 64, 96) if abs(peers.quantlib_heston_put(size)[0] - truth) <= allowed
+    )
+    _, price, *_, seconds_text = _peer("", partial(peers.quantlib_heston_put, size))[0]
+    rows.append(
+        [f"The same by QuantLib's finite differences, {3 * size} × {2 * size} × {size}", price, "", seconds_text]
+    )
+    return f"""## Dividends, smiles and buy-backs
+
+Heston's variance is 0.09 today and in the long run, with reversion 2, volatility 0.5 and correlation −0.7.
+The put is the reference case in the tests, worth {truth:.5f}. QuantLib gets the coarsest grid that errs by less than
+half of Snell's interval.
+
+{table(["Contract", "Bounds", "Interval", "Seconds"], rows)}
+
+Of the {len(times)} reference cases of these kinds, the slowest takes {max(times)[0]:.2f} s ({max(times)[1]}).
 """
 
 

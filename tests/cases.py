@@ -12,6 +12,24 @@ REFERENCES = [
     for case in json.loads((ROOT / f"tests/data/{name}.json").read_text())
 ]
 MARKET = {"type": "black_scholes", "spot": 100, "rate": 0.05, "volatility": 0.3}
+HESTON = {
+    "type": "heston",
+    "spot": 100,
+    "rate": 0.05,
+    "variance": 0.09,
+    "reversion": 2,
+    "long_variance": 0.06,
+    "vol_of_variance": 0.6,
+    "correlation": -0.6,
+}
+JUMPS = {"intensity": 0.8, "mean": -0.12, "volatility": 0.15}
+SURFACE = {
+    "times": [0.1, 0.5],
+    "strikes": [80, 90, 100, 110, 120],
+    "values": [[0.36, 0.325, 0.3, 0.285, 0.28], [0.34, 0.318, 0.3, 0.287, 0.279]],
+}
+LOCAL = {"type": "local_volatility", "spot": 100, "rate": 0.05, "surface": SURFACE}
+DIVIDENDS = [{"time": 0.05, "amount": 2}, {"time": 0.137, "amount": 3}]
 
 
 def request(kind="moving_average", *, years=0.2, steps=20, model=None, method=None, greeks=(), **contract):
@@ -21,13 +39,14 @@ def request(kind="moving_average", *, years=0.2, steps=20, model=None, method=No
         "reset_warrant": {"window": 3, "last_reset_step": steps // 2},
         "swing": {"max_exercises": 3},
     }.get(kind, {})
+    defaults |= {"shares": 1} if kind == "share_repurchase" and "notional" not in contract else {}
+    struck = {} if kind == "share_repurchase" else {"right": "call", "strike": 100}
     schedule = {"maturity": years, "steps": steps}
     model = model or {}
     return {
         "contract": {
             "type": kind,
-            "right": "call",
-            "strike": 100,
+            **struck,
             "schedule": schedule,
             **defaults,
             **contract,

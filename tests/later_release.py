@@ -12,7 +12,7 @@ from snell.spec.fields import Flag, Number, Price, Spec, Years
 """
 _ADDITIONS = {
     "contracts.py": '''
-class KnockOut(AverageTerms):
+class KnockOut(AverageTerms, Struck):
     type: Literal["knock_out"]
     barrier: Annotated[Price, About(aliases=("ko_level",), start="120")]
     """The average at which it ends."""

@@ -15,7 +15,7 @@ from snell.spec.contracts import AverageOptionTerms, AverageTerms, Terms
 
 
 class Formula(NamedTuple):
-    """A price of constant + slope × the average, kept between floor and cap. The payoff is linear in it and the spot."""
+    """A price of constant + slope × the average, within a floor and a cap. The payoff is linear in it and the spot."""
 
     constant: float
     slope: float

@@ -62,9 +62,9 @@ class Asset:
 
     factors: list[Factor]
     volatilities: Doubles  # as quoted: what vega moves
-    lognormal = False  # whether every later price is today's times a lognormal growth
-    proportional = False  # or times any growth that does not depend on it
+    proportional = False  # whether every later price is today's times a growth that does not depend on it
     exact = True  # whether a step of any length is
+    graded = False  # whether its first steps must be the shortest
     start: tuple[float, ...] = ()  # of its own rows, unless they start at zero
     calibration: Calibration | None = None
 

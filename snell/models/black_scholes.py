@@ -11,7 +11,7 @@ from snell.spec.schedule import BaseSchedule
 
 
 class BlackScholes(EquityAsset, GaussianAsset):
-    lognormal = proportional = True
+    proportional = True
 
     def __init__(self, spec: BlackScholesAsset, schedule: BaseSchedule) -> None:
         super().__init__(spec.spot, spec.dividend_yield, schedule)

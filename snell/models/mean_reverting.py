@@ -13,7 +13,7 @@ from snell.spec.schedule import BaseSchedule
 class MeanReverting(GaussianAsset):
     def __init__(self, spec: MeanRevertingAsset, schedule: BaseSchedule) -> None:
         self._forwards = pillars(spec.forward, schedule)
-        self.lognormal = self.proportional = spec.reversion == 0
+        self.proportional = spec.reversion == 0
         self.volatilities = np.array([spec.volatility])
         variance = spec.volatility**2
         self.factors = [Factor(spec.reversion, lambda until: variance * until, np.empty(0))]

@@ -27,6 +27,8 @@ class Resolver:
         """`payments` has the time of payment for an exercise on each date, unless that comes at once."""
         self._model, self._schedule, self._payments = model, schedule, payments
         self.assets = [MODELS[spec.type](spec, schedule) for spec in (model, model.index) if spec]
+        # The limits on memory were checked against the spec.
+        assert sum(len(each.factors) for each in self.assets) == model.all_factors, "The spec must give `factor_count`"
         self._dividends = coming_dividends(getattr(model, "dividends", None), schedule)
         self._jumps = getattr(model, "active_jumps", None)
 

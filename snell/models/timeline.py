@@ -31,9 +31,10 @@ class Timeline(NamedTuple):
         times = np.sort(np.concatenate([dates, between]))
         return cls(times, step_of, np.searchsorted(step_of, np.arange(len(times))))
 
-    def cut(self, longest: float) -> "Timeline":
-        """With each step in equal parts no longer than this."""
-        times, parts = self.times, np.ceil(np.diff(self.times) / longest - 1e-6).astype(np.int64)
+    def cut(self, longest: float, graded: bool = False) -> "Timeline":
+        """With each step in equal parts no longer than this. If `graded`, that is by a clock that starts fast."""
+        times = self.times
+        parts = np.ceil(np.diff(np.sqrt(times * times[-1]) if graded else times) / longest - 1e-6).astype(np.int64)
         inner = [np.linspace(times[step], times[step + 1], parts[step] + 1)[1:-1] for step in np.flatnonzero(parts > 1)]
         return Timeline.of(times[self.step_of], np.concatenate([times, *inner])) if inner else self
 

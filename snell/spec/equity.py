@@ -33,7 +33,8 @@ class Dividend(Spec):
 
 Dividends = Annotated[
     Annotated[list[Dividend], Field(max_length=limits.DIVIDENDS)] | None,
-    About(label="Cash dividends", aliases=("cash_dividends",), is_amount=True, wide=True, rank=2),
+    units.PRICE,
+    About(label="Cash dividends", aliases=("cash_dividends",), is_amount=True, blank="none", wide=True, rank=2),
 ]
 
 

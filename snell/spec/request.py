@@ -103,7 +103,7 @@ class Request(Spec):
                         if isinstance(error, ValidationError)
                         else {"pointer": error.path, "detail": error}
                     )
-                    detail = f"Use a smaller move. After this one, /model{fault['pointer']} would be refused: {fault['detail']}"
+                    detail = f"Use a smaller move. After it, /model{fault['pointer']} is refused: {fault['detail']}"
                     raise FieldError(f"{path}/{name}", detail) from None
 
     @property

@@ -7,14 +7,17 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeGuard, Union, get_ar
 
 from snell.spec.fields import Spec
 
-Kind = Literal["number", "date", "text", "flag", "list", "curve", "json"]
+Kind = Literal["number", "date", "text", "flag", "list", "curve", "json", "amounts", "matrix"]
 
 _SCALARS: dict[Any, Kind] = {int: "number", float: "number", dt.date: "date", str: "text", bool: "flag"}
 CURVE_FIELDS = frozenset({"times", "dates", "values"})
 
 
 class Shape(NamedTuple):
-    """`json` stands for whatever has no shorter spelling, such as a matrix or a list of objects."""
+    """`json` stands for whatever has no shorter spelling, such as a list of objects.
+
+    It comes with `amounts` for a list of dated amounts, and with `matrix` for rows of numbers.
+    """
 
     kinds: frozenset[Kind]
     words: tuple[str, ...] = ()
@@ -53,4 +56,9 @@ def shape_of(annotations: Iterable[Any]) -> Shape:
             items += get_args(each)
         else:
             kinds.add("curve" if is_curve(each) else _SCALARS.get(each, "json"))
+            [item, *_] = alternatives(get_args(each)[0]) if get_origin(each) is list else [None]
+            if get_origin(item) is list:
+                kinds.add("matrix")
+            elif is_object(item) and item.model_fields.keys() == {"time", "date", "amount"}:
+                kinds.add("amounts")
     return Shape(frozenset(kinds), tuple(dict.fromkeys(words)), shape_of(items) if items else None)

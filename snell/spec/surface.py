@@ -26,7 +26,7 @@ class Surface(Spec):
     """Increasing expiry dates, in place of `times`, when the schedule is dated."""
     strikes: Annotated[list[Price], About(start="80 100 120")] = Field(min_length=1, max_length=limits.SURFACE_STRIKES)
     """Increasing strikes."""
-    values: Annotated[list[_Row], About(label="Implied volatilities", start="34 30 28\n33 30 28.5")] = Field(
+    values: Annotated[list[_Row], About(label="Implied volatilities", start="34 30 28; 33 30 28.5")] = Field(
         max_length=limits.SURFACE_TIMES
     )
     """One row for each time or date, with one volatility for each strike."""
@@ -98,7 +98,8 @@ def refuse_arbitrage(surface: Surface, expiries: Doubles, forwards: Forwards, pa
                 )
                 raise FieldError(
                     f"{path}/values/{quoted}/{column}",
-                    f"The quote of {quotes[quoted, column]:g} at {surface.name_of(quoted)}, strike {strikes[column]:g}, is too high beside "
+                    f"The quote of {quotes[quoted, column]:g} at {surface.name_of(quoted)}, strike {strikes[column]:g}, "
+                    "is too high beside "
                     f"those of strike {' and '.join(f'{each:g}' for each in others)}{where}: a {kind} arbitrage that "
                     f"rounding by {rounding:g} cannot explain. Correct one of them",
                 )

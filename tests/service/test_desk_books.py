@@ -209,3 +209,20 @@ def test_a_workbook_that_is_damaged_or_unpacks_too_large_is_refused():
     with zipfile.ZipFile(larger := io.BytesIO(data), "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(WORKBOOK_BYTES))
     assert "past the limit of 64 MiB" in refusal(larger.getvalue())
+
+
+def test_dividends_in_a_cell_or_a_table_and_a_notional_that_only_some_rows_have():
+    text = (
+        "type,right,strike,Notional,valuation date,expiry,spot,rate,vol,dividends\n"
+        "vanilla,put,100,5m,2027-01-15,2027-06-15,100,3%,20%,2027-03-01:1.5|2027-06-01:2\n"
+        "share repurchase,,,1000000,2027-01-15,2027-06-15,100,3%,20%,@ACME\n"
+    )
+    book = read_book(text.encode(), Hints(), market={"ACME.csv": b"Ex date,Amount\n2027-03-01,1.5\n2027-06-01,2\n"})
+    vanilla, buy_back = book.rows
+    assert vanilla.request.model.dividends == buy_back.request.model.dividends
+    assert [each.amount for each in vanilla.request.model.dividends] == [1.5, 2]
+    assert (vanilla.columns, buy_back.request.contract.notional, book.carried) == (
+        {"Notional": "5m"},
+        1e6,
+        ["Notional"],
+    )

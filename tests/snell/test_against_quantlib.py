@@ -5,7 +5,7 @@ import QuantLib as ql  # noqa: N813
 
 import snell
 from snell.spec.request import parse_request
-from tests.cases import assert_prices, digits, request
+from tests.cases import HESTON, assert_prices, digits, request
 
 TODAY, BASIS = ql.Date(4, 1, 2027), ql.Actual365Fixed()
 DATES = [TODAY + 30 * month for month in range(1, 13)]
@@ -123,3 +123,26 @@ def test_dates_stand_for_steps_and_come_back_in_the_result():
     dated, stepped = (snell.price(request("asian", schedule=schedule, **terms)) for terms in (by_date, by_step))
     assert digits(dated) == digits(stepped)
     assert [date.day for date in dated.exercise.dates] == [15, 17, 18, 19]  # after the lunar new year
+
+
+@BOTH
+def test_bermudan_with_cash_dividends(right):
+    days, amounts = [TODAY + 100, TODAY + 290], [3.0, 5.0]
+    engine = ql.FdBlackScholesVanillaEngine(process(dividends=0.0), ql.DividendVector(days, amounts), 1_440, 800)
+    expected = value(ql.VanillaOption(payoff(right), ql.BermudanExercise(DATES)), engine)
+    dividends = [{"date": day.ISO(), "amount": amount} for day, amount in zip(days, amounts, strict=True)]
+    assert_prices(ours("vanilla", right, {"dividends": dividends}), expected, FINITE_DIFFERENCE_ERROR)
+
+
+def test_bermudan_and_european_under_heston():
+    flat = process(dividends=0.0)
+    parameters = [HESTON[name] for name in ("variance", "reversion", "long_variance", "vol_of_variance", "correlation")]
+    model = ql.HestonModel(
+        ql.HestonProcess(flat.riskFreeRate(), flat.dividendYield(), flat.stateVariable(), *parameters)
+    )
+    european = value(ql.VanillaOption(payoff("put"), ql.EuropeanExercise(DATES[-1])), ql.AnalyticHestonEngine(model))
+    assert_prices(ours("vanilla", "put", HESTON, exercise={"style": "european"}), european)
+    bermudan = value(
+        ql.VanillaOption(payoff("put"), ql.BermudanExercise(DATES)), ql.FdHestonVanillaEngine(model, 180, 200, 60)
+    )
+    assert_prices(ours("vanilla", "put", HESTON), bermudan, 3 * FINITE_DIFFERENCE_ERROR)

@@ -31,14 +31,19 @@ def register(monkeypatch, model, **in_spec):
 
 
 class WithStepsBetween(BlackScholes):
-    def times_between(self, dates, tolerance):
-        return np.concatenate([dates[:-1] + share * np.diff(dates) for share in (0.3, 0.8, 1.0)])
+    def __init__(self, spec, schedule):
+        super().__init__(spec, schedule)
+        self._dates = schedule.grid()
+
+    @property
+    def turning_points(self):
+        return np.concatenate([self._dates[:-1] + share * np.diff(self._dates) for share in (0.3, 0.8, 1.0)])
 
 
 class WithTwoFactors(BlackScholes):
     """A fast factor on top of the lognormal one."""
 
-    lognormal = False
+    proportional = False
     correlations = np.array([[1, -0.4], [-0.4, 1]])
 
     def __init__(self, *arguments):
@@ -136,8 +141,8 @@ def test_nothing_is_assumed_of_a_payoff_that_is_all_its_own(monkeypatch, contrac
 
 
 def test_a_model_must_tell_the_limits_its_size(monkeypatch):
-    register(monkeypatch, WithStepsBetween)
-    with pytest.raises(AssertionError, match="most_steps_between"):
+    register(monkeypatch, WithTwoFactors)
+    with pytest.raises(AssertionError, match="factor_count"):
         snell.price(request())
     register(monkeypatch, WithStepsBetween, most_steps_between=lambda _, schedule: 500)
     with pytest.raises(snell.InvalidRequestError, match="training paths"):
@@ -155,7 +160,7 @@ SHIFTED = """
 from typing import NamedTuple
 import numpy as np, snell
 from snell.models import MODELS
-from snell.models.asset import steps
+from snell.models.asset import prepares, steps
 from snell.models.black_scholes import BlackScholes
 from tests.cases import request
 
@@ -163,12 +168,16 @@ class Tables(NamedTuple):
     deviation: np.ndarray
 
 class Shifted(BlackScholes):
-    lognormal = False
+    proportional = False
     def tables(self, resolved):
         return Tables(resolved.deviation[0])
 
+@prepares(Tables)
+def prepare(tables, step, before, terms):
+    pass
+
 @steps(Tables)
-def advance(tables, step, shocks, before, after):
+def advance(tables, step, shocks, before, terms, after):
     deviation = tables.deviation[step]
     for path in range(after.shape[1]):
         growth = np.exp(deviation * shocks[0, path] - deviation**2 / 2)

@@ -8,10 +8,11 @@ import pytest
 
 import snell
 from snell.contracts import CONTRACTS
+from snell.methods.planning.stepping import stepped_market
 from snell.models import MODELS
 from snell.spec.footprint import INTERPRETER, footprint
 from snell.spec.request import parse_request
-from tests.cases import request
+from tests.cases import HESTON, JUMPS, LOCAL, request
 
 INDEX = {"index": {"type": "mean_reverting", "forward": 98, "volatility": 0.4, "reversion": 3, "correlation": 0.3}}
 CASES = {
@@ -21,6 +22,8 @@ CASES = {
     "indexed geometric asian": request("asian", strike="floating", averaging="geometric", model=INDEX),
     "indexed warrant": request("lookback_warrant", model=INDEX),
     "indexed swing": request("swing", steps=16, strike="floating", window=3, max_exercises=12, model=INDEX),
+    "Bates": request(steps=6, model=HESTON | {"jumps": JUMPS}, method={"tolerance": 0.05}),
+    "capped buy-back": request("share_repurchase", steps=6, notional=100, cap=105, model=LOCAL),
     "later": request("swing", max_exercises=10, method={"dual": "regression_later"}),
     "lsm": request("reset_warrant", levels=[95], method={"engine": "lsm"}),
     "whole window": request(window=12, method={"engine": "lsm", "state": "window"}),
@@ -46,7 +49,7 @@ def peak(case, paths):
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_a_job_allocates_no_more_than_estimated(monkeypatch, case):
     parsed, paths, more = parse_request(case), 24_576, 4_096
-    fixed, per_path = footprint(parsed.contract, parsed.model, parsed.method)
+    fixed, per_path = footprint(parsed.contract, parsed.model, parsed.method, stepped_market(parsed)[0].steps)
     assert peak(case, paths) <= fixed - INTERPRETER + paths * per_path
     # With blocks of one size, the growth shows whether the estimate still holds for millions of paths.
     monkeypatch.setattr("snell.methods.planning.draws.block_size", lambda *_, **__: 1_024)

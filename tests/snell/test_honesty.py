@@ -16,7 +16,7 @@ from snell.methods.registry import set_up
 from snell.models.drivers import NO_NODES
 from snell.runtime.threads import start_runtime
 from snell.spec.request import parse_request
-from tests.cases import assert_brackets, digits, references, request
+from tests.cases import DIVIDENDS, HESTON, JUMPS, LOCAL, assert_brackets, digits, references, request
 from tests.oracles import grids
 
 INDEX = {"type": "mean_reverting", "forward": 98, "volatility": 0.4, "reversion": 3, "correlation": 0.3}
@@ -29,8 +29,10 @@ INDEX = {"type": "mean_reverting", "forward": 98, "volatility": 0.4, "reversion"
         request(steps=8, window=3, lag=1),
         request("swing", steps=8, strike="floating", window=2, min_exercises=2, model={"index": INDEX}),
         request("reset_warrant", steps=8, levels=[98, 95]),
+        request(steps=8, window=3, model=HESTON | {"jumps": JUMPS | {"intensity": 1.5}, "dividends": DIVIDENDS}),
+        request("share_repurchase", steps=8, notional=100, cap=103, model=LOCAL),
     ],
-    ids=["moving average", "indexed swing", "reset warrant"],
+    ids=["moving average", "indexed swing", "reset warrant", "Bates", "buy-back on a surface"],
 )
 def test_martingale_has_mean_zero_under_a_deliberately_bad_fit(case, dual):
     parsed = parse_request(case | {"method": {"dual": dual}})
@@ -50,7 +52,7 @@ def test_martingale_has_mean_zero_under_a_deliberately_bad_fit(case, dual):
             step, choice, problem.view(step, paths, scheme.state, scheme.martingale.nodes(step)), paths
         )
         increments, before = scheme.martingale.increments(before, now), now
-        known = np.sign(paths.prices[0][step - 1] - np.median(paths.prices[0][step - 1]))
+        known = np.sign(paths.states[0, step - 1] - np.median(paths.states[0, step - 1]))
         for tested in (*increments, *(increments * known)):  # zero mean, also given the past
             if tested.std() > 1e-9:
                 scores.append(tested.mean() / stats.sem(tested))

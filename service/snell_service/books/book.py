@@ -128,7 +128,9 @@ def _book_in(sheets: list[Sheet], market_sheets: list[Sheet], hints: Hints) -> B
     if names := [quoted(sheet.name) for sheet in unread]:
         message = f"Not read, since they are hidden or hold no trades, and no cell names them: {_some(names)}."
         warnings.append(Notice(code="sheets_skipped", message=message))
-    carried = [each.text for each in headings if each.role in ("carried", "quantity", "side")]
+    carried = [
+        each.text for each in headings if each.role in ("carried", "quantity", "side") or each in reader.also_carried
+    ]
     return Book(rows, warnings, list(dict.fromkeys(carried)))
 
 

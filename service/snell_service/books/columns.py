@@ -52,7 +52,12 @@ def _columns() -> tuple[dict[str, Column], dict[str, str]]:
     for heading in (heading for field in FIELDS for heading in field.headings):
         fields = tuple(meanings[letters(heading)])
         is_text = all(READERS[field] is as_written for field in fields)
-        column = Column(fields, is_text, not is_text and all(field.shape.kinds != {"json"} for field in fields))
+        column = Column(
+            fields,
+            is_text,
+            not is_text
+            and all(not (field.shape.kinds and field.shape.kinds <= {"json", "matrix"}) for field in fields),
+        )
         by_heading[letters(heading)] = names.setdefault(column, heading)
     return {name: column for column, name in names.items()}, by_heading
 

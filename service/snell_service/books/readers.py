@@ -126,6 +126,12 @@ def _json(cell: str, _: Spelling) -> Any:
         raise CellError(f"Write this cell as in a JSON request. {error.errors[0]['detail']}") from None
 
 
+def _undated(cell: str, _: Spelling) -> Any:
+    raise CellError(
+        f"{quoted(cell)} says not when it is paid; write date:amount pairs, such as 2027-06-15:1.25|2027-12-15:1.3"
+    )
+
+
 def _json_or(read: Reader) -> Reader:
     return lambda cell, spelling: (_json if re.match(r"\{|\[\s*[\[{]", cell) else read)(cell, spelling)
 
@@ -155,8 +161,10 @@ def reader_of(field: RequestField) -> Reader:
         return _code_of(field)
     if shape.kinds == {"text"}:
         return as_written
-    if shape.kinds == {"json"}:
+    if shape.kinds and shape.kinds <= {"json", "matrix"}:
         return _json
+    if "amounts" in shape.kinds:
+        return _json_or(_curve_or(_undated, number))
     read = _scalar(shape, number)
     if shape.item:
         read_list = _list_of(_scalar(shape.item, number))

@@ -18,7 +18,7 @@ from snell_service.books.draft import Draft
 from snell_service.books.headings import Heading, is_for_information
 from snell_service.books.market import MarketTables
 from snell_service.books.positions import signed_quantity
-from snell_service.books.readers import items
+from snell_service.books.readers import items, plain_name
 from snell_service.books.table import Setting, Trade
 from snell_service.books.values import CellValues
 
@@ -26,6 +26,11 @@ _OTHER_PAYOFFS = re.compile(
     r"digital|binary|straddle|strangle|barrier|knock.?(in|out)|(call |put )?spread|collar|quanto"
 )
 _STYLES = ("american", "european", "bermudan")
+_CARRIED_ELSEWHERE = {
+    name: {use.choices.get("/contract/type") for use in fields[0].uses}
+    for name, (fields, *_) in COLUMNS.items()
+    if fields[0].about.carried_elsewhere
+}
 
 
 class Row(NamedTuple):
@@ -60,6 +65,7 @@ class TradeReader:
         self._values = CellValues(self.spelling, market)
         self._with_sides = {id(trade.headings) for trade in trades if _has_side(trade)}
         self._content = cache(lambda raw: "" if is_empty(cell := clean(raw)) else cell)
+        self.also_carried: set[Heading] = set()
         self.applied: set[Setting] = set()
         self.in_thousands: list[int] = []  # rows in which a mark was taken to group thousands, by the others' example
 
@@ -102,10 +108,23 @@ class TradeReader:
         for setting in (each for each in settings if each.heading.role == "carried"):
             carried.setdefault(setting.heading.text, _shown(setting.cell)[:20].encode(errors="replace").decode())
             self.applied.add(setting)
+        if elsewhere := [each for each in fields if each[0].column in _CARRIED_ELSEWHERE]:
+            for heading, cell in self._foreign(elsewhere, fields, settings):
+                fields.remove((heading, cell))
+                carried[heading.text] = _shown(cell)[: limits.LABEL].encode(errors="replace").decode()
+                self.also_carried.add(heading)
         row = self._request(fields, [each for each in settings if each.heading.role == "field"], faults, index, number)
         if row.request and (faults := list(_contradictions(row.request, others))):
             row = Row.of({"label": row.label}, faults, index, number)
         return Row(row.request, row.label, row.faults, quantity, carried or None)
+
+    def _foreign(
+        self, doubtful: list[tuple[Heading, str]], fields: list[tuple[Heading, str]], settings: list[Setting]
+    ) -> list[tuple[Heading, str]]:
+        """Those that the row's contract does not have, such as a Notional beside a vanilla."""
+        cells = [*fields, *((each.heading, clean(each.cell)) for each in settings)]
+        kind = next((plain_name(cell) for heading, cell in cells if heading.column == "type"), "")
+        return [each for each in doubtful if _CARRIED_ELSEWHERE[each[0].column].isdisjoint([kind])]
 
     def _request(
         self, fields: list[tuple[Heading, str]], settings: list[Setting], faults: list[Fault], index: int, number: int

@@ -17,6 +17,11 @@ export function parse({ kinds, words, percent }, text) {
   const one = (part) => (percent ? scaled(scalar(part.replace(/\s*%$/, "")), 0.01) : scalar(part));
   if (kinds.includes("text")) return text;
   if (kinds.includes("json") && /^[[{]/.test(text)) return json(text);
+  if (kinds.includes("matrix")) return text.split(/[;\n]/).map((row) => items(row).map(one));
+  if (kinds.includes("amounts")) {
+    const pairs = items(text).map((pair) => pair.split(":").map(scalar));
+    return pairs.map(([when, amount]) => ({ [typeof when === "number" ? "time" : "date"]: when, amount }));
+  }
   if (words.length && /^[a-z_]+$/i.test(text)) return text.toLowerCase();
   if (kinds.includes("curve") && text.includes(":")) {
     const pairs = items(text).map((pair) => pair.split(":"));
@@ -29,6 +34,8 @@ export function parse({ kinds, words, percent }, text) {
 export function format({ kinds, percent }, value) {
   const one = (each) => (percent ? scaled(each, 100) : each);
   if (typeof value !== "object") return one(value);
+  if (kinds.includes("matrix")) return value.map((row) => row.map(one).join(" ")).join("; ");
+  if (kinds.includes("amounts")) return value.map(({ time, date, amount }) => `${time ?? date}:${amount}`).join(" ");
   if (Array.isArray(value) && kinds.includes("list") && typeof value[0] !== "object") {
     return value.map(one).join(" ") + (value.length === 1 && kinds.includes("number") ? "|" : ""); // still a list
   }

@@ -1,6 +1,7 @@
 """The outlook of a payoff that is not linear in the prices: under several factors, or against a floor or a cap.
 
-Each leg's mean is the exponential of something linear in the factors. The strike's is then smoothly held within its limits.
+Each leg's mean is the exponential of something linear in the factors. The strike's is then smoothly held within its
+limits.
 """
 
 from typing import NamedTuple
@@ -64,6 +65,15 @@ class CurvedGuide(Guide):
         self._legs = self._in_logs(spot, contract.on_spot), self._in_logs(self._average, 1.0)
         payoff.read_from(self._first_row)
         return payoff
+
+    def hints(self, step: int) -> Doubles:
+        """Against a limit, the outlook no longer tells where the average is."""
+        contract, formula = self.contract, self._formula
+        if formula.row is None or contract.average is None or contract.terms.rights[1] > 1:
+            return super().hints(step)
+        beyond = self.rows.loads({contract.average.row: formula.slope, formula.row: -1.0})
+        beyond *= 2 / np.sqrt(contract.market.variance[-1, -1] + 1e-12) * (step > 0)
+        return np.array([beyond, -beyond])
 
     def _in_logs(self, leg: Projection, times: float) -> _Leg:
         market = self.contract.market

@@ -1,7 +1,7 @@
 """How many steps a model takes between the schedule's dates, and what error they leave.
 
-European options stand in for the contract, since the model can price them both exactly and as it is stepped. The steps are
-shortened until the worst of them is mispriced by a small part of the tolerance.
+European options stand in for the contract, since the model can price them both exactly and as it is stepped. The
+steps are shortened until the worst of them is mispriced by a small part of the tolerance.
 """
 
 import math
@@ -21,6 +21,7 @@ from snell.spec.request import Request
 _CAUTION = 1.5  # on a probe's error, since the contract is not the probe
 _OF_TOLERANCE = 0.15  # at each end of the interval
 _LEAST_PRICE = 0.02  # of a probe, in deviations
+_NOT_FROM_STEPS = 3e-4  # an error this small that shorter steps leave as it is comes from the model's grids
 _ROUNDS = 4
 
 
@@ -43,7 +44,8 @@ def stepped_market(request: Request) -> tuple[Market, SteppingError]:
         return resolver.market(coarsest), SteppingError()
     shortest = years / _most_between(request)
     longest, target = min(max(resolver.longest_step, shortest), years), _OF_TOLERANCE * request.method.tolerance
-    market = resolver.market(coarsest.cut(longest))
+    graded = resolver.assets[0].graded
+    market = resolver.market(coarsest.cut(longest, graded))
     error = stepping_error(request.contract, market)
     for _ in range(_ROUNDS):
         if error.share <= target or longest <= shortest:
@@ -51,9 +53,10 @@ def stepped_market(request: Request) -> tuple[Market, SteppingError]:
         # The error falls with the square of the step, or more slowly where the variance keeps touching zero.
         longest = min(longest, float(np.diff(market.timeline.times).max()))
         longest = max(longest * min(max((0.8 * target / error.share) ** 0.55, 0.2), 0.75), shortest)
-        finer = resolver.market(coarsest.cut(longest))
-        if (smaller := stepping_error(request.contract, finer)).share > 0.9 * error.share < 0.05:
-            break  # what is left does not come from the steps
+        finer = resolver.market(coarsest.cut(longest, graded))
+        smaller = stepping_error(request.contract, finer)
+        if 0.9 * error.share < smaller.share < _NOT_FROM_STEPS:
+            break
         market, error = finer, smaller
     return market, error
 

@@ -1,8 +1,8 @@
 """One step of Heston's model, after Andersen's quadratic-exponential scheme.
 
-The next variance is its mean times (α + β Z)⁺², with the exact mean and variance. Andersen switches to a second formula
-near zero. This one serves throughout, so a path moves continuously with the inputs, which Greeks need. The price's drift
-is corrected so that it is a martingale exactly.
+The next variance is its mean times (α + β Z)⁺², with the exact mean and variance. Andersen switches to a second
+formula near zero. This one serves throughout, so a path moves continuously with the inputs, which Greeks need. The
+price's drift is corrected so that it is a martingale exactly.
 """
 
 from functools import cache

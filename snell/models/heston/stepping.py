@@ -1,7 +1,7 @@
 """By how much the steps misprice a European option, by Fourier inversion.
 
-Both the model's transform and that of one step from any state are known in closed form. Their differences, step by step,
-add up to the whole error. They are small, so a few paths of the variance weigh them well enough.
+Both the model's transform and that of one step from any state are known in closed form. Their differences, step by
+step, add up to the whole error. They are small, so a few paths of the variance weigh them well enough.
 """
 
 from typing import Any

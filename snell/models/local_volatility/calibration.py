@@ -1,7 +1,7 @@
 """Fits a local volatility to the quotes, one expiry after another.
 
-It is constant in time between expiries, and its logarithm is a spline in the log strike. Any such volatility gives prices
-free of arbitrage, at every strike and time. The knots move smoothly with the inputs, so Greeks see no jump.
+It is constant in time between expiries, and its logarithm is a spline in the log strike. Any such volatility gives
+prices free of arbitrage, at every strike and time. The knots move smoothly with the inputs, so Greeks see no jump.
 """
 
 from functools import lru_cache
@@ -88,7 +88,9 @@ def _fit(grid: Grid, before: Doubles, start: float, quotes: Quotes) -> tuple[Sli
     weights = np.sqrt(2 * np.pi) / (quotes.mean * root * np.hypot(vegas, _LEAST_VEGA))
     basis, inside = _basis(knots, grid.logs), np.clip(strikes, grid.strikes[0], grid.strikes[-1])
     slopes = np.diff(np.eye(len(knots)), axis=0) / np.diff(_KNOTS)[:, None]
-    penalty = level * np.vstack([_STIFFNESS * np.diff(slopes, axis=0), _FLATNESS * slopes])
+    penalty = level * np.vstack(
+        [_STIFFNESS * (1 + _KNOTS[1:-1, None] ** 2) * np.diff(slopes, axis=0), _FLATNESS * slopes]
+    )
 
     @lru_cache(maxsize=2)
     def evaluate(free: tuple[float, ...]) -> tuple[Doubles, Doubles, Doubles, Doubles]:
@@ -98,26 +100,23 @@ def _fit(grid: Grid, before: Doubles, start: float, quotes: Quotes) -> tuple[Sli
         after = grid.carry(before, start, quotes.years, variance, 2 * variance[:, None] * basis * (1 - held**2))
         at_quotes = CubicSpline(grid.strikes, after)(inside)
         errors = weights * (at_quotes[:, 0] + inside - np.minimum(strikes, inside) - wanted)
-        return (
-            np.append(errors, penalty @ free),
-            np.vstack([weights[:, None] * at_quotes[:, 1:], penalty]),
-            logs,
-            after[:, 0],
-        )
+        return errors, weights[:, None] * at_quotes[:, 1:], logs, after[:, 0]
 
+    def solve(guess: Doubles, stiffening: float, precision: float) -> Doubles:
+        found = least_squares(
+            lambda free: np.append(evaluate(tuple(free))[0], stiffening * penalty @ free),
+            guess,
+            lambda free: np.vstack([evaluate(tuple(free))[1], stiffening * penalty]),
+            method="lm",
+            ftol=precision,
+            xtol=precision,
+            x_scale=1.0,
+            max_nfev=40,
+        )
+        return np.asarray(found.x)
+
+    # A stiff fit first, or the wings could settle in a wild shape that happens to suit one quote.
     guess = np.interp(knots, np.log(strikes), np.log(np.array(quotes.volatilities) / level))
-    found = least_squares(
-        lambda free: evaluate(tuple(free))[0],
-        guess,
-        lambda free: evaluate(tuple(free))[1],
-        method="lm",
-        ftol=1e-11,
-        xtol=1e-9,
-        x_scale=1.0,
-        max_nfev=60,
-    )
-    errors, _, logs, after = evaluate(tuple(found.x))
-    errors = np.where(
-        vegas > _BEARING, errors[: len(strikes)] * np.hypot(1, _LEAST_VEGA / np.maximum(vegas, 1e-9)), np.nan
-    )
+    errors, _, logs, after = evaluate(tuple(solve(solve(guess, 15.0, 1e-2), 1.0, 1e-10)))
+    errors = np.where(vegas > _BEARING, errors * np.hypot(1, _LEAST_VEGA / np.maximum(vegas, 1e-9)), np.nan)
     return Slice(quotes.years, knots, logs, errors), after

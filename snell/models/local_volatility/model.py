@@ -23,6 +23,7 @@ _STRIKES = np.array([0.0, -0.4, 0.4])
 
 class LocalVolatility(EquityAsset):
     exact = False
+    graded = True  # a short expiry's smile is the sharpest
 
     def __init__(self, spec: models.LocalVolatility, schedule: BaseSchedule) -> None:
         super().__init__(spec.spot, spec.dividend_yield, schedule)
@@ -79,7 +80,7 @@ class LocalVolatility(EquityAsset):
         return LocalTables(reference, np.diff(forward, prepend=forward[0]), which, tables, frames)
 
     def stepping_errors(self, times: Doubles, probe: Probe) -> tuple[float, float]:
-        """The steps are taken backwards on a grid, and Dupire's equation gives the exact price. The probe starts today."""
+        """The steps are taken back on a grid, and Dupire's equation gives the exact price. The probe starts today."""
         last = max(int(np.searchsorted(times, probe.end - probe.start - 1e-9)), 1)
         times, grid = times[: last + 1], self._fitted.grid
         deviation = float(np.sqrt(self.factors[0].total_variance(times[-1:])[0]))
@@ -93,7 +94,7 @@ class LocalVolatility(EquityAsset):
             return worth if probe.sign > 0 else worth + strikes - prices[:, None]
 
         exact = grid.masses(self._fitted.calls_at(times[-1])) @ payoff(grid.strikes)
-        logs, (nodes, weights) = 0.7 * deviation * np.sinh(np.linspace(-3.6, 3.2, 341)), hermegauss(21)
+        logs, (nodes, weights) = 0.7 * deviation * np.sinh(np.linspace(-5.2, 4.4, 441)), hermegauss(21)
         logs, (maps, which) = logs[np.abs(logs) < 25], self._maps(times)
         values, ends = payoff(np.exp(logs)), [each.take(logs, nodes) for each in maps]
         for step in range(last, 0, -1):

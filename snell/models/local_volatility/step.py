@@ -1,7 +1,8 @@
 """One step under a local volatility, of second order in its length.
 
-In Lamperti's coordinate the shock has a volatility of 1, and the drift is applied in two halves around it. Each step is a
-table: of where the shock starts from, of the log price that it leads to, and of what makes the price a martingale.
+In Lamperti's coordinate the shock has a volatility of 1, and the drift is applied in two halves around it. Each step
+is a table: of where the shock starts from, of the log price that it leads to, and of what makes the price a
+martingale.
 """
 
 from typing import NamedTuple

@@ -31,6 +31,8 @@ class ForwardCurve(ForwardCurve):
 Forward = Annotated[Annotated[Price, NUMBER] | Annotated[ForwardCurve, OBJECT], _NUMBER_OR_CURVE]
 ''',
     "models.py": '''
+from snell.spec.curves import FlatVolatility
+
 class Shocks(Spec):
     volatility: Annotated[FlatVolatility, About(start="10")]
     """Of one shock."""

@@ -11,7 +11,10 @@ from snell.runtime.kernels import kernel, leaf
 
 
 class Weighting(NamedTuple):
-    """In the average of date j, the fixing of date t weighs scale[j] × mass[t] × by_age[set_at[j] − t]."""
+    """In the average of date j, the fixing of date t weighs scale[j] × mass[t] × by_age[set_at[j] − t].
+
+    Calendar months have no fixed length. Their average leaves out the fixings before `first[j]`, and adds `known[j]`.
+    """
 
     by_age: Doubles
     set_at: Integers  # [dates + 1]
@@ -20,6 +23,8 @@ class Weighting(NamedTuple):
     past_sums: Doubles  # running sums of mass × fixing, ending today
     ages: Integers  # where `by_age` changes
     jumps: Doubles  # and by how much
+    first: Integers  # [dates + 1]
+    known: Doubles  # [dates + 1]
 
 
 class Average:
@@ -63,7 +68,9 @@ def moving_weighting(by_age: Doubles, history: Doubles, set_at: Integers) -> Wei
     mass = np.append(0.0, np.ones(len(set_at) - 1))
     past_sums = np.append(0.0, np.cumsum(history[-len(by_age) :]))
     ages = np.flatnonzero(jumps)
-    return Weighting(by_age, set_at, mass, np.ones(len(set_at)), past_sums, ages, jumps[ages])
+    return Weighting(
+        by_age, set_at, mass, np.ones(len(set_at)), past_sums, ages, jumps[ages], 0 * set_at, np.zeros(len(set_at))
+    )
 
 
 def growing_weighting(mass: Doubles, past_mass: Doubles, past: Doubles) -> Weighting:
@@ -71,14 +78,24 @@ def growing_weighting(mass: Doubles, past_mass: Doubles, past: Doubles) -> Weigh
     total = past_mass.sum() + np.cumsum(mass)
     scale = np.divide(1.0, total, out=np.zeros(len(mass)), where=total > 0)
     dates = np.arange(len(mass))
-    return Weighting(np.ones(len(mass)), dates, mass, scale, np.array([past_mass @ past]), dates[:1], np.ones(1))
+    return Weighting(
+        np.ones(len(mass)),
+        dates,
+        mass,
+        scale,
+        np.array([past_mass @ past]),
+        dates[:1],
+        np.ones(1),
+        0 * dates,
+        np.zeros(len(mass)),
+    )
 
 
 @leaf
 def weight_in(weighting: Weighting, date: int, fixed: int) -> float:
     """The weight of the fixing of date `fixed` in `date`'s average."""
     age = weighting.set_at[date] - fixed
-    if age < 0 or age >= len(weighting.by_age):
+    if age < 0 or age >= len(weighting.by_age) or fixed < weighting.first[date]:
         return 0.0
     return float(weighting.scale[date] * weighting.mass[fixed] * weighting.by_age[age])
 
@@ -96,8 +113,11 @@ def _accumulate(weighting: Weighting, fixings: Doubles, out: Doubles) -> None:
 @leaf
 def _add_known(weighting: Weighting, sums: Doubles, now: int, date: int, factor: float, out: Doubles) -> None:
     latest, edges = max(now - 1, 0), len(weighting.ages)
+    past, pending = factor * weighting.known[date], 0.0
     factor *= weighting.scale[date]
-    past, pending = 0.0, 0.0
+    left_out = sums[max(min(weighting.first[date] - 1, latest), 0)]
+    for path in range(len(out) if weighting.first[date] > 1 else 0):
+        out[path] -= factor * left_out[path]
     for edge in range(edges):
         through = weighting.set_at[date] - weighting.ages[edge]
         pending += factor * weighting.jumps[edge]

@@ -11,7 +11,7 @@ from snell.contracts.average import Average, Weighting, moving_weighting
 from snell.models.drivers import Linear, Rows
 from snell.models.market import Market
 from snell.models.paths import Paths
-from snell.spec.contracts import AverageOptionTerms, AverageTerms, Terms
+from snell.spec.terms import AverageOptionTerms, AverageTerms, Terms
 
 
 class Formula(NamedTuple):
@@ -36,6 +36,7 @@ class Contract:
     average: Average | None = None
     volume = 1.0
     per: int | None = None  # a row by which the payoff is multiplied too
+    certain_cost = 0.0  # paid at expiry, whatever happens
     formula: Formula | None = None
     least_size = 0.0  # if its price can be zero: the tolerance is relative to at least this
     strike_never_worsens = False  # whether one right pays the spot against a strike that can only improve
@@ -139,11 +140,8 @@ class Contract:
     @property
     def scales_with_spot(self) -> bool:
         """Whether the value is the spot times a function of ratios between fixings."""
-        return self.is_call_or_put and self.terms.floating and not self.payoff.constant and self.market.proportional
-
-    @property
-    def seasoned(self) -> bool:
-        return self.average is not None and bool(getattr(self.terms, "known_fixings", ()))
+        has_cash = self.payoff.constant or self.certain_cost or any(layer.penalty for layer in self.terms.layers)
+        return self.is_call_or_put and self.terms.floating and not has_cash and self.market.proportional
 
     @property
     def bounded(self) -> bool:

@@ -1,11 +1,12 @@
-"""Many rights to buy or sell the spot, at a fixed strike or at a moving average."""
+"""Many rights to buy or sell the spot, at a fixed strike, a moving average or a formula."""
 
 import numpy as np
 
 from snell.arrays import Integers
+from snell.contracts.average import Weighting, growing_weighting
 from snell.contracts.base import Contract
 from snell.models.market import Market
-from snell.spec import contracts as spec
+from snell.spec import swing as spec
 
 
 class Swing(Contract):
@@ -13,13 +14,49 @@ class Swing(Contract):
 
     def __init__(self, terms: spec.Swing, market: Market) -> None:
         super().__init__(terms, market)
-        self.volume = terms.volume
+        self.volume = terms.full_volume
+        if quantities := terms.quantities:
+            self.certain_cost = (
+                terms.layered.certain_shortfall * (quantities.shortfall_penalty or 0) / (market.unit * self.volume)
+            )
+        if formula := terms.formula:
+            self.use_average(_by_months(terms, market.unit))
+            self.pay_against_formula(
+                terms.sign * terms.multiplier, formula.constant, formula.slope, formula.floor, formula.cap
+            )
+            return
         if terms.floating:
             average = self.use_window(terms.weights_by_age())
             self.remembered = (average.row,) if terms.reset_every > 1 else ()
         self.pay_against_strike(self.spot)
 
+    @property
+    def exposure(self) -> tuple[float, float]:
+        """A formula's strike is fixed before the day."""
+        return (self.on_spot, 0.0) if self.formula else super().exposure
+
     def refresh_dates(self) -> Integers:
         dates = super().refresh_dates()
         dates -= np.maximum(dates - self.terms.earliest_step, 0) % self.terms.reset_every
         return dates
+
+
+def _by_months(terms: spec.Swing, unit: float) -> Weighting:
+    """A date that is no exercise date takes the strike of the next one."""
+    assert terms.formula
+    days, months, exercisable = terms.schedule.step_dates() or [], terms.months, np.array(terms.exercise_steps)
+    mass = np.zeros(len(days))
+    for month in months.values():
+        mass[month.steps] = month.weight
+    reads = [
+        terms.formula.reads(days[step]) for step in exercisable[np.searchsorted(exercisable, np.arange(len(days)))]
+    ]
+    blocks = {}
+    for block in set(reads):
+        steps = [step for month in block for step in months[month].steps] or [0]
+        blocks[block] = steps[0], steps[-1], sum(months[month].known for month in block) / (len(block) * unit)
+    first, last, known = map(np.array, zip(*map(blocks.__getitem__, reads), strict=True))
+    scale, nothing = np.full(len(days), 1 / terms.formula.months), np.zeros(0)
+    return growing_weighting(mass, nothing, nothing)._replace(
+        set_at=last, scale=scale, first=first, known=known.astype(np.float64)
+    )

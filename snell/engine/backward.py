@@ -13,7 +13,6 @@ from snell.engine.basis import Frame, Moments, design, realised_variables
 from snell.engine.blocks import PathSet
 from snell.engine.policy import Fit, Policy, Scheme, solve
 from snell.engine.problem import Problem, View
-from snell.engine.rights import roll_back
 from snell.models.drivers import NO_NODES
 from snell.models.paths import Paths
 from snell.runtime.clock import OutOfTimeError
@@ -45,14 +44,16 @@ def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> 
         paths = draw.simulate(problem, start, scheme.state.scatter)
         if not scheme.control.most_nodes:
             paths.forget_shocks()
-        return _Block(start, paths, look(steps, paths), np.zeros((problem.choices[-1].next_levels, paths.count)))
+        last = problem.choices[-1]
+        owed = np.zeros(last.next_levels) if last.owed is None else last.owed * problem.market.discount[-1]
+        return _Block(start, paths, look(steps, paths), np.repeat(-owed[:, None], paths.count, axis=1))
 
     def regress(step: int, frame: Frame, block: _Block) -> Moments:
         """Settle the step after this one, whose fit is now known, and gather this step's normal equations."""
         runtime.clock.check()
         choice = problem.choices[step + 1]
         later, exercise = policy.apply(step + 1, choice, block.view, block.paths)
-        block.targets = scheme.control.targets(roll_back(choice, exercise, later.view.reward, block.targets), later)
+        block.targets = scheme.control.targets(choice.roll_back(exercise, later.view.reward, block.targets), later)
         block.view = look(step, block.paths)
         return basis.moments(*design(frame, block.view.points), block.per_numeraire, block.paths, block.start)
 

@@ -22,19 +22,19 @@ class Outcome(NamedTuple):
     lower: Doubles  # [paths]
     upper: Doubles | None  # [paths]
     weights: Doubles  # [paths]
-    exercises: Doubles  # [steps + 1]: summed risk-neutral weight of the paths that exercise at each step
+    exercises: Doubles  # [steps + 1]: the volume taken at each step, summed over the paths by their weights
     paying: int  # exercises in all
 
 
 class Plan(NamedTuple):
     """Where each path exercises. The pass writes it down, or if it is `fixed`, follows it in place of the policy."""
 
-    taken: Flags  # [steps + 1, paths]
+    taken: Flags  # [layers, steps + 1, paths]
     fixed: bool
 
     @classmethod
     def blank(cls, problem: Problem, paths: int) -> "Plan":
-        return cls(np.zeros((len(problem.choices), paths), np.bool_), False)
+        return cls(np.zeros((len(problem.climbers), len(problem.choices), paths), np.bool_), False)
 
 
 def run_forward(
@@ -48,11 +48,9 @@ def run_forward(
 ) -> Outcome:
     """Only hindsight needs the whole of a path. Without the `upper` bound, paths are dropped once they have stopped."""
     state, choices, weights = policy.scheme.state, problem.choices, paths.weights
-    tally, lower, places = (
-        Tally.start(choices[0].most if upper else 0, paths.count),
-        np.empty(paths.count),
-        np.arange(paths.count),
-    )
+    climbers, most = problem.climbers, [part.choice.most for part in choices[0].parts]
+    tallies = [Tally.start(each.start, most[each.ladder], paths.count, upper) for each in climbers]
+    lower, places = np.empty(paths.count), np.arange(paths.count)
     exercises, paying, before = np.zeros(len(choices)), 0, None
     if martingale.looks_back:
         before, _ = policy.apply(0, choices[0], problem.view(0, paths, state, NO_NODES), paths)
@@ -62,21 +60,39 @@ def run_forward(
         check()
         view = problem.view(step, paths, state, martingale.nodes(step))
         now, exercise = policy.apply(step, choice, view, paths)
-        increments, chances = martingale.increments(before, now), view.likelihood * paths.weights
-        if plan and plan.fixed:
-            exercise[:] = plan.taken[step, places]
-        used = tally.used.copy() if plan and not plan.fixed else None
-        count, exercises[step], going = follow_policy(choice, exercise, view.reward, increments, chances, tally)
-        if plan and used is not None:
-            plan.taken[step, places] = tally.used > used
-        before, paying = now, paying + count
-        if upper:
-            follow_hindsight(choice, view.reward, increments, tally.best)
-        elif going == 0:
+        increments, chances, before = martingale.increments(before, now), view.likelihood * paths.weights, now
+        for layer, (climber, tally) in enumerate(zip(climbers, tallies, strict=True)):
+            own, rows, _ = choice.parts[climber.ladder]
+            if plan and plan.fixed:
+                exercise[rows] = plan.taken[layer, step, places]
+            count, weight, going = follow_policy(own, exercise[rows], view.reward, increments[rows], chances, tally)
+            exercises[step], paying = exercises[step] + climber.share * weight, paying + count
+            if plan and not plan.fixed:
+                plan.taken[layer, step, places] = tally.taken
+            if upper:
+                follow_hindsight(own, view.reward, increments[rows], tally.best)
+        if upper or len(climbers) > 1 or martingale.looks_back:
+            continue
+        if going == 0:
             break
-        elif going < _THIN_OUT_AT * paths.count and not martingale.looks_back:
-            lower[places], kept = tally.collected, np.flatnonzero(tally.used < choice.most)
+        if going < _THIN_OUT_AT * paths.count:
+            lower[places], kept = _collected(problem, tallies), np.flatnonzero(tally.used < own.most)
             paths, places = paths.take(kept), places[kept]
-            tally = tally._replace(used=tally.used[kept], collected=tally.collected[kept])
-    lower[places] = tally.collected
-    return Outcome(lower, tally.best[choices[0].least :].max(axis=0) if upper else None, weights, exercises, paying)
+            tallies = [Tally(tally.used[kept], tally.collected[kept], tally.best, tally.taken[kept])]
+    lower[places] = _collected(problem, tallies)
+    return Outcome(lower, _hindsight(problem, tallies) if upper else None, weights, exercises, paying)
+
+
+def _collected(problem: Problem, tallies: list[Tally]) -> Doubles:
+    """For a path that is still short of a firm minimum, and so has not ended, it is not a number to use."""
+    collected = sum(each.share * tally.collected for each, tally in zip(problem.climbers, tallies, strict=True))
+    return np.asarray(collected - problem.owed([tally.used for tally in tallies]))
+
+
+def _hindsight(problem: Problem, tallies: list[Tally]) -> Doubles:
+    discount = problem.market.discount[-1]
+    best = (
+        each.share * (tally.best - discount * each.owed[:, None]).max(axis=0)
+        for each, tally in zip(problem.climbers, tallies, strict=True)
+    )
+    return np.asarray(sum(best) - discount * problem.contract.certain_cost)

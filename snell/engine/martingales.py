@@ -9,8 +9,9 @@ from numpy.polynomial.hermite_e import hermegauss
 from snell.arrays import Doubles, Singles
 from snell.engine.interpolation import rule_of
 from snell.engine.kinks import NODE_COUNTS, AtNodes, add_increments
+from snell.engine.ladders import Choices
 from snell.engine.problem import View
-from snell.engine.rights import Choice, add_fitted_value
+from snell.engine.rights import add_fitted_value
 from snell.engine.segments import Segments, add_segment_increments, segments_of
 from snell.models.drivers import NO_NODES, Nodes
 from snell.models.jumps import Jumps
@@ -22,15 +23,21 @@ class Valuation(NamedTuple):
     step: int
     view: View
     fitted: Singles  # [targets, points, paths], per unit of numeraire: continuation values come first
-    choice: Choice
+    choice: Choices
     shocks: Singles  # [shocks, paths], of the step that ends here
     jumps: Jumps | None
 
     def value_at(self, point: int) -> Doubles:
         """In money, [levels, paths]."""
         values, view = np.zeros((self.choice.levels, len(self.view.reward))), self.view
-        add_fitted_value(self.choice, view.points.intrinsic, self.fitted, point, view.worth[point], 0.0, values)
+        self.add_value(point, view.worth[point], 0.0, values)
         return values
+
+    def add_value(self, point: int, weights: Doubles, kept: float, out: Doubles) -> None:
+        for choice, rows, next_rows in self.choice.parts:
+            add_fitted_value(
+                choice, self.view.points.intrinsic, self.fitted[next_rows], point, weights, kept, out[rows]
+            )
 
 
 class Martingale:
@@ -96,25 +103,29 @@ class OneStep(Martingale):
 
     def targets(self, cash: Doubles, now: Valuation) -> Doubles:
         weights = self._trust * now.view.worth[-1]
-        add_fitted_value(now.choice, now.view.points.intrinsic, now.fitted, -1, weights, 1 - self._trust, cash)
+        now.add_value(-1, weights, 1 - self._trust, cash)
         cash -= self.increments(None, now)  # the same mean with far less noise, so few paths train well
         return cash
 
     def increments(self, before: Valuation | None, now: Valuation) -> Doubles:
-        view, out, first = now.view, np.zeros((now.choice.levels, now.shocks.shape[1])), 0
-        for shock, count, share in self._steps[now.step][1]:
-            at_nodes = AtNodes(view.worth, view.points.intrinsic, now.fitted, first, count, share)
-            if count in NODE_COUNTS:
-                add_increments(now.choice, at_nodes, now.shocks[shock], out)
-            else:
-                add_segment_increments(
-                    segments_of(count), now.choice, at_nodes, now.shocks[shock].astype(np.float64), out
+        out = np.zeros((now.choice.levels, now.shocks.shape[1]))
+        for choice, rows, next_rows in now.choice.parts:
+            values, first = (now.view.worth, now.view.points.intrinsic, now.fitted[next_rows]), 0
+            for shock, count, share in self._steps[now.step][1]:
+                at_nodes, drawn = AtNodes(*values, first, count, share), now.shocks[shock]
+                if count in NODE_COUNTS:
+                    add_increments(choice, at_nodes, drawn, out[rows])
+                else:
+                    add_segment_increments(segments_of(count), choice, at_nodes, drawn.astype(np.float64), out[rows])
+                first += count
+            if jumps := now.jumps:  # straight lines in the growth are exact wherever the value is linear in the price
+                segments, growths = (
+                    Segments(np.exp(jumps.nodes), jumps.chances[now.step]),
+                    np.exp(now.shocks[-1], dtype=np.float64),
                 )
-            first += count
-        if jumps := now.jumps:  # straight lines in the growth are exact wherever the value is linear in the price
-            at_nodes = AtNodes(view.worth, view.points.intrinsic, now.fitted, first, len(jumps.nodes), 1.0)
-            segments = Segments(np.exp(jumps.nodes), jumps.chances[now.step])
-            add_segment_increments(segments, now.choice, at_nodes, np.exp(now.shocks[-1], dtype=np.float64), out)
+                add_segment_increments(
+                    segments, choice, AtNodes(*values, first, len(jumps.nodes), 1.0), growths, out[rows]
+                )
         return out
 
 

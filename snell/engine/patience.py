@@ -7,10 +7,10 @@ That hardly moves the price, but it would wreck rho. Neither bound loses anythin
 import numpy as np
 
 from snell.contracts.base import Contract
-from snell.engine.rights import Choice
+from snell.engine.ladders import Choices
 
 
-def gains_from_waiting(contract: Contract, choices: list[Choice]) -> dict[int, tuple[float, float]]:
+def gains_from_waiting(contract: Contract, choices: list[Choices]) -> dict[int, tuple[float, float]]:
     """For the steps where waiting can pay: the share by which the spot's leg grows, and that of the strike's."""
     market = contract.market
     if not contract.strike_never_worsens or market.reverts(0):

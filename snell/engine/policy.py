@@ -10,9 +10,9 @@ from scipy.linalg.lapack import dposv
 from snell.arrays import Doubles, Flags, Singles
 from snell.engine.basis import Basis, Frame, Moments, predict
 from snell.engine.blocks import PathSet
+from snell.engine.ladders import Choices
 from snell.engine.martingales import Martingale, Valuation
 from snell.engine.problem import View
-from snell.engine.rights import Choice, decide
 from snell.engine.state import State
 from snell.models.paths import Paths
 
@@ -82,15 +82,17 @@ class Policy:
     def basis_size(self) -> int:
         return max((fit.frame.layout.size * fit.frame.layout.cells for fit in self.fits if fit), default=0)
 
-    def apply(self, step: int, choice: Choice, view: View, paths: Paths) -> tuple[Valuation, Flags]:
+    def apply(self, step: int, choice: Choices, view: View, paths: Paths) -> tuple[Valuation, Flags]:
         """The fitted values of a block, and where to exercise, [levels, paths]."""
         if fit := self.fits[step]:
             fitted = predict(fit.frame, fit.coefficients, view.points)
             if fit.limit < math.inf:
                 fitted.clip(-fit.limit, fit.limit, out=fitted)
+        elif choice.owed is not None:
+            fitted = (-choice.owed[:, None, None] * (view.discount / view.worth)).astype(np.float32)
         else:
-            fitted = np.zeros((1, *view.worth.shape), np.float32)
-        exercise = decide(choice, view.points.intrinsic, fitted)
+            fitted = np.zeros((choice.next_levels, *view.worth.shape), np.float32)
+        exercise = choice.decide(view.points.intrinsic, fitted)
         if view.pruned:
             exercise &= view.reward > 0
         return Valuation(step, view, fitted, choice, paths.shocks[step], paths.jumps), exercise

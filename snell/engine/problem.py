@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snell.arrays import Doubles
+from snell.arrays import Doubles, Integers
 from snell.contracts.base import Contract
 from snell.engine.basis import Points
+from snell.engine.ladders import Choices, Climber, lay_out
 from snell.engine.patience import gains_from_waiting
-from snell.engine.rights import Choice, choices
 from snell.engine.state import State
 from snell.models.drivers import NO_NODES, Linear, Nodes
 from snell.models.market import Market
@@ -25,6 +25,7 @@ class View(NamedTuple):
     worth: Doubles  # [points, paths]: of one unit of numeraire
     reward: Doubles  # [paths]: of exercising at the realised point
     likelihood: Doubles  # [paths]: of the path under the risk-neutral measure, relative to the simulated one
+    discount: float
     pruned: bool  # whether the reward is zero wherever exercise is certainly premature
 
 
@@ -33,7 +34,8 @@ class Problem:
     contract: Contract
     market: Market
     simulator: Simulator
-    choices: list[Choice]
+    choices: list[Choices]
+    climbers: list[Climber]
     share_measure: bool
     patience: dict[int, tuple[float, float]]
 
@@ -45,15 +47,30 @@ class Problem:
         """
         market = contract.market
         share = not as_published and market.very_volatile and contract.rises_with_spot
-        simulator, by_step = _simulator(contract, market, share), choices(contract.terms, market.timeline)
+        share = share and not any(layer.penalty for layer in contract.terms.layers)
+        simulator, (by_step, climbers) = (
+            _simulator(contract, market, share),
+            lay_out(contract.terms, market.timeline, market.unit),
+        )
         return cls(
-            contract, market, simulator, by_step, share, {} if as_published else gains_from_waiting(contract, by_step)
+            contract,
+            market,
+            simulator,
+            by_step,
+            climbers,
+            share,
+            {} if as_published else gains_from_waiting(contract, by_step),
         )
 
     @property
     def money(self) -> float:
         """What a value of 1 is in the request's currency."""
         return self.market.unit * self.contract.volume
+
+    def owed(self, ends: list[Integers]) -> Doubles:
+        """The penalties of each path, given the level on which each layer ends, discounted."""
+        by_layer = (each.share * each.owed[end] for each, end in zip(self.climbers, ends, strict=True))
+        return np.asarray(self.market.discount[-1] * sum(by_layer, np.full(len(ends[0]), self.contract.certain_cost)))
 
     def in_market(self, market: Market) -> "Problem":
         return replace(self, market=market, simulator=_simulator(self.contract, market, self.share_measure))
@@ -63,7 +80,14 @@ class Problem:
         self.contract.observe(self.market.timeline.date_of[step], paths, drivers)
         shape = drivers.shape[1:]
         points = Points(state.variables(step, paths, drivers), drivers, np.empty(shape), np.empty(shape, np.float32))
-        view = View(points, np.empty(shape), np.empty(paths.count), np.empty(paths.count), step in self.patience)
+        view = View(
+            points,
+            np.empty(shape),
+            np.empty(paths.count),
+            np.empty(paths.count),
+            self.market.discount[step],
+            step in self.patience,
+        )
         forward = self.market.forward[0, step] if self.share_measure else 0.0
         _appraise(
             _Money(self.contract.payoff, state.numeraire, self.market.discount[step], self.contract.spot, forward), view
@@ -123,7 +147,7 @@ def _evaluate(form: Linear, drivers: Doubles, point: int, out: Doubles) -> None:
 @kernel
 def _appraise(money: _Money, view: View) -> None:
     """`reward` and `likelihood` are rewritten at each point, and so end as the realised point's."""
-    points, worth, reward, likelihood, _ = view
+    points, worth, reward, likelihood = view[:4]
     count, discount, forward = len(reward), money.discount, money.share_forward
     for path in range(count):
         likelihood[path] = 1.0

@@ -9,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles, Flags, Integers, Singles
-from snell.models.timeline import Timeline
 from snell.runtime.kernels import kernel, leaf
-from snell.spec.contracts import Terms
 
 
 class Choice(NamedTuple):
@@ -24,34 +22,7 @@ class Choice(NamedTuple):
     next_levels: int
     least: int  # exercises that must be made
     most: int
-
-
-def choices(terms: Terms, timeline: Timeline) -> list[Choice]:
-    """For each step. Exercise today is the same on every path, so it is left to the caller."""
-    least, most = terms.rights
-    exercisable = np.zeros(len(timeline.times), bool)
-    exercisable[timeline.step_of[list(terms.exercise_steps)]] = True
-    exercisable[0] = False
-    passed = np.append(0, np.cumsum(exercisable))
-    least = min(least, int(passed[-1]))
-    lowest = np.maximum(least - (passed[-1] - passed), 0)
-    levels = np.minimum(passed, most - 1) - lowest + 1
-    columns = exercisable, lowest[:-1], levels[:-1], lowest[1:], levels[1:]
-    return [Choice(*row, least, most) for row in zip(*(column.tolist() for column in columns), strict=True)]  # type: ignore[call-arg]
-
-
-def decide(choice: Choice, intrinsic: Singles, continuation: Singles) -> Flags:
-    """Whether to exercise at the realised point, [levels, paths]."""
-    exercise = np.empty((choice.levels, intrinsic.shape[1]), np.bool_)
-    _decide(choice, intrinsic, continuation, exercise)
-    return exercise
-
-
-def roll_back(choice: Choice, exercise: Flags, reward: Doubles, later: Doubles) -> Doubles:
-    """What the policy collects from this step on, given what it collects afterwards, [levels, paths]."""
-    cash = np.empty(exercise.shape)
-    _roll_back(choice, exercise, reward, later, cash)
-    return cash
+    endless: bool = False  # the highest level, which is `least`, can be exercised again and again
 
 
 class Tally(NamedTuple):
@@ -60,17 +31,19 @@ class Tally(NamedTuple):
     used: Integers  # [paths]: the policy's level
     collected: Doubles  # [paths]: its rewards, less the martingale
     best: Doubles  # [most + 1, paths]: the most that hindsight could have collected on the way to each level
+    taken: Flags  # [paths]: whether the policy exercised at the latest step
 
     @classmethod
-    def start(cls, most: int, count: int) -> "Tally":
-        best = np.full((most + 1, count), -np.inf)
-        best[0] = 0.0
-        return cls(np.zeros(count, np.int64), np.zeros(count), best)
+    def start(cls, level: int, most: int, count: int, hindsight: bool) -> "Tally":
+        best = np.full((most + 1, count * hindsight), -np.inf)
+        best[level] = 0.0
+        return cls(np.full(count, level), np.zeros(count), best, np.zeros(count, np.bool_))
 
 
 @leaf
 def outcome(choice: Choice, level: int, fits: int) -> tuple[int, np.float32, np.float32]:
     """Going on at `level` is worth min(max(fit, floor), cap). Returns the fit's row, the floor and the cap."""
+    level = min(level, choice.most - choice.endless)
     row = min(max(level - choice.next_lowest, 0), fits - 1)
     if level < choice.next_lowest:
         return row, np.float32(-np.inf), np.float32(-np.inf)
@@ -79,7 +52,8 @@ def outcome(choice: Choice, level: int, fits: int) -> tuple[int, np.float32, np.
 
 
 @kernel
-def _decide(choice: Choice, intrinsic: Singles, continuation: Singles, out: Flags) -> None:
+def decide(choice: Choice, intrinsic: Singles, continuation: Singles, out: Flags) -> None:
+    """Whether to exercise at the realised point, [levels, paths]."""
     for row in range(choice.levels):
         level = choice.lowest + row
         hold, hold_floor, hold_cap = outcome(choice, level, len(continuation))
@@ -108,12 +82,14 @@ def add_fitted_value(
 
 
 @kernel
-def _roll_back(choice: Choice, exercise: Flags, reward: Doubles, later: Doubles, out: Doubles) -> None:
+def roll_back(choice: Choice, exercise: Flags, reward: Doubles, later: Doubles, out: Doubles) -> None:
+    """What the policy collects from this step on, given what it collects afterwards, [levels, paths]."""
     nothing = np.zeros(len(reward))
     for row in range(choice.levels):
         same = choice.lowest + row - choice.next_lowest
         held = later[same] if 0 <= same < choice.next_levels else nothing
-        left = later[same + 1] if same + 1 < choice.next_levels else nothing
+        stays = choice.endless and choice.lowest + row == choice.least
+        left = held if stays else later[same + 1] if same + 1 < choice.next_levels else nothing
         for path in range(len(reward)):
             out[row, path] = reward[path] + left[path] if exercise[row, path] else held[path]
 
@@ -125,13 +101,13 @@ def follow_policy(
     """Take one step of the policy. Returns how many paths exercised, their summed weight, and how many go on."""
     count, weight, going = 0, 0.0, 0
     for path in range(len(reward)):
-        row = tally.used[path] - choice.lowest
+        row, tally.taken[path] = tally.used[path] - choice.lowest, False
         if row < choice.levels:
-            taken = exercise[row, path]
+            taken = tally.taken[path] = exercise[row, path]
             tally.collected[path] += (reward[path] if taken else 0.0) - (
                 increments[row, path] if len(increments) else 0.0
             )
-            tally.used[path] += taken
+            tally.used[path] = min(tally.used[path] + taken, choice.most - choice.endless)
             count += taken
             weight += weights[path] if taken else 0.0
             going += tally.used[path] < choice.most
@@ -143,7 +119,7 @@ def follow_hindsight(choice: Choice, reward: Doubles, increments: Doubles, best:
     """Take one step of the dual's dynamic programme, in which each level pays its own martingale."""
     for row in range(choice.levels - 1, -1, -1):
         level = choice.lowest + row
-        here, above, penalty = best[level], best[level + 1], increments[row]
+        here, above, penalty = best[level], best[min(level + 1, choice.most - choice.endless)], increments[row]
         for path in range(len(reward)):
             here[path] -= penalty[path]
         # With the minimum met, no optimal policy exercises for nothing, so hindsight need not either.

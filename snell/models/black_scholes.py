@@ -5,8 +5,8 @@ import numpy as np
 from snell.models.asset import Factor
 from snell.models.equity import EquityAsset
 from snell.models.gaussian import GaussianAsset
+from snell.spec.assets import BlackScholesAsset
 from snell.spec.curves import accumulate, pillars
-from snell.spec.models import BlackScholesAsset
 from snell.spec.schedule import BaseSchedule
 
 

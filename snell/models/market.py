@@ -119,7 +119,7 @@ class Market:
         )
 
     def reverts(self, asset: int) -> bool:
-        return bool(self.factors.persistence[self.asset_rows[asset].factors].min() < 1)
+        return bool(self.factors.persistence[self.factors.loadings[asset, :, 0] != 0].min(initial=1) < 1)
 
     def resolved(self, asset: int) -> Resolved:
         own, (_, persistence, deviation, _) = self.asset_rows[asset].factors, self.factors

@@ -11,6 +11,7 @@ from snell.models.asset import Asset, Factor
 from snell.models.drivers import Rows
 from snell.models.jumps import Jumps
 from snell.models.market import AssetRows, Factors, Market
+from snell.models.month_ahead import MonthAhead
 from snell.models.timeline import Timeline
 from snell.spec.curves import accumulate, pillars
 from snell.spec.equity import coming_dividends
@@ -26,7 +27,9 @@ class Resolver:
     def __init__(self, model: Model, schedule: BaseSchedule, payments: Doubles | None) -> None:
         """`payments` has the time of payment for an exercise on each date, unless that comes at once."""
         self._model, self._schedule, self._payments = model, schedule, payments
-        self.assets = [MODELS[spec.type](spec, schedule) for spec in (model, model.index) if spec]
+        self.assets = [MODELS[spec.type](spec, schedule) for spec in (model, model.second_asset) if spec]
+        if model.index and not model.second_asset:
+            self.assets.append(MonthAhead(self.assets[0], schedule))
         # The limits on memory were checked against the spec.
         assert sum(len(each.factors) for each in self.assets) == model.all_factors, "The spec must give `factor_count`"
         self._dividends = coming_dividends(getattr(model, "dividends", None), schedule)
@@ -61,14 +64,14 @@ class Resolver:
         rows, asset_rows, first = Rows(), [], 0
         for asset in assets:
             count = len(asset.factors)
-            asset_rows.append(AssetRows(rows.declare(), rows.declare(count), slice(first, first + count)))
+            asset_rows.append(AssetRows(rows.declare(), rows.declare(max(count, 1)), slice(first, first + count)))
             first += count
         jumps, factors = self._jumps and Jumps.of(self._jumps, times), _factors(assets, self._correlations(), times)
         return Market(unit, timeline, discount, assets, grown / unit, drops, jumps, factors, rows, asset_rows)
 
     def _correlations(self) -> Doubles:
-        correlations: Doubles = block_diag(*(asset.correlations for asset in self.assets))
-        if index := self._model.index:
+        correlations: Doubles = block_diag(*(asset.correlations for asset in self.assets if asset.factors))
+        if index := self._model.second_asset:
             correlations[:-1, -1] = correlations[-1, :-1] = self.assets[0].correlations_with(index.correlation)
             if np.linalg.eigvalsh(correlations)[0] < -1e-9:
                 raise invalid(
@@ -88,7 +91,10 @@ def _factors(assets: list[Asset], correlations: Doubles, times: Doubles) -> Fact
         covariance = correlations[a, b] * _step_covariance(factors[a], factors[b], times)
         ratio = covariance / np.maximum(deviation[a] * deviation[b], 1e-300)
         correlation[:, a, b] = correlation[:, b, a] = np.clip(ratio, -1, 1)
-    return Factors(np.repeat(loadings[..., None], len(times), axis=2), persistence, deviation, correlation)
+    by_step = np.repeat(loadings[..., None], len(times), axis=2)
+    if isinstance(assets[-1], MonthAhead):
+        by_step[-1] = assets[-1].loadings(times)
+    return Factors(by_step, persistence, deviation, correlation)
 
 
 def _step_covariance(first: Factor, second: Factor, times: Doubles) -> Doubles:

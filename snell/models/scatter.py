@@ -20,7 +20,7 @@ class Scatter(NamedTuple):
         own, loadings = market.asset_rows[asset].factors, market.factors.loadings[asset]
         lasting = np.cumprod(market.factors.persistence[own], axis=1)
         added = (self[asset] * lasting * loadings[own]) ** 2 * market.covariance[-1].diagonal()[own, None]
-        shift = 0.0 if asset else self.shift * _shares(market) @ lasting
+        shift = 0.0 if asset else self.shift * shares_of_move(market) @ lasting
         return market.mean_log[asset] + shift, market.variance[asset] + added.sum(axis=0)
 
     def factor_variance(self, market: Market, asset: int, factor: int) -> Doubles:
@@ -36,13 +36,13 @@ class Scatter(NamedTuple):
         )
         state = self[asset] * deviations[:, None] * shocks[own]
         if self.shift and not asset:
-            state += self.shift * _shares(market)[:, None]
+            state += self.shift * shares_of_move(market)[:, None]
         state[0] = state.sum(axis=0) + np.log(market.forward[asset, 0])
         state[1 : 1 + len(start)] += np.reshape(start, (-1, 1))
         return np.asarray(state)
 
 
-def _shares(market: Market) -> Doubles:
+def shares_of_move(market: Market) -> Doubles:
     """Of a move of the spot by the first date, the part that each of its factors is likely to have made."""
     own, step = market.asset_rows[0].factors, market.timeline.step_of[min(1, len(market.timeline.step_of) - 1)]
     loadings = market.factors.loadings[0, own, step]

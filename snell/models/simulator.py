@@ -9,8 +9,9 @@ from snell.arrays import Doubles, Singles
 from snell.models.asset import TERMS, Tables, advance, prepare
 from snell.models.drivers import Nodes
 from snell.models.market import Market
+from snell.models.month_ahead import MonthAhead, Strip
 from snell.models.paths import Paths
-from snell.models.scatter import TODAY, Scatter
+from snell.models.scatter import TODAY, Scatter, shares_of_move
 from snell.models.tilt import Tilt
 from snell.runtime.elementary import exp, log
 from snell.runtime.kernels import kernel, leaf
@@ -37,9 +38,13 @@ class Simulator:
         With `share_measure` the spot is the numeraire, and payoffs must be weighed by forward / spot.
         """
         self._market, self._assets, nothing = market, [], np.zeros(market.steps + 1)
+        self._strip: Strip | None = None
         factors, mixing = market.factors, np.pad(_mixing(market, exposure), ((0, 0), (0, 0), (0, 1)))
         drift = np.einsum("sfg,gs->sf", factors.correlation, factors.deviation * factors.loadings[0]) * share_measure
         for number, (asset, (price_row, _, own)) in enumerate(zip(market.assets, market.asset_rows, strict=True)):
+            if isinstance(asset, MonthAhead):
+                self._strip = asset.strip(market.timeline.times, market.covariance, market.mean_log[0], market.unit)
+                continue
             jumps, drops = (None, nothing) if number else (market.jumps, market.drops)
             jumping = (market.factor_count, jumps.drift) if jumps else (-1, nothing)
             place = _Place(mixing[:, own].copy(), drift[:, own].copy(), own.start, price_row, *jumping, drops)
@@ -71,15 +76,30 @@ class Simulator:
         return self._paths(states, shocks, weights)
 
     def ladder(self, spots: Doubles) -> Paths:
-        """Paths that have these spots, [steps + 1, paths], while nothing else is shocked."""
+        """Paths that have these spots, [steps + 1, paths]. Its factors share the move, and nothing else is shocked."""
         market, count = self._market, spots.shape[1]
         quiet = self.follow(np.zeros((market.steps + 1, market.shocks, count), np.float32), np.ones(count))
+        own = market.asset_rows[0].factors
+        quiet.states[1 : own.stop] += shares_of_move(market)[1:, None, None] * np.log(spots / quiet.states[0])
         quiet.states[0] = spots
         return self._paths(quiet.states, quiet.shocks, quiet.weights)
+
+    def forward_path(self) -> Paths:
+        """One path on which every price is its forward."""
+        market = self._market
+        path = self.ladder(market.forward[0, :, None])
+        for (_, place), forward in zip(self._assets, market.forward, strict=False):
+            path.states[place.first_factor, :, 0] = forward
+        path.prices = list(np.ascontiguousarray(market.forward[:, market.timeline.step_of, None]))
+        return path
 
     def _paths(self, states: Doubles, shocks: Singles, weights: Doubles) -> Paths:
         at_steps, step_of = [states[place.first_factor] for _, place in self._assets], self._market.timeline.step_of
         prices = [each if len(step_of) == len(each) else each[step_of] for each in at_steps]
+        if self._strip:
+            prices.append(np.empty_like(states[0]))
+            for step, index in enumerate(prices[-1]):
+                self._strip.fill(step, np.vstack([np.log(states[0, step]), states[1:, step]]), index)
         return Paths(states, prices, shocks, weights, self._market.jumps)
 
     def branch(self, step: int, paths: Paths, nodes: Nodes, rows: int) -> Doubles:
@@ -87,6 +107,11 @@ class Simulator:
         drivers = np.empty((rows, len(nodes.values) + 1, paths.count))
         for tables, place in self._assets:
             _branch(tables, place, step, paths.states, paths.shocks[step], nodes, drivers)
+        if self._strip:
+            (_, first, own), (price, log_price, _) = self._market.asset_rows
+            self._strip.fill(step, drivers[first : first + own.stop].reshape(own.stop, -1), drivers[price].reshape(-1))
+            drivers[price, -1] = paths.prices[-1][step]
+            np.log(drivers[price], out=drivers[log_price])
         return drivers
 
 

@@ -49,7 +49,7 @@ def notices(request: Request, problem: Problem, answer: Answer, ran_out: bool) -
     if method.payoff == "approximate":
         message = "These bounds are for a payoff on the Laguerre average. They are not the real contract's."
         yield Notice(code="approximate_payoff", message=message)
-    if model.index and problem.contract.is_call_or_put and not problem.contract.on_spot:
+    if model.second_asset and problem.contract.is_call_or_put and not problem.contract.on_spot:
         message = "The payoff reads only the index's average, so the first asset does not move the price."
         yield Notice(code="first_asset_unused", message=message)
 

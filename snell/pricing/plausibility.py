@@ -6,11 +6,12 @@ import numpy as np
 
 from snell.models.market import Market
 from snell.spec.calendars import last_known_year
-from snell.spec.contracts import AverageOptionTerms, AverageTerms
 from snell.spec.curves import pillars
 from snell.spec.request import Request
 from snell.spec.result import Notice
 from snell.spec.schedule import BaseSchedule, DatedSchedule
+from snell.spec.swing import Swing
+from snell.spec.terms import AverageOptionTerms, AverageTerms
 
 _HIGH_RATE = 0.25
 _LOW_VOLATILITY, _HIGH_VOLATILITY = 0.01, 3.0
@@ -50,7 +51,7 @@ def _calendar(schedule: BaseSchedule) -> Iterator[Notice]:
 
 
 def _percentages(request: Request, market: Market) -> Iterator[Notice]:
-    for prefix, spec, asset in zip(("", "index "), request.model.assets, market.assets, strict=False):
+    for prefix, spec, asset in zip(("", "index "), request.model.traded, market.assets, strict=False):
         for name in ("rate", "dividend_yield"):
             rates = pillars(getattr(spec, name, 0.0), request.contract.schedule)[1]
             if abs(rate := rates[np.abs(rates).argmax()]) > _HIGH_RATE:
@@ -84,11 +85,16 @@ def _scales(request: Request, market: Market) -> Iterator[Notice]:
         comparisons += [
             ("fixings", "A past fixing", extreme(fixings), averaged, _FAR_IN_TIME) for extreme in (min, max)
         ]
-    if isinstance(terms, AverageOptionTerms) and terms.floating:
+    if isinstance(terms, Swing) and (formula := terms.formula):
+        finished = [month.known for month in terms.months.values() if not month.steps]
+        comparisons += [("fixings", "A past month", value, averaged, _FAR) for value in finished]
+        strike = max(formula.constant + formula.slope * averaged, formula.floor or 0) / terms.multiplier
+        comparisons.append(("strike", "The formula's price today", min(strike, formula.cap or strike), spot, _FAR))
+    elif isinstance(terms, AverageOptionTerms) and terms.floating:
         comparisons.append(
             ("strike", "The floating strike over its multiplier", averaged / terms.multiplier, spot, _FAR)
         )
-    for spec, today in zip(request.model.assets, (spot, averaged), strict=False):
+    for spec, today in zip(request.model.traded, (spot, averaged), strict=False):
         forwards = pillars(getattr(spec, "forward", today), terms.schedule)[1]
         comparisons += [
             ("forward", "A forward", extreme, today, _FAR_IN_TIME) for extreme in (forwards.min(), forwards.max())

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from snell.engine.bounds import Mean
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.pricing.notices import has_heavy_tails, notices
 from snell.pricing.report import Report
@@ -10,6 +11,7 @@ from snell.risk.buckets import count_pillars, estimate_buckets
 from snell.risk.continuous import continuous_limit
 from snell.risk.decision import decide
 from snell.risk.greeks import estimate_greeks
+from snell.risk.intrinsic import intrinsic_value
 from snell.risk.priced import Priced
 from snell.risk.scenarios import reprice
 from snell.risk.solving import Solver
@@ -18,6 +20,7 @@ from snell.runtime.threads import start_runtime
 from snell.spec.refine import FACTORS
 from snell.spec.request import Request
 from snell.spec.result import Notice, Result
+from snell.spec.swing import Swing
 
 
 class _Budgets:
@@ -87,6 +90,10 @@ def _beside_the_price(priced: Priced, budgets: _Budgets, warnings: list[Notice])
         if request.buckets:
             buckets = estimate_buckets(best, greeks.policy, greeks.values, greeks.exercised, budgets.take(1))
             fields["buckets"] = {name: list(map(report.bucket, pillars)) for name, pillars in buckets.items()}
+    if isinstance(request.contract, Swing):
+        intrinsic = intrinsic_value(priced.problem)
+        fields["intrinsic"] = report.estimate(Mean(intrinsic, 0.0)).value
+        fields["extrinsic"] = report.estimate(Mean(priced.answer.price.value - intrinsic, 0.0)).value
     if request.decision:
         fields["decision"], fields["boundary"], more = decide(best, budgets.take(3))
         warnings += more

@@ -6,8 +6,8 @@ from snell.engine.bounds import Bracket, Mean
 from snell.risk.buckets import Pillar
 from snell.risk.priced import Priced
 from snell.risk.scenarios import Repriced
-from snell.spec.contracts import Swing
 from snell.spec.result import STANDARD_ERRORS, Bucket, Estimate, ExerciseProfile, Interval, Run, ScenarioResult, tidy
+from snell.spec.swing import Swing
 from snell.version import __version__
 
 
@@ -45,18 +45,21 @@ class Report:
         problem, answer = self._priced.problem, self._priced.answer
         terms, measurement = problem.contract.terms, answer.measurement
         steps, dates = list(terms.exercise_steps), terms.schedule.step_dates()
-        probability = measurement.exercises[problem.market.timeline.step_of[steps]] / measurement.weight
+        taken = measurement.exercises[problem.market.timeline.step_of[steps]] / measurement.weight
         if answer.blind_spots.exercises_today(measurement):
-            probability = (np.array(steps) == 0).astype(np.float64)
+            taken = (np.array(steps) == 0).astype(np.float64)
         # Under the share measure these are weighted estimates, whose noise could take them past certainty.
-        probability = np.minimum(probability / max(probability.sum() / terms.rights[1], 1), 1)
-        probability = probability.round(12)  # so that a certain exercise reads 1
+        most = sum(layer.share * layer.most for layer in terms.layers) or 1
+        quantities = getattr(terms, "quantities", None)
+        firm = quantities.daily_min / quantities.daily_max if quantities else 0.0
+        taken = np.clip(taken / max(taken.sum() / most, 1), firm, 1).round(12)  # so that a certain exercise reads 1
+        probability = ((taken - firm) / (1 - firm)).clip(0, 1).round(12) if firm < 1 else taken
         return ExerciseProfile(
             steps=steps,
             times=[tidy(time) for time in terms.schedule.grid()[steps]],
             dates=dates and [dates[step] for step in steps],
             probability=probability.tolist(),
-            expected_volume=(probability * terms.volume).tolist() if isinstance(terms, Swing) else None,
+            expected_volume=(taken * problem.contract.volume).tolist() if isinstance(terms, Swing) else None,
             boundary=boundary,
         )
 

@@ -25,6 +25,13 @@ _HESTON = {
     **_SHARE,
 }
 _LOCAL = {"type": "local_volatility", "surface": {"times": [1], "strikes": [1], "values": [[0.3]]}, **_SHARE}
+_MONTH_AHEAD = {
+    "type": "mean_reverting",
+    "forward": 1,
+    "rate": 0.05,
+    "volatility": 0.3,
+    "index": {"type": "month_ahead"},
+}
 # Each is a contract, a method and a model. Only a part that brings a kernel of its own needs one.
 _SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     (_WINDOW, {}, _MODEL),
@@ -36,6 +43,7 @@ _SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     ({"type": "vanilla", "strike": 100}, {}, _MODEL),
     ({"type": "vanilla", "strike": 1}, {"tolerance": 0.1}, _HESTON),
     ({"type": "vanilla", "strike": 1}, {"tolerance": 0.1}, _LOCAL),
+    (_WINDOW | {"schedule": {"valuation_date": "2027-01-04", "expiry": "2027-01-08"}}, {}, _MONTH_AHEAD),
     ({"type": "share_repurchase", "right": None, "shares": 1, "cap": 1.1}, {}, _MODEL),
 ]
 

@@ -161,9 +161,13 @@ def _sample(
 
 
 def _paid(problem: Problem, paths: Paths, taken: Flags) -> Doubles:
-    total, state = np.zeros(paths.count), State(problem.contract)
-    for step in np.flatnonzero(taken.any(axis=1)).tolist():
-        total += taken[step] * problem.view(step, paths, state, NO_NODES).reward
+    climbers, state = problem.climbers, State(problem.contract)
+    ends = [
+        np.minimum(each.start + own.sum(axis=0), len(each.owed) - 1) for each, own in zip(climbers, taken, strict=True)
+    ]
+    total, shares = -problem.owed(ends), np.array([each.share for each in climbers])
+    for step in np.flatnonzero(taken.any(axis=(0, 2))).tolist():
+        total += shares @ taken[:, step] * problem.view(step, paths, state, NO_NODES).reward
     return total
 
 

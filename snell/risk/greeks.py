@@ -36,7 +36,7 @@ def estimate_greeks(priced: Priced, names: Sequence[str], budget: TimeBudget) ->
         return Greeks({}, [], policy, False)
     if problem.market.steps == 0:
         return _at_expiry(priced, names)
-    for asset, field in enumerate(("volatility", "index_volatility")[: len(priced.request.model.assets)]):
+    for asset, field in enumerate(("volatility", "index_volatility")[: len(priced.request.model.traded)]):
         # With no volatility, a fit cannot tell how the value would move with some. Its slope is taken just above.
         still = problem.market.assets[asset].volatilities.max() < _LEAST_VOLATILITY
         if moved := [name for name in names if still and field in DERIVATIVES[name][0]]:
@@ -56,7 +56,7 @@ def estimate_greeks(priced: Priced, names: Sequence[str], budget: TimeBudget) ->
         return Greeks(_of_payoff(priced, names), [], policy, True)
 
     proportional = (
-        problem.contract.scales_with_spot and problem.contract.per is None and not problem.contract.seasoned
+        problem.contract.scales_with_spot and problem.contract.per is None and not problem.contract.terms.seasoned
     )  # to the spot
     planner = GreekPlanner(priced, [name for name in names if not (proportional and name == "gamma")], budget)
     values = dict.fromkeys(names, Mean(0.0, 0.0))

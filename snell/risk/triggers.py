@@ -73,9 +73,19 @@ def _look(priced: Priced, steps: list[int], scatter: Scatter, attempt: int, budg
     mean, variance = scatter.moments(market, 0)
     spots = np.exp(mean[:, None] + np.sqrt(variance).clip(_LEAST_DEVIATION)[:, None] * _SCORES)
     ladder, triggers = problem.simulator.ladder(spots), []
+    # The largest layer that has a choice speaks for all.
+    climber = max(
+        problem.climbers,
+        key=lambda each: (
+            np.isinf(each.owed[each.start :]).sum() < len(problem.contract.terms.exercise_steps),
+            each.share,
+        ),
+    )
     for step in steps:
-        choice = problem.choices[step]._replace(exercisable=True)
-        exercise = policy.apply(step, choice, problem.view(step, ladder, scheme.state, NO_NODES), ladder)[1][0]
+        choice = problem.choices[step].as_if_exercisable()
+        own, rows, _ = choice.parts[climber.ladder]
+        exercise = policy.apply(step, choice, problem.view(step, ladder, scheme.state, NO_NODES), ladder)[1]
+        exercise = exercise[rows][climber.start - own.lowest]
         changes = np.flatnonzero(exercise[1:] != exercise[:-1])
         if not changes.size:
             triggers.append(Trigger(None, "always" if exercise[0] else "never"))

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, TypeVar
 
+from snell.spec.assets import BaseMarket
 from snell.spec.curves import moved
-from snell.spec.models import BaseMarket
 
 Market = TypeVar("Market", bound=BaseMarket)
 
@@ -30,7 +30,7 @@ def bumped(model: Market, bump: Bump) -> Market:
     for name in ("rate", "dividend_yield"):
         if added := getattr(bump, name):
             changes[name] = moved(getattr(model, name), bump.pillar, added=added)
-    if index := model.index:
+    if index := model.second_asset:
         own = index.moved(bump.index_spot, bump.index_volatility, bump.pillar)
         changes["index"] = index.model_copy(update=own | index.more_correlated(bump.correlation))
     return model.model_copy(update=changes)

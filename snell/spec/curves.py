@@ -1,12 +1,13 @@
 """Market inputs that are a number or a curve, and how curves are interpolated."""
 
-from typing import Annotated, Any, Generic, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from snell.arrays import Doubles
 from snell.spec import limits, units
+from snell.spec.about import About
 from snell.spec.fields import (
     NUMBER,
     OBJECT,
@@ -35,6 +36,8 @@ FlatVolatility = Annotated[Number, Field(ge=0, le=1_000), units.VOLATILITY]
 
 
 class Curve(Spec, Generic[Value]):
+    may_start_earlier: ClassVar[bool] = False  # than today, as the month now running does
+
     times: list[Years] | None = Field(None, min_length=1, max_length=limits.CURVE_POINTS)
     """Increasing times in years."""
     dates: list[Date] | None = Field(None, min_length=1, max_length=limits.CURVE_POINTS)
@@ -62,12 +65,24 @@ class VolatilityCurve(Curve[FlatVolatility]):
 
 
 class ForwardCurve(Curve[Price]):
-    """Forward prices, linear between pillars."""
+    """Forward prices."""
+
+    may_start_earlier = True
+
+    interpolation: Annotated[Literal["linear", "flat"], About(label="Between pillars")] = "linear"
+    """With `flat`, each value holds from its pillar until the next, as monthly products do."""
+
+
+class SeasonalCurve(Curve[FlatVolatility]):
+    """A factor's volatilities. Each holds from its pillar until the next."""
+
+    may_start_earlier = True
 
 
 _NUMBER_OR_CURVE = by_json_type('a number or a curve, {"times": [...], "values": [...]}')
 Rate = Annotated[Annotated[FlatRate, NUMBER] | Annotated[RateCurve, OBJECT], _NUMBER_OR_CURVE]
 Volatility = Annotated[Annotated[FlatVolatility, NUMBER] | Annotated[VolatilityCurve, OBJECT], _NUMBER_OR_CURVE]
+Seasonal = Annotated[Annotated[FlatVolatility, NUMBER] | Annotated[SeasonalCurve, OBJECT], _NUMBER_OR_CURVE]
 Forward = Annotated[Annotated[Price, NUMBER] | Annotated[ForwardCurve, OBJECT], _NUMBER_OR_CURVE]
 
 
@@ -76,7 +91,7 @@ def pillars(curve: float | Curve[Any], schedule: BaseSchedule, path: str = "") -
     if isinstance(curve, float | int):
         return np.ones(1), np.array([curve])
     times = curve.times or schedule.years_to(curve.dates or [], f"{path}/dates")
-    if times[0] < 0:
+    if times[0] < 0 and not curve.may_start_earlier:
         raise FieldError(f"{path}/dates/0", "Start the curve on or after `valuation_date`")
     return np.array(times), np.array(curve.values)
 
@@ -87,6 +102,11 @@ def moved(curve: Any, pillar: int | None, *, times: float = 1.0, added: float = 
         return curve * times + added
     values = [value * times + added if place >= (pillar or 0) else value for place, value in enumerate(curve.values)]
     return curve.model_copy(update={"values": values})
+
+
+def held(times: Doubles, values: Doubles, grid: Doubles) -> Doubles:
+    """Each value from its pillar until the next, and the first before them all."""
+    return np.asarray(values[np.maximum(np.searchsorted(times, grid + 1e-10) - 1, 0)])
 
 
 def accumulate(times: Doubles, per_year: Doubles, grid: Doubles) -> Doubles:

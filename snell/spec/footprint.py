@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from snell.spec import limits
-from snell.spec.contracts import Terms
+from snell.spec.assets import BaseMarket
 from snell.spec.fields import FieldError
 from snell.spec.method import Method
-from snell.spec.models import BaseMarket
+from snell.spec.terms import Terms
 
 INTERPRETER = 280 * 2**20  # with the kernels loaded
 _BLOCKS_IN_FLIGHT = 120 * 2**20
@@ -25,22 +25,22 @@ class Footprint(NamedTuple):
 
 def footprint(terms: Terms, model: BaseMarket, method: Method, steps: int | None = None) -> Footprint:
     """On so many `steps`; by default, on those that the model must have."""
-    dates, steps, levels = (
-        terms.schedule.last_step + 1,
-        (steps or model.most_steps(terms.schedule)) + 1,
-        terms.rights[1],
-    )
+    dates, steps = terms.schedule.last_step + 1, (steps or model.most_steps(terms.schedule)) + 1
+    # A firm minimum rules out the lowest counts.
+    levels = sum(min(most, dates - least * (penalty is None)) for least, most, _, penalty in terms.layers)
     rows, jumps = (
         levels * (1 if method.dual == "one_step" else max(4 * model.all_factors, 8)),
         bool(getattr(model, "active_jumps", None)),
     )
     per_date = 8 * terms.has_average + 8 * terms.own_variables + (method.order or 0) // 2
-    per_date += 8 * len(model.assets) * (steps > dates)  # the dates' prices are then kept apart
+    per_date += (
+        8 * len(model.assets) * (steps > dates or len(model.assets) > len(model.traded))
+    )  # the dates' prices are then kept apart
     if method.basis is None:
         # A block keeps one step's prices at every node, and the richer fits of tight tolerances have more nodes.
         nodes = 56 if steps < 25 or method.tolerance < 0.002 else 24
         coefficients, working = _AUTO_FEATURES, 84 * (nodes + 24 * jumps) * max(model.all_factors - 1, 1)
-        working *= 1 + (model.factor_count > 1) + 2 * (terms.own_variables > 0 and terms.type == "share_repurchase")
+        working *= 1 + (model.factor_count > 1) * 2 + 2 * (terms.own_variables > 0 and terms.type == "share_repurchase")
     else:
         variables = method.state_size(terms, model)
         # Polynomials are fitted twice, in and out of the money.

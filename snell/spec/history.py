@@ -31,7 +31,7 @@ class History(Spec):
         return self
 
     @cached_property
-    def _by_date(self) -> dict[dt.date, float]:
+    def by_date(self) -> dict[dt.date, float]:
         return dict(zip(self.dates, self.values, strict=True))
 
     def latest(self, count: int, schedule: BaseSchedule) -> list[float]:
@@ -62,11 +62,11 @@ class History(Spec):
         return self.dates[bisect_left(self.dates, first) : bisect_right(self.dates, last)]
 
     def _values_on(self, days: list[dt.date]) -> list[float]:
-        if missing := [str(day) for day in days if day not in self._by_date]:
+        if missing := [str(day) for day in days if day not in self.by_date]:
             more = f" and {len(missing) - 5} more" if len(missing) > 5 else ""
             detail = f"The fixing of {', '.join(missing[:5])}{more} is missing; add it, or list the day in `holidays`"
             raise FieldError("past_fixings", detail)
-        return [self._by_date[day] for day in days]
+        return [self.by_date[day] for day in days]
 
 
 def _today(schedule: BaseSchedule) -> dt.date:

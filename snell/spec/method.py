@@ -6,10 +6,10 @@ from pydantic import Field, model_validator
 
 from snell.spec import limits, units
 from snell.spec.about import About, unless, when
+from snell.spec.assets import BaseMarket
 from snell.spec.bases import Basis, LocalLinear, Polynomial
-from snell.spec.contracts import Terms
 from snell.spec.fields import FieldError, Flag, Number, Spec, whole
-from snell.spec.models import BaseMarket
+from snell.spec.terms import Terms
 
 _ENGINE = "/method/engine"
 

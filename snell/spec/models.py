@@ -1,5 +1,6 @@
 """Market models, as a client writes them."""
 
+from bisect import bisect_right
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
@@ -7,153 +8,26 @@ from pydantic import Field
 
 from snell.arrays import Doubles
 from snell.spec import limits, units
-from snell.spec.about import About, alongside
-from snell.spec.curves import Curve, FlatVolatility, Forward, Rate, Volatility, accumulate, moved, pillars
+from snell.spec.about import About
+from snell.spec.assets import (
+    BaseMarket,
+    BlackScholesAsset,
+    Correlation,
+    ForwardField,
+    MeanRevertingAsset,
+    SpotField,
+    YieldField,
+    check_deviation,
+    check_rate,
+)
+from snell.spec.curves import Curve, Rate, Seasonal, accumulate, moved, pillars
 from snell.spec.equity import Dividends, Jumps, OptionalJumps, coming_dividends
-from snell.spec.fields import FieldError, Number, Price, Spec
+from snell.spec.fields import FieldError, Number, Spec
 from snell.spec.schedule import BaseSchedule
 from snell.spec.surface import Forwards, Surface, refuse_arbitrage
 
-_VOLATILITY = About(aliases=("vol", "implied_vol", "implied_volatility", "iv", "sigma"), start="30")
-_Spot = Annotated[Price, About(aliases=("spot_price", "underlying_price", "s", "s0"), start="100", rank=-1)]
-_Yield = Annotated[Rate, About(aliases=("div_yield", "div"))]
 _Variance = Annotated[Number, Field(ge=0, le=25), units.VARIANCE]
 _LEAST_STEPS = 64  # of a model that is not stepped exactly
-
-
-def check_rate(rate: Rate, schedule: BaseSchedule, path: str) -> None:
-    if isinstance(rate, Curve):
-        most = np.abs(accumulate(*pillars(rate, schedule, path), schedule.grid())).max()
-    else:  # a book has thousands of these, and arrays would be most of their cost
-        most = abs(rate) * schedule.years
-    if most > limits.TOTAL_RATE:
-        raise FieldError(path, f"Keep rate × years within ±{limits.TOTAL_RATE:g}; rates are decimals")
-
-
-class BaseAsset(Spec):
-    """What the limits need to know of a model before it is built."""
-
-    @property
-    def factor_count(self) -> int:
-        return 1
-
-    def most_steps_between(self, schedule: BaseSchedule) -> int:
-        """That it must have, besides the schedule's own. More are taken only where memory allows."""
-        return 0
-
-    def check(self, schedule: BaseSchedule, path: str) -> None:
-        """Apply the rules that need the schedule."""
-
-    @property
-    def spot_field(self) -> str:
-        return "forward" if "forward" in type(self).model_fields else "spot"
-
-    @property
-    def volatility_curve(self) -> Any:
-        """Whatever has the pillars of vega's buckets."""
-        return getattr(self, "volatility", None)
-
-    def moved(self, spot: float, volatility: float, pillar: int | None) -> dict[str, Any]:
-        """The fields that change when the price moves by this share, and the volatility by this amount."""
-        changes = {self.spot_field: moved(getattr(self, self.spot_field), pillar, times=1 + spot)} if spot else {}
-        return changes | (self._more_volatile(volatility, pillar) if volatility else {})
-
-    def _more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
-        return {"volatility": moved(self.volatility_curve, pillar, added=added)}
-
-
-class BlackScholesAsset(BaseAsset):
-    type: Literal["black_scholes"]
-    spot: _Spot
-    """Today's price."""
-    volatility: Annotated[Volatility, _VOLATILITY]
-    """Black-Scholes implied volatility."""
-    dividend_yield: _Yield = 0.0
-    """The yield that the asset pays."""
-
-    def check(self, schedule: BaseSchedule, path: str) -> None:
-        check_rate(self.dividend_yield, schedule, f"{path}/dividend_yield")
-        if not isinstance(self.volatility, Curve):
-            _check_deviation(self.volatility**2 * schedule.years, path)
-            return
-        times, volatility = pillars(self.volatility, schedule, f"{path}/volatility")
-        variance = volatility**2 * times
-        if (falls := np.flatnonzero(variance[1:] < variance[:-1] * (1 - 1e-12)) + 1).size:
-            least = np.sqrt(variance[falls[0] - 1] / times[falls[0]])
-            detail = f"Total variance falls here, which is an arbitrage; use at least {least:.6g}"
-            raise FieldError(f"{path}/volatility/values/{falls[0]}", detail)
-        _check_deviation(accumulate(times, volatility**2, schedule.grid())[-1], path)
-
-
-class MeanRevertingAsset(BaseAsset):
-    type: Literal["mean_reverting"]
-    forward: Annotated[Forward, About(aliases=("forward_curve", "fwd"), start="100", rank=-1, wide=True)]
-    """The forward curve, which the simulated prices match on average."""
-    volatility: Annotated[FlatVolatility, _VOLATILITY]
-    """Volatility of the log price's shocks."""
-    reversion: Annotated[Number, Field(ge=0, le=10_000), units.PER_YEAR, About(start="4")]
-    """Speed at which the log price returns to the forward curve."""
-
-    def check(self, schedule: BaseSchedule, path: str) -> None:
-        pillars(self.forward, schedule, f"{path}/forward")
-        memory = 0.5 / self.reversion if self.reversion else np.inf
-        _check_deviation(self.volatility**2 * min(schedule.years, memory), path)
-
-
-def _check_deviation(variance: float, path: str, field: str = "volatility") -> None:
-    if variance > limits.TOTAL_DEVIATION**2 * (1 + 1e-12):
-        detail = f"Keep volatility × √years within {limits.TOTAL_DEVIATION:g}; for 30 % write 0.3"
-        raise FieldError(f"{path}/{field}", detail)
-
-
-class _Correlated(Spec):
-    correlation: Annotated[Number, Field(ge=-1, le=1), units.RATIO, About(name="correlation", start="0.5", rank=1)]
-    """Correlation of the two assets' Brownian motions."""
-
-    def more_correlated(self, added: float) -> dict[str, Any]:
-        return {"correlation": self.correlation + added}
-
-
-class BlackScholesIndex(_Correlated, BlackScholesAsset):
-    shown_as = "A lognormal index"
-
-
-class MeanRevertingIndex(_Correlated, MeanRevertingAsset):
-    shown_as = "A reverting index"
-
-
-class BaseMarket(BaseAsset):
-    """What the first asset brings besides itself."""
-
-    rate: Annotated[
-        Rate, About(aliases=("interest_rate", "risk_free_rate", "risk_free", "rf", "r"), start="5", rank=-2)
-    ]
-    """The risk-free zero rate. It may be negative."""
-    index: Annotated[
-        Annotated[BlackScholesIndex | MeanRevertingIndex, Field(discriminator="type")] | None,
-        About(
-            name="index_model",
-            aliases=("index_model_type",),
-            guess_kind=True,
-            label="Average of",
-            blank="The asset itself",
-            applies=alongside("/contract/past_fixings"),
-            group="Index",
-            rank=1,
-        ),
-    ] = None
-    """A second asset. Averages and past fixings are then this one's."""
-
-    @property
-    def assets(self) -> list[BaseAsset]:
-        return [self] if self.index is None else [self, self.index]
-
-    @property
-    def all_factors(self) -> int:
-        return sum(asset.factor_count for asset in self.assets)
-
-    def most_steps(self, schedule: BaseSchedule) -> int:
-        return schedule.last_step + sum(asset.most_steps_between(schedule) for asset in self.assets)
 
 
 class Equity(BaseMarket):
@@ -211,9 +85,9 @@ class Heston(Equity):
     """dv = reversion (long_variance − v) dt + vol_of_variance √v dW. With `jumps` it is Bates's model."""
 
     type: Literal["heston"]
-    spot: _Spot
+    spot: SpotField
     """Today's price."""
-    dividend_yield: _Yield = 0.0
+    dividend_yield: YieldField = 0.0
     """The yield that the asset pays."""
     variance: Annotated[_Variance, About(aliases=("v0",), start="0.09")]
     """Today's. For a volatility of 30 % it is 0.09."""
@@ -244,7 +118,7 @@ class Heston(Equity):
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
         self._check_equity(schedule, path)
-        _check_deviation(max(self.variance, self.long_variance) * schedule.years, path, "variance")
+        check_deviation(max(self.variance, self.long_variance) * schedule.years, path, "variance")
 
     def _more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
         roots = {name: getattr(self, name) ** 0.5 + added for name in ("variance", "long_variance")}
@@ -255,9 +129,9 @@ class LocalVolatility(Equity):
     """A volatility that depends on the time and the spot, fitted to a surface of implied ones."""
 
     type: Literal["local_volatility"]
-    spot: _Spot
+    spot: SpotField
     """Today's price."""
-    dividend_yield: _Yield = 0.0
+    dividend_yield: YieldField = 0.0
     """The yield that the asset pays."""
     surface: Annotated[Surface, About(group="Surface")]
     """The implied volatilities to match."""
@@ -294,4 +168,91 @@ class MeanReverting(BaseMarket, MeanRevertingAsset):
     shown_as = "Mean-reverting"
 
 
-Model = Annotated[BlackScholes | MeanReverting | Heston | LocalVolatility, Field(discriminator="type")]
+class Factor(Spec):
+    """dX = −reversion X dt + volatility dW, from X = 0."""
+
+    volatility: Seasonal
+    """Of its shocks. A curve gives it seasons."""
+    reversion: Annotated[Number, Field(ge=0, le=10_000), units.PER_YEAR] = 0.0
+    """Speed at which it returns to zero."""
+
+
+class MultiFactor(BaseMarket):
+    """S(t) = F(t) exp(ΣX − Var ΣX / 2), for up to three correlated factors X."""
+
+    shown_as = "Several factors"
+
+    type: Literal["multi_factor"]
+    forward: ForwardField
+    """The forward curve, which the simulated prices match on average."""
+    factors: Annotated[list[Factor], About(start="120 30; 35 0")] = Field(min_length=1, max_length=3)
+    """Each has a volatility and a reversion."""
+    correlations: Annotated[Annotated[list[list[Correlation]], Field(max_length=3)] | None, units.RATIO] = None
+    """Of the factors' Brownian motions: a symmetric matrix with ones on its diagonal. None by default."""
+
+    @property
+    def factor_count(self) -> int:
+        return len(self.factors)
+
+    @property
+    def correlation_matrix(self) -> Doubles:
+        return np.array(self.correlations) if self.correlations else np.eye(len(self.factors))
+
+    def check(self, schedule: BaseSchedule, path: str) -> None:
+        pillars(self.forward, schedule, f"{path}/forward")
+        deviation, count = 0.0, len(self.factors)
+        for place, factor in enumerate(self.factors):
+            most = pillars(factor.volatility, schedule, f"{path}/factors/{place}/volatility")[1].max()
+            deviation += most * min(schedule.years, 0.5 / factor.reversion if factor.reversion else np.inf) ** 0.5
+        check_deviation(deviation**2, path, "factors")
+        if self.correlations is not None and [len(row) for row in self.correlations] != [count] * count:
+            raise FieldError(f"{path}/correlations", f"Give {count} rows of {count}, one for each factor")
+        matrix = self.correlation_matrix
+        if not np.allclose(matrix, matrix.T, rtol=0, atol=1e-12) or (matrix.diagonal() != 1).any():
+            raise FieldError(f"{path}/correlations", "Make the matrix symmetric, with ones on its diagonal")
+        if np.linalg.eigvalsh(matrix)[0] < -1e-9:
+            raise FieldError(
+                f"{path}/correlations", "No three factors can have these correlations together; reduce them"
+            )
+
+    def _check_correlation(self, given: Doubles, path: str) -> None:
+        if len(given) != len(self.factors):
+            raise FieldError(path, f"Give a list with one correlation for each of the {len(self.factors)} factors")
+        if np.linalg.eigvalsh(np.block([[self.correlation_matrix, given[:, None]], [given, np.ones(1)]]))[0] < -1e-9:
+            raise FieldError(path, "No index can have these correlations with factors that have theirs; reduce them")
+
+    @property
+    def volatility_curve(self) -> Any:
+        """One that has the pillars of every factor. If some have dates and some times, there is none."""
+        curves = [each.volatility for each in self.factors if isinstance(each.volatility, Curve)]
+        if len({curve.dates is None for curve in curves}) != 1:
+            return None
+        places: list[Any] = sorted({place for curve in curves for place in curve.dates or curve.times or ()})
+        return curves[0].model_copy(
+            update={"dates" if curves[0].dates else "times": places, "values": [0.0] * len(places)}
+        )
+
+    def _more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
+        def on_shared_pillars(volatility: Any) -> Any:
+            shared = self.volatility_curve
+            own, values = (
+                (volatility.dates or volatility.times, volatility.values)
+                if isinstance(volatility, Curve)
+                else ([], [volatility])
+            )
+            return shared.model_copy(
+                update={
+                    "values": [values[max(bisect_right(own or [], at) - 1, 0)] for at in shared.dates or shared.times]
+                }
+            )
+
+        curves = [on_shared_pillars(each.volatility) if pillar else each.volatility for each in self.factors]
+        return {
+            "factors": [
+                each.model_copy(update={"volatility": moved(curve, pillar, added=added)})
+                for each, curve in zip(self.factors, curves, strict=True)
+            ]
+        }
+
+
+Model = Annotated[BlackScholes | MeanReverting | Heston | LocalVolatility | MultiFactor, Field(discriminator="type")]

@@ -6,12 +6,14 @@ import numpy as np
 from pydantic import ValidationError
 
 from snell.spec import limits
-from snell.spec.contracts import Asian, AverageTerms, MovingAverage, Swing, Terms, WarrantTerms
+from snell.spec.assets import BaseMarket
+from snell.spec.contracts import Asian, MovingAverage, WarrantTerms
 from snell.spec.exercise import American, Bermudan
 from snell.spec.fields import FieldError
 from snell.spec.footprint import check_size
 from snell.spec.method import Method
-from snell.spec.models import BaseMarket
+from snell.spec.swing import Swing
+from snell.spec.terms import AverageTerms, Terms
 
 FACTORS = (2, 4)
 

@@ -9,13 +9,14 @@ from pydantic import Field, Strict, ValidationError, model_validator
 from snell.errors import InvalidRequestError
 from snell.spec import limits
 from snell.spec.about import About
+from snell.spec.assets import check_rate
 from snell.spec.bumps import Bump, bumped
 from snell.spec.contracts import Contract
 from snell.spec.faults import faults_of
 from snell.spec.fields import FieldError, Flag, Spec
 from snell.spec.footprint import check_size
 from snell.spec.method import Method
-from snell.spec.models import Model, check_rate
+from snell.spec.models import Model
 from snell.spec.refine import check_refinable
 from snell.spec.risk import BucketName, GreekName, Scenario, Solve
 
@@ -64,7 +65,7 @@ class Request(Spec):
         if model.index is not None:
             if not terms.has_average:
                 raise FieldError("model/index", "An index is averaged, and this contract has no average; remove it")
-            model.index.check(terms.schedule, "model/index")
+            model.check_index(terms.schedule, "model/index")
         self._check_risk()
         self.__dict__["method"] = self.method.completed_for(terms, model)
         check_size(terms, model, self.method)
@@ -77,8 +78,8 @@ class Request(Spec):
     def _check_risk(self) -> None:
         model = self.model
         for name in self.greeks:
-            if name in ("index_delta", "index_vega", "correlation") and model.index is None:
-                raise FieldError("greeks", f"`{name}` needs `model.index`; remove it")
+            if name in ("index_delta", "index_vega", "correlation") and model.second_asset is None:
+                raise FieldError("greeks", f"`{name}` needs a second asset as `model.index`; remove it")
             if name == "dividend_rho" and not hasattr(model, "dividend_yield"):
                 raise FieldError("greeks", f"`{name}` needs a model with a `dividend_yield`; remove it")
         for name in self.bucketed:
@@ -88,8 +89,8 @@ class Request(Spec):
             self._check_scenario(scenario, f"scenarios/{place}")
 
     def _check_scenario(self, scenario: Scenario, path: str) -> None:
-        if scenario.index_spot and self.model.index is None:
-            raise FieldError(f"{path}/index_spot", "`index_spot` needs `model.index`; remove it")
+        if scenario.index_spot and self.model.second_asset is None:
+            raise FieldError(f"{path}/index_spot", "`index_spot` needs a second asset as `model.index`; remove it")
         for name in ("spot", "index_spot", "volatility", "rate"):
             if size := getattr(scenario, name):
                 data = bumped(self.model, Bump.of(name, size)).to_json()
@@ -115,7 +116,7 @@ class Request(Spec):
         return self._with_index(self.buckets or ())
 
     def _with_index(self, names: Sequence[GreekName]) -> list[GreekName]:
-        wanted = {*names, *["index_delta"] * ("delta" in names and len(self.model.assets) > 1)}
+        wanted = {*names, *["index_delta"] * ("delta" in names and len(self.model.traded) > 1)}
         return [name for name in get_args(GreekName) if name in wanted]
 
     def curve_of(self, greek: GreekName) -> Any:

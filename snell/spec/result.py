@@ -45,9 +45,12 @@ class ExerciseProfile(Record):
     times: list[float]
     dates: list[dt.date] | None = None
     probability: list[float]
-    """Risk-neutral chance of exercising at each step. Expiring worthless is not an exercise."""
+    """Risk-neutral chance of exercising at each step. Expiring worthless is not an exercise.
+
+    With `quantities`, the share that is taken of what lies above the daily minimum.
+    """
     expected_volume: list[float] | None = None
-    """For a swing: probability × volume."""
+    """For a swing: the quantity that is taken on average."""
     boundary: list[float | None] | None = None
     """For a vanilla, with `decision`: the spot at which exercise begins, or null where it never pays."""
 
@@ -153,5 +156,9 @@ class Result(Record):
     solution: Solution | None = None
     """Of `solve`. The rest of the result is priced there."""
     decision: Decision | None = None
+    intrinsic: float | None = None
+    """For a swing: the value of the best plan that is fixed today, against the forward curves."""
+    extrinsic: float | None = None
+    """For a swing: the rest of the price."""
     calibration: Calibration | None = None
     """Under `local_volatility`."""

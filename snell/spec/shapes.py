@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeGuard, Union, get_ar
 
 from snell.spec.fields import Spec
 
-Kind = Literal["number", "date", "text", "flag", "list", "curve", "json", "amounts", "matrix"]
+Kind = Literal["number", "date", "text", "flag", "list", "curve", "json", "amounts", "matrix", "months", "factors"]
 
 _SCALARS: dict[Any, Kind] = {int: "number", float: "number", dt.date: "date", str: "text", bool: "flag"}
 CURVE_FIELDS = frozenset({"times", "dates", "values"})
@@ -16,7 +16,8 @@ CURVE_FIELDS = frozenset({"times", "dates", "values"})
 class Shape(NamedTuple):
     """`json` stands for whatever has no shorter spelling, such as a list of objects.
 
-    It comes with `amounts` for a list of dated amounts, and with `matrix` for rows of numbers.
+    It comes with `amounts` for a list of dated amounts, `matrix` for rows of numbers, `months` for values by
+    month, and `factors` for a model's.
     """
 
     kinds: frozenset[Kind]
@@ -61,4 +62,8 @@ def shape_of(annotations: Iterable[Any]) -> Shape:
                 kinds.add("matrix")
             elif is_object(item) and item.model_fields.keys() == {"time", "date", "amount"}:
                 kinds.add("amounts")
+            elif is_object(item) and item.model_fields.keys() == {"volatility", "reversion"}:
+                kinds.add("factors")
+            elif get_origin(each) is dict:
+                kinds.add("months")
     return Shape(frozenset(kinds), tuple(dict.fromkeys(words)), shape_of(items) if items else None)

@@ -98,9 +98,10 @@ def refuse_arbitrage(surface: Surface, expiries: Doubles, forwards: Forwards, pa
                 )
                 raise FieldError(
                     f"{path}/values/{quoted}/{column}",
-                    f"The quote of {quotes[quoted, column]:g} at {surface.name_of(quoted)}, strike {strikes[column]:g}, "
-                    "is too high beside "
-                    f"those of strike {' and '.join(f'{each:g}' for each in others)}{where}: a {kind} arbitrage that "
+                    f"The quote of {quotes[quoted, column]:g} at {surface.name_of(quoted)}, "
+                    f"strike {strikes[column]:g}, is too high beside "
+                    f"those of strike {' and '.join(f'{each:g}' for each in others)}{where}: "
+                    f"a {kind} arbitrage that "
                     f"rounding by {rounding:g} cannot explain. Correct one of them",
                 )
         earlier.append((row, places, least))

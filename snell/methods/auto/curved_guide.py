@@ -42,7 +42,9 @@ class CurvedGuide(Guide):
     def serves(contract: Contract) -> bool:
         market = contract.market
         limited = contract.formula is not None and contract.formula.row is not None
-        several = market.reverts(0) and (len(market.assets[0].factors) > 1 or contract.formula is not None)
+        several = market.reverts(0) and (
+            len(market.assets[0].factors) > 1 or contract.formula is not None or not market.assets[-1].factors
+        )
         return limited or (several and contract.is_call_or_put and not contract.geometric)
 
     def __init__(self, contract: Contract) -> None:

@@ -113,7 +113,8 @@ def _assets_whose_level_matters(contract: Contract) -> list[int]:
     if contract.scales_with_spot:
         return []
     assets = list(range(len(contract.market.assets)))
-    return assets if contract.on_spot or not contract.is_call_or_put else assets[-1:]
+    reads_first = contract.on_spot or not contract.is_call_or_put or not contract.market.assets[-1].factors
+    return assets if reads_first else assets[-1:]
 
 
 def _numeraire(contract: Contract) -> tuple[Linear, Doubles]:

@@ -62,6 +62,8 @@ class Projection:
         self.of_average = np.full(self.dates.shape, legs.average)
         self.loads = np.zeros((*self.dates.shape, rows.count))
         for asset, (price, log_price, factors) in enumerate(market.asset_rows):
+            if not market.assets[asset].factors:
+                continue
             # The first factor is read from the price, as (price − level) / slope less the other factors.
             first, *others = on_factors[factors]
             self.loads[..., log_price if legs.logs else price] = first / slope[asset, :, None]

@@ -14,9 +14,9 @@ from snell.models.market import Market
 from snell.models.resolving import Resolver
 from snell.models.timeline import Timeline
 from snell.spec import limits
-from snell.spec.contracts import Terms
 from snell.spec.footprint import footprint
 from snell.spec.request import Request
+from snell.spec.terms import Terms
 
 _CAUTION = 1.5  # on a probe's error, since the contract is not the probe
 _OF_TOLERANCE = 0.15  # at each end of the interval

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.common import write_page
-from benchmarks.pricing import against_peers, beside_the_price, equity_models, scale, to_a_width
+from benchmarks.pricing import against_peers, beside_the_price, equity_models, gas_years, scale, to_a_width
 from benchmarks.queueing import the_service
 from benchmarks.released import beside_the_release
 from snell.runtime.threads import available_cores
@@ -16,6 +16,7 @@ SECTIONS = {
     "width": to_a_width,
     "risk": beside_the_price,
     "equity": equity_models,
+    "gas": gas_years,
     "released": beside_the_release,
     "scale": scale,
     "service": the_service,

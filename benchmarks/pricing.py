@@ -171,6 +171,43 @@ Of the {len(times)} reference cases of these kinds, the slowest takes {max(times
 """
 
 
+def gas_years() -> str:
+    oil, ahead = (json.loads((ROOT / f"examples/gas_year_{name}.json").read_text()) for name in ("oil", "month_ahead"))
+    terms, paths = oil["contract"], {"training_paths": 512, "pricing_paths": 512, "max_seconds": 600}
+    longer = {
+        "schedule": terms["schedule"] | {"expiry": "2030-09-30"},
+        "quantities": {"daily_max": 1_000, "total_min": 876_800},
+    }
+    rows = []
+    with service() as server:
+        for name, request in {
+            "`gas_year_oil.json`": oil,
+            "`gas_year_month_ahead.json`": ahead,
+            "The first, on 512 + 512 paths": oil | {"method": paths},
+            "The same over three years": oil | {"contract": terms | longer, "method": paths},
+        }.items():
+            with peak_memory(server) as peak:
+                result, seconds = timed(server, request)
+            share = (result["interval"]["high"] - result["interval"]["low"]) / result["extrinsic"]
+            rows.append(
+                [
+                    name,
+                    bounds(result, 0),
+                    f"{result['extrinsic']:,.0f}",
+                    f"{100 * share:.2g} %",
+                    f"{seconds:.1f}",
+                    f"{peak[0]:.2f}",
+                ]
+            )
+    return f"""## Gas years
+
+Three factors, a seasonal curve, daily delivery and a take-or-pay of 80 %. Three years have three times the steps, and
+three times the counts of volume at each.
+
+{table(["Contract", "Bounds", "Extrinsic", "Interval over extrinsic", "Seconds", "Peak GB"], rows)}
+"""
+
+
 def scale() -> str:
     def job(window: int = 20, steps: int = 250, training: int = 4_096, pricing: int = 16_384) -> Json:
         return window_call(

@@ -1,5 +1,6 @@
 """Writes docs/validation.md. Here are the papers' tables, ours by the same methods, and the bracket of `auto`."""
 
+import json
 from functools import cache
 from typing import Any
 
@@ -219,6 +220,26 @@ survive that. Spot and strike are 100, rate 3 %, dividend yield 2 %, volatility 
 """
 
 
+def _gas_month() -> str:
+    cases = json.loads((ROOT / "tests/data/desk_references.json").read_text())
+    case = next(each for each in cases if each["name"].startswith("Lemaire"))
+    snell.price(case["request"])
+    result = snell.price(case["request"]).to_json()
+    rows = [
+        ["Their parametric strategy", "64.97, a lower bound", "0.15", "40"],
+        ["Their neural network", "65.26, a lower bound", "0.15", "484"],
+        ["Snell", bounds(result, 3), f"{result['std_error']:.3f}", f"{result['run']['seconds']:.2f}"],
+    ]
+    return f"""## A month of gas
+
+Lemaire, Pagès and Yeo train swing strategies in the notebook `ChristianYeo/swing_parametric_strategies` on GitHub.
+The contract has 31 days, a strike and a forward of 20, at most 6 a day and 140 to 200 in all, with volatility 70 % and
+reversion 4. A grid gives {sum(case["true_value"]) / 2:.3f}. Their times are for training, on other hardware than ours.
+
+{table(["Method", "Value", "Standard error", "Seconds"], rows)}
+"""
+
+
 def _papers() -> str:
     introduction = """## The papers
 
@@ -231,7 +252,13 @@ true value up to noise of about 0.001. [methods.md](methods.md) describes the me
 
 def main() -> None:
     introduction = "# Validation\n\n`make validation` writes this page in about twenty minutes on two cores.\n"
-    sections = {"coverage": coverage, "convergence": convergence, "greeks": greeks, "papers": _papers}
+    sections = {
+        "coverage": coverage,
+        "convergence": convergence,
+        "greeks": greeks,
+        "gas": _gas_month,
+        "papers": _papers,
+    }
     write_page("validation", introduction, sections)
 
 

@@ -37,7 +37,7 @@ def request(kind="moving_average", *, years=0.2, steps=20, model=None, method=No
         "moving_average": {"strike": "floating", "window": 5},
         "lookback_warrant": {"window": 3, "last_reset_step": steps // 2, "strike_limit": None},
         "reset_warrant": {"window": 3, "last_reset_step": steps // 2},
-        "swing": {"max_exercises": 3},
+        "swing": {} if "quantities" in contract else {"max_exercises": 3},
     }.get(kind, {})
     defaults |= {"shares": 1} if kind == "share_repurchase" and "notional" not in contract else {}
     struck = {} if kind == "share_repurchase" else {"right": "call", "strike": 100}

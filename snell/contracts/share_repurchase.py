@@ -12,6 +12,7 @@ from snell.models.paths import Paths
 from snell.spec import contracts as spec
 
 _AT_STAKE = 0.05  # of the spot's deviation at expiry; the option to stop is worth about three times this
+_AT_STAKE_WITH_LIMIT = 0.25  # a floor or a cap at the money is worth about this
 
 
 class ShareRepurchase(Contract):
@@ -22,7 +23,9 @@ class ShareRepurchase(Contract):
         self.pay_against_formula(-1.0, 0.0, 1 - terms.discount, terms.floor, terms.cap)
         self.volume = terms.shares or (terms.notional or 0) / market.unit
         self.per = self.rows.declare() if terms.notional else None  # a notional buys 1 / P shares
-        self.least_size = _AT_STAKE * math.sqrt(market.variance[0, -1])
+        self.least_size = (_AT_STAKE_WITH_LIMIT if terms.floor or terms.cap else _AT_STAKE) * math.sqrt(
+            market.variance[0, -1]
+        )
 
     def observe(self, date: int, paths: Paths, drivers: Doubles) -> None:
         super().observe(date, paths, drivers)

@@ -48,7 +48,7 @@ class Tilt(NamedTuple):
             rows.append(np.array([[0, 1, steps + 1, min(0.3 * (toward - 1), 0.4), min(toward, _FURTHEST), 1.2]]))
         table = np.vstack([np.empty((0, 6)), *rows])
         table[:, 3] /= max(table[:, 3].sum() / _MOST_TILTED, 1)
-        lengths = np.sqrt(np.diff(times, prepend=times[0]))
+        lengths = np.sqrt(np.diff(times, prepend=times[0]) + 1e-12)  # a first step can take no time
         shares, centres, widths = table[:, 3:].T.copy()
         return cls(table[:, :3].astype(np.int64), shares, centres, widths, lengths)
 

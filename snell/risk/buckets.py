@@ -40,7 +40,7 @@ _COST_IN_PRICES, _ANYWAY_SECONDS = 1.0, 0.5  # nominal; the buckets may take the
 _REVALUING = 14e-9  # nominal seconds for each path, step and shock
 _FROM_POLICY = 0.5  # a policy's error in a bucket, over the root of its relative loss in the price
 
-Moves = list[tuple[Problem, float]]  # each with its weight in a slope
+Moves = list[tuple[Problem, float, bool]]  # each with its weight in a slope, and whether exercise dates are frozen
 
 
 class Pillar(NamedTuple):
@@ -95,7 +95,7 @@ def _split(
 
 def _of_payoff(priced: Priced, pillars: list[Moves], parallel: Mean) -> list[Mean]:
     today = priced.problem.payoff_today()
-    slopes = np.array([sum(weight * (each.payoff_today() - today) for each, weight in moves) for moves in pillars])
+    slopes = np.array([sum(weight * (each.payoff_today() - today) for each, weight, _ in moves) for moves in pillars])
     shares = _each_pillar(slopes) / (slopes[0] or 1)
     return [Mean(float(share * parallel.value), float(abs(share) * parallel.error)) for share in shares.round(8)]
 
@@ -104,13 +104,15 @@ def _bumps(priced: Priced, name: GreekName) -> list[Moves]:
     """For each pillar, the bumped problems in which it and all later ones move. None if nothing that is read does."""
     each, base = input_of(DERIVATIVES[name][0][0], priced), priced.problem
     # A payoff that jumps has no slope on one path. Nor has a path itself, where a variance is about to vanish.
-    sizes = [0.01 * each.scale if each.room[0] < 0.02 * each.scale else 1e-5 * each.scale]
+    frozen = each.room[0] > 0.02 * each.scale and not base.contract.jumps_on
+    sizes = [(1e-5 if frozen else 0.02) * each.scale]
     if base.contract.jumps_on:
         sizes = [0.3 * each.bend, -0.3 * each.bend] if each.room[0] > 0.3 * each.bend else [0.1 * each.bend]
     weights, pillars = [1 / (size * len(sizes) * each.per) for size in sizes], []
     for pillar in range(count_pillars(priced, name)):
-        problems = [replace(priced.problem_after(Bump.of(each.field, size, pillar)), patience={}) for size in sizes]
-        pillars.append([] if problems[0].market.same_as(base.market) else list(zip(problems, weights, strict=True)))
+        problems = [priced.problem_after(Bump.of(each.field, size, pillar)) for size in sizes]
+        moves = [(problem, weight, frozen) for problem, weight in zip(problems, weights, strict=True)]
+        pillars.append([] if problems[0].market.same_as(base.market) else moves)
     return pillars
 
 
@@ -137,13 +139,15 @@ def _sample(
         run_forward(problem, policy, Martingale(), paths, False, check, plan)
         base = _paid(replace(problem, patience={}), paths, plan.taken)
 
+        def paid(moved: Problem, frozen: bool) -> Doubles:
+            own = moved.simulator.follow(paths.shocks, paths.weights)
+            if frozen:
+                return _paid(replace(moved, patience={}), own, plan.taken)
+            return run_forward(moved, policy, Martingale(), own, False, check).lower
+
         def slope(moves: Moves) -> Doubles:
             check()
-            paid = (
-                (_paid(each, each.simulator.follow(paths.shocks, paths.weights), plan.taken), weight)
-                for each, weight in moves
-            )
-            return sum((weight * (value - base) for value, weight in paid), np.zeros(paths.count))
+            return sum((weight * (paid(each, frozen) - base) for each, weight, frozen in moves), np.zeros(paths.count))
 
         return paths.weights, {
             name: _each_pillar(np.array(list(map(slope, pillars)))) for name, pillars in bumps.items()

@@ -55,6 +55,45 @@ def mean_reverting_swing(right, forwards, strike, times, rate, volatility, rever
     return float(one_factor(payoff, times, rate, volatility, steps, reversion=reversion, **options)(0.0))
 
 
+def swing_of_quantities(
+    forwards,
+    strike,
+    times,
+    rate,
+    volatility,
+    reversion,
+    *,
+    daily_max,
+    daily_min=0,
+    total_min=0,
+    total_max=np.inf,
+    taken=0,
+    shortfall_penalty=1e6,
+):
+    """A call, on equal steps. Any multiple of half a unit may be taken each day."""
+    years, x = times[1], np.linspace(-1, 1, 701) * 6 * volatility / np.sqrt(2 * reversion)
+    density = np.exp(
+        -((x[:, None] - np.exp(-reversion * years) * x) ** 2)
+        * reversion
+        / (volatility**2 * -np.expm1(-2 * reversion * years))
+    )
+    totals = taken + np.arange(2 * daily_max * len(times) + 1) / 2
+    values = np.repeat(
+        np.where(totals > total_max, -1e9, -shortfall_penalty * np.maximum(total_min - totals, 0))[:, None],
+        len(x),
+        axis=1,
+    )
+    for step in range(len(times) - 1, 0, -1):
+        variance = volatility**2 * -np.expm1(-2 * reversion * times[step]) / (2 * reversion)
+        gain, halves = (
+            forwards[step] * np.exp(x - variance / 2) - strike,
+            range(int(2 * daily_min), int(2 * daily_max) + 1),
+        )
+        values = np.max([np.roll(values, -half, axis=0) + half / 2 * gain for half in halves], axis=0)
+        values = np.exp(-rate * years) * values @ (density / density.sum(axis=0))
+    return float(values[0, len(x) // 2])
+
+
 def _growth(dt, rate, volatility, dividend_yield, count):
     nodes, weights = gaussian_nodes(count)
     growth = np.exp((rate - dividend_yield - volatility**2 / 2) * dt + volatility * np.sqrt(dt) * nodes)

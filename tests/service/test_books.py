@@ -115,7 +115,7 @@ def test_an_ambiguous_number_needs_the_decimal_option():
     [
         (CLEAN.replace("volatility", "volatilty"), "did you mean `volatility`"),
         (CLEAN.replace("window", "spot"), "appears twice"),
-        (f"{HEADER},correlation,index correlation\n{ROW}", "appears twice"),
+        (f"{HEADER},index vol,index volatility\n{ROW}", "appears twice"),
         (CLEAN.replace("0.18", "0,18"), "has no heading"),
         (CLEAN.replace("0.18", "#N/A"), "column volatility"),
         (CLEAN.replace("0.18", ""), "column volatility: This field is required"),

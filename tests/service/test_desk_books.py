@@ -157,8 +157,8 @@ def test_tenors_and_months_become_dates():
     row = "vanilla,P,30,2027-01-15,2027-02-26,Jan-27:31|Feb-27:29,2,1W:3%|3M:4%,50%"
     model = requests(read(header + row))[0].model
     assert list(map(str, model.rate.dates)) == ["2027-01-22", "2027-04-15"]
-    assert list(map(str, model.forward.dates)) == ["2027-01-15", "2027-01-31", "2027-02-01", "2027-02-28"]
-    assert model.forward.values == [31, 31, 29, 29]
+    assert list(map(str, model.forward.dates)) == ["2027-01-01", "2027-02-01"]
+    assert (model.forward.values, model.forward.interpolation) == ([31, 29], "flat")
 
 
 TABLES = {
@@ -226,3 +226,15 @@ def test_dividends_in_a_cell_or_a_table_and_a_notional_that_only_some_rows_have(
         1e6,
         ["Notional"],
     )
+
+
+def test_a_gas_contract_with_its_months_and_its_curve_in_tables():
+    text = (
+        "type,right,strike,daily max,take or pay,formula months,formula slope,past months,"
+        "valuation date,expiry,calendar,forward,rate,vol,reversion,index model\n"
+        "swing,call,floating,100,4000,1,0.98,@Closes,2027-01-31,2027-03-31,daily,@TTF,3%,70%,6,month ahead\n"
+    )
+    market = {"Closes.csv": b"Dec-26,31\nJan-27,30.5\n", "TTF.csv": b"Jan-27,30\nFeb-27,33\nMar-27,28\n"}
+    [row] = read_book(text.encode(), Hints(), market=market).rows
+    assert row.request.contract.past_months == {"2026-12": 31, "2027-01": 30.5}
+    assert (row.request.contract.quantities.total_min, row.request.model.forward.interpolation) == (4000, "flat")

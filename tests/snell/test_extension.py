@@ -149,13 +149,6 @@ def test_a_model_must_tell_the_limits_its_size(monkeypatch):
         snell.price(request(steps=5, method={"engine": "lsm", "training_paths": 2_000_000}))
 
 
-def test_an_impossible_correlation_with_the_factors_is_refused(monkeypatch):
-    register(monkeypatch, WithTwoFactors, factor_count=2)
-    index = {"type": "black_scholes", "spot": 100, "volatility": 0.2, "correlation": 0.9}
-    with pytest.raises(snell.InvalidRequestError, match="/model/index/correlation"):
-        snell.price(request(model={"index": index}))
-
-
 SHIFTED = """
 from typing import NamedTuple
 import numpy as np, snell

@@ -24,6 +24,21 @@ CASES = {
     "indexed swing": request("swing", steps=16, strike="floating", window=3, max_exercises=12, model=INDEX),
     "Bates": request(steps=6, model=HESTON | {"jumps": JUMPS}, method={"tolerance": 0.05}),
     "capped buy-back": request("share_repurchase", steps=6, notional=100, cap=105, model=LOCAL),
+    "gas": request(
+        "swing",
+        strike="floating",
+        quantities={"daily_min": 1, "daily_max": 3, "total_min": 10.5, "total_max": 14.2},
+        formula={"months": 1, "cap": 110},
+        past_months={"2027-01": 100},
+        schedule={"valuation_date": "2027-02-01", "expiry": "2027-02-10"},
+        model={
+            "type": "multi_factor",
+            "forward": 100,
+            "rate": 0,
+            "factors": [{"volatility": 0.4, "reversion": 9}] * 3,
+            "index": {"type": "month_ahead"},
+        },
+    ),
     "later": request("swing", max_exercises=10, method={"dual": "regression_later"}),
     "lsm": request("reset_warrant", levels=[95], method={"engine": "lsm"}),
     "whole window": request(window=12, method={"engine": "lsm", "state": "window"}),
@@ -34,7 +49,7 @@ CASES = {
 def test_every_contract_and_model_has_a_case():
     models = [model for case in CASES.values() for model in (case["model"], case["model"].get("index")) if model]
     assert {case["contract"]["type"] for case in CASES.values()} == set(CONTRACTS)
-    assert {model["type"] for model in models} == set(MODELS)
+    assert {model["type"] for model in models} == {*MODELS, "month_ahead"}
 
 
 def peak(case, paths):

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import snell
-from snell.models.market import resolve_market
+from snell.methods.planning.stepping import stepped_market
 from snell.models.simulator import Simulator
 from snell.spec.request import parse_request
 from tests.cases import assert_agree, assert_prices, grid, request
@@ -82,7 +82,7 @@ def test_an_american_exchange_option_is_a_vanilla_on_the_ratio():
 def test_simulated_paths_have_the_model_s_means_and_covariance():
     index = OIL | {"volatility": {"times": [0.1, 1], "values": [0.5, 0.3]}}
     parsed = parse_request(request(window=1, years=1, steps=4, model=GAS | {"index": index}))
-    market = resolve_market(parsed.model, parsed.contract.schedule, 0.002)
+    market, _ = stepped_market(parsed)
     prices = market.unit * np.array(Simulator(market, (1, -1), False).simulate((1,), 200_000, False).prices)[:, 1:]
     times = np.array(grid(1, 4)[1:])
     forwards = [np.interp(times, FORWARD["times"], FORWARD["values"]), 29 * np.exp(-0.02 * times)]

@@ -4,6 +4,7 @@ import calendar
 import datetime as dt
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from snell_service.books.cells import CellError, Spelling, date_readings, month_reading, number_readings, quoted
@@ -67,7 +68,7 @@ def tenor_reading(cell: str) -> Tenor | None:
 def curve_of(
     pillars: Sequence[Pillar], values: Sequence[Any], today: dt.date | None, holds_all_month: bool
 ) -> dict[str, Any]:
-    """With `holds_all_month`, as for a forward, a month's value stands on its first day and on its last."""
+    """With `holds_all_month`, as for a forward, a month's value holds from its first day to its last."""
     if len(set(pillars)) < len(pillars):
         raise CellError("A pillar appears twice; keep one")
     in_years = sum(isinstance(pillar, int | float) for pillar in pillars)
@@ -77,6 +78,13 @@ def curve_of(
         return {"times": times, "values": list(values)}
     if in_years or (tenors and today is None):
         raise CellError("The pillars mix years with dates; write them all one way")
+    months = [pillar for pillar in pillars if isinstance(pillar, Month)]
+    if (
+        holds_all_month
+        and len(months) == len(pillars)
+        and all((b.first - a.last).days == 1 for a, b in pairwise(months))
+    ):
+        return {"dates": [month.first.isoformat() for month in months], "values": list(values), "interpolation": "flat"}
     points: list[tuple[dt.date, Any]] = []
     for pillar, value in zip(pillars, values, strict=True):
         if isinstance(pillar, Month) and not (today and pillar.last < today):  # a month that is over is not needed

@@ -14,6 +14,7 @@ from snell_service.books.pillars import Pillar, read_pillar
 Reader = Callable[[str, Spelling], Any]
 
 _YES, _NO = {"true", "yes", "y", "1", "wahr", "vrai"}, {"false", "no", "n", "0", "falsch", "faux"}
+ONLY_JSON = {"json", "matrix", "factors"}
 
 
 class Points(NamedTuple):
@@ -128,7 +129,7 @@ def _json(cell: str, _: Spelling) -> Any:
 
 def _undated(cell: str, _: Spelling) -> Any:
     raise CellError(
-        f"{quoted(cell)} says not when it is paid; write date:amount pairs, such as 2027-06-15:1.25|2027-12-15:1.3"
+        f"{quoted(cell)} has no date; write pairs, such as 2027-06-15:1.25|2027-12-15:1.3 or Jun-27:80|Jul-27:81"
     )
 
 
@@ -161,9 +162,9 @@ def reader_of(field: RequestField) -> Reader:
         return _code_of(field)
     if shape.kinds == {"text"}:
         return as_written
-    if shape.kinds and shape.kinds <= {"json", "matrix"}:
+    if shape.kinds and shape.kinds <= ONLY_JSON:
         return _json
-    if "amounts" in shape.kinds:
+    if shape.kinds & {"amounts", "months"}:
         return _json_or(_curve_or(_undated, number))
     read = _scalar(shape, number)
     if shape.item:

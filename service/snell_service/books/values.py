@@ -15,7 +15,7 @@ from snell.spec.shapes import alternatives, is_object
 from snell_service.books.cells import CellError, Spelling, number_readings, quoted
 from snell_service.books.columns import READERS
 from snell_service.books.market import MarketTables
-from snell_service.books.pillars import curve_of, read_pillar
+from snell_service.books.pillars import Month, curve_of, read_pillar
 from snell_service.books.readers import Points, as_written, number_reader
 
 _MOST_NAMED_VALUES = 4_000_000  # each row stores its own copy of a curve
@@ -55,7 +55,7 @@ class CellValues:
 
     def _count(self, value: Any) -> None:
         self._named_values += len(
-            value if isinstance(value, list) else value["values"] if isinstance(value, dict) else ()
+            value if isinstance(value, list) else value.get("values", value) if isinstance(value, dict) else ()
         )
         if self._named_values > _MOST_NAMED_VALUES:
             raise invalid("", f"The rows name over {_MOST_NAMED_VALUES:,} values of tables in all; split the book")
@@ -116,6 +116,11 @@ def _from_points(field: RequestField, points: Points, today: dt.date | None) -> 
             return History.model_validate(data)  # once, however many rows name it
         except ValidationError as error:
             raise CellError(faults_of(error, data)[0]["detail"]) from None
+    if "months" in field.shape.kinds:
+        firsts = [pillar.first if isinstance(pillar, Month) else pillar for pillar in points.pillars]
+        if not all(type(day) is dt.date and day.day == 1 for day in firsts) or len(set(firsts)) < len(firsts):
+            raise CellError("Give each average its own month, such as Jun-27")
+        return {f"{day:%Y-%m}": value for day, value in zip(firsts, points.values, strict=True)}
     curve = curve_of(*points, today, holds_all_month="curve" in field.shape.kinds and field.unit is units.PRICE)
     if "curve" in field.shape.kinds:
         return curve

@@ -18,6 +18,10 @@ export function parse({ kinds, words, percent }, text) {
   if (kinds.includes("text")) return text;
   if (kinds.includes("json") && /^[[{]/.test(text)) return json(text);
   if (kinds.includes("matrix")) return text.split(/[;\n]/).map((row) => items(row).map(one));
+  if (kinds.includes("months")) return Object.fromEntries(items(text).map((pair) => pair.split(":").map(scalar)));
+  if (kinds.includes("factors")) {
+    return text.split(/[;\n]/).map(items).map(([volatility, reversion = "0"]) => ({ volatility: scaled(scalar(volatility), 0.01), reversion: scalar(reversion) }));
+  }
   if (kinds.includes("amounts")) {
     const pairs = items(text).map((pair) => pair.split(":").map(scalar));
     return pairs.map(([when, amount]) => ({ [typeof when === "number" ? "time" : "date"]: when, amount }));

@@ -4,6 +4,7 @@ Each leg's mean is the exponential of something linear in the factors. The strik
 limits.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from snell.methods.auto.warrant_guide import soft_positive
 from snell.models.paths import Paths
 from snell.runtime.elementary import exp
 from snell.runtime.kernels import kernel, leaf
+
+_MORE_DATES = 5  # the nearest, besides those spread evenly over a strip
 
 
 class _Leg(NamedTuple):
@@ -37,6 +40,11 @@ class _Strike(NamedTuple):
     spread: Doubles  # [dates]
 
 
+def takes_most_dates(contract: Contract) -> bool:
+    """Such a swing is a strip of options, and no single best date matters."""
+    return contract.terms.rights[1] > max(len(contract.terms.exercise_steps) / 3, 20)
+
+
 class CurvedGuide(Guide):
     @staticmethod
     def serves(contract: Contract) -> bool:
@@ -56,6 +64,12 @@ class CurvedGuide(Guide):
     def legs(self) -> Legs:
         formula = self._formula
         return Legs(self.contract.on_spot, formula.load * formula.slope, formula.load * formula.constant)
+
+    def thinning(self, most: int) -> Thinning:
+        if not takes_most_dates(self.contract):
+            return super().thinning(most)
+        dates = self.contract.terms.schedule.last_step
+        return Thinning(most + _MORE_DATES, dates, dates, math.ceil(dates / most), far=1)
 
     def project_payoff(self, most: int) -> Projection:
         contract, thinning = self.contract, self.thinning(most)

@@ -12,7 +12,7 @@ from snell.contracts.base import Contract
 from snell.contracts.lookback_warrant import LookbackWarrant
 from snell.contracts.reset_warrant import ResetWarrant
 from snell.engine.state import State, Variables
-from snell.methods.auto.curved_guide import CurvedGuide
+from snell.methods.auto.curved_guide import CurvedGuide, takes_most_dates
 from snell.methods.auto.guide import Guide
 from snell.methods.auto.own_volatility import OwnVolatility
 from snell.methods.auto.warrant_guide import LookbackGuide, ResetGuide
@@ -82,7 +82,17 @@ class Outlook(State):
         return -np.reshape(means, deviation.T.shape).T / deviation, np.eye(self.rows.count)[rows] / deviation[..., None]
 
     def hints(self, step: int) -> int:
-        return len(self._guide.hints(step))
+        return len(self._guide.hints(step)) + self.has_strip
+
+    @property
+    def has_strip(self) -> bool:
+        """Whether the first hint is the mean outlook over all coming dates. A total limit turns on that."""
+        return isinstance(self._guide, CurvedGuide) and takes_most_dates(self.contract)
+
+    def _strip(self, step: int) -> Doubles:
+        dates = self.coming.dates[step, : self.coming.counts[step]]
+        days = np.diff(np.concatenate([dates[:1] - 0.5, (dates[1:] + dates[:-1]) / 2, dates[-1:] + 0.5]))
+        return np.asarray(days @ self.coming.loads[step, : len(dates)] / max(days.sum(), 1))[None]
 
     def variables(self, step: int, paths: Paths, drivers: Doubles) -> Variables:
         self._guide.fill(step, paths, drivers)
@@ -98,6 +108,7 @@ class Outlook(State):
 
     def _table(self, step: int) -> tuple[Doubles, Doubles]:
         count, hints = self.coming.counts[step], self._guide.hints(step)
+        hints = np.vstack([self._strip(step), hints]) if self.has_strip else hints
         today = self.scale[step] * (step >= self._first_defined)  # before that, the average is made up
         constants = [[today * self.contract.payoff.constant], np.zeros(len(hints)), self.coming.constant[step, :count]]
         loads = [

@@ -31,9 +31,7 @@ class Thinning(NamedTuple):
     horizon: int  # dates further ahead than this are left out
     span: int = 0  # up to this far ahead, those kept are at most `stride` apart if there are enough
     stride: int = 1
-
-
-_FAR_DATES = 4
+    far: int = 4  # this many are kept for what lies beyond
 
 
 class Projection:
@@ -129,7 +127,7 @@ def _thin(timeline: Timeline, targets: Integers, thinning: Thinning, dates: Inte
             left = max(counts[step] - k - 1, 1)
             following = max(rank + 1, int(rank * ((last - first) / rank) ** (1 / left) + 0.5))
             while (
-                left > _FAR_DATES
+                left > thinning.far
                 and following > rank + 1
                 and targets[first + following - 1] - dates[step, k] > thinning.stride
                 and dates[step, k] <= timeline.date_of[step] + thinning.span

@@ -39,6 +39,7 @@ class Recipe(NamedTuple):
     crossed_levels: tuple[float, ...]  # knots of another, crossed with the outlook and with the other prices
     levelled_ramps: bool = False  # whether every date's ramps are crossed with each price's score too
     crossed: tuple[float, ...] = ()  # knots of a spline in the next date's mean, crossed with the later means
+    relative: tuple[float, ...] = ()  # each date adds ramps of its mean less the strip's, this many spreads above it
 
 
 class Wiring(NamedTuple):
@@ -127,6 +128,8 @@ def _wire(recipe: Recipe, hints: int, dates: int, most: int, levels: int) -> Wir
     ramps = [
         net.ramp(mean, (shift, 1 + date), (1, 1 + date)) for date, mean in enumerate(means) for shift in recipe.shifts
     ]
+    if recipe.relative:
+        return _wire_strip(net, recipe, means, range(means.stop, means.stop + levels))
     envelopes = [_envelope(net, means, most, envelope) for envelope in recipe.envelopes if dates > 1] or [means[0]]
     envelopes += [_wait(net, means, wait) for wait in recipe.waits if dates > 1]
     hinges, *_ = [net.spline(envelope, recipe.hinges) for envelope in envelopes]
@@ -153,6 +156,19 @@ def _wire(recipe: Recipe, hints: int, dates: int, most: int, levels: int) -> Wir
         for ramp in net.spline(score, recipe.crossed_levels):
             for other in sorted({envelopes[0], value, means[0], means[-1], *scores} - {score}):
                 net.product(other, ramp)
+    return net.wiring()
+
+
+def _wire_strip(net: _Builder, recipe: Recipe, means: range, scores: range) -> Wiring:
+    """Where a total binds, a date is taken if it beats the others, whatever they all pay. The strip is hint 1."""
+    for date, mean in enumerate(means):
+        for shift in recipe.relative:
+            net.maximum(mean, (-shift, 1 + date), 1, (0.7, 1 + date), True)
+    hinges = net.spline(1, recipe.hinges)
+    for position, score in enumerate(scores):
+        net.spline(score, recipe.levels)
+        for other in (1, means[0], *hinges[1::2], *scores[:position]):
+            net.product(other, score)
     return net.wiring()
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from snell.arrays import Doubles
 from snell.contracts.base import Contract, Formula
 from snell.methods.auto.guide import Guide
-from snell.methods.auto.projection import Legs, Projection
+from snell.methods.auto.projection import Legs, Projection, Thinning
 from snell.methods.auto.warrant_guide import soft_positive
 from snell.models.paths import Paths
 from snell.runtime.elementary import exp
@@ -40,9 +40,9 @@ class _Strike(NamedTuple):
     spread: Doubles  # [dates]
 
 
-def takes_most_dates(contract: Contract) -> bool:
-    """Such a swing is a strip of options, and no single best date matters."""
-    return contract.terms.rights[1] > max(len(contract.terms.exercise_steps) / 3, 20)
+def is_strip(contract: Contract) -> bool:
+    """A swing that takes a good share of its dates is like a strip of options: no single best date matters."""
+    return CurvedGuide.serves(contract) and contract.terms.rights[1] > max(len(contract.terms.exercise_steps) / 3, 20)
 
 
 class CurvedGuide(Guide):
@@ -66,7 +66,7 @@ class CurvedGuide(Guide):
         return Legs(self.contract.on_spot, formula.load * formula.slope, formula.load * formula.constant)
 
     def thinning(self, most: int) -> Thinning:
-        if not takes_most_dates(self.contract):
+        if not is_strip(self.contract):
             return super().thinning(most)
         dates = self.contract.terms.schedule.last_step
         return Thinning(most + _MORE_DATES, dates, dates, math.ceil(dates / most), far=1)

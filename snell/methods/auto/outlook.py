@@ -12,7 +12,7 @@ from snell.contracts.base import Contract
 from snell.contracts.lookback_warrant import LookbackWarrant
 from snell.contracts.reset_warrant import ResetWarrant
 from snell.engine.state import State, Variables
-from snell.methods.auto.curved_guide import CurvedGuide, takes_most_dates
+from snell.methods.auto.curved_guide import CurvedGuide, is_strip
 from snell.methods.auto.guide import Guide
 from snell.methods.auto.own_volatility import OwnVolatility
 from snell.methods.auto.warrant_guide import LookbackGuide, ResetGuide
@@ -38,7 +38,7 @@ class Outlook(State):
             contract.market,
             _GUIDES.get(type(contract), CurvedGuide if CurvedGuide.serves(contract) else Guide)(contract),
         )
-        self.rows = self._guide.rows
+        self.rows, self.has_strip = self._guide.rows, is_strip(contract)
         self.numeraire, size = _numeraire(contract)
         if own := OwnVolatility.of(contract, self.rows, self.numeraire):
             self.numeraire = Linear(0.0, self.rows.loads({own.unit: 1.0}))
@@ -84,12 +84,8 @@ class Outlook(State):
     def hints(self, step: int) -> int:
         return len(self._guide.hints(step)) + self.has_strip
 
-    @property
-    def has_strip(self) -> bool:
-        """Whether the first hint is the mean outlook over all coming dates. A total limit turns on that."""
-        return isinstance(self._guide, CurvedGuide) and takes_most_dates(self.contract)
-
     def _strip(self, step: int) -> Doubles:
+        """The first hint of a strip: the mean outlook over all coming dates, on which a total limit turns."""
         dates = self.coming.dates[step, : self.coming.counts[step]]
         days = np.diff(np.concatenate([dates[:1] - 0.5, (dates[1:] + dates[:-1]) / 2, dates[-1:] + 0.5]))
         return np.asarray(days @ self.coming.loads[step, : len(dates)] / max(days.sum(), 1))[None]

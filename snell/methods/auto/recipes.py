@@ -5,7 +5,6 @@ Asian and indexed contracts. They affect only how tight the bounds are, never wh
 """
 
 from snell.contracts.base import Contract
-from snell.methods.auto.curved_guide import CurvedGuide, takes_most_dates
 from snell.methods.auto.ramps import Envelope, Recipe, Wait
 
 _SHARP, _BLURRED = Envelope(0.0, 0.06), Envelope(0.0, 0.6)
@@ -38,15 +37,20 @@ RICH = Recipe(
 )
 FINE_IN_SPOT = LEAN._replace(levels=tuple(knot / 6 for knot in range(-16, 17)))
 STRIP = Recipe(
-    (-0.6, 0.6), (), (), (-1.5, -1.0, -0.6, -0.3, 0.0, 0.3, 0.7, 1.3), (-1.0, 0.0, 1.0), (), relative=(-0.6,)
+    shifts=(-1.2, 0.0, 1.2),
+    envelopes=(),
+    waits=(),
+    hinges=(-1.5, -1.0, -0.6, -0.3, 0.0, 0.3, 0.7, 1.3),
+    levels=(-1.0, 0.0, 1.0),
+    crossed_levels=(),
+    relative=(-1.2, 0.0),
 )
-RICH_STRIP = STRIP._replace(shifts=(-1.2, 0.0, 1.2), relative=(-1.2, 0.0))
 
 
 def suited(recipe: Recipe, contract: Contract) -> Recipe:
     """Without the functions that this contract has no use for."""
-    if CurvedGuide.serves(contract) and takes_most_dates(contract):
-        return STRIP if recipe is LEAN else RICH_STRIP
+    if recipe is STRIP:
+        return recipe
     if contract.average is None:
         # Every date's outlook tells of the spot alone, so maxima over the dates add nothing.
         return recipe._replace(shifts=(-2.0, -1.0, 0.0, 1.0, 2.0), envelopes=(), waits=(), crossed=())

@@ -8,10 +8,11 @@ from snell.contracts.base import Contract
 from snell.engine.blind_spots import Moneyness
 from snell.engine.policy import Scheme
 from snell.engine.problem import Problem
+from snell.methods.auto.curved_guide import is_strip
 from snell.methods.auto.moneyness import moneyness_of
 from snell.methods.auto.outlook import Outlook
 from snell.methods.auto.ramps import Ramps, Recipe
-from snell.methods.auto.recipes import FINE_IN_SPOT, LEAN, RICH, USUAL, suited
+from snell.methods.auto.recipes import FINE_IN_SPOT, LEAN, RICH, STRIP, USUAL, suited
 from snell.methods.planning.nodes import martingale_for
 from snell.methods.planning.setup import Candidate, Setup
 from snell.models.scatter import Scatter
@@ -36,12 +37,21 @@ EFFORTS: tuple[Effort, ...] = (
     Effort(18, RICH, 2, 8_192, 0.002),
     Effort(27, RICH, 3, 32_768, 0.0005),
 )
+# Here the noise comes from fitting many functions to few paths, and more nodes would not help.
+STRIP_EFFORTS: tuple[Effort, ...] = (
+    Effort(8, STRIP, 0, 1_024, math.inf),
+    Effort(10, STRIP, 0, 2_560, math.inf),
+    Effort(14, STRIP, 0, 8_192, 0.002),
+)
 
 
 def set_up_auto(contract: Contract, method: Method) -> Setup:
     problem = Problem.of(contract, as_published=False)
     moneyness = moneyness_of(problem)
-    efforts, noise = (EFFORTS, 1) if method.dual == "one_step" else (EFFORTS[:2], _UNCONTROLLED)
+    efforts = EFFORTS
+    if is_strip(contract):  # a run on too light a fit would take seconds to say so
+        efforts = STRIP_EFFORTS[method.tolerance < 0.004 and not method.training_paths :]
+    efforts, noise = (efforts, 1) if method.dual == "one_step" else (efforts[:2], _UNCONTROLLED)
     if given := method.training_paths:
         trainable = [each for each in efforts if each.training_paths * noise <= given]
         efforts = ([efforts[0], *(each for each in trainable if method.tolerance < each.tolerance)][-1],)
@@ -67,7 +77,9 @@ def _scheme(contract: Contract, method: Method, effort: Effort, moneyness: Money
 def candidate_around(contract: Contract, method: Method, scatter: Scatter) -> Candidate:
     """A fit that knows the exercise boundary, even where that is far from today's spot."""
     effort = EFFORTS[0] if contract.terms.rights[1] > 20 else EFFORTS[1]._replace(sharpness=2, training_paths=4_096)
-    if contract.average is None:
+    if is_strip(contract):
+        effort = STRIP_EFFORTS[0]
+    elif contract.average is None:
         effort = effort._replace(recipe=FINE_IN_SPOT)
     return Candidate(partial(_scheme_of, contract, method, effort, scatter), effort.training_paths)
 

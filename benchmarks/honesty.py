@@ -71,7 +71,8 @@ def convergence() -> str:
     assert len(missed) <= 1, f"These ordinary requests did not converge: {missed}"
     return f"""## Convergence
 
-`benchmarks/ordinary.py` draws {REQUESTS} seeded requests: every contract, both models, with and without an index.
+`benchmarks/ordinary.py` draws {REQUESTS} seeded requests: options, warrants and swings, lognormal or reverting,
+with and without an index.
 On the default settings **{REQUESTS - len(missed)}** converge. The median takes {statistics.median(seconds):.2f} s,
 and the slowest {seconds[-1]:.0f} s.
 """

@@ -75,7 +75,7 @@ def to_a_width() -> str:
         ("Window 126, lag 21, 378 steps", window_call(126, 21, 378, 1.5, tolerance=0.0025), 1),
         ("Window 252, 2,520 steps, ten years", window_call(252, 0, 2_520, 10, tolerance=0.01), 1),
         ("Gas year, `examples/swing_gas_year.json`", gas | {"method": {"tolerance": 0.01}}, 1),
-        ("Lag-LS* at order 7, window 10, twice 1,000,000 paths", window_call(10, **laguerre), 1),
+        ("`laguerre` at order 7, window 10, twice 1,000,000 paths", window_call(10, **laguerre), 1),
     ]
     rows = []
     with service() as server:

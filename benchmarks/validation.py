@@ -80,8 +80,8 @@ def _laguerre_paper() -> str:
     return f"""## Bernhart, Tankov and Warin
 
 A floating-strike call: spot 100, rate 5 %, volatility 30 %, 50 steps over 0.2 years. The paper uses 5 to 10
-million paths. Ours use 1,000,000 to train and 1,000,000 to price, for a standard error of 0.002 or less.
-On the longer windows our local linear prices run slightly above the paper's, for a reason we have not found.
+million paths. Snell uses 1,000,000 to train and 1,000,000 to price, for a standard error of 0.002 or less.
+On the longer windows Snell's local linear prices run slightly above the paper's, though still below the true value.
 
 Table 1, p_opt for a window of length 1:
 
@@ -212,7 +212,7 @@ def _symmetry() -> str:
     return f"""## Fixed-floating symmetry
 
 Henderson and Wojakowski showed that a European fixed-strike Asian call equals a floating-strike put with rate and
-dividend yield swapped. Gounden and O'Hara claim the same for Americans, and Kličko's thesis, where we read of both,
+dividend yield swapped. Gounden and O'Hara claim the same for Americans, and Kličko's thesis
 questions it. It is false: the intervals below are far apart. The proof reverses time, and a stopping time does not
 survive that. Spot and strike are 100, rate 3 %, dividend yield 2 %, volatility 20 %, with 60 fixings over half a year.
 
@@ -246,12 +246,19 @@ def _papers() -> str:
 A published price is what its method gives, and is often below the true value. So each table below shows the paper,
 then Snell by the same method with that method's upper bound in brackets, then the bounds of `auto`, which enclose the
 true value up to noise of about 0.001. [methods.md](methods.md) describes the methods and cites the papers.
+
+| Name | Least-squares Monte Carlo that regresses on |
+|---|---|
+| NM-LS | The spot and the average, which is the usual method. It cannot see what the window is about to drop |
+| M-LS | Every fixing in the window |
+| Lag-LS* | The spot and a few Laguerre averages of past prices |
+| Lag-LS | The same, with the Laguerre approximation in the payoff too |
 """
     return "\n".join([introduction, _laguerre_paper(), _lags(), _sparse_paper(), _warrants(), _symmetry()])
 
 
 def main() -> None:
-    introduction = "# Validation\n\n`make validation` writes this page in about twenty minutes on two cores.\n"
+    introduction = "# Validation\n\n`make validation` writes this page in about half an hour on two cores.\n"
     sections = {
         "coverage": coverage,
         "convergence": convergence,

@@ -3,16 +3,22 @@
 from collections.abc import Iterable
 from typing import NotRequired
 
+from pydantic import with_config
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 
+@with_config(use_attribute_docstrings=True)
 class Fault(TypedDict):
-    """One thing to change in a request. `pointer` is a JSON Pointer to the field."""
+    """One thing to change in a request."""
 
     pointer: str
+    """A JSON Pointer to the field."""
     detail: str
+    """What is wrong with it, and the fix."""
     row: NotRequired[int]
+    """In a book or a batch, counted from 1."""
     column: NotRequired[str]
+    """In a book."""
 
 
 class SnellError(Exception):

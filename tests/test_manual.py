@@ -69,7 +69,10 @@ def test_the_readme_from_a_fresh_clone(clone, tmp_path):
             assert result["price"] == pytest.approx(4.3296, abs=4 * result["std_error"] + 0.001)
             assert result["price"] == pytest.approx(shown["result"]["price"], abs=result["std_error"])
             assert shown["result"].keys() <= result.keys()
-        for commands in [*others, *blocks(ROOT / "docs/books.md", "sh")]:
+        for commands in [
+            *others,
+            *(each for name in ("books", "walkthroughs") for each in blocks(ROOT / f"docs/{name}.md", "sh")),
+        ]:
             run("sh", "-ec", commands.replace(":8000", f":{port}"), cwd=clone, env=environment)
         for code in (block for page in PAGES for block in blocks(page, "python")):
             run(clone / ".venv/bin/python", "-c", code.replace(":8000", f":{port}"), cwd=clone, env=environment)

@@ -7,29 +7,23 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache, partial
 from types import FrameType
-from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.openapi.utils import get_openapi
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
-from pydantic.json_schema import models_json_schema
 
 from snell.client import is_loopback
-from snell.spec.request import Request
-from snell.version import __version__
 from snell_service.access import AccessControl
 from snell_service.connections import impatient_protocol
 from snell_service.hosts import LoopbackHostsOnly
-from snell_service.problems import Problem, answer_with_problems
+from snell_service.openapi import document_of
+from snell_service.problems import answer_with_problems
 from snell_service.routes import batches, health, jobs, page, tools
 from snell_service.settings import ApiSettings
 from snell_service.uploads import Uploads
 from snell_worker.job_store import JobStore
-
-_SUMMARY = "Prices options with early exercise on moving averages, with a lower and an upper bound."
 
 
 def create_app(settings: ApiSettings) -> FastAPI:
@@ -43,7 +37,11 @@ def create_app(settings: ApiSettings) -> FastAPI:
         await job_store.close()
 
     app: FastAPI = FastAPIOffline(
-        title="Snell", lifespan=lifespan, redoc_url=None, swagger_ui_parameters={"validatorUrl": None}
+        title="Snell",
+        lifespan=lifespan,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None},
     )
     app.state.job_store, app.state.access = job_store, AccessControl(settings)
     app.state.uploads = Uploads(settings.upload_mib * 2**20, settings.read_seconds)
@@ -59,22 +57,8 @@ def create_app(settings: ApiSettings) -> FastAPI:
             allow_headers=["Authorization", "Content-Type", "Idempotency-Key"],
             expose_headers=["Location", "Retry-After"],
         )
-    app.openapi = cache(partial(_openapi, app))  # type: ignore[method-assign]
+    app.openapi = cache(partial(document_of, app))  # type: ignore[method-assign]
     return app
-
-
-def _openapi(app: FastAPI) -> dict[str, Any]:
-    document = get_openapi(title=app.title, version=__version__, summary=_SUMMARY, routes=app.routes)
-    _, schemas = models_json_schema(
-        [(Request, "validation"), (Problem, "serialization")], ref_template="#/components/schemas/{model}"
-    )
-    document["components"]["schemas"] |= schemas["$defs"]
-    if app.state.access.needs_key:
-        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
-        for operations in document["paths"].values():
-            for operation in operations.values():
-                operation["security"] = [{"key": []}] if "401" in operation["responses"] else []
-    return document
 
 
 def serve_api(settings: ApiSettings, listener: socket.socket) -> None:

@@ -11,7 +11,14 @@ from snell.spec.shapes import shape_of
 Control = dict[str, Any]
 
 _FIXED = "fixed"
-_HINTS = {"curve": "A curve is written as time:value pairs.", "json": "Written as in a JSON request."}
+_HINTS = {
+    "curve": "Write time:value or date:value pairs, or paste two columns.",
+    "amounts": "Write date:amount or time:amount pairs, or paste two columns.",
+    "months": "Write pairs such as Jun-27:79, or paste two columns.",
+    "matrix": "A row on each line. A surface can be pasted with its strikes and expiries.",
+    "scenarios": "Such as -20 -10 10 20. To move other inputs, write the list as in a JSON request.",
+}
+_PASTED = {"list", "curve", "json"}
 
 
 @cache
@@ -21,7 +28,10 @@ def form() -> list[dict[str, Any]]:
     groups: dict[str, list[Control]] = {field.group: [] for field in fields}
     for field in sorted(fields, key=lambda field: field.about.rank):
         groups[field.group] += _controls(field)
-    return [{"name": name, "fields": controls} for name, controls in groups.items()]
+    return [
+        {"name": name, "fields": controls, "of_contract": controls[0].get("path", "contract").startswith("contract")}
+        for name, controls in groups.items()
+    ]
 
 
 def _id(field: RequestField) -> str:
@@ -36,13 +46,19 @@ def _is_number_or_word(field: RequestField) -> bool:
 def _controls(field: RequestField) -> Iterator[Control]:
     shape, about = field.shape, field.about
     path = {"within" if field.role == "layout" else "path": field.pointer[1:]}
-    control = {"id": _id(field), "label": _label(field), **path, "when": _when(map(_conditions, field.uses))}
+    control = {
+        "id": _id(field),
+        "key": field.pointer.rpartition("/")[2],
+        "label": _label(field),
+        **path,
+        "when": _when(map(_conditions, field.uses)),
+    }
     if field.role == "switch":
         yield control | {"type": "checkbox", "ticked": {}}
     elif shape.kinds == {"flag"}:
         yield control | {"type": "checkbox", "ticked": True, "usual": bool(field.default)}
     elif shape.item and not shape.item.kinds:
-        yield control | {"type": "checkbox", "ticked": about.start.split() if about.start else shape.item.words}
+        yield control | {"type": "checkbox", "ticked": (about.start or "").split(), "among": shape.item.words}
     elif about.offers or not shape.kinds:
         yield control | {"options": _options(field), "start": about.start}
     elif _is_number_or_word(field):
@@ -73,7 +89,7 @@ def _input(field: RequestField) -> Control:
     descriptions = {use.description for use in field.uses}
     hints = [*(descriptions if len(descriptions) == 1 else ()), *(_HINTS[k] for k in _HINTS if k in shape.kinds)]
     return {
-        "type": "date" if shape.kinds == {"date"} else "text",
+        "type": "date" if shape.kinds == {"date"} else "area" if shape.kinds & _PASTED else "text",
         "kinds": sorted(shape.kinds),
         "words": shape.words,
         "percent": percent,

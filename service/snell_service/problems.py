@@ -8,7 +8,6 @@ import structlog
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
-from pydantic import BaseModel
 from redis import AuthenticationError, ReadOnlyError, RedisError
 from redis.exceptions import NoPermissionError
 from starlette.exceptions import HTTPException
@@ -16,18 +15,24 @@ from starlette.requests import ClientDisconnect
 
 from snell.errors import Fault, InvalidRequestError, describe
 from snell.spec.faults import escape
+from snell.spec.result import Record
 from snell_worker.records import NewerFormatError
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "1"}
 
 
-class Problem(BaseModel):
+class Problem(Record):
     type: str = "about:blank"
+    """Always `about:blank`."""
     title: str
+    """The status's usual name."""
     status: int
+    """The HTTP status."""
     detail: str
+    """What went wrong, and what to do."""
     errors: list[Fault] | None = None
+    """Each thing to change in the request."""
 
 
 class ProblemError(Exception):

@@ -101,6 +101,10 @@ class Asset:
         """Unless it is `exact`: by how much these steps misprice the probe, and its price, as shares of the forward."""
         raise NotImplementedError
 
+    def explodes(self, power: int) -> float:
+        """The time from which this power of the price has no finite mean."""
+        return np.inf
+
     def roughness(self, times: Doubles) -> Doubles:
         """For each step, how far from linear in its shocks it is. Near 1, polynomials no longer follow it."""
         return np.zeros(len(times))

@@ -112,6 +112,15 @@ class Market:
         """Whether this is one lognormal asset, so volatile that much of its mean lies on rare paths."""
         return self.proportional and self.gaussian and bool(self.variance[0, -1] > 0.5)
 
+    def has_infinite(self, power: int) -> bool:
+        """Whether this power of the spot has no finite mean by expiry."""
+        return bool(self.assets[0].explodes(power) < self.timeline.times[-1])
+
+    @property
+    def far_flung(self) -> bool:
+        """Whether some paths take the spot so high that no error in proportion to it can be afforded."""
+        return self.very_volatile or (not self.gaussian and (self.variance[0, -1] > 0.5 or self.has_infinite(4)))
+
     def same_as(self, other: "Market") -> bool:
         pairs = (self.discount, other.discount), (self.forward, other.forward), (self.variance, other.variance)
         return (

@@ -18,7 +18,7 @@ from snell.spec.equity import coming_dividends
 from snell.spec.models import Model
 from snell.spec.schedule import BaseSchedule
 
-_JUMPS_IN_A_STEP = 0.04
+_JUMPS_IN_A_STEP, _MOST_FOR_JUMPS = 0.04, 250
 
 
 class Resolver:
@@ -43,7 +43,9 @@ class Resolver:
     def longest_step(self) -> float:
         """The martingale takes a step's diffusion as if no jump came with it, so jumps must be rare in each."""
         return min(
-            _JUMPS_IN_A_STEP / self._jumps.intensity if self._jumps else np.inf,
+            max(_JUMPS_IN_A_STEP / self._jumps.intensity, self._schedule.years / _MOST_FOR_JUMPS)
+            if self._jumps
+            else np.inf,
             *(each.longest_step for each in self.assets),
         )
 

@@ -17,7 +17,7 @@ _HEAVY_VARIANCE = 2.0
 def has_heavy_tails(problem: Problem) -> bool:
     """Whether an unbounded payoff owes much of its value to paths that are hardly ever drawn."""
     tame = problem.contract.bounded or problem.share_measure
-    return bool(not tame and problem.market.variance.max() > _HEAVY_VARIANCE)
+    return bool(not tame and (problem.market.variance.max() > _HEAVY_VARIANCE or problem.market.has_infinite(2)))
 
 
 def notices(request: Request, problem: Problem, answer: Answer, ran_out: bool) -> Iterator[Notice]:
@@ -40,9 +40,11 @@ def notices(request: Request, problem: Problem, answer: Answer, ran_out: bool) -
         ) + ", so the price is not precise in relative terms. The interval allows for payoffs that were not drawn."
         yield Notice(code="rare_exercise", message=message)
     if has_heavy_tails(problem):
+        spread = f"The log price spreads by {math.sqrt(problem.market.variance.max()):.2g}"
+        cause = "The spot's variance is infinite by expiry" if problem.market.has_infinite(2) else spread
         message = (
-            f"The log price spreads by {math.sqrt(problem.market.variance.max()):.2g}, so rare paths carry much of "
-            "the value. The standard errors may be too small, and the interval may miss the true price."
+            f"{cause}, so rare paths carry much of the value. "
+            "The standard errors may be too small, and the interval may miss the true price."
         )
         yield Notice(code="heavy_tails", message=message)
     yield from implausible(request, problem.market)

@@ -15,7 +15,7 @@ from snell.spec.terms import AverageOptionTerms, AverageTerms
 
 _HIGH_RATE = 0.25
 _LOW_VOLATILITY, _HIGH_VOLATILITY = 0.01, 3.0
-_MOST_PAID, _LOOSE_FIT, _SURE_YEAR = 0.7, 0.005, 2027
+_MOST_PAID, _LOOSE_FIT, _SURE_YEAR = 0.7, 0.0025, 2027
 _FAR = 4.0  # times the spot, or one over it
 _FAR_IN_TIME = 10.0  # the same for a price that is long ago or far ahead
 

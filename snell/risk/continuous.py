@@ -6,7 +6,7 @@ from collections.abc import Callable
 from snell.engine.bounds import Mean
 from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
-from snell.spec.refine import FACTORS, refined
+from snell.spec.refine import FACTORS, refined, undated
 
 
 def continuous_limit(priced: Priced, budget: Callable[[], TimeBudget]) -> Mean | None:
@@ -15,7 +15,13 @@ def continuous_limit(priced: Priced, budget: Callable[[], TimeBudget]) -> Mean |
     for factor in FACTORS:
         # Their own seeds make the two errors independent.
         method = request.method.model_copy(update={"seed": request.method.seed + (factor << 64)})
-        finer = request.model_copy(update={"contract": refined(request.contract, factor), "method": method})
+        finer = request.model_copy(
+            update={
+                "contract": refined(request.contract, request.model, factor),
+                "model": undated(request.model, request.contract.schedule),
+                "method": method,
+            }
+        )
         answer = Priced.of(finer, priced.runtime, priced.cache, budget()).answer
         if not answer.policy.complete:
             return None  # out of time, and unlike a bound, an extrapolation from half a policy means nothing

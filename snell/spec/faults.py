@@ -3,12 +3,14 @@
 import difflib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 
 from snell.errors import Fault
+from snell.spec.about import tag_of
 from snell.spec.fields import TAG_MARK, FieldError, Spec
+from snell.spec.shapes import alternatives, is_object
 
 MOST_FAULTS = 20
 NOT_HERE = "does not belong here"
@@ -50,7 +52,7 @@ def faults_of(error: ValidationError, data: Any) -> list[Fault]:
         if cause is not None:
             detail = str(cause)
         elif kind == "extra_forbidden":
-            detail = _unknown_field(path[-1])
+            detail = _unknown_field(path[-1], _fields_at(error.title, item["loc"][:-1]))
         else:
             detail = _DETAILS.get(kind, "{msg}").format(msg=item["msg"], **{k: _plain(v) for k, v in context.items()})
         faults.append(Fault(pointer="".join(f"/{part}" for part in path), detail=detail))
@@ -82,14 +84,34 @@ def _plain(value: object) -> object:
     return f"{value:,}" if isinstance(value, int) else value
 
 
-def _unknown_field(name: str) -> str:
+def _unknown_field(name: str, valid: set[str]) -> str:
     if name in _field_names():
         return f"`{name}` {NOT_HERE}; move or remove it"
-    close = difflib.get_close_matches(name.lower(), _field_names(), n=1, cutoff=0.7)
+    close = difflib.get_close_matches(name.lower(), valid, n=1, cutoff=0.7)
     return f"Unknown field; did you mean `{close[0]}`?" if close else "Unknown field; remove it"
 
 
+def _fields_at(root: str, location: Sequence[str | int]) -> set[str]:
+    """Those of the object that pydantic was validating there."""
+    kinds = [kind for kind in _specs() if kind.__name__ == root]
+    for part in map(str, location):
+        if chosen := [
+            kind for kind in kinds if part in (tag_of(kind, "type"), tag_of(kind, "style"), TAG_MARK + kind.__name__)
+        ]:
+            kinds = chosen
+        elif fields := [kind.model_fields[part] for kind in kinds if part in kind.model_fields]:
+            members = [each for field in fields for each in alternatives(field.annotation)]
+            members += [
+                item for each in members if get_origin(each) is list for item in alternatives(get_args(each)[0])
+            ]
+            kinds = list(filter(is_object, members))
+    return {info.alias or name for kind in kinds for name, info in kind.model_fields.items()}
+
+
+def _specs(model: type[Spec] = Spec) -> list[type[Spec]]:
+    return [model, *(each for child in model.__subclasses__() for each in _specs(child))]
+
+
 @cache
-def _field_names(model: type[Spec] = Spec) -> frozenset[str]:
-    own = frozenset(info.alias or name for name, info in model.model_fields.items())
-    return own.union(*(_field_names(child) for child in model.__subclasses__()))
+def _field_names() -> frozenset[str]:
+    return frozenset(info.alias or name for kind in _specs() for name, info in kind.model_fields.items())

@@ -64,7 +64,7 @@ class History(Spec):
     def _values_on(self, days: list[dt.date]) -> list[float]:
         if missing := [str(day) for day in days if day not in self.by_date]:
             more = f" and {len(missing) - 5} more" if len(missing) > 5 else ""
-            detail = f"The fixing of {', '.join(missing[:5])}{more} is missing; add it, or list the day in `holidays`"
+            detail = f"The fixing of {', '.join(missing[:5])}{more} is missing; add each, or list it in `holidays`"
             raise FieldError("past_fixings", detail)
         return [self.by_date[day] for day in days]
 

@@ -17,39 +17,58 @@ class Failure(Record):
     code: str
     """`invalid_request`, `pricing_error`, `worker_lost` or `record_lost`."""
     message: str
+    """What went wrong, and what to do."""
     errors: list[Fault] | None = None
+    """For `invalid_request`: each thing to change."""
 
 
 class Job(Record):
     id: str
+    """To poll or cancel it by."""
     status: Status
+    """It has ended once this is `succeeded`, `failed` or `cancelled`."""
     progress: float
+    """From 0 to 1."""
     created_at: dt.datetime
+    """When it was accepted."""
     started_at: dt.datetime | None
+    """When its latest attempt began."""
     finished_at: dt.datetime | None
+    """When it ended."""
     attempts: int
     """How many times a worker has started it."""
     batch_id: str | None
+    """If it is a row of a batch."""
     request: dict[str, Any]
-    """With its defaults filled in."""
+    """With its defaults filled in. It is empty for a row that was invalid."""
     result: Result | None
+    """Once it has succeeded."""
     error: Failure | None
+    """Once it has failed."""
 
 
 class JobPage(Record):
     items: list[Job]
+    """Newest first."""
     next_cursor: str | None
+    """The `cursor` of the next page, if there is one."""
 
 
 class Batch(Record):
     id: str
+    """To poll or cancel it by."""
     status: Status
     """`succeeded` once every row has ended, even if some failed; `failed` if all did."""
     progress: float
+    """The share of its rows that have ended."""
     total: int
+    """Its number of rows."""
     counts: dict[Status, int]
+    """How many rows have each status."""
     created_at: dt.datetime
+    """When it was accepted."""
     finished_at: dt.datetime | None
+    """When its last row ended."""
     errors: list[Fault]
     """What to change in the rows that were invalid. They count as failed."""
     warnings: list[Notice]
@@ -64,9 +83,13 @@ class BatchRow(Record):
     id: str
     """Of the row's job."""
     label: str | None
+    """The request's own."""
     status: Status
+    """Of the row's job."""
     result: Result | None
+    """Once it has succeeded."""
     error: Failure | None
+    """Once it has failed."""
     quantity: float | None = None
     """From the book; negative if sold."""
     position_value: float | None = None
@@ -86,4 +109,6 @@ class BatchRow(Record):
 
 class BatchPage(Record):
     items: list[BatchRow]
+    """In the order sent."""
     next_cursor: str | None
+    """The `cursor` of the next page, if there is one."""

@@ -185,9 +185,17 @@ class MultiFactor(BaseMarket):
     type: Literal["multi_factor"]
     forward: ForwardField
     """The forward curve, which the simulated prices match on average."""
-    factors: Annotated[list[Factor], About(start="120 30; 35 0")] = Field(min_length=1, max_length=3)
-    """Each has a volatility and a reversion."""
-    correlations: Annotated[Annotated[list[list[Correlation]], Field(max_length=3)] | None, units.RATIO] = None
+    factors: Annotated[
+        list[Factor],
+        units.VOLATILITY,
+        About(label="Factors: volatility in %, then reversion, a line each", start="120 30\n35 0"),
+    ] = Field(min_length=1, max_length=3)
+    """Each has a volatility, which may be a curve, and a reversion."""
+    correlations: Annotated[
+        Annotated[list[list[Correlation]], Field(max_length=3)] | None,
+        units.RATIO,
+        About(label="Correlations, a row on each line"),
+    ] = None
     """Of the factors' Brownian motions: a symmetric matrix with ones on its diagonal. None by default."""
 
     @property

@@ -5,20 +5,25 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from snell.arrays import Doubles
 from snell.spec import limits
 from snell.spec.assets import BaseMarket
+from snell.spec.bumps import Market
 from snell.spec.contracts import Asian, MovingAverage, WarrantTerms
+from snell.spec.equity import Dividend, coming_dividends
 from snell.spec.exercise import American, Bermudan
-from snell.spec.fields import FieldError
+from snell.spec.fields import FieldError, Spec
 from snell.spec.footprint import check_size
 from snell.spec.method import Method
+from snell.spec.schedule import BaseSchedule
 from snell.spec.swing import Swing
 from snell.spec.terms import AverageTerms, Terms
 
 FACTORS = (2, 4)
+_MOMENT = 1e-6  # years
 
 
-def refined(terms: Terms, factor: int) -> Terms:
+def refined(terms: Terms, model: BaseMarket, factor: int) -> Terms:
     """Each step is cut in `factor`. A past fixing holds for the step that it ends, except under a trapezoid."""
     grid, last = terms.schedule.grid(), terms.schedule.last_step
     fine = np.interp(np.arange(1, last * factor + 1) / factor, np.arange(last + 1), grid)
@@ -28,6 +33,12 @@ def refined(terms: Terms, factor: int) -> Terms:
         data["exercise"] = {"style": "american", "first_step": first * factor}
     elif isinstance(terms.exercise, Bermudan):
         data["exercise"] = {"style": "bermudan", "steps": [step * factor for step in terms.exercise_steps]}
+    if isinstance(terms.exercise, American) and not terms.has_average and (drops := _drops(terms, model)).size:
+        # The holder acts just before a dividend or just after, so both moments must be dates.
+        drops = np.concatenate([drops, drops - _MOMENT])
+        start = fine[first * factor - 1] if first else 0.0
+        fine = np.union1d(fine, drops[(drops > 0) & (np.abs(drops[:, None] - fine).min(axis=1) > _MOMENT / 2)])
+        data["schedule"]["times"], data["exercise"]["first_step"] = fine.tolist(), int(np.sum(fine <= start))
     if isinstance(terms, AverageTerms):
         past = terms.known_fixings[-terms.span :] if isinstance(terms, MovingAverage) else terms.known_fixings
         data["past_fixings"] = np.repeat(past, factor).tolist()
@@ -42,6 +53,33 @@ def refined(terms: Terms, factor: int) -> Terms:
             "last_fixing_step": (coming.stop - 1) * factor,
         }
     return type(terms).model_validate(data)
+
+
+def _drops(terms: Terms, model: BaseMarket) -> Doubles:
+    times, _ = coming_dividends(getattr(model, "dividends", None), terms.schedule)
+    return np.unique(times[times <= terms.schedule.years + 1e-9])
+
+
+def undated(model: Market, schedule: BaseSchedule) -> Market:
+    """With years in the place of its dates, as a refined schedule needs."""
+
+    def in_years(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(in_years, value))
+        if not isinstance(value, Spec):
+            return value
+        changes = {name: in_years(inner) for name, inner in value if name != "dates"}
+        if dates := getattr(value, "dates", None):
+            changes |= {"times": schedule.years_to(dates, ""), "dates": None}
+        if dividends := changes.get("dividends"):
+            coming = zip(*coming_dividends(dividends, schedule), strict=True)
+            changes["dividends"] = [
+                Dividend.model_construct(time=max(float(time), 1e-12), amount=float(amount)) for time, amount in coming
+            ]
+        return value.model_copy(update=changes)
+
+    converted: Market = in_years(model)
+    return converted
 
 
 def _window(terms: MovingAverage, factor: int) -> dict[str, Any]:
@@ -59,12 +97,19 @@ def _window(terms: MovingAverage, factor: int) -> dict[str, Any]:
 def check_refinable(terms: Terms, model: BaseMarket, method: Method) -> None:
     if isinstance(terms, Swing):
         raise FieldError("method/continuous", "A swing counts its exercises, so it has no continuous limit; remove it")
+    if model.index and not model.second_asset:
+        raise FieldError("method/continuous", "A `month_ahead` index has no continuous limit; remove one of the two")
+    drops = _drops(terms, model)
+    if terms.has_average and drops.size and np.abs(drops[:, None] - terms.schedule.grid()).min(axis=1).max() > 1e-9:
+        raise FieldError(
+            "method/continuous", "With an average, this needs each dividend on a date of the schedule; move it"
+        )
     if terms.settlement_days:
         raise FieldError("method/continuous", "Continuous exercise has no `settlement_days`; remove one of the two")
     if terms.schedule.last_step == 0:
         raise FieldError("method/continuous", "A contract that expires today has no steps to refine; remove it")
     try:
-        check_size(refined(terms, FACTORS[-1]), model, method)
+        check_size(refined(terms, model, FACTORS[-1]), model, method)
     except (ValidationError, FieldError) as error:
         cause = error if isinstance(error, FieldError) else f"{limits.STEPS:,} steps, {limits.SPAN:,} in a window"
         detail = f"This prices on {FACTORS[-1]} times the steps, which is past a limit ({cause}); use fewer steps"

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self, get_args
 from pydantic import Field, Strict, ValidationError, model_validator
 
 from snell.errors import InvalidRequestError
-from snell.spec import limits
+from snell.spec import limits, units
 from snell.spec.about import About
 from snell.spec.assets import check_rate
 from snell.spec.bumps import Bump, bumped
@@ -50,11 +50,13 @@ class Request(Spec):
     """Your own text, echoed back."""
     buckets: Annotated[list[BucketName], About(start="delta vega rho")] | None = Field(None, max_length=8)
     """Greeks to split by the pillars of the forward, volatility or rate curve."""
-    scenarios: list[Scenario] | None = Field(None, max_length=limits.SCENARIOS)
+    scenarios: Annotated[list[Scenario] | None, units.FRACTION, About(label="Scenarios: moves of the spot")] = Field(
+        None, max_length=limits.SCENARIOS
+    )
     """Other markets to price in, on the same shocks."""
     decision: Annotated[Flag | None, About(label="Exercise decision")] = None
     """Also say whether to exercise today, and at which spot to exercise at step 1."""
-    solve: Solve | None = None
+    solve: Annotated[Solve | None, About(label="Solve for an input", group="Solving")] = None
     """Find the value of one input that gives a price, and price there."""
 
     @model_validator(mode="after")

@@ -26,24 +26,34 @@ class Record(BaseModel):
 
 class Estimate(Record):
     value: float
+    """The estimate."""
     std_error: float
+    """Its standard error."""
 
 
 class Interval(Record):
     low: float
+    """Its lower end."""
     high: float
+    """Its upper end."""
     confidence: float = CONFIDENCE
+    """The least share of runs in which it holds the true price."""
 
 
 class Notice(Record):
     code: str
+    """A name for programs to test."""
     message: str
+    """What it means, and what to do."""
 
 
 class ExerciseProfile(Record):
     steps: list[int]
+    """The steps at which exercise is allowed."""
     times: list[float]
+    """Their times, in years."""
     dates: list[dt.date] | None = None
+    """Their dates, if the schedule has dates."""
     probability: list[float]
     """Risk-neutral chance of exercising at each step. Expiring worthless is not an exercise.
 
@@ -63,13 +73,16 @@ class Bucket(Record):
     value: float
     """This pillar's part of the parallel Greek."""
     std_error: float
+    """Of the value."""
     hedge: float | None = None
     """For a delta: the change in price per unit of this pillar's own forward, which is the quantity to sell."""
 
 
 class ScenarioResult(Record):
     label: str | None = None
+    """The scenario's own."""
     price: float
+    """In this scenario."""
     change: float
     """From the result's own price."""
     std_error: float
@@ -82,17 +95,24 @@ class Calibration(Record):
     """How closely the model reprices the surface, in implied volatility, over the quotes that bear on the price."""
 
     quotes: int
+    """How many were compared."""
     max_error: float
+    """The largest miss."""
     rms_error: float
+    """The root of the mean squared miss."""
     worst_time: float
+    """The expiry of the largest miss, in years."""
     worst_strike: float
+    """Its strike."""
 
 
 class Solution(Record):
     value: float
+    """Of the input that was solved for."""
     low: float
     """With `high`, the values at which `interval` holds the price asked for."""
     high: float
+    """See `low`."""
 
 
 class Decision(Record):
@@ -103,6 +123,7 @@ class Decision(Record):
     continuation: float | None = None
     """What holding on today is worth."""
     continuation_std_error: float | None = None
+    """It covers the gap between the bounds too."""
     trigger: float | None = None
     """If step 1 is an exercise date: the spot at which the decision then changes, if there is one."""
     exercise_when: Literal["above", "below", "always", "never"] | None = None
@@ -111,20 +132,27 @@ class Decision(Record):
 
 class Run(Record):
     engine: str
+    """That gave the price."""
     seed: int
+    """Of the random numbers."""
     training_paths: int
+    """That fitted the exercise policy."""
     pricing_paths: int
+    """That measured the bounds."""
     upper_paths: int
     """How many of the pricing paths carried the martingale, and so the upper bound."""
     basis_size: int
     """Functions in the largest regression, all cells together."""
     seconds: float
+    """Spent pricing."""
     version: str
+    """Of Snell."""
     steps: int | None = None
     """Simulated steps: the schedule's, and any that the model needs between its dates."""
     stepping_error: float | None = None
     """For a model that is not stepped exactly: the error that may be left. The interval is wider by it at each end."""
     order: int | None = None
+    """The number of Laguerre functions."""
     p_opt: float | None = None
     """The Laguerre scale, per year."""
     relative_error: float | None = None
@@ -137,25 +165,35 @@ class Result(Record):
     price: float
     """The midpoint of the bounds for `auto`; the lower bound for `lsm` and `laguerre`."""
     std_error: float
+    """Of the price."""
     lower: Estimate
+    """What the fitted policy earns. The true price is no less."""
     upper: Estimate
+    """The dual bound. The true price is no more."""
     interval: Interval
     """From 1.96 standard errors below `lower` to 1.96 above `upper`."""
     converged: bool
     """Whether the interval is within `tolerance` and the job finished within `max_seconds`."""
     warnings: list[Notice]
+    """What to know before using the figures."""
     exercise: ExerciseProfile
+    """When exercise happens."""
     greeks: dict[str, Estimate] | None = None
     """Vega and rho are per 1.00, theta per year."""
     continuous: Estimate | None = None
     """An extrapolation, not a bound."""
     run: Run
+    """How the price was found."""
     label: str | None = None
+    """The request's own."""
     buckets: dict[str, list[Bucket]] | None = None
+    """By Greek, one for each pillar of its curve."""
     scenarios: list[ScenarioResult] | None = None
+    """One for each of the request, in order."""
     solution: Solution | None = None
     """Of `solve`. The rest of the result is priced there."""
     decision: Decision | None = None
+    """Whether to exercise today, and at which spot to exercise at step 1."""
     intrinsic: float | None = None
     """For a swing: the value of the best plan that is fixed today, against the forward curves."""
     extrinsic: float | None = None

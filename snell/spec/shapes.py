@@ -7,7 +7,9 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeGuard, Union, get_ar
 
 from snell.spec.fields import Spec
 
-Kind = Literal["number", "date", "text", "flag", "list", "curve", "json", "amounts", "matrix", "months", "factors"]
+Kind = Literal[
+    "number", "date", "text", "flag", "list", "curve", "json", "amounts", "matrix", "months", "factors", "scenarios"
+]
 
 _SCALARS: dict[Any, Kind] = {int: "number", float: "number", dt.date: "date", str: "text", bool: "flag"}
 CURVE_FIELDS = frozenset({"times", "dates", "values"})
@@ -17,7 +19,7 @@ class Shape(NamedTuple):
     """`json` stands for whatever has no shorter spelling, such as a list of objects.
 
     It comes with `amounts` for a list of dated amounts, `matrix` for rows of numbers, `months` for values by
-    month, and `factors` for a model's.
+    month, and `factors` or `scenarios` for lists of those.
     """
 
     kinds: frozenset[Kind]
@@ -64,6 +66,8 @@ def shape_of(annotations: Iterable[Any]) -> Shape:
                 kinds.add("amounts")
             elif is_object(item) and item.model_fields.keys() == {"volatility", "reversion"}:
                 kinds.add("factors")
+            elif is_object(item) and "index_spot" in item.model_fields:
+                kinds.add("scenarios")
             elif get_origin(each) is dict:
                 kinds.add("months")
     return Shape(frozenset(kinds), tuple(dict.fromkeys(words)), shape_of(items) if items else None)

@@ -18,7 +18,7 @@ _Row = list[Annotated[Number, Field(ge=0.001, le=20), units.VOLATILITY]]
 class Surface(Spec):
     """Black's implied volatilities of European options, on the forward after all dividends."""
 
-    times: Annotated[list[Years] | None, About(start="0.25 1")] = Field(
+    times: Annotated[list[Years] | None, About(label="Expiries", start="0.25 1")] = Field(
         None, min_length=1, max_length=limits.SURFACE_TIMES
     )
     """Increasing times to expiry."""
@@ -26,7 +26,7 @@ class Surface(Spec):
     """Increasing expiry dates, in place of `times`, when the schedule is dated."""
     strikes: Annotated[list[Price], About(start="80 100 120")] = Field(min_length=1, max_length=limits.SURFACE_STRIKES)
     """Increasing strikes."""
-    values: Annotated[list[_Row], About(label="Implied volatilities", start="34 30 28; 33 30 28.5")] = Field(
+    values: Annotated[list[_Row], About(label="Implied volatilities", start="34 30 28\n33 30 28.5")] = Field(
         max_length=limits.SURFACE_TIMES
     )
     """One row for each time or date, with one volatility for each strike."""

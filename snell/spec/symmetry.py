@@ -14,11 +14,13 @@ from snell.spec.result import Record
 
 class Symmetry(Record):
     symmetry: Literal["put_call", "fixed_floating"]
+    """Which identity relates the two."""
     twin: dict[str, Any]
     """A request, ready to be priced."""
     holds: bool
     """Whether the twin has exactly the same price."""
     reason: str
+    """Why it holds, or why not."""
 
 
 def find_twin(request: Request) -> Symmetry:

@@ -17,6 +17,7 @@ class Total(Record):
     missing: int
     """Rows left out of it, because they have no price or no quantity."""
     position_value: float
+    """The sum of quantity × price."""
     std_error: float
     """The sum of the rows' errors, since rows that share a seed can err together."""
 

@@ -1,8 +1,18 @@
-"""schemathesis finds no 5xx, and no answer that the OpenAPI document does not describe."""
+"""The OpenAPI document describes every answer, and a client generated from it works."""
 
+import json
+import os
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
+
+import snell
+from benchmarks.server import Server
+from snell.spec.request import parse_request
+from snell_service.presets import presets
+from tests.cases import request
 
 CHECKS = [
     "not_a_server_error",
@@ -14,8 +24,90 @@ CHECKS = [
 ]
 
 
-def test_fuzzing(serve, tmp_path):
-    server = serve("--workers", "0", probe="/healthz")  # generated jobs may be huge, so none is run
+SUBMIT = """
+import json, sys
+from snell_client import Client
+from snell_client.api.batches import submit_batch
+from snell_client.api.jobs import get_job, submit_job
+from snell_client.models import Job, Request, Result
+
+client, given = Client(sys.argv[1], httpx_args={"trust_env": False}), json.load(sys.stdin)
+jobs = [submit_job.sync(client=client, body=Request.from_dict(each)) for each in given["requests"]]
+assert all(isinstance(job, Job) for job in jobs), jobs
+stored = [get_job.sync(job.id, client=client).request for job in jobs]
+assert all(isinstance(each, Request) for each in stored)
+assert Result.from_dict(given["result"]).to_dict() == given["result"]
+print(json.dumps([each.to_dict() for each in stored]))
+"""
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    """Generated jobs may be huge, so none is run."""
+    running = Server(tmp_path_factory.mktemp("openapi"), "--workers", "0").start("/healthz")
+    yield running
+    running.stop()
+
+
+def test_everything_is_named_described_and_declared(server):
+    document = server.http.get("/openapi.json").json()
+    schemas, operations = (
+        document["components"]["schemas"],
+        [each for path in document["paths"].values() for each in path.values()],
+    )
+    assert [
+        f"{name}.{key}"
+        for name, schema in schemas.items()
+        for key, field in schema.get("properties", {}).items()
+        if not field.get("description")
+    ] == []
+    assert [
+        each["name"]
+        for operation in operations
+        for each in operation.get("parameters", ())
+        if not each.get("description")
+    ] == []
+    assert {"submit_job", "get_job", "get_batch_results"} <= {each["operationId"] for each in operations}
+    responses = document["paths"]["/v1/jobs"]["post"]["responses"]
+    assert (set(responses["202"]["headers"]), set(responses["429"]["headers"])) == (
+        {"Location", "Retry-After"},
+        {"Retry-After"},
+    )
+
+
+def test_a_generated_client_submits_every_example(server, tmp_path):
+    # Apart from the project's own packages, since the generator wants other versions of them.
+    subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "pip",
+            "install",
+            "--quiet",
+            "--no-compile",
+            "--target",
+            tmp_path,
+            "openapi-python-client==0.29.1",
+        ],
+        check=True,
+    )
+    (tmp_path / "openapi.json").write_bytes(server.http.get("/openapi.json").content)
+    (tmp_path / "config.json").write_text('{"post_hooks": []}')
+    there = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}, "capture_output": True, "text": True}
+    flags = "--path", "openapi.json", "--config", "config.json", "--meta", "none", "--output-path", "snell_client"
+    generated = subprocess.run([sys.executable, "-m", "openapi_python_client", "generate", *flags], **there)
+    assert generated.returncode == 0, generated.stderr
+    more = {"greeks": ["delta"], "buckets": ["vega"], "scenarios": [{"spot": 0.1}], "decision": True}
+    requests = [*presets().values(), request("vanilla", steps=3) | more]
+    given = json.dumps({"requests": requests, "result": snell.price(requests[-1]).to_json()})
+    done = subprocess.run([sys.executable, "-c", SUBMIT, server.url], input=given, **there)
+    assert done.returncode == 0, generated.stderr + done.stderr
+    assert [parse_request(each).to_json() for each in json.loads(done.stdout)] == [
+        parse_request(each).to_json() for each in requests
+    ]
+
+
+def test_fuzzing(server, tmp_path):
     (tmp_path / "schemathesis.toml").write_text('[parameters]\n"query.wait" = 0\n')  # so no wait would ever end
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{server.url}/openapi.json", "--seed=1"]
     command += [f"--checks={','.join(CHECKS)}", "--max-examples=40", "--phases=examples,fuzzing"]

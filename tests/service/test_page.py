@@ -11,9 +11,10 @@ from playwright.sync_api import expect, sync_playwright
 import snell
 from snell.spec.request import parse_request
 from snell_service.presets import presets
+from tests.cases import ROOT
 from tests.later_release import MADE_UP, later_release
 
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=int(os.environ.get("T", 60_000)))
 
 
 @pytest.fixture(scope="module")
@@ -33,12 +34,12 @@ def browser():
 def visit(browser):
     context, trouble = browser.new_context(), []
 
-    def open_page(server, width=1280):
+    def open_page(server, width=1366, link=""):
         page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 800})
+        page.set_viewport_size({"width": width, "height": 768})
         page.on("pageerror", lambda error: trouble.append(error))
-        page.on("request", lambda sent: sent.url.startswith((server.url, "data:")) or trouble.append(sent.url))
-        page.goto(server.url)
+        page.on("request", lambda sent: sent.url.startswith((server.url, "data:", "blob:")) or trouble.append(sent.url))
+        page.goto(server.url + link)
         expect(page.locator("#curl")).to_contain_text("curl")
         return page
 
@@ -48,6 +49,7 @@ def visit(browser):
 
 
 def shown_request(page):
+    expect(page.locator("#curl")).to_have_attribute("aria-busy", "false")
     return json.loads(page.inner_text("#curl").split("-d '")[1].removesuffix("'"))
 
 
@@ -72,6 +74,9 @@ def test_every_preset_survives_the_form_and_the_curl_line_runs(visit, server):
         page.select_option("#preset", label)
         shown, original = parse_request(shown_request(page)), parse_request(preset)
         assert (shown.contract, shown.model, shown.method) == (original.contract, original.model, original.method)
+        assert shown.solve == original.solve
+    page.select_option("#preset", "American put")
+    shown_request(page)
     answer = subprocess.run(page.inner_text("#curl"), shell=True, capture_output=True, check=True)
     assert json.loads(answer.stdout)["status"] == "succeeded"
 
@@ -124,7 +129,7 @@ def test_errors_appear_beside_their_field_as_text(visit, server):
     page.fill("#window", "5")
     page.fill("#spot", "<img src=x onerror=alert(1)>")
     page.click("#price")
-    expect(page.locator("#spot-error")).to_have_text("Use a number")
+    expect(page.locator("#spot-error")).to_contain_text("is not a number")
     expect(page.locator("#window-error")).to_be_empty()
     assert page.locator("main img").count() == 0
 
@@ -149,6 +154,9 @@ def test_sweep_and_engines_on_a_narrow_screen(visit, server):
     expect(page.locator("#sweep polygon.band")).to_have_count(1)
     page.click("#compare")
     expect(page.locator("#engines tbody tr")).to_have_count(3)
+    page.fill("#spot", "101")
+    for name in ("sweep", "engines"):
+        expect(page.locator(f"#{name}-stale")).to_be_visible()
     page.click("#price")
     expect(page.locator("#price-value")).to_be_in_viewport()
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
@@ -161,3 +169,108 @@ def test_api_keys(visit, serve):
     page.keyboard.type("page-secret\n")
     expect(page.locator("#price-value")).to_contain_text("4.3")
     assert "page-secret" not in page.inner_text("#curl")
+
+
+def paste(page, selector, text):
+    page.evaluate(
+        """([selector, text]) => {
+          const clipboardData = new DataTransfer();
+          clipboardData.setData("text", text);
+          const event = new ClipboardEvent("paste", { clipboardData, bubbles: true, cancelable: true });
+          document.querySelector(selector).dispatchEvent(event);
+        }""",
+        [selector, text],
+    )
+
+
+def test_numbers_are_read_as_in_a_book_and_advice_speaks_of_the_form(visit, server):
+    page = visit(server)
+    for name in ("spot", "volatility", "price"):
+        expect(page.locator(f"#{name}")).to_be_in_viewport(ratio=1)
+    for name, text in {"volatility": "30,5", "spot": "1,250.5", "past_fixings": "1 250.5\n1 249.5"}.items():
+        page.fill(f"#{name}", text)
+    shown = shown_request(page)
+    assert (shown["model"]["volatility"], shown["model"]["spot"], shown["contract"]["past_fixings"]) == (
+        0.305,
+        1250.5,
+        [1250.5, 1249.5],
+    )
+    for name, text, message in [
+        ("past_fixings", "1 250.5", "ambiguous"),
+        ("rate", "500", "between −200 and 200 %"),
+        ("tolerance", "150", "at most 100 %"),
+    ]:
+        before = page.input_value(f"#{name}")
+        page.fill(f"#{name}", text)
+        page.click("#price")
+        expect(page.locator(f"#{name}-error")).to_contain_text(message)
+        page.fill(f"#{name}", before)
+    page.uncheck("#greeks")
+    page.fill("#volatility", "0.3")
+    page.click("#price")
+    expect(page.locator("#quote .badge")).to_contain_text("Check the inputs")
+    expect(page.locator("#quote .warning")).to_contain_text("for 30 %, type 30")
+
+
+def test_ranges_pasted_from_a_spreadsheet_and_a_link_that_restores_them(visit, server):
+    page = visit(server)
+    page.select_option("#preset", "American put")
+    page.fill("#rate", "Tenor\tRate\n6M\t3,5\n1Y\t3,75%\n")
+    page.fill("#dividends", "0.25\t0.5\t0.75\n0.4\t0.4\t0.45")
+    page.select_option("#model", "local_volatility")
+    paste(page, "#surface_values", "\t30\t36\t42\r\n6M\t24%\t21%\t20%\r\n1Y\t23%\t21%\t20%\r\n")
+    shown = shown_request(page)
+    assert shown["model"]["rate"] == {"times": [0.5, 1], "values": [0.035, 0.0375]}
+    assert shown["model"]["dividends"][2] == {"time": 0.75, "amount": 0.45}
+    assert shown["model"]["surface"] == {
+        "times": [0.5, 1],
+        "strikes": [30, 36, 42],
+        "values": [[0.24, 0.21, 0.2], [0.23, 0.21, 0.2]],
+    }
+    assert shown_request(visit(server, link="/#" + page.url.partition("#")[2])) == shown
+    page.reload()
+    assert shown_request(page) == shown
+
+
+def test_charts_of_the_boundary_the_ladder_and_a_swing_s_months(visit, server):
+    page = visit(server)
+    page.select_option("#preset", "American put")
+    page.uncheck("#greeks")
+    page.check("#decision")
+    page.fill("#steps", "6")
+    page.fill("#scenarios", "-10 0 10")
+    page.keyboard.press("Enter")
+    expect(page.locator("#boundary circle")).to_have_count(7)
+    expect(page.locator("#ladder circle")).to_have_count(3)
+    expect(page.locator("#answer-tiles")).to_contain_text("Exercise below")
+    page.select_option("#preset", "Gas year on its month-ahead index")
+    for name, text in {"expiry": "2027-11-10", "total_min": "30000", "tolerance": "5"}.items():
+        page.fill(f"#{name}", text)
+    page.check("#buckets")
+    for name in ("vega", "rho"):
+        page.uncheck(f"#buckets-{name}")
+    page.click("#price")
+    expect(page.locator("#pillars rect")).to_have_count(14)
+    expect(page.get_by_role("img", name="Expected volume by month").locator("rect")).to_have_count(2)
+    expect(page.locator("#boundary-section")).to_be_hidden()
+
+
+def test_a_book_with_its_market_file_its_total_and_a_download(visit, server):
+    page = visit(server, width=360)
+    page.set_input_files("#book-market", ROOT / "examples/closes.csv")
+    files = page.evaluate_handle(
+        "(text) => { const data = new DataTransfer(); data.items.add(new File([text], 'desk.csv')); return data; }",
+        (ROOT / "examples/desk_book.csv").read_text(),
+    )
+    page.dispatch_event("main", "drop", {"dataTransfer": files})
+    expect(page.locator("#book-results .total").first).to_contain_text("Total")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    with page.expect_download() as download:
+        page.click("#book-csv")
+    assert len(download.value.path().read_text().splitlines()) == 1 + page.locator("#book-results tbody tr").count()
+    page.set_input_files(
+        "#book-file",
+        {"name": "<b>bad.csv", "mimeType": "text/csv", "buffer": b"type,right,strke,spot\nvanilla,put,1,1\n"},
+    )
+    expect(page.locator("#book-results")).to_contain_text("did you mean")
+    expect(page.locator("#book-status")).to_contain_text("<b>bad.csv was not priced")

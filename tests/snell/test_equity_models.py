@@ -203,3 +203,49 @@ def test_on_a_surface_a_european_s_greeks_are_black_s_at_its_quote():
         *zip(result.buckets["vega"], (0, vega), strict=True),
     ):
         assert estimate.value == pytest.approx(expected, abs=4 * estimate.std_error)
+
+
+@pytest.mark.parametrize(("time", "amount"), [(0.15, 2), (0.1, 2), (0.25, 5)])
+def test_a_flat_surface_is_fitted_around_a_dividend(time, amount):
+    surface = {"times": [0.25], "strikes": [70, 80, 90, 95, 100, 105, 110, 120, 130], "values": [[0.25] * 9]}
+    model = LOCAL | {"surface": surface, "dividends": [{"time": time, "amount": amount}]}
+    value = closed_forms.black_scholes("call", 100 - amount * np.exp(-0.05 * time), 100, 0.25, 0.05, 0.25)
+    assert_prices(snell.price(request("vanilla", years=0.25, steps=1, exercise=EUROPEAN, model=model)), value, 1e-4)
+
+
+def test_where_the_spot_has_no_finite_variance_a_put_is_priced_and_a_call_is_doubted():
+    model = HESTON | {"long_variance": 0.09, "reversion": 0.3, "vol_of_variance": 1.5, "correlation": 0.8}
+    put, call = (
+        snell.price(
+            request(
+                "vanilla",
+                right=right,
+                years=5,
+                steps=1,
+                exercise=EUROPEAN,
+                model=model,
+                method={"tolerance": 0.05, "max_seconds": seconds},
+            )
+        )
+        for right, seconds in (("put", 60), ("call", 1))
+    )
+    assert_prices(put, smiles.heston("put", 100, 5, model))
+    assert ("heavy_tails" in codes(call), call.converged) == (True, False)
+
+
+def test_heston_s_vega_with_no_volatility_of_variance_is_black_scholes_s():
+    models = HESTON | {"long_variance": 0.09, "vol_of_variance": 0}, MARKET
+    ours, theirs = (
+        snell.price(request("vanilla", right="put", steps=8, model=model, greeks=["vega"])).greeks["vega"]
+        for model in models
+    )
+    assert ours.value == pytest.approx(theirs.value, abs=4 * np.hypot(ours.std_error, theirs.std_error))
+    assert ours.std_error < 0.01 * ours.value
+
+
+def test_the_continuous_limit_exercises_just_before_a_dividend():
+    schedule = {"valuation_date": "2027-01-01", "dates": [f"2027-{month:02}-01" for month in (4, 7, 10)]}
+    model = {"dividends": [{"date": "2027-08-20", "amount": 8}], "rate": {"dates": ["2027-12-01"], "values": [0.05]}}
+    result = snell.price(request("vanilla", strike=90, schedule=schedule, model=model, method={"continuous": True}))
+    value = smiles.bermudan_with_dividends("call", 100, 90, [0, 231 / 365 - 1e-6, 273 / 365], 0.05, 0.3, {231 / 365: 8})
+    assert result.continuous.value == pytest.approx(value, abs=4 * result.continuous.std_error + 5e-4)

@@ -120,3 +120,19 @@ def test_python_values_are_taken_like_their_json():
         schedule=DATED | {"valuation_date": dt.date(2027, 1, 4)},
     )
     assert parse_request(native) == parse_request(request(past_fixings=[99, 100], schedule=DATED))
+
+
+@pytest.mark.parametrize(
+    ("case", "hint"),
+    [
+        (request(windw=3), "did you mean `window`"),
+        (request("vanilla", windw=3), "Unknown field; remove it"),
+        (request(model={"varianc": 3}), "Unknown field; remove it"),
+        (request(exercise={"first_stp": 3}), "did you mean `first_step`"),
+        (request(model={"dividends": [{"time": 1, "amount": 1, "amont": 2}]}), "did you mean `amount`"),
+        (request(method={"strke": 3}), "did you mean `state`|Unknown field; remove it"),
+    ],
+)
+def test_a_hint_names_only_a_field_that_is_valid_in_that_place(case, hint):
+    with pytest.raises(snell.InvalidRequestError, match=hint):
+        snell.price(case)

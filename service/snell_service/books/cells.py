@@ -182,10 +182,10 @@ class Spelling:
         """Set once an ambiguous date was read by the others' example."""
         return self._inferred[0] if self._inferred else None
 
-    def in_percent(self) -> Self:
+    def in_percent(self, percent: bool = True) -> Self:
         """For a column whose heading has the % sign."""
         other = copy.copy(self)
-        other.percent = True
+        other.percent = percent
         return other
 
     def number(self, cell: str) -> Exact:

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from snell.spec.catalog import RequestField, request_fields
-from snell_service.books.readers import ONLY_JSON, as_written, reader_of
+from snell_service.books.readers import as_written, reader_of
 
 FIELDS = [field for field in request_fields() if field.role in ("value", "tag")]
 READERS = {field: reader_of(field) for field in FIELDS}
@@ -55,7 +55,7 @@ def _columns() -> tuple[dict[str, Column], dict[str, str]]:
         column = Column(
             fields,
             is_text,
-            not is_text and all(not (field.shape.kinds and field.shape.kinds <= ONLY_JSON) for field in fields),
+            not is_text and all(field.shape.kinds != {"json"} for field in fields),
         )
         by_heading[letters(heading)] = names.setdefault(column, heading)
     return {name: column for column, name in names.items()}, by_heading

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError
@@ -9,12 +10,11 @@ from snell.spec.catalog import RequestField
 from snell.spec.shapes import Shape
 from snell_service import strict_json
 from snell_service.books.cells import CellError, Spelling, date_readings, number_readings, quoted
-from snell_service.books.pillars import Pillar, read_pillar
+from snell_service.books.pillars import Pillar, curve_of, read_pillar
 
 Reader = Callable[[str, Spelling], Any]
 
 _YES, _NO = {"true", "yes", "y", "1", "wahr", "vrai"}, {"false", "no", "n", "0", "falsch", "faux"}
-ONLY_JSON = {"json", "matrix", "factors"}
 
 
 class Points(NamedTuple):
@@ -39,7 +39,8 @@ def as_written(cell: str, _: Spelling) -> str:
 
 def _code_of(field: RequestField) -> Reader:
     """A calendar's or a day count's."""
-    known = {word.upper(): word for word in (*field.shape.words, field.default) if word} | dict(field.about.spellings)
+    words = field.about.offers() if field.about.offers else field.shape.words
+    known = {word.upper(): word for word in words} | dict(field.about.spellings)
 
     def read_code(cell: str, _: Spelling) -> str:
         code = cell.upper().replace(" ", "").replace("ACTUAL", "ACT")
@@ -133,6 +134,35 @@ def _undated(cell: str, _: Spelling) -> Any:
     )
 
 
+def _matrix(number: Reader, cell: str, spelling: Spelling) -> list[list[Any]]:
+    """Rows end at a semicolon or a line."""
+    rows = (row.replace("\t", "|") for row in re.split(r"[;\n]", cell) if row.strip())
+    return [[number(each, spelling) for each in items(row)] for row in rows]
+
+
+def _factors(number: Reader, cell: str, spelling: Spelling) -> list[dict[str, Any]]:
+    """A row for each: its volatility or a curve of them, and then its reversion."""
+    factors = []
+    for row in (
+        re.sub(r"\s*([:|%])\s*(?=\S*:)|\s+(?=%)|(?<=:)\s+", r"\1", row).split()
+        for row in re.split(r"[;\n]", cell)
+        if row.strip()
+    ):
+        reversion = _number(row.pop(), spelling.in_percent(False)) if len(row) > 1 and ":" not in row[-1] else 0
+        volatility = _curve_or(number, number)(" ".join(row), spelling)
+        if isinstance(volatility, Points):
+            volatility = curve_of(*volatility, None, holds_all_month=False)
+        factors.append({"volatility": volatility, "reversion": reversion})
+    return factors
+
+
+def _spot_moves(number: Reader, cell: str, spelling: Spelling) -> list[dict[str, Any]]:
+    return [{"label": f"spot {100 * move:+g} %", "spot": move} for move in _list_of(number)(cell, spelling)]
+
+
+_SHORT_FOR_JSON = {"matrix": _matrix, "factors": _factors, "scenarios": _spot_moves}
+
+
 def _json_or(read: Reader) -> Reader:
     return lambda cell, spelling: (_json if re.match(r"\{|\[\s*[\[{]", cell) else read)(cell, spelling)
 
@@ -162,8 +192,10 @@ def reader_of(field: RequestField) -> Reader:
         return _code_of(field)
     if shape.kinds == {"text"}:
         return as_written
-    if shape.kinds and shape.kinds <= ONLY_JSON:
+    if shape.kinds == {"json"}:
         return _json
+    if short := next((read for kind, read in _SHORT_FOR_JSON.items() if kind in shape.kinds), None):
+        return _json_or(partial(short, number))
     if shape.kinds & {"amounts", "months"}:
         return _json_or(_curve_or(_undated, number))
     read = _scalar(shape, number)

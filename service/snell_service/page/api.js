@@ -9,24 +9,25 @@ export class Refusal extends Error {
   }
 }
 
-async function call(method, path, body) {
-  const key = byId("api-key").value.trim();
+/** `body` is JSON data or a form. */
+async function send(method, path, body) {
+  const key = path.startsWith("v1/") ? byId("api-key").value.trim() : "";
   if (/[^\x21-\x7e]/.test(key)) throw new Refusal({ status: 401 });
-  const headers = { ...(key && { Authorization: `Bearer ${key}` }), ...(body && { "Content-Type": "application/json" }) };
-  let response, answer;
-  try {
-    response = await fetch(path, { method, headers, body: body && JSON.stringify(body) });
-    answer = await response.json();
-  } catch {
-    throw new Refusal({ detail: "The service cannot be reached. Is it still running?" });
-  }
-  if (!response.ok) throw new Refusal(answer);
-  return answer;
+  const isJson = body && !(body instanceof FormData);
+  const headers = { ...(key && { Authorization: `Bearer ${key}` }), ...(isJson && { "Content-Type": "application/json" }) };
+  const unreachable = { detail: "The service cannot be reached. Is it still running?" };
+  const response = await fetch(path, { method, headers, body: isJson ? JSON.stringify(body) : body }).catch(() => null);
+  if (!response?.ok) throw new Refusal((await response?.json().catch(() => null)) ?? unreachable);
+  return response;
 }
 
+export const call = async (...request) => (await send(...request)).json();
+export const fetchFile = async (path) => (await send("GET", path)).blob();
+export const readForm = (texts) => call("POST", "page/read", texts);
+
 /** Submits a job or a batch and follows it to its end. Aborting `signal` cancels it on the service. */
-async function follow(route, body, signal, onUpdate) {
-  let work = await call("POST", route, body);
+export async function follow(route, body, signal, onUpdate, query = "") {
+  let work = await call("POST", route + query, body);
   while (work.status === "queued" || work.status === "running") {
     await onUpdate(work);
     work = await (signal.aborted ? call("DELETE", `${route}/${work.id}`) : call("GET", `${route}/${work.id}?wait=0.2`));

@@ -1,6 +1,7 @@
 // Wires the buttons to the service. One thing runs at a time.
 
 import { asCurl, Refusal, runBatch, runJob } from "./api.js";
+import { acceptBooks } from "./book.js";
 import { byId } from "./dom.js";
 import * as form from "./form.js";
 import { showEngines, showResult, showSweep } from "./views.js";
@@ -10,12 +11,14 @@ const SWEEPS = {
   window: { title: "Window", whole: true, range: (now) => [2, Math.max(2 * now, 10)] },
   lag: { title: "Lag", whole: true, range: (now) => [0, Math.max(2 * now, 24)] },
   spot: { title: "Spot", range: (now) => [0.8 * now, 1.2 * now] },
+  strike: { title: "Strike", range: (now) => [0.8 * now, 1.2 * now] },
   volatility: { title: "Volatility, %", range: (now) => [0.5 * (now || 30), 1.5 * (now || 30)] },
 };
 
 const setup = await (await fetch("page/setup.json")).json();
 let running = null;
-let priced = null;
+let edits = 0;
+const shownFor = { result: null, sweep: null, engines: null }; // the request behind each, as text
 
 function say(message, failed = false) {
   byId("status").textContent = message;
@@ -61,78 +64,121 @@ function explain(error) {
   }
 }
 
+/** The ticket's request. One with faults is refused here, where the message can speak of the form. */
+async function validRequest() {
+  const { request, faults } = await form.read();
+  if (faults.length) throw new Refusal({ errors: faults });
+  return request;
+}
+
+/** The ticket, without the extras that a sweep or a comparison does not show. */
+function bare({ contract, model, method: { continuous, ...method } = {} }) {
+  return { contract, model, method };
+}
+
 async function price(signal) {
-  const request = form.read();
+  const request = await validRequest();
   const job = await runJob(request, signal, showProgress);
+  if (job.error?.errors) throw new Refusal({ errors: job.error.errors });
   if (job.result) {
-    priced = JSON.stringify(request);
-    showResult(job.result);
-    refresh();
+    shownFor.result = JSON.stringify(request);
+    const solved = setup.form.flatMap(({ fields }) => fields).find(({ path }) => `${request.solve?.for}/`.startsWith(`/${path}/`) && path.includes("/"));
+    showResult(job.result, request, solved?.percent);
+    await refresh();
     byId("result").scrollIntoView({ block: "nearest" });
   }
   return job;
 }
 
-/** The request with one thing changed, and without the extras that a comparison does not show. */
-function variant(path, value) {
-  const request = form.read();
-  delete request.greeks;
-  delete request.method.continuous;
-  form.put(request, path, value);
-  return request;
+function variant(request, path, value) {
+  const changed = structuredClone(bare(request));
+  form.put(changed, path, value);
+  return changed;
+}
+
+async function runComparison(id, signal, variants, show) {
+  const request = await validRequest();
+  byId(id).replaceChildren();
+  shownFor[id] = JSON.stringify(bare(request));
+  await refresh();
+  return runBatch(variants(request), signal, showProgress, show);
 }
 
 function sweep() {
   const { title, whole } = SWEEPS[form.value("sweep-input")];
   const { path, percent } = form.fieldOf(form.value("sweep-input"));
-  const [from, to] = ["sweep-from", "sweep-to"].map((id) => Number(form.value(id) || NaN));
+  const [from, to] = ["sweep-from", "sweep-to"].map((id) => Number(form.value(id).replace(",", ".") || NaN));
   const valid = from < to && isFinite(to - from);
   byId("sweep-error").textContent = valid ? "" : "Give two numbers, the first below the second";
   if (!valid) return;
   const even = Array.from({ length: SWEEP_POINTS }, (_, n) => from + ((to - from) * n) / (SWEEP_POINTS - 1));
   const places = [...new Set(even.map((place) => (whole ? Math.round(place) : Number(place.toPrecision(6)))))];
-  const requests = places.map((place) => variant(path, percent ? place / 100 : place));
-  act((signal) => runBatch(requests, signal, showProgress, (rows) => showSweep(rows, places, title)));
+  const variants = (request) => places.map((place) => variant(request, path, percent ? place / 100 : place));
+  act((signal) => runComparison("sweep", signal, variants, (rows) => showSweep(rows, places, title)));
 }
 
 function compare(signal) {
   const engines = form.fieldOf("engine").options.filter(([engine]) => engine !== "laguerre" || form.applies("window"));
-  const requests = engines.map(([engine, label]) => {
-    const request = variant("label", label);
+  const variants = (ticket) => engines.map(([engine, label]) => {
+    const request = variant(ticket, "label", label);
     const { tolerance, max_seconds, seed } = request.method;
     if (request.method.engine !== engine) request.method = { engine, tolerance, max_seconds, seed };
     return request;
   });
-  return runBatch(requests, signal, showProgress, showEngines);
+  return runComparison("engines", signal, variants, showEngines);
 }
 
 function suggestRange() {
   const input = form.value("sweep-input");
-  const range = SWEEPS[input].range(Number(form.value(input)) || 0).map((end) => Number(end.toPrecision(4)));
+  const range = SWEEPS[input].range(Number(form.value(input).replace(",", ".")) || 0).map((end) => Number(end.toPrecision(4)));
   [byId("sweep-from").value, byId("sweep-to").value] = range;
 }
 
-function refresh() {
+async function refresh() {
+  const edit = ++edits;
   form.showWhatApplies();
-  const request = form.read();
-  byId("curl").textContent = asCurl(request, !byId("key-field").hidden);
-  byId("stale").hidden = priced === null || priced === JSON.stringify(request);
+  history.replaceState(null, "", `#${form.saved()}`);
   const [inputs, chosen] = [Object.keys(SWEEPS).filter(form.applies), form.value("sweep-input")];
   byId("sweep-input").replaceChildren(...inputs.map((id) => new Option(SWEEPS[id].title, id, false, id === chosen)));
-  if (!inputs.includes(chosen)) suggestRange();
+  if (inputs.length && !inputs.includes(chosen)) suggestRange();
+  byId("run-sweep").disabled = !inputs.length;
+  byId("curl").setAttribute("aria-busy", true);
+  const { request, faults } = await form.read().catch(() => ({}));
+  if (edit !== edits) return;
+  if (request) byId("curl").textContent = asCurl(request, !byId("key-field").hidden);
+  for (const [id, shown] of Object.entries(shownFor)) {
+    const isCurrent = shown === null || (request && !faults.length && shown === JSON.stringify(id === "result" ? request : bare(request)));
+    byId(id === "result" ? "stale" : `${id}-stale`).hidden = isCurrent;
+    for (const view of document.querySelectorAll(`[data-of="${id}"]`)) view.classList.toggle("stale", !isCurrent);
+  }
+  byId("curl").setAttribute("aria-busy", false);
+}
+
+function afterLoading() {
+  form.clearErrors();
+  refresh();
+  if (form.value("sweep-input")) suggestRange();
 }
 
 function loadPreset() {
+  if (!byId("preset").value) return;
   form.fill(setup.presets[byId("preset").value]);
-  form.clearErrors();
-  for (const id of ["sweep", "engines"]) byId(id).replaceChildren();
-  refresh();
-  suggestRange();
+  afterLoading();
+}
+
+function loadLink() {
+  if (form.restore(location.hash.slice(1))) byId("preset").value = "";
+  afterLoading();
 }
 
 async function copyCurl() {
   getSelection().selectAllChildren(byId("curl")); // outside HTTPS there is no clipboard, so this is the fallback
   await navigator.clipboard?.writeText(byId("curl").textContent).then(() => say("Copied"), () => {});
+}
+
+async function copyLink() {
+  say("The address bar holds this ticket's link");
+  await navigator.clipboard?.writeText(location.href).then(() => say("Link copied"), () => {});
 }
 
 function onSubmit(id, action) {
@@ -143,7 +189,8 @@ function onSubmit(id, action) {
 }
 
 form.buildForm(setup.form);
-byId("preset").append(...Object.keys(setup.presets).map((label) => new Option(label)));
+byId("preset").append(...Object.keys(setup.presets).map((label) => new Option(label)), new Option("This link's ticket", ""));
+byId("preset").lastChild.hidden = true;
 byId("key-field").hidden = !setup.needs_key;
 byId("api-key").value = sessionStorage.getItem("snell-key") ?? "";
 byId("api-key").addEventListener("input", () => sessionStorage.setItem("snell-key", byId("api-key").value));
@@ -153,7 +200,16 @@ byId("sweep-input").addEventListener("change", suggestRange);
 byId("compare").addEventListener("click", () => act(compare));
 byId("cancel").addEventListener("click", () => running?.controller.abort());
 byId("copy").addEventListener("click", copyCurl);
+byId("copy-link").addEventListener("click", copyLink);
+byId("fields").addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || event.shiftKey || event.target.tagName !== "TEXTAREA") return; // Shift+Enter starts a line
+  event.preventDefault();
+  act(price);
+});
+addEventListener("hashchange", loadLink);
 addEventListener("keydown", ({ key }) => key === "Escape" && running?.controller.abort());
 onSubmit("ticket", () => act(price));
 onSubmit("sweep-form", sweep);
-loadPreset();
+acceptBooks(explain);
+form.fill(setup.presets[byId("preset").value]);
+loadLink();

@@ -70,10 +70,13 @@ export function brackets(rows) {
   });
 }
 
+const dayOf = (date) => Date.parse(date) / 864e5;
+const dateOf = (day) => new Date(day * 864e5).toISOString().slice(0, 10);
+
 export function exerciseChart({ steps, dates, probability, expected_volume: volume }) {
   const heights = volume ?? probability.map((chance) => 100 * chance);
-  const places = dates?.map((date) => Date.parse(date) / 864e5) ?? steps;
-  const xText = dates ? (day) => new Date(day * 864e5).toISOString().slice(0, 10) : short;
+  const places = dates?.map(dayOf) ?? steps;
+  const xText = dates ? dateOf : short;
   const yText = volume ? short : (share) => `${short(share)} %`;
   const axes = {
     xRange: [places[0] - 1, places.at(-1) + 1],
@@ -88,6 +91,29 @@ export function exerciseChart({ steps, dates, probability, expected_volume: volu
     return places.map((place, n) =>
       svg("rect", { class: "solid", x: x(place) - width / 2, width, y: y(heights[n]), height: y(0) - y(heights[n]) },
         svg("title", {}, `${xText(place)}: ${yText(Number(heights[n].toPrecision(3)))}`)));
+  });
+}
+
+export function boundaryChart({ times, dates, boundary }) {
+  const places = dates?.map(dayOf) ?? times;
+  const points = places.map((place, n) => [place, boundary[n]]).filter(([, spot]) => spot !== null);
+  const xTitle = `Spot at which to exercise, by ${dates ? "date" : "years"}`;
+  const axes = { xRange: padded(places, 0.02), yRange: padded(points.map(([, spot]) => spot), 0.08), xTitle, ...(dates && { xText: dateOf, leastStep: 1 }) };
+  return plot(xTitle, axes, (x, y) => [
+    points.length === places.length && svg("polyline", { class: "trace", points: points.map(([place, spot]) => `${x(place)},${y(spot)}`).join(" ") }),
+    ...points.map(([place, spot]) => svg("circle", { class: "solid", cx: x(place), cy: y(spot), r: 2 }, svg("title", {}, `${(axes.xText ?? short)(place)}: ${short(spot)}`))),
+  ]);
+}
+
+/** One bar for each name, up or down from zero. */
+export function barChart(xTitle, names, heights) {
+  const xText = (place) => (names[place] ?? "").slice(0, 16);
+  const axes = { xRange: [-0.6, names.length - 0.4], yRange: padded([0, ...heights], 0.04), xTitle, xText, leastStep: 1 };
+  return plot(xTitle, axes, (x, y) => {
+    const width = Math.min((x(1) - x(0)) * 0.7, 60);
+    return heights.map((height, n) =>
+      svg("rect", { class: "solid", x: x(n) - width / 2, width, y: y(Math.max(height, 0)), height: Math.abs(y(0) - y(height)) },
+        svg("title", {}, `${names[n]}: ${short(Number(height.toPrecision(4)))}`)));
   });
 }
 

@@ -11,6 +11,8 @@ export const html = (tag, attributes = {}, ...children) => build(document.create
 export const svg = (tag, attributes = {}, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+export const note = (words, style = "") => html("p", { class: `note ${style}` }, words);
+
 export function table(headings, rows) {
   const head = html("tr", {}, headings.map((text) => html("th", { scope: "col" }, text)));
   const body = rows.map((row) => html("tr", {}, row.map((cell) => html("td", {}, cell))));

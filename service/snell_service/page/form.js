@@ -1,7 +1,9 @@
-// Turns the form into a request, a request into the form, and a fault into a message beside its field.
+// The ticket: its controls, their texts, and a fault's message beside its field.
 
+import { readForm } from "./api.js";
 import { byId, html } from "./dom.js";
-import { format, parse } from "./values.js";
+import { format, surfaceIn } from "./values.js";
+import { inFormTerms } from "./wording.js";
 
 const FIELDS = []; // the service derives them from the request's specification
 const TESTS = {
@@ -13,7 +15,10 @@ const TESTS = {
 export const fieldOf = (id) => FIELDS.find((field) => field.id === id);
 export const value = (id) => (byId(id).type === "checkbox" ? (byId(id).checked ? "on" : "") : byId(id).value.trim());
 export const applies = (id) => fieldOf(id).when.some((tests) => tests.every((each) => TESTS[each.test](each.id, each.values)));
-const inRequest = () => FIELDS.filter((field) => field.path && applies(field.id));
+const shown = () => FIELDS.filter((field) => applies(field.id));
+const inRequest = () => shown().filter((field) => field.path);
+const itemsOf = ({ id, among = [] }) => among.map((word) => [word, byId(`${id}-${word}`)]);
+export const reworded = (message, field) => inFormTerms(message, shown(), field);
 
 export function at(request, path) {
   return path.split("/").reduce((parent, name) => parent?.[name], request);
@@ -22,29 +27,42 @@ export function at(request, path) {
 export function put(request, path, item) {
   const names = path.split("/");
   const last = names.pop();
-  const holder = names.reduce((parent, name) => (parent[name] ??= {}), request);
-  if (typeof holder === "object") holder[last] = item; // a curve's option has no place on a plain number
+  names.reduce((parent, name) => (parent[name] ??= {}), request)[last] = item;
 }
 
-function control({ id, label, options, type = "text", blank = "", hint, wide }) {
+function control({ id, label, options, type = "text", blank = "", hint, wide, among }) {
   const common = { id, "aria-describedby": `${id}-error`, ...(hint && { title: hint }) };
+  const typed = { ...common, placeholder: blank, autocomplete: "off", spellcheck: "false" };
   const input = options
     ? html("select", common, options.map(([choice, text]) => new Option(text, choice)))
-    : html("input", { ...common, type, placeholder: blank, autocomplete: "off", spellcheck: "false" });
-  const style = ["field", wide && "wide", type === "checkbox" && "check"].filter(Boolean).join(" ");
-  return html("div", { class: style }, html("label", { for: id }, label), input, html("p", { class: "error", id: `${id}-error` }));
+    : type === "area" ? html("textarea", { ...typed, rows: 1 }) : html("input", { ...typed, type });
+  const style = ["field", (wide || among) && "wide", type === "checkbox" && "check"].filter(Boolean).join(" ");
+  const choices = among && html("div", { class: "among", role: "group", "aria-label": `Which ${label.toLowerCase()}` },
+    among.map((word) => html("label", {}, html("input", { type: "checkbox", id: `${id}-${word}` }), word.replace("_", " "))));
+  return html("div", { class: style }, html("label", { for: id }, label), input, choices, html("p", { class: "error", id: `${id}-error` }));
 }
 
 export function buildForm(groups) {
-  for (const { name, fields } of groups) {
+  for (const { name, fields, of_contract: ofContract } of groups) {
     FIELDS.push(...fields);
-    byId("fields").append(html("fieldset", {}, html("legend", {}, name), html("div", { class: "grid" }, fields.map(control))));
+    byId(ofContract ? "terms" : "market").append(html("fieldset", {}, html("legend", {}, name), html("div", { class: "grid" }, fields.map(control))));
   }
+  byId("surface_values").addEventListener("paste", (event) => {
+    const parts = surfaceIn(event.clipboardData.getData("text"));
+    if (!parts) return;
+    event.preventDefault();
+    for (const part of ["times", "dates", "strikes", "values"]) byId(`surface_${part}`).value = parts[part] ?? "";
+    event.target.dispatchEvent(new Event("input", { bubbles: true }));
+  });
 }
 
 export function showWhatApplies() {
-  for (const { id } of FIELDS) byId(id).parentElement.hidden = !applies(id);
-  for (const group of byId("fields").children) group.hidden = !group.querySelector(".field:not([hidden])");
+  for (const { id, among, type } of FIELDS) {
+    byId(id).parentElement.hidden = !applies(id);
+    if (among) byId(id).nextElementSibling.hidden = !value(id);
+    if (type === "area") byId(id).rows = Math.min(Math.max(byId(id).value.split("\n").length, Math.ceil(byId(id).value.length / 44)), 4);
+  }
+  for (const group of byId("fields").querySelectorAll("fieldset")) group.hidden = !group.querySelector(".field:not([hidden])");
 }
 
 /** A choice that is not sent shows in the fields that the request has `within` its object. */
@@ -55,6 +73,7 @@ function choiceIn(request, { options, path, within, otherwise, start }) {
 }
 
 export function fill(request) {
+  const unasked = [];
   for (const field of FIELDS) {
     const input = byId(field.id);
     const given = field.path && at(request, field.path);
@@ -62,25 +81,46 @@ export function fill(request) {
     if (field.type === "checkbox") input.checked = Boolean(given ?? field.usual);
     else if (field.options) input.value = choiceIn(request, field);
     else input.value = given === undefined || isChoice ? (field.start ?? "") : format(field, given);
+    for (const [word, box] of itemsOf(field)) box.checked = (given ?? field.ticked).includes(word);
+    if (field.kinds && given === undefined) unasked.push(field);
   }
+  // A starting value is for a field that a later choice brings. On show, it would change the request.
+  for (const { id } of unasked) if (applies(id)) byId(id).value = "";
   byId("greeks").checked ||= request.contract.type !== "swing" && !request.method; // wherever they are quick
 }
 
-/** Undefined if the field adds nothing to the request. */
-function entry(field) {
+function textOf(field) {
   const text = value(field.id);
-  if (field.type === "checkbox") return Boolean(text) === Boolean(field.usual) ? undefined : Boolean(text) && structuredClone(field.ticked);
-  if (!text || text === field.otherwise) return undefined;
-  return field.options ? text : parse(field, text);
+  if (field.among) return text && itemsOf(field).filter(([, box]) => box.checked).map(([word]) => word).join(" ");
+  if (field.type === "checkbox") return Boolean(text) === Boolean(field.usual) ? "" : String(Boolean(text));
+  return text === field.otherwise ? "" : text;
 }
 
+/** The request, and what is wrong with it. */
 export function read() {
-  const request = { contract: { schedule: {} }, model: {} }; // so faults point inside these
-  for (const field of inRequest()) {
-    const item = entry(field);
-    if (item !== undefined && at(request, field.path) === undefined) put(request, field.path, item);
+  const texts = {};
+  for (const field of inRequest()) if (textOf(field)) texts[`/${field.path}`] ??= textOf(field);
+  if (!/:|\t/.test(texts["/model/forward"] ?? "")) delete texts["/model/forward/interpolation"];
+  return readForm(texts);
+}
+
+/** The ticket as typed, for a link. The key is never part of it. */
+export function saved() {
+  const entries = shown().map((field) => [field.id, field.among ? textOf(field) : value(field.id)]);
+  return new URLSearchParams(entries.filter(([, text]) => text)).toString();
+}
+
+export function restore(link) {
+  const texts = new URLSearchParams(link);
+  if (!fieldOf("type").options.some(([choice]) => choice === texts.get("type"))) return false;
+  for (const field of FIELDS) {
+    const [input, text] = [byId(field.id), texts.get(field.id)];
+    if (field.type === "checkbox") input.checked = text !== null;
+    else if (!field.options || field.options.some(([choice]) => choice === (text ?? ""))) input.value = text ?? (field.options ? "" : input.value);
+    if (text) for (const [word, box] of itemsOf(field)) box.checked = text.split(" ").includes(word);
   }
-  return request;
+  for (const { id, kinds } of shown()) if (kinds && !texts.has(id)) byId(id).value = "";
+  return true;
 }
 
 export function setError(id, message) {
@@ -94,14 +134,14 @@ export function clearErrors() {
 
 /** Returns the messages that belong to no field. */
 export function showFaults(faults) {
-  const shown = inRequest();
+  const fields = inRequest();
   const homeless = [];
   for (const { pointer, detail } of faults) {
     const path = pointer.replace(/^\/(requests\/\d+\/)?/, "");
-    const below = shown.filter((each) => each.path.startsWith(`${path}/`));
-    const field = shown.findLast((each) => `${path}/`.startsWith(`${each.path}/`)) ?? below.find((each) => !value(each.id)) ?? below[0];
-    if (field) setError(field.id, detail.replace(", without quotes", "").replaceAll("`", ""));
-    else homeless.push(detail);
+    const below = fields.filter((each) => each.path.startsWith(`${path}/`));
+    const field = fields.findLast((each) => `${path}/`.startsWith(`${each.path}/`)) ?? below.find((each) => !value(each.id)) ?? below[0];
+    if (field) setError(field.id, reworded(detail, path.endsWith("/reversion") || path === "solve/price" ? undefined : field));
+    else homeless.push(reworded(detail));
   }
   document.querySelector('[aria-invalid="true"]')?.focus();
   return homeless;

@@ -1,11 +1,15 @@
 // Results, as the page shows them.
 
-import { brackets, exerciseChart, sweepChart } from "./charts.js";
-import { byId, html, percent, rounded, table } from "./dom.js";
+import { barChart, boundaryChart, brackets, exerciseChart, sweepChart } from "./charts.js";
+import { byId, html, note, percent, rounded, table } from "./dom.js";
+import { reworded } from "./form.js";
 
-const GREEKS = { delta: "Delta", index_delta: "Index delta", gamma: "Gamma", vega: "Vega, per 1.00", rho: "Rho, per 1.00", theta: "Theta, per year" };
+const GREEKS = {
+  delta: "Delta", index_delta: "Index delta", gamma: "Gamma", vega: "Vega, per 1.00", rho: "Rho, per 1.00", theta: "Theta, per year",
+  vanna: "Vanna", volga: "Volga", dividend_rho: "Dividend rho, per 1.00", index_vega: "Index vega, per 1.00", correlation: "Correlation, per 1.00",
+};
 
-const note = (words, style = "") => html("p", { class: `note ${style}` }, words);
+const figures = (headings, rows) => html("details", {}, html("summary", {}, "Figures"), table(headings, rows));
 const bounds = ({ price, std_error, lower, upper }) => [price, lower.value, upper.value].map((each) => rounded(each, std_error));
 const share = (amount, { price }) => (price ? percent(amount / Math.abs(price)) : "–");
 
@@ -13,14 +17,68 @@ function tile(name, { value, std_error }, detail = `± ${rounded(std_error, std_
   return html("div", {}, html("dt", {}, name), html("dd", {}, rounded(value, std_error), html("small", {}, detail)));
 }
 
-export function showResult(result) {
+const fact = (name, text, detail) => html("div", {}, html("dt", {}, name), html("dd", {}, text, html("small", {}, detail)));
+
+function answers({ solution, decision = {}, intrinsic, extrinsic, std_error }, { solve }, inPercent) {
+  const [factor, unit] = inPercent ? [100, " %"] : [1, ""];
+  const solved = (value) => rounded(factor * value, (factor * (solution.high - solution.low)) / 4) + unit;
+  const { exercise_today: today, payoff, continuation, continuation_std_error: error, exercise_when: when, trigger } = decision;
+  return [
+    solution && fact(`Solved ${solve.for.split("/").slice(2).join(" ").replaceAll("_", " ")}`, solved(solution.value), `${solved(solution.low)} to ${solved(solution.high)}`),
+    today !== undefined && fact("Today", today ? "Exercise" : "Hold", `${rounded(payoff, error)} now, ${rounded(continuation, error)} held`),
+    when && fact("At step 1", trigger ? `Exercise ${when} ${trigger}` : `${when === "always" ? "Exercise" : "Hold"} at any spot`),
+    intrinsic !== undefined && [fact("Intrinsic", rounded(intrinsic, std_error)), tile("Extrinsic", { value: extrinsic, std_error })],
+  ].flat();
+}
+
+function byMonth({ dates, expected_volume: volumes }) {
+  const months = new Map();
+  dates?.forEach((date, n) => volumes && months.set(date.slice(0, 7), (months.get(date.slice(0, 7)) ?? 0) + volumes[n]));
+  if (months.size < 2) return [];
+  return [barChart("Expected volume by month", [...months.keys()], [...months.values()]),
+    figures(["Month", "Expected volume"], [...months].map(([month, volume]) => [month, rounded(volume, volume / 100)]))];
+}
+
+function bucketViews(buckets) {
+  return Object.entries(buckets).flatMap(([greek, pillars]) => {
+    const names = pillars.map(({ date, time }) => date ?? `${Number(time.toPrecision(3))} y`);
+    const isDelta = greek.endsWith("delta");
+    const title = isDelta ? `${GREEKS[greek]} by pillar, as the quantity to sell` : `${GREEKS[greek]}, by pillar`;
+    const rows = pillars.map(({ value, std_error: error, hedge }, n) => [names[n], ...[value, error, ...(isDelta ? [hedge] : [])].map((each) => rounded(each, error))]);
+    return [pillars.length > 1 ? barChart(title, names, pillars.map(({ hedge, value }) => hedge ?? value)) : note(`${title}: ${rows[0].at(isDelta ? -1 : 1)}`),
+      figures(["Pillar", "Part of the Greek", "Standard error", ...(isDelta ? ["Quantity to sell"] : [])], rows)];
+  });
+}
+
+function scenarioViews(scenarios, asked) {
+  const names = scenarios.map(({ label }, n) => label ?? `Scenario ${n + 1}`);
+  const isLadder = asked.length > 1 && asked.every(({ volatility, rate, index_spot: index }) => !volatility && !rate && !index);
+  const points = scenarios.map((result, n) => ({ place: 100 * (asked[n].spot ?? 0), result })).sort((a, b) => a.place - b.place);
+  const rows = scenarios.map(({ price, change, std_error: error }, n) => [names[n], ...[price, change, error].map((each) => rounded(each, error))]);
+  return [
+    isLadder ? sweepChart(points, points.map(({ place }) => place), "Move of the spot, %") : barChart("Change in price", names, scenarios.map(({ change }) => change)),
+    table(["Scenario", "Price", "Change", "Standard error"], rows),
+  ];
+}
+
+function fillSection(id, views) {
+  byId(`${id}-section`).hidden = !views.length;
+  byId(id).replaceChildren(...views);
+}
+
+/** `inPercent` says whether the input that was solved for is typed as a percentage. */
+export function showResult(result, request, inPercent) {
   const { price, std_error, interval, run, greeks = {} } = result;
+  const doubtful = result.warnings.some(({ code }) => /looks|far_from|near_spot/.test(code));
+  const verdict = doubtful ? "Check the inputs" : result.converged ? "Converged" : "Not converged";
   const width = price ? `, interval ${share(interval.high - interval.low, result)}` : "";
   byId("quote").replaceChildren(
     html("p", { class: "headline" },
       html("span", { id: "price-value" }, rounded(price, std_error)),
       html("small", {}, `± ${rounded(std_error, std_error)} standard error`),
-      html("span", { class: result.converged ? "badge" : "badge wide" }, (result.converged ? "Converged" : "Not converged") + width)),
+      html("span", { class: verdict === "Converged" ? "badge" : "badge wide" }, verdict + width)),
+    ...result.warnings.map((warning) => note(reworded(warning.message), "warning")),
+    html("dl", { class: "tiles", id: "answer-tiles" }, answers(result, request, inPercent)),
     brackets([{ result }]),
     html("dl", { class: "tiles" },
       tile("Interval from", { value: interval.low, std_error }, "95 % confidence"),
@@ -30,25 +88,27 @@ export function showResult(result) {
       result.continuous && tile("Continuous limit", result.continuous)),
     html("dl", { class: "tiles", id: "greek-tiles" },
       Object.entries(GREEKS).map(([name, label]) => greeks[name] && tile(label, greeks[name]))),
-    ...result.warnings.map((warning) => note(warning.message, "warning")),
+    ...(result.calibration ? [note(`The model reprices ${result.calibration.quotes} quotes to within ${percent(result.calibration.max_error)} of volatility.`)] : []),
     note(`${run.engine} engine, ${run.training_paths.toLocaleString("en-US")} training and ` +
       `${run.pricing_paths.toLocaleString("en-US")} pricing paths, ${run.seconds.toFixed(2)} s`),
   );
-  byId("exercise-section").hidden = false;
-  byId("exercise").replaceChildren(exerciseChart(result.exercise));
+  fillSection("exercise", [exerciseChart(result.exercise), ...byMonth(result.exercise)]);
+  fillSection("boundary", result.exercise.boundary ? [boundaryChart(result.exercise)] : []);
+  fillSection("pillars", bucketViews(result.buckets ?? {}));
+  fillSection("ladder", result.scenarios ? scenarioViews(result.scenarios, request.scenarios) : []);
 }
 
 const failures = (rows, name) =>
-  rows.filter((row) => row.error).map((row) => note(`${name(row)}: ${row.error.errors?.[0].detail ?? row.error.message}`, "warning"));
+  rows.filter((row) => row.error).map((row) => note(`${name(row)}: ${reworded(row.error.errors?.[0].detail ?? row.error.message)}`, "warning"));
 
 export function showSweep(rows, places, title) {
   const points = rows.filter((row) => row.result).map(({ index, result }) => ({ place: places[index], result }));
-  const figures = table([title, "Price", "Lower bound", "Upper bound"], points.map(({ place, result }) => [String(place), ...bounds(result)]));
+  const listed = figures([title, "Price", "Lower bound", "Upper bound"], points.map(({ place, result }) => [String(place), ...bounds(result)]));
   byId("sweep").replaceChildren(
     ...(points.length ? [
       sweepChart(points, places, title),
       note("The band is the interval around both bounds. Where it is tight, the line hides it."),
-      html("details", {}, html("summary", {}, "Figures"), figures),
+      listed,
     ] : []),
     ...failures(rows, (row) => `At ${places[row.index]}`),
   );

@@ -40,7 +40,8 @@ _REQUESTS = {"type": "array", "items": common.REQUEST_SCHEMA, "minItems": 1, "ma
 _BODY = common.json_body(
     {
         "type": "object",
-        "properties": {"requests": _REQUESTS},
+        "title": "BatchRequest",
+        "properties": {"requests": _REQUESTS | {"description": "One for each row."}},
         "required": ["requests"],
         "additionalProperties": False,
     },
@@ -51,7 +52,10 @@ _BODY["requestBody"]["content"]["text/csv"] = {
     "example": "label,type,right,strike,maturity,steps,spot,rate,volatility\nT1,asian,call,100,0.5,60,100,3%,20%\n",
 }
 _FILE = {"type": "string", "format": "binary"}
-_FORM = {"file": _FILE, "market": {"type": "array", "items": _FILE}}
+_FORM = {
+    "file": _FILE | {"description": "The book."},
+    "market": {"type": "array", "items": _FILE, "description": "Tables that its cells name."},
+}
 _BODY["requestBody"]["content"] |= {
     export.XLSX: {"schema": _FILE},
     "multipart/form-data": {"schema": {"type": "object", "properties": _FORM, "required": ["file"]}},
@@ -69,6 +73,7 @@ class Upload(Waiting):
 
 class Results(Parameters):
     format: Literal["json", "csv", "xlsx"] = "json"
+    """JSON comes in pages. CSV and a workbook come whole."""
     limit: int | None = Field(None, ge=1, le=_PAGE)
     """Rows in a page of JSON, 1,000 by default. CSV and a workbook have every row unless this is given."""
     cursor: Cursor = "0"

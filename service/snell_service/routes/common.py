@@ -31,7 +31,7 @@ class Waiting(Parameters):
 
 Wait = Annotated[Waiting, Query()]
 NoParameters = Annotated[Parameters, Query()]
-RecordId = Annotated[str, Path(alias="id")]
+RecordId = Annotated[str, Path(alias="id", description="As given when it was accepted.")]
 Cursor = Annotated[str, Field(pattern=r"^[0-9]{1,15}$")]
 IdempotencyKey = Annotated[
     str | None,

@@ -17,13 +17,13 @@ router = APIRouter(tags=["Health"])
 
 
 @router.get("/healthz")
-async def alive() -> dict[str, str]:
+async def get_health() -> dict[str, str]:
     """The API process is running."""
     return {"status": "alive", "version": __version__}
 
 
 @router.get("/readyz", responses=documented(503))
-async def ready(request: Request) -> dict[str, str | int]:
+async def get_readiness(request: Request) -> dict[str, str | int]:
     """A job can be stored, and a worker with warm kernels can claim it. If not, `detail` says why."""
     workers, full = await request.app.state.job_store.readiness()
     if full:
@@ -39,7 +39,7 @@ async def ready(request: Request) -> dict[str, str | int]:
     response_class=Response,
     responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}, **documented(401, 503)},
 )
-async def metrics(caller: Authorized) -> Response:
+async def get_metrics(caller: Authorized) -> Response:
     """For Prometheus. The figures live in the store, so they cover all workers and survive restarts."""
     return Response(generate_latest(_Metrics(await caller.job_store.stats())), media_type=CONTENT_TYPE_LATEST)
 

@@ -19,7 +19,9 @@ router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 4
 
 class Listing(Parameters):
     status: Status | None = None
+    """Only jobs that have it."""
     limit: int = Field(50, ge=1, le=500)
+    """Jobs in a page."""
     cursor: Cursor | None = None
     """The `next_cursor` of the page before."""
 

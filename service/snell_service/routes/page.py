@@ -1,13 +1,21 @@
 """The pricer page. Its files are under /page."""
 
+import json
 from pathlib import Path
 from typing import Any
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse
 
+from snell.errors import invalid
+from snell.spec.history import History
+from snell_service import strict_json
 from snell_service.form import form
+from snell_service.form_reader import read_form
 from snell_service.presets import presets
+from snell_service.routes.common import read_body
+from snell_service.settings import JOB_BYTES
+from snell_service.text import decode
 
 FOLDER = Path(__file__).parent.parent / "page"
 _POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
@@ -29,3 +37,21 @@ async def setup(request: Request) -> dict[str, Any]:
         "form": form(),
         "needs_key": request.app.state.access.needs_key,
     }
+
+
+@router.post("/page/read")
+async def read(request: Request) -> Response:
+    """The form's texts, by pointer, as a request and its faults. Nothing is stored, so no key is needed."""
+
+    def parse(body: bytes) -> str:
+        texts = strict_json.parse(decode(body, may_guess=False).text)
+        if not isinstance(texts, dict) or not all(isinstance(text, str) for text in texts.values()):
+            raise invalid("", "Send an object of texts")
+        data, faults = read_form(texts)
+        return json.dumps({"request": data, "faults": faults}, default=_plain)
+
+    return Response(await read_body(request, JOB_BYTES, parse, quick=True), media_type="application/json")
+
+
+def _plain(history: History) -> dict[str, Any]:
+    return history.to_json()

@@ -3,12 +3,13 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from snell.errors import invalid
 from snell.methods.published.laguerre.functions import Shape
 from snell.methods.published.laguerre.p_opt import find_optimum
 from snell.spec import limits
+from snell.spec.result import Record
 from snell.spec.symmetry import Symmetry, find_twin
 from snell_service.access import Authorized
 from snell_service.presets import presets
@@ -28,13 +29,18 @@ class LaguerreWindow(Parameters):
     """In the same unit."""
 
 
-class LaguerreScale(BaseModel):
+class LaguerreScale(Record):
     order: int
+    """As asked."""
     window: float
+    """As asked."""
     lag: float
+    """As asked."""
     p_opt: float = Field(description="Per the window's unit of time.")
     relative_error: float
+    """L² error of the approximation to the window's weights."""
     cache_hit: bool
+    """Whether it had been computed before."""
 
 
 @router.get("/laguerre/p-opt")

@@ -46,7 +46,8 @@ class Outlook(State):
         self._in_logs = self._guide.legs().logs
         if self._in_logs:
             size = np.ones(market.steps + 1)
-        self._floor = _VOLATILE_FLOOR if market.very_volatile and contract.terms.rights[0] == 0 else -np.inf
+        floored = (market.very_volatile and contract.terms.rights[0] == 0) or (market.far_flung and contract.bounded)
+        self._floor = _VOLATILE_FLOOR if floored else -np.inf
         self.coming = coming = self._guide.project_payoff(most_dates)
         coming.rescale(market.discount[market.timeline.step_of[coming.dates]] / market.discount[:, None])
         self.scale = 1 / np.maximum(coming.spread.max(axis=1) / size, _LEAST_SPREAD)
@@ -129,7 +130,7 @@ def _numeraire(contract: Contract) -> tuple[Linear, Doubles]:
     market, average = contract.market, contract.average
     constant, on_assets, on_average = 0.0, np.zeros(len(market.assets)), 0.0
     # In a very volatile market the fit's errors, times the leg paid away, have heavy tails. So that leg is left out.
-    if market.very_volatile and contract.bounded:
+    if market.far_flung and contract.bounded:
         constant = max(contract.strike_size, 1e-9)
     elif market.very_volatile and contract.rises_with_spot:
         on_assets[0], on_average = 1.0, float(contract.on_average > 0 and not contract.terms.floating)

@@ -26,7 +26,7 @@ class OwnVolatility(NamedTuple):
         ahead = np.minimum(times[-1] - times, terms.span * length if terms.floating and terms.span else np.inf)
         if (relative := market.assets[0].relative_variance(times, ahead)) is None:
             return None
-        relative = relative._replace(deviation=(relative.deviation / 2).clip(0.01, 0.6))
+        relative = relative._replace(deviation=(relative.deviation / 2).clip(0.15, 0.6))
         return cls(relative, numeraire, market.asset_rows[0].log_price + 1, rows.declare(), rows.declare())
 
     def fill(self, step: int, drivers: Doubles) -> None:

@@ -58,6 +58,16 @@ class Heston(EquityAsset):
         model = self._model._replace(volatility=max(self._model.volatility, 1e-3))
         return stepping_errors(model, times, probe, math.sqrt(variance)) if variance > 1e-10 else (0.0, 0.0)
 
+    def explodes(self, power: int) -> float:
+        """It is when the Riccati equation for that moment blows up."""
+        _, reversion, _, volatility, correlation = self._model
+        pull = reversion - correlation * volatility * power
+        square = pull**2 - volatility**2 * power * (power - 1)
+        root = math.sqrt(abs(square)) + 1e-12
+        if square < 0:
+            return 2 * math.atan2(root, -pull) / root
+        return math.inf if pull > 0 else math.log((root - pull) / (-root - pull)) / root
+
     def roughness(self, times: Doubles) -> Doubles:
         """The deviation of a step of the variance over its level, on a typical path, which is below the mean."""
         mean, variance = self._moments(times)

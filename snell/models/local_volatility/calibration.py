@@ -103,17 +103,18 @@ def _fit(grid: Grid, before: Doubles, start: float, quotes: Quotes) -> tuple[Sli
         return errors, weights[:, None] * at_quotes[:, 1:], logs, after[:, 0]
 
     def solve(guess: Doubles, stiffening: float, precision: float) -> Doubles:
+        # The solver's first step is in proportion to its start, so from a start near zero it would never move.
         found = least_squares(
-            lambda free: np.append(evaluate(tuple(free))[0], stiffening * penalty @ free),
-            guess,
-            lambda free: np.vstack([evaluate(tuple(free))[1], stiffening * penalty]),
+            lambda lifted: np.append(evaluate(tuple(lifted - 1))[0], stiffening * penalty @ lifted),
+            guess + 1,
+            lambda lifted: np.vstack([evaluate(tuple(lifted - 1))[1], stiffening * penalty]),
             method="lm",
             ftol=precision,
             xtol=precision,
             x_scale=1.0,
             max_nfev=40,
         )
-        return np.asarray(found.x)
+        return np.asarray(found.x - 1)
 
     # A stiff fit first, or the wings could settle in a wild shape that happens to suit one quote.
     guess = np.interp(knots, np.log(strikes), np.log(np.array(quotes.volatilities) / level))

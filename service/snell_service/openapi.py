@@ -1,0 +1,47 @@
+"""The OpenAPI document, from which front-end teams generate their clients."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic.json_schema import models_json_schema
+
+from snell.spec.request import Request
+from snell.version import __version__
+from snell_service.problems import Problem
+from snell_service.routes.common import REQUEST_SCHEMA
+
+_SUMMARY = "Prices options with early exercise on moving averages, with a lower and an upper bound."
+_LOCATION = {"Location": {"description": "Where to poll.", "schema": {"type": "string"}}}
+_RETRY = {"Retry-After": {"description": "Seconds to wait before asking again.", "schema": {"type": "integer"}}}
+
+
+def document_of(app: FastAPI) -> dict[str, Any]:
+    document = get_openapi(title=app.title, version=__version__, summary=_SUMMARY, routes=app.routes)
+    _, own = models_json_schema(
+        [(Request, "validation"), (Problem, "serialization")], ref_template="#/components/schemas/{model}"
+    )
+    schemas = document["components"]["schemas"] = document["components"]["schemas"] | own["$defs"]
+    request = schemas["Job"]["properties"]["request"]
+    nothing = {"title": "NoRequest", "type": "object", "maxProperties": 0}
+    schemas["Job"]["properties"]["request"] = {
+        "description": request["description"],
+        "anyOf": [REQUEST_SCHEMA, nothing],
+    }
+    for path, operations in document["paths"].items():
+        for method, operation in operations.items():
+            _declare_headers(path, method, operation["responses"])
+            if app.state.access.needs_key:
+                operation["security"] = [{"key": []}] if "401" in operation["responses"] else []
+    if app.state.access.needs_key:
+        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    return document
+
+
+def _declare_headers(path: str, method: str, responses: dict[str, Any]) -> None:
+    is_work = path.startswith(("/v1/jobs", "/v1/batches")) and not path.endswith("totals")
+    for status, response in responses.items():
+        accepted = is_work and method == "post" and status in ("200", "202")
+        may_wait = status in ("429", "503") or accepted or (is_work and "{id}" in path and status == "200")
+        if headers := (_LOCATION if accepted else {}) | (_RETRY if may_wait else {}):
+            response["headers"] = headers

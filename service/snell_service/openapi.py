@@ -28,6 +28,7 @@ def document_of(app: FastAPI) -> dict[str, Any]:
         "description": request["description"],
         "anyOf": [REQUEST_SCHEMA, nothing],
     }
+    _without_bare_constants(schemas)
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             _declare_headers(path, method, operation["responses"])
@@ -36,6 +37,15 @@ def document_of(app: FastAPI) -> dict[str, Any]:
     if app.state.access.needs_key:
         document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     return document
+
+
+def _without_bare_constants(schema: Any) -> None:
+    """In a union, `enum` says the same as `const`, and generated code then goes on to the other members."""
+    for inner in schema.values() if isinstance(schema, dict) else schema if isinstance(schema, list) else ():
+        _without_bare_constants(inner)
+    for member in schema.get("oneOf", []) + schema.get("anyOf", []) if isinstance(schema, dict) else ():
+        if "const" in member:
+            member["enum"] = [member.pop("const")]
 
 
 def _declare_headers(path: str, method: str, responses: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ from snell.risk.triggers import Trigger, find_triggers
 from snell.runtime.clock import TimeBudget
 from snell.spec.contracts import Vanilla
 from snell.spec.result import Decision, Notice, tidy
+from snell.spec.swing import Swing
 
 _ROUGH = 0.005  # of the spot, between two fits
 
@@ -39,6 +40,12 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
     spots = {date: each.spot and float(f"{each.spot * problem.market.unit:.6g}") for date, each in triggers.items()}
     if 1 in triggers:
         fields |= {"trigger": spots[1], "exercise_when": triggers[1].side}
+        if isinstance(terms, Swing):
+            least, most = (tidy(share * problem.contract.volume) for share in triggers[1].shares)
+            fields |= {"least_volume": least, "most_volume": most}
+    elif 1 in terms.exercise_steps or (isinstance(terms, Vanilla) and not triggers):
+        message = "The time ran out before the spot at which to exercise was found. Raise max_seconds."
+        warnings.append(Notice(code="trigger_missing", message=message))
     if rough := [date for date, each in triggers.items() if each.doubt > _ROUGH * problem.market.forward[0, 0]]:
         message = (
             f"At {'step 1' if rough == [1] else f'{len(rough)} of the dates'}, exercising and holding on are worth "

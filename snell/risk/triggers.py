@@ -26,6 +26,7 @@ class Trigger(NamedTuple):
     spot: float | None  # in the market's unit of money
     side: Literal["above", "below", "always", "never"]
     doubt: float = 0.0
+    shares: tuple[float, float] = (0.0, 1.0)  # of the full volume: the least and the most that is taken at any spot
 
 
 def find_triggers(priced: Priced, dates: Sequence[int], budget: TimeBudget) -> list[Trigger] | None:
@@ -56,7 +57,7 @@ def _around(priced: Priced, spots: dict[int, float]) -> Scatter:
 
 def _merged(rough: Trigger, first: Trigger, second: Trigger) -> Trigger:
     if first.spot and second.spot and first.side == second.side:
-        return Trigger((first.spot + second.spot) / 2, first.side, abs(first.spot - second.spot))
+        return Trigger((first.spot + second.spot) / 2, first.side, abs(first.spot - second.spot), rough.shares)
     return rough._replace(doubt=np.inf if rough.spot else 0.0)
 
 
@@ -73,26 +74,27 @@ def _look(priced: Priced, steps: list[int], scatter: Scatter, attempt: int, budg
     mean, variance = scatter.moments(market, 0)
     spots = np.exp(mean[:, None] + np.sqrt(variance).clip(_LEAST_DEVIATION)[:, None] * _SCORES)
     ladder, triggers = problem.simulator.ladder(spots), []
-    # The largest layer that has a choice speaks for all.
-    climber = max(
-        problem.climbers,
-        key=lambda each: (
-            np.isinf(each.owed[each.start :]).sum() < len(problem.contract.terms.exercise_steps),
-            each.share,
-        ),
-    )
+    quantities = getattr(problem.contract.terms, "quantities", None)
+    firm = quantities.daily_min / quantities.daily_max if quantities else 0.0
     for step in steps:
         choice = problem.choices[step].as_if_exercisable()
-        own, rows, _ = choice.parts[climber.ladder]
-        exercise = policy.apply(step, choice, problem.view(step, ladder, scheme.state, NO_NODES), ladder)[1]
-        exercise = exercise[rows][climber.start - own.lowest]
-        changes = np.flatnonzero(exercise[1:] != exercise[:-1])
-        if not changes.size:
-            triggers.append(Trigger(None, "always" if exercise[0] else "never"))
+        flags = policy.apply(step, choice, problem.view(step, ladder, scheme.state, NO_NODES), ladder)[1]
+        taken = np.zeros(ladder.count)
+        for climber in problem.climbers:
+            own, rows, _ = choice.parts[climber.ladder]
+            taken += climber.share * flags[rows][climber.start - own.lowest]
+        least, most = float(taken.min()), float(taken.max())
+        exercise = taken > (least + most) / 2
+        if not (changes := np.flatnonzero(exercise[1:] != exercise[:-1])).size:
+            triggers.append(
+                Trigger(None, "always" if least > min(firm + 1e-9, 1 - 1e-9) else "never", 0.0, (least, most))
+            )
             continue
         middles = (spots[step, changes] + spots[step, changes + 1]) / 2
         nearest = np.abs(
             np.log(middles / (problem.contract.strike_size if len(steps) > 1 else market.forward[0, step]))
         ).argmin()
-        triggers.append(Trigger(float(middles[nearest]), "above" if exercise[changes[nearest] + 1] else "below"))
+        triggers.append(
+            Trigger(float(middles[nearest]), "above" if exercise[changes[nearest] + 1] else "below", 0.0, (least, most))
+        )
     return triggers

@@ -128,6 +128,10 @@ class Decision(Record):
     """If step 1 is an exercise date: the spot at which the decision then changes, if there is one."""
     exercise_when: Literal["above", "below", "always", "never"] | None = None
     """If step 1 is an exercise date: on which side of `trigger` to exercise."""
+    least_volume: float | None = None
+    """For a swing: what to take at step 1 on the other side of `trigger`."""
+    most_volume: float | None = None
+    """For a swing: what to take at step 1 on that side of it."""
 
 
 class Run(Record):

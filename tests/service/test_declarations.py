@@ -92,7 +92,12 @@ def test_what_is_added_to_the_spec_has_columns(later):
     assert read["contract"].items() >= (MADE_UP["contract"] | {"watch": "close"}).items()
     assert read["model"].items() >= MADE_UP["model"].items()
     assert (read["method"]["polish"], one["model"]["loadings"]) == (False, 0.5)
-    assert curved["model"]["forward"] == {"times": [0, 1], "values": [30, 35], "rounding": "cents"}
+    assert curved["model"]["forward"] == {
+        "times": [0, 1],
+        "values": [30, 35],
+        "interpolation": "linear",
+        "rounding": "cents",
+    }
 
 
 def test_a_shared_heading_keeps_its_meaning_on_the_rows_that_it_served(later):

@@ -14,7 +14,7 @@ from snell_service.presets import presets
 from tests.cases import ROOT
 from tests.later_release import MADE_UP, later_release
 
-expect.set_options(timeout=int(os.environ.get("T", 60_000)))
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")

@@ -240,6 +240,21 @@ def test_a_hedge_and_a_trigger_for_quantities():
 
 
 @pytest.mark.parametrize(
+    ("limits", "when", "volumes"),
+    [
+        ({"daily_min": 1, "daily_max": 4, "total_max": 22, "taken": 10}, "never", (1, 1)),
+        ({"daily_max": 4, "total_max": 10, "taken": 10}, "never", (0, 0)),
+        ({"daily_max": 4, "total_max": 1.5}, "above", (0, 1.5)),
+        ({"daily_max": 4, "total_min": 47}, "above", (3, 4)),
+        ({"daily_max": 4, "total_min": 48}, "always", (4, 4)),
+    ],
+)
+def test_the_nomination_keeps_within_the_totals(limits, when, volumes):
+    decision = snell.price(swing(limits, method={"tolerance": 0.01}) | {"decision": True}).decision
+    assert (decision.exercise_when, (decision.least_volume, decision.most_volume)) == (when, volumes)
+
+
+@pytest.mark.parametrize(
     ("case", "error"),
     [
         (

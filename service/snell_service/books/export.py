@@ -32,6 +32,7 @@ _BUCKETED = ("delta", "index_delta", "vega", "rho")
 _BESIDE = (
     *("solution", "solution_low", "solution_high", *Decision.model_fields, "scenario_changes", "scenario_std_errors"),
     *(column for name in _BUCKETED for column in (f"{name}_buckets", f"{name}_bucket_std_errors")),
+    *("delta_hedges", "index_delta_hedges"),
 )
 COLUMNS = list(dict.fromkeys([*_FIXED, *_GREEKS, *_BESIDE]))
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel does not read UTF-8
@@ -157,6 +158,10 @@ def _beside(result: Result, text: Callable[[str], str]) -> dict[str, object]:
             f"{name}_bucket_std_errors",
             [(each.date or f"{each.time:.6g}", each.value, each.std_error) for each in buckets],
         )
+        if name.endswith("delta"):
+            cells[f"{name}_hedges"] = text(
+                "|".join(f"{each.date or f'{each.time:.6g}'}:{each.hedge:.8g}" for each in buckets)
+            )
     return cells
 
 

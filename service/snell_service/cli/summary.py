@@ -40,8 +40,10 @@ def _decision(decision: Decision) -> Iterator[tuple[str, str]]:
         yield "Today", f"{choice}: exercising pays {decision.payoff:.8g}, and holding is worth {holding}"
     if when := decision.exercise_when:
         yield "At step 1", f"exercise {when} {decision.trigger:g}" if decision.trigger else f"{when} exercise"
+        if decision.most_volume is not None:
+            yield "Volume then", f"{decision.least_volume:g} to {decision.most_volume:g}"
     elif decision.continuation is None:
-        yield "Decision", "none is due today or at step 1"
+        yield "Decision", "none for today or step 1"
 
 
 def _tables(result: Result) -> Iterator[str]:

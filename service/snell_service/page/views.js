@@ -26,7 +26,8 @@ function answers({ solution, decision = {}, intrinsic, extrinsic, std_error }, {
   return [
     solution && fact(`Solved ${solve.for.split("/").slice(2).join(" ").replaceAll("_", " ")}`, solved(solution.value), `${solved(solution.low)} to ${solved(solution.high)}`),
     today !== undefined && fact("Today", today ? "Exercise" : "Hold", `${rounded(payoff, error)} now, ${rounded(continuation, error)} held`),
-    when && fact("At step 1", trigger ? `Exercise ${when} ${trigger}` : `${when === "always" ? "Exercise" : "Hold"} at any spot`),
+    when && fact("At step 1", trigger ? `Exercise ${when} ${trigger}` : `${when === "always" ? "Exercise" : "Hold"} at any spot`,
+      decision.most_volume === undefined ? "" : `volume ${decision.least_volume} to ${decision.most_volume}`),
     intrinsic !== undefined && [fact("Intrinsic", rounded(intrinsic, std_error)), tile("Extrinsic", { value: extrinsic, std_error })],
   ].flat();
 }

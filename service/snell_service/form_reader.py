@@ -7,12 +7,21 @@ from typing import Any
 from snell.errors import Fault, InvalidRequestError
 from snell.spec.catalog import RequestField, request_fields
 from snell.spec.request import parse_request
-from snell_service.books.cells import Hints, Spelling, clean, is_empty, number_readings
+from snell_service.books.cells import (
+    CellError,
+    Hints,
+    Spelling,
+    clean,
+    date_readings,
+    is_empty,
+    is_plain,
+    number_readings,
+)
 from snell_service.books.columns import COLUMNS, FIELDS, column_named
 from snell_service.books.draft import Draft
 from snell_service.books.headings import Heading
-from snell_service.books.market import MarketTables
-from snell_service.books.pillars import tenor_reading
+from snell_service.books.market import PILLAR_UNIT, MarketTables
+from snell_service.books.pillars import is_pillar, tenor_reading
 from snell_service.books.readers import items
 from snell_service.books.values import CellValues
 
@@ -22,8 +31,12 @@ _SWITCHES = {field.pointer for field in request_fields() if field.role == "switc
 
 def read_form(texts: Mapping[str, str]) -> tuple[dict[str, Any], list[Fault]]:
     """`texts` is by pointer. Returns the request as far as it can be read, and what is wrong with it."""
-    cells = [(field, _as_cell(field, texts[pointer])) for pointer, field in _FIELDS.items() if pointer in texts]
-    cells = [(field, cell) for field, cell in cells if not is_empty(cell)]
+    cells, faults = [], []
+    for field in (field for pointer, field in _FIELDS.items() if pointer in texts):
+        try:
+            cells += [] if is_empty(cell := _as_cell(field, texts[field.pointer])) else [(field, cell)]
+        except CellError as error:
+            faults.append(Fault(pointer=field.pointer, detail=str(error)))
     parts = {
         part
         for field, cell in cells
@@ -40,8 +53,8 @@ def read_form(texts: Mapping[str, str]) -> tuple[dict[str, Any], list[Fault]]:
     try:
         parse_request(draft.data)
     except InvalidRequestError as error:
-        return draft.data, draft.faults or error.errors
-    return draft.data, draft.faults
+        return draft.data, faults + draft.faults or error.errors
+    return draft.data, faults + draft.faults
 
 
 def _heading(field: RequestField) -> Heading:
@@ -53,18 +66,40 @@ def _heading(field: RequestField) -> Heading:
 
 def _as_cell(field: RequestField, text: str) -> str:
     """A range pasted from a spreadsheet, down or across and with or without its headings, becomes a cell's list."""
-    kinds, rows = field.shape.kinds, [list(map(clean, line.split("\t"))) for line in text.splitlines() if line.strip()]
+    kinds, rows = field.shape.kinds, [list(map(clean, line.split("\t"))) for line in text.strip("\r\n ").splitlines()]
     if field.pointer.endswith("surface/times"):
         return "|".join(
             f"{tenor.years:.10g}" if (tenor := tenor_reading(each)) else each for each in items(text.replace("\t", "|"))
         )
+    if field.name == "maturity" and date_readings(text) and not number_readings(text):
+        raise CellError("This takes years. For a date, set Fixings to Business days")
     if not kinds & {"list", "curve", "amounts", "months"} or re.match(r"\s*[\[{]", text) or sum(map(len, rows)) < 2:
         return clean(text)
-    rows = [[cell for cell in row if cell] for row in rows]
-    if len(rows) <= 2 < len(rows[0]) and len(rows[0]) == len(rows[-1]):
-        rows = [list(column) for column in zip(*rows, strict=True)]
-    if len(rows) > 1 and not re.search(r"\d", "".join(rows[0][-1:])):
-        rows = rows[1:]
-    if len(rows) == 1 and all(map(number_readings, rows[0])) and "list" in kinds:
-        return "|".join(rows[0])
+    if not all(map(all, rows)) or len(set(map(len, rows))) > 1:
+        raise CellError("The range has an empty cell; fill it in, or remove its line")
+    rows = _laid_down(rows, takes_list="list" in kinds)
+    if len(rows) > 1 and not re.search(r"\d", rows[0][-1]):
+        unit, rows = PILLAR_UNIT.search(rows[0][0]), rows[1:]
+        if unit and len(rows[0]) == 2:
+            rows = [[pillar + unit[1][0] * is_plain(pillar), value] for pillar, value in rows]
     return "|".join(":".join(row) for row in rows) + "|" * (len(rows) == 1)
+
+
+def _laid_down(rows: list[list[str]], takes_list: bool) -> list[list[str]]:
+    """As one column of values, or one of pillars and one of values."""
+    first, across = rows[0], [list(column) for column in zip(*rows, strict=True)]
+    if len(first) > 2 < len(rows):
+        raise CellError(f"The range has {len(first)} columns; paste only the dates or times, and one column of values")
+    if len(first) > 2:
+        if len(rows) == 2 and not re.search(r"\d", "".join(first)):
+            raise CellError(f"The range has {len(first)} columns; paste only the dates or times, and one of values")
+        return across
+    if len(rows) == 1 and takes_list and all(map(number_readings, first)):
+        return across
+    if len(rows) == len(first) == 2:
+        if is_pillar(first[1]) and not number_readings(first[1]):
+            return across
+        a, b, c = (next(iter(number_readings(cell).values()), None) for cell in (*first, rows[1][0]))
+        if a is not None and b is not None and c is not None and a < b < c and "%" not in first[1]:
+            raise CellError("These four numbers can be read down or across; write them as time:value pairs")
+    return rows

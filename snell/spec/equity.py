@@ -57,7 +57,7 @@ class Jumps(Spec):
 
     intensity: Annotated[Number, Field(ge=0, le=1_000), units.PER_YEAR, About(start="0.5")]
     """How many jumps are expected."""
-    mean: Annotated[Number, Field(ge=-5, le=2), units.RATIO, About(start="-0.1")]
+    mean: Annotated[Number, Field(ge=-5, le=2), units.FRACTION, About(start="-10")]
     """Of one jump in the log price."""
     volatility: Annotated[Number, Field(ge=0, le=2), units.FRACTION, About(start="15")]
     """The standard deviation of one jump in the log price."""

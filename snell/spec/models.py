@@ -89,7 +89,7 @@ class Heston(Equity):
     """Today's price."""
     dividend_yield: YieldField = 0.0
     """The yield that the asset pays."""
-    variance: Annotated[_Variance, About(aliases=("v0",), start="0.09")]
+    variance: Annotated[_Variance, About(aliases=("v0",), label="Variance, 0.09 for 30 %", start="0.09")]
     """Today's. For a volatility of 30 % it is 0.09."""
     reversion: Annotated[Number, Field(ge=0, le=200), units.PER_YEAR, About(aliases=("kappa",))]
     """Speed at which the variance returns to `long_variance`."""

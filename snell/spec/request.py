@@ -56,7 +56,7 @@ class Request(Spec):
     """Other markets to price in, on the same shocks."""
     decision: Annotated[Flag | None, About(label="Exercise decision")] = None
     """Also say whether to exercise today, and at which spot to exercise at step 1."""
-    solve: Annotated[Solve | None, About(label="Solve for an input", group="Solving")] = None
+    solve: Annotated[Solve | None, About(label="Solve", group="Solving")] = None
     """Find the value of one input that gives a price, and price there."""
 
     @model_validator(mode="after")

@@ -227,6 +227,7 @@ def test_ranges_pasted_from_a_spreadsheet_and_a_link_that_restores_them(visit, s
         "strikes": [30, 36, 42],
         "values": [[0.24, 0.21, 0.2], [0.23, 0.21, 0.2]],
     }
+    expect(page.locator("#rate-read")).to_have_text("Read as 2 values of 3.5 to 3.75 %, for 0.5 to 1 years")
     assert shown_request(visit(server, link="/#" + page.url.partition("#")[2])) == shown
     page.reload()
     assert shown_request(page) == shown

@@ -20,7 +20,7 @@ from snell_service.books.cells import (
 from snell_service.books.pillars import is_pillar
 from snell_service.books.sheets import Line, Sheet
 
-_PILLAR_UNIT = re.compile(r"\b(day|week|month|mth)s?\b", re.IGNORECASE)
+PILLAR_UNIT = re.compile(r"\b(day|week|month|mth)s?\b", re.IGNORECASE)
 _MOST_LINES = 20 * limits.CURVE_POINTS
 
 
@@ -82,7 +82,7 @@ class MarketTables:
         cells = [cell for line in body for cell in line.cells]
         spelling = Spelling(self._hints, sheet.delimiter, cells, cells)
         found: dict[str, Series] = {}
-        unit = _PILLAR_UNIT.search(header.get(when, "")) if when is not None else None
+        unit = PILLAR_UNIT.search(header.get(when, "")) if when is not None else None
         for column in columns:
             title, blanks = header.get(column, ""), list[int]()
             if re.search(r"\bbps?\b|basis p", title, re.IGNORECASE):

@@ -107,6 +107,8 @@ def _curve_or(read: Reader, number: Reader) -> Reader:
         if ":" not in cell:
             return read(cell, spelling)
         pillars = [part.rpartition(":") for part in items(re.sub(r"\s*:\s*", ":", cell))]
+        if crowded := [each for each in pillars if ":" in each[0] and "00:00" not in each[0]]:
+            raise CellError(f"{quoted(''.join(crowded[0]))} has more than one value; give each pillar one")
         return Points(
             [read_pillar(each[0], spelling) for each in pillars], [number(each[2], spelling) for each in pillars]
         )
@@ -129,9 +131,7 @@ def _json(cell: str, _: Spelling) -> Any:
 
 
 def _undated(cell: str, _: Spelling) -> Any:
-    raise CellError(
-        f"{quoted(cell)} has no date; write pairs, such as 2027-06-15:1.25|2027-12-15:1.3 or Jun-27:80|Jul-27:81"
-    )
+    raise CellError(f"{quoted(cell)} has no date; write pairs, such as 0.5:1.25, 2027-06-15:1.25 or Jun-27:80")
 
 
 def _matrix(number: Reader, cell: str, spelling: Spelling) -> list[list[Any]]:

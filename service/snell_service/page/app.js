@@ -58,7 +58,7 @@ function explain(error) {
     byId("api-key").focus();
     say("Not priced: the service needs an API key", true);
   } else if (error instanceof Refusal && error.faults.length) {
-    say(form.showFaults(error.faults).join(" ") || "Not priced: see the marked fields", true);
+    say(form.showFaults(error.faults, error.solved).join(" ") || "Not priced: see the marked fields", true);
   } else {
     say(error.message, true);
   }
@@ -79,11 +79,10 @@ function bare({ contract, model, method: { continuous, ...method } = {} }) {
 async function price(signal) {
   const request = await validRequest();
   const job = await runJob(request, signal, showProgress);
-  if (job.error?.errors) throw new Refusal({ errors: job.error.errors });
+  if (job.error?.errors) throw Object.assign(new Refusal({ errors: job.error.errors }), { solved: form.solvedField(request) });
   if (job.result) {
     shownFor.result = JSON.stringify(request);
-    const solved = setup.form.flatMap(({ fields }) => fields).find(({ path }) => `${request.solve?.for}/`.startsWith(`/${path}/`) && path.includes("/"));
-    showResult(job.result, request, solved?.percent);
+    showResult(job.result, request, form.solvedField(request)?.percent);
     await refresh();
     byId("result").scrollIntoView({ block: "nearest" });
   }
@@ -146,6 +145,7 @@ async function refresh() {
   const { request, faults } = await form.read().catch(() => ({}));
   if (edit !== edits) return;
   if (request) byId("curl").textContent = asCurl(request, !byId("key-field").hidden);
+  if (request) form.showAsRead(request);
   for (const [id, shown] of Object.entries(shownFor)) {
     const isCurrent = shown === null || (request && !faults.length && shown === JSON.stringify(id === "result" ? request : bare(request)));
     byId(id === "result" ? "stale" : `${id}-stale`).hidden = isCurrent;
@@ -189,13 +189,17 @@ function onSubmit(id, action) {
 }
 
 form.buildForm(setup.form);
-byId("preset").append(...Object.keys(setup.presets).map((label) => new Option(label)), new Option("This link's ticket", ""));
+byId("preset").append(...Object.keys(setup.presets).map((label) => new Option(label)), new Option("Your own ticket", ""));
 byId("preset").lastChild.hidden = true;
 byId("key-field").hidden = !setup.needs_key;
 byId("api-key").value = sessionStorage.getItem("snell-key") ?? "";
 byId("api-key").addEventListener("input", () => sessionStorage.setItem("snell-key", byId("api-key").value));
 byId("preset").addEventListener("change", loadPreset);
-byId("fields").addEventListener("input", refresh);
+byId("fields").addEventListener("input", ({ target }) => {
+  byId("preset").value = "";
+  refresh();
+  if (target.id === form.value("sweep-input")) suggestRange();
+});
 byId("sweep-input").addEventListener("change", suggestRange);
 byId("compare").addEventListener("click", () => act(compare));
 byId("cancel").addEventListener("click", () => running?.controller.abort());

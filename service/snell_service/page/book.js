@@ -13,6 +13,7 @@ function say(message, failed = false) {
 
 function showRows(batch, rows, totals) {
   const positions = rows.some((row) => row.quantity !== undefined);
+  const doubted = rows.filter((row) => row.result?.warnings.length).length;
   const cells = rows.map(({ index, label, status, result, error, quantity, position_value: worth }) => [
     label ?? `#${index + 1}`,
     ...(result ? [result.price, result.std_error].map((each) => rounded(each, result.std_error)) : ["", ""]),
@@ -22,6 +23,7 @@ function showRows(batch, rows, totals) {
   ]);
   byId("book-results").replaceChildren(
     ...batch.warnings.map((warning) => note(warning.message, "warning")),
+    ...(doubted ? [note(`${doubted} of the rows below ${doubted > 1 ? "have warnings" : "has a warning"}. Totals include them.`, "warning")] : []),
     ...totals.map(({ currency, position_value: worth, std_error: error, positions: count, missing }) =>
       html("p", { class: "total" }, `Total ${currency ?? ""} ${rounded(worth, error)} ± ${rounded(error, error)}, of ${count} positions` + (missing ? `; ${missing} left out` : ""))),
     table(["Trade", "Price", "Standard error", ...(positions ? ["Quantity", "Position"] : []), "Status"], cells),

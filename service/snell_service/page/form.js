@@ -3,7 +3,7 @@
 import { readForm } from "./api.js";
 import { byId, html } from "./dom.js";
 import { format, surfaceIn } from "./values.js";
-import { inFormTerms } from "./wording.js";
+import { asRead, inFormTerms } from "./wording.js";
 
 const FIELDS = []; // the service derives them from the request's specification
 const TESTS = {
@@ -39,7 +39,7 @@ function control({ id, label, options, type = "text", blank = "", hint, wide, am
   const style = ["field", (wide || among) && "wide", type === "checkbox" && "check"].filter(Boolean).join(" ");
   const choices = among && html("div", { class: "among", role: "group", "aria-label": `Which ${label.toLowerCase()}` },
     among.map((word) => html("label", {}, html("input", { type: "checkbox", id: `${id}-${word}` }), word.replace("_", " "))));
-  return html("div", { class: style }, html("label", { for: id }, label), input, choices, html("p", { class: "error", id: `${id}-error` }));
+  return html("div", { class: style }, html("label", { for: id }, label), input, choices, type === "area" && html("p", { class: "note", id: `${id}-read` }), html("p", { class: "error", id: `${id}-error` }));
 }
 
 export function buildForm(groups) {
@@ -123,6 +123,14 @@ export function restore(link) {
   return true;
 }
 
+export function showAsRead(request) {
+  for (const { id, path, percent, type } of FIELDS) if (type === "area") byId(`${id}-read`).textContent = asRead(at(request, path), percent);
+  if (at(request, "model/forward/interpolation") === "flat") byId("forward_interpolation").value = "flat"; // as months imply
+}
+
+/** The field of the input that is being solved for. */
+export const solvedField = (request) => inRequest().findLast(({ path }) => `${request.solve?.for}/`.startsWith(`/${path}/`));
+
 export function setError(id, message) {
   byId(`${id}-error`).textContent = message;
   byId(id).setAttribute("aria-invalid", Boolean(message));
@@ -133,14 +141,14 @@ export function clearErrors() {
 }
 
 /** Returns the messages that belong to no field. */
-export function showFaults(faults) {
+export function showFaults(faults, solved) {
   const fields = inRequest();
   const homeless = [];
   for (const { pointer, detail } of faults) {
     const path = pointer.replace(/^\/(requests\/\d+\/)?/, "");
     const below = fields.filter((each) => each.path.startsWith(`${path}/`));
     const field = fields.findLast((each) => `${path}/`.startsWith(`${each.path}/`)) ?? below.find((each) => !value(each.id)) ?? below[0];
-    if (field) setError(field.id, reworded(detail, path.endsWith("/reversion") || path === "solve/price" ? undefined : field));
+    if (field) setError(field.id, reworded(detail, path.startsWith("solve/") ? solved : path.endsWith("/reversion") ? undefined : field));
     else homeless.push(reworded(detail));
   }
   document.querySelector('[aria-invalid="true"]')?.focus();

@@ -22,7 +22,8 @@ export function format({ kinds, percent }, value) {
 export function surfaceIn(text) {
   const [head, ...rows] = text.split(/\r?\n/).filter((line) => line.trim()).map((line) => line.split("\t").map((cell) => cell.trim()));
   if (!rows.length || (/^[\d.,% ]+$/.test(head[0]) && head.length === rows[0].length)) return null;
-  const expiries = rows.map((row) => row[0]);
+  const unit = /^(day|week|month)s?$/i.exec(head[0])?.[1][0] ?? "";
+  const expiries = rows.map(([expiry]) => expiry + (/^\d+$/.test(expiry) ? unit : ""));
   return {
     strikes: head.slice(1 - rows[0].length).join(" | "),
     [expiries.every((each) => /^[\d.,]+\s*[dwmy]?$/i.test(each)) ? "times" : "dates"]: expiries.join(" | "),

@@ -51,10 +51,12 @@ function bucketViews(buckets) {
   });
 }
 
-function scenarioViews(scenarios, asked) {
+function scenarioViews({ scenarios, price, interval }, asked) {
   const names = scenarios.map(({ label }, n) => label ?? `Scenario ${n + 1}`);
   const isLadder = asked.length > 1 && asked.every(({ volatility, rate, index_spot: index }) => !volatility && !rate && !index);
-  const points = scenarios.map((result, n) => ({ place: 100 * (asked[n].spot ?? 0), result })).sort((a, b) => a.place - b.place);
+  const points = scenarios.map((result, n) => ({ place: 100 * (asked[n].spot ?? 0), result }));
+  if (points.every(({ place }) => place)) points.push({ place: 0, result: { price, interval } });
+  points.sort((a, b) => a.place - b.place);
   const rows = scenarios.map(({ price, change, std_error: error }, n) => [names[n], ...[price, change, error].map((each) => rounded(each, error))]);
   return [
     isLadder ? sweepChart(points, points.map(({ place }) => place), "Move of the spot, %") : barChart("Change in price", names, scenarios.map(({ change }) => change)),
@@ -96,7 +98,7 @@ export function showResult(result, request, inPercent) {
   fillSection("exercise", [exerciseChart(result.exercise), ...byMonth(result.exercise)]);
   fillSection("boundary", result.exercise.boundary ? [boundaryChart(result.exercise)] : []);
   fillSection("pillars", bucketViews(result.buckets ?? {}));
-  fillSection("ladder", result.scenarios ? scenarioViews(result.scenarios, request.scenarios) : []);
+  fillSection("ladder", result.scenarios ? scenarioViews(result, request.scenarios) : []);
 }
 
 const failures = (rows, name) =>

@@ -8,7 +8,11 @@ const SAID_OTHERWISE = [
   [/; (for 30 % write 0.3|rates are decimals)/, ""],
   [/ For ([\d.e+-]+) %, write [\d.e+-]+\./, " The field is in %: for $1 %, type $1."],
   [/(The [a-z ]+) of [\d.e+-]+ means ([\d.e+-]+) %\..*/, "$1 is $2 %. Check that it is meant."],
-  [/, or set the `decimal` option to point or comma/, ""],
+  [/Drop the thousands separator, or set the `decimal`.*/, "Type it with a decimal point, and no thousands separator"],
+  [/the other cells use the other decimal mark.*/, "type it with a decimal point"],
+  [/the row's other prices/, "the other prices"],
+  [/give `times` in years instead/, "give years instead, or choose one under Fixings"],
+  [/(No value of|depends on) \/(?:model|contract)\/(\S+?)(?=[ ,])/, "$1 `$2`"],
   [/, or set the `date_order` option to dmy or mdy/, ""],
   [/`"strike": "floating"`/, "a floating strike"],
   [/`"engine": "(\w+)"`/, "the $1 engine"],
@@ -26,5 +30,20 @@ export function inFormTerms(message, fields, field) {
   const label = (key) => fields.find((each) => each.key === key)?.label.replace(/,.*/, "");
   let text = SAID_OTHERWISE.reduce((so, [pattern, other]) => so.replace(pattern, other), message);
   if (field?.percent) text = text.replace(/(at least|at most|above|quote of|rounding by) (-?[\d.]+(?:e[+-]?\d+)?)(?!\d| items)/g, (_, words, figure) => `${words} ${hundredfold(figure)} %`);
+  if (field?.percent) text = text.replace(/From (\S+) to (\S+?)(?=,| it)|(?<=range around )([^,]+)/, (_, low, high, one) => (one ? `${hundredfold(one)} %` : `From ${hundredfold(low)} % to ${hundredfold(high)} %`));
   return text.replace(/`([^`]*)`/g, (_, key) => (label(key) ? `“${label(key)}”` : key.replaceAll("_", " ")));
+}
+
+/** What a list, a curve or a table was read as, so that a slip in pasting shows. */
+export function asRead(value, percent) {
+  const span = (items, unit = "") => (items.length > 1 ? `${items[0]} to ${items.at(-1)}` : items[0]) + unit;
+  const range = (values) => span([...new Set([Math.min(...values), Math.max(...values)])].map((each) => (percent ? hundredfold(each) : each)), percent ? " %" : "");
+  const years = (times) => span(times.map((time) => Number(time.toPrecision(4))), " years");
+  if (Array.isArray(value?.values)) {
+    const pillars = value.times ? years(value.times) : span(value.dates);
+    return `Read as ${value.values.length} values of ${range(value.values)}, for ${pillars}${value.interpolation === "flat" ? ", each held until the next" : ""}`;
+  }
+  if (!Array.isArray(value) || value.length < 2) return "";
+  if (value[0].amount !== undefined) return `Read as ${value.length} payments, ${value[0].date ? span(value.map(({ date }) => date)) : years(value.map(({ time }) => time ?? 0))}`;
+  return typeof value[0] === "number" ? `Read as ${value.length} values of ${range(value)}` : "";
 }

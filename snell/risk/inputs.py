@@ -19,6 +19,7 @@ class Input(NamedTuple):
     refit: float  # the bump at which to train again, or 0 if the value is the same function of the state
     room: tuple[float, float] = (math.inf, math.inf)  # how far it can fall, and rise
     per: float = 1.0  # a bump of 1, in the request's own units
+    rough: bool = False  # paths move with its square root, so its slope is a curvature, and needs a wide bump
 
 
 def input_of(field: str, priced: Priced) -> Input:
@@ -46,9 +47,8 @@ def input_of(field: str, priced: Priced) -> Input:
         return Input(field, 1.0, min(max(min(room), 0.02), 0.3), 0.02, room)
     if field == "elapsed":
         first, second = np.diff(times[:3], append=years + times[-1])[:2] if market.steps > 1 else (years, years)
-        return Input(
-            field, years, max(min(first, 0.3 * years), 0.3 * second * (first == 0), 1e-9), 0.0, (math.inf, first)
-        )
+        bend = max(min(first, 0.3 * years), 0.3 * second * (first == 0), 1e-9)
+        return Input(field, years, bend, 0.0, (math.inf, first), rough=bool(first == 0))
     # Early exercise starts to pay as a rate or a yield passes zero, so near zero the value bends within its own size.
     scale = min(max(math.sqrt(market.variance[0, -1]), 1e-3), 0.4) / years
     carry = np.abs(np.log([market.discount[-1], market.discount[-1] * market.forward[0, -1] / market.forward[0, 0]]))

@@ -41,7 +41,7 @@ def stencil_of(fields: Sequence[str], inputs: Mapping[str, Input], wide: bool, n
     """A wide stencil extrapolates from two widths, and its distance from the narrower one is its truncation."""
     orders = [(inputs[field], fields.count(field)) for field in dict.fromkeys(fields)]
     scale = 1 / math.prod(inputs[field].scale * inputs[field].per for field in fields)
-    if not wide:
+    if not (wide or any(each.rough for each, _ in orders)):
         return Stencil(_weights(orders, _SMALL), {}, True, scale)
     near, far = _weights(orders, _WIDE * narrowing, reach=2), _weights(orders, 2 * _WIDE * narrowing, reach=1)
     return Stencil(_blend(near, 4 / 3, far, -1 / 3), _blend(near, 1 / 6, far, -1 / 6), False, scale)

@@ -65,7 +65,8 @@ def describe_http(openapi):
         kinds = {}
         for member in _members(schema):
             name = member.get("$ref", "").rpartition("/")[2]
-            if name and name not in models[way]:
+            echoed = (way, name) == ("received", "Request")  # it comes back as it was sent
+            if name and name not in models[way] and not echoed:
                 models[way][name] = {}
                 models[way][name] = facts(openapi["components"]["schemas"][name], way)
             kinds[name or member.get("format") or member.get("type", "any")] = {} if name else facts(member, way)

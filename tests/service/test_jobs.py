@@ -203,7 +203,10 @@ def test_docs_work_offline_and_their_examples_run(server):
     for path, operations in server.http.get("/openapi.json").json()["paths"].items():
         content = operations.get("post", {}).get("requestBody", {}).get("content", {})
         for example in content.get("application/json", {}).get("examples", {}).values():
-            answer = server.http.post(path, params={} if "symmetry" in path else {"wait": 60}, json=example["value"])
+            body = example["value"]
+            if "contract" in body:
+                body["method"] = body.get("method", {}) | {"max_seconds": 1}
+            answer = server.http.post(path, params={} if "symmetry" in path else {"wait": 60}, json=body)
             assert answer.status_code == 200
             assert answer.json().get("status", "succeeded") == "succeeded"
         if "text/csv" in content:

@@ -57,7 +57,11 @@ def get_p_opt(caller: Authorized, query: Annotated[LaguerreWindow, Query()]) -> 
     responses=documented(403, 408, 413, 503),
     openapi_extra=common.json_body(
         common.REQUEST_SCHEMA,
-        {name: request for name, request in presets().items() if request["contract"]["type"] in ("vanilla", "asian")},
+        {
+            name: request
+            for name, request in presets().items()
+            if request["contract"]["type"] in ("vanilla", "asian") and request["model"]["type"] == "black_scholes"
+        },
     ),
 )
 async def get_twin(request: Request, _: Authorized, __: NoParameters) -> Symmetry:

@@ -33,6 +33,11 @@ def run(*command, **options):
     return done.stdout
 
 
+@pytest.fixture(scope="module")
+def kernels():
+    """The clone compiles its own, so it need not wait for the working tree's."""
+
+
 @pytest.fixture
 def clone(tmp_path):
     """The working tree's files, committed to a repository of their own."""

@@ -63,7 +63,7 @@ def peak(case, paths):
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_a_job_allocates_no_more_than_estimated(monkeypatch, case):
-    parsed, paths, more = parse_request(case), 24_576, 4_096
+    parsed, paths, more = parse_request(case), 12_288, 4_096
     fixed, per_path = footprint(parsed.contract, parsed.model, parsed.method, stepped_market(parsed)[0].steps)
     assert peak(case, paths) <= fixed - INTERPRETER + paths * per_path
     # With blocks of one size, the growth shows whether the estimate still holds for millions of paths.

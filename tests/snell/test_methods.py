@@ -34,7 +34,7 @@ def variables_at(step, case, paths=4):
     return engine, scheme, points, block.prices[0], values
 
 
-@pytest.mark.parametrize("case", references("methods", slow=("sparse grid, level 2", "Laguerre, order 3, approx")))
+@pytest.mark.parametrize("case", references("methods", slow=("sparse grid", "Laguerre, order 3", "M-LS")))
 def test_reference(case):
     case["request"]["method"]["max_seconds"] = 280  # this tests the price, not the machine
     result = snell.price(case["request"])

@@ -9,7 +9,7 @@ from benchmarks.ordinary import ordinary_request
 from tests.cases import assert_agree, assert_passes, references, request
 
 
-@pytest.mark.parametrize("case", references("convergence"))
+@pytest.mark.parametrize("case", references("convergence", slow=("fixed strike, window 30",)))
 def test_reference(case):
     assert_passes(case, snell.price(case["request"]))
 

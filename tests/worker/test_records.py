@@ -91,20 +91,21 @@ def test_a_job_that_cannot_be_priced_says_why_and_harms_no_other(serve):
     assert "later release" in server.http.get(f"/v1/jobs/{newer}").json()["detail"]
 
 
-@pytest.mark.parametrize("function", ["worker.task.run", "worker.other", "nowhere.run"])
-def test_whatever_a_stored_ticket_names_it_costs_no_attempt_and_imports_nothing(serve, tmp_path, function):
+def test_whatever_a_stored_ticket_names_it_costs_no_attempt_and_imports_nothing(serve, tmp_path):
     (own := tmp_path / "project/worker").mkdir(parents=True)
     (own / "__init__.py").write_text(f"open({str(own / 'imported')!r}, 'w')")
     server = serve("--workers", "0", probe="/healthz", PYTHONPATH=str(own.parent))
     ids = [server.submit(QUICK) for _ in range(3)]
     queue = Queue("snell", connection=redis.from_url(server.store_url), serializer=JSONSerializer)
     queue.empty()
-    queue.enqueue_many([Queue.prepare_data(function, timeout=-1, result_ttl=0, failure_ttl=60)] * 5)  # as 0.1.0 did
+    for function in ("worker.task.run", "worker.other", "nowhere.run"):  # the first as 0.1.0 did
+        queue.enqueue_many([Queue.prepare_data(function, timeout=-1, result_ttl=0, failure_ttl=60)] * 2)
     server.stop()
     server.command += ["--workers", "1"]
     server.start()
     jobs = [server.job(job_id, wait=30) for job_id in ids]
     assert [(job["status"], job["attempts"]) for job in jobs] == [("succeeded", 1)] * 3
+    assert until(lambda: not queue.count)
     assert not (own / "imported").exists()
 
 

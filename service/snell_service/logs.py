@@ -27,7 +27,8 @@ def configure_logs(role: str, redis_url: str | None) -> None:
         tidy,
     ]
     render = structlog.processors.JSONRenderer()
-    structlog.configure([*steps, render], logger_factory=structlog.WriteLoggerFactory(sys.stderr))
+    writers = structlog.WriteLoggerFactory(sys.stderr)
+    structlog.configure([*steps, render], logger_factory=writers, cache_logger_on_first_use=True)
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(structlog.stdlib.ProcessorFormatter(processor=render, foreign_pre_chain=steps))
     handler.setLevel(logging.WARNING)

@@ -127,8 +127,7 @@ class _TicketWorker(SimpleWorker):
         connection.delete(self.key)  # left by this process's last connection
 
     def execute_job(self, job: Job, queue: Queue) -> None:
-        self._drain()
-        queue.intermediate_queue.remove(job.id)
+        self._drain()  # whose first claim also clears rq's list of tickets taken
         if job.id != store.TICKET:
             self.connection.delete(job.key)
 
@@ -139,6 +138,11 @@ class _TicketWorker(SimpleWorker):
         if time.monotonic() - self._beaten_at > 10:
             self._beaten_at = time.monotonic()
             super().heartbeat(timeout)
+
+    def set_state(self, state: str, pipeline: Any = None) -> None:
+        """rq repeats it after each ticket, and the caller's answer would wait for that write."""
+        if state != self._state:
+            super().set_state(state, pipeline)
 
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
         """The parent decides what a signal means."""

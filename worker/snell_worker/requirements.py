@@ -16,7 +16,6 @@ COMMANDS = {
         "MULTI",
         "EXEC",
         "BLMOVE rq:queue:snell rq:queue:snell:intermediate LEFT RIGHT 0",
-        "LREM rq:queue:snell:intermediate 0 0",
         "DEL rq:job:0",
         "HEXISTS rq:worker:0 0",
         "SADD rq:workers 0",

@@ -33,7 +33,7 @@ class _Child:
     def __init__(self, url: str, threads: int | None) -> None:
         self.holder, self.board = uuid.uuid4().hex, StatusBoard.shared()
         self.blame: str | None = None
-        self.killed, self.unwanted_since = False, math.inf
+        self.killed, self.unwanted_since, self.seen = False, math.inf, 0
         (self._pipe, held_open), parent = os.pipe(), os.getpid()
         self.pid = os.fork()
         if self.pid == 0:
@@ -125,7 +125,8 @@ class _Worker:
         try:
             self._release_ended()
             serial, job_id, progress = board.serial, board.job_id.decode(), board.progress
-            current = serial and serial == board.serial and serial != board.unwanted
+            # A job claimed since the last look has a fresh lease, and each write makes the pricing wait for the disk.
+            current, child.seen = serial and serial == child.seen == board.serial and serial != board.unwanted, serial
             if current and not self._leases.renew(child.holder, job_id, progress):
                 board.unwanted, child.unwanted_since = serial, time.monotonic()
             if board.ready and time.monotonic() >= self._check_in_at:

@@ -12,6 +12,8 @@ if counted then
   move(finished, status)
 elseif finished then
   counted = read(job_key(finished), 'status').status == status
+else
+  redis.call('DEL', TICKETS .. ':intermediate') -- spent tickets; on its own this would be one more wait for the disk
 end
 
 local function start_next()

@@ -25,5 +25,5 @@ local refused = denied({
   { 'ZCARD', 'snell:waiting' }, { 'ZCOUNT', 'snell:waiting', 0, 0 }, { 'ZRANGE', 'snell:leases', 0, 0 },
   { 'ZSCORE', 'snell:leases', 0 }, { 'ZREMRANGEBYSCORE', 'snell:workers', 0, 0 },
   { 'RPUSH', 'rq:queue:snell', 0 }, { 'LLEN', 'rq:queue:snell' }, { 'LRANGE', 'snell:batch:0:rows', 0, 0 },
-  { 'LPOP', 'snell:batch:0:rows' },
+  { 'LPOP', 'snell:batch:0:rows' }, { 'DEL', 'rq:queue:snell:intermediate' },
 })

@@ -132,13 +132,18 @@ def _dated_book() -> list[tuple[str, str]]:
         f"T{n},Acme,{n},moving_average,C,{90 + n / 1_000},5,{today},{expiries[n % len(expiries)]},100,3%,30%\n"
         for n in range(20_000)
     )
-    with service(2) as server:
-        started = time.perf_counter()
-        batch = server.http.post("/v1/batches", content=book, headers={"Content-Type": "text/csv"})
-        seconds = time.perf_counter() - started
-        assert not batch.raise_for_status().json()["errors"]
-        server.http.delete(batch.headers["Location"])
-    return [("Accepting a CSV book of 20,000 dated trades, on 500 expiries", f"{seconds:.1f} s")]
+
+    def accept() -> float:
+        with service(2) as server:  # a fresh one, which remembers no cell and no calendar
+            started = time.perf_counter()
+            batch = server.http.post("/v1/batches", content=book, headers={"Content-Type": "text/csv"})
+            seconds = time.perf_counter() - started
+            assert not batch.raise_for_status().json()["errors"]
+            server.http.delete(batch.headers["Location"])
+        return seconds
+
+    seconds = statistics.median(accept() for _ in range(3))
+    return [("Accepting a CSV book of 20,000 dated trades, on 500 expiries (median of 3)", f"{seconds:.1f} s")]
 
 
 def _throughput() -> list[tuple[str, str]]:

@@ -30,7 +30,9 @@ def _holds(key, released, current):
         return current >= released
     if key == "choices":
         return set(current) >= set(released)
-    if key == "only" and current != released and "object" in released.split():  # an object that had no schema may be given one
+    if (
+        key == "only" and current != released and "object" in released.split()
+    ):  # an object that had no schema may be given one
         return [kind for kind in current.split() if kind.islower()] == released.split()
     if key == "in_order":
         return current[: len(released)] == released

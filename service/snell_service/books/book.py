@@ -114,7 +114,7 @@ def _book_in(sheets: list[Sheet], market_sheets: list[Sheet], hints: Hints) -> B
     market = MarketTables(others, hints)
     settings = [each for table in tables.values() for each in table.settings]
     reader = TradeReader(trades, settings, market, hints)
-    rows = [reader.row(trade, index) for index, trade in enumerate(trades)]
+    rows = list(reader.rows())
     for trade, row in zip(trades, rows, strict=True):
         for fault in row.faults if len(tables) > 1 else ():
             fault["detail"] += f" (sheet {quoted(trade.sheet.name)})"
@@ -153,7 +153,7 @@ def _notices(tables: Mapping[str, Table], reader: TradeReader) -> Iterator[Notic
     if order := reader.spelling.inferred_order:
         message = f"Dates such as 03/04/2027 were read as {order}, the only order that fits all the dates."
         yield Notice(code="date_order_inferred", message=message)
-    if rows := list(map(str, dict.fromkeys(reader.in_thousands))):
+    if rows := list(map(str, sorted(set(reader.in_thousands)))):
         example = "1.250" if reader.spelling.mark == "comma" else "1,250"
         message = f"Going by the other cells, numbers such as {example} were read as 1250, in row {_some(rows)}."
         yield Notice(code="thousands_inferred", message=message)

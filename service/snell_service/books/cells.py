@@ -168,7 +168,8 @@ class Spelling:
     """How one file writes numbers and dates: as the user says, or as all its unambiguous cells agree."""
 
     def __init__(self, hints: Hints, delimiter: str, numbers: Iterable[str], dates: Iterable[str]) -> None:
-        shown = {mark for cell in numbers if len(readings := number_readings(cell)) == 1 for mark in readings}
+        marked = (number_readings(cell) for cell in numbers if not cell.isdigit())
+        shown = {mark for readings in marked if len(readings) == 1 for mark in readings}
         self.mark = hints.decimal or (shown.pop() if len(shown) == 1 else None)
         self._point_by_default = delimiter in (",", "") and not shown
         self._given_order = hints.date_order

@@ -92,7 +92,7 @@ class Draft:
             return max((min(abs(math.log(size / other)) for other in sure) for size in sizes), default=0)
 
         for field, cell, (_, sizes, otherwise, _) in self._prices:
-            if sure and otherwise and distance(sizes) > max(distance(otherwise), _FAR):
+            if sure and otherwise and (chosen := distance(sizes)) > _FAR and chosen > distance(otherwise):
                 detail = (
                     f"{quoted(cell)} is ambiguous: it reads as {sizes[0]:.10g}, but the row's other prices suggest "
                     f"{otherwise[0]:.10g}. Use one decimal mark, no thousands separator, and | between items"

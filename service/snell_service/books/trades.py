@@ -25,6 +25,7 @@ from snell_service.books.values import CellValues
 _OTHER_PAYOFFS = re.compile(
     r"digital|binary|straddle|strangle|barrier|knock.?(in|out)|(call |put )?spread|collar|quanto"
 )
+_ROWS_AT_ONCE = 250
 _STYLES = ("american", "european", "bermudan")
 _CARRIED_ELSEWHERE = {
     name: {use.choices.get("/contract/type") for use in fields[0].uses}
@@ -57,11 +58,22 @@ class Row(NamedTuple):
         return Failure(code="invalid_request", message="; ".join(map(describe, self.faults)), errors=self.faults)
 
 
+class _Cells(NamedTuple):
+    """A trade's, by what they are for."""
+
+    fields: list[tuple[Heading, str]]
+    settings: list[Setting]  # that give a field
+    others: dict[Heading, str]
+    carried: dict[str, str]
+    quantity: float | None
+    faults: list[Fault]
+
+
 class TradeReader:
     def __init__(
         self, trades: Sequence[Trade], settings: Sequence[Setting], market: MarketTables, hints: Hints
     ) -> None:
-        self.spelling = _spelling(trades, settings, hints)
+        self._trades, self.spelling = trades, _spelling(trades, settings, hints)
         self._values = CellValues(self.spelling, market)
         self._with_sides = {id(trade.headings) for trade in trades if _has_side(trade)}
         self._content = cache(lambda raw: "" if is_empty(cell := clean(raw)) else cell)
@@ -69,12 +81,23 @@ class TradeReader:
         self.applied: set[Setting] = set()
         self.in_thousands: list[int] = []  # rows in which a mark was taken to group thousands, by the others' example
 
-    def row(self, trade: Trade, index: int) -> Row:
+    def rows(self) -> Iterator[Row]:
+        """Stage by stage over many rows, which keeps each stage's code in the processor's cache."""
+        for start in range(0, len(self._trades), _ROWS_AT_ONCE):
+            trades = self._trades[start : start + _ROWS_AT_ONCE]
+            sorted_out = list(map(self._cells, trades))
+            drafts = [self._draft(cells.fields, cells.settings) for cells in sorted_out]
+            for index, (trade, cells, draft) in enumerate(zip(trades, sorted_out, drafts, strict=True), start):
+                row = self._request(cells, draft, index, trade.line.number)
+                if row.request and (faults := list(_contradictions(row.request, cells.others))):
+                    row = Row.of({"label": row.label}, faults, index, trade.line.number)
+                yield Row(row.request, row.label, row.faults, cells.quantity, cells.carried or None)
+
+    def _cells(self, trade: Trade) -> _Cells:
         number = trade.line.number
         if trade.headings is None:
-            return Row.of(
-                {}, [Fault(pointer="", detail="This row stands above the header; move it below")], index, number
-            )
+            misplaced = Fault(pointer="", detail="This row stands above the header; move it below")
+            return _Cells([], [], {}, {}, None, [misplaced])
         fields, carried, faults = [], {}, []
         others: dict[Heading, str] = {}
         for place, raw in enumerate(trade.line.cells):
@@ -113,10 +136,8 @@ class TradeReader:
                 fields.remove((heading, cell))
                 carried[heading.text] = _shown(cell)[: limits.LABEL].encode(errors="replace").decode()
                 self.also_carried.add(heading)
-        row = self._request(fields, [each for each in settings if each.heading.role == "field"], faults, index, number)
-        if row.request and (faults := list(_contradictions(row.request, others))):
-            row = Row.of({"label": row.label}, faults, index, number)
-        return Row(row.request, row.label, row.faults, quantity, carried or None)
+        settings = [each for each in settings if each.heading.role == "field"]
+        return _Cells(fields, settings, others, carried, quantity, faults)
 
     def _foreign(
         self, doubtful: list[tuple[Heading, str]], fields: list[tuple[Heading, str]], settings: list[Setting]
@@ -126,12 +147,12 @@ class TradeReader:
         kind = next((plain_name(cell) for heading, cell in cells if heading.column == "type"), "")
         return [each for each in doubtful if _CARRIED_ELSEWHERE[each[0].column].isdisjoint([kind])]
 
-    def _request(
-        self, fields: list[tuple[Heading, str]], settings: list[Setting], faults: list[Fault], index: int, number: int
-    ) -> Row:
+    def _draft(self, fields: list[tuple[Heading, str]], settings: list[Setting]) -> Draft:
         shared = [(each.heading, cell) for each in settings if not is_empty(cell := clean(each.cell))]
-        draft = Draft(fields + shared, self._values)
-        row = Row.of(draft.data, faults or draft.faults, index, number)
+        return Draft(fields + shared, self._values)
+
+    def _request(self, cells: _Cells, draft: Draft, index: int, number: int) -> Row:
+        row, settings = Row.of(draft.data, cells.faults or draft.faults, index, number), cells.settings
         if not row.faults:
             self.applied.update(settings)
             self.in_thousands += [number] * draft.thousands_inferred
@@ -144,7 +165,7 @@ class TradeReader:
         # A setting is for the rows that have such a field.
         misplaced = {fault.get("column") for fault in row.faults if NOT_HERE in fault["detail"]}
         if len(fitting := [each for each in settings if each.heading.column not in misplaced]) < len(settings):
-            return self._request(fields, fitting, faults, index, number)
+            return self._request(cells._replace(settings=fitting), self._draft(cells.fields, fitting), index, number)
         for fault in row.faults:
             fault["detail"] += ". To carry the column as text, start its heading with `Info`" * (
                 NOT_HERE in fault["detail"]
@@ -165,7 +186,7 @@ def _contradictions(request: Request, cells: Mapping[Heading, str]) -> Iterator[
 
 def _has_side(trade: Trade) -> bool:
     cells = zip(trade.headings or (), trade.line.cells, strict=False)
-    return any(heading.role == "side" and not is_empty(clean(cell)) for heading, cell in cells)
+    return any(not is_empty(clean(cell)) for heading, cell in cells if heading.role == "side")
 
 
 def _shown(cell: str) -> str:

@@ -17,7 +17,8 @@ from snell.runtime.clock import TimeBudget
 _LEAST_PATHS = 384
 _USUAL_TOLERANCE = 0.002
 _COST_IN_PRICES, _ANYWAY_SECONDS = 3.0, 2.0  # nominal; the Greeks may take the larger of the two
-_NEAR_ZERO = 0.1  # of a Greek's natural size; a smaller one is judged as if it were this large
+# Of a Greek's natural size. A smaller one is worked on as if it were the first, and warned of as if it were the second.
+_NEAR_ZERO, NEGLIGIBLE = 0.025, 0.1
 
 
 class GreekPlanner:
@@ -60,16 +61,16 @@ class GreekPlanner:
             best = best | {name: each for name, each in latest.items() if each.error < 2 * best[name].error}
         return best
 
-    def target(self, name: str, value: float) -> float:
+    def target(self, name: str, value: float, floor: float = _NEAR_ZERO) -> float:
         """The error that meets the tolerance."""
-        return self._method.tolerance * DERIVATIVES[name][1] * self.size(name, value)
+        return self._method.tolerance * DERIVATIVES[name][1] * self.size(name, value, floor)
 
-    def size(self, name: str, value: float) -> float:
+    def size(self, name: str, value: float, floor: float) -> float:
         problem, price = self._priced.problem, abs(self._priced.answer.price.value)
         # Deep in the money, or for a contract that is worth about nothing, the price says little of what can move.
         movable = problem.contract.terms.rights[1] * math.sqrt(problem.market.variance.max())
         at_stake = max(min(price, movable), 0.02 * movable)
-        return max(abs(value), _NEAR_ZERO * at_stake * self._stencils([name])[name].scale, 1e-12)
+        return max(abs(value), floor * at_stake * self._stencils([name])[name].scale, 1e-12)
 
     def _improve(self, short: dict[str, Difference], paths: float) -> float:
         """Returns the paths of the next run, or 0 if none would help."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from snell.engine.bounds import Mean
 from snell.engine.policy import Policy
-from snell.risk.greek_planner import GreekPlanner
+from snell.risk.greek_planner import NEGLIGIBLE, GreekPlanner
 from snell.risk.priced import Priced
 from snell.risk.stencils import DERIVATIVES
 from snell.risk.today import today_of
@@ -68,7 +68,8 @@ def estimate_greeks(priced: Priced, names: Sequence[str], budget: TimeBudget) ->
     if loose := [
         name
         for name, (value, error) in values.items()
-        if error and error > min(_IMPRECISE * planner.target(name, value), _USELESS * planner.size(name, value))
+        if error > _IMPRECISE * planner.target(name, value, NEGLIGIBLE)
+        or error > _USELESS * planner.size(name, value, NEGLIGIBLE)
     ]:
         message = (
             f"The standard error of {', '.join(loose)} is much larger than the tolerance asks, and is itself rough. "

@@ -18,7 +18,9 @@ _LEAST_PATHS = 384
 _USUAL_TOLERANCE = 0.002
 _COST_IN_PRICES, _ANYWAY_SECONDS = 3.0, 2.0  # nominal; the Greeks may take the larger of the two
 # Of a Greek's natural size. A smaller one is worked on as if it were the first, and warned of as if it were the second.
-_NEAR_ZERO, NEGLIGIBLE = 0.025, 0.1
+_NEAR_ZERO, _NEGLIGIBLE = 0.025, 0.1
+_IMPRECISE = 3.0  # times the error that the tolerance asks for
+_USELESS = 0.25  # of a Greek's size
 
 
 class GreekPlanner:
@@ -52,7 +54,7 @@ class GreekPlanner:
         best = latest = self._estimate(names, paths)
         while not given and not self._priced.runtime.clock.ran_out:
             short = {
-                name: each for name, each in latest.items() if best[name].error > self.target(name, best[name].value)
+                name: each for name, each in latest.items() if best[name].error > self._target(name, best[name].value)
             }
             if not short or not (paths := self._improve(short, paths)):
                 break
@@ -61,11 +63,16 @@ class GreekPlanner:
             best = best | {name: each for name, each in latest.items() if each.error < 2 * best[name].error}
         return best
 
-    def target(self, name: str, value: float, floor: float = _NEAR_ZERO) -> float:
-        """The error that meets the tolerance."""
-        return self._method.tolerance * DERIVATIVES[name][1] * self.size(name, value, floor)
+    def tolerable(self, name: str, value: float) -> float:
+        """The largest error that needs no warning."""
+        share = min(_IMPRECISE * self._method.tolerance * DERIVATIVES[name][1], _USELESS)
+        return share * self._size(name, value, _NEGLIGIBLE)
 
-    def size(self, name: str, value: float, floor: float) -> float:
+    def _target(self, name: str, value: float) -> float:
+        """The error that meets the tolerance."""
+        return self._method.tolerance * DERIVATIVES[name][1] * self._size(name, value, _NEAR_ZERO)
+
+    def _size(self, name: str, value: float, floor: float) -> float:
         problem, price = self._priced.problem, abs(self._priced.answer.price.value)
         # Deep in the money, or for a contract that is worth about nothing, the price says little of what can move.
         movable = problem.contract.terms.rights[1] * math.sqrt(problem.market.variance.max())
@@ -74,7 +81,7 @@ class GreekPlanner:
 
     def _improve(self, short: dict[str, Difference], paths: float) -> float:
         """Returns the paths of the next run, or 0 if none would help."""
-        names, targets = list(short), {name: self.target(name, each.value) for name, each in short.items()}
+        names, targets = list(short), {name: self._target(name, each.value) for name, each in short.items()}
         too_wide = [
             name
             for name, each in short.items()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from snell.engine.bounds import Mean
 from snell.engine.policy import Policy
-from snell.risk.greek_planner import NEGLIGIBLE, GreekPlanner
+from snell.risk.greek_planner import GreekPlanner
 from snell.risk.priced import Priced
 from snell.risk.stencils import DERIVATIVES
 from snell.risk.today import today_of
@@ -15,10 +15,8 @@ from snell.spec.bumps import Bump
 from snell.spec.result import Notice
 
 _TICK = 1e-4  # of the spot
-_IMPRECISE = 3.0  # times the error that the tolerance asks for
 _STEPPING = 2.0  # times the price's own relative error from the steps
 _LEAST_VOLATILITY = 0.001
-_USELESS = 0.25  # of a Greek's size
 
 
 class Greeks(NamedTuple):
@@ -65,12 +63,7 @@ def estimate_greeks(priced: Priced, names: Sequence[str], budget: TimeBudget) ->
         for name, each in planner.solve().items()
     }
     warnings = []
-    if loose := [
-        name
-        for name, (value, error) in values.items()
-        if error > _IMPRECISE * planner.target(name, value, NEGLIGIBLE)
-        or error > _USELESS * planner.size(name, value, NEGLIGIBLE)
-    ]:
+    if loose := [name for name, (value, error) in values.items() if error and error > planner.tolerable(name, value)]:
         message = (
             f"The standard error of {', '.join(loose)} is much larger than the tolerance asks, and is itself rough. "
             + ("Leave out pricing_paths" if priced.request.method.pricing_paths else "Lower the tolerance")

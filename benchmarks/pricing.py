@@ -7,20 +7,41 @@ from collections.abc import Callable
 from functools import partial
 
 from benchmarks import peers
-from benchmarks.common import REFERENCES, ROOT, Json, bounds, peak_memory, service, table, timed, width, window_call
+from benchmarks.common import (
+    REFERENCES,
+    ROOT,
+    Json,
+    Timing,
+    bounds,
+    peak_memory,
+    service,
+    table,
+    timed,
+    width,
+    window_call,
+)
+from benchmarks.server import Server
 
 PUT = REFERENCES["vanilla put, spot 36, strike 40"]
 GREEKS = ["delta", "gamma", "vega", "rho", "theta"]
 
 
-def _peer(name: str, price: Callable[[], tuple[float, float]]) -> tuple[list[str], float]:
-    times, processor = [], time.process_time()
-    for _ in range(3):
-        started = time.perf_counter()
+def _peer(
+    name: str, price: Callable[[], tuple[float, float]], after_each: Callable[[], object] = lambda: None
+) -> tuple[list[str], float]:
+    times, processor = [], 0.0
+    for _ in range(5):
+        started, used = time.perf_counter(), time.process_time()
         value, error = price()
         times.append(time.perf_counter() - started)
-    cores, seconds = (time.process_time() - processor) / sum(times), statistics.median(times)
+        processor += time.process_time() - used
+        after_each()
+    cores, seconds = processor / sum(times), statistics.median(times)
     return [name, f"{value:.4f}", f"{error:.4f}" if error else "", "none", f"{cores:.0f}", f"{seconds:.3f}"], seconds
+
+
+def _time_into(timings: list[Timing], server: Server, request: Json) -> None:
+    timings += [timed(server, request) for _ in range(9)]
 
 
 def against_peers() -> str:
@@ -36,8 +57,9 @@ def against_peers() -> str:
             ("American put", PUT, "QuantLib `MCAmericanEngine`, order 3", peers.quantlib_monte_carlo_put),
         ):
             truth = "{:.4f} to {:.4f}".format(*case["true_value"])
-            row, theirs = _peer(peer, price)
-            result, ours = timed(server, case["request"] | {"method": {}}, 21)
+            timings: list[Timing] = []
+            row, theirs = _peer(peer, price, partial(_time_into, timings, server, case["request"] | {"method": {}}))
+            result, ours = timings[0].result, statistics.median(each.seconds for each in timings)
             assert result["std_error"] <= 0.002
             snell = [
                 "Snell",
@@ -52,8 +74,8 @@ def against_peers() -> str:
     headings = ["Work", "True value", "Pricer", "Price", "Standard error", "Bounds", "Cores", "Seconds", "Speed-up"]
     return f"""## Beside the peers
 
-Snell runs with default settings, and its time includes HTTP, the queue and both bounds (median of 21).
-The peers run in process (median of 3). The put has spot 36, strike 40, rate 6 %, volatility 20 %,
+Snell runs with default settings, and its time includes HTTP, the queue and both bounds (median of 45).
+The peers run in process (median of 5), taking turns with it. The put has spot 36, strike 40, rate 6 %, volatility 20 %,
 one year and 50 dates.
 
 {table(headings, rows)}

@@ -59,12 +59,12 @@ class Ramps(Basis):
         between = outlook.spreads[:, 1:] * np.sqrt(apart)
         self._scales = np.hstack([np.ones((len(ahead), 1)), outlook.spreads, between]).astype(np.float32)
         self.layout = self.frame(int(outlook.coming.counts.argmax()), np.empty((0, 0), np.float32)).layout
+        # A share of the spread, and more with more rights. Where no price level counts, the fit has no far corners.
+        share = 0.3 if outlook.contract.scales_with_spot else 0.08
+        self._sizes = share * outlook.contract.terms.rights[1] ** 0.5 / outlook.scale
 
     def coefficient_size(self, step: int) -> float:
-        """A share of the spread, and more with more rights. Where no price level counts, the fit has no far corners."""
-        contract = self._outlook.contract
-        share = 0.3 if contract.scales_with_spot else 0.08
-        return float(share * contract.terms.rights[1] ** 0.5 / self._outlook.scale[step])
+        return float(self._sizes[step])
 
     def frame(self, step: int, sample: Singles) -> Network:
         outlook = self._outlook

@@ -138,6 +138,7 @@ def beside_the_price() -> str:
     cases: list[tuple[str, Json, Json, int]] = [
         ("The put above, five Greeks", put, {"greeks": GREEKS}, 11),
         ("Window 10, five Greeks", window, {"greeks": GREEKS}, 11),
+        ("Window 5, lag 20, five Greeks", window_call(5, 20), {"greeks": GREEKS}, 5),
         ("The put, implied volatility", put, {"solve": {"for": "/model/volatility", "price": 5.2}}, 11),
         ("Window 10, implied volatility", window, {"solve": {"for": "/model/volatility", "price": 5.2}}, 11),
         ("The put, its boundary", put, {"decision": True}, 5),
@@ -151,7 +152,8 @@ def beside_the_price() -> str:
             rows.append([name, f"{alone:.3f}", f"{together:.3f}", f"{together / alone:.1f} ×"])
     return f"""## Beside the price
 
-Each request takes turns with its price alone, on the default settings. Beside an exercise boundary, Greeks take longer.
+Each request takes turns with its price alone, on the default settings. Greeks take longer where their first run
+misses the tolerance, as on a lagged window or beside an exercise boundary.
 
 {table(["Request", "Price alone, seconds", "Seconds", "Against the price"], rows)}
 """

@@ -37,6 +37,7 @@ EFFORTS: tuple[Effort, ...] = (
     Effort(18, RICH, 2, 8_192, 0.002),
     Effort(27, RICH, 3, 32_768, 0.0005),
 )
+_LIGHTEST = Effort(8, LEAN, -1, 512, math.inf)
 # Here the noise comes from fitting many functions to few paths, and more nodes would not help.
 STRIP_EFFORTS: tuple[Effort, ...] = (
     Effort(8, STRIP, 0, 1_024, math.inf),
@@ -55,12 +56,11 @@ def set_up_auto(contract: Contract, method: Method) -> Setup:
     if given := method.training_paths:
         trainable = [each for each in efforts if each.training_paths * noise <= given]
         efforts = ([efforts[0], *(each for each in trainable if method.tolerance < each.tolerance)][-1],)
-    elif (
-        method.tolerance >= 0.002
-        and contract.market.shocks == 1
-        and (contract.scales_with_spot or contract.average is None)
-    ):
-        efforts = (efforts[0]._replace(training_paths=512), *efforts[1:])  # these have few functions to fit
+    elif method.tolerance >= 0.002 and contract.market.shocks == 1:  # these have few functions to fit
+        if contract.scales_with_spot and not is_strip(contract):
+            efforts = (_LIGHTEST, *efforts[1:])
+        elif contract.scales_with_spot or contract.average is None:
+            efforts = (efforts[0]._replace(training_paths=512), *efforts[1:])
     candidates = [
         Candidate(cache(partial(_scheme, contract, method, effort, moneyness)), effort.training_paths * noise)
         for effort in efforts

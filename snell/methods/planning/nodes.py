@@ -11,7 +11,7 @@ _MANY_PATHS = 65_536
 
 
 def martingale_for(contract: Contract, method: Method, sharpness: int) -> Martingale:
-    """`sharpness` runs from 0 to 3. More nodes pay only once the fit is good enough for their error to show."""
+    """`sharpness` runs from -1 to 3. More nodes pay only once the fit is good enough for their error to show."""
     market = contract.market
     if method.dual == "regression_later":
         return RegressionLater(market.shocks)
@@ -30,7 +30,7 @@ def _smooth(contract: Contract, sharpness: int) -> Sampling:
     market, terms = contract.market, contract.terms
     # The value bends over about this many steps' worth of shocks, so the more, the smoother it is in one.
     bend = terms.span if terms.floating and terms.span else min(market.steps / 4, terms.span or market.steps)
-    rank = sum(bend < steps for steps in (100, 40, 20, 2.5)) + sharpness // 2
+    rank = sum(bend < steps for steps in (100, 40, 4 if sharpness < 0 else 20, 2.5)) + max(sharpness, 0) // 2
     first = NODE_COUNTS[min(rank, len(NODE_COUNTS) - 1)]
     if market.factor_count == 1:
         return Sampling((first,))

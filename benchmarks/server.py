@@ -55,6 +55,7 @@ class Server:
         self.url = f"http://127.0.0.1:{port}"
         self.store_url = f"unix://{self.data}/store.sock"
         self.http = httpx.Client(base_url=self.url, timeout=70, trust_env=False)
+        self._added: list[subprocess.Popen[bytes]] = []
 
     def start(self, probe: str = "/readyz") -> Self:
         with self.log.open("a") as log:
@@ -67,6 +68,14 @@ class Server:
             raise
         return self
 
+    def add_workers(self, count: int = 1) -> None:
+        """Beside the supervisor's, on the embedded store. They stop with it."""
+        command = [*SNELL, "worker", "--redis-url", self.store_url]
+        with self.log.open("a") as log:
+            self._added += [
+                subprocess.Popen(command, env=self.environment, stdout=log, stderr=log) for _ in range(count)
+            ]
+
     def __enter__(self) -> Self:
         return self.start()
 
@@ -74,6 +83,9 @@ class Server:
         self.stop()
 
     def stop(self) -> None:
+        while self._added:
+            self._added[-1].send_signal(signal.SIGINT)
+            self._added.pop().wait(30)
         self.process.send_signal(signal.SIGINT)
         try:
             self.process.wait(30)

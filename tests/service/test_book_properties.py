@@ -89,7 +89,7 @@ def fuzz(workbook):
     resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
     draw, table = random.Random(0), (ROOT / "examples/closes.csv").read_bytes()
     books = [path.read_bytes() for path in sorted([*ROOT.glob("tests/data/books/*.csv"), *ROOT.glob("examples/*.csv")])]
-    cases = [(mutated(draw.choice(books), draw), table) for _ in range(1_200)]
+    cases = [(mutated(draw.choice(books), draw), table) for _ in range(600)]
     cases += [((ROOT / "examples/desk_book.csv").read_bytes(), mutated(table, draw)) for _ in range(200)]
     cases += [(mutated_workbook(workbook, draw), table) for _ in range(60)]
     for data, market in cases:

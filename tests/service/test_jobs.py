@@ -205,7 +205,7 @@ def test_docs_work_offline_and_their_examples_run(server):
         for example in content.get("application/json", {}).get("examples", {}).values():
             body = example["value"]
             if "contract" in body:
-                body["method"] = body.get("method", {}) | {"max_seconds": 1}
+                body["method"] = body.get("method", {}) | {"max_seconds": 0.3}
             answer = server.http.post(path, params={} if "symmetry" in path else {"wait": 60}, json=body)
             assert answer.status_code == 200
             assert answer.json().get("status", "succeeded") == "succeeded"

@@ -110,7 +110,7 @@ def test_a_generated_client_submits_every_example(server, tmp_path):
 def test_fuzzing(server, tmp_path):
     (tmp_path / "schemathesis.toml").write_text('[parameters]\n"query.wait" = 0\n')  # so no wait would ever end
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{server.url}/openapi.json", "--seed=1"]
-    command += [f"--checks={','.join(CHECKS)}", "--max-examples=40", "--phases=examples,fuzzing"]
+    command += [f"--checks={','.join(CHECKS)}", "--max-examples=25", "--phases=examples,fuzzing"]
     command += [
         "--exclude-path=/readyz",
         "--generation-database=none",

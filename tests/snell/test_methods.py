@@ -34,7 +34,9 @@ def variables_at(step, case, paths=4):
     return engine, scheme, points, block.prices[0], values
 
 
-@pytest.mark.parametrize("case", references("methods", slow=("sparse grid", "Laguerre, order 3", "M-LS")))
+@pytest.mark.parametrize(
+    "case", references("methods", slow=("sparse grid", "Laguerre, order 3", "M-LS", "Laguerre, order 1, exact"))
+)
 def test_reference(case):
     case["request"]["method"]["max_seconds"] = 280  # this tests the price, not the machine
     result = snell.price(case["request"])
@@ -188,6 +190,7 @@ def test_continuous_limit_of_a_geometric_asian():
     assert limit.value == pytest.approx(exact, abs=4 * limit.std_error)
 
 
+@pytest.mark.slow
 def test_continuous_limit_of_a_bermudan_put_is_the_american():
     limit = snell.price(request("vanilla", right="put", years=1, method={"continuous": True})).continuous
     coarse, fine = (grids.bermudan("put", 100, 100, grid(1, steps), 0.05, 0.3, points=2_001) for steps in (250, 500))

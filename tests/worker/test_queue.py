@@ -12,7 +12,7 @@ from snell.runtime.threads import available_cores
 from snell.spec.request import parse_request
 from snell_worker.job_store import JobStore, Submission
 from snell_worker.records import Entry
-from tests.cases import ENDLESS, QUICK
+from tests.cases import ENDLESS, QUICK, request
 from tests.worker.helpers import busy, finished, submit_batch
 
 
@@ -71,6 +71,9 @@ def test_no_script_touches_more_than_a_few_hundred_rows(serve):
     assert 100 < most <= 500
 
 
+EXPIRING = request("vanilla", years=0, steps=0)
+
+
 class Died(Exception):  # noqa: N818
     pass
 
@@ -88,7 +91,7 @@ def submit_and_die(server, script, calls):
             return await real(*arguments)
 
         store._scripts[script] = call
-        await store.submit("anyone", Submission("batch", [Entry.of(parse_request(QUICK))] * 1_100), "key")
+        await store.submit("anyone", Submission("batch", [Entry.of(parse_request(EXPIRING))] * 1_100), "key")
 
     with pytest.raises(Died):
         asyncio.run(submit())
@@ -106,6 +109,6 @@ def test_a_batch_is_accepted_whole_or_not_at_all(serve):
     assert events(server, "job_started") == []
 
     submit_and_die(server, "next_chore", 1)
-    resent = submit_batch(server, [QUICK] * 1_100, headers={"Idempotency-Key": "key"})
+    resent = submit_batch(server, [EXPIRING] * 1_100, headers={"Idempotency-Key": "key"})
     assert finished(server, resent.headers["Location"])["counts"]["succeeded"] == 1_100
     assert len(connection.keys("snell:job:*")) == 1_100

@@ -43,9 +43,7 @@ def test_a_released_format_opens_whole_and_its_open_jobs_finish(serve, fixture):
     resend = saved["resend"]
     assert server.http.post("/v1/jobs", json=resend["body"], headers=resend["headers"]).json()["id"] == resend["id"]
 
-    server.stop()
-    server.command += ["--workers", "1"]
-    server.start()
+    server.add_workers()
     assert [server.job(job_id, wait=60)["status"] for job_id in saved["open"]] == ["succeeded"] * 2
 
 
@@ -83,9 +81,7 @@ def test_a_job_that_cannot_be_priced_says_why_and_harms_no_other(serve):
     connection.hset(f"snell:job:{broken}", "request", "{}")
     connection.hset(f"snell:job:{newer}", "format", 99)
     connection.delete("rq:queue:snell")  # lost tickets are issued again
-    server.stop()
-    server.command += ["--workers", "1"]
-    server.start()
+    server.add_workers()
     assert server.job(sound, wait=30)["status"] == "succeeded"
     assert "/contract: This field is required" in server.job(broken)["error"]["message"]
     assert "later release" in server.http.get(f"/v1/jobs/{newer}").json()["detail"]
@@ -100,9 +96,7 @@ def test_whatever_a_stored_ticket_names_it_costs_no_attempt_and_imports_nothing(
     queue.empty()
     for function in ("worker.task.run", "worker.other", "nowhere.run"):  # the first as 0.1.0 did
         queue.enqueue_many([Queue.prepare_data(function, timeout=-1, result_ttl=0, failure_ttl=60)] * 2)
-    server.stop()
-    server.command += ["--workers", "1"]
-    server.start()
+    server.add_workers()
     jobs = [server.job(job_id, wait=30) for job_id in ids]
     assert [(job["status"], job["attempts"]) for job in jobs] == [("succeeded", 1)] * 3
     assert until(lambda: not queue.count)

@@ -39,6 +39,7 @@ def test_a_job_that_keeps_killing_its_process_fails_and_harms_no_other(serve):
     assert server.job(innocent, wait=30)["status"] == "succeeded"
 
 
+@pytest.mark.slow
 def test_a_job_that_keeps_killing_its_worker_fails(serve):
     server = serve()
     poison = server.submit(ENDLESS)

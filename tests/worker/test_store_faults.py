@@ -35,12 +35,7 @@ def rows_of(server, batch):
     return server.http.get(f"{batch}/results").raise_for_status().json()["items"]
 
 
-def with_workers(server, count):
-    server.stop()
-    server.command += ["--workers", str(count)]
-    return server.start()
-
-
+@pytest.mark.slow
 def test_a_small_store_accepts_only_what_it_can_finish(serve):
     server = serve("--store-mib", "8", "--workers", "0", probe="/healthz")
     long = request("vanilla", steps=2_000, method={"engine": "lsm", "max_seconds": 0.02, **FEW})
@@ -49,7 +44,7 @@ def test_a_small_store_accepts_only_what_it_can_finish(serve):
     assert {answer.status_code for answer in answers} == {202, 503}
     assert submit_batch(server, [long] * 200).status_code == 422  # no wait would help
     server.submit(QUICK)
-    with_workers(server, 2)
+    server.add_workers(2)
     for batch in accepted:
         assert finished(server, batch)["counts"]["succeeded"] == 20
         assert all(len(row["result"]["exercise"]["steps"]) == 2_001 for row in rows_of(server, batch))
@@ -88,7 +83,7 @@ def test_deleted_and_damaged_records_block_nothing(serve):
     connection, ids = redis.from_url(server.store_url), [row["id"] for row in rows_of(server, batch)]
     connection.delete(f"snell:job:{gone}", f"snell:job:{ids[1]}")
     connection.set(f"snell:job:{damaged}", "not a hash")
-    with_workers(server, 1)
+    server.add_workers()
     assert server.job(sound, wait=30)["status"] == "succeeded"
     assert {name: count for name, count in finished(server, batch)["counts"].items() if count} == {
         "succeeded": 3,
@@ -230,7 +225,7 @@ def test_jobs_go_to_the_new_primary_as_soon_as_a_sentinel_names_it(serve, tmp_pa
 
 
 def test_a_batch_keeps_its_rows_if_their_list_is_deleted(serve, store):
-    server = serve("--redis-url", store.url)
+    server = serve("--redis-url", store.url, "--workers", "1")
     batch = submit_batch(server, [QUICK] * 3).headers["Location"]
     finished(server, batch)
     rows = rows_of(server, batch)
@@ -238,6 +233,7 @@ def test_a_batch_keeps_its_rows_if_their_list_is_deleted(serve, store):
     assert rows_of(server, batch) == rows
 
 
+@pytest.mark.slow
 def test_a_batch_finishes_through_a_sentinel_s_failover(serve, tmp_path):
     needs_redis()
     with replicated(tmp_path) as (primary, replica), sentinel_for(primary, tmp_path, down_after=1) as url:

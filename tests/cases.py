@@ -120,6 +120,11 @@ def digits(result):
     return data
 
 
+def hurried(case):
+    """Cut short, unless it is a `solve`, which fails when its time runs out."""
+    return case if "solve" in case else case | {"method": case.get("method", {}) | {"max_seconds": 0.3}}
+
+
 def grid(years, steps):
     return [years * step / steps for step in range(steps + 1)]
 

@@ -1,3 +1,4 @@
+import compileall
 import os
 import signal
 
@@ -6,11 +7,18 @@ import pytest
 from benchmarks.server import Server
 from snell.pricing.warm_up import warm_up
 from snell_worker.runner import NICENESS
+from tests.cases import ROOT
 
 # Otherwise a test that prices in process would starve the workers of one running beside it.
 os.nice(max(NICENESS - os.nice(0), 0))
 # A shell's background job ignores Ctrl-C, and so would every process that the tests start.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_sessionstart():
+    """Tests start hundreds of processes, and under PYTHONDONTWRITEBYTECODE each would compile the source again."""
+    for folder in ("snell", "worker", "service"):
+        compileall.compile_dir(ROOT / folder, quiet=1)
 
 
 def pytest_collection_modifyitems(items):

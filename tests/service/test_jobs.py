@@ -9,7 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import snell
 from benchmarks.server import until
-from tests.cases import ENDLESS, QUICK, SLOW, assert_passes, digits, references, request
+from tests.cases import ENDLESS, QUICK, SLOW, assert_passes, digits, hurried, references, request
 
 
 def assert_problem(response, status, pointer=None, advice=""):
@@ -203,12 +203,10 @@ def test_docs_work_offline_and_their_examples_run(server):
     for path, operations in server.http.get("/openapi.json").json()["paths"].items():
         content = operations.get("post", {}).get("requestBody", {}).get("content", {})
         for example in content.get("application/json", {}).get("examples", {}).values():
-            body = example["value"]
-            if "contract" in body:
-                body["method"] = body.get("method", {}) | {"max_seconds": 0.3}
+            body = hurried(example["value"]) if "contract" in example["value"] else example["value"]
             answer = server.http.post(path, params={} if "symmetry" in path else {"wait": 60}, json=body)
             assert answer.status_code == 200
-            assert answer.json().get("status", "succeeded") == "succeeded"
+            assert answer.json().get("status", "succeeded") == "succeeded", answer.text
         if "text/csv" in content:
             assert (
                 server.http.post(path + "?wait=60", content=content["text/csv"]["example"]).json()["status"]

@@ -61,6 +61,7 @@ def peak(case, paths):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_a_job_allocates_no_more_than_estimated(monkeypatch, case):
     parsed, paths, more = parse_request(case), 12_288, 4_096

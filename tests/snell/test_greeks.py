@@ -166,6 +166,7 @@ def test_a_seasoned_floating_strike_is_not():
     assert result.greeks["gamma"].value > 4 * result.greeks["gamma"].std_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "terms"), [("lookback_warrant", {"strike_limit": 90}), ("reset_warrant", {"levels": [97, 94]})]
 )

@@ -95,7 +95,7 @@ def test_any_number_of_threads_gives_the_same_digits(case):
     assert one == two == five
 
 
-@pytest.mark.parametrize("case", references("coverage", slow=("deep call",)))
+@pytest.mark.parametrize("case", references("coverage", slow=("deep call", "degree 6")))
 def test_a_residual_too_rare_to_be_drawn_leaves_the_interval_honest(case):
     (low, high), method = case["true_value"], case["request"]["method"]
     requests = (case["request"] | {"method": method | {"seed": seed}} for seed in range(case["seeds"]))

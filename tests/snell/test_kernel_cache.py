@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from snell.runtime.kernels import cache_folder
 from tests.cases import ROOT
 
@@ -40,6 +42,7 @@ def test_every_kind_of_damage_is_rebuilt_once(tmp_path):
     assert [python(script, cache=tmp_path) for _ in range(2)] == ["12\n", "0\n"]
 
 
+@pytest.mark.slow
 def test_the_warm_up_mends_a_copy_of_the_real_cache(tmp_path):
     copy = shutil.copytree(cache_folder(), tmp_path / cache_folder().name)
     min(copy.rglob("*.nbc"), key=lambda path: path.stat().st_size).write_bytes(b"")

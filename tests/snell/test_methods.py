@@ -35,7 +35,8 @@ def variables_at(step, case, paths=4):
 
 
 @pytest.mark.parametrize(
-    "case", references("methods", slow=("sparse grid", "Laguerre, order 3", "M-LS", "Laguerre, order 1, exact"))
+    "case",
+    references("methods", slow=("sparse grid", "Laguerre, order 3", "M-LS", "NM-LS", "Laguerre, order 1, exact")),
 )
 def test_reference(case):
     case["request"]["method"]["max_seconds"] = 280  # this tests the price, not the machine

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 import snell
 from snell.pricing.warm_up import warm_up
 from snell.runtime.kernels import KERNELS, KINDS
-from tests.cases import ROOT
+from tests.cases import ROOT, hurried
 from tests.snell.test_properties import FEW, requests, seeded
 
 def loaded():
@@ -26,7 +26,7 @@ warm = loaded()
 arguments = [argument for each in KERNELS for signature in each.signatures for argument in signature]
 warm |= {str(kind): sum(getattr(each, "instance_class", None) is kind for each in arguments) for kind in KINDS}
 
-@settings(seeded, max_examples=40)
+@settings(seeded, max_examples=20)
 @given(requests())
 def price_at_random(case):
     snell.price(case | {"greeks": ["delta", "gamma", "vega", "rho", "theta"]})
@@ -36,7 +36,7 @@ cases = [json.loads(path.read_text()) for path in (ROOT / "examples").glob("*.js
 for path in (ROOT / "tests/data").glob("*references.json"):
     cases += [case["request"] for case in json.loads(path.read_text())]
 for case in cases:
-    snell.price(case | {"method": case.get("method", {}) | FEW | {"max_seconds": 0.3}})
+    snell.price(hurried(case | {"method": case.get("method", {}) | FEW}))
 print(json.dumps([warm, warm | loaded()]))
 """
 

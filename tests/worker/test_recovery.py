@@ -16,7 +16,7 @@ def assert_all_gone(processes):
     assert until(lambda: not any(map(is_running, processes)), 15)
 
 
-@pytest.mark.parametrize("victim", [0, 1], ids=["worker", "child"])
+@pytest.mark.parametrize("victim", [pytest.param(0, marks=pytest.mark.slow), 1], ids=["worker", "child"])
 def test_a_killed_job_is_retried_with_the_same_digits(serve, victim):
     server = serve("--workers", "1")
     job_id = server.submit(SLOW)

@@ -104,7 +104,7 @@ def test_deleted_and_damaged_records_block_nothing(serve):
 
 
 def test_a_frozen_store_delays_no_pricing_and_costs_no_attempt(serve, store):
-    server, frozen = serve("--redis-url", store.url), LEASE_SECONDS + 4
+    server, frozen = serve("--redis-url", store.url, "--threads", "1"), LEASE_SECONDS + 4
     short = server.submit(
         request(method={"training_paths": 1_024, "pricing_paths": 200_000, "max_seconds": frozen - 2})
     )

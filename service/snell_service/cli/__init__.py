@@ -1,5 +1,7 @@
 """The `snell` command. Each command imports what it needs only when it runs, so the API never loads numba."""
 
+import atexit
+import gc
 from typing import Any
 
 import click
@@ -29,3 +31,4 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="snell")
 def main() -> None:
     """Prices options with early exercise on moving averages, with a lower and an upper bound."""
+    atexit.register(gc.freeze)  # a last collection over numba's objects would take longer than most prices

@@ -15,7 +15,7 @@ from snell.errors import SnellError
 from snell_service.settings import ApiSettings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-COMPILING = "Compiling the pricing kernels. This takes about half a minute, and happens once."
+COMPILING = "Compiling the pricing kernels. This takes about a minute, and happens once."
 
 
 def _variable(name: str) -> str:

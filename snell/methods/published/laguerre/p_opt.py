@@ -4,7 +4,6 @@ import hashlib
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from snell.methods.published.laguerre.functions import Shape, tail_coefficients
 
@@ -44,6 +43,8 @@ def _search(shape: Shape, order: int) -> Optimum:
 
     def squared_error(scale: float) -> float:
         return float(1 - (tail_coefficients(shape, order, scale) ** 2).sum() / norm)
+
+    from scipy.optimize import minimize_scalar  # slow to load, and the API needs SciPy for nothing else
 
     # Weight may crowd into ages far below 1, and the norm is about the age by which it is spent.
     scales = np.exp(np.arange(np.log(0.2), np.log(4 * (order + 1) / norm), 0.25 / (order + 5)))

@@ -1,0 +1,145 @@
+"""The work of `snell batch`: price a book here or on a service, write its rows, and sum it up."""
+
+import json
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import snell
+from snell.errors import SnellError
+from snell.spec.jobs import BatchRow
+from snell.spec.totals import totals_of
+from snell_service.books import export
+from snell_service.books.book import Book, read_book
+from snell_service.books.cells import Hints
+from snell_service.cli.terminal import (
+    announce_compiling,
+    note,
+    progress_bar,
+)
+
+_OTHER_FORMATS = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".parquet", ".pdf")
+_LISTED_WARNINGS = 20
+_INTERRUPTED = 130
+
+
+def price_book(
+    file: BinaryIO,
+    out: Path | None,
+    market: Sequence[Path],
+    url: str | None,
+    api_key: str | None,
+    hints: dict[str, Any],
+) -> None:
+    data, tables = file.read(), {path.name: path.read_bytes() for path in market}
+    if len(tables) < len(market):
+        raise SnellError("Two market files have the same name; rename one")
+    book = read_book(data, Hints(**hints), market=tables)
+    if out:
+        _check_writable(out, [Path(str(file.name)), *market])
+    for warning in book.warnings:
+        note(f"Warning: {warning.message}")
+    if url:
+        with snell.Client(url, api_key=api_key, retries=4, on_outage=note) as client, progress_bar() as report:
+            options = {name: value for name, value in hints.items() if value}
+            rows, interrupted = _price_on(client, client.submit_batch(data, csv_options=options, market=market), report)
+    else:
+        announce_compiling()
+        with progress_bar() as report:
+            rows, interrupted = _price_here(book, report)
+    _write(rows, book, out)
+    _sum_up(rows, interrupted)
+
+
+def _price_on(client: snell.Client, batch: snell.Batch, report: Callable[[float], None]) -> tuple[list[BatchRow], bool]:
+    try:
+        return client.wait_batch(batch, progress=report), False
+    except KeyboardInterrupt:
+        note(f"Cancelling batch {batch.id}, and fetching its finished rows.")
+        return client.wait_batch(client.cancel_batch(batch)), True
+
+
+def _price_here(book: Book, report: Callable[[float], None]) -> tuple[list[BatchRow], bool]:
+    from snell.pricing.pricer import price_request
+    from snell_worker.task import failure_of
+
+    outcomes: list[dict[str, Any]] = []
+
+    def advance(within_row: float) -> None:
+        report((len(outcomes) + within_row) / len(book.rows))
+
+    with suppress(KeyboardInterrupt):
+        for row in book.rows:
+            try:
+                result = row.request and price_request(row.request, progress=advance)
+                outcomes.append({"status": "succeeded", "result": result} if result else {})
+            except Exception as raised:  # one row's failure must not cost the others
+                outcomes.append({"status": "failed", "error": failure_of(raised)})
+            advance(0)
+    rows = []
+    for index, row in enumerate(book.rows):
+        unpriced = (
+            {"status": "cancelled", "error": None} if row.request else {"status": "failed", "error": row.failure()}
+        )
+        given = {
+            "index": index,
+            "id": "",
+            "label": row.label,
+            "quantity": row.quantity,
+            "columns": row.columns,
+            "result": None,
+        }
+        rows.append(BatchRow.model_validate(given | unpriced | (outcomes[index] if index < len(outcomes) else {})))
+    return rows, len(outcomes) < len(rows)
+
+
+def _write(rows: list[BatchRow], book: Book, out: Path | None) -> None:
+    kind = out.suffix.lower() if out else ""
+    if kind == ".json":
+        content = (json.dumps([row.to_json() for row in rows], indent=2) + "\n").encode()
+    elif kind == ".xlsx":
+        content = export.workbook(rows, book.carried, book.warnings)
+    else:
+        content = (
+            export.BYTE_ORDER_MARK * bool(out) + export.header(book.carried) + export.lines(rows, book.carried)
+        ).encode()
+    (out.write_bytes if out else sys.stdout.buffer.write)(content)
+
+
+def _sum_up(rows: list[BatchRow], interrupted: bool) -> None:
+    warned = [(row, warning) for row in rows if row.result for warning in row.result.warnings]
+    for row, warning in warned[:_LISTED_WARNINGS]:
+        note(f"Warning: trade {row.label or row.index + 1}: {warning.message}")
+    if len(warned) > _LISTED_WARNINGS:
+        note(f"{len(warned) - _LISTED_WARNINGS:,} more warnings are in the results.")
+    failed = [row for row in rows if row.status != "succeeded"]
+    for row in failed:
+        if row.error or not interrupted:
+            note(row.error.message if row.error else f"Request {row.index + 1} was {row.status}")
+    for total in totals_of(rows):
+        currency = f" {total.currency}" if total.currency else ""
+        missing = f"; {total.missing:,} more have no price or no quantity" if total.missing else ""
+        value = f"{total.position_value:,.2f}{currency} ± {total.std_error:,.2f}"
+        note(f"Total: {value}, over {total.positions:,} of the rows{missing}")
+    if interrupted:
+        note(f"Interrupted. {len(rows) - len(failed):,} of {len(rows):,} rows were priced, and are kept.")
+        sys.exit(_INTERRUPTED)
+    if failed:
+        raise SnellError(f"{len(failed):,} of {len(rows):,} rows were not priced")
+
+
+def _check_writable(out: Path, inputs: Sequence[Path]) -> None:
+    """Before the work, not after it."""
+    if out.resolve() in map(Path.resolve, inputs):
+        raise SnellError("--out is the book itself, or a market file; choose another file")
+    if out.suffix.lower() in _OTHER_FORMATS:
+        raise SnellError(f"Results cannot be written as {out.suffix}; use .xlsx, .csv or .json")
+    try:
+        is_new = not (out.exists() or out.is_symlink())
+        out.open("a").close()
+        if is_new:
+            out.unlink()
+    except OSError as error:
+        raise SnellError(f"Cannot write {out} ({error.strerror}); choose another --out") from None

@@ -62,9 +62,6 @@ async def _poll(server: Server, job_id: str) -> list[float]:
 
 def _responsiveness() -> list[tuple[str, str]]:
     with service(2) as server:
-        timings = [timed(server, window_call(10)) for _ in range(31)]
-        overhead = statistics.median(seconds - result["run"]["seconds"] for result, seconds in timings)
-
         jobs = [server.submit(_ENDLESS) for _ in range(2)]
         until(lambda: all(server.job(job_id)["progress"] for job_id in jobs))
         median, tail = np.percentile(asyncio.run(_poll(server, jobs[0])), [50, 99])
@@ -89,7 +86,6 @@ def _responsiveness() -> list[tuple[str, str]]:
         server.start()
         ready = time.perf_counter() - started
     return [
-        ("Queue and HTTP overhead of a job (median of 31)", f"{1_000 * overhead:.1f} ms"),
         (
             f"Polling by {_CLIENTS} clients, {_POLL_INTERVAL:g} s apart, with both workers busy",
             f"median {1_000 * median:.1f} ms, p99 {1_000 * tail:.1f} ms",
@@ -101,14 +97,21 @@ def _responsiveness() -> list[tuple[str, str]]:
     ]
 
 
-def _small_book() -> list[tuple[str, str]]:
-    """Default flags and methods, on this code and on the first release."""
+def _overheads(server: Server) -> list[float]:
+    """Of each job, the milliseconds that were not pricing. They include those of the client, httpx."""
+    timings = [timed(server, window_call(10)) for _ in range(25)]
+    return [1_000 * (seconds - result["run"]["seconds"]) for result, seconds in timings]
+
+
+def _small_jobs() -> list[tuple[str, str]]:
+    """Default flags and methods, on this code and on the first release, taking turns."""
     book = _seeded(window_call(2, steps=5), 500)
     with released_tree() as tree, tempfile.TemporaryDirectory() as folder, service(2) as server:
         with Server(
             Path(folder), program=[sys.executable, "-m", "service"], PYTHONPATH=str(tree), PYTHONSAFEPATH="1"
         ) as earlier:
             until(lambda: earlier.http.get("/readyz").json().get("workers") == 2)
+            before, now = np.median([(_overheads(earlier), _overheads(server)) for _ in range(5)], axis=(0, 2))
             rounds = [(_batch(earlier, book)[1], *_batch(server, book)) for _ in range(3)]
         slow, fast = (statistics.median(float(each[column]) for each in rounds) for column in (0, 2))
         extras = []
@@ -116,6 +119,7 @@ def _small_book() -> list[tuple[str, str]]:
             rows = server.http.get(f"{path}/results").json()["items"]
             extras.append((2 * seconds - sum(row["result"]["run"]["seconds"] for row in rows)) / len(rows))
     return [
+        ("Queue and HTTP overhead of a job (median of 125)", f"{now:.1f} ms, against {before:.0f} ms in release 0.1.0"),
         (
             f"A book of {len(book)} five-step trades (median of 3)",
             f"{fast:.2f} s: {slow / fast:.1f} × release 0.1.0, which takes {slow:.1f} s",
@@ -215,6 +219,6 @@ def _disturbed() -> list[tuple[str, str]]:
 
 def the_service() -> str:
     rows = []
-    for measure in (_responsiveness, _small_book, _dated_book, _throughput, _disturbed):
+    for measure in (_small_jobs, _responsiveness, _dated_book, _throughput, _disturbed):
         rows += measure()
     return f"## The service\n\n{table(['Measure', 'Result'], rows)}\n"

@@ -31,8 +31,8 @@ def _introduction() -> str:
     return f"""# Performance
 
 `make benchmark` writes this page in about twenty minutes. Snell's times are wall times through
-HTTP on loopback, with a warm worker and the embedded store. On a shared machine they move by up to a half
-from run to run. Unless a row says otherwise, the contract is a floating-strike call on a moving
+HTTP on loopback, with a warm worker and the embedded store. On a virtual machine such as this one, they can double
+while the host is busy. Unless a row says otherwise, the contract is a floating-strike call on a moving
 average, with spot 100, rate 5 %, volatility 30 % and 50 steps over 0.2 years.
 
 Hardware: {available_cores()} cores of an {processor}, {platform.system()}.

@@ -26,7 +26,7 @@ warm = loaded()
 arguments = [argument for each in KERNELS for signature in each.signatures for argument in signature]
 warm |= {str(kind): sum(getattr(each, "instance_class", None) is kind for each in arguments) for kind in KINDS}
 
-@settings(seeded, max_examples=20)
+@settings(seeded, max_examples=40)
 @given(requests())
 def price_at_random(case):
     snell.price(case | {"greeks": ["delta", "gamma", "vega", "rho", "theta"]})

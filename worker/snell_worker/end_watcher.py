@@ -1,6 +1,7 @@
 """One subscription that wakes every request waiting for a job or a batch to end."""
 
 import asyncio
+import json
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -8,34 +9,55 @@ from contextlib import contextmanager, suppress
 from redis import RedisError
 from redis.asyncio import Redis
 
+from snell_worker.records import Record
 from snell_worker.store import ENDED_CHANNEL
+
+
+class Watch:
+    """Of one job or batch."""
+
+    def __init__(self) -> None:
+        self._announced, self._fields = asyncio.Event(), ""
+
+    def announce(self, fields: str) -> None:
+        self._fields = fields
+        self._announced.set()
+
+    async def wait(self, seconds: float) -> Record | None:
+        """Until its end is announced, at most. Returns the record if that came with the announcement."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._announced.wait()
+        self._announced.clear()
+        fields = json.loads(self._fields or "[]")
+        return dict(zip(fields[::2], fields[1::2], strict=True)) or None
 
 
 class EndWatcher:
     def __init__(self, connection: Redis) -> None:
         self._redis = connection
-        self._watchers: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
+        self._watches: defaultdict[str, set[Watch]] = defaultdict(set)
         self.closing = False  # once set, waiting requests answer with what they have
 
     @contextmanager
-    def watch(self, record_id: str) -> Iterator[asyncio.Event]:
-        event = asyncio.Event()
-        self._watchers[record_id].add(event)
+    def watch(self, record_id: str) -> Iterator[Watch]:
+        self._watches[record_id].add(watch := Watch())
         try:
-            yield event
+            yield watch
         finally:
-            self._watchers[record_id].discard(event)
-            if not self._watchers[record_id]:
-                del self._watchers[record_id]
+            self._watches[record_id].discard(watch)
+            if not self._watches[record_id]:
+                del self._watches[record_id]
 
     async def listen(self) -> None:
         """Runs until it is cancelled, through any outage of the store."""
         while True:
-            with suppress(RedisError, OSError):
+            with suppress(RedisError, OSError, UnicodeDecodeError):
                 async with self._redis.pubsub(ignore_subscribe_messages=True) as subscription:
                     await subscription.subscribe(ENDED_CHANNEL)
                     while True:
                         if message := await subscription.get_message(timeout=1.0):
-                            for event in self._watchers.get(message["data"], ()):
-                                event.set()
+                            record_id, _, fields = message["data"].partition(" ")
+                            for watch in self._watches.get(record_id, ()):
+                                watch.announce(fields)
             await asyncio.sleep(0.25)

@@ -30,6 +30,7 @@ Outcome = Literal["stored", "replayed", "key_reused", "queue_full", "store_full"
 _ID = re.compile("[0-9a-f]{32}")
 _ROWS_AT_ONCE, _BYTES_AT_ONCE = 500, 2**19  # the store serves nobody else while a script runs
 _QUEUED_BEFORE_ANSWER = 5_000
+_ANNOUNCED_BYTES = 2**15  # a larger record is read: announcements take the store's memory until every API has them
 _RECHECK_SECONDS = 1.0  # an announcement is lost if it comes while the subscription is down
 _RECHECK_ROW_SECONDS = 0.05  # the end of a batch's row is not announced
 log = structlog.get_logger()
@@ -45,6 +46,11 @@ class Submission(NamedTuple):
     @property
     def valid(self) -> int:
         return sum(not entry.error for entry in self.entries)
+
+    @property
+    def bytes(self) -> int:
+        """The most that it can take in the store, with its results."""
+        return sum(entry.stored_bytes + entry.result_bytes for entry in self.entries)
 
     def fingerprint(self) -> str:
         """Of the requests with their defaults filled in, so spacing and the order of keys do not matter."""
@@ -102,37 +108,45 @@ class JobStore:
         await asyncio.gather(*self._queueing)
         await self._redis.aclose()
 
-    async def submit(self, owner: str, submission: Submission, key: str | None) -> tuple[Outcome, str]:
+    async def submit(
+        self, owner: str, submission: Submission, key: str | None, wait: float = 0.0
+    ) -> tuple[Outcome, Record | None]:
+        """Also the record, if there is one, after waiting up to `wait` seconds for it to end."""
         kind, entries, *_ = submission
-        if kind == "job":
-            [entry], header = entries, self._header(owner, submission, key)
-            outcome, record_id = await self._scripts["submit_job"](
-                header, entry.request, entry.label, entry.result_bytes
-            )
-        else:
-            header = await asyncio.to_thread(self._header, owner, submission, key)
-            outcome, record_id = await self._submit_batch(header, submission)
+        new_id = uuid.uuid4().hex if kind == "job" else secrets.token_hex(12) + "0" * 8  # rows count up from it
+        header = partial(self._header, new_id, owner, submission, key)
+        awaited = kind == "job" and wait > 0 and submission.bytes <= _ANNOUNCED_BYTES
+        with self.end_watcher.watch(new_id) as watch:  # from before it is stored, so that its end cannot be missed
+            if kind == "job":
+                fields = entries[0].request, entries[0].label, entries[0].result_bytes, int(awaited)
+                outcome, record_id = await self._scripts["submit_job"](header(), *fields)
+            else:
+                outcome, record_id = await self._submit_batch(await asyncio.to_thread(header), submission)
+            deadline = time.monotonic() + wait
+            if outcome == "stored":
+                log.info(f"{kind}_accepted", **{f"{kind}_id": record_id}, owner=owner, requests=len(entries))
+                if awaited and (record := await watch.wait(min(wait, _RECHECK_SECONDS))):
+                    return outcome, upgraded(record)
         if outcome == "key_reused" and await self._repeats(submission, record_id):
             outcome = "replayed"
-        if outcome == "stored":
-            log.info(f"{kind}_accepted", **{f"{kind}_id": record_id}, owner=owner, requests=len(entries))
-        return outcome, record_id
+        if outcome not in ("stored", "replayed"):
+            return outcome, None
+        return outcome, await self.get(owner, kind, record_id, deadline - time.monotonic())
 
-    def _header(self, owner: str, submission: Submission, key: str | None) -> str:
-        kind, entries, *_ = submission
+    def _header(self, new_id: str, owner: str, submission: Submission, key: str | None) -> str:
         header = {
             "format": FORMAT,
-            "kind": kind,
-            "id": uuid.uuid4().hex if kind == "job" else secrets.token_hex(12) + "0" * 8,  # rows count up from it
+            "kind": submission.kind,
+            "id": new_id,
             "owner": owner,
             "retention": self._retention,
             "most_waiting": self.most_waiting,
             # The key is the caller's text, so only its hash goes into a name.
             "memo": f"snell:idempotency:{owner}:{hashlib.sha256(key.encode()).hexdigest()}" if key else "",
             "fingerprint": submission.fingerprint() if key else "",
-            "total": len(entries),
+            "total": len(submission.entries),
             "valid": submission.valid,
-            "bytes": sum(entry.stored_bytes + entry.result_bytes for entry in entries),
+            "bytes": submission.bytes,
         }
         return json.dumps(header)
 
@@ -181,20 +195,15 @@ class JobStore:
         if not _ID.fullmatch(record_id):
             return None
         deadline = time.monotonic() + wait
-        with self.end_watcher.watch(record_id) as ended:
+        with self.end_watcher.watch(record_id) as watch:
             while True:
-                ended.clear()
                 record = await self._redis.hgetall(store.record_key(kind, record_id))
                 if record.get("owner") != owner:
                     return None
                 left = deadline - time.monotonic()
                 if "finished_at" in record or left <= 0 or self.end_watcher.closing:
                     return upgraded(record)
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(
-                        min(left, _RECHECK_ROW_SECONDS if "batch_id" in record else _RECHECK_SECONDS)
-                    ):
-                        await ended.wait()
+                await watch.wait(min(left, _RECHECK_ROW_SECONDS if "batch_id" in record else _RECHECK_SECONDS))
 
     async def cancel(self, owner: str, kind: Kind, record_id: str) -> Record | None:
         if not await self.get(owner, kind, record_id):

@@ -64,7 +64,7 @@ async def accept(caller: Caller, submission: Submission, key: str | None, wait: 
         raise invalid(
             "/requests", f"The batch can never fit the queue depth limit of {job_store.most_waiting:,}; split it"
         )
-    outcome, record_id = await job_store.submit(owner, submission, key)
+    outcome, record = await job_store.submit(owner, submission, key, wait)
     if outcome == "key_reused":
         raise invalid("/header/Idempotency-Key", "This Idempotency-Key was used with a different body; use a new key")
     if outcome == "queue_full":
@@ -76,10 +76,10 @@ async def accept(caller: Caller, submission: Submission, key: str | None, wait: 
         raise invalid("", "With its results this would not fit even in an empty store; split it, or enlarge the store")
     if outcome == "interrupted":
         raise ProblemError(503, "The job store lost a part of the batch, and kept none; send it again", RETRY_SOON)
-    record = await job_store.get(owner, submission.kind, record_id, wait)
+    record = found(submission.kind, record)
     response = answer(submission.kind, record)
-    response.headers["Location"] = f"{_ROUTES[submission.kind]}/{record_id}"
-    response.status_code = 200 if wait and record and "finished_at" in record else 202
+    response.headers["Location"] = f"{_ROUTES[submission.kind]}/{record['id']}"
+    response.status_code = 200 if wait and "finished_at" in record else 202
     return response
 
 

@@ -41,9 +41,6 @@ local function observe(name, since)
   redis.call('HINCRBY', METRICS, name .. ':in:' .. least, 1)
 end
 
--- Waiting requests also look once a second, so a lost announcement only delays them.
-local function announce(id) redis.pcall('PUBLISH', ENDED, id) end
-
 -- One ticket for each worker that has a job to take.
 local function issue_tickets()
   local wanted = math.min(redis.call('ZCARD', WAITING), math.max(redis.call('ZCARD', WORKERS), 1))
@@ -54,10 +51,13 @@ local function reserve(bytes)
   if bytes and tonumber(bytes) ~= 0 then redis.call('HINCRBY', METRICS, 'reserved', whole(bytes)) end
 end
 
+-- The end is announced by the id, and to spare a caller who waits one more read, by the record too.
+-- Waiting requests also look once a second, so a lost announcement only delays them.
 local function close(key, id)
+  local record = read(key, 'retention', 'awaited')
   redis.call('HSET', key, 'finished_at', stamp)
-  redis.call('ZADD', EXPIRY, now + (tonumber(read(key, 'retention').retention) or 0), key)
-  announce(id)
+  redis.call('ZADD', EXPIRY, now + (tonumber(record.retention) or 0), key)
+  redis.pcall('PUBLISH', ENDED, record.awaited and id .. ' ' .. cjson.encode(redis.call('HGETALL', key)) or id)
 end
 
 -- Sets a job's status and keeps every index in step. A batch's rows are kept as long as the batch.

@@ -1,18 +1,16 @@
 """Writes docs/pricer.png, with the Chromium on PATH."""
 
 import json
-import shutil
 
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from benchmarks.browser import chromium
 from benchmarks.common import ROOT, service
 
 
 def main() -> None:
     label = json.loads((ROOT / "examples/moving_average_lagged.json").read_text())["label"]
-    with service() as server, sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-quic"]
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+    with service() as server, chromium() as browser:
         page = browser.new_page(viewport={"width": 1_560, "height": 1_340})
         page.goto(server.url)
         page.select_option("#preset", label=label)

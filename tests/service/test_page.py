@@ -2,13 +2,13 @@
 
 import json
 import os
-import shutil
 import subprocess
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import snell
+from benchmarks.browser import MISSING, chromium, find_chromium
 from snell.spec.request import parse_request
 from snell_service.presets import presets
 from tests.cases import ROOT
@@ -19,15 +19,10 @@ expect.set_options(timeout=60_000)
 
 @pytest.fixture(scope="module")
 def browser():
-    names = [os.environ.get("SNELL_TEST_BROWSER", "chromium"), "chromium-browser", "google-chrome"]
-    if not (path := next(filter(None, map(shutil.which, names)), None)):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            "No Chromium on PATH; install it or set SNELL_TEST_BROWSER"
-        )
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--disable-background-networking", "--disable-quic"]
-        )
+    if not find_chromium():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(MISSING)
+    with chromium() as started:
+        yield started
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ A web page can point its own name at 127.0.0.1, and the browser then lets it cal
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
@@ -27,6 +28,7 @@ def host_name(host: str) -> str | None:
 class LoopbackHostsOnly:
     def __init__(self, app: ASGIApp, also: Iterable[str]) -> None:
         self._app, self._also = app, {host_name(host) for host in also}
+        self._allows = lru_cache(64)(self._is_own)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         # A browser always sends the header, so a probe that sends none may pass.
@@ -34,6 +36,6 @@ class LoopbackHostsOnly:
         app = self._app if all(map(self._allows, hosts)) else ProblemError(421, _REFUSAL).response()
         await app(scope, receive, send)
 
-    def _allows(self, host: str) -> bool:
+    def _is_own(self, host: str) -> bool:
         name = host_name(host)
         return name is not None and (name in self._also or is_loopback(name))

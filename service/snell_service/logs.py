@@ -1,11 +1,15 @@
 """One JSON object a line on standard error, from Snell and from the libraries under it."""
 
+import datetime as dt
+import json
 import logging
 import sys
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 import structlog
-from structlog.typing import EventDict, Processor
+from structlog.typing import EventDict
+
+_FREE_TEXT = {"event", "cause", "exception"}
 
 
 def configure_logs(role: str, redis_url: str | None) -> None:
@@ -13,23 +17,21 @@ def configure_logs(role: str, redis_url: str | None) -> None:
     url = urlsplit(redis_url or "")
     in_query = [value for name, value in parse_qsl(url.query) if name.endswith("password")]
     secrets = [text for text in (url.password, unquote(url.password or ""), *in_query) if text]
+    encode = json.JSONEncoder(default=repr).encode
 
-    def tidy(_: object, __: str, event: EventDict) -> EventDict:
-        for name in event.keys() & {"event", "cause", "exception"}:
-            for secret in secrets:
+    def render(logger: object, level: str, event: EventDict) -> str:
+        """One step and not a chain of them, since three lines are on the way of every job."""
+        if "exc_info" in event:
+            event = structlog.processors.format_exc_info(logger, level, event)
+        for secret in secrets:
+            for name in event.keys() & _FREE_TEXT:
                 event[name] = str(event[name]).replace(secret, "***")
-        return {**event, "role": role}
+        moment = dt.datetime.now(dt.UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+        return encode({**event, "level": "error" if level == "exception" else level, "time": moment, "role": role})
 
-    steps: list[Processor] = [
-        structlog.processors.add_log_level,
-        structlog.processors.TimeStamper(fmt="iso", key="time"),
-        structlog.processors.format_exc_info,
-        tidy,
-    ]
-    render = structlog.processors.JSONRenderer()
     writers = structlog.WriteLoggerFactory(sys.stderr)
-    structlog.configure([*steps, render], logger_factory=writers, cache_logger_on_first_use=True)
+    structlog.configure([render], logger_factory=writers, cache_logger_on_first_use=True)
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(structlog.stdlib.ProcessorFormatter(processor=render, foreign_pre_chain=steps))
+    handler.setFormatter(structlog.stdlib.ProcessorFormatter(processor=render))
     handler.setLevel(logging.WARNING)
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

@@ -39,9 +39,10 @@ class Uploads:
                         chunks.append(chunk)
                         size += len(chunk)
                         self._held += len(chunk)
-                        # Bytes earn time, so a slow link gets through. It cannot be saved up for a stall.
-                        earned = (deadline.when() or 0) + len(chunk) / _SLOWEST_BYTES_A_SECOND
-                        deadline.reschedule(min(earned, clock() + self._read_seconds))
+                        if size != declared:
+                            # Bytes earn time, so a slow link gets through. It cannot be saved up for a stall.
+                            earned = (deadline.when() or 0) + len(chunk) / _SLOWEST_BYTES_A_SECOND
+                            deadline.reschedule(min(earned, clock() + self._read_seconds))
             except TimeoutError:
                 raise ProblemError(408, "The body came too slowly; send it again", {"Connection": "close"}) from None
             chunks[:] = [b"".join(chunks)]

@@ -83,8 +83,8 @@ class Runtime:
 def start_runtime(threads: int | None, report: Callable[[float], object] | None) -> Iterator[Runtime]:
     """The threads are the job's own, because a forked child would inherit a shared pool without them."""
     threads = threads or available_cores()
-    with pin_blas(), ThreadPoolExecutor(threads, "snell") as pool:
-        runtime = Runtime(pool if threads > 1 else None, threads, Clock(report))
+    with pin_blas(), ThreadPoolExecutor(threads, "snell") if threads > 1 else nullcontext() as pool:
+        runtime = Runtime(pool, threads, Clock(report))
         try:
             yield runtime
         finally:

@@ -60,4 +60,5 @@ class EndWatcher:
                             record_id, _, fields = message["data"].partition(" ")
                             for watch in self._watches.get(record_id, ()):
                                 watch.announce(fields)
+                            await asyncio.sleep(0)  # the answers go first
             await asyncio.sleep(0.25)

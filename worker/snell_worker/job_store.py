@@ -6,7 +6,6 @@ import json
 import re
 import secrets
 import time
-import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -113,7 +112,7 @@ class JobStore:
     ) -> tuple[Outcome, Record | None]:
         """Also the record, if there is one, after waiting up to `wait` seconds for it to end."""
         kind, entries, *_ = submission
-        new_id = uuid.uuid4().hex if kind == "job" else secrets.token_hex(12) + "0" * 8  # rows count up from it
+        new_id = secrets.token_hex(16) if kind == "job" else secrets.token_hex(12) + "0" * 8  # rows count up from it
         header = partial(self._header, new_id, owner, submission, key)
         awaited = kind == "job" and wait > 0 and submission.bytes <= _ANNOUNCED_BYTES
         with self.end_watcher.watch(new_id) as watch:  # from before it is stored, so that its end cannot be missed

@@ -37,6 +37,7 @@ from snell_worker.status_board import StatusBoard
 _OVERRUN_SECONDS = 120  # past twice its max_seconds and this, a job has hung
 _RETRY_SECONDS = 0.5
 _CACHE_PATIENCE = 0.25
+_GIVE_WAY_SECONDS = 0.002  # once nothing waits, the last answer goes out before rq asks the store for more
 _MOST_KEPT_BYTES = 2**30  # a process that has grown past this makes way for a fresh one
 
 log = structlog.get_logger()
@@ -70,19 +71,22 @@ class PricingProcess:
         """Price jobs until none is waiting."""
         _, claim = self._exchange(None)
         while claim:
-            started, entry = time.monotonic(), log.bind(job_id=claim.job_id, batch_id=claim.record.get("batch_id"))
-            self._board.post(next(self._serials), claim.job_id, started + 2 * task.time_limit(claim) + _OVERRUN_SECONDS)
+            started, ids = time.monotonic(), {"job_id": claim.job_id, "batch_id": claim.record.get("batch_id")}
+            self._board.post(next(self._serials), claim.job_id, started + _OVERRUN_SECONDS)
             threads = self._threads_for(claim)
-            entry.info("job_started", attempt=int(claim.record["attempts"]), threads=threads, pid=os.getpid())
-            answer = task.answer_for(claim, threads, self._report, self._cache)
+            log.info("job_started", **ids, attempt=int(claim.record["attempts"]), threads=threads, pid=os.getpid())
+            answer = task.answer_for(claim, threads, self._allow, self._report, self._cache)
             self._board.hung_at, seconds = math.inf, round(time.monotonic() - started, 3)
             counted, claim = self._exchange(answer)
-            entry.info(f"job_{answer.status}" if answer and counted else "job_abandoned", seconds=seconds)
+            log.info(f"job_{answer.status}" if answer and counted else "job_abandoned", **ids, seconds=seconds)
         self._board.serial = 0
 
     def _threads_for(self, claim: Claim) -> int:
         """When every worker has work, threads would only fight over the cores."""
         return self._threads or max(self._cores // (max(claim.workers, 1) if claim.waiting else 1), 1)
+
+    def _allow(self, max_seconds: float) -> None:
+        self._board.hung_at += 2 * max_seconds
 
     def _report(self, fraction: float) -> None:
         self._board.progress = min(fraction, 0.99)
@@ -130,6 +134,7 @@ class _TicketWorker(SimpleWorker):
         self._drain()  # whose first claim also clears rq's list of tickets taken
         if job.id != store.TICKET:
             self.connection.delete(job.key)
+        time.sleep(_GIVE_WAY_SECONDS)
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
         """rq calls this once a second, and several times around each ticket. Each write would wait for the disk."""

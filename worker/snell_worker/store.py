@@ -28,7 +28,9 @@ _LIBRARIES = {
     "release": ["holding"],
     "check_in": ["holding", "chores"],
 }
-_STOP_IF_REFUSED = "if #refused > 0 then return redis.error_reply('NOPERM The store denies ' .. describe(refused)) end"
+_STOP_IF_REFUSED = """if #refused > 0 then
+  return redis.error_reply('NOPERM The store denies ' .. table.concat(refused, ', '))
+end"""
 _BUCKETS = f"local BUCKETS = {{ {str(BUCKETS[:-1])[1:-1]} }}"
 
 

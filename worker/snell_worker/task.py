@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from contextlib import suppress
 
 import structlog
 
@@ -19,10 +18,13 @@ class UnwantedError(Exception):
     """Nobody wants this attempt's answer any more."""
 
 
-def answer_for(claim: Claim, threads: int, report: Callable[[float], None], cache: OptimumCache) -> Answer | None:
-    """None if `report` raised `UnwantedError`."""
+def answer_for(
+    claim: Claim, threads: int, allow: Callable[[float], None], report: Callable[[float], None], cache: OptimumCache
+) -> Answer | None:
+    """`allow` is told the job's `max_seconds`, and `report` its progress. None if that raised `UnwantedError`."""
     try:
         request = parse_request(json.loads(upgraded(claim.record)["request"]))
+        allow(request.method.max_seconds)
         result = price_request(request, threads=threads, progress=report, cache=cache)
     except UnwantedError:
         return None
@@ -30,12 +32,6 @@ def answer_for(claim: Claim, threads: int, report: Callable[[float], None], cach
         structlog.get_logger().exception("job_raised", job_id=claim.job_id)
         return Answer(claim.job_id, "failed", json.dumps(failure_of(error).to_json()))
     return Answer(claim.job_id, "succeeded", result.model_dump_json(exclude_none=True))
-
-
-def time_limit(claim: Claim) -> float:
-    with suppress(ValueError, LookupError, TypeError):  # pricing reports what is wrong with the record
-        return float(json.loads(claim.record["request"])["method"]["max_seconds"])
-    return 0.0
 
 
 def failure_of(error: Exception) -> Failure:

@@ -28,9 +28,9 @@ local function list_rows(key, batch)
 end
 
 local function cancel_job(id)
-  local job = read(job_key(id), 'status', 'owner', 'sequence')
+  local job = read_job(id)
   if is_whole(job) then
-    if not has_ended(job.status) then move(id, 'cancelled') end
+    if not has_ended(job.status) then move(job, 'cancelled') end
   elseif redis.call('ZSCORE', WAITING, id) then
     drop_orphan(id, 'queued')
   end

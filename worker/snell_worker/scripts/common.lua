@@ -26,6 +26,14 @@ local function read(key, ...)
   return record
 end
 
+-- All of a job but its documents.
+local function read_job(id)
+  local job = read(job_key(id), 'status', 'owner', 'sequence', 'batch_id', 'reserved', 'holder', 'attempts',
+    'created_at', 'started_at')
+  job.id = id
+  return job
+end
+
 local function is_whole(job) return job.status and job.owner and tonumber(job.sequence) end
 
 local function observe(name, since)
@@ -60,11 +68,10 @@ local function close(key, id)
   redis.pcall('PUBLISH', ENDED, record.awaited and id .. ' ' .. cjson.encode(redis.call('HGETALL', key)) or id)
 end
 
--- Sets a job's status and keeps every index in step. A batch's rows are kept as long as the batch.
-local function move(id, status)
-  local key = job_key(id)
-  local job = read(key, 'status', 'owner', 'sequence', 'batch_id', 'reserved')
-  redis.call('HSET', key, 'status', status)
+-- Sets a job's status, with any more fields, and keeps every index in step. Rows are kept as long as their batch.
+local function move(job, status, ...)
+  local id, key = job.id, job_key(job.id)
+  redis.call('HSET', key, 'status', status, ...)
   redis.call('ZADD', index_key(job.owner, status), job.sequence, id)
   redis.call('ZREM', index_key(job.owner, job.status), id)
   redis.call('ZREM', job.status == 'queued' and WAITING or LEASES, id)
@@ -93,5 +100,5 @@ local function drop_orphan(id, status)
   redis.call('HSET', job_key(id), 'format', batch.format, 'id', id, 'owner', batch.owner, 'batch_id', batch_id,
     'created_at', batch.created_at, 'retention', batch.retention, 'sequence', whole(batch.first_sequence + row),
     'status', status, 'progress', 0, 'attempts', 0, 'request', '{}', 'error', cjson.encode(failure))
-  move(id, 'failed')
+  move(read_job(id), 'failed')
 end

@@ -3,13 +3,11 @@
 -- Returns whether the answer counts, how many jobs wait, how many workers there are, and the new job's record.
 local holder, lease, wants_more, finished, status, answer = unpack(ARGV)
 
-local counted = finished and holds(holder, finished)
-if counted then
-  local key = job_key(finished)
-  redis.call('HSET', key, status == 'succeeded' and 'result' or 'error', answer)
-  if status == 'succeeded' then redis.call('HSET', key, 'progress', 1) end
-  observe('run', read(key, 'started_at').started_at)
-  move(finished, status)
+local ending = finished and holds(holder, finished)
+local counted = ending
+if ending then
+  observe('run', ending.started_at)
+  move(ending, status, unpack(status == 'succeeded' and { 'result', answer, 'progress', 1 } or { 'error', answer }))
 elseif finished then
   counted = read(job_key(finished), 'status').status == status
 else
@@ -20,17 +18,15 @@ local function start_next()
   for _ = 1, ROWS_AT_ONCE do
     local id = redis.call('ZRANGE', WAITING, 0, 0)[1]
     if not id then return nil end
-    local key = job_key(id)
-    local job = read(key, 'status', 'owner', 'sequence', 'batch_id', 'created_at', 'attempts')
+    local job = read_job(id)
     if not (is_whole(job) and tonumber(job.attempts)) then
       drop_orphan(id, 'queued')
     elseif job.status ~= 'queued' then
       redis.call('ZREM', WAITING, id)
     elseif job.batch_id and read(batch_key(job.batch_id), 'was_cancelled').was_cancelled then
-      move(id, 'cancelled')
+      move(job, 'cancelled')
     else
-      move(id, 'running')
-      redis.call('HSET', key, 'started_at', stamp, 'holder', holder, 'attempts', job.attempts + 1)
+      move(job, 'running', 'started_at', stamp, 'holder', holder, 'attempts', job.attempts + 1)
       if job.attempts == '0' then observe('wait', job.created_at) end
       return id
     end
@@ -38,7 +34,8 @@ local function start_next()
   issue_tickets()
 end
 
-local id = held_by(holder) or (wants_more == '1' and start_next())
+local held = not ending and held_by(holder)
+local id = held and held.id or (wants_more == '1' and start_next())
 if id then
   redis.call('HSET', HOLDERS, holder, id)
   redis.call('ZADD', LEASES, now + lease, id)

@@ -1,29 +1,22 @@
 -- The store undoes nothing when a script fails. So before its first write, each checks that it may do all it could need.
-local function denied(commands)
-  local missing = {}
-  for _, command in ipairs(commands) do
-    local known, allowed = pcall(redis.acl_check_cmd, unpack(command))
-    if not (known and allowed) then table.insert(missing, command) end
-  end
-  return missing
-end
+local refused, check = {}, redis.acl_check_cmd
 
-local function describe(commands)
-  local names = {}
-  for position, command in ipairs(commands) do names[position] = table.concat(command, ' ', 1, math.min(#command, 2)) end
-  return table.concat(names, ', ')
+local function needs(command, ...)
+  local known, allowed = pcall(check, command, ...)
+  if not (known and allowed) then table.insert(refused, ... and command .. ' ' .. ... or command) end
 end
 
 local K = 'snell:job:0'
-local refused = denied({
-  { 'TIME' }, { 'INFO', 'memory' }, { 'DEL', K }, { 'EXISTS', 'snell:batch:0' }, { 'GET', 'snell:idempotency:0' },
-  { 'SET', 'snell:idempotency:0', 0 }, { 'INCRBY', 'snell:sequence', 0 }, { 'EXPIRE', 'rq:worker:0', 0 },
-  { 'HSET', K, 0, 0 }, { 'HMGET', K, 0 }, { 'HGETALL', K }, { 'HDEL', 'snell:holders', 0 },
-  { 'HINCRBY', 'snell:batch:0', 0, 0 }, { 'HINCRBYFLOAT', 'snell:metrics', 0, 0 },
-  { 'ZADD', 'snell:index:0:all', 0, 0 }, { 'ZADD', 'snell:waiting', 0, 0 }, { 'ZADD', 'snell:leases', 0, 0 },
-  { 'ZADD', 'snell:staged', 0, 0 }, { 'ZADD', 'snell:chores', 0, 0 }, { 'ZREM', 'snell:expiry', 0 },
-  { 'ZCARD', 'snell:waiting' }, { 'ZCOUNT', 'snell:waiting', 0, 0 }, { 'ZRANGE', 'snell:leases', 0, 0 },
-  { 'ZSCORE', 'snell:leases', 0 }, { 'ZREMRANGEBYSCORE', 'snell:workers', 0, 0 },
-  { 'RPUSH', 'rq:queue:snell', 0 }, { 'LLEN', 'rq:queue:snell' }, { 'LRANGE', 'snell:batch:0:rows', 0, 0 },
-  { 'LPOP', 'snell:batch:0:rows' }, { 'DEL', 'rq:queue:snell:intermediate' },
-})
+needs('TIME'); needs('INFO', 'memory'); needs('DEL', K); needs('EXISTS', 'snell:batch:0')
+needs('GET', 'snell:idempotency:0'); needs('SET', 'snell:idempotency:0', '0')
+needs('INCRBY', 'snell:sequence', '0'); needs('EXPIRE', 'rq:worker:0', '0')
+needs('HSET', K, '0', '0'); needs('HMGET', K, '0'); needs('HGETALL', K); needs('HDEL', 'snell:holders', '0')
+needs('HINCRBY', 'snell:batch:0', '0', '0'); needs('HINCRBYFLOAT', 'snell:metrics', '0', '0')
+for _, set in ipairs({ 'snell:index:0:all', 'snell:waiting', 'snell:leases', 'snell:staged', 'snell:chores' }) do
+  needs('ZADD', set, '0', '0')
+end
+needs('ZREM', 'snell:expiry', '0'); needs('ZREMRANGEBYSCORE', 'snell:workers', '0', '0')
+needs('ZCARD', 'snell:waiting'); needs('ZCOUNT', 'snell:waiting', '0', '0')
+needs('ZRANGE', 'snell:leases', '0', '0'); needs('ZSCORE', 'snell:leases', '0')
+needs('RPUSH', 'rq:queue:snell', '0'); needs('LLEN', 'rq:queue:snell'); needs('DEL', 'rq:queue:snell:intermediate')
+needs('LRANGE', 'snell:batch:0:rows', '0', '0'); needs('LPOP', 'snell:batch:0:rows')

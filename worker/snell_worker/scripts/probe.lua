@@ -1,8 +1,7 @@
 -- Names what this user may not do, of the scripts' commands and those in ARGV.
-local others = {}
-for position, line in ipairs(ARGV) do
-  others[position] = {}
-  for word in line:gmatch('%S+') do table.insert(others[position], word) end
+for _, line in ipairs(ARGV) do
+  local words = {}
+  for word in line:gmatch('%S+') do table.insert(words, word) end
+  needs(unpack(words))
 end
-for _, command in ipairs(denied(others)) do table.insert(refused, command) end
-return describe(refused)
+return table.concat(refused, ', ')

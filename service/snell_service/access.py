@@ -51,9 +51,8 @@ class Caller(NamedTuple):
     job_store: JobStore
 
 
-async def _caller(request: Request) -> Caller:
+async def caller_of(request: Request) -> Caller:
     return Caller(request.app.state.access.owner(request), request.app.state.job_store)
 
 
-# One dependency and not two: resolving each is a tenth of a poll's cost.
-Authorized = Annotated[Caller, Depends(_caller)]
+Authorized = Annotated[Caller, Depends(caller_of)]

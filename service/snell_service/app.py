@@ -45,6 +45,7 @@ def create_app(settings: ApiSettings) -> FastAPI:
     )
     app.state.job_store, app.state.access = job_store, AccessControl(settings)
     app.state.uploads = Uploads(settings.upload_mib * 2**20, settings.read_seconds)
+    app.router.routes[:0] = jobs.busiest.routes  # found first, and not through a router of their own
     for routes in (jobs, batches, tools, health, page):
         app.include_router(routes.router)
     app.mount("/page", StaticFiles(directory=page.FOLDER))

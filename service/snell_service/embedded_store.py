@@ -47,6 +47,7 @@ class EmbeddedStore:
             "appendfsync": "always",  # so a reply means that the write is on disk
             "maxmemory": f"{self._memory_mib}mb",
             "maxmemory-policy": "noeviction",
+            "latency-tracking": "no",  # a histogram of each command in each script, which nothing reads
         }
         return [
             str(get_binary_path()),

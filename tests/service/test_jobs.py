@@ -57,6 +57,23 @@ def test_wait_gives_200_when_the_job_ends_and_202_when_it_does_not(server):
     assert server.http.delete(pending.headers["Location"]).json()["status"] == "cancelled"
 
 
+@pytest.mark.parametrize("steps", [6, 1_000], ids=["announced", "too large to announce"])
+def test_a_waiting_caller_gets_what_a_later_poll_does(server, steps):
+    body = request(steps=steps, window=2, method=QUICK["method"]) | {"label": 'a/b "é" \\ \x00\u2028 🙂'}
+    waited = server.http.post("/v1/jobs?wait=60", json=body)
+    assert waited.json()["result"]["label"] == body["label"]
+    assert waited.content == server.http.get(waited.headers["Location"]).content
+
+
+def test_a_waiting_caller_learns_that_its_job_was_cancelled(server):
+    before = newest(server)
+    with ThreadPoolExecutor() as pool:
+        waited = pool.submit(server.http.post, "/v1/jobs?wait=60", json=ENDLESS)
+        [job_id] = until(lambda: (now := newest(server)) != before and now)
+        cancelled = server.http.delete(f"/v1/jobs/{job_id}").json()
+        assert (waited.result(20).status_code, waited.result().json()) == (200, cancelled)
+
+
 def test_waiting_requests_hold_no_threads(server):
     job_id, [api] = server.submit(ENDLESS), server.children("api")
     threads = api.num_threads()
@@ -154,6 +171,12 @@ def test_one_idempotency_key_gives_one_job(server):
         assert len({response.json()["id"] for response in pool.map(post, [GOOD] * 16)}) == 1
     assert [post(json.dumps(QUICK, indent=2, sort_keys=True)).json()["id"]] == newest(server)
     assert_problem(post(json.dumps(SLOW)), 422, advice="different body")
+
+
+@pytest.mark.parametrize("key", ["", "k" * 256])
+def test_a_bad_idempotency_key_is_refused(server, key):
+    response = server.http.post("/v1/jobs", json=QUICK, headers={"Idempotency-Key": key})
+    assert_problem(response, 422, "/header/Idempotency-Key")
 
 
 def test_p_opt_route(server):

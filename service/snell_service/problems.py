@@ -1,5 +1,6 @@
 """Every error leaves the API as an RFC 9457 problem document."""
 
+import re
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
@@ -94,7 +95,9 @@ def _why_unavailable(error: RedisError) -> str:
     """Without addresses or names of users, since /readyz needs no key."""
     match error:
         case NoPermissionError() | AuthenticationError():
-            denied = str(error) if str(error).startswith("The store denies") else "The store denies access"
+            command = re.search(r"'([\w|]+)' command", str(error))
+            denied = f"The store denies {command[1].upper() if command else 'access'}"
+            denied = str(error) if str(error).startswith("The store denies") else denied
             return f"{denied[:300]}. The operator must give Snell's user its rights"
         case ReadOnlyError():
             return "The job store is a read-only replica; try again shortly"

@@ -17,6 +17,11 @@ def needs_redis():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("No redis-server on PATH")
 
 
+def events(server, name):
+    lines = [json.loads(line) for line in server.log.read_text().splitlines() if line.startswith("{")]
+    return [line for line in lines if line["event"] == name]
+
+
 def submit_batch(server, requests, **options):
     return server.http.post("/v1/batches", json={"requests": requests}, **options)
 

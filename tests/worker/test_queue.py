@@ -1,7 +1,6 @@
 """Order, large batches, and the process that prices job after job."""
 
 import asyncio
-import json
 
 import pytest
 import redis
@@ -13,12 +12,7 @@ from snell.spec.request import parse_request
 from snell_worker.job_store import JobStore, Submission
 from snell_worker.records import Entry
 from tests.cases import ENDLESS, QUICK, request
-from tests.worker.helpers import busy, finished, submit_batch
-
-
-def events(server, name):
-    lines = [json.loads(line) for line in server.log.read_text().splitlines() if line.startswith("{")]
-    return [line for line in lines if line["event"] == name]
+from tests.worker.helpers import busy, events, finished, submit_batch
 
 
 def test_one_process_and_one_connection_serve_many_rows(serve):
@@ -112,3 +106,10 @@ def test_a_batch_is_accepted_whole_or_not_at_all(serve):
     resent = submit_batch(server, [EXPIRING] * 1_100, headers={"Idempotency-Key": "key"})
     assert finished(server, resent.headers["Location"])["counts"]["succeeded"] == 1_100
     assert len(connection.keys("snell:job:*")) == 1_100
+
+
+def test_a_caller_s_mistake_is_logged_with_its_cause_and_not_as_an_error(server):
+    job = server.job(server.submit(QUICK | {"solve": {"for": "/model/volatility", "price": 5_000}}), wait=60)
+    [line] = until(lambda: [line for line in events(server, "job_failed") if line["job_id"] == job["id"]])
+    assert (job["error"]["code"], job["error"]["message"]) == ("invalid_request", line["cause"])
+    assert job["id"] not in [line["job_id"] for line in events(server, "job_raised")]

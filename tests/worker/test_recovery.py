@@ -3,8 +3,10 @@
 import signal
 import subprocess
 
+import psutil
 import pytest
 import redis
+import rq.suspension
 
 from benchmarks.server import free_port, is_running, until
 from snell_worker.leases import MOST_LOSSES
@@ -26,6 +28,19 @@ def test_a_killed_job_is_retried_with_the_same_digits(serve, victim):
     assert job["attempts"] == 2
     assert_same_digits(job)
     assert_all_gone(processes[1:])
+
+
+def test_a_pricing_process_that_hangs_between_jobs_is_replaced_and_an_idle_one_is_not(serve):
+    server = serve()
+    until(lambda: server.http.get("/readyz").json().get("workers") == 2)
+    [stopped], [idle] = (worker.children() for worker in server.children("worker"))
+    rq.suspension.suspend(store := redis.from_url(server.store_url))
+    server.price(QUICK), server.price(QUICK)  # rq looks for a suspension after each ticket
+    stopped.suspend()
+    until(lambda: not is_running(stopped))
+    rq.suspension.resume(store)
+    assert server.job(server.submit(QUICK), wait=30)["attempts"] == 1
+    assert not psutil.wait_procs([idle], timeout=2)[0]
 
 
 def test_a_job_that_keeps_killing_its_process_fails_and_harms_no_other(serve):

@@ -19,7 +19,7 @@ from snell.spec.request import parse_request
 from snell_worker.leases import LEASE_SECONDS
 from snell_worker.records import Entry
 from tests.cases import ENDLESS, QUICK, ROOT, request
-from tests.worker.helpers import assert_same_digits, busy, finished, needs_redis, submit_batch
+from tests.worker.helpers import assert_same_digits, busy, events, finished, needs_redis, submit_batch
 
 FEW = {"training_paths": 100, "pricing_paths": 100}
 
@@ -140,7 +140,13 @@ def test_the_documented_acl_is_enough_and_a_right_taken_away_stops_no_script_hal
         assert "denies" in server.http.get("/readyz").json()["detail"]
         assert store.admin.keys("snell:[bj]*") == []
         store.admin.execute_command("ACL", "SETUSER", "snell", *given)
+    store.admin.execute_command("ACL", "SETUSER", "snell", "-evalsha")
+    assert "denies EVALSHA" in server.http.get("/readyz").json()["detail"]
+
+    store.admin.execute_command("ACL", "SETUSER", "snell", "+evalsha", "resetchannels")
+    until(lambda: len(events(server, "waits_are_slow")) >= 2)
     assert server.price(QUICK)["price"] > 0
+    assert sorted(line["role"] for line in events(server, "waits_are_slow")) == ["api", "worker"]
 
 
 @pytest.mark.parametrize(

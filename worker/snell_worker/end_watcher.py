@@ -6,11 +6,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+import structlog
 from redis import RedisError
 from redis.asyncio import Redis
+from redis.exceptions import NoPermissionError
 
 from snell_worker.records import Record
 from snell_worker.store import ENDED_CHANNEL
+
+log = structlog.get_logger()
 
 
 class Watch:
@@ -51,14 +55,24 @@ class EndWatcher:
 
     async def listen(self) -> None:
         """Runs until it is cancelled, through any outage of the store."""
+        denied = False
         while True:
             with suppress(RedisError, OSError, UnicodeDecodeError):
-                async with self._redis.pubsub(ignore_subscribe_messages=True) as subscription:
-                    await subscription.subscribe(ENDED_CHANNEL)
-                    while True:
-                        if message := await subscription.get_message(timeout=1.0):
-                            record_id, _, fields = message["data"].partition(" ")
-                            for watch in self._watches.get(record_id, ()):
-                                watch.announce(fields)
-                            await asyncio.sleep(0)  # the answers go first
+                try:
+                    async with self._redis.pubsub(ignore_subscribe_messages=True) as subscription:
+                        await subscription.subscribe(ENDED_CHANNEL)
+                        while True:
+                            if message := await subscription.get_message(timeout=1.0):
+                                await self._announce(message["data"])
+                            denied = False
+                except NoPermissionError:
+                    if not denied:
+                        log.warning("waits_are_slow", cause=f"The store denies SUBSCRIBE {ENDED_CHANNEL}")
+                    denied = True
             await asyncio.sleep(0.25)
+
+    async def _announce(self, message: str) -> None:
+        record_id, _, fields = message.partition(" ")
+        for watch in self._watches.get(record_id, ()):
+            watch.announce(fields)
+        await asyncio.sleep(0)  # the answers go first

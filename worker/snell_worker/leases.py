@@ -35,7 +35,7 @@ class Answer(NamedTuple):
 
 class Leases:
     def __init__(self, connection: Redis) -> None:
-        self._connection = connection
+        self._connection, self._announces = connection, True
         names = ("finish_and_claim", "renew", "release", "check_in")
         self._scripts = {name: partial(store.Script(name).call, connection) for name in names}
 
@@ -58,7 +58,10 @@ class Leases:
 
     def check_in(self, worker: str, holder: str) -> bool:
         """Show that this worker is alive, and clear up after those that are not. Returns whether more is to clear."""
-        more, retried = self._scripts["check_in"](worker, holder, LEASE_SECONDS, MOST_LOSSES)
+        more, retried, announces = self._scripts["check_in"](worker, holder, LEASE_SECONDS, MOST_LOSSES)
+        if self._announces and not announces:
+            log.warning("waits_are_slow", cause=f"The store denies PUBLISH {store.ENDED_CHANNEL}")
+        self._announces = bool(announces)
         for job_id, status in retried:
             log.warning("job_lease_expired", job_id=job_id.decode(), status=status.decode())
         return bool(more)

@@ -5,6 +5,7 @@ records, so single jobs overtake batches on one queue, and a lost or spare ticke
 """
 
 import itertools
+import json
 import logging
 import math
 import os
@@ -22,6 +23,7 @@ from redis import Redis, RedisError
 from rq import Queue, SimpleWorker
 from rq.exceptions import StopRequested
 from rq.job import Job
+from rq.suspension import is_suspended
 from rq.utils import now
 from rq.worker_registration import clean_worker_registry
 
@@ -50,22 +52,23 @@ class PricingProcess:
         self._cache = POptCache(connect(url, _CACHE_PATIENCE), waiting=uncounted)
         self._cores, self._serials = available_cores(), itertools.count(1)
 
-    @property
-    def stopping(self) -> bool:
+    def _carries_on(self) -> bool:
+        """Asking also shows the parent that this process is alive."""
+        self._board.pulse += 1
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1_024)
-        return self._board.stopping or os.getppid() != self._parent or peak > _MOST_KEPT_BYTES
+        return not self._board.stopping and os.getppid() == self._parent and peak <= _MOST_KEPT_BYTES
 
     def run(self) -> None:
         """Until it is told to stop, through any outage of the store."""
         rehearse()  # a forked process first has to copy the pages that it writes
         logging.getLogger("rq.worker").addFilter(_is_news)
         self._board.ready = True
-        while not self.stopping:
+        while self._carries_on():
             # This needs none of rq's own writes, which a full store refuses.
             self.drain()
             with suppress(RedisError), connect(self._url) as connection:
-                _TicketWorker(connection, self._holder, self.drain, lambda: self.stopping).work()
-            time.sleep(0 if self.stopping else _RETRY_SECONDS)
+                _TicketWorker(connection, self._holder, self.drain, self._carries_on).work()
+            time.sleep(_RETRY_SECONDS if self._carries_on() else 0)
 
     def drain(self) -> None:
         """Price jobs until none is waiting."""
@@ -78,7 +81,8 @@ class PricingProcess:
             answer = task.answer_for(claim, threads, self._allow, self._report, self._cache)
             self._board.hung_at, seconds = math.inf, round(time.monotonic() - started, 3)
             counted, claim = self._exchange(answer)
-            log.info(f"job_{answer.status}" if answer and counted else "job_abandoned", **ids, seconds=seconds)
+            why = {"cause": json.loads(answer.document)["message"]} if answer and answer.status == "failed" else {}
+            log.info(f"job_{answer.status}" if answer and counted else "job_abandoned", **ids, seconds=seconds, **why)
         self._board.serial = 0
 
     def _threads_for(self, claim: Claim) -> int:
@@ -97,7 +101,7 @@ class PricingProcess:
         """Tried until it gets through: a call that timed out may have claimed a job all the same."""
         while os.getppid() == self._parent:
             try:
-                return self._leases.finish_and_claim(self._holder, answer, not self.stopping)
+                return self._leases.finish_and_claim(self._holder, answer, self._carries_on())
             except RedisError:  # the parent logs the outage
                 time.sleep(_RETRY_SECONDS)
         return False, None
@@ -123,8 +127,8 @@ class _TicketWorker(SimpleWorker):
     max_connection_wait_time = 1.0
     last_cleaned_at: Any
 
-    def __init__(self, connection: Redis, name: str, drain: Callable[[], None], stopping: Callable[[], bool]) -> None:
-        self._drain, self._stopping, self._beaten_at = drain, stopping, 0.0
+    def __init__(self, connection: Redis, name: str, drain: Callable[[], None], carries_on: Callable[[], bool]) -> None:
+        self._drain, self._carries_on, self._beaten_at = drain, carries_on, 0.0
         # With this time to live, an idle worker wakes each second.
         super().__init__(store.QUEUE, name, connection=connection, worker_ttl=16, prepare_for_work=False)
         self.hostname, self.pid = socket.gethostname(), os.getpid()  # rq would also ask for the right to list clients
@@ -138,11 +142,17 @@ class _TicketWorker(SimpleWorker):
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
         """rq calls this once a second, and several times around each ticket. Each write would wait for the disk."""
-        if self._stopping():
+        if not self._carries_on():
             raise StopRequested
         if time.monotonic() - self._beaten_at > 10:
             self._beaten_at = time.monotonic()
             super().heartbeat(timeout)
+
+    def check_for_suspension(self, burst: bool) -> None:
+        """Under `rq suspend`, rq's own loop has no heartbeat, and the process would seem to have hung."""
+        while is_suspended(self.connection):
+            self.heartbeat()
+            time.sleep(1)
 
     def set_state(self, state: str, pipeline: Any = None) -> None:
         """rq repeats it after each ticket, and the caller's answer would wait for that write."""

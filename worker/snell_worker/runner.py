@@ -25,6 +25,7 @@ from snell_worker.status_board import StatusBoard
 NICENESS = 12  # polls and the store come before arithmetic
 _TICK, _CHECK_IN_SECONDS = 0.1, 1.0
 _GRACE_SECONDS = 1.5  # for a process to leave a job that nobody wants
+_MOST_SILENT_CHECK_INS = 8
 
 log = structlog.get_logger()
 
@@ -34,6 +35,7 @@ class _Child:
         self.holder, self.board = uuid.uuid4().hex, StatusBoard.shared()
         self.blame: str | None = None
         self.killed, self.unwanted_since, self.seen = False, math.inf, 0
+        self._pulse, self._silent_for = 0, 0
         (self._pipe, held_open), parent = os.pipe(), os.getpid()
         self.pid = os.fork()
         if self.pid == 0:
@@ -59,6 +61,14 @@ class _Child:
         if not self.killed:
             self.killed, self.blame = True, blame
             os.kill(self.pid, signal.SIGKILL)
+
+    def take_pulse(self) -> None:
+        """Counted in check-ins and not in seconds, so that neither an outage nor a frozen host looks like a hang."""
+        silent = self.board.pulse == self._pulse and self.board.hung_at == math.inf
+        self._pulse, self._silent_for = self.board.pulse, self._silent_for + 1 if silent else 0
+        if self._silent_for == _MOST_SILENT_CHECK_INS:
+            log.warning("pricing_process_lost", cause="it stopped answering between jobs")
+            self.kill(blame=None)
 
     def reap(self) -> None:
         killed, self.killed = self.killed, True
@@ -133,6 +143,8 @@ class _Worker:
                 more = self._leases.check_in(self._name, child.holder)
                 self._check_in_at = 0.0 if more else time.monotonic() + _CHECK_IN_SECONDS
                 self._note_trouble("")
+                if not more:
+                    child.take_pulse()
         except RedisError as error:
             self._check_in_at = time.monotonic()
             self._note_trouble(str(error))

@@ -11,6 +11,7 @@ class StatusBoard(ctypes.Structure):
 
     # Written by the pricing process
     ready: bool
+    pulse: int  # counts up about once a second, while it is not pricing
     serial: int  # 0 while it holds no job
     job_id: bytes
     progress: float
@@ -21,6 +22,7 @@ class StatusBoard(ctypes.Structure):
 
     _fields_ = (
         ("ready", ctypes.c_bool),
+        ("pulse", ctypes.c_int64),
         ("serial", ctypes.c_int64),
         ("job_id", ctypes.c_char * 64),
         ("progress", ctypes.c_double),

@@ -29,7 +29,8 @@ def answer_for(
     except UnwantedError:
         return None
     except Exception as error:
-        structlog.get_logger().exception("job_raised", job_id=claim.job_id)
+        if not isinstance(error, InvalidRequestError):  # a caller's mistake is no error of the service's
+            structlog.get_logger().exception("job_raised", job_id=claim.job_id)
         return Answer(claim.job_id, "failed", json.dumps(failure_of(error).to_json()))
     return Answer(claim.job_id, "succeeded", result.model_dump_json(exclude_none=True))
 

@@ -1,5 +1,5 @@
 -- Shows that a worker is alive, retries jobs whose lease ran out, and does some of the work that nobody else will.
--- Returns whether more of that is due, and the retried jobs' ids and new statuses.
+-- Returns whether more of that is due, the retried jobs' ids and new statuses, and whether ends can be announced.
 local worker, holder, lease, most_losses = unpack(ARGV)
 local SILENCE, ABANDONED = 2.5, 3 -- seconds
 
@@ -35,4 +35,5 @@ end
 local abandoned = redis.call('ZRANGE', CHORES, '-inf', now - ABANDONED, 'BYSCORE', 'LIMIT', 0, 1)[1]
 local more = abandoned and do_chore(abandoned)
 if more then redis.call('ZADD', CHORES, 0, abandoned) end
-return { (more or delete_expired()) and 1 or 0, retried }
+needs('PUBLISH', ENDED, '0')
+return { (more or delete_expired()) and 1 or 0, retried, #refused == 0 and 1 or 0 }

@@ -3,7 +3,7 @@ local refused, check = {}, redis.acl_check_cmd
 
 local function needs(command, ...)
   local known, allowed = pcall(check, command, ...)
-  if not (known and allowed) then table.insert(refused, ... and command .. ' ' .. ... or command) end
+  if not (known and allowed) then table.insert(refused, (... or '0') == '0' and command or command .. ' ' .. ...) end
 end
 
 local K = 'snell:job:0'

@@ -3,13 +3,14 @@
 A holder is the name of one pricing process.
 """
 
-from functools import partial
-from typing import Literal, NamedTuple
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import structlog
 from redis import Redis
 
 from snell_worker import store
+from snell_worker.connections import connect, kept_open
 from snell_worker.records import Record
 
 LEASE_SECONDS = 8
@@ -34,31 +35,38 @@ class Answer(NamedTuple):
 
 
 class Leases:
-    def __init__(self, connection: Redis) -> None:
-        self._connection, self._announces = connection, True
-        names = ("finish_and_claim", "renew", "release", "check_in")
-        self._scripts = {name: partial(store.Script(name).call, connection) for name in names}
+    def __init__(self, url: str) -> None:
+        self._client, self._announces = connect(url), True
+        self._scripts = {name: store.Script(name) for name in ("finish_and_claim", "renew", "release", "check_in")}
+
+    @cached_property
+    def _connection(self) -> Redis:
+        """Opened at its first use, since the store may be down at the start."""
+        return kept_open(self._client)
+
+    def _call(self, script: str, *arguments: str | int) -> Any:
+        return self._scripts[script].call(self._connection, *arguments)
 
     def finish_and_claim(self, holder: str, answer: Answer | None, wants_more: bool) -> tuple[bool, Claim | None]:
         """Whether the answer was still wanted, and the next job. One call does both, to wait for the disk once."""
         arguments: list[str | int] = [holder, LEASE_SECONDS, int(wants_more), *(answer or ())]
-        counted, waiting, workers, fields = self._scripts["finish_and_claim"](*arguments)
+        counted, waiting, workers, fields = self._call("finish_and_claim", *arguments)
         texts = [field.decode(errors="replace") for field in fields]
         record = dict(zip(texts[::2], texts[1::2], strict=True))
         return bool(counted), Claim(record["id"], record, waiting, workers) if record else None
 
     def renew(self, holder: str, job_id: str, progress: float) -> bool:
         """False once the job was cancelled, or given to another worker."""
-        return bool(self._scripts["renew"](holder, job_id, LEASE_SECONDS, f"{progress:.4f}"))
+        return bool(self._call("renew", holder, job_id, LEASE_SECONDS, f"{progress:.4f}"))
 
     def release(self, holder: str, cause: str | None) -> None:
         """Of a process that has ended. With a `cause`, that counts against the job that it held."""
-        if released := self._scripts["release"](holder, cause or "", MOST_LOSSES):
+        if released := self._call("release", holder, cause or "", MOST_LOSSES):
             log.warning("job_released", job_id=released[0].decode(), cause=cause, status=released[1].decode())
 
     def check_in(self, worker: str, holder: str) -> bool:
         """Show that this worker is alive, and clear up after those that are not. Returns whether more is to clear."""
-        more, retried, announces = self._scripts["check_in"](worker, holder, LEASE_SECONDS, MOST_LOSSES)
+        more, retried, announces = self._call("check_in", worker, holder, LEASE_SECONDS, MOST_LOSSES)
         if self._announces and not announces:
             log.warning("waits_are_slow", cause=f"The store denies PUBLISH {store.ENDED_CHANNEL}")
         self._announces = bool(announces)

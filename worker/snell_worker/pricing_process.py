@@ -48,7 +48,7 @@ log = structlog.get_logger()
 class PricingProcess:
     def __init__(self, url: str, holder: str, threads: int | None, board: StatusBoard, parent: int) -> None:
         self._url, self._holder, self._threads, self._board, self._parent = url, holder, threads, board, parent
-        self._leases = Leases(connect(url))
+        self._leases = Leases(url)
         self._cache = POptCache(connect(url, _CACHE_PATIENCE), waiting=uncounted)
         self._cores, self._serials = available_cores(), itertools.count(1)
 

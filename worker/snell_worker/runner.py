@@ -17,7 +17,6 @@ from redis import RedisError
 
 from snell.pricing.warm_up import warm_up
 from snell.runtime.threads import pin_blas
-from snell_worker.connections import connect
 from snell_worker.leases import Leases
 from snell_worker.pricing_process import PricingProcess
 from snell_worker.status_board import StatusBoard
@@ -83,7 +82,7 @@ class _Child:
 class _Worker:
     def __init__(self, url: str, threads: int | None) -> None:
         self._url, self._threads = url, threads
-        self._name, self._leases = uuid.uuid4().hex, Leases(connect(url))
+        self._name, self._leases = uuid.uuid4().hex, Leases(url)
         self._ended: list[_Child] = []  # whose jobs the store has yet to be told of
         self._stop_at: float | None = None
         self._check_in_at = 0.0

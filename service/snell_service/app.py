@@ -20,7 +20,7 @@ from snell_service.connections import impatient_protocol
 from snell_service.hosts import LoopbackHostsOnly
 from snell_service.openapi import document_of
 from snell_service.problems import answer_with_problems
-from snell_service.routes import batches, health, jobs, page, tools
+from snell_service.routes import batches, common, health, jobs, page, tools
 from snell_service.settings import ApiSettings
 from snell_service.uploads import Uploads
 from snell_worker.job_store import JobStore
@@ -40,7 +40,7 @@ def create_app(settings: ApiSettings) -> FastAPI:
         title="Snell",
         lifespan=lifespan,
         redoc_url=None,
-        generate_unique_id_function=lambda route: route.name,
+        generate_unique_id_function=common.operation_id,
         swagger_ui_parameters={"validatorUrl": None},
     )
     app.state.job_store, app.state.access = job_store, AccessControl(settings)

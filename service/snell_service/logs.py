@@ -1,13 +1,15 @@
 """One JSON object a line on standard error, from Snell and from the libraries under it."""
 
-import datetime as dt
 import json
 import logging
 import sys
+import time
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 import structlog
 from structlog.typing import EventDict
+
+from snell_worker.records import moment
 
 _FREE_TEXT = {"event", "cause", "exception"}
 
@@ -26,8 +28,8 @@ def configure_logs(role: str, redis_url: str | None) -> None:
         for secret in secrets:
             for name in event.keys() & _FREE_TEXT:
                 event[name] = str(event[name]).replace(secret, "***")
-        moment = dt.datetime.now(dt.UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
-        return encode({**event, "level": "error" if level == "exception" else level, "time": moment, "role": role})
+        level = "error" if level == "exception" else level
+        return encode({**event, "level": level, "time": moment(time.time()), "role": role})
 
     writers = structlog.WriteLoggerFactory(sys.stderr)
     structlog.configure([render], logger_factory=writers, cache_logger_on_first_use=True)

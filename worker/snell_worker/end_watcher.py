@@ -11,7 +11,7 @@ from redis import RedisError
 from redis.asyncio import Redis
 from redis.exceptions import NoPermissionError
 
-from snell_worker.records import Record
+from snell_worker.records import Record, record_of
 from snell_worker.store import ENDED_CHANNEL
 
 log = structlog.get_logger()
@@ -33,8 +33,7 @@ class Watch:
             async with asyncio.timeout(seconds):
                 await self._announced.wait()
         self._announced.clear()
-        fields = json.loads(self._fields or "[]")
-        return dict(zip(fields[::2], fields[1::2], strict=True)) or None
+        return record_of(json.loads(self._fields)) if self._fields else None
 
 
 class EndWatcher:

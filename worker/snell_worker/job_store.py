@@ -202,7 +202,9 @@ class JobStore:
                 left = deadline - time.monotonic()
                 if "finished_at" in record or left <= 0 or self.end_watcher.closing:
                     return upgraded(record)
-                await watch.wait(min(left, _RECHECK_ROW_SECONDS if "batch_id" in record else _RECHECK_SECONDS))
+                recheck = _RECHECK_ROW_SECONDS if "batch_id" in record else _RECHECK_SECONDS
+                if ended := await watch.wait(min(left, recheck)):
+                    return upgraded(ended)
 
     async def cancel(self, owner: str, kind: Kind, record_id: str) -> Record | None:
         if not await self.get(owner, kind, record_id):

@@ -11,7 +11,7 @@ from redis import Redis
 
 from snell_worker import store
 from snell_worker.connections import connect, kept_open
-from snell_worker.records import Record
+from snell_worker.records import Record, record_of
 
 LEASE_SECONDS = 8
 MOST_LOSSES = 4
@@ -51,8 +51,7 @@ class Leases:
         """Whether the answer was still wanted, and the next job. One call does both, to wait for the disk once."""
         arguments: list[str | int] = [holder, LEASE_SECONDS, int(wants_more), *(answer or ())]
         counted, waiting, workers, fields = self._call("finish_and_claim", *arguments)
-        texts = [field.decode(errors="replace") for field in fields]
-        record = dict(zip(texts[::2], texts[1::2], strict=True))
+        record = record_of([field.decode(errors="replace") for field in fields])
         return bool(counted), Claim(record["id"], record, waiting, workers) if record else None
 
     def renew(self, holder: str, job_id: str, progress: float) -> bool:

@@ -25,6 +25,7 @@ from rq.exceptions import StopRequested
 from rq.job import Job
 from rq.suspension import is_suspended
 from rq.utils import now
+from rq.worker import WorkerStatus
 from rq.worker_registration import clean_worker_registry
 
 from snell.pricing.warm_up import rehearse
@@ -151,6 +152,7 @@ class _TicketWorker(SimpleWorker):
     def check_for_suspension(self, burst: bool) -> None:
         """Under `rq suspend`, rq's own loop has no heartbeat, and the process would seem to have hung."""
         while is_suspended(self.connection):
+            self.set_state(WorkerStatus.SUSPENDED)
             self.heartbeat()
             time.sleep(1)
 

@@ -6,7 +6,7 @@ Whoever changes the format adds the migration to `upgraded`, and keeps the old f
 
 import datetime as dt
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError, SnellError
@@ -79,6 +79,11 @@ def _pointers(failure: str) -> list[str]:
     return [fault["pointer"] for fault in json.loads(failure).get("errors", [])]
 
 
+def record_of(fields: Sequence[str]) -> Record:
+    """From names and values in turns, as a script hands them over."""
+    return dict(zip(fields[::2], fields[1::2], strict=True))
+
+
 def upgraded(record: Record) -> Record:
     if int(record["format"]) > FORMAT:
         raise NewerFormatError(f"This record has format {record['format']}, from a later release of Snell; upgrade")
@@ -90,7 +95,7 @@ def job_document(record: Record) -> str:
         "id": record["id"],
         "status": record["status"],
         "progress": float(record["progress"]),
-        **{name: _moment(record.get(name)) for name in ("created_at", "started_at", "finished_at")},
+        **{name: moment(record.get(name)) for name in ("created_at", "started_at", "finished_at")},
         "attempts": int(record["attempts"]),
         "batch_id": record.get("batch_id"),
     }
@@ -129,7 +134,7 @@ def batch_document(record: Record) -> str:
         "total": total,
         "counts": counts,
         "columns": json.loads(record.get("columns", "[]")),
-        **{name: _moment(record.get(name)) for name in ("created_at", "finished_at")},
+        **{name: moment(record.get(name)) for name in ("created_at", "finished_at")},
     }
     return _spliced(head, record, "errors", "warnings")
 
@@ -139,7 +144,7 @@ def _spliced(head: dict[str, Any], record: Record, *documents: str) -> str:
     return json.dumps(head)[:-1] + "".join(f', "{name}": {record.get(name, "null")}' for name in documents) + "}"
 
 
-def _moment(seconds: str | None) -> str | None:
+def moment(seconds: str | float | None) -> str | None:
     if seconds is None:
         return None
     return dt.datetime.fromtimestamp(float(seconds), dt.UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")

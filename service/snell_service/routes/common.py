@@ -1,6 +1,7 @@
 """What the job and batch routes share."""
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Annotated, Any
 
 from fastapi import Header, Path, Query, Request, Response
@@ -18,6 +19,7 @@ from snell_worker.job_store import Kind, Submission
 from snell_worker.records import Record, batch_document, job_document
 
 _ROUTES = {"job": "/v1/jobs", "batch": "/v1/batches"}
+operation_id = attrgetter("name")
 
 
 class Parameters(BaseModel):
@@ -77,7 +79,7 @@ async def accept(caller: Caller, submission: Submission, key: str | None, wait: 
     if outcome == "interrupted":
         raise ProblemError(503, "The job store lost a part of the batch, and kept none; send it again", RETRY_SOON)
     record = found(submission.kind, record)
-    response = answer(submission.kind, record)
+    response = _document(submission.kind, record)
     response.headers["Location"] = f"{_ROUTES[submission.kind]}/{record['id']}"
     response.status_code = 200 if wait and "finished_at" in record else 202
     return response
@@ -90,7 +92,10 @@ def found(kind: Kind, record: Record | None) -> Record:
 
 
 def answer(kind: Kind, record: Record | None) -> Response:
-    record = found(kind, record)
+    return _document(kind, found(kind, record))
+
+
+def _document(kind: Kind, record: Record) -> Response:
     document = job_document(record) if kind == "job" else batch_document(record)
     return Response(document, media_type="application/json", headers={} if "finished_at" in record else RETRY_SOON)
 

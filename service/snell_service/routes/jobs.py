@@ -1,7 +1,6 @@
 """Submit, poll, list and cancel single jobs."""
 
 from functools import partial
-from operator import attrgetter
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -18,7 +17,7 @@ from snell_worker.job_store import Submission
 from snell_worker.records import Entry, job_document
 
 _router = partial(APIRouter, prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 409, 422, 503))
-router, busiest = _router(), _router(route_class=QuickRoute, generate_unique_id_function=attrgetter("name"))
+router, busiest = _router(), _router(route_class=QuickRoute, generate_unique_id_function=common.operation_id)
 
 
 class Listing(Parameters):

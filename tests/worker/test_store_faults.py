@@ -154,7 +154,7 @@ def test_the_documented_acl_is_enough_and_a_right_taken_away_stops_no_script_hal
     [
         ("serve", "~* +@all", "PUBLISH snell:ended"),
         ("api", "~* &* +@all -info", "INFO"),
-        ("api", "~* &* +@all -evalsha", "evalsha"),
+        ("api", "~* &* +@all -evalsha", "EVALSHA"),
         ("worker", "~snell:* &* +@all", "rq:queue:snell"),
         ("worker", "~* &* +@all -blmove", "BLMOVE"),
     ],

@@ -63,11 +63,6 @@ def connect(url: str, patience: float = TIMEOUT) -> redis.Redis:
     return connection
 
 
-def kept_open(client: redis.Redis) -> redis.Redis:
-    """For one thread. It connects now, and saves each command its turn through the pool, which only Sentinel needs."""
-    return client if isinstance(client.connection_pool, _FollowingPool) else client.client()
-
-
 def connect_async(url: str) -> redis.asyncio.Redis:
     url, options = _plain(url), _options(redis.asyncio.retry.Retry, TIMEOUT)
     options["decode_responses"] = True

@@ -13,7 +13,6 @@ import resource
 import socket
 import sys
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from types import FrameType
 from typing import Any
@@ -38,7 +37,7 @@ from snell_worker.p_opt_cache import POptCache
 from snell_worker.status_board import StatusBoard
 
 _OVERRUN_SECONDS = 120  # past twice its max_seconds and this, a job has hung
-_RETRY_SECONDS = 0.5
+_IDLE_SECONDS, _RETRY_SECONDS = 1, 0.5
 _CACHE_PATIENCE = 0.25
 _GIVE_WAY_SECONDS = 0.002  # once nothing waits, the last answer goes out before rq asks the store for more
 _MOST_KEPT_BYTES = 2**30  # a process that has grown past this makes way for a fresh one
@@ -48,12 +47,12 @@ log = structlog.get_logger()
 
 class PricingProcess:
     def __init__(self, url: str, holder: str, threads: int | None, board: StatusBoard, parent: int) -> None:
-        self._url, self._holder, self._threads, self._board, self._parent = url, holder, threads, board, parent
-        self._leases = Leases(url)
+        self._url, self.holder, self._threads, self._board, self._parent = url, holder, threads, board, parent
+        self.leases = Leases(url)
         self._cache = POptCache(connect(url, _CACHE_PATIENCE), waiting=uncounted)
         self._cores, self._serials = available_cores(), itertools.count(1)
 
-    def _carries_on(self) -> bool:
+    def carries_on(self) -> bool:
         """Asking also shows the parent that this process is alive."""
         self._board.pulse += 1
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1_024)
@@ -64,21 +63,21 @@ class PricingProcess:
         rehearse()  # a forked process first has to copy the pages that it writes
         logging.getLogger("rq.worker").addFilter(_is_news)
         self._board.ready = True
-        while self._carries_on():
+        while self.carries_on():
             # This needs none of rq's own writes, which a full store refuses.
             self.drain()
             with suppress(RedisError), connect(self._url) as connection:
-                _TicketWorker(connection, self._holder, self.drain, self._carries_on).work()
-            time.sleep(_RETRY_SECONDS if self._carries_on() else 0)
+                _TicketWorker(connection, self).work()
+            time.sleep(_RETRY_SECONDS if self.carries_on() else 0)
 
-    def drain(self) -> None:
+    def drain(self, offer: Claim | None = None) -> None:
         """Price jobs until none is waiting."""
-        _, claim = self._exchange(None)
+        claim = offer or self._exchange(None)[1]
         while claim:
             started, ids = time.monotonic(), {"job_id": claim.job_id, "batch_id": claim.record.get("batch_id")}
             self._board.post(next(self._serials), claim.job_id, started + _OVERRUN_SECONDS)
             threads = self._threads_for(claim)
-            log.info("job_started", **ids, attempt=int(claim.record["attempts"]), threads=threads, pid=os.getpid())
+            log.info("job_started", **ids, attempt=claim.attempt, threads=threads, pid=os.getpid())
             answer = task.answer_for(claim, threads, self._allow, self._report, self._cache)
             self._board.hung_at, seconds = math.inf, round(time.monotonic() - started, 3)
             counted, claim = self._exchange(answer)
@@ -102,7 +101,7 @@ class PricingProcess:
         """Tried until it gets through: a call that timed out may have claimed a job all the same."""
         while os.getppid() == self._parent:
             try:
-                return self._leases.finish_and_claim(self._holder, answer, self._carries_on())
+                return self.leases.finish_and_claim(self.holder, answer, self.carries_on())
             except RedisError:  # the parent logs the outage
                 time.sleep(_RETRY_SECONDS)
         return False, None
@@ -113,37 +112,35 @@ def _is_news(record: logging.LogRecord) -> bool:
     return not isinstance(sys.exception(), RedisError)
 
 
-class _Ticket(Job):
-    @classmethod
-    def fetch(cls, id: str, connection: Redis | None = None, serializer: Any = None) -> Job:
-        """A ticket says nothing, so it is never read. One from release 0.1 names a function that is not ours."""
-        return cls(id, connection=connection, serializer=serializer)
-
-
 class _TicketWorker(SimpleWorker):
-    """Waits for a ticket, and then calls `drain`."""
+    """Waits for a ticket, and then has its process price whatever is waiting."""
 
-    job_class = _Ticket
     connection_timeout = 3  # so that a dead primary is soon left
-    max_connection_wait_time = 1.0
     last_cleaned_at: Any
 
-    def __init__(self, connection: Redis, name: str, drain: Callable[[], None], carries_on: Callable[[], bool]) -> None:
-        self._drain, self._carries_on, self._beaten_at = drain, carries_on, 0.0
-        # With this time to live, an idle worker wakes each second.
-        super().__init__(store.QUEUE, name, connection=connection, worker_ttl=16, prepare_for_work=False)
+    def __init__(self, connection: Redis, process: PricingProcess) -> None:
+        self._process, self._beaten_at = process, 0.0
+        self._offer: Claim | None = None
+        super().__init__(store.QUEUE, process.holder, connection=connection, worker_ttl=16, prepare_for_work=False)
         self.hostname, self.pid = socket.gethostname(), os.getpid()  # rq would also ask for the right to list clients
+        self._ticket = Job(store.TICKET, connection=connection)  # it says nothing, so it is never read
         connection.delete(self.key)  # left by this process's last connection
 
+    def dequeue_job_and_maintain_ttl(self, timeout: int | None, max_idle_time: int | None = None) -> tuple[Job, Queue]:
+        self.set_state(WorkerStatus.IDLE)
+        while True:
+            self._offer, more_wait = self._process.leases.await_offer(self.name, _IDLE_SECONDS)
+            self.heartbeat()
+            if self._offer or more_wait:
+                return self._ticket, self.queues[0]
+
     def execute_job(self, job: Job, queue: Queue) -> None:
-        self._drain()  # whose first claim also clears rq's list of tickets taken
-        if job.id != store.TICKET:
-            self.connection.delete(job.key)
+        self._process.drain(self._offer)
         time.sleep(_GIVE_WAY_SECONDS)
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
         """rq calls this once a second, and several times around each ticket. Each write would wait for the disk."""
-        if not self._carries_on():
+        if not self._process.carries_on():
             raise StopRequested
         if time.monotonic() - self._beaten_at > 10:
             self._beaten_at = time.monotonic()

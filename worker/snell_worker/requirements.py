@@ -7,7 +7,7 @@ from redis.exceptions import NoPermissionError
 from snell.errors import SnellError
 from snell_worker import store
 
-_SHARED = ["EVAL 0 0", f"PUBLISH {store.ENDED_CHANNEL} 0", "GETEX snell:p_opt:0"]
+_SHARED = ["EVALSHA 0 0", f"PUBLISH {store.ENDED_CHANNEL} 0", "GETEX snell:p_opt:0"]
 # Beside the scripts' own commands, which scripts/guard.lua lists.
 COMMANDS = {
     "api": [*_SHARED, f"SUBSCRIBE {store.ENDED_CHANNEL}"],
@@ -44,7 +44,7 @@ def check_store(connection: Redis, *roles: str) -> None:
 
 def denied_commands(connection: Redis, *roles: str) -> str:
     commands = dict.fromkeys(command for role in roles for command in COMMANDS[role])
-    return str(store.Script("probe").call(connection, *commands).decode())
+    return str(connection.execute_command(*store.Script("probe").whole(*commands)).decode())
 
 
 def warn_unless_durable(connection: Redis) -> None:

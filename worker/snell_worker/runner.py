@@ -134,7 +134,7 @@ class _Worker:
         try:
             self._release_ended()
             serial, job_id, progress = board.serial, board.job_id.decode(), board.progress
-            # A job claimed since the last look has a fresh lease, and each write makes the pricing wait for the disk.
+            # A job begun since the last look needs no renewal yet, and each write makes the pricing wait for the disk.
             current, child.seen = serial and serial == child.seen == board.serial and serial != board.unwanted, serial
             if current and not self._leases.renew(child.holder, job_id, progress):
                 board.unwanted, child.unwanted_since = serial, time.monotonic()
@@ -150,7 +150,8 @@ class _Worker:
 
     def _release_ended(self) -> None:
         while self._ended:
-            self._leases.release(self._ended[0].holder, self._ended[0].blame)
+            child = self._ended[0]
+            self._leases.release(child.holder, child.board.job_id.decode(), child.blame)
             self._ended.pop(0)
 
     def _note_trouble(self, cause: str) -> None:

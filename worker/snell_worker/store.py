@@ -5,9 +5,10 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from redis import Redis
 from redis.asyncio import Redis as AsyncRedis
 from redis.exceptions import NoScriptError
+
+from snell_worker.line import Command, Line
 
 WAITING = "snell:waiting"
 LEASES = "snell:leases"
@@ -15,6 +16,7 @@ WORKERS = "snell:workers"
 METRICS = "snell:metrics"
 ENDED_CHANNEL = "snell:ended"
 QUEUE, TICKET = "snell", "snell-ticket"  # rq's queue, and what every entry in it says
+TICKETS = f"rq:queue:{QUEUE}"
 BUCKETS = ("0.01", "0.025", "0.05", "0.1", "0.25", "0.5", "1", "2.5", "5", "10", "30", "60", "300", "1800", "+Inf")
 
 _LIBRARIES = {
@@ -53,17 +55,23 @@ class Script:
         self._source = _source(name)
         self._digest = hashlib.sha1(self._source.encode(), usedforsecurity=False).hexdigest()
 
-    def call(self, connection: Redis, *arguments: str | float) -> Any:
+    def by_digest(self, *arguments: str | float) -> Command:
+        return "EVALSHA", self._digest, 0, *arguments
+
+    def whole(self, *arguments: str | float) -> Command:
+        return "EVAL", self._source, 0, *arguments
+
+    def call(self, line: Line, *arguments: str | float, eager: bool = False) -> Any:
         try:
-            return connection.evalsha(self._digest, 0, *arguments)
+            return line.ask(self.by_digest(*arguments), eager=eager)[0]
         except NoScriptError:
-            return connection.eval(self._source, 0, *arguments)
+            return line.ask(self.whole(*arguments))[0]
 
     async def call_async(self, connection: AsyncRedis, *arguments: str | float) -> Any:
         try:
-            return await connection.evalsha(self._digest, 0, *arguments)
+            return await connection.execute_command(*self.by_digest(*arguments))
         except NoScriptError:
-            return await connection.eval(self._source, 0, *arguments)
+            return await connection.execute_command(*self.whole(*arguments))
 
 
 def _source(name: str) -> str:

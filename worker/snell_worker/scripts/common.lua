@@ -29,15 +29,15 @@ end
 -- All of a job but its documents.
 local function read_job(id)
   local job = read(job_key(id), 'status', 'owner', 'sequence', 'batch_id', 'reserved', 'holder', 'attempts',
-    'created_at', 'started_at')
+    'created_at', 'started_at', 'offered_at')
   job.id = id
   return job
 end
 
 local function is_whole(job) return job.status and job.owner and tonumber(job.sequence) end
 
-local function observe(name, since)
-  local seconds = now - (tonumber(since) or now)
+local function observe(name, from, to)
+  local seconds = to - (tonumber(from) or to)
   redis.call('HINCRBYFLOAT', METRICS, name .. ':sum', seconds)
   local least = '+Inf'
   for _, bound in ipairs(BUCKETS) do

@@ -1,9 +1,28 @@
 -- A holder is one pricing process. It holds at most one job, under a lease that its parent renews.
+--
+-- An idle holder is offered a new job without being asked, and may have frozen since it began to wait. So the job
+-- stays queued, and only others pass over it for a moment. It starts once the holder is known to have begun it.
+local OFFER_SECONDS = 1
 
--- The job, if this attempt still owns it. One that was cancelled or retried elsewhere may write nothing.
+local function is_on_offer(job) return job.holder and now < (tonumber(job.offered_at) or 0) + OFFER_SECONDS end
+
+local function start(job, holder, since)
+  move(job, 'running', 'started_at', since, 'holder', holder, 'attempts', job.attempts + 1)
+  if job.attempts == '0' then observe('wait', job.created_at, since) end
+  job.status, job.started_at = 'running', since
+end
+
+local function hold(holder, id, lease)
+  redis.call('HSET', HOLDERS, holder, id)
+  redis.call('ZADD', LEASES, now + lease, id)
+end
+
+-- A job that the holder has begun, if this attempt still owns it. One cancelled or retried elsewhere may write nothing.
 local function holds(holder, id)
   local job = read_job(id)
-  return is_whole(job) and job.status == 'running' and job.holder == holder and job
+  if not (is_whole(job) and job.holder == holder) then return nil end
+  if job.status == 'queued' and job.offered_at then start(job, holder, job.offered_at) end
+  return job.status == 'running' and job
 end
 
 local function held_by(holder)

@@ -39,7 +39,6 @@ from snell_worker.status_board import StatusBoard
 _OVERRUN_SECONDS = 120  # past twice its max_seconds and this, a job has hung
 _IDLE_SECONDS, _RETRY_SECONDS = 1, 0.5
 _CACHE_PATIENCE = 0.25
-_GIVE_WAY_SECONDS = 0.002  # once nothing waits, the last answer goes out before rq asks the store for more
 _MOST_KEPT_BYTES = 2**30  # a process that has grown past this makes way for a fresh one
 
 log = structlog.get_logger()
@@ -136,7 +135,6 @@ class _TicketWorker(SimpleWorker):
 
     def execute_job(self, job: Job, queue: Queue) -> None:
         self._process.drain(self._offer)
-        time.sleep(_GIVE_WAY_SECONDS)
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
         """rq calls this once a second, and several times around each ticket. Each write would wait for the disk."""

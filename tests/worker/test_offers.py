@@ -91,6 +91,18 @@ def test_an_offer_that_was_cancelled_or_never_seen_leaves_no_trace(unmanned):
     leases.release("a", cancelled, cause="it was killed")
     assert [state(server, cancelled), state(server, unseen)] == [("cancelled", 0), ("queued", 0)]
     assert "snell_attempts_lost_total 0" in server.http.get("/metrics").text
+    assert redis.from_url(server.store_url).llen("rq:queue:snell") == 1
+    assert leases.finish_and_claim("b", None, wants_more=True)[1].job_id == unseen
+
+
+def test_an_offered_job_takes_no_place_in_the_queue(serve):
+    server = serve("--workers", "1", "--max-queue", "1")
+    server.price(QUICK)
+    until(lambda: redis.from_url(server.store_url).info()["blocked_clients"])
+    first = server.submit(ENDLESS)
+    until(lambda: len(events(server, "job_started")) == 2)
+    assert [server.http.post("/v1/jobs", json=QUICK).status_code for _ in range(2)] == [202, 429]
+    server.http.delete(f"/v1/jobs/{first}")
 
 
 def test_a_job_is_offered_once_and_a_row_never(unmanned):

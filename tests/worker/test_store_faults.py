@@ -76,6 +76,18 @@ def test_redis_past_its_limit_finishes_its_queue_and_serves_the_results(serve, s
     assert "Traceback" not in server.log.read_text()
 
 
+def test_a_store_that_refuses_ordinary_jobs_is_not_ready(serve):
+    server = serve("--workers", "1")
+    busy(server, first := server.submit(ENDLESS))
+    connection = redis.from_url(server.store_url)
+    connection.config_set("maxmemory", int(connection.info()["used_memory"] / 0.9) + 2**20)
+    yearlong = request(steps=365, method=FEW)
+    while server.http.post("/v1/jobs", json=yearlong).status_code == 202:
+        pass
+    assert "full" in server.http.get("/readyz").json()["detail"]
+    server.http.delete(f"/v1/jobs/{first}")
+
+
 def test_deleted_and_damaged_records_block_nothing(serve):
     server = serve("--workers", "0", probe="/healthz")
     gone, damaged, sound = (server.submit(QUICK) for _ in range(3))

@@ -22,7 +22,12 @@ local function queue_is_full(kind, rows, most_waiting)
     local batch = read(batch_key(id), 'total', 'listed') -- accepted, and still joining the queue
     if batch.listed then rows = rows + batch.total - batch.listed end
   end
-  return redis.call('ZCOUNT', WAITING, unpack(ranks)) + rows > tonumber(most_waiting)
+  local excess = redis.call('ZCOUNT', WAITING, unpack(ranks)) + rows - most_waiting
+  if excess <= 0 or kind == 'batch' then return excess > 0 end
+  for _, id in ipairs(redis.call('ZRANGE', WAITING, 0, math.min(redis.call('ZCARD', WORKERS), ROWS_AT_ONCE))) do
+    if is_on_offer(read_job(id)) then excess = excess - 1 end -- a worker has it
+  end
+  return excess > 0
 end
 
 -- The outcome and id of an earlier submission under this idempotency key, if its record is still there.

@@ -5,6 +5,7 @@ local EXPIRY, METRICS, STAGED, CHORES = 'snell:expiry', 'snell:metrics', 'snell:
 local TICKETS, TICKET, ENDED = 'rq:queue:snell', 'snell-ticket', 'snell:ended'
 local BATCH_RANK = 1e15 -- batch rows queue from here up, behind every single job
 local ROWS_AT_ONCE = 200 -- the store serves nobody else while a script runs
+local OFFER_SECONDS = 1 -- see holding.lua
 
 local clock = redis.call('TIME') -- the store's, so that the hosts' clocks need not agree
 local now = clock[1] + clock[2] / 1e6
@@ -35,6 +36,7 @@ local function read_job(id)
 end
 
 local function is_whole(job) return job.status and job.owner and tonumber(job.sequence) end
+local function is_on_offer(job) return job.holder and now < (tonumber(job.offered_at) or 0) + OFFER_SECONDS end
 
 local function observe(name, from, to)
   local seconds = to - (tonumber(from) or to)

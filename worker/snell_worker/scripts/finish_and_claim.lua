@@ -28,7 +28,7 @@ local function front()
       redis.call('ZREM', WAITING, id)
     elseif job.batch_id and read(batch_key(job.batch_id), 'was_cancelled').was_cancelled then
       move(job, 'cancelled')
-    elseif is_on_offer(job) and job.holder ~= holder then
+    elseif is_on_offer(job) then
       on_offer = on_offer + 1
     else
       return job
@@ -46,6 +46,7 @@ elseif job.status == 'running' or wish == 'claim' then
 elseif job.attempts == '0' and not job.offered_at and not job.batch_id then
   -- Only once, or a job that kills a whole worker at once would never be blamed.
   redis.call('HSET', job_key(job.id), 'holder', holder, 'offered_at', stamp)
+  redis.call('HSET', HOLDERS, holder, job.id)
   on_offer = on_offer + 1
 else
   job = nil

@@ -2,9 +2,6 @@
 --
 -- An idle holder is offered a new job without being asked, and may have frozen since it began to wait. So the job
 -- stays queued, and only others pass over it for a moment. It starts once the holder is known to have begun it.
-local OFFER_SECONDS = 1
-
-local function is_on_offer(job) return job.holder and now < (tonumber(job.offered_at) or 0) + OFFER_SECONDS end
 
 local function start(job, holder, since)
   move(job, 'running', 'started_at', since, 'holder', holder, 'attempts', job.attempts + 1)

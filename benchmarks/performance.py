@@ -2,8 +2,11 @@
 
 import platform
 import re
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
+
+import psutil
 
 from benchmarks.common import write_page
 from benchmarks.pricing import against_peers, beside_the_price, equity_models, gas_years, scale, to_a_width
@@ -11,15 +14,29 @@ from benchmarks.queueing import the_service
 from benchmarks.released import beside_the_release
 from snell.runtime.threads import available_cores
 
+
+def _with_stolen_time(measure: Callable[[], str]) -> Callable[[], str]:
+    """For times of a few milliseconds, which a busy host moves most."""
+
+    def section() -> str:
+        before, text, after = psutil.cpu_times(), measure(), psutil.cpu_times()
+        if not hasattr(after, "steal"):
+            return text
+        share = (after.steal - before.steal) / (sum(after) - sum(before))
+        return f"{text}\nMeanwhile the machine's host took {100 * share:.1f} % of the cores' time.\n"
+
+    return section
+
+
 SECTIONS = {
-    "peers": against_peers,
+    "peers": _with_stolen_time(against_peers),
     "width": to_a_width,
     "risk": beside_the_price,
     "equity": equity_models,
     "gas": gas_years,
     "released": beside_the_release,
     "scale": scale,
-    "service": the_service,
+    "service": _with_stolen_time(the_service),
 }
 
 

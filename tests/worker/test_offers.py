@@ -1,4 +1,4 @@
-"""An idle process gets a job before it is known to be alive. That must change neither order nor blame."""
+"""An idle process gets a job before it is known to be alive. One that never begins it must cost it no attempt."""
 
 import time
 

@@ -51,10 +51,9 @@ class Leases:
 
         The script is sent behind the wait, so the offer shares one write to disk with the job's submission.
         """
-        wait = "BLMOVE", store.TICKETS, f"{store.TICKETS}:intermediate", "LEFT", "RIGHT", seconds
         offer = self._scripts["finish_and_claim"].by_digest(holder, LEASE_SECONDS, "offer")
         try:
-            ticket, (_, waiting, workers, fields) = self._line.ask(wait, offer)
+            ticket, (_, waiting, workers, fields) = self._line.ask((*store.AWAIT_TICKET, seconds), offer)
         except NoScriptError:
             return None, True
         if ticket not in (None, store.TICKET.encode()):  # release 0.1 stored an rq job with each

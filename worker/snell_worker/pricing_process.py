@@ -137,7 +137,7 @@ class _TicketWorker(SimpleWorker):
         self._process.drain(self._offer)
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
-        """rq calls this once a second, and several times around each ticket. Each write would wait for the disk."""
+        """Called once a second, and around each ticket. Each write would wait for the disk."""
         if not self._process.carries_on():
             raise StopRequested
         if time.monotonic() - self._beaten_at > 10:
@@ -152,7 +152,7 @@ class _TicketWorker(SimpleWorker):
             time.sleep(1)
 
     def set_state(self, state: str, pipeline: Any = None) -> None:
-        """rq repeats it after each ticket, and the caller's answer would wait for that write."""
+        """It is set again after each ticket, and the caller's answer would wait for that write."""
         if state != self._state:
             super().set_state(state, pipeline)
 

@@ -15,7 +15,7 @@ COMMANDS = {
         *_SHARED,
         "MULTI",
         "EXEC",
-        "BLMOVE rq:queue:snell rq:queue:snell:intermediate LEFT RIGHT 0",
+        " ".join([*store.AWAIT_TICKET, "0"]),
         "DEL rq:job:0",
         "HEXISTS rq:worker:0 0",
         "SADD rq:workers 0",

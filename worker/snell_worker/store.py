@@ -16,7 +16,7 @@ WORKERS = "snell:workers"
 METRICS = "snell:metrics"
 ENDED_CHANNEL = "snell:ended"
 QUEUE, TICKET = "snell", "snell-ticket"  # rq's queue, and what every entry in it says
-TICKETS = f"rq:queue:{QUEUE}"
+AWAIT_TICKET = "BLMOVE", f"rq:queue:{QUEUE}", f"rq:queue:{QUEUE}:intermediate", "LEFT", "RIGHT"  # and a timeout
 BUCKETS = ("0.01", "0.025", "0.05", "0.1", "0.25", "0.5", "1", "2.5", "5", "10", "30", "60", "300", "1800", "+Inf")
 
 _LIBRARIES = {

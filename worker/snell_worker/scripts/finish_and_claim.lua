@@ -42,15 +42,15 @@ if not job then
   redis.call('HDEL', HOLDERS, holder)
 elseif job.status == 'running' or wish == 'claim' then
   if job.status == 'queued' then start(job, holder, stamp) end
-  hold(holder, job.id, lease)
+  redis.call('ZADD', LEASES, now + lease, job.id)
 elseif job.attempts == '0' and not job.offered_at and not job.batch_id then
   -- Only once, or a job that kills a whole worker at once would never be blamed.
   redis.call('HSET', job_key(job.id), 'holder', holder, 'offered_at', stamp)
-  redis.call('HSET', HOLDERS, holder, job.id)
   on_offer = on_offer + 1
 else
   job = nil
 end
+if job then redis.call('HSET', HOLDERS, holder, job.id) end
 local record = job and redis.call('HGETALL', job_key(job.id)) or {}
 local waiting = redis.call('ZCARD', WAITING) - on_offer
 return { counted and 1 or 0, waiting, redis.call('ZCOUNT', WORKERS, stamp, '+inf'), record }

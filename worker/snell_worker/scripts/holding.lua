@@ -9,11 +9,6 @@ local function start(job, holder, since)
   job.status, job.started_at = 'running', since
 end
 
-local function hold(holder, id, lease)
-  redis.call('HSET', HOLDERS, holder, id)
-  redis.call('ZADD', LEASES, now + lease, id)
-end
-
 -- A job that the holder has begun, if this attempt still owns it. One cancelled or retried elsewhere may write nothing.
 local function holds(holder, id)
   local job = read_job(id)

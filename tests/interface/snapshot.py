@@ -5,13 +5,10 @@ import json
 import re
 from contextlib import suppress
 from itertools import product
-from pathlib import Path
 
 import click
 
 import snell
-import snell_service
-import snell_worker
 from snell.spec.request import parse_request
 from snell_service.app import create_app
 from snell_service.books import columns, export
@@ -21,7 +18,9 @@ from snell_service.books.values import CellValues
 from snell_service.cli import main
 from snell_service.settings import ApiSettings
 from tests.cases import ROOT, request
+from tests.interface.codes import codes, metrics, source
 from tests.interface.compare import CEILINGS, FLOORS, RESTRICTIONS
+from tests.interface.kinds import KINDS
 
 FOLDER = ROOT / "tests/data"
 
@@ -38,6 +37,7 @@ _SPARSE_REQUESTS = {
     **{kind: request(kind) for kind in ("moving_average", "asian", "vanilla", "lookback_warrant", "swing")},
     "dated": request(schedule=_DATED, model=_REVERTING),
     **{engine: request(window=10, method={"engine": engine}) for engine in ("lsm", "laguerre")},
+    **{f"kind: {name}": each for name, each in KINDS.items()},
 }
 
 
@@ -48,13 +48,23 @@ def snapshot():
 
 def _outside_http():
     return {
-        "defaults": {name: parse_request(data).to_json() for name, data in _SPARSE_REQUESTS.items()},
+        "defaults": {name: _with_defaults(data) for name, data in _SPARSE_REQUESTS.items()},
+        "codes": codes(),
+        "metrics": metrics(),
         "commands": {"snell": describe_command(main)} | {n: describe_command(c) for n, c in main.commands.items()},
         "environment": _environment(),
         "python": {name: describe_python(getattr(snell, name)) for name in snell.__all__},
         "book_columns": _book_columns(),
         "result_columns": {"in_order": export.header([]).strip().split(",")},
     }
+
+
+def _with_defaults(data):
+    """A history is the sender's own, and no default."""
+    filled = parse_request(data).to_json()
+    if isinstance(data["contract"].get("past_fixings"), dict):
+        del filled["contract"]["past_fixings"]
+    return filled
 
 
 def describe_http(openapi):
@@ -127,9 +137,7 @@ def describe_command(command):
 
 
 def _environment():
-    folders = [Path(package.__file__).parent for package in (snell, snell_service, snell_worker)]
-    source = "".join(path.read_text() for folder in folders for path in folder.rglob("*.py"))
-    return {name: {} for name in set(re.findall(r'"(SNELL_[A-Z_]+)"', source)) - {"SNELL_SUPERVISOR"}}
+    return {name: {} for name in set(re.findall(r'"(SNELL_[A-Z_]+)"', source("py"))) - {"SNELL_SUPERVISOR"}}
 
 
 def describe_python(thing):

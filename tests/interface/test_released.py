@@ -10,12 +10,13 @@ import pytest
 from snell_service.app import create_app
 from snell_service.books import columns, export
 from snell_service.cli import main
+from snell_service.routes import health
 from snell_service.settings import ApiSettings
 from tests.interface.compare import breaks
 from tests.interface.snapshot import FOLDER, describe_http, describe_python, snapshot
 
 RELEASES = sorted(FOLDER.glob("interface_*.json"))
-FIRST = json.loads((FOLDER / "interface_0.1.0.json").read_text())
+LATEST = json.loads(RELEASES[-1].read_text())
 GONE = object()
 
 
@@ -72,6 +73,16 @@ def test_the_guard_tells_an_addition_from_a_break_over_http(openapi, where, valu
 
 
 @pytest.mark.parametrize(
+    "where", ["Heston properties variance", "Swing properties quantities", "Request properties scenarios"]
+)
+def test_the_guard_knows_what_the_second_release_added(openapi, where):
+    edited = copy.deepcopy(openapi)
+    *parents, last = f"{SCHEMAS} {where}".split()
+    del reduce(dict.get, parents, edited)[last]
+    assert_verdict(breaks(LATEST, snapshot() | describe_http(edited)), f".{last}: removed")
+
+
+@pytest.mark.parametrize(
     ("later", "complaint"),
     [
         (lambda request, wait=1: 0, "(threads): removed"),
@@ -97,7 +108,7 @@ CODE_EDITS = {
     "a variable": (lambda patch: patch.setattr(PORT, "envvar", "PORT"), "SNELL_PORT is now PORT"),
     "a flag's range": (lambda patch: patch.setattr(PORT, "type", click.IntRange(80, 65_535)), "0 is now 80"),
     "a new flag": (lambda patch: patch.setattr(BATCH, "params", [click.Option(["--new"]), *BATCH.params]), None),
-    "a column": (lambda patch: patch.delitem(columns.COLUMNS, "volatility"), "book_columns > vol: removed"),
+    "a column": (lambda patch: patch.delitem(columns.COLUMNS, "dividend_yield"), "book_columns > div: removed"),
     "a column's meaning": (
         lambda patch: patch.setitem(columns.COLUMNS, "lag", columns.COLUMNS["window"]),
         "/contract/lag is now /contract/window",
@@ -106,6 +117,11 @@ CODE_EDITS = {
         lambda patch: patch.setattr(export, "COLUMNS", [*export.COLUMNS[:12], "vanna", *export.COLUMNS[12:]]),
         "in_order",
     ),
+    "a metric": (lambda patch: patch.setattr(health, "ENDED", ["failed"]), "status=cancelled: removed"),
+    "a warning": (
+        lambda patch: patch.setattr("snell.pricing.notices.implausible", lambda *_: []),
+        "codes > strike_far_from_spot: removed",
+    ),
     "a result column at the end": (lambda patch: patch.setattr(export, "COLUMNS", [*export.COLUMNS, "new"]), None),
 }
 
@@ -113,4 +129,4 @@ CODE_EDITS = {
 @pytest.mark.parametrize(("edit", "complaint"), CODE_EDITS.values(), ids=CODE_EDITS)
 def test_the_guard_tells_an_addition_from_a_break_in_the_code(monkeypatch, edit, complaint):
     edit(monkeypatch)
-    assert_verdict(breaks(FIRST, snapshot()), complaint)
+    assert_verdict(breaks(LATEST, snapshot()), complaint)

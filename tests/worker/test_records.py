@@ -1,5 +1,7 @@
 """What a release stored stays readable, and what is past retention goes."""
 
+import csv
+import io
 import json
 
 import pytest
@@ -7,11 +9,14 @@ import redis
 from rq import Queue
 from rq.serializers import JSONSerializer
 
+import snell
 from benchmarks.server import until
-from tests.cases import QUICK, ROOT, SLOW, request
+from tests.cases import QUICK, ROOT, SLOW, assert_agree, request
 from tests.later_release import later_release
 
-FIXTURES = sorted((ROOT / "tests/data").glob("store_format_*.json"))
+# What each release left in its store. tests/interface/store_fixture.py writes these.
+FIRST = json.loads((ROOT / "tests/data/store_format_1.json").read_text())
+LATER = {path.stem: json.loads(path.read_text()) for path in sorted((ROOT / "tests/data").glob("store_[0-9]*.json"))}
 
 
 def restore(connection, keys):
@@ -33,22 +38,52 @@ def contains(later, earlier):
     return later == earlier
 
 
-@pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.stem)
-def test_a_released_format_opens_whole_and_its_open_jobs_finish(serve, fixture):
-    saved = json.loads(fixture.read_text())
+def opened(serve, saved):
+    """A server with no worker, which gives every answer that the release gave."""
     server = serve("--workers", "0", probe="/healthz")
     restore(redis.from_url(server.store_url), saved["keys"])
     for path, answer in saved["answers"].items():
         assert contains(server.http.get(path).json(), answer), path
-    resend = saved["resend"]
+    return server
+
+
+def test_what_the_first_release_stored_opens_whole_and_its_open_jobs_finish(serve):
+    server, resend = opened(serve, FIRST), FIRST["resend"]
     assert server.http.post("/v1/jobs", json=resend["body"], headers=resend["headers"]).json()["id"] == resend["id"]
+    server.add_workers()
+    assert [server.job(job_id, wait=60)["status"] for job_id in FIRST["open"]] == ["succeeded"] * 2
+
+
+@pytest.mark.parametrize("saved", LATER.values(), ids=LATER)
+def test_what_a_later_release_stored_opens_whole_and_its_open_work_finishes(serve, saved):
+    server = opened(serve, saved)
+    for path, table in saved["tables"].items():
+        now, then = (list(csv.DictReader(io.StringIO(text))) for text in (server.http.get(path).text, table))
+        assert contains(now, then), path
+    assert [server.http.post(**each["sent"]).json().get("id") for each in saved["resends"]] == [
+        each["id"] for each in saved["resends"]
+    ]
+    connection = redis.from_url(server.store_url)
+    connection.zadd("snell:expiry", {f"snell:batch:{each}": 0 for each in saved["staged"]}, xx=True)  # time has passed
 
     server.add_workers()
-    assert [server.job(job_id, wait=60)["status"] for job_id in saved["open"]] == ["succeeded"] * 2
+    assert {server.job(job_id, wait=60)["status"] for job_id in saved["open"]} == {"succeeded"}
+    for batch_id in saved["open_batches"]:
+        assert server.http.get(f"/v1/batches/{batch_id}?wait=60").json()["counts"]["succeeded"] == 2
+    assert until(lambda: not any(connection.keys(f"snell:*{each[:24]}*") for each in saved["staged"]))
+    assert "snell_reserved_bytes 0.0" in server.http.get("/metrics").text
+
+
+@pytest.mark.parametrize("saved", LATER.values(), ids=LATER)
+def test_a_stored_request_keeps_its_price(saved):
+    priced = [job for job in saved["answers"]["/v1/jobs"]["items"] if job["result"]]
+    assert len(priced) >= 15
+    for job in priced:
+        assert_agree(snell.price(job["request"]), snell.Result.model_validate(job["result"]))
 
 
 def test_a_resend_is_known_to_a_release_that_has_more_fields(serve, tmp_path):
-    saved = json.loads(FIXTURES[0].read_text())
+    saved = FIRST
     server = serve("--workers", "0", probe="/healthz")
     restore(redis.from_url(server.store_url), saved["keys"])
 

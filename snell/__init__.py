@@ -8,6 +8,7 @@ from typing import Any
 
 from snell.client import Client
 from snell.errors import BookWarning, InvalidRequestError, JobFailedError, ServiceError, SnellError
+from snell.native import plain_request
 from snell.spec.jobs import Batch, BatchRow, Job
 from snell.spec.request import parse_request
 from snell.spec.result import Result
@@ -40,7 +41,7 @@ def price(
     `threads` defaults to every core and never changes the digits. `progress` is called
     with the fraction done; an exception raised from it stops the work.
     """
-    parsed = parse_request(request)
+    parsed = parse_request(plain_request(request))
     from snell.pricing.pricer import price_request  # loads numba, which a client never needs
 
     return price_request(parsed, threads=threads, progress=progress)

@@ -27,6 +27,7 @@ from snell.errors import (
     WaitTimeoutError,
     invalid,
 )
+from snell.native import plain_request
 from snell.spec.jobs import ENDED, Batch, BatchPage, BatchRow, Job
 from snell.spec.result import Result
 from snell.spec.totals import BatchRows
@@ -91,7 +92,7 @@ class Client:
     ) -> Result:
         """Submit and wait. The job is cancelled if the wait is cut short, since nobody else knows of it."""
         deadline = _deadline(timeout)
-        job = self._post(Job, "/v1/jobs", _encode(request), None, wait=_WATCHED_POLL, deadline=deadline)
+        job = self._post(Job, "/v1/jobs", _encode(plain_request(request)), None, wait=_WATCHED_POLL, deadline=deadline)
         with _naming(job), self._cancelling(job):
             job = self._follow(Job, job, deadline, progress)
             if job.result is None:
@@ -100,7 +101,7 @@ class Client:
 
     def submit(self, request: Mapping[str, Any], *, idempotency_key: str | None = None) -> Job:
         """Pass your own `idempotency_key` to be safe across restarts of your program too."""
-        return self._post(Job, "/v1/jobs", _encode(request), idempotency_key)
+        return self._post(Job, "/v1/jobs", _encode(plain_request(request)), idempotency_key)
 
     def wait(self, job: Job | str, *, timeout: float | None = None, progress: Progress | None = None) -> Job:
         """Return the job once it has ended, however it ended, or raise `TimeoutError`."""
@@ -213,7 +214,7 @@ class Client:
         if isinstance(requests, bytes | str | os.PathLike):
             body, media_type = requests if isinstance(requests, bytes) else Path(requests).read_bytes(), "text/csv"
         else:
-            body, media_type = _encode({"requests": list(requests)}), "application/json"
+            body, media_type = _encode({"requests": _plain_rows(requests)}), "application/json"
         if tables:
             files = [("file", ("book", body)), *(("market", (table.name, table.read_bytes())) for table in tables)]
             form = httpx.Request("POST", "/", files=files)
@@ -337,16 +338,25 @@ def _path(kind: type[Job | Batch], work: Job | Batch | str) -> str:
     return f"/v1/{'jobs' if kind is Job else 'batches'}/{quote(_id(work), safe='')}"
 
 
+def _plain_rows(requests: Iterable[Mapping[str, Any]]) -> list[Any]:
+    rows: list[Any] = []
+    try:
+        for request in requests:
+            rows.append(plain_request(request))
+    except InvalidRequestError as error:
+        for fault in error.errors:
+            fault["row"], fault["pointer"] = len(rows) + 1, f"/requests/{len(rows)}{fault['pointer']}"
+        raise
+    return rows
+
+
 def _encode(data: Mapping[str, Any]) -> bytes:
-    def plain(value: Any) -> Any:
-        """What `snell.price` accepts too: dates, NumPy values and any mapping."""
-        if isinstance(value, Mapping):
-            return dict(value)
-        if convert := getattr(value, "isoformat", None) or getattr(value, "tolist", None):
-            return convert()
+    def as_text(value: Any) -> Any:
+        if hasattr(value, "isoformat"):  # such as a time of day
+            return value.isoformat()
         raise invalid("", f"A {type(value).__name__} cannot be sent as JSON; use numbers, text, lists and dicts")
 
-    return json.dumps(data, default=plain).encode()
+    return json.dumps(data, default=as_text).encode()
 
 
 def _decode(kind: type[Document], response: httpx.Response) -> Document:

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import pytest
 
+import snell
+
 ROOT = Path(__file__).parent.parent
 REFERENCES = [
     case
-    for name in ("references", "desk_references")
+    for name in ("references", "desk_references", "trade_references")
     for case in json.loads((ROOT / f"tests/data/{name}.json").read_text())
 ]
 MARKET = {"type": "black_scholes", "spot": 100, "rate": 0.05, "volatility": 0.3}
@@ -86,6 +88,30 @@ def assert_not_above(cheaper, dearer):
 def assert_agree(first, second):
     assert_not_above(first, second)
     assert_not_above(second, first)
+
+
+def value_at(data, pointer):
+    for key in pointer.split("/")[1:]:
+        data = data[int(key) if isinstance(data, list) else key]
+    return data
+
+
+def assert_holds(case):
+    """A case of trade_references.json, which may ask for several things at once."""
+    if "refused" in case:
+        with pytest.raises(snell.InvalidRequestError, match=case["refused"]):
+            snell.price(case["request"])
+        return
+    result = snell.price(case["request"])
+    assert "warns" not in case or case["warns"] in codes(result)
+    for pointer, wanted in case.get("fields", {}).items():
+        wanted = pytest.approx(wanted[0], abs=wanted[1]) if isinstance(wanted, list) else wanted
+        assert value_at(result.to_json(), pointer) == wanted, pointer
+    if "same_as" in case:
+        own, other = result.interval, snell.price(case["same_as"]).interval
+        assert max(own.low - other.high, other.low - own.high) <= own.high - own.low
+    if case.keys() & {"greeks", "max_width"}:
+        assert_passes(case, result)
 
 
 def assert_passes(case, result):

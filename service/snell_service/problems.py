@@ -16,7 +16,7 @@ from starlette.requests import ClientDisconnect
 
 from snell.errors import Fault, InvalidRequestError, describe
 from snell.spec.faults import escape
-from snell.spec.result import Record
+from snell.spec.record import Record
 from snell_worker.records import NewerFormatError
 
 MEDIA_TYPE = "application/problem+json"

@@ -20,6 +20,10 @@ class Asian(Contract):
         self.pay_against_strike(self.use_average(weighting).row)
 
     @property
+    def strike_date(self) -> int:
+        return self.terms.earliest_step  # today, if there is an average so far
+
+    @property
     def exposure(self) -> tuple[float, float]:
         spot, average = super().exposure
         return spot, average / 2  # half the fixings are still to come, on average

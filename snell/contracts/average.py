@@ -1,5 +1,6 @@
 """Weighted averages of fixings, read off running sums so that a long window costs no more than a short one."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,15 @@ class Average:
         self.add_known(len(self.weighting.mass), paths, np.array(dates, np.int64), np.ones(len(dates)), out)
         return np.exp(out) if self.geometric else out
 
+    def fixings_behind(self, dates: Sequence[int]) -> Integers:
+        """The coming dates whose fixings have a part in the average of any of `dates`."""
+        by_age, set_at, mass = self.weighting[:3]
+        ages, ends = np.flatnonzero(by_age), set_at[np.asarray(dates, np.int64)]
+        oldest = np.maximum(ends - ages[-1], self.weighting.first[np.asarray(dates, np.int64)]).clip(0)
+        after_newest = np.maximum(ends - ages[0] + 1, oldest)
+        opened, closed = (np.bincount(each, minlength=len(mass) + 1) for each in (oldest, after_newest))
+        return np.flatnonzero((np.cumsum(opened - closed)[: len(mass)] > 0) & (mass > 0))
+
     def _sums(self, paths: Paths) -> Doubles:
         sums = np.empty(paths.prices[-1].shape)
         _accumulate(self.weighting, self.fixings(paths, slice(None)), sums)
@@ -63,10 +73,10 @@ class Average:
 
 
 def moving_weighting(by_age: Doubles, history: Doubles, set_at: Integers) -> Weighting:
-    """`history` holds at least as many past fixings as `by_age` has weights."""
+    """`history` holds the past fixings back to the oldest of the first window, which may have ended before today."""
     jumps = np.diff(by_age, prepend=0, append=0)
     mass = np.append(0.0, np.ones(len(set_at) - 1))
-    past_sums = np.append(0.0, np.cumsum(history[-len(by_age) :]))
+    past_sums = np.append(0.0, np.cumsum(history[set_at[0] - len(by_age) :]))
     ages = np.flatnonzero(jumps)
     return Weighting(
         by_age, set_at, mass, np.ones(len(set_at)), past_sums, ages, jumps[ages], 0 * set_at, np.zeros(len(set_at))

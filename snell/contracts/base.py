@@ -1,6 +1,6 @@
 """What the engine knows of a contract: what it pays, and when."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -82,7 +82,8 @@ class Contract:
 
     def use_window(self, by_age: Doubles) -> Average:
         """Average the latest fixings with these weights, newest first."""
-        return self.use_average(moving_weighting(by_age, self.past(len(by_age)), self.refresh_dates()))
+        set_at = self.refresh_dates()
+        return self.use_average(moving_weighting(by_age, self.past(len(by_age) - set_at[0]), set_at))
 
     def past(self, at_least: int = 0) -> Doubles:
         """Past fixings as the average sums them, lengthened with the oldest known or else today's price."""
@@ -106,6 +107,38 @@ class Contract:
             if self.formula and self.formula.row is not None:
                 constant, slope, floor, cap, row, _ = self.formula
                 np.clip(constant + slope * drivers[self.average.row], floor, cap, out=drivers[row])
+
+    @property
+    def averaged_on(self) -> Sequence[int]:
+        """The dates whose average the payoff reads."""
+        return self.terms.exercise_steps
+
+    def dates_read(self, asset: int) -> Integers:
+        """Those on which the payoff reads this asset's price, today included."""
+        dates = np.array(self.terms.exercise_steps if asset == 0 and self.on_spot else [], np.int64)
+        if self.average is not None and asset == len(self.market.assets) - 1:
+            return np.union1d(dates, self.average.fixings_behind(self.averaged_on))
+        return dates
+
+    @property
+    def strike_date(self) -> int:
+        """The date whose strike is the one in force."""
+        return self.terms.exercise_steps[0]
+
+    def strike_in_force(self, any_path: Callable[[], Paths]) -> float | None:
+        """None while fixings that are still to come have a part in it."""
+        if self.terms.fixed_strike is not None:
+            return self.terms.fixed_strike / self.market.unit
+        if self.average is None or len(self.average.fixings_behind([self.strike_date])):
+            return None
+        average = float(self.average.realised(any_path(), range(self.strike_date, self.strike_date + 1))[0, 0])
+        if formula := self.formula:
+            return min(max(formula.constant + formula.slope * average, formula.floor), formula.cap)
+        return average
+
+    def payoff_at(self, discount: float) -> tuple[Linear, float]:
+        """The payoff of a date that has this discount factor, and the factor that brings it to today."""
+        return self.payoff, discount
 
     @property
     def geometric(self) -> bool:

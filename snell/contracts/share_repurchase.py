@@ -7,33 +7,63 @@ import numpy as np
 from snell.arrays import Doubles
 from snell.contracts.average import growing_weighting
 from snell.contracts.base import Contract
+from snell.errors import invalid
+from snell.models.drivers import Linear
 from snell.models.market import Market
 from snell.models.paths import Paths
 from snell.spec import contracts as spec
 
 _AT_STAKE = 0.05  # of the spot's deviation at expiry; the option to stop is worth about three times this
 _AT_STAKE_WITH_LIMIT = 0.25  # a floor or a cap at the money is worth about this
+_REACH = 5.0  # deviations of the spot at expiry; the average moves less, so it falls that far once in 10¹² paths
+_LEAST_PRICE = 1e-6  # of the spot, so that even such a path divides by no zero
 
 
 class ShareRepurchase(Contract):
+    terms: spec.ShareRepurchase
+
     def __init__(self, terms: spec.ShareRepurchase, market: Market) -> None:
         super().__init__(terms, market)
         past = self.past()
         self.use_average(growing_weighting(np.append(0.0, np.ones(terms.schedule.last_step)), np.ones(len(past)), past))
-        self.pay_against_formula(-1.0, 0.0, 1 - terms.discount, terms.floor, terms.cap)
+        self.pay_against_formula(-1.0, -(terms.discount_per_share or 0), 1 - terms.discount, terms.floor, terms.cap)
         self.volume = terms.shares or (terms.notional or 0) / market.unit
         self.per = self.rows.declare() if terms.notional else None  # a notional buys 1 / P shares
         self.least_size = (_AT_STAKE_WITH_LIMIT if terms.floor or terms.cap else _AT_STAKE) * math.sqrt(
             market.variance[0, -1]
         )
+        if terms.notional and terms.discount_per_share and not terms.floor:
+            self._require_positive_price()
+
+    def _require_positive_price(self) -> None:
+        """A notional buys 1 / P shares, which has no mean if an amount off each share can take P to zero."""
+        assert self.formula
+        market, past, dates = self.market, self.past(), self.terms.schedule.last_step
+        lowest = market.forward[-1].min() * math.exp(-_REACH * math.sqrt(market.variance[-1].max()))
+        if len(past):
+            lowest = min(past.mean(), (past.sum() + dates * lowest) / (len(past) + dates))
+        if self.formula.constant + self.formula.slope * lowest <= 0:
+            detail = "This could take the price of a share to zero; use a smaller amount, or give a `floor`"
+            raise invalid("/contract/discount_per_share", detail)
+
+    @property
+    def strike_date(self) -> int:
+        return self.terms.earliest_step  # today, if there is an average so far
+
+    def payoff_at(self, discount: float) -> tuple[Linear, float]:
+        """Prepaid, stopping is worth notional × (P − discount × S) / P today: only the shares are paid for later."""
+        if not self.terms.prepaid:
+            return self.payoff, discount
+        loads = self.payoff.loads.copy()
+        loads[self.spot] *= discount
+        return self.payoff._replace(loads=loads), 1.0
 
     def observe(self, date: int, paths: Paths, drivers: Doubles) -> None:
         super().observe(date, paths, drivers)
         if self.per is not None:
             assert self.formula and self.average
-            price = (
-                self.formula.slope * drivers[self.average.row]
-                if self.formula.row is None
-                else drivers[self.formula.row]
-            )
+            constant, slope, _, _, row, _ = self.formula
+            price = constant + slope * drivers[self.average.row] if row is None else drivers[row]
+            if constant < 0:
+                price = np.maximum(price, _LEAST_PRICE)
             drivers[self.per] = 1 / price if date >= self.terms.earliest_step else 1.0

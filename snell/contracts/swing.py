@@ -37,7 +37,7 @@ class Swing(Contract):
 
     def refresh_dates(self) -> Integers:
         dates = super().refresh_dates()
-        dates -= np.maximum(dates - self.terms.earliest_step, 0) % self.terms.reset_every
+        dates -= np.maximum(dates - self.terms.reset_step, 0) % self.terms.reset_every
         return dates
 
 

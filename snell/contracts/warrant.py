@@ -4,6 +4,7 @@ Averages and strikes are multiplied by the sign of the right here, so that for p
 strike falls and the most favourable average is the lowest.
 """
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +35,13 @@ class Warrant(Contract):
     def reset(self, strike: Doubles, lowest: Doubles) -> Doubles:
         """The strike once the average has reached `lowest`."""
         raise NotImplementedError
+
+    @property
+    def averaged_on(self) -> Sequence[int]:
+        return self.resets
+
+    def strike_in_force(self, any_path: Callable[[], Paths]) -> float:
+        return self.terms.sign * float(self.reset(np.array([self.first_strike]), np.array([[self._lowest_past]]))[0, 0])
 
     def observe(self, date: int, paths: Paths, drivers: Doubles) -> None:
         super().observe(date, paths, drivers)

@@ -89,9 +89,8 @@ class Problem:
             step in self.patience,
         )
         forward = self.market.forward[0, step] if self.share_measure else 0.0
-        _appraise(
-            _Money(self.contract.payoff, state.numeraire, self.market.discount[step], self.contract.spot, forward), view
-        )
+        payoff, discount = self.contract.payoff_at(self.market.discount[step])
+        _appraise(_Money(payoff, state.numeraire, discount, self.contract.spot, forward), view)
         if (per := self.contract.per) is not None:
             view.worth[:] *= drivers[per]
             view.reward[:] *= drivers[per, -1]

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from snell.engine.problem import Problem
 from snell.methods.planning.cost import cost_of
 from snell.methods.planning.planner import Answer
+from snell.pricing.assumptions import assumptions
+from snell.pricing.curve_checks import curve_warnings
 from snell.pricing.plausibility import implausible
 from snell.spec import limits
 from snell.spec.request import Request
@@ -47,6 +49,8 @@ def notices(request: Request, problem: Problem, answer: Answer, ran_out: bool) -
             "The standard errors may be too small, and the interval may miss the true price."
         )
         yield Notice(code="heavy_tails", message=message)
+    yield from assumptions(request)
+    yield from curve_warnings(request, problem.contract)
     yield from implausible(request, problem.market)
     if method.payoff == "approximate":
         message = "These bounds are for a payoff on the Laguerre average. They are not the real contract's."
@@ -85,7 +89,9 @@ def _why_too_wide(request: Request, problem: Problem, answer: Answer) -> str:
     if (reached := 1.3 * bracket.width / (abs(answer.price.value) or 1e-300)) <= 1:
         remedies.append(f"ask for a tolerance of {_rounded_up(reached):g}")
     advice = f" You can {', or '.join(remedies)}." if remedies else " Read the interval in absolute terms."
-    start = f"The interval is {times:.3g} times as wide as the tolerance of {method.tolerance:g} asks"
+    in_money = (method.absolute_tolerance or 0) / problem.money >= answer.target
+    asked = f"absolute tolerance of {method.absolute_tolerance:g}" if in_money else f"tolerance of {method.tolerance:g}"
+    start = f"The interval is {times:.3g} times as wide as the {asked} asks"
     return f"{start}, because of {cause}.{advice}"
 
 

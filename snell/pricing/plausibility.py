@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from snell.models.market import Market
-from snell.spec.calendars import last_known_year
 from snell.spec.curves import pillars
+from snell.spec.exchanges import last_known_year
 from snell.spec.request import Request
 from snell.spec.result import Notice
 from snell.spec.schedule import BaseSchedule, DatedSchedule

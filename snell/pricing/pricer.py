@@ -5,8 +5,10 @@ from typing import Any
 
 from snell.engine.bounds import Mean
 from snell.methods.published.laguerre.p_opt import OptimumCache
+from snell.pricing.ended import Ended
 from snell.pricing.notices import has_heavy_tails, notices
 from snell.pricing.report import Report
+from snell.pricing.used import used_by
 from snell.risk.buckets import count_pillars, estimate_buckets
 from snell.risk.continuous import continuous_limit
 from snell.risk.decision import decide
@@ -46,6 +48,8 @@ def price_request(
     cache: OptimumCache | None = None,
 ) -> Result:
     """The price is planned alone, so what is asked for beside it never changes its digits."""
+    if request.contract.has_ended:
+        return Ended(request).result()
     budgets, solution, warnings = _Budgets(request), None, list[Notice]()
     with start_runtime(threads, progress) as runtime:
         if request.solve:
@@ -70,6 +74,7 @@ def price_request(
         label=request.label,
         solution=solution,
         calibration=priced.problem.market.assets[0].calibration,
+        used=used_by(priced.request, priced.problem),
         **beside,
     )
 

@@ -1,5 +1,7 @@
 """Contract terms, as a client writes them."""
 
+import datetime as dt
+from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
@@ -8,10 +10,17 @@ from pydantic import Field
 from snell.arrays import Doubles
 from snell.spec import limits, units
 from snell.spec.about import About, unless
-from snell.spec.fields import FieldError, Number, Price, When
-from snell.spec.history import History
+from snell.spec.fields import FieldError, Flag, Number, Price, When
+from snell.spec.past import Reach
+from snell.spec.schedule import DatedSchedule
 from snell.spec.swing import Swing
 from snell.spec.terms import AverageOptionTerms, AverageTerms, FixedStrike, Quantity, Struck, Terms, Window, WindowTerms
+
+_FIRST_AFTER_LAST = "Move the first fixing to `last_fixing_step` or before it"
+
+
+def _if_date(when: int | dt.date | None) -> dt.date | None:
+    return when if isinstance(when, dt.date) else None
 
 
 class Vanilla(Terms, Struck):
@@ -27,29 +36,39 @@ class Asian(AverageOptionTerms):
 
     type: Literal["asian"]
     first_fixing_step: Annotated[When, About(label="First fixing")] = 1
-    """The first coming fixing that is averaged."""
+    """The first fixing that is averaged: a date, which may be past, or a coming step."""
     last_fixing_step: Annotated[When | None, About(label="Last fixing", blank="expiry")] = None
-    """The last fixing that is averaged. Expiry by default; 0 when every fixing is past."""
+    """The last fixing that is averaged. Expiry by default; a past date, or 0, when every fixing is past."""
     decay: Annotated[Number, Field(ge=0), units.PER_YEAR] = 0.0
     """A fixing weighs exp(−decay × its age in years)."""
 
     def _check(self) -> None:
         super()._check()
-        self._fill(last_fixing_step=self.schedule.last_step)
+        schedule = self.schedule
+        if isinstance(schedule, DatedSchedule) and (schedule.first_day or schedule.has_expired):
+            self._fill(last_fixing_step=schedule.expiry_date)  # a step number would be wrong tomorrow
+        self._fill(last_fixing_step=schedule.last_step)
         if self.first_fixing_step == 0:
             raise FieldError("first_fixing_step", "Fixings start at step 1; put today's in `past_fixings`")
+        if (reach := self.reach).first and reach.last and reach.first > reach.last:
+            raise FieldError("first_fixing_step", _FIRST_AFTER_LAST)
+
+    def _check_today(self) -> None:
         coming = self.fixing_steps
+        super()._check_today()
         if coming.stop == 1:
-            self._refuse(["first_fixing_step"], "has no effect when no fixing is left")
+            if not self.reach.first:
+                self._refuse(["first_fixing_step"], "has no effect when no fixing is left")
             if not self.known_fixings:
                 raise FieldError("past_fixings", "There is nothing to average; list the fixings already known")
         elif not coming:
-            raise FieldError("first_fixing_step", "Move the first fixing to `last_fixing_step` or before it")
+            raise FieldError("first_fixing_step", _FIRST_AFTER_LAST)
         if self.decay and self.decay * np.ptp(self.fixing_times()) > limits.TOTAL_DECAY:
             raise FieldError("decay", f"Keep decay × years of averaging within {limits.TOTAL_DECAY:g}")
 
-    def _needed_from(self, history: History) -> list[float]:
-        return history.between(self.first_fixing_step, self.last_fixing_step, self.schedule)
+    @property
+    def reach(self) -> Reach:
+        return Reach(_if_date(self.first_fixing_step), _if_date(self.last_fixing_step))
 
     @property
     def fixing_steps(self) -> range:
@@ -60,15 +79,21 @@ class Asian(AverageOptionTerms):
         return range(max(self.schedule.step_of(self.first_fixing_step, "first_fixing_step", "later"), 1), last + 1)
 
     def fixing_times(self) -> Doubles:
-        """Times of the past and coming fixings. Past ones end today, one first step apart."""
-        grid, coming = self.schedule.grid(), self.fixing_steps
+        """In years from now, of the past fixings and then of the coming ones."""
+        coming = self.fixing_steps
+        return np.concatenate([-self.past_ages, self.schedule.grid()[coming.start : coming.stop]])
+
+    @cached_property
+    def past_ages(self) -> Doubles:
+        """In years. Fixings with no dates are taken to end today, and to be spaced as the first step is."""
+        if self.past.dates and isinstance(self.schedule, DatedSchedule):
+            return self.schedule.ages(self.past.dates)
+        grid = self.schedule.grid()
         spacing, newest = grid[1] if len(grid) > 1 else 0.0, 0.0
         if getattr(self.schedule, "until_fixing", 0) and len(grid) > 1:  # the first step is then part of a day
             spacing = grid[2] - grid[1] if len(grid) > 2 else 1 / 365
             newest = min(grid[1] - spacing, 0.0)
-        return np.concatenate(
-            [newest + spacing * np.arange(1 - len(self.known_fixings), 1), grid[coming.start : coming.stop]]
-        )
+        return -(newest + spacing * np.arange(1 - len(self.known_fixings), 1))
 
     @property
     def earliest_step(self) -> int:
@@ -90,11 +115,12 @@ class WarrantTerms(AverageTerms, Struck):
     last_reset_step: Annotated[When, About(label="Last reset", start="22")]
     """Averages after this step no longer move the strike."""
 
-    def _check(self) -> None:
+    def _check_today(self) -> None:
         self._require_full_window(self.last_reset, "the last reset")
 
-    def _needed_from(self, history: History) -> list[float]:
-        return history.between(None, self.last_reset_step, self.schedule)
+    @property
+    def reach(self) -> Reach:
+        return Reach(last=_if_date(self.last_reset_step))
 
     def _require_in_favour(self, level: float, path: str) -> None:
         if self.sign * (level - self.strike) > 0:
@@ -164,13 +190,24 @@ class ShareRepurchase(AverageTerms):
     """P is at least this."""
     cap: Price | None = None
     """P is at most this."""
+    discount_per_share: Annotated[
+        Annotated[Number, Field(ge=-1e12, le=1e12), units.PRICE] | None, About(blank="0", is_amount=True)
+    ] = None
+    """Taken off P, in money, after `discount` and before the floor and the cap."""
+    prepaid: Annotated[Flag | None, About(carried_elsewhere=True)] = None
+    """The bank already holds the `notional`. Stopping pays −notional × S / P, and the notional counts at face value."""
 
     def _check(self) -> None:
+        super()._check()
         self._refuse(["averaging"], "is always arithmetic in a buy-back")
         if (self.shares is None) == (self.notional is None):
             raise FieldError("shares", "Give either `shares` or `notional`")
         if self.floor and self.cap and self.floor > self.cap:
             raise FieldError("floor", f"Use at most the `cap`, which is {self.cap:g}")
+        if self.shares and self.prepaid:
+            raise FieldError("prepaid", "What is prepaid is a `notional`; give that in place of `shares`")
+
+    def _check_today(self) -> None:
         if not (self.known_fixings or self.schedule.last_step):
             raise FieldError("past_fixings", "There is nothing to average; list the fixings already known")
 

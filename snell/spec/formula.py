@@ -9,12 +9,12 @@ from pydantic import BeforeValidator, Field, Strict, model_validator
 
 from snell.spec import units
 from snell.spec.about import About
-from snell.spec.calendars import WEEKDAYS, business_days, calendar_names
+from snell.spec.calendars import DAY, business_days
+from snell.spec.exchanges import WEEKDAYS, calendar_names, require_known
 from snell.spec.fields import FieldError, Number, Price, Spec, whole
 from snell.spec.history import History
 from snell.spec.schedule import DatedSchedule
 
-_DAY = dt.timedelta(1)
 _Level = Annotated[Number, Field(ge=-1e12, le=1e12), units.PRICE]
 
 
@@ -36,7 +36,7 @@ def first_day(month: int) -> dt.date:
     return dt.date(month // 12, month % 12 + 1, 1)
 
 
-def _name(month: int) -> str:
+def month_name(month: int) -> str:
     return f"{first_day(month):%Y-%m}"
 
 
@@ -46,6 +46,7 @@ class Month(NamedTuple):
     known: float
     weight: float
     steps: list[int]
+    fixings: dict[dt.date, float]  # the past days that make up `known`; none if it came from `past_months`
 
 
 class Formula(Spec):
@@ -78,8 +79,7 @@ class Formula(Spec):
             raise FieldError("fixed_months", "Blocks must fit the year; use 1, 2, 3, 4, 6 or 12")
         if self.floor is not None and self.cap is not None and self.floor > self.cap:
             raise FieldError("floor", f"Use at most the `cap`, which is {self.cap:g}")
-        if self.calendar not in calendar_names():
-            raise FieldError("calendar", f"Unknown calendar; use one of {', '.join(calendar_names())}")
+        require_known(self.calendar)
         return self
 
     def reads(self, day: dt.date) -> range:
@@ -100,11 +100,11 @@ class Formula(Spec):
         if isinstance(past, History):
             fixed = past.by_date
         else:
-            fixed = dict(zip(self._days(today - (2 * len(past) + 30) * _DAY, today)[::-1], past[::-1], strict=False))
+            fixed = dict(zip(self._days(today - (2 * len(past) + 30) * DAY, today)[::-1], past[::-1], strict=False))
         for month in sorted(
             {month for reads in {self.reads(dates[step]) for step in exercise_steps} for month in reads}
         ):
-            days, name = self._days(first_day(month), first_day(month + 1) - _DAY), _name(month)
+            days, name = self._days(first_day(month), first_day(month + 1) - DAY), month_name(month)
             made, coming = [day for day in days if day <= today], [day for day in days if day > today]
             if name in finished and coming:
                 detail = f"{name} runs on to {coming[-1]}. Give its days so far in `past_fixings` instead"
@@ -123,12 +123,13 @@ class Formula(Spec):
                 raise FieldError(
                     "formula/calendar", f"{detail}or give the schedule `daily` and list the exercise dates"
                 )
-            known = finished[name] if name in finished else sum(fixed[day] for day in made) / len(days)
-            months[month] = Month(known, 1 / len(days), [step_of[day] for day in coming])
+            read = {} if name in finished else {day: fixed[day] for day in made}
+            known = finished.get(name, sum(read.values()) / len(days))
+            months[month] = Month(known, 1 / len(days), [step_of[day] for day in coming], read)
         return months
 
     def _days(self, first: dt.date, last: dt.date) -> list[dt.date]:
         try:
-            return business_days(self.calendar, (), first - _DAY, last)
+            return business_days(self.calendar, (), first, last)
         except FieldError as error:
             raise FieldError("formula/calendar", str(error)) from None

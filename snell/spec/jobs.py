@@ -6,7 +6,8 @@ from typing import Any, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from snell.errors import Fault
-from snell.spec.result import Notice, Record, Result
+from snell.spec.record import Record
+from snell.spec.result import Notice, Result
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 STATUSES: tuple[Status, ...] = get_args(Status)

@@ -58,6 +58,11 @@ class Method(Spec):
     """`laguerre` only: `approximate` puts the Laguerre average in the payoff too."""
     basis: Annotated[Basis | None, About(prefix="", blank="Default", applies=unless(_ENGINE, "auto"))] = None
     """`lsm` and `laguerre` only: the functions to regress on."""
+    absolute_tolerance: Annotated[
+        Annotated[Number, Field(gt=0, le=1e24), units.PRICE] | None,
+        About(label="Or width in money", blank="none", is_amount=True),
+    ] = None
+    """Wanted width of the interval, in money. An interval that meets either tolerance has converged."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -13,6 +13,7 @@ from snell.spec.terms import Layer
 
 _Amount = Annotated[Number, Field(ge=0, le=1e15), units.QUANTITY]
 _ROUNDING = 1e-9  # of a day's quantity
+NOTHING_LEFT = Layer(0, 1, 0.0)  # the engine needs a layer, so this one has no volume
 
 
 class Layered(NamedTuple):
@@ -50,6 +51,11 @@ class Quantities(Spec):
                 self._refuse(["taken"], "has no effect without a `total_min` or a `total_max`")
         return self
 
+    @property
+    def penalty_due(self) -> float:
+        """If nothing more is taken."""
+        return max(self.total_min - self.taken, 0) * (self.shortfall_penalty or 0)
+
     def check(self, dates: int, path: str) -> None:
         room = _ROUNDING * self.daily_max * dates
 
@@ -80,4 +86,4 @@ class Quantities(Spec):
                 layers += [Layer(counts[0], counts[1], share, self.shortfall_penalty if counts[0] else None)] * (
                     counts[1] > 0
                 )
-        return Layered(layers or [Layer(0, 1, 0.0)], max(self.total_min - self.taken - dates * self.daily_max, 0))
+        return Layered(layers or [NOTHING_LEFT], max(self.total_min - self.taken - dates * self.daily_max, 0))

@@ -26,10 +26,12 @@ _MOMENT = 1e-6  # years
 def refined(terms: Terms, model: BaseMarket, factor: int) -> Terms:
     """Each step is cut in `factor`. A past fixing holds for the step that it ends, except under a trapezoid."""
     grid, last = terms.schedule.grid(), terms.schedule.last_step
+    if terms.schedule.start_step and last > 1:  # nothing is fixed or exercised until one step before the start
+        grid[0] = max(2 * grid[1] - grid[2], 0.0)
     fine = np.interp(np.arange(1, last * factor + 1) / factor, np.arange(last + 1), grid)
     data = terms.to_json() | {"schedule": {"times": fine.tolist()}}
     if isinstance(terms.exercise, American):
-        first = terms.schedule.step_of(terms.exercise.first_step, "", "later")
+        first = max(terms.schedule.step_of(terms.exercise.first_step, "", "later"), terms.schedule.start_step)
         data["exercise"] = {"style": "american", "first_step": first * factor}
     elif isinstance(terms.exercise, Bermudan):
         data["exercise"] = {"style": "bermudan", "steps": [step * factor for step in terms.exercise_steps]}
@@ -52,7 +54,10 @@ def refined(terms: Terms, model: BaseMarket, factor: int) -> Terms:
             "first_fixing_step": (coming.start - 1) * factor + 1,
             "last_fixing_step": (coming.stop - 1) * factor,
         }
-    return type(terms).model_validate(data)
+    finer = type(terms).model_validate(data)
+    if isinstance(terms, Asian) and terms.past.dates:  # the finer schedule has no dates to tell their ages by
+        finer.__dict__["past_ages"] = np.repeat(terms.past_ages, factor)
+    return finer
 
 
 def _drops(terms: Terms, model: BaseMarket) -> Doubles:

@@ -70,9 +70,10 @@ class Request(Spec):
             model.check_index(terms.schedule, "model/index")
         self._check_risk()
         self.__dict__["method"] = self.method.completed_for(terms, model)
-        check_size(terms, model, self.method)
-        if self.method.continuous:
-            check_refinable(terms, model, self.method)
+        if not terms.has_ended:
+            check_size(terms, model, self.method)
+            if self.method.continuous:
+                check_refinable(terms, model, self.method)
         if self.solve:
             self.solve.check(self.to_json())
         return self

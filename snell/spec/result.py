@@ -1,9 +1,10 @@
 """What a pricing returns."""
 
 import datetime as dt
-from typing import Any, Literal
+from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
+from snell.spec.record import Record
+from snell.spec.used import Used
 
 CONFIDENCE = 0.95
 STANDARD_ERRORS = 1.96
@@ -12,16 +13,6 @@ STANDARD_ERRORS = 1.96
 def tidy(value: float) -> float:
     """Without the rounding noise of changing units, so that a payoff of 5 reads 5."""
     return float(f"{value:.12g}") + 0.0
-
-
-class Record(BaseModel):
-    """Open to unknown fields, so that a client can read a later server's answers."""
-
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
-
-    def to_json(self) -> dict[str, Any]:
-        """Plain JSON data, as the service sends it."""
-        return self.model_dump(mode="json", exclude_none=True)
 
 
 class Estimate(Record):
@@ -177,7 +168,7 @@ class Result(Record):
     interval: Interval
     """From 1.96 standard errors below `lower` to 1.96 above `upper`."""
     converged: bool
-    """Whether the interval is within `tolerance` and the job finished within `max_seconds`."""
+    """Whether the interval is within either tolerance, and the job finished within `max_seconds`."""
     warnings: list[Notice]
     """What to know before using the figures."""
     exercise: ExerciseProfile
@@ -204,3 +195,5 @@ class Result(Record):
     """For a swing: the rest of the price."""
     calibration: Calibration | None = None
     """Under `local_volatility`."""
+    used: Used | None = None
+    """What was taken from the request. Only results that an earlier release stored lack it."""

@@ -1,11 +1,12 @@
-"""The four ways to write a schedule. Step 0 is today; steps 1..N are fixings; step N is expiry."""
+"""The four ways to write a schedule. Step 0 is today; steps 1..N are the fixings still to come; step N is expiry."""
 
 import datetime as dt
 import re
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Strict, Tag, model_validator
@@ -13,12 +14,36 @@ from pydantic import BeforeValidator, Discriminator, Field, Strict, Tag, model_v
 from snell.arrays import Doubles
 from snell.spec import limits
 from snell.spec.about import About
-from snell.spec.calendars import WEEKDAYS, DayCount, business_days, calendar_names, later_business_days, year_fractions
+from snell.spec.calendars import (
+    DAY,
+    DayCount,
+    Frequency,
+    business_days,
+    fixing_days,
+    later_business_days,
+    year_fractions,
+)
+from snell.spec.exchanges import WEEKDAYS, calendar_names, require_known
 from snell.spec.fields import TAG_MARK, Date, FieldError, Spec, Step, Years, require_increasing
 
 Rounding = Literal["exact", "later", "earlier"]
 _NEEDS_DATES = "A date needs a schedule with a `valuation_date`"
 _DAY_COUNT_SPELLINGS = {"ACT/365": "ACT/365F", "ACT/365FIXED": "ACT/365F"}
+_CALENDAR_SPELLINGS = {"TELAVIV": "XTAE"}
+_START_HEADINGS = (
+    *("effective_date", "start", "effective", "start_dt", "eff_date", "effective_from", "begin_date"),
+    *("period_start", "averaging_start", "avg_start", "first_fixing_date"),
+)
+_FREQUENCY_HEADINGS = ("freq", "fixing_frequency", "averaging_frequency", "observation_frequency")
+
+
+@contextmanager
+def within_schedule() -> Iterator[None]:
+    """For a contract that asks its schedule: a fault of the calendar is then one level down."""
+    try:
+        yield
+    except FieldError as error:
+        raise (FieldError("schedule/calendar", str(error)) if error.path == "calendar" else error) from None
 
 
 def _on_the_clock(value: Any) -> str:
@@ -52,25 +77,34 @@ class BaseSchedule(Spec):
         """The dates of steps 0..N, if the schedule has dates."""
         return None
 
+    @property
+    def first_day(self) -> dt.date | None:
+        """The trade's first fixing day, if the schedule tells it."""
+        return None
+
+    @property
+    def start_step(self) -> int:
+        """The first step on which the trade has begun."""
+        return 0
+
+    @property
+    def has_expired(self) -> bool:
+        """Before today."""
+        return False
+
     def years_to(self, dates: Sequence[dt.date], path: str) -> list[float]:
         raise FieldError(path, f"{_NEEDS_DATES}; give `times` in years instead")
 
     def step_of(self, when: int | dt.date, path: str, rounding: Rounding) -> int:
-        """The step that `when` names. A date between two steps goes the way of `rounding`."""
+        """The step that `when` names. A date between two steps goes the way of `rounding`, and a past one is 0."""
         if isinstance(when, int):
             if when > self.last_step:
                 raise FieldError(path, f"Step {when} is after expiry; use at most {self.last_step}")
             return when
-        dates = self.step_dates()
-        if dates is None:
-            raise FieldError(path, f"{_NEEDS_DATES}; give a step number instead")
-        if when > dates[-1]:
-            raise FieldError(path, f"{when} is after expiry; use {dates[-1]} or earlier")
-        step = max(bisect_right(dates, when) - 1, 0) if rounding == "earlier" else bisect_left(dates, when)
-        step += rounding == "exact" and step == 0 and dates[1:2] == [when]  # today's fixing, which is still to come
-        if rounding == "exact" and dates[step] != when:
-            raise FieldError(path, f"{when} is not a date of the schedule; the next one is {dates[step]}")
-        return step
+        return self._step_on(when, path, rounding)
+
+    def _step_on(self, day: dt.date, path: str, rounding: Rounding) -> int:
+        raise FieldError(path, f"{_NEEDS_DATES}; give a step number instead")
 
 
 class EqualSteps(BaseSchedule):
@@ -123,11 +157,17 @@ class Times(BaseSchedule):
 
 
 class DatedSchedule(BaseSchedule):
+    """The trade's own days, which never change, and the valuation date, which divides them into past and coming."""
+
+    how_to_skip_a_day: ClassVar[str]  # for a message
+
     valuation_date: Annotated[Date, About(aliases=("pricing_date", "val_date", "as_of", "as_of_date"), rank=-1)]
     """Today, step 0. The clock is never read."""
     day_count: Annotated[DayCount, About(spellings=_DAY_COUNT_SPELLINGS)] = "ACT/365F"
     """How days become years."""
-    calendar: Annotated[str, Strict(), Field(max_length=16), About(offers=calendar_names)] = WEEKDAYS
+    calendar: Annotated[
+        str, Strict(), Field(max_length=16), About(offers=calendar_names, spellings=_CALENDAR_SPELLINGS)
+    ] = WEEKDAYS
     """An exchange's code, such as XNYS or XTAI, `weekdays`, or `daily` for every day of the week."""
     holidays: Annotated[list[Date], About(label="Extra holidays")] = Field(
         default_factory=list, max_length=limits.STEPS
@@ -137,6 +177,33 @@ class DatedSchedule(BaseSchedule):
     """The time of day now. Before `fixing_time` on a business day, today's fixing is still to come, and is step 1."""
     fixing_time: Annotated[TimeOfDay | None, About(label="Fixing time, HH:MM", blank="")] = None
     """The time of day of every fixing, on the same clock as `valuation_time`."""
+    start_date: Annotated[Date | None, About(aliases=_START_HEADINGS, blank="")] = None
+    """The trade's first fixing day, before or after today. No fixing before it counts, and no exercise precedes it."""
+
+    @property
+    def expiry_date(self) -> dt.date:
+        raise NotImplementedError
+
+    def days_between(self, first: dt.date, last: dt.date) -> list[dt.date]:
+        """The fixing days, both ends included, as if there were no `start_date`."""
+        raise NotImplementedError
+
+    @property
+    def knows_past_days(self) -> bool:
+        """Whether `days_between` can tell which past days were fixing days."""
+        return True
+
+    @property
+    def first_day(self) -> dt.date | None:
+        return self.start_date
+
+    @property
+    def start_step(self) -> int:
+        return bisect_left(self.step_dates(), self.start_date) if self.start_date else 0
+
+    @property
+    def has_expired(self) -> bool:
+        return self.expiry_date < self.valuation_date
 
     @property
     def until_fixing(self) -> float:
@@ -145,17 +212,24 @@ class DatedSchedule(BaseSchedule):
 
     @property
     def last_fixed(self) -> dt.date:
-        """The latest day whose fixing is past."""
-        return self.valuation_date - dt.timedelta(self.until_fixing > 0)
+        """The latest day whose fixing is past, but not after expiry."""
+        return min(self.valuation_date - dt.timedelta(self.until_fixing > 0), self.expiry_date)
 
-    def payment_times(self, business_days: int) -> Doubles:
-        """For exercise at each step."""
-        paid = later_business_days(self.step_dates(), business_days, self.calendar, self.holidays)
-        return np.array(self.years_to(paid, ""))
+    def payment_dates(self, business_days: int) -> list[dt.date]:
+        """For exercise at each step; after expiry, for exercise then."""
+        days = [self.expiry_date] if self.has_expired else self.step_dates()
+        return later_business_days(days, business_days, self.calendar, self.holidays) if business_days else days
 
     @cached_property
     def fixing_dates(self) -> list[dt.date]:
-        raise NotImplementedError
+        """Those still to come."""
+        return self.days_between(max(self.last_fixed + DAY, self.start_date or dt.date.min), self.expiry_date)
+
+    def with_steps_before_start(self) -> Self:
+        """The same schedule, whose steps run from today, for an index that is averaged before deliveries begin."""
+        copy = self.model_copy()
+        copy.__dict__["fixing_dates"] = self.days_between(self.last_fixed + DAY, self.expiry_date)
+        return copy
 
     @property
     def last_step(self) -> int:
@@ -173,48 +247,86 @@ class DatedSchedule(BaseSchedule):
 
     def years_to(self, dates: Sequence[dt.date], path: str) -> list[float]:
         """To the fixing time on each date."""
-        today, counting = self.valuation_date, (self.day_count, self.calendar, self.holidays)
-        years = year_fractions(today, dates, *counting)
+        today = self.valuation_date
+        years = year_fractions(today, dates, self.day_count, self.calendar, self.holidays)
         if not self.until_fixing:
             return years
-        # A day on which the clock stands still has no hours to count.
-        [day], hours = year_fractions(today, [today + dt.timedelta(1)], *counting), self.until_fixing
-        hours = hours * day if day else _share_of_day(self.fixing_time) / 252
+        hours = self._years_until_fixing()
         return [
             max(each + hours, 0.0) if date >= today else min(each, -1e-9)
             for each, date in zip(years, dates, strict=True)
         ]
 
-    def _check_length(self, expiry: dt.date, path: str) -> None:
+    def ages(self, dates: Sequence[dt.date]) -> Doubles:
+        """In years, of the fixings of past dates."""
+        years = year_fractions(self.valuation_date, dates, self.day_count, self.calendar, self.holidays)
+        hours = self._years_until_fixing() if self.until_fixing else 0.0
+        return np.array([max(-each - hours, 0.0) for each in years])
+
+    def _years_until_fixing(self) -> float:
+        today = self.valuation_date
+        [day] = year_fractions(today, [today + DAY], self.day_count, self.calendar, self.holidays)
+        # A day on which the clock stands still has no hours to count.
+        return self.until_fixing * day if day else _share_of_day(self.fixing_time) / 252
+
+    def _step_on(self, day: dt.date, path: str, rounding: Rounding) -> int:
+        if day > self.expiry_date:
+            raise FieldError(path, f"{day} is after expiry; use {self.expiry_date} or earlier")
+        if day < self.valuation_date:
+            return 0
+        dates = self.step_dates()
+        step = bisect_right(dates, day) - 1 if rounding == "earlier" else bisect_left(dates, day)
+        if rounding == "exact" and dates[1:2] == [day]:  # it may be today's fixing, which is still to come
+            return 1
+        if rounding == "exact" and dates[step] != day:
+            raise FieldError(path, f"{day} is not a date of the schedule; the next one is {dates[step]}")
+        return step
+
+    def _check_dates(self, expiry_path: str) -> None:
         if (self.valuation_time is None) != (self.fixing_time is None):
             missing = "fixing_time" if self.valuation_time else "valuation_time"
             raise FieldError(missing, "Give both `valuation_time` and `fixing_time`, or neither")
-        if (expiry - self.valuation_date).days > 365.25 * limits.YEARS:
-            raise FieldError(path, f"Expiry is past the limit of {limits.YEARS:g} years; bring it closer")
+        if (self.expiry_date - self.valuation_date).days > 365.25 * limits.YEARS:
+            raise FieldError(expiry_path, f"Expiry is past the limit of {limits.YEARS:g} years; bring it closer")
+        if self.start_date and self.start_date > self.expiry_date:
+            raise FieldError("start_date", f"This is after expiry; use {self.expiry_date} or earlier")
+        if self.calendar != WEEKDAYS:
+            require_known(self.calendar)
 
 
 class Dates(DatedSchedule):
     shown_as = "Listed dates"
+    how_to_skip_a_day = "remove it from `dates`"
 
     dates: Annotated[list[Date], About(label="Dates, year-month-day", wide=True)] = Field(
         min_length=1, max_length=limits.STEPS
     )
-    """Increasing dates of the fixings, after the valuation date."""
+    """Increasing dates of the fixings, past ones included. The last is expiry."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._check_length(self.dates[-1], "dates")
-        if self.dates[0] <= self.last_fixed:
-            raise FieldError("dates/0", "Dates come after `valuation_date`; put known ones in `past_fixings`")
         require_increasing(self.dates, "dates")
+        self._check_dates("dates")
         if self.day_count == "BUS/252" and (stalled := np.flatnonzero(np.diff(self.grid()) == 0)).size:
             detail = "No business day passes before this date, so BUS/252 gives it no time; remove it"
-            raise FieldError(f"dates/{stalled[0]}", detail)
+            raise FieldError(f"dates/{self.dates.index(self.fixing_dates[stalled[0]])}", detail)
         return self
 
-    @cached_property
-    def fixing_dates(self) -> list[dt.date]:
-        return self.dates
+    @property
+    def expiry_date(self) -> dt.date:
+        return self.dates[-1]
+
+    def days_between(self, first: dt.date, last: dt.date) -> list[dt.date]:
+        return self.dates[bisect_left(self.dates, first) : bisect_right(self.dates, last)]
+
+    @property
+    def first_day(self) -> dt.date | None:
+        """Dates that are all still to come may be the whole trade, or what is left of it."""
+        return self.start_date or (self.dates[0] if self.dates[0] <= self.last_fixed else None)
+
+    @property
+    def knows_past_days(self) -> bool:
+        return self.first_day is not None
 
     def refuse_unused_calendar(self) -> None:
         if self.day_count != "BUS/252":
@@ -228,25 +340,35 @@ class Dates(DatedSchedule):
 
 class BusinessDays(DatedSchedule):
     shown_as = "Business days"
+    how_to_skip_a_day = "choose the exchange's `calendar`, or list the day in `holidays`"
 
     expiry: Annotated[Date, About(aliases=("maturity_date", "expiry_date", "expiration", "expiration_date"), rank=-1)]
-    """The last fixing. Every business day after the valuation date, up to this one, is a fixing."""
+    """The last fixing."""
+    frequency: Annotated[
+        Frequency | None,
+        About(aliases=_FREQUENCY_HEADINGS, spellings={"d": "daily", "w": "weekly", "m": "monthly"}, blank="daily"),
+    ] = None
+    """Of the fixings: every business day (the default), or weekly or monthly, counted back from expiry."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.expiry < self.valuation_date:
-            raise FieldError("expiry", "The contract has expired; use `valuation_date` or a later date")
-        self._check_length(self.expiry, "expiry")
-        if (last := (self.fixing_dates or [self.valuation_date])[-1]) != self.expiry:
-            raise FieldError("expiry", f"{self.expiry} is not a business day; the one before it is {last}")
+        self._check_dates("expiry")
+        if self.expiry > self.valuation_date:
+            open_days = business_days(self.calendar, tuple(self.holidays), self.valuation_date, self.expiry)
+            if (last := (open_days or [self.valuation_date])[-1]) != self.expiry:
+                raise FieldError("expiry", f"{self.expiry} is not a business day; the one before it is {last}")
         if self.last_step > limits.STEPS:
             detail = f"{self.last_step:,} business days are past the limit of {limits.STEPS:,} steps"
             raise FieldError("expiry", f"{detail}; bring expiry closer")
         return self
 
-    @cached_property
-    def fixing_dates(self) -> list[dt.date]:
-        return business_days(self.calendar, tuple(self.holidays), self.last_fixed, self.expiry)
+    @property
+    def expiry_date(self) -> dt.date:
+        return self.expiry
+
+    def days_between(self, first: dt.date, last: dt.date) -> list[dt.date]:
+        days = fixing_days(self.frequency or "daily", self.calendar, tuple(self.holidays), first, self.expiry)
+        return days[: bisect_right(days, last)]
 
 
 _FORMS = {"times": Times, "dates": Dates, "expiry": BusinessDays, "maturity": EqualSteps, "steps": EqualSteps}

@@ -8,10 +8,10 @@ from pydantic import Field
 from snell.spec import limits, units
 from snell.spec.about import About, unless, when
 from snell.spec.fields import FieldError, Number, whole
-from snell.spec.formula import Formula, Month, PastMonths, first_day
-from snell.spec.history import History
-from snell.spec.quantities import Layered, Quantities
-from snell.spec.schedule import DatedSchedule
+from snell.spec.formula import Formula, Month, PastMonths
+from snell.spec.past import Past
+from snell.spec.quantities import NOTHING_LEFT, Layered, Quantities
+from snell.spec.schedule import DatedSchedule, within_schedule
 from snell.spec.terms import IF_FLOATING, Layer, WindowTerms
 
 _COUNTED = unless("/contract/quantities", "on")
@@ -22,6 +22,7 @@ class Swing(WindowTerms):
     """Several exercises, at most one a step, each paying volume × (S − K) or (λS − A) for a call."""
 
     applies_only = dict.fromkeys([*_OF_WINDOW, "past_fixings", "formula"], IF_FLOATING)
+    exercises_today = False  # today's gas was nominated yesterday
 
     type: Literal["swing"]
     max_exercises: Annotated[
@@ -34,6 +35,10 @@ class Swing(WindowTerms):
         int, *whole(0, limits.EXERCISES), units.COUNT, About(label="Least exercises", applies=_COUNTED, rank=1)
     ] = 0
     """Take or pay: this many exercises must be made, even at a loss."""
+    exercises_made: Annotated[
+        Annotated[int, *whole(0, limits.EXERCISES)] | None, units.COUNT, About(blank="0", applies=_COUNTED, rank=1)
+    ] = None
+    """So far, today's included. They count toward the most and the least."""
     volume: Annotated[
         Number, Field(ge=1e-9, le=1e12), units.QUANTITY, About(label="Volume per exercise", applies=_COUNTED, rank=1)
     ] = 1.0
@@ -54,40 +59,53 @@ class Swing(WindowTerms):
     ] = None
     """Finished monthly averages of the index, for a `formula`. Months that are not needed are allowed."""
 
-    def _resolve(self) -> None:
-        if not (self.formula and self.floating):
-            return super()._resolve()
+    def _check(self) -> None:
+        if not self.floating:
+            self._refuse(list(self.applies_only), 'applies only with `"strike": "floating"`')
+        elif self.formula:
+            self._check_formula()
+        elif self.window is None:
+            raise FieldError("window", "A floating strike needs the number of fixings to average, or a `formula`")
+        if self.schedule.last_step == 0 and not isinstance(self.schedule, DatedSchedule):
+            raise FieldError("schedule", "A swing is exercised from step 1; give it at least one step")
+        if not self.formula:
+            self._refuse(["past_months"], "applies only with a `formula`")
+        self._refuse(["expiry_price"], "does not change what a swing owes after expiry")
+        super()._check()
+        if self.quantities:
+            self._refuse(["max_exercises", "min_exercises", "exercises_made", "volume"], "is replaced by `quantities`")
+        elif self.max_exercises is None:
+            raise FieldError("max_exercises", "This field is required; add it, or give `quantities`")
+        else:
+            for name in ("min_exercises", "exercises_made"):
+                if (getattr(self, name) or 0) > self.max_exercises:
+                    raise FieldError(name, f"Use at most `max_exercises`, which is {self.max_exercises}")
+
+    def _check_formula(self) -> None:
         if not isinstance(self.schedule, DatedSchedule):
             raise FieldError("formula", "Calendar months need a schedule with a `valuation_date`; give it one")
         self._refuse(_OF_WINDOW, "is replaced by the `formula`")
-        if self.schedule.last_step and isinstance(history := self.past_fixings, History):  # keep only what may be read
-            since = first_day(min(self.months))
-            kept = {day: value for day, value in history.by_date.items() if since <= day <= self.schedule.last_fixed}
-            self.__dict__["past_fixings"] = History(dates=list(kept), values=list(kept.values())) if kept else []
-        return None
+        if self.schedule.start_step:  # a formula names its own months, and they may come before the first delivery
+            self.__dict__["schedule"] = self.schedule.with_steps_before_start()
 
-    def _check(self) -> None:
-        if self.schedule.last_step == 0:
-            raise FieldError("schedule", "A swing is exercised from step 1; give it at least one step")
-        if not self.floating:
-            self._refuse(list(self.applies_only), 'applies only with `"strike": "floating"`')
-        elif self.window is None and self.formula is None:
-            raise FieldError("window", "A floating strike needs the number of fixings to average, or a `formula`")
+    def _check_today(self) -> None:
         if self.formula:
             self.months  # noqa: B018 (resolving them checks them)
-        else:
-            self._refuse(["past_months"], "applies only with a `formula`")
-        super()._check()
+        super()._check_today()
         dates = len(self.exercise_steps)
         if self.quantities:
-            self._refuse(["max_exercises", "min_exercises", "volume"], "is replaced by `quantities`")
             self.quantities.check(dates, "quantities")
-        elif self.max_exercises is None:
-            raise FieldError("max_exercises", "This field is required; add it, or give `quantities`")
-        elif self.min_exercises > self.max_exercises:
-            raise FieldError("min_exercises", f"Use at most `max_exercises`, which is {self.max_exercises}")
-        elif self.min_exercises > dates:
-            raise FieldError("min_exercises", f"The minimum cannot be met on {dates} exercise dates; lower it")
+        elif self._exercises_left[0] > dates:
+            detail = f"The minimum cannot be met on {dates} exercise dates; lower it, or give `exercises_made`"
+            raise FieldError("min_exercises", detail)
+
+    @property
+    def has_ended(self) -> bool:
+        return self.schedule.last_step == 0
+
+    @property
+    def is_settled(self) -> bool:
+        return self.has_ended
 
     @cached_property
     def months(self) -> dict[int, Month]:
@@ -95,13 +113,21 @@ class Swing(WindowTerms):
         assert self.formula and isinstance(self.schedule, DatedSchedule)
         return self.formula.resolve(self.schedule, self.exercise_steps, self.past_months or {}, self.past_fixings)
 
+    @cached_property
+    def past(self) -> Past:
+        """Of the moving window. A formula's are in `months`."""
+        return super().past if self.window else Past()
+
     @property
-    def known_fixings(self) -> list[float]:
-        return [] if self.formula else super().known_fixings
+    def fixings_read(self) -> Past:
+        if not self.formula:
+            return super().fixings_read
+        read = {day: value for month in self.months.values() for day, value in month.fixings.items()}
+        return Past(list(read.values()), list(read))
 
     @property
     def seasoned(self) -> bool:
-        return bool(self.past_fixings or self.past_months)
+        return any(month.known for month in self.months.values()) if self.formula else super().seasoned
 
     @property
     def own_variables(self) -> int:
@@ -112,7 +138,20 @@ class Swing(WindowTerms):
         return self.floating
 
     def _first_strike_step(self) -> int:
-        return 1 if self.reset_every > 1 else max(super()._first_strike_step(), 1)
+        """A strike that is held for some steps may have been set before today, and then this is 0 or less."""
+        if self.reset_every == 1:
+            return max(super()._first_strike_step(), 1)
+        schedule = self.schedule
+        if not (isinstance(schedule, DatedSchedule) and schedule.first_day):
+            return 1
+        with within_schedule():
+            at_step_one = len(schedule.days_between(schedule.first_day, schedule.last_fixed)) + 1
+        return 1 - max(at_step_one - self.span, 0) % self.reset_every
+
+    @property
+    def reset_step(self) -> int:
+        """The strike is set on this step, which may be past, and every `reset_every` steps after it."""
+        return self.span - len(self.known_fixings) if self.schedule.first_day else self.earliest_step
 
     @property
     def remembered(self) -> int:
@@ -127,7 +166,13 @@ class Swing(WindowTerms):
         dates = len(self.exercise_steps)
         if self.quantities:
             return self.quantities.layered(dates)
-        return Layered([Layer(self.min_exercises, min(self.max_exercises or 0, dates))], 0.0)
+        least, most = self._exercises_left
+        return Layered([Layer(least, min(most, dates)) if most else NOTHING_LEFT], 0.0)
+
+    @property
+    def _exercises_left(self) -> tuple[int, int]:
+        made = self.exercises_made or 0
+        return max(self.min_exercises - made, 0), (self.max_exercises or 0) - made
 
     @property
     def layers(self) -> list[Layer]:

@@ -8,8 +8,8 @@ from snell.errors import InvalidRequestError, invalid
 from snell.spec.contracts import Asian, Vanilla
 from snell.spec.curves import pillars
 from snell.spec.models import BlackScholes
+from snell.spec.record import Record
 from snell.spec.request import Request, parse_request
-from snell.spec.result import Record
 
 
 class Symmetry(Record):
@@ -29,6 +29,10 @@ def find_twin(request: Request) -> Symmetry:
         raise invalid("/contract/type", "Symmetry is known for `vanilla` and `asian` contracts; use one of them")
     if not isinstance(model, BlackScholes):
         raise invalid("/model/type", "Symmetry needs a lognormal asset; use `black_scholes`")
+    if terms.has_ended:
+        raise invalid(
+            "/contract/schedule", "This trade has expired, so it has no twin; use an earlier `valuation_date`"
+        )
     if model.index is not None:
         raise invalid("/model/index", "Symmetry is for one asset; remove the index")
 
@@ -74,7 +78,7 @@ def _obstacle(terms: Asian, model: BlackScholes) -> str | None:
     times = terms.fixing_times()
     if terms.decay and len(times) > 1:
         return "The identity needs equal weights, so no decay."
-    if terms.known_fixings not in ([], [model.spot]):
+    if list(terms.known_fixings) not in ([], [model.spot]):
         return "The identity fails for a seasoned option: the only past fixing allowed is today's spot."
     if not np.allclose(times + times[::-1], terms.schedule.grid()[-1], rtol=1e-9, atol=0):
         return (

@@ -1,8 +1,12 @@
-"""The terms that contracts share."""
+"""The terms that contracts share.
 
+The fields are the trade as written, and stay as they were sent. The properties are the trade as seen from today.
+"""
+
+import datetime as dt
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,7 +17,8 @@ from snell.spec.about import About, when
 from snell.spec.exercise import American, Exercise
 from snell.spec.fields import LIST, NUMBER, OBJECT, TEXT, FieldError, Number, Price, Spec, by_json_type, whole
 from snell.spec.history import History
-from snell.spec.schedule import DatedSchedule, Dates, Schedule
+from snell.spec.past import Past, Reach, own_fixings
+from snell.spec.schedule import DatedSchedule, Dates, Schedule, within_schedule
 
 FixedStrike = Annotated[Number, Field(ge=0, le=1e12), units.PRICE]
 Strike = Annotated[
@@ -32,6 +37,7 @@ PastFixings = Annotated[
     by_json_type('a list of numbers, or {"dates": [...], "values": [...]}'),
 ]
 Quantity = Annotated[Number, Field(ge=1e-9, le=1e12), units.QUANTITY]
+_IF_DATED = when("/contract/schedule", "expiry", "dates")
 IF_FLOATING = when("/contract/strike", "floating")
 
 
@@ -63,6 +69,8 @@ class Struck(Spec):
 class Terms(Spec):
     """What every contract has."""
 
+    exercises_today: ClassVar[bool] = True  # whether step 0 can be an exercise date
+
     type: str
     schedule: Schedule
     """The fixings, of which the last is expiry."""
@@ -76,10 +84,12 @@ class Terms(Spec):
             blank="0",
             group="Schedule",
             rank=3,
-            applies=when("/contract/schedule", "expiry", "dates"),
+            applies=_IF_DATED,
         ),
     ] = None
     """Payment comes this many business days after exercise. For dated schedules only."""
+    expiry_price: Annotated[Price | None, About(blank="", group="Schedule", rank=3, applies=_IF_DATED)] = None
+    """The asset's price at expiry, for a trade that has expired and is paid `settlement_days` later."""
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
@@ -89,16 +99,19 @@ class Terms(Spec):
             self.payment_times()
         elif isinstance(self.schedule, Dates):
             self.schedule.refuse_unused_calendar()
-        self._resolve()
+        if self.expiry_price and not (self.settlement_days and self.schedule.has_expired):
+            raise FieldError("expiry_price", "This is for a trade with `settlement_days` that has expired; remove it")
         self._check()
-        self.exercise_steps  # noqa: B018 (resolving them checks them)
+        if not self.is_settled:
+            self._check_today()
+            self.exercise_steps  # noqa: B018 (resolving them checks them)
         return self
 
-    def _resolve(self) -> None:
-        """Replace what was given in another form."""
-
     def _check(self) -> None:
-        """Apply the contract's own rules."""
+        """Apply the rules that hold on every day of the trade's life."""
+
+    def _check_today(self) -> None:
+        """Apply the rules about what is past and what is still to come."""
 
     @property
     def sign(self) -> float:
@@ -117,10 +130,33 @@ class Terms(Spec):
         """For exercise on each date, unless payment comes at once."""
         if not (self.settlement_days and isinstance(self.schedule, DatedSchedule)):
             return None
-        try:
-            return self.schedule.payment_times(self.settlement_days)
-        except FieldError as error:
-            raise FieldError(f"schedule/{error.path}", str(error)) from None
+        with within_schedule():
+            return np.array(self.schedule.years_to(self.schedule.payment_dates(self.settlement_days), ""))
+
+    @property
+    def last_payment(self) -> dt.date:
+        """The day of payment for an exercise at expiry."""
+        assert isinstance(self.schedule, DatedSchedule)
+        with within_schedule():
+            return self.schedule.payment_dates(self.settlement_days or 0)[-1]
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether nothing is left to decide, so that nothing is simulated."""
+        return self.schedule.has_expired
+
+    @property
+    def is_paid(self) -> bool:
+        """Whether it has expired, and its last payment was before today."""
+        schedule = self.schedule
+        return (
+            isinstance(schedule, DatedSchedule) and schedule.has_expired and self.last_payment < schedule.valuation_date
+        )
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether no price, past or coming, can change what it is worth."""
+        return self.is_paid
 
     @property
     def has_average(self) -> bool:
@@ -148,7 +184,10 @@ class Terms(Spec):
 
     @cached_property
     def exercise_steps(self) -> Sequence[int]:
-        return self.exercise.resolve(self.schedule, self.earliest_step)
+        if self.is_settled:
+            return []
+        earliest = max(self.earliest_step, self.schedule.start_step)
+        return self.exercise.resolve(self.schedule, earliest, self.exercises_today)
 
     @property
     def rights(self) -> tuple[int, int]:
@@ -172,20 +211,36 @@ class AverageTerms(Terms):
     past_fixings: Annotated[
         PastFixings, About(aliases=("fixings",), label="Past fixings, oldest first", rank=2, wide=True)
     ] = Field(default_factory=list[float])
-    """Fixings already known, oldest first, or a history by date. Spot is a fixing only if it is listed here."""
+    """A history by date, or the fixings already known, oldest first. Spot is a fixing only if it is listed here."""
 
-    def _resolve(self) -> None:
-        if isinstance(self.past_fixings, History):
-            self.__dict__["past_fixings"] = self._needed_from(self.past_fixings)
+    def _check(self) -> None:
+        schedule = self.schedule
+        if not (self.has_average and isinstance(schedule, Dates) and schedule.start_date):
+            return
+        if schedule.start_date < schedule.dates[0]:
+            detail = f"This is the first fixing day, but `dates` begin on {schedule.dates[0]}"
+            raise FieldError("schedule/start_date", f"{detail}; list every fixing day there, past ones too")
 
-    def _needed_from(self, history: History) -> list[float]:
-        return history.between(None, None, self.schedule)
+    def _check_today(self) -> None:
+        self.past  # noqa: B018 (resolving it checks it)
 
     @property
-    def known_fixings(self) -> list[float]:
-        """Validation replaces a history by the fixings taken from it."""
-        assert isinstance(self.past_fixings, list)
-        return self.past_fixings
+    def reach(self) -> Reach:
+        return Reach()
+
+    @cached_property
+    def past(self) -> Past:
+        """The trade's own past fixings."""
+        return Past() if self.is_settled else own_fixings(self.past_fixings, self.schedule, self.reach)
+
+    @property
+    def known_fixings(self) -> Sequence[float]:
+        return self.past.values
+
+    @property
+    def fixings_read(self) -> Past:
+        """Those that bear on the price."""
+        return self.past
 
     @property
     def has_average(self) -> bool:
@@ -193,7 +248,7 @@ class AverageTerms(Terms):
 
     @property
     def seasoned(self) -> bool:
-        return bool(self.past_fixings)
+        return bool(self.known_fixings)
 
     def _require_full_window(self, by_step: int, name: str) -> None:
         past = len(self.known_fixings)
@@ -212,6 +267,7 @@ class AverageOptionTerms(AverageTerms, Struck):
     """λ in the floating-strike payoff λS − A."""
 
     def _check(self) -> None:
+        super()._check()
         if not self.floating:
             self._refuse(["multiplier"], 'applies only with `"strike": "floating"`')
 
@@ -234,6 +290,9 @@ class WindowTerms(AverageOptionTerms):
                 raise FieldError("weights", detail)
             if sum(self.weights) < 1e-100:
                 raise FieldError("weights", "Make at least one weight positive")
+
+    def _check_today(self) -> None:
+        super()._check_today()
         self._require_full_window(self.schedule.last_step, "expiry")
 
     @property
@@ -244,14 +303,17 @@ class WindowTerms(AverageOptionTerms):
     def earliest_step(self) -> int:
         return max(self.span - len(self.known_fixings), 0)
 
-    def _needed_from(self, history: History) -> list[float]:
-        if not self.span:
-            raise FieldError("past_fixings", "Past fixings are for a floating strike with a `window`; remove them")
-        return history.latest(self.span - self._first_strike_step(), self.schedule)
+    @property
+    def reach(self) -> Reach:
+        return Reach(latest=self.span - self._first_strike_step())
+
+    @property
+    def fixings_read(self) -> Past:
+        return self.past.latest(self.span - self._first_strike_step()) if self.known_fixings else self.past
 
     def _first_strike_step(self) -> int:
         """The first step whose average is needed."""
-        return self.exercise.resolve(self.schedule, 0)[0]
+        return self.exercise.resolve(self.schedule, 0, self.exercises_today)[0]
 
     def weights_by_age(self) -> Doubles:
         """The weight of each fixing, newest first, over the whole span."""

@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from snell.spec.jobs import BatchRow
-from snell.spec.result import Notice, Record
+from snell.spec.record import Record
+from snell.spec.result import Notice
 
 
 class Total(Record):

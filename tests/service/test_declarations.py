@@ -115,8 +115,8 @@ def test_a_shared_heading_keeps_its_meaning_on_the_rows_that_it_served(later):
 
 def test_such_additions_pass_the_guard_of_the_released_interface(later):
     code = (
-        "from tests.interface.test_released import FIRST, breaks, snapshot;"
-        "now = snapshot(); print('barrier' in now['book_columns'], breaks(FIRST, now))"
+        "from tests.interface.test_released import LATEST, breaks, snapshot;"
+        "now = snapshot(); print('barrier' in now['book_columns'], breaks(LATEST, now))"
     )
     environment = own_environment(PYTHONPATH=f"{later.environment['PYTHONPATH']}:{ROOT}")
     done = subprocess.run([sys.executable, "-P", "-c", code], env=environment, capture_output=True, text=True)

@@ -102,7 +102,7 @@ def test_refusal_names_the_field_and_the_fix(bad, pointer, advice):
 
 def test_a_request_with_its_defaults_filled_in_is_valid_and_complete():
     examples = [json.loads(path.read_text()) for path in (ROOT / "examples").glob("*.json")]
-    for data in [*examples, *(case["request"] for case in REFERENCES)]:
+    for data in [*examples, *(case["request"] for case in REFERENCES if "refused" not in case)]:
         filled = parse_request(data).to_json()
         assert parse_request(filled).to_json() == filled
         assert filled["method"]["seed"] == 1

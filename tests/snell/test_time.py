@@ -36,7 +36,7 @@ def test_a_history_needs_today_s_fixing_only_once_it_is_made():
         request(window=2, past_fixings=history, schedule=WEEK | {"valuation_time": now, "fixing_time": "16:00"})
         for now in ("09:00", "17:00")
     )
-    assert parse_request(morning).contract.past_fixings == [99, 101]
+    assert parse_request(morning).contract.known_fixings == [99, 101]
     with pytest.raises(snell.InvalidRequestError, match="2027-03-01 is missing"):
         parse_request(evening)
 

@@ -34,7 +34,7 @@ def price_at_random(case):
 price_at_random()
 cases = [json.loads(path.read_text()) for path in (ROOT / "examples").glob("*.json")]
 for path in (ROOT / "tests/data").glob("*references.json"):
-    cases += [case["request"] for case in json.loads(path.read_text())]
+    cases += [case["request"] for case in json.loads(path.read_text()) if "refused" not in case]
 for case in cases:
     snell.price(hurried(case | {"method": case.get("method", {}) | FEW}))
 print(json.dumps([warm, warm | loaded()]))

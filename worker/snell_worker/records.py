@@ -13,6 +13,8 @@ from snell.errors import InvalidRequestError, SnellError
 from snell.spec.jobs import STATUSES, BatchRow, Failure
 from snell.spec.request import Request, parse_request
 from snell.spec.schedule import DatedSchedule
+from snell.spec.swing import Swing
+from snell.spec.terms import AverageTerms
 
 FORMAT = 1
 
@@ -59,16 +61,27 @@ class Entry(NamedTuple):
         if self.error:
             return request == self.request and error is not None and _pointers(error) == _pointers(self.error)
         try:
-            return request == self.request or Entry.of(parse_request(json.loads(request))).request == self.request
+            return request == self.request or _as_priced(request) == _as_priced(self.request)
         except InvalidRequestError:
             return False
+
+
+def _as_priced(text: str) -> dict[str, Any]:
+    """With today's defaults, and of a history only the fixings that are read: 0.2.0 stored no others."""
+    request = parse_request(json.loads(text))
+    data = request.to_json()
+    if isinstance(terms := request.contract, AverageTerms) and not terms.is_settled:
+        data["contract"]["past_fixings"] = list(terms.fixings_read.values)
+    return data
 
 
 def _result_bytes(request: Request, label: str) -> int:
     terms = request.contract
     per_date = 40 + 13 * isinstance(terms.schedule, DatedSchedule) + 24 * (terms.type == "swing")
     per_date += 12 * bool(request.decision)
-    text = 2_000 + len(label) + 100 * len(request.greeks) + per_date * len(terms.exercise_steps)
+    text = 4_500 + len(label) + 100 * len(request.greeks) + per_date * len(terms.exercise_steps)
+    if isinstance(terms, Swing) and terms.formula and not terms.is_settled:
+        text += 80 * len(terms.months)
     if request.greeks or request.buckets or request.decision or request.solve or request.scenarios:
         text += 1_500 + sum(200 + len(json.dumps(each.label)) for each in request.scenarios or ())
         text += sum(150 * len(getattr(request.curve_of(name), "values", [0])) for name in request.bucketed)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from snell.spec.result import Decision, Estimate, Result
+from snell.spec.used import ForwardUsed, Used
 
 
 def printable(text: str) -> str:
@@ -26,6 +27,7 @@ def summarise(result: Result) -> str:
         **{name.replace("_", " ").capitalize(): _estimate(greek) for name, greek in (result.greeks or {}).items()},
         **({"Continuous": _estimate(result.continuous)} if result.continuous else {}),
         **dict(_decision(result.decision) if result.decision else ()),
+        **dict(_used(result.used) if result.used else ()),
         "Run": f"{run.engine}, {paths}, {run.seconds:.2f} s",
     }
     title = [printable(result.label)] if result.label else []
@@ -44,6 +46,32 @@ def _decision(decision: Decision) -> Iterator[tuple[str, str]]:
             yield "Volume then", f"{decision.least_volume:g} to {decision.most_volume:g}"
     elif decision.continuation is None:
         yield "Decision", "none for today or step 1"
+
+
+def _used(used: Used) -> Iterator[tuple[str, str]]:
+    fixings, dates = used.fixings, used.exercise_dates
+    span = f", {fixings.first} to {fixings.last}" if fixings.first else ""
+    yield "Past fixings", f"{fixings.count}{span}, average {fixings.average:.8g}" if fixings.count else "none read"
+    if used.months:
+        begun = [
+            f"{each.month} {each.average:.6g}{' so far' if each.to_come else ''}"
+            for each in used.months
+            if each.average
+        ]
+        coming = [each.month for each in used.months if not each.average]
+        yield "Months", ", ".join([*begun, *([f"to come {coming[0]} to {coming[-1]}"] if coming else [])])
+    if used.strike is not None:
+        yield "Strike now", f"{used.strike:.8g}"
+    when = f"on {dates.next}" if dates.next else f"at step {dates.next_step}"
+    yield "Exercise", f"{dates.count} left, the next {when}" if dates.count else "no date left"
+    for name, forwards in (("Forwards", used.forwards), ("Of the index", used.index_forwards)):
+        if forwards:
+            yield name, " to ".join(dict.fromkeys(map(_forward, (forwards.first, forwards.last))))
+
+
+def _forward(forward: ForwardUsed) -> str:
+    pillar = f" (pillar {forward.pillar})" if forward.pillar else ""
+    return f"{forward.value:.6g} for {forward.date or f'{forward.time:.4g} y'}{pillar}"
 
 
 def _tables(result: Result) -> Iterator[str]:

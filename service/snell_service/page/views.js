@@ -64,6 +64,19 @@ function scenarioViews({ scenarios, price, interval }, asked) {
   ];
 }
 
+function usedNote({ fixings, months, strike, exercise_dates: dates, forwards }) {
+  const number = (value) => Number(value.toPrecision(7));
+  const forward = ({ value, date, time }) => `${number(value)} for ${date ?? `${Number(time.toPrecision(3))} y`}`;
+  const span = fixings.first ? `, ${fixings.first} to ${fixings.last}` : "";
+  return note([
+    fixings.count ? `Read ${fixings.count} past fixings${span}, with an average of ${number(fixings.average)}.` : "Read no past fixing.",
+    months && `The formula reads ${months[0].month} to ${months.at(-1).month}.`,
+    strike !== undefined && `The strike is now ${number(strike)}.`,
+    dates.count > 0 && `Exercise dates left: ${dates.count}, the next ${dates.next ? `on ${dates.next}` : `at step ${dates.next_step}`}.`,
+    forwards && `Forwards run from ${forward(forwards.first)} to ${forward(forwards.last)}.`,
+  ].filter(Boolean).join(" "));
+}
+
 function fillSection(id, views) {
   byId(`${id}-section`).hidden = !views.length;
   byId(id).replaceChildren(...views);
@@ -72,7 +85,7 @@ function fillSection(id, views) {
 /** `inPercent` says whether the input that was solved for is typed as a percentage. */
 export function showResult(result, request, inPercent) {
   const { price, std_error, interval, run, greeks = {} } = result;
-  const doubtful = result.warnings.some(({ code }) => /looks|far_from|near_spot/.test(code));
+  const doubtful = result.warnings.some(({ code }) => /looks|far_from|near_spot|assumed|curve/.test(code));
   const verdict = doubtful ? "Check the inputs" : result.converged ? "Converged" : "Not converged";
   const width = price ? `, interval ${share(interval.high - interval.low, result)}` : "";
   byId("quote").replaceChildren(
@@ -91,11 +104,12 @@ export function showResult(result, request, inPercent) {
       result.continuous && tile("Continuous limit", result.continuous)),
     html("dl", { class: "tiles", id: "greek-tiles" },
       Object.entries(GREEKS).map(([name, label]) => greeks[name] && tile(label, greeks[name]))),
+    ...(result.used ? [usedNote(result.used)] : []),
     ...(result.calibration ? [note(`The model reprices ${result.calibration.quotes} quotes to within ${percent(result.calibration.max_error)} of volatility.`)] : []),
     note(`${run.engine} engine, ${run.training_paths.toLocaleString("en-US")} training and ` +
       `${run.pricing_paths.toLocaleString("en-US")} pricing paths, ${run.seconds.toFixed(2)} s`),
   );
-  fillSection("exercise", [exerciseChart(result.exercise), ...byMonth(result.exercise)]);
+  fillSection("exercise", result.exercise.steps.length ? [exerciseChart(result.exercise), ...byMonth(result.exercise)] : []);
   fillSection("boundary", result.exercise.boundary ? [boundaryChart(result.exercise)] : []);
   fillSection("pillars", bucketViews(result.buckets ?? {}));
   fillSection("ladder", result.scenarios ? scenarioViews(result, request.scenarios) : []);

@@ -68,6 +68,7 @@ class Planner:
     ) -> None:
         """The tolerance is relative to the price, or to `least_size` if that is more."""
         self._least_size = max(least_size, setup.problem.contract.least_size)
+        self._enough_anyway = max((request.method.absolute_tolerance or 0) / setup.problem.money, WIDTH_FLOOR)
         self._setup, self._problem, self._method = setup, setup.problem, request.method
         self._runtime, self._clock, self._budget = runtime, runtime.clock, budget
         self._blind_spots = BlindSpots(setup.problem, setup.moneyness)
@@ -222,7 +223,7 @@ class Planner:
         self._runs += 1
         bracket = self._setup.with_stepping(self._blind_spots.bracket(measurement))
         price = bracket.middle if self._method.engine == "auto" else bracket.lower
-        target = max(self._method.tolerance * max(abs(price.value), self._least_size), WIDTH_FLOOR)
+        target = max(self._method.tolerance * max(abs(price.value), self._least_size), self._enough_anyway)
         return Answer(
             policy, measurement, self._blind_spots, bracket, price, target, self._spent, self._ranks[id(policy.scheme)]
         )

@@ -1,0 +1,157 @@
+"""A trade with nothing left to decide. It is worth what is still to be paid, and nothing is simulated."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from snell.contracts import CONTRACTS
+from snell.engine.problem import Problem
+from snell.models.resolving import Resolver
+from snell.models.timeline import Timeline
+from snell.pricing.assumptions import assumptions
+from snell.pricing.used import fixings_used, strike_used
+from snell.spec.bumps import Bump, bumped
+from snell.spec.curves import Rate, accumulate, pillars
+from snell.spec.history import History
+from snell.spec.models import BlackScholes
+from snell.spec.request import Request
+from snell.spec.result import (
+    Bucket,
+    Decision,
+    Estimate,
+    ExerciseProfile,
+    Interval,
+    Notice,
+    Result,
+    Run,
+    ScenarioResult,
+    tidy,
+)
+from snell.spec.risk import GreekName
+from snell.spec.schedule import DatedSchedule
+from snell.spec.swing import Swing
+from snell.spec.terms import AverageTerms
+from snell.spec.used import ExerciseDatesUsed, Used
+from snell.version import __version__
+
+_RATE_BUMP = 1e-4
+
+
+class Ended:
+    def __init__(self, request: Request) -> None:
+        self._request, self._terms = request, request.contract
+        assert isinstance(self._terms.schedule, DatedSchedule)
+        self._schedule = self._terms.schedule
+        self._years_to_payment = max(self._schedule.years_to([self._terms.last_payment], "")[0], 0.0)
+        self._known_price = self._price_at_expiry()
+        self._today = None if self._terms.is_settled else self._at_expiry(request.model.rate)
+
+    def result(self) -> Result:
+        request, terms, price = self._request, self._terms, self._value(Bump())
+        exact, has_volumes = Estimate(value=price, std_error=0), isinstance(terms, Swing)
+        greeks = {str(name): Estimate(value=self._greek(name), std_error=0) for name in request.wanted_greeks}
+        paths = dict.fromkeys(("training_paths", "pricing_paths", "upper_paths", "basis_size", "steps"), 0)
+        run: dict[str, Any] = {"engine": request.method.engine, "seed": request.method.seed, "version": __version__}
+        return Result(
+            price=price,
+            std_error=0,
+            lower=exact,
+            upper=exact,
+            interval=Interval(low=price, high=price),
+            converged=True,
+            warnings=[*self._warnings(price), *assumptions(request)],
+            exercise=ExerciseProfile(
+                steps=[], times=[], dates=[], probability=[], expected_volume=[] if has_volumes else None
+            ),
+            greeks=greeks or None,
+            continuous=exact if request.method.continuous else None,
+            run=Run(seconds=0, **run, **paths),
+            label=request.label,
+            buckets={str(name): self._buckets(name) for name in request.bucketed} or None,
+            scenarios=[self._scenario(each.label, each.bump, price) for each in request.scenarios or ()] or None,
+            decision=Decision() if request.decision else None,
+            intrinsic=price if has_volumes else None,
+            extrinsic=0 if has_volumes else None,
+            used=Used(
+                fixings=fixings_used(terms),
+                strike=strike_used(self._today) if self._today else None,
+                exercise_dates=ExerciseDatesUsed(count=0),
+            ),
+        )
+
+    def _price_at_expiry(self) -> float | None:
+        """Past fixings tell it only where they are the asset's own, and not an index's."""
+        terms, expiry = self._terms, self._schedule.expiry_date
+        if terms.expiry_price or not isinstance(terms, AverageTerms) or self._request.model.index:
+            return terms.expiry_price
+        if isinstance(terms.past_fixings, History):
+            return terms.past_fixings.by_date.get(expiry)
+        return dict(zip(terms.past.dates or (), terms.past.values, strict=False)).get(expiry)
+
+    @property
+    def _spot_today(self) -> float:
+        spot = getattr(self._request.model, self._request.model.spot_field)
+        return float(np.interp(0.0, *pillars(spot, self._schedule)))
+
+    def _at_expiry(self, rate: Rate) -> Problem:
+        """The contract on its last day, with the asset's price fixed. Only the rate matters of the model."""
+        spot = self._known_price or self._spot_today
+        model = BlackScholes(type="black_scholes", spot=spot, volatility=0.0, dividend_yield=0.0, rate=rate)
+        resolver = Resolver(model, self._schedule, self._terms.payment_times())
+        market = resolver.market(Timeline.of(self._schedule.grid(), np.empty(0)))
+        return Problem.of(CONTRACTS[self._terms.type](self._terms, market), as_published=True)
+
+    def _value(self, bump: Bump) -> float:
+        terms, rate = self._terms, bumped(self._request.model, Bump(rate=bump.rate, pillar=bump.pillar)).rate
+        if terms.is_paid:
+            return 0.0
+        if isinstance(terms, Swing):
+            interest = accumulate(*pillars(rate, self._schedule), np.array([self._years_to_payment]))[0]
+            return tidy(-terms.quantities.penalty_due * math.exp(-interest)) if terms.quantities else 0.0
+        problem = self._at_expiry(rate)
+        payoff = problem.money * problem.payoff_today()
+        return tidy(payoff if terms.rights[0] else max(payoff, 0.0))
+
+    def _rho(self, pillar: int | None = None) -> float:
+        up, down = (self._value(Bump(rate=size, pillar=pillar)) for size in (_RATE_BUMP, -_RATE_BUMP))
+        return (up - down) / (2 * _RATE_BUMP)
+
+    def _greek(self, name: GreekName) -> float:
+        """The amount is fixed, so only its discounting moves."""
+        if name not in ("rho", "theta") or not self._years_to_payment:
+            return 0.0
+        shortest_rate = pillars(self._request.model.rate, self._schedule)[1][0]
+        return tidy(self._rho() * (1 if name == "rho" else -shortest_rate / self._years_to_payment))
+
+    def _buckets(self, name: GreekName) -> list[Bucket]:
+        curve = self._request.curve_of(name)
+        times = pillars(curve, self._schedule)[0].tolist() if hasattr(curve, "values") else [0.0]
+        dates = getattr(curve, "dates", None) or [None] * len(times)
+        from_each_on = [self._rho(pillar) if name == "rho" else 0.0 for pillar in range(len(times))]
+        return [
+            Bucket(time=tidy(time), date=date, value=tidy(value), std_error=0, hedge=0 if "delta" in name else None)
+            for time, date, value in zip(times, dates, -np.diff(from_each_on, append=0.0), strict=True)
+        ]
+
+    def _scenario(self, label: str | None, bump: Bump, today: float) -> ScenarioResult:
+        price = self._value(bump)
+        interval = Interval(low=price, high=price)
+        return ScenarioResult(label=label, price=price, change=tidy(price - today), std_error=0, interval=interval)
+
+    def _warnings(self, price: float) -> Iterator[Notice]:
+        terms, expiry = self._terms, self._schedule.expiry_date
+        message = f"The trade expired on {expiry}, and nothing is left to pay."
+        if isinstance(terms, Swing) and not terms.is_paid:
+            owed = f"the penalty that falls due on {terms.last_payment}" if price else "0"
+            message = f"The last delivery was on {expiry}. The price is {owed}, and leaves out gas already taken."
+        elif price:
+            message = f"The trade expired on {expiry}. The price is its payment on {terms.last_payment}"
+            message += ", if it was not exercised earlier."
+        yield Notice(
+            code="expired", message=message + (" There is nothing to solve for." if self._request.solve else "")
+        )
+        if self._today and self._today.contract.on_spot and not self._known_price:
+            message = f"The payment depends on the asset's price on {expiry}. Today's, {self._spot_today:g}, stands in"
+            yield Notice(code="expiry_price_assumed", message=f"{message}; give `expiry_price`.")

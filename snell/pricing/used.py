@@ -1,0 +1,73 @@
+"""What was taken from the request, so that a reader can see at a glance whether it was read as meant."""
+
+import statistics
+from bisect import bisect_right
+
+from snell.contracts.base import Contract
+from snell.engine.problem import Problem
+from snell.spec.assets import BaseAsset
+from snell.spec.curves import ForwardCurve
+from snell.spec.formula import month_name
+from snell.spec.request import Request
+from snell.spec.result import tidy
+from snell.spec.swing import Swing
+from snell.spec.terms import AverageTerms, Terms
+from snell.spec.used import ExerciseDatesUsed, FixingsUsed, ForwardsUsed, ForwardUsed, MonthUsed, Used
+
+
+def used_by(request: Request, problem: Problem) -> Used:
+    terms, contract = request.contract, problem.contract
+    steps, dates = terms.exercise_steps, terms.schedule.step_dates()
+    forwards = [_forwards(contract, number, asset) for number, asset in enumerate(request.model.assets)]
+    return Used(
+        fixings=fixings_used(terms),
+        months=_months(terms),
+        strike=strike_used(problem),
+        exercise_dates=ExerciseDatesUsed(count=len(steps), next=dates[steps[0]] if dates else None, next_step=steps[0]),
+        forwards=forwards[0],
+        index_forwards=forwards[1] if request.model.index else None,
+    )
+
+
+def fixings_used(terms: Terms) -> FixingsUsed:
+    if not isinstance(terms, AverageTerms) or terms.is_settled or not (read := terms.fixings_read).values:
+        return FixingsUsed(count=0)
+    mean = statistics.geometric_mean if terms.averaging == "geometric" else statistics.fmean
+    first, last = (read.dates[0], read.dates[-1]) if read.dates else (None, None)
+    return FixingsUsed(count=len(read.values), first=first, last=last, average=tidy(mean(read.values)))
+
+
+def strike_used(problem: Problem) -> float | None:
+    strike = problem.contract.strike_in_force(problem.simulator.forward_path)
+    return None if strike is None else tidy(strike * problem.market.unit)
+
+
+def _months(terms: Terms) -> list[MonthUsed] | None:
+    if not (isinstance(terms, Swing) and terms.formula):
+        return None
+    return [
+        MonthUsed(
+            month=month_name(number),
+            average=tidy(statistics.fmean(month.fixings.values()) if month.fixings else month.known) or None,
+            fixings=len(month.fixings),
+            to_come=len(month.steps),
+        )
+        for number, month in terms.months.items()
+    ]
+
+
+def _forwards(contract: Contract, number: int, asset: BaseAsset) -> ForwardsUsed | None:
+    market, schedule, curve = contract.market, contract.terms.schedule, getattr(asset, "forward", None)
+    days, quoted = schedule.step_dates(), curve.dates if isinstance(curve, ForwardCurve) else None
+
+    def on(date: int) -> ForwardUsed:
+        step, day = market.timeline.step_of[date], days[date] if days else None
+        return ForwardUsed(
+            time=tidy(market.timeline.times[step]),
+            date=day,
+            value=tidy(market.unit * market.forward[number, step]),
+            pillar=quoted[max(bisect_right(quoted, day) - 1, 0)] if quoted and day else None,
+        )
+
+    read = contract.dates_read(number)
+    return ForwardsUsed(first=on(read[0]), last=on(read[-1])) if len(read) else None

@@ -48,7 +48,8 @@ def test_the_client_and_the_command_line_agree_on_a_book_with_a_market_file(serv
     with snell.Client(server.url) as client, pytest.warns(snell.BookWarning, match="valuation_date"):
         rows = client.batch(BOOK, market=CLOSES)
     assert [warning.code for warning in rows.warnings] == ["settings_applied"]
-    assert rows.totals[0].position_value == pytest.approx(1_000 * rows[0].result.price - 400 * rows[1].result.price)
+    positions = (size * row.result.price for size, row in zip((1_000, -400, 2_000, -500, 300), rows, strict=True))
+    assert rows.totals[0].position_value == pytest.approx(sum(positions))
     command = [*SNELL, "batch", BOOK, "--market", CLOSES, "--out", tmp_path / "out.xlsx"]
     done = subprocess.run(command, capture_output=True, text=True, env=own_environment(), check=True)
     assert f"Total: {rows.totals[0].position_value:,.2f} EUR" in done.stderr

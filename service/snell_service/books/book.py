@@ -12,6 +12,7 @@ from snell.spec.faults import escape
 from snell.spec.result import Notice
 from snell_service import strict_json
 from snell_service.books.cells import Hints, quoted
+from snell_service.books.histories import within_the_store
 from snell_service.books.market import MarketTables, table_merit
 from snell_service.books.sheets import Sheet, csv_sheet
 from snell_service.books.table import Table, header_merit, no_header, read_table, too_many_rows, why_needed
@@ -118,7 +119,8 @@ def _book_in(sheets: list[Sheet], market_sheets: list[Sheet], hints: Hints) -> B
     for trade, row in zip(trades, rows, strict=True):
         for fault in row.faults if len(tables) > 1 else ():
             fault["detail"] += f" (sheet {quoted(trade.sheet.name)})"
-    warnings = list(_notices(tables, reader))
+    rows, trimmed = within_the_store(rows)
+    warnings = [*_notices(tables, reader), *trimmed]
     headers = {id(trade.headings): trade.headings or [] for trade in trades}.values()
     headings = [*(each for header in headers for each in header), *(each.heading for each in settings)]
     unread = [sheet for sheet in others if sheet.name not in market.used and next(sheet.lines(), None)]
@@ -157,6 +159,18 @@ def _notices(tables: Mapping[str, Table], reader: TradeReader) -> Iterator[Notic
         example = "1.250" if reader.spelling.mark == "comma" else "1,250"
         message = f"Going by the other cells, numbers such as {example} were read as 1250, in row {_some(rows)}."
         yield Notice(code="thousands_inferred", message=message)
+    if rows := list(map(str, reader.started_by_trade_date)):
+        message = (
+            f"With no Start date, the trade date was taken as the first fixing day, in row {_some(rows)}. "
+            "If averaging began later, the price is wrong; add a Start date."
+        )
+        yield Notice(code="trade_date_taken_as_start", message=message)
+    if rows := list(map(str, reader.with_dates_unused)):
+        message = (
+            f"The Start date or the Frequency was only carried through, and changed no price, in row {_some(rows)}. "
+            "They are read on a row that has a Valuation date and an Expiry."
+        )
+        yield Notice(code="dates_not_used", message=message)
 
 
 def _some(names: Sequence[str]) -> str:

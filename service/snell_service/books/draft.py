@@ -58,6 +58,11 @@ class Draft:
         if self._doubtful:
             self._check_sizes()
 
+    @property
+    def columns(self) -> set[str]:
+        """Those that gave a field."""
+        return set(self._sources.values())
+
     def column_at(self, pointer: str) -> str | None:
         field = field_at(pointer)
         return self._sources.get(field, field.name) if field else None

@@ -14,6 +14,7 @@ from snell.spec.jobs import BatchRow
 from snell.spec.result import Decision, Notice, Result
 from snell.spec.risk import GreekName
 from snell.spec.totals import totals_of
+from snell.spec.used import Used
 
 
 def _with_errors(*names: str) -> list[str]:
@@ -34,7 +35,12 @@ _BESIDE = (
     *(column for name in _BUCKETED for column in (f"{name}_buckets", f"{name}_bucket_std_errors")),
     *("delta_hedges", "index_delta_hedges"),
 )
-COLUMNS = list(dict.fromkeys([*_FIXED, *_GREEKS, *_BESIDE]))
+_USED = (
+    *(f"used_fixings_{name}" for name in ("count", "first", "last", "average")),
+    *("used_months", "used_strike", "used_exercise_count", "used_next_exercise"),
+    *(f"used_{asset}forward_{end}" for asset in ("", "index_") for end in ("first", "last")),
+)
+COLUMNS = list(dict.fromkeys([*_FIXED, *_GREEKS, *_BESIDE, *_USED]))
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel does not read UTF-8
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
@@ -125,7 +131,7 @@ def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
         for name, estimate in (estimates | (result.greeks or {})).items():
             if estimate:
                 cells |= {name: estimate.value, f"{name}_std_error": estimate.std_error}
-        cells |= _beside(result, text)
+        cells |= _beside(result, text) | (_used(result.used, text) if result.used else {})
         if row.quantity is not None:
             cells |= {"position_value": row.position_value, "position_std_error": abs(row.quantity) * result.std_error}
             cells |= {f"position_{name}": value for name, value in (row.position_greeks or {}).items()}
@@ -163,6 +169,21 @@ def _beside(result: Result, text: Callable[[str], str]) -> dict[str, object]:
                 "|".join(f"{each.date or f'{each.time:.6g}'}:{each.hedge:.8g}" for each in buckets)
             )
     return cells
+
+
+def _used(used: Used, text: Callable[[str], str]) -> dict[str, object]:
+    cells: dict[str, object] = {f"used_fixings_{name}": value for name, value in used.fixings}
+    cells |= {"used_strike": used.strike, "used_exercise_count": used.exercise_dates.count}
+    cells["used_next_exercise"] = used.exercise_dates.next or used.exercise_dates.next_step
+    if used.months:
+        cells["used_months"] = text(
+            "|".join(f"{each.month}:{each.average:.8g}" for each in used.months if each.average)
+        )
+    for asset, forwards in (("", used.forwards), ("index_", used.index_forwards)):
+        for end, forward in forwards or ():
+            when = forward.date or f"{forward.time:.6g}"
+            cells[f"used_{asset}forward_{end}"] = text(f"{when}:{forward.value:.8g}")
+    return {name: value for name, value in cells.items() if value is not None}
 
 
 def _details(rows: Sequence[BatchRow]) -> dict[str, list[list[object]]]:

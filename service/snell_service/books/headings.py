@@ -26,6 +26,8 @@ _TERMS = re.compile(
 _REFERENCES = {"id", "ref", "name", "number", "currency", "ccy", "source", "comment", "note", "code"}
 _SHORT_FOR = dict.fromkeys(("q", "dy"), "dividend_yield") | dict.fromkeys(("ae", "ea", "ameu", "euam"), "exercise")
 _NAMES_OF_THINGS = {"underlying", "underlier", "index", "market"}
+_TRADE_DATES = {"tradedate", "dateoftrade", "dealdate", "inception", "inceptiondate", "issuedate"}
+_LIKE_OTHER_WORDS = {"start", "effective", "freq", "prepaid"}  # `Star` and `Repaid` are no slips for these
 _CARRY_MARK = re.compile(r"(info|note)\b", re.IGNORECASE)
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|,?\s*(?:in\s+)?(%|percent|pct))", re.IGNORECASE)
 _CURRENCY = re.compile(r"(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|HKD|CNY|TWD|INR|[$€£¥])(?:/\w+)?")
@@ -61,14 +63,19 @@ def heading_of(cell: str) -> Heading:
         return known if text and known else Heading("", "blank")
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
     is_reference = words and words[-1] in _REFERENCES and words[0] not in ("day", "step")
-    if _CARRY_MARK.match(text) or is_reference or letters(text) in _NAMES_OF_THINGS:
+    if _CARRY_MARK.match(text) or is_reference or letters(text) in _NAMES_OF_THINGS or is_trade_date(text):
         return Heading(text, "carried")
     is_term = any(_TERMS.fullmatch(word) or _TERMS.fullmatch(word.removesuffix("s")) for word in words)
     # A label changes no price, so `Trader` is no slip for `trade`. `Strike %` and `Cap` are no slips either.
-    others = [each for each in HEADINGS if HEADINGS[each] != "label" and not (is_term and "%" in text)]
+    others = [each for each, name in HEADINGS.items() if name != "label" and each not in _LIKE_OTHER_WORDS]
+    others = [] if is_term and "%" in text else others
     close = difflib.get_close_matches(letters(text)[:40], others, 1, 0.88 if is_term else 0.8)
     meant = HEADINGS[close[0]] if close else _SHORT_FOR.get(letters(text), "")
     return Heading(text, "doubtful", meant) if meant or is_term else Heading(text, "carried")
+
+
+def is_trade_date(text: str) -> bool:
+    return letters(text) in _TRADE_DATES
 
 
 def is_for_information(heading: Heading) -> bool:

@@ -17,6 +17,7 @@ from snell_service.books.columns import COLUMNS
 from snell_service.books.draft import Draft
 from snell_service.books.headings import Heading, is_for_information
 from snell_service.books.market import MarketTables
+from snell_service.books.own_dates import COLUMNS_OF_DATES, is_new_trade, trade_date_cell, without_a_place
 from snell_service.books.positions import signed_quantity
 from snell_service.books.readers import items, plain_name
 from snell_service.books.table import Setting, Trade
@@ -80,6 +81,8 @@ class TradeReader:
         self.also_carried: set[Heading] = set()
         self.applied: set[Setting] = set()
         self.in_thousands: list[int] = []  # rows in which a mark was taken to group thousands, by the others' example
+        self.started_by_trade_date: list[int] = []  # rows, as the next is too
+        self.with_dates_unused: list[int] = []
 
     def rows(self) -> Iterator[Row]:
         """Stage by stage over many rows, which keeps each stage's code in the processor's cache."""
@@ -88,7 +91,7 @@ class TradeReader:
             sorted_out = list(map(self._cells, trades))
             drafts = [self._draft(cells.fields, cells.settings) for cells in sorted_out]
             for index, (trade, cells, draft) in enumerate(zip(trades, sorted_out, drafts, strict=True), start):
-                row = self._request(cells, draft, index, trade.line.number)
+                row = self._with_own_dates(cells, draft, index, trade.line.number)
                 if row.request and (faults := list(_contradictions(row.request, cells.others))):
                     row = Row.of({"label": row.label}, faults, index, trade.line.number)
                 yield Row(row.request, row.label, row.faults, cells.quantity, cells.carried or None)
@@ -136,6 +139,10 @@ class TradeReader:
                 fields.remove((heading, cell))
                 carried[heading.text] = _shown(cell)[: limits.LABEL].encode(errors="replace").decode()
                 self.also_carried.add(heading)
+        for heading, cell in fields:
+            if heading.column in COLUMNS_OF_DATES:  # release 0.2.0 carried these, so spreadsheets may read them there
+                carried[heading.text] = _shown(cell)[: limits.LABEL].encode(errors="replace").decode()
+                self.also_carried.add(heading)
         settings = [each for each in settings if each.heading.role == "field"]
         return _Cells(fields, settings, others, carried, quantity, faults)
 
@@ -150,6 +157,25 @@ class TradeReader:
     def _draft(self, fields: list[tuple[Heading, str]], settings: list[Setting]) -> Draft:
         shared = [(each.heading, cell) for each in settings if not is_empty(cell := clean(each.cell))]
         return Draft(fields + shared, self._values)
+
+    def _with_own_dates(self, cells: _Cells, draft: Draft, index: int, number: int) -> Row:
+        if (given := draft.columns & {*COLUMNS_OF_DATES}) and (unused := given & without_a_place(draft.data)):
+            fields = [each for each in cells.fields if each[0].column not in unused]
+            settings = [each for each in cells.settings if each.heading.column not in unused]
+            cells, draft = cells._replace(fields=fields, settings=settings), self._draft(fields, settings)
+            self.with_dates_unused.append(number)
+        if not (cells.others and (found := trade_date_cell(draft.data, cells.others))):
+            return self._request(cells, draft, index, number)
+        heading, cell = found
+        started = cells._replace(fields=[*cells.fields, (Heading(heading.text, "field", "start_date"), cell)])
+        if is_new_trade((from_then := self._draft(started.fields, started.settings)).data):
+            return self._request(cells, draft, index, number)
+        row = self._request(started, from_then, index, number)
+        self.started_by_trade_date += [number] if row.request else []
+        for fault in row.faults:
+            if fault.get("column") in ("start_date", "past_fixings"):
+                fault["detail"] += f". {quoted(heading.text)} was taken as the start; if it is not, add a `Start date`"
+        return row
 
     def _request(self, cells: _Cells, draft: Draft, index: int, number: int) -> Row:
         row, settings = Row.of(draft.data, cells.faults or draft.faults, index, number), cells.settings

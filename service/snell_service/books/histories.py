@@ -1,0 +1,37 @@
+"""Keeps a large book within the store, although each row is stored with the history that it names."""
+
+from bisect import bisect_left, bisect_right
+
+from snell.spec.history import History
+from snell.spec.request import Request
+from snell.spec.result import Notice
+from snell.spec.schedule import DatedSchedule
+from snell.spec.terms import AverageTerms
+from snell_service.books.trades import Row
+
+_MOST_STORED = 1_000_000  # fixings in all the rows, which is about 22 MB
+
+
+def within_the_store(rows: list[Row]) -> tuple[list[Row], list[Notice]]:
+    histories = [getattr(row.request.contract, "past_fixings", None) for row in rows if row.request]
+    if sum(len(each.dates) for each in histories if isinstance(each, History)) <= _MOST_STORED:
+        return rows, []
+    message = (
+        f"The rows name over {_MOST_STORED:,} past fixings in all, so each is stored with only the part of its "
+        "history that it reads today. No price changes."
+    )
+    trimmed = [row._replace(request=_trimmed(row.request)) if row.request else row for row in rows]
+    return trimmed, [Notice(code="histories_trimmed", message=message)]
+
+
+def _trimmed(request: Request) -> Request:
+    terms = request.contract
+    if not (isinstance(terms, AverageTerms) and isinstance(history := terms.past_fixings, History)):
+        return request
+    assert isinstance(terms.schedule, DatedSchedule)
+    read, today = () if terms.is_settled else terms.fixings_read.dates, terms.schedule.last_fixed
+    kept = slice(bisect_left(history.dates, read[0] if read else today), bisect_right(history.dates, today))
+    part = History.model_construct(dates=history.dates[kept], values=history.values[kept])
+    return request.model_copy(
+        update={"contract": terms.model_copy(update={"past_fixings": part if part.dates else []})}
+    )

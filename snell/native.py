@@ -4,6 +4,7 @@ pandas is never imported: its objects are known by what they can do.
 """
 
 import datetime as dt
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,8 +12,11 @@ import numpy as np
 
 from snell.errors import invalid
 from snell.spec import limits
+from snell.spec.calendars import DAY
 from snell.spec.faults import escape
+from snell.spec.formula import first_day, month_of
 
+_MONTH = re.compile(r"[12]\d{3}-\d\d", re.ASCII)
 _PLAIN = frozenset({str, int, float, bool, type(None)})
 
 
@@ -75,8 +79,9 @@ def _has_time(value: Any) -> bool:
 def _pillar_day(key: Any) -> dt.date | None:
     """A close may be stamped with its time of day. A period, such as a month, stands on its first day."""
     if isinstance(key, str):
+        day = f"{key}-01" if _MONTH.fullmatch(key) else key
         try:
-            return dt.date.fromisoformat(key) if len(key) == len("2027-03-04") and key[4] == "-" else None
+            return dt.date.fromisoformat(day) if len(day) == len("2027-03-04") and day[4] == "-" else None
         except ValueError:
             return None
     return _day_of(getattr(key, "start_time", key))
@@ -102,8 +107,24 @@ def _from_pairs(pairs: list[tuple[Any, Any]], pointer: str, is_dated: bool) -> A
         if len({day[:7] for day in dates}) < len(dates):
             raise invalid(pointer, "Give one average for each month; daily prices go in `past_fixings`")
         return {day[:7]: value for day, value in zip(dates, values, strict=True)}
-    by_period = field == "forward" and all(hasattr(key, "start_time") for key in keys)
-    return {"dates": dates, "values": values, **({"interpolation": "flat"} if by_period else {})} if dates else []
+    if field == "forward" and all(ends := [_period_end(key) for key in keys]):
+        return _by_period([day for day, _ in pairs], sorted(filter(None, ends)), values)
+    return {"dates": dates, "values": values} if dates else []
+
+
+def _period_end(key: Any) -> dt.date | None:
+    if isinstance(key, str) and _MONTH.fullmatch(key):
+        return first_day(month_of(dt.date.fromisoformat(f"{key}-01")) + 1) - DAY
+    return _day_of(getattr(key, "end_time", None))
+
+
+def _by_period(firsts: list[dt.date], lasts: list[dt.date], values: list[Any]) -> dict[str, Any]:
+    """Each price holds through its own period and no longer, so that a period left out shows as a gap."""
+    are_months = all(month_of(first) == month_of(last) for first, last in zip(firsts, lasts, strict=True))
+    if are_months and firsts[1:] == [last + DAY for last in lasts[:-1]]:
+        return {"dates": [day.isoformat() for day in firsts], "values": values, "interpolation": "flat"}
+    points = {day: value for *days, value in zip(firsts, lasts, values, strict=True) for day in days}
+    return {"dates": [day.isoformat() for day in points], "values": list(points.values())}
 
 
 def _without_dates(field: str, keys: list[Any], values: list[Any], pointer: str) -> Any:

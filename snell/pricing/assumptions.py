@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from snell.spec.exercise import American, Bermudan
+from snell.spec.fields import FieldError
 from snell.spec.history import History
 from snell.spec.request import Request
 from snell.spec.result import Notice
@@ -13,6 +14,7 @@ from snell.spec.schedule import DatedSchedule
 from snell.spec.swing import Swing
 from snell.spec.terms import AverageTerms, Terms
 
+_ROUNDING = 1e-9
 _SPARSE = 2.0  # weekdays for each exercise date. A calendar's holidays alone never thin them out this far
 
 
@@ -20,8 +22,8 @@ def assumptions(request: Request) -> Iterator[Notice]:
     terms = request.contract
     if message := _history_start(terms):
         yield Notice(code="history_start_assumed", message=message)
-    if message := _nothing_taken(terms):
-        yield Notice(code="nothing_taken_assumed", message=message)
+    if isinstance(terms, Swing) and not terms.is_paid:
+        yield from _taken_so_far(terms)
     if terms.has_ended:
         return
     if fields := _step_numbers(terms):
@@ -46,21 +48,33 @@ def _history_start(terms: Terms) -> str | None:
     return terms.past.assumption
 
 
-def _nothing_taken(terms: Terms) -> str | None:
-    if not isinstance(terms, Swing) or terms.is_paid or not (began := _first_past_delivery(terms)):
-        return None
-    if quantities := terms.quantities:
-        is_said, field = quantities.taken or not (quantities.total_min or quantities.total_max), "quantities.taken"
+def _taken_so_far(terms: Swing) -> Iterator[Notice]:
+    """What has been taken changes every day, so it is the figure most likely to be left out, or stale."""
+    if (began := _first_delivery(terms)) is None:
+        return
+    schedule, quantities = terms.schedule, terms.quantities
+    assert isinstance(schedule, DatedSchedule)
+    if quantities:
+        field, taken, least, most = "quantities.taken", quantities.taken, quantities.daily_min, quantities.daily_max
+        is_said = taken or not (quantities.total_min or quantities.total_max)
     else:
-        is_said, field = terms.exercises_made is not None or terms.has_ended, "exercises_made"
-    return (
-        None
-        if is_said
-        else f"Deliveries began on {began}, and none is counted so far. If any was made, give `{field}`."
-    )
+        field, taken, least, most = "exercises_made", terms.exercises_made or 0, 0, 1
+        is_said = terms.exercises_made is not None or terms.has_ended
+    if began <= schedule.last_fixed and not is_said:
+        message = f"Deliveries began on {began}, and none is counted so far. If any was made, give `{field}`."
+        yield Notice(code="nothing_taken_assumed", message=message)
+    elif taken and (days := _days_delivered(terms, schedule, began)) is not None:
+        room = _ROUNDING * taken
+        if not days * least - room <= taken <= days * most + room:
+            message = (
+                f"`{field}` is {taken:.12g}, but the {days:,} delivery days so far allow {days * least:.12g} to "
+                f"{days * most:.12g}. Check it, and the first day of delivery, {began}."
+            )
+            yield Notice(code="taken_out_of_range", message=message)
 
 
-def _first_past_delivery(terms: Swing) -> dt.date | None:
+def _first_delivery(terms: Swing) -> dt.date | None:
+    """If the terms give its date."""
     schedule, exercise = terms.schedule, terms.exercise
     if not isinstance(schedule, DatedSchedule):
         return None
@@ -69,8 +83,20 @@ def _first_past_delivery(terms: Swing) -> dt.date | None:
         first = exercise.first_step
     elif isinstance(exercise, Bermudan):
         first = min((each for each in exercise.listed if isinstance(each, dt.date)), default=first)
-    began = max((each for each in (first, schedule.first_day) if isinstance(each, dt.date)), default=None)
-    return began if began and began <= schedule.last_fixed else None
+    return max((each for each in (first, schedule.first_day) if isinstance(each, dt.date)), default=None)
+
+
+def _days_delivered(terms: Swing, schedule: DatedSchedule, began: dt.date) -> int | None:
+    """None where the terms may have been cut to what is still to come."""
+    if not schedule.knows_past_days or (began > schedule.last_fixed and not schedule.first_day):
+        return None
+    try:
+        days = set(schedule.days_between(began, schedule.last_fixed))
+    except FieldError:  # the calendar does not go back so far
+        return None
+    if isinstance(terms.exercise, Bermudan):
+        days &= {*terms.exercise.listed, schedule.expiry_date}
+    return len(days)
 
 
 def _step_numbers(terms: Terms) -> list[str]:

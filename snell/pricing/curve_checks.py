@@ -18,6 +18,7 @@ from snell.spec.result import Notice
 _WEEKEND = 3.5 / 365  # years: a curve of trading days may stop so far short
 _PRODUCTS = (3, 6, 12)  # months in a quarter, a season and a year
 _HOLE = 1.75  # times the spans on both sides: one quote left out of an even row makes it 2
+_LONG_WEEKEND = 3 * DAY
 _LONGEST_CLOSURE = 7  # days
 
 
@@ -33,10 +34,16 @@ def curve_warnings(request: Request, contract: Contract) -> Iterator[Notice]:
             quoted = pillars(curve, request.contract.schedule)[0]
             if message := _too_short(curve, quoted, times, days):
                 yield Notice(code="curve_too_short", message=f"{name} {message}")
-            if curve.dates and (message := _gap(curve.dates, days)):
+            if curve.dates and (message := _gap(curve.dates, curve.values, days)):
                 yield Notice(code="curve_has_gap", message=f"{name} {message}")
             if message := _linear_months(curve, days):
                 yield Notice(code="monthly_curve_is_linear", message=f"{name} {message}")
+            if curve.interpolation == "flat" and _are_month_ends(curve.dates or []):
+                message = (
+                    "has its pillars at the ends of months, and under `flat` each price holds from its pillar onward, "
+                    "so January's is read for February. If each is its own month's, date it on the first."
+                )
+                yield Notice(code="curve_dated_at_month_end", message=f"{name} {message}")
 
 
 def _read(request: Request, contract: Contract, asset: int) -> tuple[Doubles, list[dt.date]]:
@@ -87,10 +94,21 @@ def _is_month_end(day: dt.date) -> bool:
     return (day + DAY).day == 1
 
 
-def _gap(dates: Sequence[dt.date], days: list[dt.date]) -> str | None:
+def _are_month_ends(dates: Sequence[dt.date]) -> bool:
+    """Calendar or business month ends. The first pillar may be today's spot, on any day."""
+    return (
+        len(dates) > 1
+        and all((day + _LONG_WEEKEND).month != day.month for day in dates[1:])
+        and (len({month_of(day) for day in dates[1:]}) == len(dates) - 1)
+    )
+
+
+def _gap(dates: Sequence[dt.date], values: Sequence[float], days: list[dt.date]) -> str | None:
     by_month = all(day.day == 1 or _is_month_end(day) for day in dates[1:])
     for place in range(len(dates) - 1):
         start, end = dates[place : place + 2]
+        if start.day == 1 and _is_month_end(end) and values[place] == values[place + 1]:
+            continue  # one price, written at both ends of its period
         if by_month and not _is_product(dates[place : place + 3]):
             unquoted = sorted({month_of(day) for day in days if month_of(start) < month_of(day) < month_of(end)})
             hole = unquoted and f"for {', '.join(map(month_name, unquoted[:12]))}"

@@ -87,7 +87,7 @@ class Ended:
         if terms.expiry_price or not isinstance(terms, AverageTerms) or self._request.model.index:
             return terms.expiry_price
         if isinstance(terms.past_fixings, History):
-            return terms.past_fixings.by_date.get(expiry)
+            return price if (price := terms.past_fixings.by_date.get(expiry, 0)) > 0 else None
         return dict(zip(terms.past.dates or (), terms.past.values, strict=False)).get(expiry)
 
     @property

@@ -115,6 +115,12 @@ class WarrantTerms(AverageTerms, Struck):
     last_reset_step: Annotated[When, About(label="Last reset", start="22")]
     """Averages after this step no longer move the strike."""
 
+    def _check(self) -> None:
+        super()._check()
+        start, last = self.schedule.first_day, self.reach.last
+        if start and last and last < start:
+            raise FieldError("last_reset_step", f"This is before the trade starts; use {start} or later")
+
     def _check_today(self) -> None:
         self._require_full_window(self.last_reset, "the last reset")
 

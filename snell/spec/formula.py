@@ -12,7 +12,7 @@ from snell.spec.about import About
 from snell.spec.calendars import DAY, business_days
 from snell.spec.exchanges import WEEKDAYS, calendar_names, require_known
 from snell.spec.fields import FieldError, Number, Price, Spec, whole
-from snell.spec.history import History
+from snell.spec.history import History, prices_on
 from snell.spec.schedule import DatedSchedule
 
 _Level = Annotated[Number, Field(ge=-1e12, le=1e12), units.PRICE]
@@ -123,7 +123,7 @@ class Formula(Spec):
                 raise FieldError(
                     "formula/calendar", f"{detail}or give the schedule `daily` and list the exercise dates"
                 )
-            read = {} if name in finished else {day: fixed[day] for day in made}
+            read = {} if name in finished else dict(zip(made, prices_on(made, fixed), strict=True))
             known = finished.get(name, sum(read.values()) / len(days))
             months[month] = Month(known, 1 / len(days), [step_of[day] for day in coming], read)
         return months

@@ -1,22 +1,27 @@
 """An asset's past prices, as a client sends them."""
 
 import datetime as dt
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from snell.spec import limits
-from snell.spec.fields import Date, FieldError, Price, Spec, require_increasing
+from snell.spec import limits, units
+from snell.spec.fields import Date, FieldError, Number, Spec, require_increasing
+
+_LEAST_PRICE = 1e-9
 
 
 class History(Spec):
     """Prices by date. The trade reads those of its own fixing days, and the others change nothing."""
 
-    dates: list[Date] = Field(min_length=1, max_length=limits.PAST_FIXINGS)
+    dates: list[Date] = Field(min_length=1, max_length=limits.HISTORY)
     """Increasing dates."""
-    values: list[Price] = Field(min_length=1, max_length=limits.PAST_FIXINGS)
-    """The fixing on each date."""
+    values: list[Annotated[Number, Field(ge=-1e12, le=1e12), units.PRICE]] = Field(
+        min_length=1, max_length=limits.HISTORY
+    )
+    """The price on each date. Those that are read must be positive."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -30,3 +35,12 @@ class History(Spec):
     @cached_property
     def by_date(self) -> dict[dt.date, float]:
         return dict(zip(self.dates, self.values, strict=True))
+
+
+def prices_on(days: Sequence[dt.date], prices: Mapping[dt.date, float]) -> list[float]:
+    """A long history may hold a negative price, as oil's did in 2020. That matters only to a trade that reads it."""
+    for day in days:
+        if prices[day] < _LEAST_PRICE:
+            detail = f"The fixing of {day} is {prices[day]:g}, and the trade reads it; Snell needs a positive price"
+            raise FieldError("past_fixings", detail)
+    return [prices[day] for day in days]

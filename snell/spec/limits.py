@@ -3,6 +3,7 @@
 STEPS = 10_000
 SPAN = 5_000  # window plus lag
 PAST_FIXINGS = 10_000
+HISTORY = 40_000  # days, most of which no trade reads
 CURVE_POINTS = 10_000
 YEARS = 100.0
 LEVELS = 100

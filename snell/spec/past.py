@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from snell.spec.calendars import DAY
 from snell.spec.fields import FieldError
-from snell.spec.history import History
+from snell.spec.history import History, prices_on
 from snell.spec.schedule import BaseSchedule, DatedSchedule, within_schedule
 
 Item = TypeVar("Item")
@@ -73,7 +73,7 @@ def _from_history(
             f"The trade has no `start_date`, so the whole history counts as its own: {_counted(days)}. "
             "If it began later, the price is wrong; give `start_date`."
         )
-    return Past([history.by_date[day] for day in days], days, assumption)
+    return Past(prices_on(days, history.by_date), days, assumption)
 
 
 def _on_its_own_days(history: History, first: dt.date | None, last: dt.date, latest: int | None) -> Past:
@@ -89,7 +89,7 @@ def _on_its_own_days(history: History, first: dt.date | None, last: dt.date, lat
         "If they are not the trade's own, the price is wrong. List its past fixing days in `dates`, or if it has "
         "not begun, give the first date as `start_date`."
     )
-    return Past([history.by_date[day] for day in days], days, assumption or None)
+    return Past(prices_on(days, history.by_date), days, assumption or None)
 
 
 def _from_list(values: list[float], schedule: DatedSchedule, days: list[dt.date], reach: Reach) -> Past:

@@ -24,17 +24,26 @@ from snell.spec.calendars import (
     year_fractions,
 )
 from snell.spec.exchanges import WEEKDAYS, calendar_names, require_known
+from snell.spec.faults import NOT_HERE
 from snell.spec.fields import TAG_MARK, Date, FieldError, Spec, Step, Years, require_increasing
 
 Rounding = Literal["exact", "later", "earlier"]
 _NEEDS_DATES = "A date needs a schedule with a `valuation_date`"
 _DAY_COUNT_SPELLINGS = {"ACT/365": "ACT/365F", "ACT/365FIXED": "ACT/365F"}
 _CALENDAR_SPELLINGS = {"TELAVIV": "XTAE"}
+_FREQUENCY_SPELLINGS = {count + word[0]: word for word in ("daily", "weekly", "monthly") for count in ("", "1")}
 _START_HEADINGS = (
     *("effective_date", "start", "effective", "start_dt", "eff_date", "effective_from", "begin_date"),
-    *("period_start", "averaging_start", "avg_start", "first_fixing_date"),
+    *("period_start", "averaging_start", "avg_start", "pricing_start", "commencement_date", "first_fixing_date"),
 )
-_FREQUENCY_HEADINGS = ("freq", "fixing_frequency", "averaging_frequency", "observation_frequency")
+_FREQUENCY_HEADINGS = (
+    "freq",
+    "fixing_frequency",
+    "averaging_frequency",
+    "avg_freq",
+    "sampling_frequency",
+    "observation_frequency",
+)
 
 
 @contextmanager
@@ -89,7 +98,7 @@ class BaseSchedule(Spec):
 
     @property
     def has_expired(self) -> bool:
-        """Before today."""
+        """Before today, or at a fixing time that has passed."""
         return False
 
     def years_to(self, dates: Sequence[dt.date], path: str) -> list[float]:
@@ -203,7 +212,9 @@ class DatedSchedule(BaseSchedule):
 
     @property
     def has_expired(self) -> bool:
-        return self.expiry_date < self.valuation_date
+        return self.expiry_date < self.valuation_date or (
+            self.expiry_date == self.valuation_date and self.until_fixing < 0
+        )
 
     @property
     def until_fixing(self) -> float:
@@ -332,7 +343,8 @@ class Dates(DatedSchedule):
         if self.day_count != "BUS/252":
             try:
                 self._refuse(
-                    ["calendar", "holidays"], "matters to listed `dates` only under BUS/252 or with `settlement_days`"
+                    ["calendar", "holidays"],
+                    f"{NOT_HERE}: it matters to listed `dates` only under BUS/252 or with `settlement_days`",
                 )
             except FieldError as error:
                 raise FieldError(f"schedule/{error.path}", str(error)) from None
@@ -346,7 +358,7 @@ class BusinessDays(DatedSchedule):
     """The last fixing."""
     frequency: Annotated[
         Frequency | None,
-        About(aliases=_FREQUENCY_HEADINGS, spellings={"d": "daily", "w": "weekly", "m": "monthly"}, blank="daily"),
+        About(aliases=_FREQUENCY_HEADINGS, spellings=_FREQUENCY_SPELLINGS, blank="daily"),
     ] = None
     """Of the fixings: every business day (the default), or weekly or monthly, counted back from expiry."""
 

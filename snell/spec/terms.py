@@ -89,7 +89,7 @@ class Terms(Spec):
     ] = None
     """Payment comes this many business days after exercise. For dated schedules only."""
     expiry_price: Annotated[Price | None, About(blank="", group="Schedule", rank=3, applies=_IF_DATED)] = None
-    """The asset's price at expiry, for a trade that has expired and is paid `settlement_days` later."""
+    """The asset's price at expiry, for a trade that has expired and is not yet paid."""
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
@@ -99,8 +99,8 @@ class Terms(Spec):
             self.payment_times()
         elif isinstance(self.schedule, Dates):
             self.schedule.refuse_unused_calendar()
-        if self.expiry_price and not (self.settlement_days and self.schedule.has_expired):
-            raise FieldError("expiry_price", "This is for a trade with `settlement_days` that has expired; remove it")
+        if self.expiry_price and not self.schedule.has_expired:
+            raise FieldError("expiry_price", "This is for a trade that has expired, and is not yet paid; remove it")
         self._check()
         if not self.is_settled:
             self._check_today()

@@ -57,10 +57,11 @@ LISTED = ASIAN | {"Valuation date": "2026-12-22", "Dates": "2027-01-29|2027-02-2
     [
         (DATED | {"Effective date": "1-Dec-26"}, 16, []),
         (DATED | {"Start": "2026-11-02", "Frequency": "Weekly"}, 7, []),
-        (DATED | {"Start date": "2026-11-02", "Freq": "M"}, 1, []),
+        (DATED | {"Start date": "2026-11-02", "Freq": "1M"}, 1, []),
         (DATED | {"Start date": "2026-12-14", "Trade date": "2026-12-01"}, 7, []),
         (DATED | {"First fixing step": "2026-12-14", "Trade date": "2026-12-01"}, 7, []),
         (DATED | {"Deal date": "2026-12-01"}, 16, ["trade_date_taken_as_start"]),
+        (DATED | {"Start": "2026-12-01", "End date": "2026-12-31", "Payment": "Monthly", "Sampling": "Daily"}, 16, []),
         (DATED | {"Info trade date": "2026-12-01"}, 37, []),
         (DATED | {"Trade date": "2026-12-22", "Fixings": ""}, 0, []),
         (DATED | {"Trade date": "2026-11-02", "Fixings": "99|101"}, 2, []),
@@ -81,12 +82,27 @@ def test_which_fixings_a_row_reads(row, fixings, warnings):
         ),
         (DATED | {"Trade date": "last week"}, "Trade date.* taken as the start"),
         (DATED | {"Start date": "2026-10-30"}, "column past_fixings: The fixing of 2026-10-30 is missing"),
+        (DATED | {"Delivery start": "2026-12-01"}, "Delivery start.*Head the column `Start date`"),
+        (DATED | {"Sampling": "Monthly"}, "Sampling.*Head the column `Frequency`"),
+        (DATED | {"Period end": "2026-12-18"}, "Period end.*Head the column `Last fixing step`"),
+        (DATED | {"Start date": "2026-12-01", "Expiry": "3M"}, "would count from the valuation date"),
         (DATED | {"Frequency": "Quarterly"}, "column frequency: Use 'daily', 'weekly' or 'monthly'"),
     ],
 )
 def test_refusals(row, message):
     with pytest.raises(snell.InvalidRequestError, match=message):
         book_of(row)
+
+
+def test_a_blank_in_a_history_matters_only_to_a_trade_that_reads_that_day():
+    rows = (DATED | {"Start date": day} for day in ("2026-12-01", "2026-11-02"))
+    later, earlier = book_of(*rows, closes=CLOSES.replace(b"2026-11-10,80", b"2026-11-10,")).rows
+    assert later.request and "2026-11-10 is missing" in earlier.faults[0]["detail"]
+
+
+def test_a_calendar_above_the_header_passes_over_a_row_that_lists_its_dates():
+    text = "Calendar,XEUR\n" + ",".join(LISTED) + "\n" + ",".join(map(str, LISTED.values()))
+    assert read_book(text.encode(), Hints()).rows[0].request.contract.schedule.calendar == "weekdays"
 
 
 def test_the_dates_are_still_carried_to_the_results():

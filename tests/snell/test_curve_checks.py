@@ -44,6 +44,7 @@ MONTH_AHEAD = {"strike": "floating", "window": 2, "model": {"index": {"type": "m
         (swing("01-01 02-01 03-01", "linear"), [LINEAR]),
         (swing("2027-11-15 01-01 02-01 03-01", "linear"), [LINEAR]),
         (swing("2027-12-31 01-31 02-29 03-31", "linear"), [LINEAR]),
+        (swing("2027-12-31 01-31 02-29 03-31"), ["curve_dated_at_month_end"]),
         (swing("2027-12-20 01-20 02-22 03-21 04-20", "linear"), []),  # futures by their expiries
         (swing("2027-12-20 01-20 03-21 04-20", "linear"), [GAP]),
         (swing("2027-12-20 01-20 02-22", "linear"), [SHORT]),

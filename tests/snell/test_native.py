@@ -71,6 +71,21 @@ def test_curves_dividends_and_months():
     assert_same(swing(months[:2], months[2:]), swing({"2027-01": 98, "2027-02": 99}, flat))
 
 
+@pytest.mark.parametrize(
+    ("forward", "warnings"),
+    [
+        (pd.Series([100.0], pd.PeriodIndex(["2027Q1"], freq="Q")), []),
+        (pd.Series([100.0, 104], pd.PeriodIndex(["2027-01", "2027-04"], freq="M")), ["curve_has_gap"]),
+        ({"2027-02": 100}, ["curve_too_short"]),
+        ({"2027-02": 98, "2027-03": 100}, []),
+    ],
+)
+def test_a_period_s_forward_holds_through_that_period_and_no_longer(forward, warnings):
+    result = snell.price(asian(model=GAS | {"forward": forward}, method={"tolerance": 0.1}))
+    assert [warning.code for warning in result.warnings] == warnings
+    assert warnings or result.used.forwards.last.value == 100
+
+
 def test_a_series_is_a_bare_list_where_there_are_no_dates():
     bare = request("asian", past_fixings=CLOSES.tolist(), method=QUICK)
     for series in (CLOSES, CLOSES.reset_index(drop=True)):

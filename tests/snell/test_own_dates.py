@@ -57,6 +57,8 @@ def test_fixing_days_count_back_from_expiry(schedule, days):
         (dated("asian", start=None, first_fixing_step=START, schedule={"dates": [EXPIRY]}), "began on 2027-02-15"),
         (dated("vanilla", start=dt.date(2027, 4, 1)), "start_date: This is after expiry"),
         (dated("vanilla", expiry_price=100, settlement_days=2), "expiry_price: This is for a trade"),
+        (dated("asian", past_fixings=HISTORY | {START: -37.63}), "2027-02-15 is -37.63, and the trade reads it"),
+        (dated("lookback_warrant", past_fixings=HISTORY, last_reset_step=DAYS[0]), "last_reset_step: This is before"),
         (dated("swing", exercises_made=4), "exercises_made: Use at most"),
         (dated("share_repurchase", start=None, prepaid=True), "prepaid: What is prepaid is a `notional`"),
         (dated("share_repurchase", start=None, notional=1e6, discount_per_share=95), "discount_per_share: This could"),
@@ -75,6 +77,10 @@ TOTALS = {"daily_max": 10, "total_max": 200}
     ("case", "code"),
     [
         (dated("asian", past_fixings=HISTORY), None),
+        (dated("asian", past_fixings=HISTORY | {DAYS[0]: -37.63}), None),
+        (dated("swing", quantities=TOTALS | {"taken": 181}), "taken_out_of_range"),
+        (dated("swing", quantities=TOTALS | {"taken": 17, "daily_min": 1}), "taken_out_of_range"),
+        (dated("swing", start=dt.date(2027, 3, 15), exercises_made=1), "taken_out_of_range"),
         (dated("asian", past_fixings=HISTORY, start=None), "history_start_assumed"),
         (dated("asian", past_fixings=HISTORY, start=None, first_fixing_step=START), None),
         (dated("asian", past_fixings=[80, *OWN]), "history_start_assumed"),
@@ -203,6 +209,12 @@ def test_after_expiry_a_trade_is_worth_what_is_still_to_be_paid(case, value, war
     result = snell.price(case)
     assert (result.price, codes(result)) == (pytest.approx(value), ["expired", *warnings])
     assert (result.interval.low, result.interval.high, result.converged) == (result.price, result.price, True)
+
+
+def test_once_the_last_fixing_is_made_the_spot_no_longer_matters():
+    evening = {"expiry": EXPIRY, "valuation_time": "18:00", "fixing_time": "16:30"}
+    result = snell.price(dated("asian", strike="floating", today=EXPIRY, schedule=evening, past_fixings=HISTORY))
+    assert (result.price, codes(result)) == (pytest.approx(HISTORY[EXPIRY] - AVERAGE), ["expired"])
 
 
 def test_after_expiry_only_the_rate_moves_the_price():

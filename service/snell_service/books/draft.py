@@ -37,9 +37,10 @@ class Draft:
         self._values, self._today = values, None
         self._sources: dict[RequestField, str] = {}
         self._prices: list[tuple[RequestField, str, Reading]] = []
-        late = []
+        late, tenor = [], None
         for heading, cell in sorted(cells, key=_today_first):  # tenors need it
             if heading.column in ("maturity", "expiry", "type"):
+                tenor = cell if self._today and tenor_reading(cell) else tenor
                 heading, cell = _restated(heading, cell, self._today)
             if field := _FIELD_OF.get(heading.column):
                 self._put(field, heading, cell)
@@ -55,6 +56,9 @@ class Draft:
             and (name := column_named(solve["for"]))
         ):
             solve["for"] = COLUMNS[name].field_for(self.data).pointer  # a book may name the input by its heading
+        if tenor and self.data["contract"]["schedule"].get("start_date") not in (None, str(self._today)):
+            detail = f"{quoted(tenor)} would count from the valuation date, not from the start; write the expiry's date"
+            self.faults.append(Fault(pointer="/contract/schedule/expiry", detail=detail))
         if self._doubtful:
             self._check_sizes()
 

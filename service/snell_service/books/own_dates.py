@@ -1,13 +1,23 @@
 """What a row's Start date, Frequency and Trade date mean, which depends on the rest of the row."""
 
-from collections.abc import Mapping
+import datetime as dt
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from snell.errors import Fault
 from snell.spec.history import History
-from snell_service.books.cells import is_empty
-from snell_service.books.headings import Heading, is_trade_date
+from snell.spec.schedule import BusinessDays
+from snell.spec.swing import Swing
+from snell.spec.terms import Terms
+from snell_service.books.cells import date_readings, is_empty, quoted
+from snell_service.books.headings import Heading, is_for_information, is_trade_date
 
 COLUMNS_OF_DATES = ("start_date", "frequency")
+_STARTS = re.compile(r"start|begin|commence|effective|\bfrom\b", re.IGNORECASE)
+_ENDS = re.compile(r"\b(end|until|to|termination)\b", re.IGNORECASE)
+_ABOUT_CASH = re.compile(r"pay|settle|invoic|bill|report|margin|premium", re.IGNORECASE)
+_FREQUENCIES = ("daily", "weekly", "monthly", "quarterly")
 
 
 def without_a_place(request: Mapping[str, Any]) -> set[str]:
@@ -41,3 +51,38 @@ def is_new_trade(request: Mapping[str, Any]) -> bool:
     contract = request["contract"]
     start, today = (contract["schedule"].get(name) for name in ("start_date", "valuation_date"))
     return not isinstance(contract.get("past_fixings"), History) and bool(start and today and start >= today)
+
+
+def unread_dates(terms: Terms, carried: Mapping[Heading, str]) -> Iterator[Fault]:
+    """A carried cell, such as `Delivery start` or `Sampling`, may give other days than those that would be priced."""
+    schedule = terms.schedule
+    if not (isinstance(schedule, BusinessDays) and (terms.has_average or isinstance(terms, Swing))):
+        return
+    for heading, cell in carried.items():
+        if not (is_for_information(heading) or _ABOUT_CASH.search(heading.text)) and (
+            column := _column_meant(terms, schedule, heading.text.replace("_", " "), cell)
+        ):
+            detail = (
+                f"{quoted(cell)} could change the price, so it is not just carried. Head the column {column}, or if it "
+                "is only for information, start its heading with `Info`"
+            )
+            yield Fault(pointer="", column=quoted(heading.text), detail=detail)
+
+
+def _column_meant(terms: Terms, schedule: BusinessDays, heading: str, cell: str) -> str | None:
+    if cell.lower() in _FREQUENCIES:
+        return "`Frequency`" if schedule.frequency is None and cell.lower() != "daily" else None
+    if _STARTS.search(heading) and date_readings(cell):
+        firsts = (
+            schedule.start_date,
+            getattr(terms, "first_fixing_step", None),
+            getattr(terms.exercise, "first_step", 0),
+        )
+        is_listed = isinstance(fixings := getattr(terms, "past_fixings", None), list) and fixings
+        return None if is_listed or any(isinstance(each, dt.date) for each in firsts) else "`Start date`"
+    if _ENDS.search(heading) and (days := set(date_readings(cell).values())):
+        lasts = {schedule.expiry, getattr(terms, "last_fixing_step", None), getattr(terms, "last_reset_step", None)}
+        # A period may end on the weekend after its last fixing.
+        is_known = any(0 <= (day - last).days <= 3 for day in days for last in lasts if isinstance(last, dt.date))
+        return None if is_known else "`Last fixing step` or `Expiry`"
+    return None

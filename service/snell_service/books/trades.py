@@ -17,7 +17,7 @@ from snell_service.books.columns import COLUMNS
 from snell_service.books.draft import Draft
 from snell_service.books.headings import Heading, is_for_information
 from snell_service.books.market import MarketTables
-from snell_service.books.own_dates import COLUMNS_OF_DATES, is_new_trade, trade_date_cell, without_a_place
+from snell_service.books.own_dates import COLUMNS_OF_DATES, is_new_trade, trade_date_cell, unread_dates, without_a_place
 from snell_service.books.positions import signed_quantity
 from snell_service.books.readers import items, plain_name
 from snell_service.books.table import Setting, Trade
@@ -202,6 +202,8 @@ class TradeReader:
 
 def _contradictions(request: Request, cells: Mapping[Heading, str]) -> Iterator[Fault]:
     """A carried cell may say that the trade is not the one that would be priced."""
+    if cells:
+        yield from unread_dates(request.contract, cells)
     for heading, cell in cells.items():
         word = cell.lower()
         differs = _OTHER_PAYOFFS.fullmatch(word) or (word in _STYLES and word != request.contract.exercise.style)

@@ -67,7 +67,7 @@ class CellValues:
         if series:
             if in_percent and not (spelling.percent or all("%" in each for each in series.values)):
                 raise CellError("This column is in %, and the table does not say so; put % in the table's heading")
-            if series.blanks and field.unit is units.PRICE and "curve" in field.shape.kinds:
+            if series.blanks and field.unit is units.PRICE and "curve" in field.shape.kinds and not _is_history(field):
                 raise CellError(
                     f"Row {series.blanks[0]} of {quoted(series.source)} has no price; add it, or remove the row"
                 )
@@ -104,10 +104,15 @@ class CellValues:
         )
 
 
+def _is_history(field: RequestField) -> bool:
+    """There a blank is a day with no fixing, which matters only to a trade that reads that day."""
+    return any(History in alternatives(use.annotation) for use in field.uses)
+
+
 def _from_points(field: RequestField, points: Points, today: dt.date | None) -> Any:
     """A curve, a history, or a list of dated amounts, as the field wants."""
     kinds = [kind for use in field.uses for kind in alternatives(use.annotation)]
-    if History in kinds:
+    if _is_history(field):
         if not all(type(pillar) is dt.date for pillar in points.pillars):
             raise CellError("Past fixings need a date each, or no pillar at all")
         ordered = sorted(zip(points.pillars, points.values, strict=True))  # histories are often kept newest first

@@ -11,9 +11,10 @@ import snell
 from benchmarks.common import Json, table, width
 from benchmarks.known_values import Known, known_values
 from benchmarks.ordinary import ordinary_request
+from benchmarks.smile_values import smile_values
 from snell.runtime.threads import available_cores
 
-SEEDS, REQUESTS = 200, 300
+SEEDS, SMILE_SEEDS, REQUESTS = 200, 40, 300
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
@@ -37,24 +38,42 @@ def cover(seeds: int, case: Known) -> tuple[float, int, float, float]:
     )
 
 
-def coverage() -> str:
-    cases = known_values()
-    outcomes = on_every_core(partial(cover, SEEDS), cases)
-    rates = [covered / SEEDS for _, covered, _, _ in outcomes]
+def _rates(cases: list[Known], seeds: int, least_pooled: float, least: float) -> tuple[str, str]:
+    """A sentence on how often the intervals cover, and a table."""
+    outcomes = on_every_core(partial(cover, seeds), cases)
+    rates = [covered / seeds for _, covered, _, _ in outcomes]
     rows = [
-        [case.name, f"{value:.6g}", f"{1e6 * error:.0f}", f"{1e6 * typical:,.0f}", f"{100 * covered / SEEDS:.1f} %"]
+        [case.name, f"{value:.6g}", f"{1e6 * error:.0f}", f"{1e6 * typical:,.0f}", f"{100 * covered / seeds:.1f} %"]
         for case, (value, covered, typical, error) in zip(cases, outcomes, strict=True)
     ]
     pooled, lowest = statistics.mean(rates), min(rates)
-    listing = table(["Contract, years in steps, volatility", "Value", "Its error", "Interval", "Covered"], rows)
-    assert pooled >= 0.94 and lowest >= 0.9, f"The intervals do not hold at their stated rate:\n{listing}"
+    listing = table(["Contract", "Value", "Its error", "Interval", "Covered"], rows)
+    assert pooled >= least_pooled and lowest >= least, f"The intervals do not hold at their stated rate:\n{listing}"
+    summary = f"the pooled rate is **{100 * pooled:.1f} %**, and the lowest is {100 * lowest:.1f} %"
+    return f"Over these {len(cases)} contracts and {seeds} seeds {summary}.", listing
+
+
+def coverage() -> str:
+    summary, listing = _rates(known_values(), SEEDS, 0.94, 0.9)
     return f"""## Coverage
 
-How often the 95 % interval reaches a value from a closed form, a grid or Sobol points, over {SEEDS} seeds.
-Over these {len(cases)} contracts the pooled rate is **{100 * pooled:.1f} %**, and the lowest is {100 * lowest:.1f} %.
+How often the 95 % interval reaches a value from a closed form, a grid or Sobol points.
+{summary}
 Where the bounds differ, the rate should be above 95 %. Settings are the defaults unless a row says otherwise.
-Spot is 100, or 30 under mean reversion, and the rate is 4 %. The value's own error and the median width of the
-interval are in millionths of the value.
+Each row gives its years, steps and volatility. Spot is 100, or 30 under mean reversion, and the rate is 4 %.
+The value's own error and the median width of the interval are in millionths of the value.
+
+{listing}
+"""
+
+
+def smile_coverage() -> str:
+    summary, listing = _rates(smile_values(), SMILE_SEEDS, 0.93, 0.85)
+    return f"""## Coverage where the steps matter
+
+The same for Heston with a high volatility of variance ξ, and for steep short smiles, at a tolerance of 0.5 %.
+Averages are geometric. Values come from Fourier inversion, finite differences, or Black's formula at a quote.
+{summary}
 
 {listing}
 """

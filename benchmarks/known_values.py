@@ -50,7 +50,7 @@ class _Market(NamedTuple):
         return Known(title, {"contract": contract, "model": model | {"rate": _RATE}}, value_at)
 
 
-def _exact(value: float) -> Callable[..., float]:
+def exactly(value: float) -> Callable[..., float]:
     return partial(_whatever_the_grid, float(value))
 
 
@@ -70,7 +70,7 @@ def _vanillas() -> Iterator[Known]:
         ("call", 100, _Market(0.7, 1, 0.8)),
     ):
         value = closed_forms.black_scholes(right, 100, strike, market.years, _RATE, *market[2:])
-        yield market.known("European", _exact(value), type="vanilla", right=right, strike=strike, exercise=_EUROPEAN)
+        yield market.known("European", exactly(value), type="vanilla", right=right, strike=strike, exercise=_EUROPEAN)
     for right, strike, market in (
         ("put", 110, _Market(1, 50, 0.2)),
         ("put", 80, _Market(0.25, 30, 0.2)),
@@ -110,7 +110,7 @@ def _windows() -> Iterator[Known]:
         )
         terms: Json = {"window": 8, "lag": 4, "averaging": "geometric", "exercise": _EUROPEAN, "strike": level}
         yield market.known(
-            "European geometric window 8, lag 4", _exact(exact), type="moving_average", right=right, **terms
+            "European geometric window 8, lag 4", exactly(exact), type="moving_average", right=right, **terms
         )
 
 
@@ -134,7 +134,7 @@ def _asians() -> Iterator[Known]:
             right, strike, [1] * market.steps, market.times[1:], market.years, 100, _RATE, market.volatility
         )
         terms: Json = {"averaging": "geometric", "exercise": _EUROPEAN, "strike": strike}
-        yield market.known("European geometric Asian", _exact(exact), type="asian", right=right, **terms)
+        yield market.known("European geometric Asian", exactly(exact), type="asian", right=right, **terms)
 
 
 def _touched(levels: list[float], sign: int, best: Any) -> Any:
@@ -213,7 +213,7 @@ def _equity_models() -> Iterator[Known]:
         value = oracle(
             right, strike, market.years, {"spot": 100, "rate": _RATE, "volatility": market.volatility} | model
         )
-        return market.known(name, _exact(value), model, type="vanilla", right=right, strike=strike, exercise=_EUROPEAN)
+        return market.known(name, exactly(value), model, type="vanilla", right=right, strike=strike, exercise=_EUROPEAN)
 
     rare, often = (
         {"intensity": 0.05, "mean": -0.6, "volatility": 0.3},

@@ -12,6 +12,7 @@ from benchmarks.common import write_page
 from benchmarks.pricing import against_peers, beside_the_price, equity_models, gas_years, scale, to_a_width
 from benchmarks.queueing import the_service
 from benchmarks.released import beside_the_release
+from benchmarks.time_limits import time_limits
 from snell.runtime.threads import available_cores
 
 
@@ -32,6 +33,7 @@ SECTIONS = {
     "peers": _with_stolen_time(against_peers),
     "width": to_a_width,
     "risk": beside_the_price,
+    "limits": time_limits,
     "equity": equity_models,
     "gas": gas_years,
     "released": beside_the_release,

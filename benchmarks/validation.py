@@ -9,7 +9,8 @@ import matplotlib.pyplot as plt
 import snell
 from benchmarks.common import REFERENCES, ROOT, Json, bounds, table, window_call, write_page
 from benchmarks.hedging import greeks
-from benchmarks.honesty import convergence, coverage
+from benchmarks.honesty import convergence, coverage, smile_coverage
+from benchmarks.switches import switches
 from snell.methods.published.laguerre.functions import Shape
 from snell.methods.published.laguerre.p_opt import find_optimum
 from snell.spec.request import parse_request
@@ -258,11 +259,13 @@ true value up to noise of about 0.001. [methods.md](methods.md) describes the me
 
 
 def main() -> None:
-    introduction = "# Validation\n\n`make validation` writes this page in about half an hour on two cores.\n"
+    introduction = "# Validation\n\n`make validation` writes this page in about an hour on two cores.\n"
     sections = {
         "coverage": coverage,
+        "smiles": smile_coverage,
         "convergence": convergence,
         "greeks": greeks,
+        "switches": switches,
         "gas": _gas_month,
         "papers": _papers,
     }

@@ -102,6 +102,13 @@ def assert_holds(case):
         with pytest.raises(snell.InvalidRequestError, match=case["refused"]):
             snell.price(case["request"])
         return
+    if "seeds" in case:
+        (low, high), method = case["true_value"], case["request"]["method"]
+        intervals = [
+            snell.price(case["request"] | {"method": method | {"seed": seed}}).interval for seed in range(case["seeds"])
+        ]
+        assert sum(each.low <= high and each.high >= low for each in intervals) >= case["covered"]
+        return
     result = snell.price(case["request"])
     assert "warns" not in case or case["warns"] in codes(result)
     for pointer, wanted in case.get("fields", {}).items():
@@ -147,8 +154,7 @@ def digits(result):
 
 
 def hurried(case):
-    """Cut short, unless it is a `solve`, which fails when its time runs out."""
-    return case if "solve" in case else case | {"method": case.get("method", {}) | {"max_seconds": 0.3}}
+    return case | {"method": case.get("method", {}) | {"max_seconds": 0.3}}
 
 
 def grid(years, steps):

@@ -1,5 +1,6 @@
 """What the engine knows of a contract: what it pays, and when."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -35,10 +36,10 @@ class Contract:
     payoff: Linear
     average: Average | None = None
     volume = 1.0
+    at_stake = 0.05  # of the spot's deviation at expiry, for each exercise that must be made
     per: int | None = None  # a row by which the payoff is multiplied too
     certain_cost = 0.0  # paid at expiry, whatever happens
     formula: Formula | None = None
-    least_size = 0.0  # if its price can be zero: the tolerance is relative to at least this
     strike_never_worsens = False  # whether one right pays the spot against a strike that can only improve
     jumps_on: Sequence[int] = ()  # dates on which a tiny move of a price can change the terms
     remembered: tuple[int, ...] = ()  # rows that depend on fixings which have left the window
@@ -139,6 +140,13 @@ class Contract:
     def payoff_at(self, discount: float) -> tuple[Linear, float]:
         """The payoff of a date that has this discount factor, and the factor that brings it to today."""
         return self.payoff, discount
+
+    @property
+    def least_size(self) -> float:
+        """The tolerance is relative to at least this, since a price near zero could never meet it."""
+        layers = self.terms.layers
+        forced, most = (sum(layer.share * getattr(layer, count) for layer in layers) for count in ("least", "most"))
+        return max(self.market.least_price * most, self.at_stake * math.sqrt(self.market.variance[0, -1]) * forced)
 
     @property
     def geometric(self) -> bool:

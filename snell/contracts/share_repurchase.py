@@ -13,8 +13,7 @@ from snell.models.market import Market
 from snell.models.paths import Paths
 from snell.spec import contracts as spec
 
-_AT_STAKE = 0.05  # of the spot's deviation at expiry; the option to stop is worth about three times this
-_AT_STAKE_WITH_LIMIT = 0.25  # a floor or a cap at the money is worth about this
+_AT_STAKE_WITH_LIMIT = 0.25  # of the spot's deviation at expiry: a floor or a cap at the money is worth about this
 _REACH = 5.0  # deviations of the spot at expiry; the average moves less, so it falls that far once in 10¹² paths
 _LEAST_PRICE = 1e-6  # of the spot, so that even such a path divides by no zero
 
@@ -29,9 +28,8 @@ class ShareRepurchase(Contract):
         self.pay_against_formula(-1.0, -(terms.discount_per_share or 0), 1 - terms.discount, terms.floor, terms.cap)
         self.volume = terms.shares or (terms.notional or 0) / market.unit
         self.per = self.rows.declare() if terms.notional else None  # a notional buys 1 / P shares
-        self.least_size = (_AT_STAKE_WITH_LIMIT if terms.floor or terms.cap else _AT_STAKE) * math.sqrt(
-            market.variance[0, -1]
-        )
+        if terms.floor or terms.cap:
+            self.at_stake = _AT_STAKE_WITH_LIMIT
         if terms.notional and terms.discount_per_share and not terms.floor:
             self._require_positive_price()
 

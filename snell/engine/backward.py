@@ -1,7 +1,6 @@
 """The backward pass: fit the continuation value at each step, from expiry to today."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import takewhile
@@ -15,7 +14,6 @@ from snell.engine.policy import Fit, Policy, Scheme, solve
 from snell.engine.problem import Problem, View
 from snell.models.drivers import NO_NODES
 from snell.models.paths import Paths
-from snell.runtime.clock import OutOfTimeError
 from snell.runtime.threads import Runtime
 
 
@@ -68,7 +66,7 @@ def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> 
         largest = (float(np.abs(block.per_numeraire).max(initial=0)) for block in blocks)
         return min(max(largest), 1e30) if basis.swings_wildly else math.inf
 
-    with suppress(OutOfTimeError):
+    with runtime.clock.making_do():
         blocks = list(runtime.map(simulate, draw.starts()))
         for step in range(steps - 1, -1, -1):
             frame = frame_for(step)

@@ -25,7 +25,7 @@ class BlindSpots:
     def __init__(self, problem: Problem, moneyness: Moneyness) -> None:
         self._moneyness = moneyness
         # Exercising today, or never, is a policy too, and its value is known exactly.
-        self.today = 0.0 if problem.contract.terms.rights[0] == 0 else -math.inf
+        self.today = -math.inf if problem.can_lose else 0.0
         self.today = max(self.today, problem.payoff_today()) if problem.exercisable_today else self.today
         self._worthwhile, self._over = problem.worthwhile_today(), problem.market.steps == 0
 

@@ -1,7 +1,6 @@
 """Streams blocks through the forward pass and reduces them to a bracket."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,7 +13,6 @@ from snell.engine.martingales import Martingale, OneStep
 from snell.engine.policy import Policy
 from snell.engine.problem import Problem
 from snell.engine.statistics import Sample
-from snell.runtime.clock import OutOfTimeError
 from snell.runtime.threads import Runtime
 from snell.spec.result import STANDARD_ERRORS
 
@@ -42,6 +40,10 @@ class Bracket(NamedTuple):
     @property
     def width(self) -> float:
         return self.gap.value + self.noise + 2 * self.stepping
+
+    def uncertainty(self, price: Mean) -> float:
+        """One figure for all of a price's error: its standard error, plus the way to the farther bound."""
+        return self.widened(price).error + max(self.upper.value - price.value, price.value - self.lower.value, 0.0)
 
     def widened(self, mean: Mean) -> Mean:
         """With the stepping error in its own, so that the interval grows by just that."""
@@ -105,7 +107,7 @@ def measure(problem: Problem, policy: Policy, draw: PathSet, upper_paths: int, r
     controlled = isinstance(scheme.control, OneStep)
 
     def run(start: int) -> Outcome:
-        upper, check = start < upper_paths, runtime.clock.check if start else lambda: None
+        upper, check = start < upper_paths, runtime.clock.check_for_block(start)
         check()
         if upper or controlled:
             return run_forward(problem, policy, scheme.martingale, draw.simulate(problem, start), upper, check)
@@ -115,7 +117,7 @@ def measure(problem: Problem, policy: Policy, draw: PathSet, upper_paths: int, r
         )
 
     measurement = Measurement(draw, controlled, np.zeros(problem.market.steps + 1))
-    with suppress(OutOfTimeError):
+    with runtime.clock.making_do():
         for outcome in runtime.map(run, draw.starts()):
             measurement.add(outcome)
             runtime.clock.advance(measurement.paths / draw.paths)

@@ -109,6 +109,11 @@ class Problem:
     def exercisable_today(self) -> bool:
         return self.contract.terms.exercise_steps[0] == 0
 
+    @property
+    def can_lose(self) -> bool:
+        """Whether the holder may be made to exercise at a loss, or to pay a penalty."""
+        return self.contract.terms.rights[0] > 0
+
     def payoff_today(self) -> float:
         """Negative out of the money."""
         return float(replace(self, patience={}).view_today(State(self.contract)).reward[0])
@@ -117,7 +122,7 @@ class Problem:
         """Whether exercise today is allowed, and could be the best choice."""
         if not self.exercisable_today:
             return False
-        return self.contract.terms.rights[0] > 0 or bool(self.view_today(State(self.contract)).reward[0] > 0)
+        return self.can_lose or bool(self.view_today(State(self.contract)).reward[0] > 0)
 
 
 def _simulator(contract: Contract, market: Market, share_measure: bool) -> Simulator:

@@ -101,9 +101,21 @@ class Asset:
         """Unless it is `exact`: by how much these steps misprice the probe, and its price, as shares of the forward."""
         raise NotImplementedError
 
-    def explodes(self, power: int) -> float:
+    def quote_miss(self, probe: Probe) -> float:
+        """If it was fitted to quotes: how far its miss of those nearby moves the probe, as a share of the forward."""
+        return 0.0
+
+    def explodes(self, power: float) -> float:
         """The time from which this power of the price has no finite mean."""
         return np.inf
+
+    def log_moments(self, powers: Doubles, years: float) -> Doubles | None:
+        """Unless it is lognormal: ln E (S / F)^power, or more, for powers outside 0 to 1. It bounds the tails."""
+        return None
+
+    def expected_states(self, times: Doubles) -> Doubles:
+        """The means of the rows that have a `start`, [rows, times]."""
+        return np.empty((0, len(times)))
 
     def roughness(self, times: Doubles) -> Doubles:
         """For each step, how far from linear in its shocks it is. Near 1, polynomials no longer follow it."""

@@ -39,6 +39,11 @@ class Jumps(NamedTuple):
         """Of each step."""
         return self.expected * (self.mean**2 + self.deviation**2)
 
+    def log_moments(self, powers: Doubles) -> Doubles:
+        """ln E (S / F)^power, of the jumps alone, up to expiry."""
+        of_one = np.expm1(np.minimum(powers * self.mean + (powers * self.deviation) ** 2 / 2, 300))
+        return np.asarray(self.expected.sum() * of_one + powers * self.drift.sum())
+
     def draw(self, generator: np.random.Generator, count: int, boosted: bool) -> tuple[Singles, Doubles]:
         """Each step's sum, [steps + 1, paths], and the paths' weights. `boosted` makes rare jumps common."""
         sums = generator.standard_normal((len(self.expected), count), np.float32)

@@ -12,6 +12,10 @@ from snell.models.drivers import Rows
 from snell.models.jumps import Jumps
 from snell.models.timeline import Timeline
 
+NEGLIGIBLE = 0.02  # of a deviation: an option at the money is worth 20 times as much
+_LEAST_PRICE = 1e-5
+_POWERS = np.geomspace(0.1, 3_000, 60)
+
 
 class Factors(NamedTuple):
     """Of all assets, in order. Entry i is for the step that ends at time i."""
@@ -120,6 +124,28 @@ class Market:
     def far_flung(self) -> bool:
         """Whether some paths take the spot so high that no error in proportion to it can be afforded."""
         return self.very_volatile or (not self.gaussian and (self.variance[0, -1] > 0.5 or self.has_infinite(4)))
+
+    def mean_overshoot(self, move: float) -> float:
+        """At most this is the mean of how far the spot ever gets past its forward × exp(move), as a share of that.
+
+        A negative move is a fall. For any power p, the chance of getting as far as x is at most E (S / F)^p exp(−p x)
+        (Chernoff and Doob), and the mean overshoot is its integral.
+        """
+        powers = 1 + _POWERS if move > 0 else -_POWERS
+        logs = self.assets[0].log_moments(powers, float(self.timeline.times[-1]))
+        logs = powers * (powers - 1) / 2 * self.diffusion[0].max() if logs is None else logs
+        logs = logs + (self.jumps.log_moments(powers) if self.jumps else 0)
+        return float(np.exp(min((logs - powers * move - np.log(np.abs(powers - 1))).min(), 100)))
+
+    @property
+    def least_price(self) -> float:
+        """Of the spot: a smaller price is not sought to a relative tolerance.
+
+        Paths can be steered far into a Gaussian tail at no cost. Any other tail takes ever more paths and steps.
+        """
+        if self.jumps or not self.assets[0].exact:
+            return max(NEGLIGIBLE * float(np.sqrt(self.variance[0, -1])), _LEAST_PRICE)
+        return _LEAST_PRICE
 
     def same_as(self, other: "Market") -> bool:
         pairs = (self.discount, other.discount), (self.forward, other.forward), (self.variance, other.variance)

@@ -76,12 +76,17 @@ class Simulator:
         return self._paths(states, shocks, weights)
 
     def ladder(self, spots: Doubles) -> Paths:
-        """Paths that have these spots, [steps + 1, paths]. Its factors share the move, and nothing else is shocked."""
+        """Paths that have these spots, [steps + 1, paths].
+
+        Its factors share the move, a variance is at its expected value, and nothing else is shocked.
+        """
         market, count = self._market, spots.shape[1]
         quiet = self.follow(np.zeros((market.steps + 1, market.shocks, count), np.float32), np.ones(count))
         own = market.asset_rows[0].factors
         quiet.states[1 : own.stop] += shares_of_move(market)[1:, None, None] * np.log(spots / quiet.states[0])
         quiet.states[0] = spots
+        expected = market.assets[0].expected_states(market.timeline.times)
+        quiet.states[1 : 1 + len(expected)] = expected[..., None]
         return self._paths(quiet.states, quiet.shocks, quiet.weights)
 
     def forward_path(self) -> Paths:

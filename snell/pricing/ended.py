@@ -57,6 +57,7 @@ class Ended:
         return Result(
             price=price,
             std_error=0,
+            uncertainty=0,
             lower=exact,
             upper=exact,
             interval=Interval(low=price, high=price),

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 
 from snell.engine.problem import Problem
 from snell.methods.planning.cost import cost_of
-from snell.methods.planning.planner import Answer
 from snell.pricing.assumptions import assumptions
 from snell.pricing.curve_checks import curve_warnings
 from snell.pricing.plausibility import implausible
+from snell.risk.priced import Priced
 from snell.spec import limits
-from snell.spec.request import Request
 from snell.spec.result import Notice
 
 _HEAVY_VARIANCE = 2.0
@@ -22,15 +21,16 @@ def has_heavy_tails(problem: Problem) -> bool:
     return bool(not tame and (problem.market.variance.max() > _HEAVY_VARIANCE or problem.market.has_infinite(2)))
 
 
-def notices(request: Request, problem: Problem, answer: Answer, ran_out: bool) -> Iterator[Notice]:
+def notices(priced: Priced, ran_out: bool) -> Iterator[Notice]:
+    request, problem, answer = priced.request, priced.problem, priced.answer
     method, model, measurement = request.method, request.model, answer.measurement
     if ran_out:
         message = f"Stopped at max_seconds ({method.max_seconds:g}). The bounds hold, but a rerun may differ."
-        if method.continuous:
-            message += " The continuous limit is rough, or is left out."
+        if not answer.policy.complete:
+            message += " No exercise policy was finished, so read the bounds, and not the price between them."
         yield Notice(code="time_limit", message=message)
     if not answer.narrow:
-        yield Notice(code="tolerance_not_met", message=_why_too_wide(request, problem, answer))
+        yield Notice(code="tolerance_not_met", message=_why_too_wide(priced))
     if answer.blind_spots.rarely_pays(measurement) and answer.bracket.width > method.tolerance * abs(
         answer.price.value
     ):
@@ -60,14 +60,17 @@ def notices(request: Request, problem: Problem, answer: Answer, ran_out: bool) -
         yield Notice(code="first_asset_unused", message=message)
 
 
-def _why_too_wide(request: Request, problem: Problem, answer: Answer) -> str:
+def _why_too_wide(priced: Priced) -> str:
     """The cause, and only such remedies as would work."""
-    method, bracket, remedies = request.method, answer.bracket, []
+    problem, answer, stepping = priced.problem, priced.answer, priced.setup.stepping
+    method, bracket, remedies = priced.request.method, answer.bracket, []
     times, paths = bracket.width / answer.target, answer.paths_wanted
     noisy = bracket.gap.value < max(0.8 * answer.target, 2 * bracket.gap.error)
     cause = "sampling noise" if noisy else "the gap between the bounds, which more pricing paths would not close"
     if 2 * bracket.stepping > 0.6 * answer.target and bracket.stepping > bracket.gap.value:
         noisy, cause = False, f"the error that is left in the model's {problem.market.steps:,} steps"
+        if stepping.from_quotes > stepping.share:
+            cause = "the amount by which the fitted volatility misses the quotes near this contract"
     cost = cost_of(problem, answer.policy.scheme)
     seconds = 2 * (answer.policy.draw.paths * cost.training + paths * cost.pricing) + method.max_seconds
     if method.engine != "auto":
@@ -81,13 +84,13 @@ def _why_too_wide(request: Request, problem: Problem, answer: Answer) -> str:
             + ", so that richer fits are tried"
         )
     if noisy and method.pricing_paths and method.pricing_paths < paths <= limits.PRICING_PATHS / 2:
-        remedies.append(f"raise pricing_paths to {_rounded_up(2 * paths):,.0f}")
+        remedies.append(f"raise pricing_paths to {rounded_up(2 * paths):,.0f}")
     elif noisy and seconds <= limits.SECONDS:
-        remedies.append(f"raise max_seconds to {_rounded_up(max(seconds, 1)):g}")
+        remedies.append(f"raise max_seconds to {rounded_up(max(seconds, 1)):g}")
     elif (seconds := answer.richer_fit_seconds or 0) > method.max_seconds and seconds <= limits.SECONDS:
-        remedies.append(f"raise max_seconds to {_rounded_up(max(seconds, 1)):g}, which leaves room for a richer fit")
+        remedies.append(f"raise max_seconds to {rounded_up(max(seconds, 1)):g}, which leaves room for a richer fit")
     if (reached := 1.3 * bracket.width / (abs(answer.price.value) or 1e-300)) <= 1:
-        remedies.append(f"ask for a tolerance of {_rounded_up(reached):g}")
+        remedies.append(f"ask for a tolerance of {rounded_up(reached):g}")
     advice = f" You can {', or '.join(remedies)}." if remedies else " Read the interval in absolute terms."
     in_money = (method.absolute_tolerance or 0) / problem.money >= answer.target
     asked = f"absolute tolerance of {method.absolute_tolerance:g}" if in_money else f"tolerance of {method.tolerance:g}"
@@ -95,7 +98,7 @@ def _why_too_wide(request: Request, problem: Problem, answer: Answer) -> str:
     return f"{start}, because of {cause}.{advice}"
 
 
-def _rounded_up(value: float) -> float:
+def rounded_up(value: float) -> float:
     """To two digits."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.ceil(value / unit) * unit:.2g}")

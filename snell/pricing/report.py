@@ -15,14 +15,16 @@ class Report:
     def __init__(self, priced: Priced) -> None:
         self._priced, self._money = priced, priced.problem.money
 
+    def amount(self, value: float) -> float:
+        return tidy(value * self._money)
+
     def estimate(self, mean: Mean) -> Estimate:
-        return Estimate(value=tidy(mean.value * self._money), std_error=tidy(mean.error * self._money))
+        return Estimate(value=self.amount(mean.value), std_error=self.amount(mean.error))
 
     def interval(self, bracket: Bracket) -> Interval:
         lower, upper = (self.estimate(bracket.widened(end)) for end in (bracket.lower, bracket.upper))
-        return Interval(
-            low=lower.value - STANDARD_ERRORS * lower.std_error, high=upper.value + STANDARD_ERRORS * upper.std_error
-        )
+        low, high = lower.value - STANDARD_ERRORS * lower.std_error, upper.value + STANDARD_ERRORS * upper.std_error
+        return Interval(low=low if self._priced.problem.can_lose else max(low, 0.0), high=high)
 
     def bucket(self, pillar: Pillar) -> Bucket:
         greek = self.estimate(pillar.greek)
@@ -34,7 +36,7 @@ class Report:
     def scenario(self, label: str | None, repriced: Repriced) -> ScenarioResult:
         change, price, interval = (
             self.estimate(repriced.change),
-            tidy(repriced.price * self._money),
+            self.amount(repriced.price),
             self.interval(repriced.bracket),
         )
         return ScenarioResult(

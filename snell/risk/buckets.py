@@ -8,7 +8,6 @@ so they add up to it.
 import datetime as dt
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,7 +29,7 @@ from snell.models.paths import Paths
 from snell.risk.inputs import input_of
 from snell.risk.priced import Priced
 from snell.risk.stencils import DERIVATIVES
-from snell.runtime.clock import OutOfTimeError, TimeBudget
+from snell.runtime.clock import TimeBudget
 from snell.spec.bumps import Bump
 from snell.spec.curves import pillars
 from snell.spec.risk import GreekName
@@ -134,7 +133,7 @@ def _sample(
     draw = draw._replace(block_size=math.ceil(draw.paths / blocks / TILE) * TILE)
 
     def run(start: int) -> tuple[Doubles, dict[GreekName, Doubles]]:
-        paths, check = draw.simulate(problem, start), clock.check if start else lambda: None
+        paths, check = draw.simulate(problem, start), clock.check
         plan = Plan.blank(problem, paths.count)
         run_forward(problem, policy, Martingale(), paths, False, check, plan)
         base = _paid(replace(problem, patience={}), paths, plan.taken)
@@ -155,12 +154,11 @@ def _sample(
 
     samples = {name: [Sample(2) for _ in pillars] for name, pillars in bumps.items()}
     clock.begin(budget.progress, budget.until(1.0))
-    with suppress(OutOfTimeError):
-        for done, (weights, slopes) in enumerate(priced.runtime.map(run, draw.starts()), 1):
-            for name, rows in slopes.items():
-                for sample, row in zip(samples[name], rows, strict=True):
-                    sample.add(np.array([row, rows.sum(axis=0)]), weights, draw.antithetic)
-            clock.advance(done / len(draw.starts()))
+    for done, (weights, slopes) in enumerate(priced.runtime.map(run, draw.starts()), 1):
+        for name, rows in slopes.items():
+            for sample, row in zip(samples[name], rows, strict=True):
+                sample.add(np.array([row, rows.sum(axis=0)]), weights, draw.antithetic)
+        clock.advance(done / len(draw.starts()))
     return samples
 
 

@@ -6,25 +6,46 @@ from collections.abc import Callable
 from snell.engine.bounds import Mean
 from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
-from snell.spec.refine import FACTORS, refined, undated
+from snell.spec.refine import MOST_ASKED, refined, undated
+from snell.spec.terms import Terms
+
+_ENOUGH_DATES = 8  # in the life, and in a window: with fewer, the error is not yet in proportion to the step
+_CHEAP_STEPS = 512
+# Of the distance between the two extrapolations. If the next term is of order 1.5, the finer one is off by 0.55 of it.
+_OF_DISAGREEMENT = 0.75
+_OF_LAST_CHANGE = 0.05  # in case the two agree by accident
 
 
-def continuous_limit(priced: Priced, budget: Callable[[], TimeBudget]) -> Mean | None:
-    """Richardson: the error of discrete fixing and exercise is of first order in the step."""
-    request, prices = priced.request, []
-    for factor in FACTORS:
-        # Their own seeds make the two errors independent.
+def factors_for(terms: Terms) -> tuple[int, int, int]:
+    """Into how many parts each step is cut, for the three prices."""
+    steps, coarsest = terms.schedule.last_step, 1
+    fewest = min(steps, getattr(terms, "window", None) or steps)
+    while coarsest * fewest < _ENOUGH_DATES and 2 * coarsest * MOST_ASKED * max(steps, terms.span) <= _CHEAP_STEPS:
+        coarsest *= 2
+    return coarsest, 2 * coarsest, MOST_ASKED * coarsest
+
+
+def continuous_limit(priced: Priced, budget: Callable[[int], TimeBudget]) -> Mean:
+    """Richardson: the error of discrete fixing and exercise is of first order in the step.
+
+    So twice a price, less the one on steps twice as long, is the limit. Three prices give two such limits, and their
+    distance shows the extrapolation's own error.
+    """
+    coarse, middle, fine = (_price(priced, factor, budget(factor)) for factor in factors_for(priced.request.contract))
+    rough, limit = 2 * middle.value - coarse.value, 2 * fine.value - middle.value
+    own_error = _OF_DISAGREEMENT * abs(limit - rough) + _OF_LAST_CHANGE * abs(fine.value - middle.value)
+    return Mean(limit, math.hypot(2 * fine.error, middle.error, own_error))
+
+
+def _price(priced: Priced, factor: int, budget: TimeBudget) -> Mean:
+    request, answer = priced.request, priced.answer
+    if factor > 1:
+        # Their own seeds make the errors independent.
         method = request.method.model_copy(update={"seed": request.method.seed + (factor << 64)})
-        finer = request.model_copy(
-            update={
-                "contract": refined(request.contract, request.model, factor),
-                "model": undated(request.model, request.contract.schedule),
-                "method": method,
-            }
+        contract, model = (
+            refined(request.contract, request.model, factor),
+            undated(request.model, request.contract.schedule),
         )
-        answer = Priced.of(finer, priced.runtime, priced.cache, budget()).answer
-        if not answer.policy.complete:
-            return None  # out of time, and unlike a bound, an extrapolation from half a policy means nothing
-        prices.append(answer.price)
-    coarse, fine = prices
-    return Mean(2 * fine.value - coarse.value, math.hypot(2 * fine.error, coarse.error))
+        finer = request.model_copy(update={"contract": contract, "model": model, "method": method})
+        answer = Priced.of(finer, priced.runtime, priced.cache, budget).answer
+    return Mean(answer.price.value, answer.bracket.uncertainty(answer.price))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from snell.risk.priced import Priced
 from snell.risk.today import today_of
 from snell.risk.triggers import Trigger, find_triggers
-from snell.runtime.clock import TimeBudget
+from snell.runtime.clock import OutOfTimeError, TimeBudget
 from snell.spec.contracts import Vanilla
 from snell.spec.result import Decision, Notice, tidy
 from snell.spec.swing import Swing
@@ -15,9 +15,10 @@ _ROUGH = 0.005  # of the spot, between two fits
 
 
 class Decided(NamedTuple):
-    decision: Decision
+    decision: Decision | None
     boundary: list[float | None] | None
     warnings: list[Notice]
+    is_whole: bool = True
 
 
 def decide(priced: Priced, budget: TimeBudget) -> Decided:
@@ -36,16 +37,16 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
             message = "Exercising today and holding on are worth the same, to within the error. Either costs little."
             warnings.append(Notice(code="decision_is_close", message=message))
 
-    triggers = _triggers(priced, budget)
+    try:
+        triggers = _triggers(priced, budget)
+    except OutOfTimeError:  # today's decision stands without them
+        return Decided(Decision(**fields) if fields else None, None, warnings, is_whole=False)
     spots = {date: each.spot and float(f"{each.spot * problem.market.unit:.6g}") for date, each in triggers.items()}
     if 1 in triggers:
         fields |= {"trigger": spots[1], "exercise_when": triggers[1].side}
         if isinstance(terms, Swing):
             least, most = (tidy(share * problem.contract.volume) for share in triggers[1].shares)
             fields |= {"least_volume": least, "most_volume": most}
-    elif 1 in terms.exercise_steps or (isinstance(terms, Vanilla) and not triggers):
-        message = "The time ran out before the spot at which to exercise was found. Raise max_seconds."
-        warnings.append(Notice(code="trigger_missing", message=message))
     if rough := [date for date, each in triggers.items() if each.doubt > _ROUGH * problem.market.forward[0, 0]]:
         message = (
             f"At {'step 1' if rough == [1] else f'{len(rough)} of the dates'}, exercising and holding on are worth "
@@ -60,11 +61,8 @@ def _triggers(priced: Priced, budget: TimeBudget) -> dict[int, Trigger]:
     """By date."""
     terms = priced.request.contract
     if not isinstance(terms, Vanilla):
-        found = find_triggers(priced, [1], budget) if 1 in terms.exercise_steps else None
-        return {1: found[0]} if found else {}
+        return {1: find_triggers(priced, [1], budget)[0]} if 1 in terms.exercise_steps else {}
     dates = list(terms.exercise_steps)
     found = find_triggers(priced, dates, budget) if len(dates) > 1 else [Trigger(None, "never")]
-    if not found:
-        return {}
     found[-1] = Trigger(terms.strike / priced.problem.market.unit, "above" if terms.right == "call" else "below")
     return dict(zip(dates, found, strict=True))

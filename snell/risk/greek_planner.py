@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 from snell.engine.backward import train
 from snell.engine.basis import TILE
@@ -12,7 +13,7 @@ from snell.risk.inputs import input_of
 from snell.risk.priced import Priced
 from snell.risk.revaluation import Controls, Difference, differences, points_of
 from snell.risk.stencils import DERIVATIVES, Stencil, stencil_of
-from snell.runtime.clock import TimeBudget
+from snell.runtime.clock import OutOfTimeError, TimeBudget
 
 _LEAST_PATHS = 384
 _USUAL_TOLERANCE = 0.002
@@ -20,6 +21,9 @@ _COST_IN_PRICES, _ANYWAY_SECONDS = 3.0, 2.0  # nominal; the Greeks may take the 
 # Of a Greek's natural size. A smaller one is worked on as if it were the first, and warned of as if it were the second.
 _NEAR_ZERO, _NEGLIGIBLE = 0.025, 0.1
 _IMPRECISE = 3.0  # times the error that the tolerance asks for
+# Deep in the money, a vega can be owed wholly to the few paths that are not exercised at once, and a run may draw none.
+# So every error includes a Greek of natural size on this many paths. It is below 1, as such paths are drawn on purpose.
+_UNSEEN_PATHS = 0.1
 _USELESS = 0.25  # of a Greek's size
 
 
@@ -52,15 +56,18 @@ class GreekPlanner:
         if not given:
             paths *= min(max(12 // self._priced.problem.market.steps, 1), 8)  # so that the tails are drawn
         best = latest = self._estimate(names, paths)
-        while not given and not self._priced.runtime.clock.ran_out:
-            short = {
-                name: each for name, each in latest.items() if best[name].error > self._target(name, best[name].value)
-            }
-            if not short or not (paths := self._improve(short, paths)):
-                break
-            latest = self._estimate(list(short), paths)
-            # A later run is better informed, so an earlier one stands only if its error is far smaller.
-            best = best | {name: each for name, each in latest.items() if each.error < 2 * best[name].error}
+        with suppress(OutOfTimeError):  # what is known by then has honest errors
+            while not given:
+                short = {
+                    name: each
+                    for name, each in latest.items()
+                    if best[name].error > self._target(name, best[name].value)
+                }
+                if not short or not (paths := self._improve(short, paths)):
+                    break
+                latest = self._estimate(list(short), paths)
+                # A later run is better informed, so an earlier one stands only if its error is far smaller.
+                best = best | {name: each for name, each in latest.items() if each.error < 2 * best[name].error}
         return best
 
     def tolerable(self, name: str, value: float) -> float:
@@ -101,18 +108,17 @@ class GreekPlanner:
             if seconds < 0.7 * self._seconds_left and (
                 biased or 1.5 * excess**2 * paths / max(affordable, 1) * self._seconds_left > seconds
             ):
-                return max(min(2 * paths, self._affordable(names)), _LEAST_PATHS) if self._enrich() else 0
+                self._enrich()
+                return max(min(2 * paths, self._affordable(names)), _LEAST_PATHS)
         paths_next = min(wanted, affordable)
         return paths_next if paths_next > (0.5 if too_wide else 1.5) * paths else 0
 
-    def _enrich(self) -> bool:
+    def _enrich(self) -> None:
         priced, (scheme, paths) = self._priced, self._untried.pop(0)
-        self._begin(0.2, until=0.85)
+        self._begin(0.2)
         self._seconds_left -= paths * cost_of(priced.problem, scheme()).training
         draw = priced.draw(scheme(), Purpose.TRAINING, 1_000 + self._attempt, paths)
-        if (policy := train(priced.problem, scheme(), draw, priced.runtime)).complete:
-            self._controls = Controls(priced, policy)
-        return policy.complete
+        self._controls = Controls(priced, train(priced.problem, scheme(), draw, priced.runtime))
 
     def _stencils(self, names: Sequence[str]) -> dict[str, Stencil]:
         """A payoff that jumps has no slope on one path, so it needs wide bumps. Delta can share those of gamma."""
@@ -138,15 +144,17 @@ class GreekPlanner:
         for field, each in self._inputs.items():
             orders = [self._fields[name].count(field) for name in names]
             for size in self._controls.missing(each, curved=max(orders) > 1) if any(orders) else ():
-                self._begin(0.15, until=0.85)
+                self._begin(0.15)
                 self._seconds_left -= self.policy.draw.paths * cost_of(priced.problem, self.policy.scheme).training
                 self._controls.refit(field, size)
-        self._begin(0.6, until=1.0)
+        self._begin(0.6)
         self._seconds_left -= count * self._path_seconds(names)
         self._attempt += 1
-        return differences(
-            priced, self._controls, stencils, priced.draw(self.policy.scheme, Purpose.GREEKS, self._attempt, count)
-        )
+        draw = priced.draw(self.policy.scheme, Purpose.GREEKS, self._attempt, count)
+        return {
+            name: each._replace(noise=math.hypot(each.noise, self._size(name, 0.0, _UNSEEN_PATHS / count)))
+            for name, each in differences(priced, self._controls, stencils, draw).items()
+        }
 
-    def _begin(self, share: float, until: float) -> None:
-        self._priced.runtime.clock.begin(share * self._budget.progress, self._budget.until(until))
+    def _begin(self, share: float) -> None:
+        self._priced.runtime.clock.begin(share * self._budget.progress, self._budget.seconds)

@@ -5,9 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from snell.arrays import Doubles
+from snell.engine.blocks import Purpose
+from snell.engine.forward import run_forward
+from snell.engine.martingales import Martingale
 from snell.errors import InvalidRequestError
 from snell.risk.priced import Priced
 from snell.spec.bumps import Bump
+
+WIDEST = 0.8  # of an input's `bend`: the furthest that any bump goes
+_LIKELY = 0.02  # of all exercises: so many make a kink that counts
+_SHARPER = 2.0  # a kink that is smoothed over this much less than a bump cannot be seen through that bump
+_SCOUTS = 512  # paths
 
 
 class Input(NamedTuple):
@@ -31,7 +40,7 @@ def input_of(field: str, priced: Priced) -> Input:
         deviations = np.sqrt(market.variance[asset]).clip(1e-4, 0.4)
         refit = 0.05 * deviations.max() * (not market.assets[asset].forgets_spot)
         per = float(market.forward[asset, 0] * market.unit)
-        return Input(field, deviations.max(), deviations[near], refit, per=per)
+        return Input(field, deviations.max(), _clear_of_early_kinks(priced, field, deviations, near), refit, per=per)
     if field.endswith("volatility"):
         quoted = market.assets[asset].volatilities
         scale = max(float(quoted.mean()), 0.01)
@@ -61,10 +70,32 @@ def _first_decisive_step(priced: Priced) -> int:
     problem, measurement = priced.problem, priced.answer.measurement
     contract, step_of = problem.contract, problem.market.timeline.step_of
     chances = np.cumsum(measurement.exercises)
-    decisive = int(np.searchsorted(chances, 0.02 * chances[-1])) if chances[-1] else problem.market.steps
+    decisive = int(np.searchsorted(chances, _LIKELY * chances[-1])) if chances[-1] else problem.market.steps
     if contract.average is not None:  # a fixing that enters an average spreads the move no further
         decisive = min(decisive, max(math.ceil(decisive / 3), 1))
     return min(max(decisive, 1), problem.market.steps, *step_of[list(contract.jumps_on[:1])])
+
+
+def _clear_of_early_kinks(priced: Priced, field: str, deviations: Doubles, near: int) -> float:
+    """How far the spot's value is smooth: the deviation up to step `near`, or less if a bump would meet a sharp kink.
+
+    Take a put that can be exercised tomorrow, at 3 % below the spot, and next in three months. Tomorrow's exercise is
+    too rare to count today. But a bump of 8 % crosses it, and measures its kink, which today's gamma hardly feels.
+    So the policy is followed from both ends of the widest bump, to see whether it then exercises early.
+    """
+    problem, policy, bend = priced.problem, priced.answer.policy, float(deviations[near])
+    is_date = np.array([choice.exercisable for choice in problem.choices]) & (np.arange(len(deviations)) > 0)
+    draw = priced.draw(policy.scheme, Purpose.GREEKS, 0, _SCOUTS)._replace(block_size=_SCOUTS, tilt=None)
+    while (sharp := is_date & (deviations < bend / _SHARPER)).any():
+        taken = []
+        for size in (-WIDEST * bend, WIDEST * bend):
+            bumped = priced.problem_after(Bump.of(field, size))
+            paths, check = draw.simulate(bumped, 0), priced.runtime.clock.check
+            taken.append(run_forward(bumped, policy, Martingale(), paths, False, check).exercises)
+        if np.abs(taken[0] - taken[1])[sharp].sum() <= _LIKELY * max(each.sum() for each in taken):
+            break
+        bend /= _SHARPER**0.5
+    return bend
 
 
 def _correlation_room(priced: Priced, direction: int) -> float:

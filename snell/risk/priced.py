@@ -30,10 +30,16 @@ class Priced:
 
     @classmethod
     def of(
-        cls, request: Request, runtime: Runtime, cache: OptimumCache | None, budget: TimeBudget, least_size: float = 0.0
+        cls,
+        request: Request,
+        runtime: Runtime,
+        cache: OptimumCache | None,
+        budget: TimeBudget,
+        least_size: float = 0.0,
+        fineness: float | None = None,
     ) -> Self:
         """The tolerance is relative to the price, or to `least_size`, in the request's money, if that is more."""
-        setup = set_up(request, cache)
+        setup = set_up(request, cache, fineness)
         planner = Planner(setup, request, runtime, budget, least_size / setup.problem.money)
         return cls(request, setup, planner.solve(), runtime, cache)
 
@@ -57,6 +63,7 @@ class Priced:
     def market_after(self, bump: Bump) -> Market:
         """With the same steps and unit of money, so that the same shocks and fits serve both."""
         market = self.problem.market
+        self.runtime.clock.check()  # a local volatility is fitted again each time
         return resolver_of(self.request_after(bump)).market(market.timeline.advanced(bump.elapsed), market.unit)
 
     def request_after(self, bump: Bump) -> Request:

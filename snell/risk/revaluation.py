@@ -7,7 +7,6 @@ how far an imperfect fit can have moved either.
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -24,7 +23,6 @@ from snell.engine.statistics import Sample
 from snell.risk.inputs import Input
 from snell.risk.priced import Priced
 from snell.risk.stencils import Stencil, Weights
-from snell.runtime.clock import OutOfTimeError
 from snell.spec.bumps import Bump
 
 _UNSEEN = 1e-4  # of a Greek: what a small bump's width leaves
@@ -61,8 +59,7 @@ class Controls:
 
     def refit(self, field: str, size: float) -> None:
         problem, policy = self._priced.problem_after(Bump.of(field, size)), self.policy
-        if policy.complete and (refitted := train(problem, policy.scheme, policy.draw, self._priced.runtime)).complete:
-            self._refits.setdefault(field, {})[size] = refitted
+        self._refits.setdefault(field, {})[size] = train(problem, policy.scheme, policy.draw, self._priced.runtime)
 
     def after(self, bump: Bump) -> Policy:
         shares = []
@@ -90,30 +87,29 @@ def points_of(stencils: Mapping[str, Stencil]) -> list[tuple[Bump, bool]]:
 def differences(
     priced: Priced, controls: Controls, stencils: Mapping[str, Stencil], draw: PathSet
 ) -> dict[str, Difference]:
-    """Of the value to a holder who does not exercise today. The first block runs even out of time."""
+    """Of the value to a holder who does not exercise today."""
     runtime, points = priced.runtime, points_of(stencils)
     problems = {bump: priced.problem_after(bump) for bump, _ in points}
     samples = {name: Sample(3) for name in stencils}
 
     def bounds(start: int, problem: Problem, policy: Policy, plan: Plan | None) -> tuple[Doubles, Doubles]:
-        paths, check = draw.simulate(problem, start), runtime.clock.check if start else lambda: None
-        outcome = run_forward(problem, policy, policy.scheme.martingale, paths, True, check, plan)
+        paths = draw.simulate(problem, start)
+        outcome = run_forward(problem, policy, policy.scheme.martingale, paths, True, runtime.clock.check, plan)
         return np.array([outcome.upper, outcome.lower]), outcome.weights
 
     def bumped(start: int, plan: Plan, point: tuple[Bump, bool]) -> Doubles:
         bump, frozen = point
         return bounds(start, problems[bump], controls.after(bump), plan._replace(fixed=True) if frozen else None)[0]
 
-    with suppress(OutOfTimeError):
-        for start in draw.starts():
-            plan = Plan.blank(priced.problem, min(draw.block_size, draw.paths - start))
-            base, weights = bounds(start, priced.problem, controls.policy, plan)
-            moved = runtime.map(partial(bumped, start, plan), points)
-            changes = {point: values - base for point, values in zip(points, moved, strict=True)}
-            for name, stencil in stencils.items():
-                value, truncation = (_summed(each, stencil.frozen, changes, base) for each in stencil[:2])
-                samples[name].add(np.array([*value, truncation[0]]), weights, draw.antithetic)
-            runtime.clock.advance(min((start + draw.block_size) / draw.paths, 1))
+    for start in draw.starts():
+        plan = Plan.blank(priced.problem, min(draw.block_size, draw.paths - start))
+        base, weights = bounds(start, priced.problem, controls.policy, plan)
+        moved = runtime.map(partial(bumped, start, plan), points)
+        changes = {point: values - base for point, values in zip(points, moved, strict=True)}
+        for name, stencil in stencils.items():
+            value, truncation = (_summed(each, stencil.frozen, changes, base) for each in stencil[:2])
+            samples[name].add(np.array([*value, truncation[0]]), weights, draw.antithetic)
+        runtime.clock.advance(min((start + draw.block_size) / draw.paths, 1))
     return {name: _difference(sample) for name, sample in samples.items()}
 
 

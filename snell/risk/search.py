@@ -55,8 +55,15 @@ class Search:
         others = [each for each in self.prices if 1e-3 < abs(each - nearest) / self.size_at(value) < 0.03]
         for other in (*others[-1:], self._neighbour(nearest, 0.02), self._neighbour(nearest, -0.02)):
             if self._differ(nearest, other):
-                return (self.prices[other].value - self.prices[nearest].value) / (other - nearest)
+                return self._slope(nearest, other)
+        # Noise can hide a small step, such as a correlation's near 0. An exact price that stays as it is, is flat.
+        for share in (0.3, 3.0) if self.prices[nearest].error else ():
+            if self._differ(nearest, other := self._neighbour(nearest, share)):
+                return self._slope(nearest, other)
         return 0.0
+
+    def _slope(self, first: float, second: float) -> float:
+        return (self.prices[second].value - self.prices[first].value) / (second - first)
 
     @property
     def is_flat(self) -> bool:

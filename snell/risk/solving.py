@@ -3,31 +3,38 @@
 import copy
 import math
 from contextlib import suppress
+from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError, invalid
+from snell.methods.planning.planner import Planner
 from snell.methods.published.laguerre.p_opt import OptimumCache
+from snell.methods.registry import set_up
 from snell.risk.priced import Priced
 from snell.risk.search import Search
-from snell.runtime.clock import TimeBudget
+from snell.runtime.clock import OutOfTimeError, TimeBudget
 from snell.runtime.threads import Runtime
 from snell.spec.request import Request, parse_request
 from snell.spec.result import STANDARD_ERRORS, Notice, Solution
 from snell.spec.risk import real_inputs
 
 _QUICK = {"training_paths": 256, "pricing_paths": 256}
+_QUICK_TOLERANCE = 0.01  # which sets only their steps
 _MOST_CORRECTIONS = 6
+_NEAR = 0.15  # of half the interval: a miss this small adds little to the error
 _SLOPE_MARGIN = 1.05
 
 
 class Solved(NamedTuple):
     priced: Priced
-    solution: Solution
+    solution: Solution | None  # None if time ran out, and then the price is a rough one at the first guess
     warnings: list[Notice]
 
 
 class Solver:
+    """Prices that are compared share their steps and their shocks. Otherwise their noise would swamp the slope."""
+
     def __init__(self, request: Request, runtime: Runtime, cache: OptimumCache | None, budget: TimeBudget) -> None:
         assert request.solve is not None
         self._pointer, self._target = request.solve.input, request.solve.price
@@ -37,46 +44,75 @@ class Solver:
         self._quick_method = {
             "seed": method.seed,
             "max_seconds": method.max_seconds,
-            "tolerance": max(method.tolerance, 0.002),
+            "tolerance": max(method.tolerance, _QUICK_TOLERANCE),
             **_QUICK,
         }
         self._can_be_zero = request.contract.rights[0] > 0
-        guess = dict(real_inputs(self._data))[self._pointer]
-        self._search = Search(self._quick_price, self._is_valid, guess, self._target)
+        if not self._can_be_zero and self._target <= 0:
+            detail = "An option is worth more than nothing wherever it can pay; ask for a positive price"
+            raise invalid("/solve/price", detail)
+        self._guess = dict(real_inputs(self._data))[self._pointer]
+        self._at_guess = Priced.of(self._request_at(self._guess, quick=True), runtime, cache, self._share(0.08))
+        self._search = Search(self._quick_price, self._is_valid, self._guess, self._target)
+        self._tried: dict[float, Priced] = {}
+        self._slope = 0.0
 
     def solve(self) -> Solved:
-        search = self._search
-        if not self._can_be_zero and self._target <= 0:
-            raise invalid(
-                "/solve/price", "An option is worth more than nothing wherever it can pay; ask for a positive price"
-            )
-        value = search.root()
-        if value is None or not (slope := search.slope_at(value)):
-            raise self._no_solution(value)
-        # A price near zero could never meet a relative tolerance, so the solution's own precision stands in.
-        least_size = 0.05 * abs(slope * value) * self._can_be_zero
-        tried: list[tuple[float, float, Priced]] = []
-        for _ in range(_MOST_CORRECTIONS):
-            priced = self._price(self._request_at(value), 0.4, least_size)
-            low, price, high = _interval(priced)
-            tried.append((abs(price - self._target), value, priced))
-            near = max(0.5 * min(price - low, high - price), 1e-9 * abs(price))
-            if tried[-1][0] <= near or self._runtime.clock.ran_out:
-                break
-            value = search.nearest_valid(value, value + (self._target - price) / slope)
-        _, value, priced = min(tried, key=lambda each: each[0])
+        if not self._runtime.clock.ran_out:
+            with suppress(OutOfTimeError), self._runtime.clock.all_or_nothing(self._budget.seconds):
+                self._close_in()
+        if not self._tried:
+            return Solved(replace(self._at_guess, request=self._request_at(self._guess)), None, [])
+        value, priced = min(self._tried.items(), key=lambda each: abs(_interval(each[1])[1] - self._target))
         low, _, high = _interval(priced)
-        ends = [value + _SLOPE_MARGIN * (self._target - end) / slope for end in (low, high)]
-        ends = [search.nearest_valid(value, end) for end in ends]
+        ends = [value + _SLOPE_MARGIN * (self._target - end) / self._slope for end in (low, high)]
+        ends = [self._search.nearest_valid(value, end) for end in ends]
         solution = Solution(value=value, low=min(value, *ends), high=max(value, *ends))
-        warnings = []
-        if solution.high - solution.low > 0.1 * search.size_at(value) or not low - near <= self._target <= high + near:
+        room, warnings = (high - low) / 4 + self._rounding(value), []
+        is_wide = solution.high - solution.low > 0.1 * max(map(self._search.size_at, (value, self._guess)))
+        if is_wide or not low - room <= self._target <= high + room:
             message = (
                 f"Near the solution the price hardly depends on {self._pointer}, beside the price's own error. "
                 "So the solution and its range are rough."
             )
             warnings.append(Notice(code="solution_imprecise", message=message))
         return Solved(priced, solution, warnings)
+
+    def _close_in(self) -> None:
+        value = self._search.root()
+        if value is None or not (slope := self._search.slope_at(value)):
+            raise self._no_solution(value)
+        self._slope, last = slope, None
+        # A price near zero could never meet a relative tolerance, so the solution's own precision stands in.
+        least_size = 0.05 * abs(slope * value) * self._can_be_zero
+        for _ in range(_MOST_CORRECTIONS):
+            request = self._request_at(value)
+            repeated = last and self._repeated(request, last[1], least_size)
+            priced = repeated or Priced.of(request, self._runtime, self._cache, self._share(0.4), least_size)
+            low, price, high = _interval(priced)
+            if last and repeated and (secant := (price - _interval(last[1])[1]) / (value - last[0])) / slope > 0:
+                self._slope = secant
+            self._tried[value], last = priced, (value, priced)
+            if abs(price - self._target) <= _NEAR * min(price - low, high - price) + self._rounding(value):
+                break
+            value = self._search.nearest_valid(value, value + (self._target - price) / self._slope)
+            if value in self._tried:
+                break
+
+    def _repeated(self, request: Request, like: Priced, least_size: float) -> Priced | None:
+        """On the other's steps, fit and paths, unless those no longer meet the tolerance."""
+        setup = set_up(request, self._cache, like.setup.fineness)
+        if setup.problem.market.steps != like.problem.market.steps:
+            return None
+        planner = Planner(setup, request, self._runtime, self._share(0.4), least_size / setup.problem.money)
+        answer = planner.repeat(like.answer)
+        return (
+            Priced(request, setup, answer, self._runtime, self._cache) if answer.narrow >= like.answer.narrow else None
+        )
+
+    def _rounding(self, value: float) -> float:
+        """Of a price that is known exactly."""
+        return 1e-9 * max(abs(self._target), abs(self._slope * value))
 
     def _no_solution(self, flat_at: float | None) -> InvalidRequestError:
         prices, target = self._search.prices, f"{self._target:.8g}"
@@ -111,16 +147,14 @@ class Solver:
             return math.isfinite(value) and bool(self._request_at(value))
         return False
 
-    def _price(self, request: Request, share: float, least_size: float = 0.0) -> Priced:
-        budget = self._budget._replace(progress=share * self._budget.progress)
-        return Priced.of(request, self._runtime, self._cache, budget, least_size)
+    def _share(self, share: float) -> TimeBudget:
+        return self._budget._replace(progress=share * self._budget.progress)
 
     def _quick_price(self, value: float) -> tuple[float, float]:
-        priced = self._price(self._request_at(value, quick=True), 0.08)
-        if self._runtime.clock.ran_out:
-            raise invalid(
-                "/method/max_seconds", "The time ran out before a solution was near; raise it, or guess closer"
-            )
+        priced, fineness = self._at_guess, self._at_guess.setup.fineness
+        if value != self._guess:
+            request = self._request_at(value, quick=True)
+            priced = Priced.of(request, self._runtime, self._cache, self._share(0.08), fineness=fineness)
         low, price, high = _interval(priced)
         return price, (high - low) / 4
 

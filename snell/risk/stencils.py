@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snell.risk.inputs import Input
+from snell.risk.inputs import WIDEST, Input
 from snell.spec.bumps import Bump
 
 Weights = dict[Bump, float]
@@ -27,7 +27,7 @@ DERIVATIVES: dict[str, tuple[tuple[str, ...], float]] = {
     "index_vega": (("index_volatility",), 2.5),
     "correlation": (("correlation",), 2.5),
 }
-_SMALL, _WIDE = 0.03, 0.4  # of an input's `bend`
+_SMALL, _WIDE = 0.03, WIDEST / 2  # of an input's `bend`
 
 
 class Stencil(NamedTuple):

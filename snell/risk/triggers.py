@@ -29,18 +29,17 @@ class Trigger(NamedTuple):
     shares: tuple[float, float] = (0.0, 1.0)  # of the full volume: the least and the most that is taken at any spot
 
 
-def find_triggers(priced: Priced, dates: Sequence[int], budget: TimeBudget) -> list[Trigger] | None:
-    """None if time ran out. For a contract with an average, `dates` is only [1]."""
+def find_triggers(priced: Priced, dates: Sequence[int], budget: TimeBudget) -> list[Trigger]:
+    """For a contract with an average, `dates` is only [1]."""
     market = priced.problem.market
     steps = market.timeline.step_of[list(dates)].tolist()
-    if (rough := _look(priced, steps, _WIDE, 0, budget)) is None:
-        return None
+    rough = _look(priced, steps, _WIDE, 0, budget)
     found = {step: each.spot for step, each in zip(steps, rough, strict=True) if each.spot and step < market.steps}
     if not found:
         return rough
     scatter = _around(priced, found)
     first, second = (_look(priced, steps, scatter, attempt, budget) for attempt in (1, 2))
-    return list(map(_merged, rough, first, second)) if first and second else None
+    return list(map(_merged, rough, first, second))
 
 
 def _around(priced: Priced, spots: dict[int, float]) -> Scatter:
@@ -61,7 +60,7 @@ def _merged(rough: Trigger, first: Trigger, second: Trigger) -> Trigger:
     return rough._replace(doubt=np.inf if rough.spot else 0.0)
 
 
-def _look(priced: Priced, steps: list[int], scatter: Scatter, attempt: int, budget: TimeBudget) -> list[Trigger] | None:
+def _look(priced: Priced, steps: list[int], scatter: Scatter, attempt: int, budget: TimeBudget) -> list[Trigger]:
     problem, market = priced.problem, priced.problem.market
     scheme, paths = (
         (candidate := candidate_around(problem.contract, priced.request.method, scatter)).scheme(),
@@ -69,14 +68,13 @@ def _look(priced: Priced, steps: list[int], scatter: Scatter, attempt: int, budg
     )
     priced.runtime.clock.begin(0.3 * budget.progress, budget.until(1.0))
     policy = train(problem, scheme, priced.draw(scheme, Purpose.TRAINING, 2_000 + attempt, paths), priced.runtime)
-    if not policy.complete:
-        return None
     mean, variance = scatter.moments(market, 0)
     spots = np.exp(mean[:, None] + np.sqrt(variance).clip(_LEAST_DEVIATION)[:, None] * _SCORES)
     ladder, triggers = problem.simulator.ladder(spots), []
     quantities = getattr(problem.contract.terms, "quantities", None)
     firm = quantities.daily_min / quantities.daily_max if quantities else 0.0
     for step in steps:
+        priced.runtime.clock.check()
         choice = problem.choices[step].as_if_exercisable()
         flags = policy.apply(step, choice, problem.view(step, ladder, scheme.state, NO_NODES), ladder)[1]
         taken = np.zeros(ladder.count)

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import NamedTuple
 
 from numba.core import event
@@ -19,6 +19,7 @@ class TimeBudget(NamedTuple):
 
     seconds: float  # for the whole job
     progress: float  # this part's share of what is left of the progress bar
+    is_shared: bool = False  # whether other parts are still to come
 
     def until(self, fraction: float) -> float:
         return fraction * self.seconds
@@ -32,6 +33,7 @@ class Clock:
         self._started = _stopwatch.read()
         self._deadline = math.inf
         self._from, self._to = 0.0, 0.0
+        self._is_strict = False
         self.ran_out = False
 
     @property
@@ -41,7 +43,25 @@ class Clock:
     def begin(self, share: float, until: float) -> None:
         """Start a phase that is `share` of the progress left, and must end `until` seconds into the job."""
         self._from, self._to = self._to, self._to + (1 - self._to) * share
-        self._deadline = until
+        self._deadline = self._deadline if self._is_strict else until
+
+    @contextmanager
+    def all_or_nothing(self, until: float) -> Iterator[None]:
+        """For work beside the price, which is left out if it does not end in time: `OutOfTimeError` then escapes."""
+        self._is_strict, self._deadline = True, until
+        try:
+            self.check()
+            yield
+        finally:
+            self._is_strict = False
+
+    def making_do(self) -> AbstractContextManager[object]:
+        """For a pass that can be used unfinished, since the bounds hold for any policy and on any number of paths."""
+        return nullcontext() if self._is_strict else suppress(OutOfTimeError)
+
+    def check_for_block(self, start: int) -> Callable[[], None]:
+        """The price needs one block of paths, however late it is."""
+        return self.check if start or self._is_strict else lambda: None
 
     def advance(self, fraction: float) -> None:
         if self._report:

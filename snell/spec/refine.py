@@ -19,7 +19,7 @@ from snell.spec.schedule import BaseSchedule
 from snell.spec.swing import Swing
 from snell.spec.terms import AverageTerms, Terms
 
-FACTORS = (2, 4)
+MOST_ASKED = 4  # times the steps: a request must have room for this, and gets more only where that is cheap
 _MOMENT = 1e-6  # years
 
 
@@ -114,8 +114,8 @@ def check_refinable(terms: Terms, model: BaseMarket, method: Method) -> None:
     if terms.schedule.last_step == 0:
         raise FieldError("method/continuous", "A contract that expires today has no steps to refine; remove it")
     try:
-        check_size(refined(terms, model, FACTORS[-1]), model, method)
+        check_size(refined(terms, model, MOST_ASKED), model, method)
     except (ValidationError, FieldError) as error:
         cause = error if isinstance(error, FieldError) else f"{limits.STEPS:,} steps, {limits.SPAN:,} in a window"
-        detail = f"This prices on {FACTORS[-1]} times the steps, which is past a limit ({cause}); use fewer steps"
+        detail = f"This prices on {MOST_ASKED} times the steps, which is past a limit ({cause}); use fewer steps"
         raise FieldError("method/continuous", detail) from None

@@ -145,7 +145,10 @@ class Run(Record):
     steps: int | None = None
     """Simulated steps: the schedule's, and any that the model needs between its dates."""
     stepping_error: float | None = None
-    """For a model that is not stepped exactly: the error that may be left. The interval is wider by it at each end."""
+    """For a model that is not stepped exactly: what its steps, and its miss of any quotes, may leave.
+
+    The interval is wider by it at each end.
+    """
     order: int | None = None
     """The number of Laguerre functions."""
     p_opt: float | None = None
@@ -160,13 +163,13 @@ class Result(Record):
     price: float
     """The midpoint of the bounds for `auto`; the lower bound for `lsm` and `laguerre`."""
     std_error: float
-    """Of the price."""
+    """The price's sampling noise. It says nothing of the gap between the bounds; `uncertainty` does."""
     lower: Estimate
     """What the fitted policy earns. The true price is no less."""
     upper: Estimate
     """The dual bound. The true price is no more."""
     interval: Interval
-    """From 1.96 standard errors below `lower` to 1.96 above `upper`."""
+    """From 1.96 standard errors below `lower` to 1.96 above `upper`, and not below 0 if it cannot lose."""
     converged: bool
     """Whether the interval is within either tolerance, and the job finished within `max_seconds`."""
     warnings: list[Notice]
@@ -197,3 +200,17 @@ class Result(Record):
     """Under `local_volatility`."""
     used: Used | None = None
     """What was taken from the request. Only results that an earlier release stored lack it."""
+    uncertainty: float | None = None
+    """The one ± to show or add up: `std_error`, plus the way from `price` to the farther bound."""
+    finished_scenarios: list[ScenarioResult] | None = None
+    """If time ran out among the scenarios, `scenarios` is absent, and this has the first ones, which did finish."""
+
+    @property
+    def plus_or_minus(self) -> float:
+        """`uncertainty`, also for a result that an earlier release stored without it."""
+        return self.std_error + max(self.upper.value - self.price, self.price - self.lower.value, 0.0)
+
+    @property
+    def known_scenarios(self) -> list[ScenarioResult]:
+        """All of them, or those that finished in time."""
+        return self.scenarios or self.finished_scenarios or []

@@ -5,6 +5,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from pydantic import Field
+
 from snell.spec.jobs import BatchRow
 from snell.spec.record import Record
 from snell.spec.result import Notice
@@ -20,7 +22,9 @@ class Total(Record):
     position_value: float
     """The sum of quantity × price."""
     std_error: float
-    """The sum of the rows' errors, since rows that share a seed can err together."""
+    """The sum of quantity × `uncertainty`, which covers each gap. Rows that share a seed can err together."""
+    left_out: list[int] = Field(default_factory=list)
+    """The `index` of each missing row."""
 
 
 class Totals(Record):
@@ -29,29 +33,23 @@ class Totals(Record):
 
 
 def totals_of(rows: Iterable[BatchRow]) -> list[Total]:
-    groups: defaultdict[str | None, list[tuple[float, float] | None]] = defaultdict(list)
-    has_quantities = False
+    groups: defaultdict[str | None, list[BatchRow]] = defaultdict(list)
     for row in rows:
-        has_quantities |= row.quantity is not None
         named = (text for name, text in (row.columns or {}).items() if re.search(r"\b(ccy|currency)\b", name.lower()))
-        position = (
-            (row.quantity * row.result.price, abs(row.quantity) * row.result.std_error)
-            if row.result and row.quantity is not None
-            else None
-        )
-        groups[next(named, "").upper() or None].append(position)
-    return [_total(currency, positions) for currency, positions in groups.items()] if has_quantities else []
+        groups[next(named, "").upper() or None].append(row)
+    has_quantities = any(row.quantity is not None for group in groups.values() for row in group)
+    return [_total(currency, group) for currency, group in groups.items()] if has_quantities else []
 
 
-def _total(currency: str | None, positions: list[tuple[float, float] | None]) -> Total:
-    valued = [each for each in positions if each is not None]
-    value, error = (math.fsum(each[part] for each in valued) for part in (0, 1))
+def _total(currency: str | None, rows: list[BatchRow]) -> Total:
+    valued = [(row.quantity, row.result) for row in rows if row.result and row.quantity is not None]
     return Total(
         currency=currency,
         positions=len(valued),
-        missing=len(positions) - len(valued),
-        position_value=value,
-        std_error=error,
+        missing=len(rows) - len(valued),
+        position_value=math.fsum(quantity * result.price for quantity, result in valued),
+        std_error=math.fsum(abs(quantity) * result.plus_or_minus for quantity, result in valued),
+        left_out=[row.index for row in rows if not row.result or row.quantity is None],
     )
 
 

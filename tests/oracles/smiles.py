@@ -3,11 +3,13 @@
 import numpy as np
 from scipy.integrate import quad
 from scipy.interpolate import CubicSpline
+from scipy.linalg import solve_banded
 from scipy.optimize import brentq
 from scipy.stats import poisson
 
 from tests.oracles.closed_forms import black
 from tests.oracles.grids import gaussian_nodes
+from tests.oracles.ladders import larger
 
 
 def merton(right, strike, years, model):
@@ -100,3 +102,22 @@ def repurchase(spot, times, rate, volatility, discount, first, points=1_601):
             values = np.maximum(values, kept) if step >= first else kept
         held = values @ (weights * growth) * np.exp(-rate * years)
     return spot * float(held[len(held) // 2])
+
+
+def under_local_volatility(right, strike, times, spot, rate, volatility, points=1_601):
+    """By Crank and Nicolson's finite differences. All `times` after today are exercise dates."""
+    reach = 9 * volatility(np.array(spot)) * np.sqrt(times[-1]) + 0.5
+    logs = np.log(spot) + np.linspace(-reach, reach, points)
+    spacing, variance = logs[1] - logs[0], volatility(np.exp(logs)) ** 2
+    below, above = (variance / (2 * spacing**2) + side * (rate - variance / 2) / (2 * spacing) for side in (-1, 1))
+    below[[0, -1]] = above[[0, -1]] = 0.0
+    payoff = (1 if right == "call" else -1) * (np.exp(logs) - strike)
+    values = np.zeros(points)
+    for years in np.diff(times)[::-1]:
+        values, count = larger(values, payoff), int(np.ceil(points / 4 * years / times[-1])) + 8
+        half = years / count / 2
+        bands = np.array([np.roll(-half * above, 1), 1 + half * (below + above + rate), np.roll(-half * below, -1)])
+        for step in range(count + 2):  # four implicit half steps come first, to damp the kink
+            implicit = solve_banded((1, 1), bands, values)
+            values = implicit if step < 4 else 2 * implicit - values
+    return float(values[points // 2])

@@ -83,7 +83,7 @@ def _result_bytes(request: Request, label: str) -> int:
     if isinstance(terms, Swing) and terms.formula and not terms.is_settled:
         text += 80 * len(terms.months)
     if request.greeks or request.buckets or request.decision or request.solve or request.scenarios:
-        text += 1_500 + sum(200 + len(json.dumps(each.label)) for each in request.scenarios or ())
+        text += 2_000 + sum(200 + len(json.dumps(each.label)) for each in request.scenarios or ())
         text += sum(150 * len(getattr(request.curve_of(name), "values", [0])) for name in request.bucketed)
     return int(_ALLOCATOR * text)
 

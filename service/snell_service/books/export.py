@@ -40,7 +40,7 @@ _USED = (
     *("used_months", "used_strike", "used_exercise_count", "used_next_exercise"),
     *(f"used_{asset}forward_{end}" for asset in ("", "index_") for end in ("first", "last")),
 )
-COLUMNS = list(dict.fromkeys([*_FIXED, *_GREEKS, *_BESIDE, *_USED]))
+COLUMNS = list(dict.fromkeys([*_FIXED, *_GREEKS, *_BESIDE, *_USED, "uncertainty", "position_uncertainty"]))
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel does not read UTF-8
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
@@ -89,10 +89,11 @@ def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequenc
 
     add_sheet("Results", chain([[*COLUMNS, *own.values()]], map(values, rows)))
     totals = [
-        [each.currency, each.positions, each.missing, each.position_value, each.std_error] for each in totals_of(rows)
+        [each.currency, each.positions, each.missing, each.position_value, each.std_error, _listed(each.left_out)]
+        for each in totals_of(rows)
     ]
     summary: list[Any] = (
-        [["currency", "positions", "missing", "position_value", "std_error"], *totals, []] if totals else []
+        [["currency", "positions", "missing", "position_value", "std_error", "left_out"], *totals, []] if totals else []
     )
     if summary or warnings:
         add_sheet("Summary", [*summary, *([warning.code, warning.message] for warning in warnings)])
@@ -101,6 +102,11 @@ def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequenc
             add_sheet(title, table)
     book.save(out)
     return out.getvalue()
+
+
+def _listed(indexes: Sequence[int]) -> str:
+    """As many as a cell holds."""
+    return " ".join(map(str, indexes[:5_000]))
 
 
 def _text_cell(sheet: Any, text: str) -> Any:
@@ -125,6 +131,7 @@ def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
         cells["quantity"] = row.quantity
     if result := row.result:
         cells |= {"price": result.price, "std_error": result.std_error, "converged": str(result.converged).lower()}
+        cells["uncertainty"] = result.plus_or_minus
         cells |= {"interval_low": result.interval.low, "interval_high": result.interval.high}
         cells["warnings"] = " ".join(warning.code for warning in result.warnings)
         estimates = {"lower": result.lower, "upper": result.upper, "continuous": result.continuous}
@@ -134,6 +141,7 @@ def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
         cells |= _beside(result, text) | (_used(result.used, text) if result.used else {})
         if row.quantity is not None:
             cells |= {"position_value": row.position_value, "position_std_error": abs(row.quantity) * result.std_error}
+            cells["position_uncertainty"] = abs(row.quantity) * result.plus_or_minus
             cells |= {f"position_{name}": value for name, value in (row.position_greeks or {}).items()}
     return cells
 
@@ -152,7 +160,7 @@ def _beside(result: Result, text: Callable[[str], str]) -> dict[str, object]:
         cells[values] = text("|".join(f"{key}:{value:.8g}" for key, value, _ in items))
         cells[errors] = text("|".join(f"{key}:{error:.2g}" for key, _, error in items))
 
-    if scenarios := result.scenarios:
+    if scenarios := result.known_scenarios:
         changes: list[tuple[object, float, float]] = [
             (re.sub("[|:]", " ", each.label or "")[:100] or number, each.change, each.std_error)
             for number, each in enumerate(scenarios, 1)
@@ -200,7 +208,7 @@ def _details(rows: Sequence[BatchRow]) -> dict[str, list[list[object]]]:
                 [*head, name, *each.model_dump().values(), row.quantity and row.quantity * each.value]
                 for each in pillars
             ]
-        for each in result.scenarios or ():
+        for each in result.known_scenarios:
             scenarios.append(
                 [
                     *head,

@@ -120,7 +120,9 @@ def _sum_up(rows: list[BatchRow], interrupted: bool) -> None:
             note(row.error.message if row.error else f"Request {row.index + 1} was {row.status}")
     for total in totals_of(rows):
         currency = f" {total.currency}" if total.currency else ""
-        missing = f"; {total.missing:,} more have no price or no quantity" if total.missing else ""
+        names = [rows[index].label or str(index + 1) for index in total.left_out[:_LISTED_WARNINGS]]
+        which = ", ".join([*names, "..."] if total.missing > len(names) else names)
+        missing = f"; {total.missing:,} more have no price or no quantity: {which}" if total.missing else ""
         value = f"{total.position_value:,.2f}{currency} ± {total.std_error:,.2f}"
         note(f"Total: {value}, over {total.positions:,} of the rows{missing}")
     if interrupted:

@@ -20,7 +20,7 @@ def summarise(result: Result) -> str:
     solution = result.solution
     lines = {
         **({"Solution": f"{solution.value:.7g}, from {solution.low:.7g} to {solution.high:.7g}"} if solution else {}),
-        "Price": _estimate(Estimate(value=result.price, std_error=result.std_error)),
+        "Price": _estimate(Estimate(value=result.price, std_error=result.plus_or_minus)),
         "Lower bound": _estimate(result.lower),
         "Upper bound": _estimate(result.upper),
         "95% interval": ends + width + ("" if result.converged else " (not converged)"),
@@ -81,9 +81,9 @@ def _tables(result: Result) -> Iterator[str]:
             hedge = f", hedge {bucket.hedge:.6g}" if bucket.hedge and len(buckets) > 1 else ""
             pillar = str(bucket.date or f"{bucket.time:.4g} y")
             yield f"  {pillar:<12}{_estimate(Estimate(value=bucket.value, std_error=bucket.std_error))}{hedge}"
-    if result.scenarios:
+    if result.known_scenarios:
         yield "Scenarios: price, and its change"
-    for number, each in enumerate(result.scenarios or (), 1):
+    for number, each in enumerate(result.known_scenarios, 1):
         change = _estimate(Estimate(value=each.change, std_error=each.std_error))
         yield f"  {printable(each.label or str(number)):<11} {_rounded(each.price, each.std_error)}, {change}"
     if result.exercise.boundary:

@@ -1,7 +1,7 @@
 // A book dropped on the page: its progress, its results, and their download. It runs beside the ticket.
 
 import { call, fetchFile, follow } from "./api.js";
-import { byId, html, note, rounded, table } from "./dom.js";
+import { byId, html, note, rounded, table, uncertainty } from "./dom.js";
 
 const SHOWN_ROWS = 500;
 let [controller, batchId] = [null, null];
@@ -14,19 +14,20 @@ function say(message, failed = false) {
 function showRows(batch, rows, totals) {
   const positions = rows.some((row) => row.quantity !== undefined);
   const doubted = rows.filter((row) => row.result?.warnings.length).length;
+  const named = (indexes) => [...indexes.slice(0, 20).map((index) => rows[index]?.label ?? `#${index + 1}`), ...(indexes.length > 20 ? ["…"] : [])].join(", ");
   const cells = rows.map(({ index, label, status, result, error, quantity, position_value: worth }) => [
     label ?? `#${index + 1}`,
-    ...(result ? [result.price, result.std_error].map((each) => rounded(each, result.std_error)) : ["", ""]),
-    ...(positions ? [String(quantity ?? ""), result && worth !== undefined && worth !== null ? rounded(worth, Math.abs(quantity) * result.std_error) : ""] : []),
+    ...(result ? [result.price, uncertainty(result)].map((each) => rounded(each, uncertainty(result))) : ["", ""]),
+    ...(positions ? [String(quantity ?? ""), result && worth !== undefined && worth !== null ? rounded(worth, Math.abs(quantity) * uncertainty(result)) : ""] : []),
     html("span", { class: error || result?.warnings.length ? "remark warning" : "remark" },
       error?.message ?? (result?.warnings.map((warning) => warning.message).join(" ") || status)),
   ]);
   byId("book-results").replaceChildren(
     ...batch.warnings.map((warning) => note(warning.message, "warning")),
     ...(doubted ? [note(`${doubted} of the rows below ${doubted > 1 ? "have warnings" : "has a warning"}. Totals include them.`, "warning")] : []),
-    ...totals.map(({ currency, position_value: worth, std_error: error, positions: count, missing }) =>
-      html("p", { class: "total" }, `Total ${currency ?? ""} ${rounded(worth, error)} ± ${rounded(error, error)}, of ${count} positions` + (missing ? `; ${missing} left out` : ""))),
-    table(["Trade", "Price", "Standard error", ...(positions ? ["Quantity", "Position"] : []), "Status"], cells),
+    ...totals.map(({ currency, position_value: worth, std_error: error, positions: count, missing, left_out: leftOut }) =>
+      html("p", { class: "total" }, `Total ${currency ?? ""} ${rounded(worth, error)} ± ${rounded(error, error)}, of ${count} positions` + (missing ? `; ${missing} left out: ${named(leftOut)}` : ""))),
+    table(["Trade", "Price", "±", ...(positions ? ["Quantity", "Position"] : []), "Status"], cells),
     ...(batch.total > SHOWN_ROWS ? [note(`These are the first ${SHOWN_ROWS} of ${batch.total} rows. The download has them all.`)] : []),
   );
 }

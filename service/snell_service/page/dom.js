@@ -27,3 +27,6 @@ export function rounded(value, error) {
 }
 
 export const percent = (fraction) => `${Number((100 * fraction).toPrecision(2))} %`;
+
+/** The one ± of a price. A result that an earlier release stored does not state it. */
+export const uncertainty = ({ price, std_error: error, lower, upper }) => error + Math.max(upper.value - price, price - lower.value, 0);

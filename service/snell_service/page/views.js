@@ -1,7 +1,7 @@
 // Results, as the page shows them.
 
 import { barChart, boundaryChart, brackets, exerciseChart, sweepChart } from "./charts.js";
-import { byId, html, note, percent, rounded, table } from "./dom.js";
+import { byId, html, note, percent, rounded, table, uncertainty } from "./dom.js";
 import { reworded } from "./form.js";
 
 const GREEKS = {
@@ -19,7 +19,8 @@ function tile(name, { value, std_error }, detail = `± ${rounded(std_error, std_
 
 const fact = (name, text, detail) => html("div", {}, html("dt", {}, name), html("dd", {}, text, html("small", {}, detail)));
 
-function answers({ solution, decision = {}, intrinsic, extrinsic, std_error }, { solve }, inPercent) {
+function answers(result, { solve }, inPercent) {
+  const [{ solution, decision = {}, intrinsic, extrinsic }, std_error] = [result, uncertainty(result)];
   const [factor, unit] = inPercent ? [100, " %"] : [1, ""];
   const solved = (value) => rounded(factor * value, (factor * (solution.high - solution.low)) / 4) + unit;
   const { exercise_today: today, payoff, continuation, continuation_std_error: error, exercise_when: when, trigger } = decision;
@@ -85,13 +86,14 @@ function fillSection(id, views) {
 /** `inPercent` says whether the input that was solved for is typed as a percentage. */
 export function showResult(result, request, inPercent) {
   const { price, std_error, interval, run, greeks = {} } = result;
+  const [plusOrMinus, scenarios] = [uncertainty(result), result.scenarios ?? result.finished_scenarios];
   const doubtful = result.warnings.some(({ code }) => /looks|far_from|near_spot|assumed|curve/.test(code));
   const verdict = doubtful ? "Check the inputs" : result.converged ? "Converged" : "Not converged";
   const width = price ? `, interval ${share(interval.high - interval.low, result)}` : "";
   byId("quote").replaceChildren(
     html("p", { class: "headline" },
-      html("span", { id: "price-value" }, rounded(price, std_error)),
-      html("small", {}, `± ${rounded(std_error, std_error)} standard error`),
+      html("span", { id: "price-value" }, rounded(price, plusOrMinus)),
+      html("small", { title: "The standard error, plus the way to the farther bound" }, `± ${rounded(plusOrMinus, plusOrMinus)}`),
       html("span", { class: verdict === "Converged" ? "badge" : "badge wide" }, verdict + width)),
     ...result.warnings.map((warning) => note(reworded(warning.message), "warning")),
     html("dl", { class: "tiles", id: "answer-tiles" }, answers(result, request, inPercent)),
@@ -112,7 +114,7 @@ export function showResult(result, request, inPercent) {
   fillSection("exercise", result.exercise.steps.length ? [exerciseChart(result.exercise), ...byMonth(result.exercise)] : []);
   fillSection("boundary", result.exercise.boundary ? [boundaryChart(result.exercise)] : []);
   fillSection("pillars", bucketViews(result.buckets ?? {}));
-  fillSection("ladder", result.scenarios ? scenarioViews(result, request.scenarios) : []);
+  fillSection("ladder", scenarios ? scenarioViews({ ...result, scenarios }, request.scenarios) : []);
 }
 
 const failures = (rows, name) =>

@@ -26,9 +26,22 @@ def moneyness_of(problem: Problem) -> Moneyness:
     distance = -means / spreads if falls else np.log(sizes / spreads) / deviation - deviation
     chances = len(terms.exercise_steps) * ndtr(-distance) / np.maximum(distance, 1)
     money = float(view.worth[0, 0] / state.scale[0])
-    ceiling = (
-        money * float((sizes * chances).max())
-        if problem.contract.is_call_or_put and problem.market.gaussian
-        else math.inf
-    )
+    ceiling = math.inf
+    if problem.contract.is_call_or_put and problem.market.gaussian:
+        ceiling = money * float((sizes * chances).max())
+    elif problem.contract.is_call_or_put and len(problem.market.assets) == 1 and random.all():
+        ceiling = _ceiling_by_moments(problem, -money * float(means.max()))
     return Moneyness(float(distance.min()), ceiling, money * float(sizes.max()) * terms.rights[1])
+
+
+def _ceiling_by_moments(problem: Problem, short: float) -> float:
+    """For tails that are not Gaussian. The payoff is `short` of paying, so the spot must move at least so far."""
+    contract, market, terms = problem.contract, problem.market, problem.contract.terms
+    level = max(market.grown[0].max() * market.discount.max(), 1.0)
+    legs = max(abs(contract.on_spot) + abs(contract.on_average), 1.0) * (2 if contract.remembered else 1)
+    if short <= 0 or contract.geometric:
+        return math.inf
+    move = math.log1p(short / (legs * level))
+    # An average or a strike that follows the spot can be left behind by a move either way.
+    ways = (1, -1) if terms.floating or contract.remembered else (terms.sign,)
+    return (legs * level + short) * terms.rights[1] * sum(market.mean_overshoot(way * move) for way in ways)

@@ -29,6 +29,10 @@ _SOUND_ERROR = 10  # paths' worth that a standard error must rest on
 _SOUND_ANYWAY = 65_536  # paths; by then the allowance for skewness has to do
 _MARGIN = 1.2  # on the paths that a run asks for
 _LONGEST_LEAP = 32  # a run asks for at most this many times its own paths, since it knows its gap only roughly
+_LAST_RESORT_SECONDS = 10.0  # past the limit. Only a huge basis takes so long on the fewest paths
+_GRACE_SECONDS = 0.4  # past the limit, once to finish a policy and once to measure it
+_OF_FLOOR = 0.15  # of the width that is enough for a price near zero, at each end
+_OUT_OF_REACH_SHARE = 0.4  # of a shared time limit
 _TRAINING_MEMORY, _FIT_MEMORY = 0.6 * limits.MEMORY, 0.2 * limits.MEMORY
 
 
@@ -80,7 +84,7 @@ class Planner:
 
     def solve(self) -> Answer:
         given, policy = self._method.pricing_paths, self._first_policy()
-        run = self._measure(policy, self._least_paths() if self._untried or not given else given)
+        run = self._measure(policy, self._first_paths(policy))
         while not self._clock.ran_out and not self._enough(run):
             if self._worth_enriching(run):
                 run = self._enrich(run)
@@ -88,11 +92,31 @@ class Planner:
                 break
             else:
                 run = self._better(run, self._measure(run.policy, paths, run))
-        if given and run.measurement.draw.paths != given:
+        if given and run.measurement.draw.paths != given and not self._clock.ran_out:
             run = self._better(run, self._measure(run.policy, given))
         if self._untried and not run.narrow:
             run = replace(run, richer_fit_seconds=2 * (self._spent + self._training_seconds(self._untried[0])))
         return run
+
+    def repeat(self, other: Answer) -> Answer:
+        """The other's last fit and run, on the same shocks, so that the two prices differ smoothly."""
+        rank = min(other.rank, len(self._untried) - 1)
+        scheme = self._untried[rank].scheme()
+        self._ranks[id(scheme)], self._spent = rank, other.seconds
+        self._clock.begin(0.5 * self._budget.progress, self._budget.until(1.0))
+        policy = train(self._problem, scheme, other.policy.draw, self._runtime)
+        self._clock.begin(0.5 * self._budget.progress, self._budget.until(1.0))
+        run = other.measurement
+        return self._answer(policy, measure(self._problem, policy, run.draw, run.upper_paths, self._runtime))
+
+    def _first_paths(self, policy: Policy) -> int:
+        """The first block always runs to its end, so a job that is short of time must keep it small."""
+        given, late = self._method.pricing_paths, self._clock.ran_out
+        if given and not late:
+            return self._least_paths() if self._untried else given
+        seconds = _GRACE_SECONDS + (0 if late else max(self._seconds_left, 0))
+        affordable = int(seconds / cost_of(self._problem, policy.scheme).pricing) // TILE * TILE
+        return min(given or limits.PRICING_PATHS, self._least_paths(), max(affordable, TILE // 2))
 
     def _least_paths(self) -> int:
         """Enough shocks for the tails to be drawn, and more where a jump far out in one could go unseen."""
@@ -166,6 +190,8 @@ class Planner:
             )
             wanted = done * (bracket.noise / enough) ** 2
             seconds = self._seconds_left if auto else min(self._seconds_left, self._budget.seconds / 30)
+            if self._budget.is_shared:  # it could use any time at all, and would leave none for the Greeks
+                seconds = min(seconds, _OUT_OF_REACH_SHARE * self._budget.seconds - self._spent)
             if min(wanted, self._affordable(run, seconds)) < 1.5 * done:
                 return 0
         paths = min(max(wanted, 1.5 * done), self._affordable(run, seconds), limits.PRICING_PATHS)
@@ -200,12 +226,17 @@ class Planner:
         scheme, paths = candidate.scheme(), self._training_paths(candidate)
         if not self._method.training_paths:
             affordable = 0.4 * self._budget.seconds / cost_of(self._problem, scheme).training
-            paths = min(paths, max(int(affordable) // TILE, 4) * TILE)
-        if (policy := self._train(scheme, paths, until=0.85)).complete:
-            return policy
-        # A whole policy from few paths beats half a policy from many. It is worth a second's overrun.
-        hasty = self._train(scheme, min(paths, 8 * TILE), until=1 + 1 / self._budget.seconds)
-        return hasty if hasty.complete else policy
+            paths = min(paths, max(int(affordable) // TILE, 1) * TILE)
+        started = self._clock.elapsed
+        if paths > TILE:
+            if (policy := self._train(scheme, paths, until=0.85)).complete:
+                return policy
+            # Half a policy prices nothing well, so a whole one is trained on as few paths as the time left allows.
+            done = paths * sum(fit is not None for fit in policy.fits) / len(policy.fits)
+            seconds = self._budget.seconds + _GRACE_SECONDS - self._clock.elapsed
+            affordable = done * seconds / max(self._clock.elapsed - started, 1e-3)
+            paths = min(paths, max(int(affordable) // TILE, 1) * TILE, 8 * TILE)
+        return self._train(scheme, paths, until=1 + _LAST_RESORT_SECONDS / self._budget.seconds)
 
     def _train(self, scheme: Scheme, paths: int, until: float) -> Policy:
         self._ranks[id(scheme)] = len(self._setup.candidates) - len(self._untried) - 1
@@ -221,9 +252,16 @@ class Planner:
         measurement = measure(self._problem, policy, draw, self._upper_paths(paths, pilot), self._runtime)
         self._spent += cost_of(self._problem, policy.scheme).of_pricing(paths, self._setup.upper_paths)
         self._runs += 1
+        return self._answer(policy, measurement)
+
+    def _answer(self, policy: Policy, measurement: Measurement) -> Answer:
         bracket = self._setup.with_stepping(self._blind_spots.bracket(measurement))
         price = bracket.middle if self._method.engine == "auto" else bracket.lower
         target = max(self._method.tolerance * max(abs(price.value), self._least_size), self._enough_anyway)
+        if bracket.upper.error and (slack := self._problem.market.least_price - abs(price.value)) > 0:
+            # So cheap a price ends with few paths, which can miss the rare ones that decide its last digits.
+            doubt = min(abs(price.value), _OF_FLOOR * self._method.tolerance * slack)
+            bracket = bracket._replace(stepping=max(bracket.stepping, doubt))
         return Answer(
             policy, measurement, self._blind_spots, bracket, price, target, self._spent, self._ranks[id(policy.scheme)]
         )

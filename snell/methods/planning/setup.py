@@ -1,5 +1,6 @@
 """What a method hands to the planner."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -24,7 +25,13 @@ class Setup(NamedTuple):
     upper_paths: int  # at most this many pricing paths carry the martingale
     details: dict[str, Any]  # for the result's `run`
     stepping: SteppingError = SteppingError()
+    fineness: float = math.inf  # the longest step, as a share of the life
 
     def with_stepping(self, bracket: Bracket) -> Bracket:
         """A price that is today's payoff owes nothing to the steps."""
-        return bracket._replace(stepping=self.stepping.of(bracket.middle.value) * (bracket.upper.error > 0))
+        if bracket.upper.error == 0:
+            return bracket
+        error = self.stepping.of(bracket.middle.value)
+        if not self.problem.can_lose:  # then no error is larger than all that the contract can be worth
+            error = min(error, max(self.moneyness.ceiling, bracket.upper.value))
+        return bracket._replace(stepping=error)

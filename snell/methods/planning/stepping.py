@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.models.asset import Probe
-from snell.models.market import Market
+from snell.models.market import NEGLIGIBLE, Market
 from snell.models.resolving import Resolver
 from snell.models.timeline import Timeline
 from snell.spec import limits
@@ -19,8 +19,8 @@ from snell.spec.request import Request
 from snell.spec.terms import Terms
 
 _CAUTION = 1.5  # on a probe's error, since the contract is not the probe
+_QUOTE_CAUTION = 1.2  # on its miss of the quotes, which is measured on the fit's own grid
 _OF_TOLERANCE = 0.15  # at each end of the interval
-_LEAST_PRICE = 0.02  # of a probe, in deviations
 _NOT_FROM_STEPS = 3e-4  # an error this small that shorter steps leave as it is comes from the model's grids
 _ROUNDS = 4
 
@@ -28,25 +28,35 @@ _ROUNDS = 4
 class SteppingError(NamedTuple):
     share: float = 0.0  # of the price
     least_price: float = 0.0  # a smaller one is judged as if it were this
+    from_quotes: float = 0.0  # a further share, from a fit that misses its quotes. Shorter steps do not change it
 
     def of(self, price: float) -> float:
-        return self.share * max(abs(price), self.least_price)
+        return (self.share + self.from_quotes) * max(abs(price), self.least_price)
 
 
 def resolver_of(request: Request) -> Resolver:
     return Resolver(request.model, request.contract.schedule, request.contract.payment_times())
 
 
-def stepped_market(request: Request) -> tuple[Market, SteppingError]:
+class Stepped(NamedTuple):
+    market: Market
+    error: SteppingError
+    fineness: float  # the longest step, as a share of the life
+
+
+def stepped_market(request: Request, fineness: float | None = None) -> Stepped:
+    """With `fineness`, the steps are cut as they were for another request, so that the two prices differ smoothly."""
     resolver, dates = resolver_of(request), request.contract.schedule.grid()
     coarsest, years = Timeline.of(dates, resolver.turning_points), float(dates[-1])
     if resolver.longest_step == math.inf or not years:
-        return resolver.market(coarsest), SteppingError()
+        return Stepped(resolver.market(coarsest), SteppingError(), math.inf)
     shortest = years / _most_between(request)
     longest, target = min(max(resolver.longest_step, shortest), years), _OF_TOLERANCE * request.method.tolerance
+    if fineness is not None:
+        longest, target = min(fineness, 1) * years, math.inf
     graded = resolver.assets[0].graded
     market = resolver.market(coarsest.cut(longest, graded))
-    error = stepping_error(request.contract, market)
+    error, kept = stepping_error(request.contract, market), longest
     for _ in range(_ROUNDS):
         if error.share <= target or longest <= shortest:
             break
@@ -57,18 +67,19 @@ def stepped_market(request: Request) -> tuple[Market, SteppingError]:
         smaller = stepping_error(request.contract, finer)
         if 0.9 * error.share < smaller.share < _NOT_FROM_STEPS:
             break
-        market, error = finer, smaller
-    return market, error
+        market, error, kept = finer, smaller, longest
+    return Stepped(market, error, kept / years)
 
 
 def stepping_error(terms: Terms, market: Market) -> SteppingError:
-    asset, worst = market.assets[0], SteppingError()
+    asset, worst, from_quotes = market.assets[0], SteppingError(), 0.0
     for probe in _probes(terms, market) if market.steps and not asset.exact else ():
         deviation = math.sqrt(np.ptp(np.interp(probe[:2], market.timeline.times, market.diffusion[0])))
         error, price = asset.stepping_errors(market.timeline.times, probe)
-        least = _LEAST_PRICE * deviation
+        least = NEGLIGIBLE * deviation
         worst = max(worst, SteppingError(_CAUTION * error / max(price, least, 1e-12), least))
-    return worst
+        from_quotes = max(from_quotes, _QUOTE_CAUTION * asset.quote_miss(probe) / max(price, least, 1e-12))
+    return worst._replace(from_quotes=from_quotes)
 
 
 def _probes(terms: Terms, market: Market) -> list[Probe]:
@@ -77,14 +88,11 @@ def _probes(terms: Terms, market: Market) -> list[Probe]:
         away = math.log(terms.fixed_strike / (market.unit * market.forward[0, -1]))
         score = min(max(away / math.sqrt(market.variance[0, -1] + 1e-12), -2.5), 2.5)
     probes = [Probe(0.0, dates[-1], score, terms.sign)]
-    if terms.floating and terms.span:  # it pays on moves over about half its window
+    if terms.floating and terms.span:  # it pays on moves over about half its window, early in its life or late
         length = min(max(terms.span // 2, 1), len(dates) - 1)
-        first = (len(dates) - length) // 2
-        probes = (
-            [Probe(dates[first], dates[first + length], 0.0, terms.sign)]
-            if dates[first + length] > dates[first]
-            else probes
-        )
+        ends = sorted({max(terms.exercise_steps[0], length), len(dates) - 1})
+        moves = [Probe(dates[end - length], dates[end], 0.0, terms.sign) for end in ends]
+        probes = [each for each in moves if each.end > each.start] or probes
     elif (early := dates[len(dates) // 3]) and (terms.has_average or len(terms.exercise_steps) > 1):
         probes.append(Probe(0.0, early, score, terms.sign))
     return probes

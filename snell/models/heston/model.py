@@ -10,11 +10,12 @@ from snell.arrays import Doubles
 from snell.models.asset import Factor, Probe, RelativeVariance, Resolved
 from snell.models.equity import EquityAsset
 from snell.models.heston.step import HestonTables, Parameters, Step, shapes
-from snell.models.heston.stepping import stepping_errors
+from snell.models.heston.stepping import stepping_errors, transform
 from snell.spec import models
 from snell.spec.schedule import BaseSchedule
 
 _LEAST_VOLATILITY = 1e-5  # of the variance, by which the step divides
+_LEAST_IN_TRANSFORM = 1e-3  # the same for the transform, which divides by its square
 _CUSHION = 0.04  # of the mean variance: a path with none left still moves
 
 
@@ -55,10 +56,10 @@ class Heston(EquityAsset):
 
     def stepping_errors(self, times: Doubles, probe: Probe) -> tuple[float, float]:
         [variance] = np.diff(self._total_variance(np.array([probe.start, probe.end])))
-        model = self._model._replace(volatility=max(self._model.volatility, 1e-3))
+        model = self._model._replace(volatility=max(self._model.volatility, _LEAST_IN_TRANSFORM))
         return stepping_errors(model, times, probe, math.sqrt(variance)) if variance > 1e-10 else (0.0, 0.0)
 
-    def explodes(self, power: int) -> float:
+    def explodes(self, power: float) -> float:
         """It is when the Riccati equation for that moment blows up."""
         _, reversion, _, volatility, correlation = self._model
         pull = reversion - correlation * volatility * power
@@ -67,6 +68,17 @@ class Heston(EquityAsset):
         if square < 0:
             return 2 * math.atan2(root, -pull) / root
         return math.inf if pull > 0 else math.log((root - pull) / (-root - pull)) / root
+
+    def log_moments(self, powers: Doubles, years: float) -> Doubles:
+        finite = np.array([self.explodes(power) > 1.01 * years for power in powers.tolist()])
+        model = self._model._replace(volatility=max(self._model.volatility, _LEAST_IN_TRANSFORM))
+        with np.errstate(all="ignore"):
+            constant, load = transform(model, powers + 1e-9j, years)
+        logs = (constant + load * model.variance).real
+        return np.where(finite & np.isfinite(logs), logs, np.inf)
+
+    def expected_states(self, times: Doubles) -> Doubles:
+        return self._moments(times)[0][None]
 
     def roughness(self, times: Doubles) -> Doubles:
         """The deviation of a step of the variance over its level, on a typical path, which is below the mean."""

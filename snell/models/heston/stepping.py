@@ -2,28 +2,35 @@
 
 Both the model's transform and that of one step from any state are known in closed form. Their differences, step by
 step, add up to the whole error. They are small, so a few paths of the variance weigh them well enough.
+
+The error has two parts. The low frequencies give that of an option whose strike is blurred. The high ones matter where
+the variance sits near zero, so that the price's density has a sharp peak: on a two-day window they are most of the
+error. Their size is added whatever their phase, which bounds them at any strike.
 """
 
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from snell.arrays import Doubles
 from snell.models.asset import Probe
 from snell.models.heston.step import Parameters, Step, next_variance
 
 _PATHS, _SAMPLED_STEPS = 192, 10
-_BLUR = 0.2  # of the strike, in deviations; it ends the integral, and hides where the error happens to cross zero
+_SHOCKS = ndtri((np.arange(_PATHS) + 0.5) / _PATHS)
+_BLUR = 0.2  # of the strike, in deviations, so that a few low frequencies give the price
 _SPACING = 0.6
-_FREQUENCIES = _SPACING * (np.arange(30) + 0.5)  # per deviation
-_STRIKES = np.array([0.0, -0.4, 0.4])
+_LOW = _SPACING * (np.arange(30) + 0.5)  # frequencies, per deviation
+_HIGH = np.geomspace(4, 400, 9)  # those that the blur hides
+_STRIKES = np.array([0.0, -0.4, 0.4])  # around the probe's own, since the error may happen to cross zero there
+_PEAK_WIDTH = 1.0  # deviations from the forward within which the density of a nearly still price can peak
 
 
 def stepping_errors(model: Parameters, times: Doubles, probe: Probe, deviation: float) -> tuple[float, float]:
     first, last = np.searchsorted(times, [probe.start - 1e-9, probe.end - 1e-9])
     step, own = Step.of(model, np.diff(times, prepend=times[0])), 1 - model.correlation**2
-    power = (0.5 + 1j * _FREQUENCIES / deviation)[:, None]
+    power = (0.5 + 1j * np.append(_LOW, _HIGH) / deviation)[:, None]
     sampled = {
         int(part[len(part) // 2]): len(part)
         for part in np.array_split(np.arange(first + 1, last + 1), min(_SAMPLED_STEPS, last - first))
@@ -37,7 +44,7 @@ def stepping_errors(model: Parameters, times: Doubles, probe: Probe, deviation: 
     )
     for index in range(1, last + 1):
         level, slope = next_variance(step, index, variance)
-        later = np.maximum(level + slope * generator.standard_normal(_PATHS), 0) ** 2
+        later = np.maximum(level + slope * generator.permutation(_SHOCKS), 0) ** 2
         if index > first:
             weight, on_next, known = (
                 step.weight[index],
@@ -46,11 +53,11 @@ def stepping_errors(model: Parameters, times: Doubles, probe: Probe, deviation: 
             )
             start = -_log_mean(on_next + own * weight / 2, level, slope) - own * known / 2
             if index == first + 1:
-                constant, load = _transform(model, power, times[last] - times[first])
+                constant, load = transform(model, power, times[last] - times[first])
                 exact = np.exp(constant + load * variance).mean(axis=1)
             if index in sampled:
                 (constant, load), (constant_after, load_after) = (
-                    _transform(model, power, times[last] - times[at]) for at in (index - 1, index)
+                    transform(model, power, times[last] - times[at]) for at in (index - 1, index)
                 )
                 so_far = power * moved + power**2 * spread / 2
                 ahead = constant_after + power * start + power**2 * own * known / 2
@@ -60,6 +67,11 @@ def stepping_errors(model: Parameters, times: Doubles, probe: Probe, deviation: 
                 )
             moved, spread = moved + start + on_next * later, spread + own * (known + weight * later)
         variance = later
+
+    hidden = np.abs(error[len(_LOW) :]) * -np.expm1(-((_BLUR * _HIGH) ** 2) / 2)
+    sharp = deviation / np.pi * np.trapezoid(hidden / _HIGH, np.log(_HIGH))
+    sharp *= np.exp(-2 * max(abs(probe.score) - _PEAK_WIDTH, 0) ** 2)
+    power, error, exact = (each[: len(_LOW)] for each in (power, error, exact))
 
     strikes, curvature = deviation * (probe.score + _STRIKES), (power**2 - power)[:, 0]
     waves = (
@@ -75,10 +87,10 @@ def stepping_errors(model: Parameters, times: Doubles, probe: Probe, deviation: 
         - np.exp(strikes[0]) * ndtr(-sign * (total / 2 + strikes[0] / total))
     )
     price = black + (waves[0] @ (exact - np.exp(deviation**2 * curvature / 2))).real
-    return float(np.abs((waves @ error).real).max()), float(price)
+    return float(np.abs((waves @ error).real).max() + sharp), float(price)
 
 
-def _transform(model: Parameters, power: Any, years: float) -> tuple[Any, Any]:
+def transform(model: Parameters, power: Any, years: float) -> tuple[Any, Any]:
     """E (S / F)^power, `years` on, is exp(constant + load × variance)."""
     _, reversion, level, volatility, correlation = model
     pull = reversion - correlation * volatility * power

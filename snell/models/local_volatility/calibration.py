@@ -19,6 +19,7 @@ _KNOTS = np.array([-6, -4.2, -3, -2.2, -1.55, -1, -0.5, 0, 0.5, 1, 1.55, 2.2, 3,
 _LEAST_VEGA = 0.02  # of that at the money; a quote with less counts less
 _BEARING = 0.05  # of it: the quotes that are reported on
 _STIFFNESS, _FLATNESS = 2e-3, 2e-4  # times the volatility: what curvature and slope cost, against an error in a quote
+_TENTH_OF_A_POINT = 0.001
 _RANGE = 3.0  # the logarithm stays this near the implied volatility's
 
 
@@ -36,6 +37,12 @@ class Quotes(NamedTuple):
         volatilities, away = np.array(self.volatilities), np.log(np.array(self.strikes) / self.mean)
         weights = (1 + 4 * away**2 / (self.years * volatilities.mean() ** 2)) ** -2
         return float(weights @ volatilities / weights.sum())
+
+    @property
+    def rounding(self) -> float:
+        """How far a quote may be from its unrounded value. Differences tell, even once a bump has moved them all."""
+        in_tenths = np.diff(self.volatilities) / _TENTH_OF_A_POINT
+        return _TENTH_OF_A_POINT / 2 if np.allclose(in_tenths, in_tenths.round(), rtol=0, atol=1e-6) else 0.0
 
 
 class Slice(NamedTuple):

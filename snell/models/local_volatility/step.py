@@ -8,7 +8,6 @@ martingale.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 from scipy.interpolate import CubicSpline
 
 from snell.arrays import Doubles, Integers
@@ -17,7 +16,10 @@ from snell.models.local_volatility.calibration import Slice
 from snell.runtime.kernels import scalar
 
 POINTS = 768
-_NODES, _WEIGHTS = hermegauss(15)
+_REACH = 4.0  # deviations of one step
+# Evenly spaced, since in a steep wing the step is too far from a polynomial in its shock for Gauss's nodes.
+SHOCKS = np.linspace(-6, 6, 49)
+CHANCES = np.exp(-(SHOCKS**2) / 2) / np.exp(-(SHOCKS**2) / 2).sum()
 
 
 class Map(NamedTuple):
@@ -34,22 +36,26 @@ class Map(NamedTuple):
 
 
 class Lamperti:
-    def __init__(self, fitted: Slice) -> None:
-        margin = 0.15 * np.ptp(fitted.knots)  # the volatility is flat there, so straight lines are exact beyond
-        self._logs = np.linspace(fitted.knots[0] - margin, fitted.knots[-1] + margin, POINTS)
+    def __init__(self, fitted: Slice, years: float) -> None:
+        """For a step of this length."""
+        # Past the outer knots the volatility is flat. Straight lines are exact once no step can reach back inside.
+        ends = fitted.knots[[0, -1]]
+        margins = np.maximum(0.15 * np.ptp(ends), _REACH * fitted.volatility(ends) * years**0.5)
+        self._years, self._logs = years, np.linspace(ends[0] - margins[0], ends[1] + margins[1], POINTS)
         volatility = fitted.volatility(self._logs)
         self._own = CubicSpline(self._logs, 1 / volatility).antiderivative()(self._logs)
         self._drift = -(volatility + np.gradient(volatility, self._logs)) / 2
         self._back, self._ends = CubicSpline(self._own, self._logs), volatility[[0, -1]]
 
-    def map(self, years: float) -> Map:
+    def map(self) -> Map:
+        years = self._years
         even = np.linspace(0, self._own[-1], POINTS)
         ends = self._drifted(even, years / 2)
         inside = np.clip(ends, 0, even[-1])
         logs = self._back(inside) + (ends - inside) * np.where(ends < 0, *self._ends)
         tables = np.array([self._drifted(self._own, years / 2) / even[1], np.zeros(POINTS), logs])
         step = Map(tables, np.array([self._logs[0], 1 / (self._logs[1] - self._logs[0]), years**0.5 / even[1]]))
-        tables[1] = -np.log(np.exp(step.take(self._logs, _NODES) - self._logs[:, None]) @ _WEIGHTS / _WEIGHTS.sum())
+        tables[1] = -np.log(np.exp(step.take(self._logs, SHOCKS) - self._logs[:, None]) @ CHANCES)
         return step
 
     def _drifted(self, places: Doubles, years: float) -> Doubles:

@@ -1,0 +1,106 @@
+"""What is asked for beside the price. It shares the job's time limit, and a part that does not fit is left out."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+from snell.pricing.report import Report
+from snell.risk.buckets import count_pillars, estimate_buckets
+from snell.risk.continuous import continuous_limit, factors_for
+from snell.risk.decision import decide
+from snell.risk.greeks import Greeks, estimate_greeks
+from snell.risk.priced import Priced
+from snell.risk.scenarios import reprice
+from snell.runtime.clock import OutOfTimeError, TimeBudget
+from snell.spec.request import Request
+from snell.spec.result import Notice
+
+
+class Budgets:
+    """Shares the progress bar among the parts of a job, by their rough cost in prices."""
+
+    def __init__(self, request: Request) -> None:
+        self._seconds = request.method.max_seconds
+        self._left = 1 + 4 * bool(request.solve) + 3 * bool(request.greeks or request.buckets) + bool(request.buckets)
+        self._left += len(request.scenarios or ()) + 3 * bool(request.decision)
+        self._left += sum(factors_for(request.contract)) if request.method.continuous else 0
+
+    def take(self, cost: int) -> TimeBudget:
+        share, self._left = cost / max(self._left, cost, 1), self._left - cost
+        return TimeBudget(self._seconds, share, is_shared=self._left > 0)
+
+
+class Extras:
+    def __init__(self, priced: Priced, budgets: Budgets) -> None:
+        self._priced, self._budgets, self._request, self._report = priced, budgets, priced.request, Report(priced)
+        self.fields: dict[str, Any] = {}
+        self.boundary: list[float | None] | None = None
+        self.warnings: list[Notice] = []
+        self.left_out: list[str] = []
+
+    def work_out(self) -> None:
+        """The scenarios come last, since any number of them is of use."""
+        request, clock = self._request, self._priced.runtime.clock
+        parts: dict[str, tuple[object, Callable[[], None]]] = {
+            "greeks": (request.greeks, self._add_greeks),
+            "buckets": (request.buckets, self._add_buckets),
+            "decision": (request.decision, self._add_decision),
+            "continuous": (request.method.continuous, self._add_continuous),
+            "scenarios": (request.scenarios, self._add_scenarios),
+        }
+        for name, (is_wanted, add) in parts.items():
+            if not is_wanted:
+                continue
+            try:
+                if clock.ran_out:  # the price may then rest on half a policy
+                    raise OutOfTimeError
+                with clock.all_or_nothing(request.method.max_seconds):
+                    add()
+            except OutOfTimeError:
+                self.left_out.append(name)
+        if "decision" in self.left_out:
+            message = "The time ran out before the spot at which to exercise was found. Raise max_seconds."
+            self.warnings.append(Notice(code="trigger_missing", message=message))
+
+    @cached_property
+    def _by_auto(self) -> Priced:
+        return self._priced.by_auto(self._budgets.take(0))
+
+    @cached_property
+    def _greeks(self) -> Greeks:
+        """Those asked for, and those that stand for their own single bucket."""
+        best, request = self._by_auto, self._request
+        whole = (name for name in request.bucketed if best.problem.exercisable_today or count_pillars(best, name) == 1)
+        greeks = estimate_greeks(best, list(dict.fromkeys([*request.wanted_greeks, *whole])), self._budgets.take(3))
+        self.warnings += greeks.warnings
+        return greeks
+
+    def _add_greeks(self) -> None:
+        values = self._greeks.values
+        self.fields["greeks"] = {name: self._report.estimate(values[name]) for name in self._request.wanted_greeks}
+
+    def _add_buckets(self) -> None:
+        greeks = self._greeks
+        buckets = estimate_buckets(self._by_auto, greeks.policy, greeks.values, greeks.exercised, self._budgets.take(1))
+        self.fields["buckets"] = {name: list(map(self._report.bucket, pillars)) for name, pillars in buckets.items()}
+
+    def _add_decision(self) -> None:
+        self.fields["decision"], self.boundary, warnings, is_whole = decide(self._by_auto, self._budgets.take(3))
+        self.warnings += warnings
+        if not is_whole:
+            raise OutOfTimeError
+
+    def _add_continuous(self) -> None:
+        self.fields["continuous"] = self._report.estimate(continuous_limit(self._priced, self._budgets.take))
+
+    def _add_scenarios(self) -> None:
+        finished = []
+        try:
+            for each in self._request.scenarios or ():
+                self._priced.runtime.clock.check()
+                repriced = reprice(self._priced, each.bump, self._budgets.take(1))
+                finished.append(self._report.scenario(each.label, repriced))
+        except OutOfTimeError:
+            self.fields["finished_scenarios"] = finished or None
+            raise
+        self.fields["scenarios"] = finished

@@ -228,7 +228,7 @@ class Planner:
             affordable = 0.4 * self._budget.seconds / cost_of(self._problem, scheme).training
             paths = min(paths, max(int(affordable) // TILE, 1) * TILE)
         started = self._clock.elapsed
-        if paths > TILE:
+        if paths > 2 * TILE:  # on fewer, the work of each step hardly depends on the paths
             if (policy := self._train(scheme, paths, until=0.85)).complete:
                 return policy
             # Half a policy prices nothing well, so a whole one is trained on as few paths as the time left allows.

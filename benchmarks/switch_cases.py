@@ -65,6 +65,15 @@ def before_an_exercise_date(days: range = range(1, 6), volatilities: Any = (0.12
             yield from _put_greeks(market, (trigger * np.exp(moves)).tolist(), ("delta", "gamma", "vega"))
 
 
+def _hours_before() -> Iterator[Point]:
+    for hours in (2, 8):
+        market = ladders.Market((hours / 8_760, 0.25, 0.5, 0.75, 1.0), 0.06, 0.25)
+        moves = 0.25 * market.times[0] ** 0.5 * np.linspace(-3, 6, 19)
+        spots = (ladders.swing(market, "put", 100).trigger(100) * np.exp(moves)).tolist()
+        # So near the date, the grid's own bump of the volatility leaves an error too.
+        yield from (point._replace(slack=0.01) for point in _put_greeks(market, spots, ("vega", "vanna", "volga")))
+
+
 def _rates_near_zero() -> Iterator[Point]:
     """Not at zero itself, where the value turns within any bump that a grid could take."""
     for rate in np.linspace(-0.0045, 0.0115, 17):
@@ -213,7 +222,7 @@ def _american_put(strike: float) -> float:
 def _continuous_limits() -> Iterator[Point]:
     method = {"continuous": True}
     for steps in (1, 2, 3, 5, 7, 8, 12, 25):
-        for strike in (80, 100, 110, 120, 128):
+        for strike in (80, 100, 110, 120, 128, 130, 132, 134):
             request = _vanilla("put", strike, _steps(1, steps), _lognormal(), {"first_step": 0}, method=method)
             yield Point(request, {"continuous": _american_put(strike)}, 1e-6)
         for struck in (100, "floating"):
@@ -251,6 +260,7 @@ SWEEPS = (
         "Delta, gamma and vega of a put, on spots 0.25 % apart, 1 to 5 days before a date, at 3 volatilities",
         before_an_exercise_date,
     ),
+    Sweep("So does a volatility's bump", "Vega, vanna and volga, 2 and 8 hours before a date", _hours_before),
     Sweep("Exercise today replaces the fit, unless it is close", "Spots across today's boundary", _todays_boundary),
     Sweep("Exercise is ruled out where waiting pays", "Rho and delta at rates of −0.45 to 1.15 %", _rates_near_zero),
     Sweep("Vega is taken just above a volatility near zero", "Volatilities of 0.02 to 5 %", _volatilities_near_zero),

@@ -40,6 +40,7 @@ class Contract:
     per: int | None = None  # a row by which the payoff is multiplied too
     certain_cost = 0.0  # paid at expiry, whatever happens
     formula: Formula | None = None
+    best_strike: float | None = None  # for the holder, if resets can take the strike only so far
     strike_never_worsens = False  # whether one right pays the spot against a strike that can only improve
     jumps_on: Sequence[int] = ()  # dates on which a tiny move of a price can change the terms
     remembered: tuple[int, ...] = ()  # rows that depend on fixings which have left the window

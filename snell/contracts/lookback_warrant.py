@@ -12,6 +12,7 @@ class LookbackWarrant(Warrant):
     def __init__(self, terms: spec.LookbackWarrant, market: Market) -> None:
         super().__init__(terms, market)
         self.limit = -np.inf if terms.strike_limit is None else terms.sign * terms.strike_limit / market.unit
+        self.best_strike = None if terms.strike_limit is None else terms.sign * self.limit
 
     @property
     def bounded(self) -> bool:

@@ -16,6 +16,7 @@ class ResetWarrant(Warrant):
         super().__init__(terms, market)
         self.jumps_on = self.resets
         self.levels = -np.sort(-terms.sign * np.array(terms.levels)) / market.unit
+        self.best_strike = terms.sign * float(self.levels[-1])
 
     def reset(self, strike: Doubles, lowest: Doubles) -> Doubles:
         out = np.broadcast_to(strike, lowest.shape).copy()

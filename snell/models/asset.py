@@ -102,7 +102,7 @@ class Asset:
         raise NotImplementedError
 
     def quote_miss(self, probe: Probe) -> float:
-        """If it was fitted to quotes: how far its miss of those nearby moves the probe, as a share of the forward."""
+        """If it was fitted to quotes: how far its miss of those nearby moves the probe's price, as a share of it."""
         return 0.0
 
     def explodes(self, power: float) -> float:

@@ -13,7 +13,7 @@ from snell.models.jumps import Jumps
 from snell.models.timeline import Timeline
 
 NEGLIGIBLE = 0.02  # of a deviation: an option at the money is worth 20 times as much
-_LEAST_PRICE = 1e-5
+_NEGLIGIBLE_IF_GAUSSIAN = 1e-4
 _POWERS = np.geomspace(0.1, 3_000, 60)
 
 
@@ -143,9 +143,8 @@ class Market:
 
         Paths can be steered far into a Gaussian tail at no cost. Any other tail takes ever more paths and steps.
         """
-        if self.jumps or not self.assets[0].exact:
-            return max(NEGLIGIBLE * float(np.sqrt(self.variance[0, -1])), _LEAST_PRICE)
-        return _LEAST_PRICE
+        share = NEGLIGIBLE if self.jumps or not self.assets[0].exact else _NEGLIGIBLE_IF_GAUSSIAN
+        return share * float(np.sqrt(self.variance[0, -1]))
 
     def same_as(self, other: "Market") -> bool:
         pairs = (self.discount, other.discount), (self.forward, other.forward), (self.variance, other.variance)

@@ -34,7 +34,7 @@ def _equity(request: Request, market: Market) -> Iterator[Notice]:
     if (fit := market.assets[0].calibration) and fit.max_error > _LOOSE_FIT:
         message = (
             f"The model misses the quote at time {fit.worst_time:.4g}, strike {fit.worst_strike:g}, by "
-            f"{100 * fit.max_error:.2g} points of volatility. The bounds are for the model, not the quotes."
+            f"{100 * fit.max_error:.2g} points of volatility. The interval allows only for misses near this contract."
         )
         yield Notice(code="surface_not_matched", message=message)
     elif fit is None and request.model.type == "local_volatility":

@@ -26,8 +26,6 @@ def left_out_notice(priced: Priced, parts: Sequence[str], finished_scenarios: in
     message = f"Left out, for lack of time within max_seconds ({request.method.max_seconds:g}): {', '.join(names)}."
     if finished_scenarios:
         message += " The others are in `finished_scenarios`."
-    if "solution" in parts:
-        message += " The price is a rough one at the first guess."
     seconds = _MARGIN * _seconds_needed(priced, "solution" in parts, spent_on_price)
     if (seconds := rounded_up(max(seconds, _MARGIN * request.method.max_seconds))) <= limits.SECONDS:
         return Notice(code="work_left_out", message=f"{message} Raise max_seconds to {seconds:g}.")

@@ -29,12 +29,13 @@ def continuous_limit(priced: Priced, budget: Callable[[int], TimeBudget]) -> Mea
     """Richardson: the error of discrete fixing and exercise is of first order in the step.
 
     So twice a price, less the one on steps twice as long, is the limit. Three prices give two such limits, and their
-    distance shows the extrapolation's own error.
+    distance shows the extrapolation's own error. Only the value of holding on is extrapolated: a put that is exercised
+    today on every one of the three schedules may still be worth holding in the limit.
     """
     coarse, middle, fine = (_price(priced, factor, budget(factor)) for factor in factors_for(priced.request.contract))
     rough, limit = 2 * middle.value - coarse.value, 2 * fine.value - middle.value
     own_error = _OF_DISAGREEMENT * abs(limit - rough) + _OF_LAST_CHANGE * abs(fine.value - middle.value)
-    return Mean(limit, math.hypot(2 * fine.error, middle.error, own_error))
+    return Mean(max(limit, priced.answer.blind_spots.today), math.hypot(2 * fine.error, middle.error, own_error))
 
 
 def _price(priced: Priced, factor: int, budget: TimeBudget) -> Mean:
@@ -48,4 +49,8 @@ def _price(priced: Priced, factor: int, budget: TimeBudget) -> Mean:
         )
         finer = request.model_copy(update={"contract": contract, "model": model, "method": method})
         answer = Priced.of(finer, priced.runtime, priced.cache, budget).answer
-    return Mean(answer.price.value, answer.bracket.uncertainty(answer.price))
+    bracket = answer.bracket
+    if priced.problem.exercisable_today:
+        bracket = answer.measurement.bracket()._replace(stepping=bracket.stepping)
+    price = bracket.middle if request.method.engine == "auto" else bracket.lower
+    return Mean(price.value, bracket.uncertainty(price))

@@ -38,6 +38,7 @@ class GreekPlanner:
         self._keenness = max(_USUAL_TOLERANCE / self._method.tolerance, 1)
         wanted = max(_COST_IN_PRICES * priced.answer.seconds, _ANYWAY_SECONDS * self._keenness)
         self._seconds_left = min(wanted, 0.8 * budget.seconds - priced.answer.seconds)
+        self.is_hurried = self._seconds_left < wanted  # by `max_seconds`
         self._attempt = 0
 
     @property

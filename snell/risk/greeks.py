@@ -64,9 +64,10 @@ def estimate_greeks(priced: Priced, names: Sequence[str], budget: TimeBudget) ->
     }
     warnings = []
     if loose := [name for name, (value, error) in values.items() if error and error > planner.tolerable(name, value)]:
+        remedy = "Raise max_seconds" if planner.is_hurried or priced.runtime.clock.ran_out else "Lower the tolerance"
         message = (
             f"The standard error of {', '.join(loose)} is much larger than the tolerance asks, and is itself rough. "
-            + ("Leave out pricing_paths" if priced.request.method.pricing_paths else "Lower the tolerance")
+            + ("Leave out pricing_paths" if priced.request.method.pricing_paths else remedy)
             + " to give the Greeks more work, or read the price's change from `scenarios`."
         )
         warnings.append(Notice(code="greek_imprecise", message=message))

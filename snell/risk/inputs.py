@@ -47,7 +47,7 @@ def input_of(field: str, priced: Priced) -> Input:
         return Input(
             field,
             scale,
-            scale * min(max(soon, 0.15), 0.3),
+            scale * _before_a_lone_date(priced, min(max(soon, 0.15), 0.3), near),
             0.02 * scale,
             (market.assets[asset].volatility_room, math.inf),
         )
@@ -96,6 +96,24 @@ def _clear_of_early_kinks(priced: Priced, field: str, deviations: Doubles, near:
             break
         bend /= _SHARPER**0.5
     return bend
+
+
+def _before_a_lone_date(priced: Priced, share: float, near: int) -> float:
+    """The share of itself by which a volatility can move smoothly, or less if an exercise date is very near.
+
+    A move of 10 % shifts the boundary by about 10 % of the deviation up to the date after it. An hour before a
+    quarterly date that is many times what the spot can move, so the bump would carry the kink right across the spot.
+    """
+    market = priced.problem.market
+    times = [
+        time
+        for time in priced.request.contract.schedule.grid()[list(priced.request.contract.exercise_steps[:3])]
+        if time
+    ]
+    if len(times) < 2 or (least := math.sqrt(times[0] / max(times[1] - times[0], 1e-12)) / _SHARPER) >= share:
+        return share
+    deviations = np.sqrt(market.variance[0]).clip(1e-4, 0.4)
+    return min(max(_clear_of_early_kinks(priced, "spot", deviations, near) / deviations.max(), least), share)
 
 
 def _correlation_room(priced: Priced, direction: int) -> float:

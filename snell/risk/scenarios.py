@@ -26,7 +26,7 @@ def reprice(priced: Priced, bump: Bump, budget: TimeBudget) -> Repriced:
     base, request = priced.answer, priced.request_after(bump)
     if not any(bump):
         return Repriced(base.bracket, base.price.value, Mean(0.0, 0.0))
-    setup = set_up_like(request, priced.cache, priced.setup)
+    setup = set_up_like(request, priced.cache, priced.problem.market)
     moved = Planner(setup, request, priced.runtime, budget).repeat(base)
     price, bracket, measurement = moved.price, moved.bracket, moved.measurement
     size = max(abs(price.value), abs(base.price.value))

@@ -62,7 +62,9 @@ class Solver:
             with suppress(OutOfTimeError), self._runtime.clock.all_or_nothing(self._budget.seconds):
                 self._close_in()
         if not self._tried:
-            return Solved(replace(self._at_guess, request=self._request_at(self._guess)), None, [])
+            message = "The time ran out before a solution was found, so the price is a rough one at the first guess."
+            missing = Notice(code="solution_missing", message=message)
+            return Solved(replace(self._at_guess, request=self._request_at(self._guess)), None, [missing])
         value, priced = min(self._tried.items(), key=lambda each: abs(_interval(each[1])[1] - self._target))
         low, _, high = _interval(priced)
         ends = [value + _SLOPE_MARGIN * (self._target - end) / self._slope for end in (low, high)]
@@ -101,7 +103,7 @@ class Solver:
 
     def _repeated(self, request: Request, like: Priced, least_size: float) -> Priced | None:
         """On the other's steps, fit and paths, unless those no longer meet the tolerance."""
-        setup = set_up(request, self._cache, like.setup.fineness)
+        setup = set_up(request, self._cache, like.setup.stepping.fineness)
         if setup.problem.market.steps != like.problem.market.steps:
             return None
         planner = Planner(setup, request, self._runtime, self._share(0.4), least_size / setup.problem.money)
@@ -151,7 +153,7 @@ class Solver:
         return self._budget._replace(progress=share * self._budget.progress)
 
     def _quick_price(self, value: float) -> tuple[float, float]:
-        priced, fineness = self._at_guess, self._at_guess.setup.fineness
+        priced, fineness = self._at_guess, self._at_guess.setup.stepping.fineness
         if value != self._guess:
             request = self._request_at(value, quick=True)
             priced = Priced.of(request, self._runtime, self._cache, self._share(0.08), fineness=fineness)

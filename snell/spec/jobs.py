@@ -94,7 +94,7 @@ class BatchRow(Record):
     quantity: float | None = None
     """From the book; negative if sold."""
     position_value: float | None = None
-    """Quantity × price."""
+    """Quantity × price. It is absent if `solve` ran out of time, since the price is then at a first guess."""
     position_greeks: dict[str, float] | None = None
     """Quantity × each Greek."""
     columns: dict[str, str] | None = None
@@ -102,7 +102,11 @@ class BatchRow(Record):
 
     @model_validator(mode="after")
     def _value_position(self) -> Self:
-        if self.quantity is not None and self.result:
+        if (
+            self.quantity is not None
+            and self.result
+            and "solution_missing" not in {each.code for each in self.result.warnings}
+        ):
             greeks = {name: self.quantity * greek.value for name, greek in (self.result.greeks or {}).items()}
             self.__dict__.update(position_value=self.quantity * self.result.price, position_greeks=greeks or None)
         return self

@@ -42,14 +42,14 @@ def totals_of(rows: Iterable[BatchRow]) -> list[Total]:
 
 
 def _total(currency: str | None, rows: list[BatchRow]) -> Total:
-    valued = [(row.quantity, row.result) for row in rows if row.result and row.quantity is not None]
+    valued = [(row.quantity or 0, row.result) for row in rows if row.result and row.position_value is not None]
     return Total(
         currency=currency,
         positions=len(valued),
         missing=len(rows) - len(valued),
         position_value=math.fsum(quantity * result.price for quantity, result in valued),
         std_error=math.fsum(abs(quantity) * result.plus_or_minus for quantity, result in valued),
-        left_out=[row.index for row in rows if not row.result or row.quantity is None],
+        left_out=[row.index for row in rows if row.position_value is None],
     )
 
 

@@ -96,3 +96,26 @@ def test_a_book_asks_for_what_is_beside_the_price(server):
     assert [sheets[name].max_row for name in ("Buckets", "Scenarios", "Boundaries")] == [3, 2, 6]
     assert sheets["Scenarios"]["C2"].data_type == "s"
     assert sheets["Scenarios"]["G2"].value == pytest.approx(10 * sheets["Scenarios"]["E2"].value)
+
+
+def test_a_total_allows_for_each_gap_and_names_the_rows_that_it_leaves_out(server):
+    book = (
+        "label,type,right,strike,window,lag,maturity,steps,spot,rate,vol,qty,engine,training_paths,pricing_paths,"
+        "max_seconds,solve for,solve price\n"
+        "wide,moving_average,call,floating,5,8,0.2,20,100,5%,30%,-10,lsm,1000,4000,,,\n"
+        "unsolved,moving_average,call,floating,20,0,1,200,100,5%,30%,10,,,,0.001,vol,5\n"
+        "invalid,vanilla,put,-1,,,1,5,36,6%,20%,1,,,,,,\n"
+    )
+    path = server.http.post("/v1/batches?wait=60", content=book).headers["Location"]
+    [total], wide = (
+        server.http.get(f"{path}/totals").json()["items"],
+        server.http.get(f"{path}/results").json()["items"][0],
+    )
+    gap = wide["result"]["upper"]["value"] - wide["result"]["lower"]["value"]
+    assert (total["position_value"], total["left_out"]) == (wide["position_value"], [1, 2])
+    assert total["std_error"] == pytest.approx(10 * (wide["result"]["std_error"] + gap))
+    done = subprocess.run([*SNELL, "batch", "-"], input=book, capture_output=True, text=True, env=own_environment())
+    assert (
+        f"± {total['std_error']:.2f}, over 1 of the rows; 2 more have no price or no quantity: unsolved, invalid"
+        in done.stderr
+    )

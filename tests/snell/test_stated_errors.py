@@ -62,6 +62,26 @@ def test_a_worthless_option_costs_one_small_run_and_has_no_negative_end(model):
     assert result.scenarios[0].interval.low >= 0
 
 
+@pytest.mark.parametrize(
+    "case",
+    [
+        request("asian", right="put", strike=35, past_fixings=[90] * 25, model=HESTON),
+        request("lookback_warrant", years=0.1, strike=400, strike_limit=300, model=HESTON),
+    ],
+)
+def test_so_does_one_that_its_past_or_its_limit_keeps_from_paying(case):
+    result = snell.price(case)
+    assert result.converged and result.run.pricing_paths <= 4_096 and result.interval.high < 1e-4
+
+
+def test_a_put_that_every_schedule_exercises_today_may_be_held_in_the_limit():
+    model = {"spot": 92, "rate": 0.1, "volatility": 0.15}
+    result = snell.price(request("vanilla", right="put", years=5, steps=10, model=model, method={"continuous": True}))
+    assert result.price == 8
+    assert result.continuous.value == pytest.approx(8.2044, abs=2 * result.continuous.std_error)  # QuantLib's QdFp
+    assert result.continuous.std_error < 0.2
+
+
 def test_a_swap_at_par_costs_no_more_than_another():
     model = {"type": "mean_reverting", "forward": 100, "volatility": 0.8, "reversion": 5, "rate": 0.03}
     result, ordinary = (

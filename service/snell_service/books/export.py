@@ -139,7 +139,7 @@ def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
             if estimate:
                 cells |= {name: estimate.value, f"{name}_std_error": estimate.std_error}
         cells |= _beside(result, text) | (_used(result.used, text) if result.used else {})
-        if row.quantity is not None:
+        if row.quantity is not None and row.position_value is not None:
             cells |= {"position_value": row.position_value, "position_std_error": abs(row.quantity) * result.std_error}
             cells["position_uncertainty"] = abs(row.quantity) * result.plus_or_minus
             cells |= {f"position_{name}": value for name, value in (row.position_greeks or {}).items()}

@@ -9,6 +9,7 @@ from snell.engine.basis import realised_variables
 from snell.engine.blind_spots import Moneyness
 from snell.engine.problem import Problem
 from snell.methods.auto.outlook import Outlook
+from snell.models.market import Market
 
 
 def moneyness_of(problem: Problem) -> Moneyness:
@@ -37,11 +38,27 @@ def moneyness_of(problem: Problem) -> Moneyness:
 def _ceiling_by_moments(problem: Problem, short: float) -> float:
     """For tails that are not Gaussian. The payoff is `short` of paying, so the spot must move at least so far."""
     contract, market, terms = problem.contract, problem.market, problem.contract.terms
-    level = max(market.grown[0].max() * market.discount.max(), 1.0)
-    legs = max(abs(contract.on_spot) + abs(contract.on_average), 1.0) * (2 if contract.remembered else 1)
-    if short <= 0 or contract.geometric:
+    level, weight = max(market.grown[0].max() * market.discount.max(), 1.0), abs(contract.on_spot)
+    if contract.geometric:
         return math.inf
-    move = math.log1p(short / (legs * level))
-    # An average or a strike that follows the spot can be left behind by a move either way.
-    ways = (1, -1) if terms.floating or contract.remembered else (terms.sign,)
-    return (legs * level + short) * terms.rights[1] * sum(market.mean_overshoot(way * move) for way in ways)
+    if contract.remembered or terms.floating:
+        # An average, or a strike that follows one, can be left behind by a move either way.
+        legs = max(weight, 1.0) + 1.0
+        either_way = sum(_overshoot(market, way, short, legs * level) for way in (1, -1))
+        if (strike := contract.best_strike) is not None:
+            away = float((terms.sign * (strike - market.forward[0]) * market.discount).min())
+            either_way = min(either_way, _overshoot(market, terms.sign, away, level))
+        return terms.rights[1] * either_way
+    if contract.average is not None:  # only its part that is still to be fixed can move
+        weighting = contract.average.weighting
+        weight += min(float((np.cumsum(weighting.mass) * weighting.scale).max()), 1.0)
+    return terms.rights[1] * _overshoot(market, terms.sign, short, weight * level)
+
+
+def _overshoot(market: Market, way: float, short: float, exposure: float) -> float:
+    """At most the value of a payoff that gains `exposure` × the spot's return that way, less `short`."""
+    if short <= 0:
+        return math.inf
+    if exposure + way * short <= 0 or not exposure:  # no price falls by more than all of itself
+        return 0.0
+    return (exposure + way * short) * market.mean_overshoot(math.log1p(way * short / exposure))

@@ -1,6 +1,5 @@
 """What a method hands to the planner."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -25,7 +24,6 @@ class Setup(NamedTuple):
     upper_paths: int  # at most this many pricing paths carry the martingale
     details: dict[str, Any]  # for the result's `run`
     stepping: SteppingError = SteppingError()
-    fineness: float = math.inf  # the longest step, as a share of the life
 
     def with_stepping(self, bracket: Bracket) -> Bracket:
         """A price that is today's payoff owes nothing to the steps."""

@@ -22,6 +22,7 @@ _CAUTION = 1.5  # on a probe's error, since the contract is not the probe
 _QUOTE_CAUTION = 1.2  # on its miss of the quotes, which is measured on the fit's own grid
 _OF_TOLERANCE = 0.15  # at each end of the interval
 _NOT_FROM_STEPS = 3e-4  # an error this small that shorter steps leave as it is comes from the model's grids
+_FURTHEST = 2.5  # deviations
 _ROUNDS = 4
 
 
@@ -29,27 +30,22 @@ class SteppingError(NamedTuple):
     share: float = 0.0  # of the price
     least_price: float = 0.0  # a smaller one is judged as if it were this
     from_quotes: float = 0.0  # a further share, from a fit that misses its quotes. Shorter steps do not change it
+    fineness: float = math.inf  # of the steps that leave it: the longest, as a share of the life
 
     def of(self, price: float) -> float:
-        return (self.share + self.from_quotes) * max(abs(price), self.least_price)
+        return self.share * max(abs(price), self.least_price) + self.from_quotes * abs(price)
 
 
 def resolver_of(request: Request) -> Resolver:
     return Resolver(request.model, request.contract.schedule, request.contract.payment_times())
 
 
-class Stepped(NamedTuple):
-    market: Market
-    error: SteppingError
-    fineness: float  # the longest step, as a share of the life
-
-
-def stepped_market(request: Request, fineness: float | None = None) -> Stepped:
+def stepped_market(request: Request, fineness: float | None = None) -> tuple[Market, SteppingError]:
     """With `fineness`, the steps are cut as they were for another request, so that the two prices differ smoothly."""
     resolver, dates = resolver_of(request), request.contract.schedule.grid()
     coarsest, years = Timeline.of(dates, resolver.turning_points), float(dates[-1])
     if resolver.longest_step == math.inf or not years:
-        return Stepped(resolver.market(coarsest), SteppingError(), math.inf)
+        return resolver.market(coarsest), SteppingError()
     shortest = years / _most_between(request)
     longest, target = min(max(resolver.longest_step, shortest), years), _OF_TOLERANCE * request.method.tolerance
     if fineness is not None:
@@ -68,17 +64,19 @@ def stepped_market(request: Request, fineness: float | None = None) -> Stepped:
         if 0.9 * error.share < smaller.share < _NOT_FROM_STEPS:
             break
         market, error, kept = finer, smaller, longest
-    return Stepped(market, error, kept / years)
+    return market, error._replace(fineness=kept / years)
 
 
 def stepping_error(terms: Terms, market: Market) -> SteppingError:
     asset, worst, from_quotes = market.assets[0], SteppingError(), 0.0
     for probe in _probes(terms, market) if market.steps and not asset.exact else ():
         deviation = math.sqrt(np.ptp(np.interp(probe[:2], market.timeline.times, market.diffusion[0])))
-        error, price = asset.stepping_errors(market.timeline.times, probe)
+        # Further out, a probe's price is too small for its error to be found.
+        nearer = probe._replace(score=min(max(probe.score, -_FURTHEST), _FURTHEST))
+        error, price = asset.stepping_errors(market.timeline.times, nearer)
         least = NEGLIGIBLE * deviation
         worst = max(worst, SteppingError(_CAUTION * error / max(price, least, 1e-12), least))
-        from_quotes = max(from_quotes, _QUOTE_CAUTION * asset.quote_miss(probe) / max(price, least, 1e-12))
+        from_quotes = max(from_quotes, _QUOTE_CAUTION * asset.quote_miss(probe))
     return worst._replace(from_quotes=from_quotes)
 
 
@@ -86,7 +84,7 @@ def _probes(terms: Terms, market: Market) -> list[Probe]:
     dates, score = terms.schedule.grid(), 0.0
     if terms.fixed_strike:
         away = math.log(terms.fixed_strike / (market.unit * market.forward[0, -1]))
-        score = min(max(away / math.sqrt(market.variance[0, -1] + 1e-12), -2.5), 2.5)
+        score = away / math.sqrt(market.variance[0, -1] + 1e-12)
     probes = [Probe(0.0, dates[-1], score, terms.sign)]
     if terms.floating and terms.span:  # it pays on moves over about half its window, early in its life or late
         length = min(max(terms.span // 2, 1), len(dates) - 1)

@@ -52,6 +52,7 @@ class Slice(NamedTuple):
     knots: Doubles
     logs: Doubles
     errors: Doubles  # in each quote's volatility; NaN where it has too little vega to tell
+    misses: Doubles  # in each quote's price, beyond what its rounding explains
 
     def volatility(self, logs: Doubles) -> Doubles:
         return np.asarray(np.exp(_basis(self.knots, logs) @ self.logs))
@@ -126,5 +127,7 @@ def _fit(grid: Grid, before: Doubles, start: float, quotes: Quotes) -> tuple[Sli
     # A stiff fit first, or the wings could settle in a wild shape that happens to suit one quote.
     guess = np.interp(knots, np.log(strikes), np.log(np.array(quotes.volatilities) / level))
     errors, _, logs, after = evaluate(tuple(solve(solve(guess, 15.0, 1e-2), 1.0, 1e-10)))
+    by_rounding = quotes.rounding * quotes.mean * root * vegas / np.sqrt(2 * np.pi)
+    misses = np.maximum(np.abs(errors / weights) - by_rounding, 0)
     errors = np.where(vegas > _BEARING, errors * np.hypot(1, _LEAST_VEGA / np.maximum(vegas, 1e-9)), np.nan)
-    return Slice(quotes.years, knots, logs, errors), after
+    return Slice(quotes.years, knots, logs, errors, misses), after

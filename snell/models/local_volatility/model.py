@@ -17,6 +17,7 @@ from snell.spec.schedule import BaseSchedule
 from snell.spec.surface import calls
 
 _BLUR = 0.2  # of a probe's strike, in deviations
+_LEAST_PRICE = 1e-8  # of the forward: the grid resolves no less
 _STRIKES = np.array([0.0, -0.4, 0.4])
 
 
@@ -72,14 +73,17 @@ class LocalVolatility(EquityAsset):
         years = probe.end - probe.start
         deviation = float(np.sqrt(self.factors[0].total_variance(np.array([years]))[0]))
         before, after = np.searchsorted(self._expiries, [years + 1e-9, years - 1e-9]) - [1, 0]
-        miss = 0.0
+        shares = []
         for row in {max(before, 0), min(after, len(self._expiries) - 1)}:
-            quotes, errors = self._surface[row], np.abs(self._fitted.slices[row].errors)
-            if (known := np.isfinite(errors)).any():
-                away = np.log(np.array(quotes.strikes)[known] / quotes.mean)
-                miss = max(miss, np.interp(probe.score * deviation, away, errors[known]) - quotes.rounding)
-        vega = np.sqrt(years / (2 * np.pi)) * np.exp(-((probe.score - deviation / 2) ** 2) / 2)
-        return float(miss * vega)
+            quotes = self._surface[row]
+            strikes, deviations = (
+                np.array(quotes.strikes) / quotes.mean,
+                np.array(quotes.volatilities) * quotes.years**0.5,
+            )
+            prices = quotes.mean * (calls(strikes, deviations) + (strikes - 1 if probe.sign < 0 else 0))
+            misses = np.minimum(self._fitted.slices[row].misses / np.maximum(prices, _LEAST_PRICE), 1)
+            shares.append(np.interp(probe.score * deviation, np.log(strikes), misses))
+        return float(max(shares))
 
     def _maps(self, times: Doubles) -> tuple[list[Map], Integers]:
         """The distinct ones, and that of each step."""

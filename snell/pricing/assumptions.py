@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from snell.spec.dated import DatedSchedule
 from snell.spec.exercise import American, Bermudan
 from snell.spec.fields import FieldError
 from snell.spec.history import History
 from snell.spec.request import Request
 from snell.spec.result import Notice
-from snell.spec.schedule import DatedSchedule
 from snell.spec.swing import Swing
 from snell.spec.terms import AverageTerms, Terms
 

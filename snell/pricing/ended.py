@@ -14,6 +14,7 @@ from snell.pricing.assumptions import assumptions
 from snell.pricing.used import fixings_used, strike_used
 from snell.spec.bumps import Bump, bumped
 from snell.spec.curves import Rate, accumulate, pillars
+from snell.spec.dated import DatedSchedule
 from snell.spec.history import History
 from snell.spec.models import BlackScholes
 from snell.spec.request import Request
@@ -30,7 +31,6 @@ from snell.spec.result import (
     tidy,
 )
 from snell.spec.risk import GreekName
-from snell.spec.schedule import DatedSchedule
 from snell.spec.swing import Swing
 from snell.spec.terms import AverageTerms
 from snell.spec.used import ExerciseDatesUsed, Used

@@ -6,10 +6,11 @@ import numpy as np
 
 from snell.models.market import Market
 from snell.spec.curves import pillars
+from snell.spec.dated import DatedSchedule
 from snell.spec.exchanges import last_known_year
 from snell.spec.request import Request
 from snell.spec.result import Notice
-from snell.spec.schedule import BaseSchedule, DatedSchedule
+from snell.spec.schedule import BaseSchedule
 from snell.spec.swing import Swing
 from snell.spec.terms import AverageOptionTerms, AverageTerms
 

@@ -10,9 +10,9 @@ from pydantic import Field
 from snell.arrays import Doubles
 from snell.spec import limits, units
 from snell.spec.about import About, unless
+from snell.spec.dated import DatedSchedule
 from snell.spec.fields import FieldError, Flag, Number, Price, When
 from snell.spec.past import Reach
-from snell.spec.schedule import DatedSchedule
 from snell.spec.swing import Swing
 from snell.spec.terms import AverageOptionTerms, AverageTerms, FixedStrike, Quantity, Struck, Terms, Window, WindowTerms
 

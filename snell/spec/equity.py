@@ -8,8 +8,9 @@ from pydantic import Field, model_validator
 from snell.arrays import Doubles
 from snell.spec import limits, units
 from snell.spec.about import About
+from snell.spec.dated import DatedSchedule
 from snell.spec.fields import Date, FieldError, Number, Spec
-from snell.spec.schedule import BaseSchedule, DatedSchedule
+from snell.spec.schedule import BaseSchedule
 
 _MOST_JUMPS = 200  # expected, up to expiry
 

@@ -10,10 +10,10 @@ from pydantic import BeforeValidator, Field, Strict, model_validator
 from snell.spec import units
 from snell.spec.about import About
 from snell.spec.calendars import DAY, business_days
+from snell.spec.dated import DatedSchedule
 from snell.spec.exchanges import WEEKDAYS, calendar_names, require_known
 from snell.spec.fields import FieldError, Number, Price, Spec, whole
 from snell.spec.history import History, prices_on
-from snell.spec.schedule import DatedSchedule
 
 _Level = Annotated[Number, Field(ge=-1e12, le=1e12), units.PRICE]
 

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 from snell.spec.calendars import DAY
+from snell.spec.dated import DatedSchedule, within_schedule
 from snell.spec.fields import FieldError
 from snell.spec.history import History, prices_on
-from snell.spec.schedule import BaseSchedule, DatedSchedule, within_schedule
+from snell.spec.schedule import BaseSchedule
 
 Item = TypeVar("Item")
 _NAMED_DAYS = 5  # in a message

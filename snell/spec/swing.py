@@ -7,11 +7,11 @@ from pydantic import Field
 
 from snell.spec import limits, units
 from snell.spec.about import About, unless, when
+from snell.spec.dated import DatedSchedule, within_schedule
 from snell.spec.fields import FieldError, Number, whole
 from snell.spec.formula import Formula, Month, PastMonths
 from snell.spec.past import Past
 from snell.spec.quantities import NOTHING_LEFT, Layered, Quantities
-from snell.spec.schedule import DatedSchedule, within_schedule
 from snell.spec.terms import IF_FLOATING, Layer, WindowTerms
 
 _COUNTED = unless("/contract/quantities", "on")

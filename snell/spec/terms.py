@@ -14,11 +14,12 @@ from pydantic import Field, model_validator
 from snell.arrays import Doubles
 from snell.spec import limits, units
 from snell.spec.about import About, when
+from snell.spec.dated import DatedSchedule, Dates, within_schedule
 from snell.spec.exercise import American, Exercise
 from snell.spec.fields import LIST, NUMBER, OBJECT, TEXT, FieldError, Number, Price, Spec, by_json_type, whole
 from snell.spec.history import History
 from snell.spec.past import Past, Reach, own_fixings
-from snell.spec.schedule import DatedSchedule, Dates, Schedule, within_schedule
+from snell.spec.schedule_forms import Schedule
 
 FixedStrike = Annotated[Number, Field(ge=0, le=1e12), units.PRICE]
 Strike = Annotated[

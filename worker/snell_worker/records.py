@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError, SnellError
+from snell.spec.dated import DatedSchedule
 from snell.spec.jobs import STATUSES, BatchRow, Failure
 from snell.spec.request import Request, parse_request
-from snell.spec.schedule import DatedSchedule
 from snell.spec.swing import Swing
 from snell.spec.terms import AverageTerms
 

@@ -2,10 +2,10 @@
 
 from bisect import bisect_left, bisect_right
 
+from snell.spec.dated import DatedSchedule
 from snell.spec.history import History
 from snell.spec.request import Request
 from snell.spec.result import Notice
-from snell.spec.schedule import DatedSchedule
 from snell.spec.terms import AverageTerms
 from snell_service.books.trades import Row
 

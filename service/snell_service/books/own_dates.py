@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from snell.errors import Fault
+from snell.spec.dated import BusinessDays
 from snell.spec.history import History
-from snell.spec.schedule import BusinessDays
 from snell.spec.swing import Swing
 from snell.spec.terms import Terms
 from snell_service.books.cells import date_readings, is_empty, quoted

@@ -22,7 +22,9 @@ class Total(Record):
     position_value: float
     """The sum of quantity × price."""
     std_error: float
-    """The sum of quantity × `uncertainty`, which covers each gap. Rows that share a seed can err together."""
+    """Sampling noise alone: the sum of the rows' errors, since rows that share a seed can err together."""
+    uncertainty: float | None = None
+    """The ± to show: the sum of quantity × `uncertainty`, which also covers each gap between the bounds."""
     left_out: list[int] = Field(default_factory=list)
     """The `index` of each missing row."""
 
@@ -48,7 +50,8 @@ def _total(currency: str | None, rows: list[BatchRow]) -> Total:
         positions=len(valued),
         missing=len(rows) - len(valued),
         position_value=math.fsum(quantity * result.price for quantity, result in valued),
-        std_error=math.fsum(abs(quantity) * result.plus_or_minus for quantity, result in valued),
+        std_error=math.fsum(abs(quantity) * result.std_error for quantity, result in valued),
+        uncertainty=math.fsum(abs(quantity) * result.plus_or_minus for quantity, result in valued),
         left_out=[row.index for row in rows if row.position_value is None],
     )
 

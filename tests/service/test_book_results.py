@@ -113,9 +113,10 @@ def test_a_total_allows_for_each_gap_and_names_the_rows_that_it_leaves_out(serve
     )
     gap = wide["result"]["upper"]["value"] - wide["result"]["lower"]["value"]
     assert (total["position_value"], total["left_out"]) == (wide["position_value"], [1, 2])
-    assert total["std_error"] == pytest.approx(10 * (wide["result"]["std_error"] + gap))
+    assert total["std_error"] == pytest.approx(10 * wide["result"]["std_error"])
+    assert total["uncertainty"] == pytest.approx(10 * (wide["result"]["std_error"] + gap))
     done = subprocess.run([*SNELL, "batch", "-"], input=book, capture_output=True, text=True, env=own_environment())
     assert (
-        f"± {total['std_error']:.2f}, over 1 of the rows; 2 more have no price or no quantity: unsolved, invalid"
+        f"± {total['uncertainty']:.2f}, over 1 of the rows; 2 more have no price or no quantity: unsolved, invalid"
         in done.stderr
     )

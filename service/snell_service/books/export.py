@@ -88,13 +88,9 @@ def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequenc
         return [*map(_cells(row, str).get, COLUMNS), *map((row.columns or {}).get, own)]
 
     add_sheet("Results", chain([[*COLUMNS, *own.values()]], map(values, rows)))
-    totals = [
-        [each.currency, each.positions, each.missing, each.position_value, each.std_error, _listed(each.left_out)]
-        for each in totals_of(rows)
-    ]
-    summary: list[Any] = (
-        [["currency", "positions", "missing", "position_value", "std_error", "left_out"], *totals, []] if totals else []
-    )
+    figures = ["currency", "positions", "missing", "position_value", "std_error", "uncertainty"]
+    totals = [[*(getattr(each, name) for name in figures), _listed(each.left_out)] for each in totals_of(rows)]
+    summary: list[Any] = [[*figures, "left_out"], *totals, []] if totals else []
     if summary or warnings:
         add_sheet("Summary", [*summary, *([warning.code, warning.message] for warning in warnings)])
     for title, table in _details(rows).items():

@@ -123,7 +123,7 @@ def _sum_up(rows: list[BatchRow], interrupted: bool) -> None:
         names = [rows[index].label or str(index + 1) for index in total.left_out[:_LISTED_WARNINGS]]
         which = ", ".join([*names, "..."] if total.missing > len(names) else names)
         missing = f"; {total.missing:,} more have no price or no quantity: {which}" if total.missing else ""
-        value = f"{total.position_value:,.2f}{currency} ± {total.std_error:,.2f}"
+        value = f"{total.position_value:,.2f}{currency} ± {total.uncertainty:,.2f}"
         note(f"Total: {value}, over {total.positions:,} of the rows{missing}")
     if interrupted:
         note(f"Interrupted. {len(rows) - len(failed):,} of {len(rows):,} rows were priced, and are kept.")

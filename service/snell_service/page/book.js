@@ -25,7 +25,7 @@ function showRows(batch, rows, totals) {
   byId("book-results").replaceChildren(
     ...batch.warnings.map((warning) => note(warning.message, "warning")),
     ...(doubted ? [note(`${doubted} of the rows below ${doubted > 1 ? "have warnings" : "has a warning"}. Totals include them.`, "warning")] : []),
-    ...totals.map(({ currency, position_value: worth, std_error: error, positions: count, missing, left_out: leftOut }) =>
+    ...totals.map(({ currency, position_value: worth, uncertainty: error, positions: count, missing, left_out: leftOut }) =>
       html("p", { class: "total" }, `Total ${currency ?? ""} ${rounded(worth, error)} ± ${rounded(error, error)}, of ${count} positions` + (missing ? `; ${missing} left out: ${named(leftOut)}` : ""))),
     table(["Trade", "Price", "±", ...(positions ? ["Quantity", "Position"] : []), "Status"], cells),
     ...(batch.total > SHOWN_ROWS ? [note(`These are the first ${SHOWN_ROWS} of ${batch.total} rows. The download has them all.`)] : []),

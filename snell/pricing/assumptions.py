@@ -39,11 +39,12 @@ def assumptions(request: Request) -> Iterator[Notice]:
 def _history_start(terms: Terms) -> str | None:
     if not isinstance(terms, AverageTerms) or terms.is_settled:
         return None
-    is_held = isinstance(terms, Swing) and terms.reset_every > 1 and isinstance(terms.past_fixings, History)
+    reset_every = terms.reset_every if isinstance(terms, Swing) else 1
+    is_held = reset_every > 1 and isinstance(terms.past_fixings, History)
     if is_held and not terms.schedule.first_day and not terms.past.assumption:
         return (
             f"The trade has no `start_date`, so the strike is taken to be reset on the next fixing day and then every "
-            f"{getattr(terms, 'reset_every', 1)}. Give `start_date`, from which the resets are counted."
+            f"{reset_every}. Give `start_date`, from which the resets are counted."
         )
     return terms.past.assumption
 

@@ -134,15 +134,13 @@ class TradeReader:
         for setting in (each for each in settings if each.heading.role == "carried"):
             carried.setdefault(setting.heading.text, _shown(setting.cell)[:20].encode(errors="replace").decode())
             self.applied.add(setting)
-        if elsewhere := [each for each in fields if each[0].column in _CARRIED_ELSEWHERE]:
-            for heading, cell in self._foreign(elsewhere, fields, settings):
-                fields.remove((heading, cell))
-                carried[heading.text] = _shown(cell)[: limits.LABEL].encode(errors="replace").decode()
-                self.also_carried.add(heading)
-        for heading, cell in fields:
-            if heading.column in COLUMNS_OF_DATES:  # release 0.2.0 carried these, so spreadsheets may read them there
-                carried[heading.text] = _shown(cell)[: limits.LABEL].encode(errors="replace").decode()
-                self.also_carried.add(heading)
+        elsewhere = [each for each in fields if each[0].column in _CARRIED_ELSEWHERE]
+        foreign = list(self._foreign(elsewhere, fields, settings)) if elsewhere else []
+        fields = [each for each in fields if each not in foreign]
+        # Release 0.2.0 carried the columns of dates, so spreadsheets may read them there.
+        for heading, cell in [*foreign, *(each for each in fields if each[0].column in COLUMNS_OF_DATES)]:
+            carried[heading.text] = _shown(cell)[: limits.LABEL].encode(errors="replace").decode()
+            self.also_carried.add(heading)
         settings = [each for each in settings if each.heading.role == "field"]
         return _Cells(fields, settings, others, carried, quantity, faults)
 

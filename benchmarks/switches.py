@@ -8,7 +8,7 @@ import snell
 from benchmarks.common import table
 from benchmarks.honesty import on_every_core
 from benchmarks.switch_cases import SWEEPS, Point
-from snell.spec.result import STANDARD_ERRORS
+from snell.spec.answers.result import STANDARD_ERRORS
 
 WORST = 5.0  # stated errors
 

@@ -11,10 +11,10 @@ from benchmarks.common import REFERENCES, ROOT, Json, bounds, table, window_call
 from benchmarks.hedging import greeks
 from benchmarks.honesty import convergence, coverage, smile_coverage
 from benchmarks.switches import switches
+from snell.intake.parsing import parse_request
 from snell.methods.published.laguerre.functions import Shape
 from snell.methods.published.laguerre.p_opt import find_optimum
-from snell.spec.request import parse_request
-from snell.spec.symmetry import find_twin
+from snell.symmetry import find_twin
 
 _MILLION = {"training_paths": 1_000_000, "pricing_paths": 1_000_000, "max_seconds": 600}
 _TIGHT = {"tolerance": 0.0005}

@@ -8,10 +8,10 @@ from typing import Any
 
 from snell.client import Client
 from snell.errors import BookWarning, InvalidRequestError, JobFailedError, ServiceError, SnellError
-from snell.native import plain_request
-from snell.spec.jobs import Batch, BatchRow, Job
-from snell.spec.request import parse_request
-from snell.spec.result import Result
+from snell.intake.native import plain_request
+from snell.intake.parsing import parse_request
+from snell.spec.answers.jobs import Batch, BatchRow, Job
+from snell.spec.answers.result import Result
 from snell.version import __version__
 
 __all__ = [

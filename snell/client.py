@@ -27,10 +27,10 @@ from snell.errors import (
     WaitTimeoutError,
     invalid,
 )
-from snell.native import plain_request
-from snell.spec.jobs import ENDED, Batch, BatchPage, BatchRow, Job
-from snell.spec.result import Result
-from snell.spec.totals import BatchRows
+from snell.intake.native import plain_request
+from snell.spec.answers.jobs import ENDED, Batch, BatchPage, BatchRow, Job
+from snell.spec.answers.result import Result
+from snell.spec.answers.totals import BatchRows
 
 File = str | os.PathLike[str]
 Requests = Iterable[Mapping[str, Any]] | bytes | File

@@ -9,7 +9,7 @@ import holidays
 
 from tests.cases import ROOT
 
-PATH = ROOT / "snell/spec/closures.json"
+PATH = ROOT / "snell/spec/dates/closures.json"
 YEARS = 2000, 2070
 WHOLE = {"XEUR": {"2000-01-01": [5, 6]}, "XTAE": {"2000-01-01": [4, 5], "2026-01-05": [5, 6]}}  # with their weekends
 # Of these, only past closures are added: for coming years, both libraries can only guess.

@@ -6,12 +6,12 @@ from tests.cases import ROOT
 
 _IMPORTS = """
 from typing import Annotated, Literal, get_args
-from snell.spec import units
-from snell.spec.about import About
-from snell.spec.fields import Flag, Number, Price, Spec, Years
+from snell.spec.schema import units
+from snell.spec.schema.about import About
+from snell.spec.schema.fields import Flag, Number, Price, Spec, Years
 """
 _ADDITIONS = {
-    "contracts.py": '''
+    "trade/contracts.py": '''
 class KnockOut(AverageTerms, Struck):
     type: Literal["knock_out"]
     barrier: Annotated[Price, About(aliases=("ko_level",), start="120")]
@@ -23,15 +23,15 @@ class KnockOut(AverageTerms, Struck):
 
 Contract = Annotated[get_args(Contract)[0] | KnockOut, Field(discriminator="type")]
 ''',
-    "curves.py": '''
+    "market/curves.py": '''
 class ForwardCurve(ForwardCurve):
     rounding: Literal["none", "cents"] = "none"
     """Of the prices between pillars."""
 
 Forward = Annotated[Annotated[Price, NUMBER] | Annotated[ForwardCurve, OBJECT], _NUMBER_OR_CURVE]
 ''',
-    "models.py": '''
-from snell.spec.curves import FlatVolatility
+    "market/models.py": '''
+from snell.spec.market.curves import FlatVolatility
 
 class Shocks(Spec):
     volatility: Annotated[FlatVolatility, About(start="10")]
@@ -58,7 +58,7 @@ class MadeUp(BaseMarket, BlackScholesAsset):
 
 Model = Annotated[get_args(Model)[0] | MadeUp, Field(discriminator="type")]
 ''',
-    "method.py": '''
+    "requests/method.py": '''
 class Method(Method):
     polish: Flag = True
     """Whether to polish."""

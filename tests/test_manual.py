@@ -14,8 +14,8 @@ import psutil
 import pytest
 
 from benchmarks.server import free_port, is_running, own_environment, until
+from snell.intake.parsing import parse_request
 from snell.spec import limits
-from snell.spec.request import parse_request
 from snell.version import __version__
 from snell_service.books.reference import column_table
 from tests.cases import QUICK, ROOT

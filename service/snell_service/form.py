@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any
 
-from snell.spec.about import Condition, when
-from snell.spec.catalog import RequestField, Use, label_of, request_fields
-from snell.spec.shapes import shape_of
+from snell.spec.schema.about import Condition, when
+from snell.spec.schema.shapes import shape_of
+from snell_service.forms.catalog import RequestField, Use, label_of, request_fields
 
 Control = dict[str, Any]
 

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from snell.errors import Fault, InvalidRequestError
-from snell.spec.catalog import RequestField, request_fields
-from snell.spec.request import parse_request
+from snell.intake.parsing import parse_request
 from snell_service.books.cells import (
     CellError,
     Hints,
@@ -24,6 +23,7 @@ from snell_service.books.market import PILLAR_UNIT, MarketTables
 from snell_service.books.pillars import is_pillar, tenor_reading
 from snell_service.books.readers import items
 from snell_service.books.values import CellValues
+from snell_service.forms.catalog import RequestField, request_fields
 
 _FIELDS = {field.pointer: field for field in FIELDS}
 _SWITCHES = {field.pointer for field in request_fields() if field.role == "switch"}

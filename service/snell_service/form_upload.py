@@ -6,7 +6,7 @@ from python_multipart import FormParser
 from python_multipart.exceptions import FormParserError
 
 from snell.errors import invalid
-from snell.spec.faults import escape
+from snell.spec.schema.faults import escape
 
 _MOST_PARTS = 100
 

@@ -6,7 +6,7 @@ from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
-from snell.spec.request import Request
+from snell.spec.requests.request import Request
 from snell.version import __version__
 from snell_service.problems import Problem
 from snell_service.routes.common import REQUEST_SCHEMA

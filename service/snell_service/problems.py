@@ -15,8 +15,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from snell.errors import Fault, InvalidRequestError, describe
-from snell.spec.faults import escape
-from snell.spec.record import Record
+from snell.spec.answers.record import Record
+from snell.spec.schema.faults import escape
 from snell_worker.records import NewerFormatError
 
 MEDIA_TYPE = "application/problem+json"

@@ -6,7 +6,7 @@ from typing import Any
 
 from snell.errors import invalid
 from snell.spec import limits
-from snell.spec.faults import escape
+from snell.spec.schema.faults import escape
 
 _TOO_DEEP = f"The JSON is nested past the limit of {limits.NESTING} levels; flatten it"
 

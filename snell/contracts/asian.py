@@ -5,7 +5,7 @@ import numpy as np
 from snell.contracts.average import growing_weighting
 from snell.contracts.base import Contract
 from snell.models.market import Market
-from snell.spec import contracts as spec
+from snell.spec.trade import contracts as spec
 
 
 class Asian(Contract):

@@ -12,7 +12,7 @@ from snell.contracts.average import Average, Weighting, moving_weighting
 from snell.models.drivers import Linear, Rows
 from snell.models.market import Market
 from snell.models.paths import Paths
-from snell.spec.terms import AverageOptionTerms, AverageTerms, Terms
+from snell.spec.trade.terms import AverageOptionTerms, AverageTerms, Terms
 
 
 class Formula(NamedTuple):

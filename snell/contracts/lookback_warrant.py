@@ -5,7 +5,7 @@ import numpy as np
 from snell.arrays import Doubles
 from snell.contracts.warrant import Warrant
 from snell.models.market import Market
-from snell.spec import contracts as spec
+from snell.spec.trade import contracts as spec
 
 
 class LookbackWarrant(Warrant):

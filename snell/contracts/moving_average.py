@@ -2,7 +2,7 @@
 
 from snell.contracts.base import Contract
 from snell.models.market import Market
-from snell.spec import contracts as spec
+from snell.spec.trade import contracts as spec
 
 
 class MovingAverage(Contract):

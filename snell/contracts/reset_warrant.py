@@ -6,7 +6,7 @@ from snell.arrays import Doubles
 from snell.contracts.warrant import Warrant
 from snell.models.market import Market
 from snell.runtime.kernels import kernel
-from snell.spec import contracts as spec
+from snell.spec.trade import contracts as spec
 
 _TOUCH = 1e-12  # an average that equals a level must not miss it by a rounding
 

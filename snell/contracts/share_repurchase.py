@@ -11,7 +11,7 @@ from snell.errors import invalid
 from snell.models.drivers import Linear
 from snell.models.market import Market
 from snell.models.paths import Paths
-from snell.spec import contracts as spec
+from snell.spec.trade import contracts as spec
 
 _AT_STAKE_WITH_LIMIT = 0.25  # of the spot's deviation at expiry: a floor or a cap at the money is worth about this
 _REACH = 5.0  # deviations of the spot at expiry; the average moves less, so it falls that far once in 10¹² paths

@@ -6,7 +6,7 @@ from snell.arrays import Integers
 from snell.contracts.average import Weighting, growing_weighting
 from snell.contracts.base import Contract
 from snell.models.market import Market
-from snell.spec import swing as spec
+from snell.spec.trade import swing as spec
 
 
 class Swing(Contract):

@@ -15,7 +15,7 @@ from snell.contracts.base import Contract
 from snell.models.drivers import Linear
 from snell.models.market import Market
 from snell.models.paths import Paths
-from snell.spec import contracts as spec
+from snell.spec.trade import contracts as spec
 
 
 class Warrant(Contract):

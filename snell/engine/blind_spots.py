@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from snell.engine.bounds import Bracket, Mean, Measurement
 from snell.engine.problem import Problem
-from snell.spec.result import STANDARD_ERRORS
+from snell.spec.answers.result import STANDARD_ERRORS
 
 
 def _few(exercises: float, measurement: Measurement) -> bool:

@@ -14,7 +14,7 @@ from snell.engine.policy import Policy
 from snell.engine.problem import Problem
 from snell.engine.statistics import Sample
 from snell.runtime.threads import Runtime
-from snell.spec.result import STANDARD_ERRORS
+from snell.spec.answers.result import STANDARD_ERRORS
 
 _KEPT_PATHS = 65_536
 _RESOLUTION = 1e-7  # shocks are drawn in single precision, so no random price is known more closely than this

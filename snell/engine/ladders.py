@@ -13,7 +13,7 @@ from snell.arrays import Doubles, Flags, Integers, Singles
 from snell.engine import rights
 from snell.engine.rights import Choice
 from snell.models.timeline import Timeline
-from snell.spec.terms import Layer, Terms
+from snell.spec.trade.terms import Layer, Terms
 
 
 class Part(NamedTuple):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.spec.result import STANDARD_ERRORS
+from snell.spec.answers.result import STANDARD_ERRORS
 
 # By Edgeworth's expansion, a studentised mean's quantile moves by this share of itself for each unit of its skewness.
 _PER_SKEWNESS = (2 * STANDARD_ERRORS**2 + 1) / (6 * STANDARD_ERRORS)

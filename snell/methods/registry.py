@@ -7,7 +7,7 @@ from snell.methods.planning.stepping import SteppingError, resolver_of, stepped_
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.methods.published.setup import set_up_published
 from snell.models.market import Market
-from snell.spec.request import Request
+from snell.spec.requests.request import Request
 
 
 def set_up(request: Request, cache: OptimumCache | None, fineness: float | None = None) -> Setup:

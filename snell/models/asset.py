@@ -7,7 +7,7 @@ import numpy as np
 
 from snell.arrays import Doubles
 from snell.runtime.kernels import Polymorphic
-from snell.spec.result import Calibration
+from snell.spec.answers.result import Calibration
 
 
 class Factor(NamedTuple):

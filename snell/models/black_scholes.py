@@ -5,9 +5,9 @@ import numpy as np
 from snell.models.asset import Factor
 from snell.models.equity import EquityAsset
 from snell.models.gaussian import GaussianAsset
-from snell.spec.assets import BlackScholesAsset
-from snell.spec.curves import accumulate, pillars
-from snell.spec.schedule import BaseSchedule
+from snell.spec.dates.schedule import BaseSchedule
+from snell.spec.market.assets import BlackScholesAsset
+from snell.spec.market.curves import accumulate, pillars
 
 
 class BlackScholes(EquityAsset, GaussianAsset):

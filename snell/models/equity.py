@@ -4,8 +4,8 @@ import numpy as np
 
 from snell.arrays import Doubles
 from snell.models.asset import Asset
-from snell.spec.curves import Rate, accumulate, pillars
-from snell.spec.schedule import BaseSchedule
+from snell.spec.dates.schedule import BaseSchedule
+from snell.spec.market.curves import Rate, accumulate, pillars
 
 
 class EquityAsset(Asset):

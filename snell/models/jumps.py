@@ -7,7 +7,7 @@ from scipy.special import gammaln, ndtr, xlogy
 
 from snell.arrays import Doubles, Integers, Singles
 from snell.runtime.kernels import kernel
-from snell.spec import equity
+from snell.spec.market import equity
 
 _SCORES = np.array([-4.2, -3.1, -2.3, -1.7, -1.2, -0.8, -0.4, 0, 0.4, 0.8, 1.2, 1.7, 2.3, 3.1, 4.2])
 _FORCED = 0.3  # of the paths get one more jump than chance gives them

@@ -9,8 +9,8 @@ from snell.arrays import Doubles
 from snell.models.asset import Asset
 from snell.runtime.elementary import exp
 from snell.runtime.kernels import kernel
-from snell.spec.formula import first_day, month_of
-from snell.spec.schedule import BaseSchedule
+from snell.spec.dates.schedule import BaseSchedule
+from snell.spec.trade.formula import first_day, month_of
 
 _DAYS = 31
 

@@ -8,10 +8,10 @@ import numpy as np
 from snell.arrays import Doubles
 from snell.models.asset import Factor
 from snell.models.gaussian import GaussianAsset
-from snell.spec import models
-from snell.spec.assets import MeanRevertingAsset
-from snell.spec.curves import Forward, Seasonal, held, pillars
-from snell.spec.schedule import BaseSchedule
+from snell.spec.dates.schedule import BaseSchedule
+from snell.spec.market import models
+from snell.spec.market.assets import MeanRevertingAsset
+from snell.spec.market.curves import Forward, Seasonal, held, pillars
 
 
 class Commodity(GaussianAsset):

@@ -13,10 +13,10 @@ from snell.models.jumps import Jumps
 from snell.models.market import AssetRows, Factors, Market
 from snell.models.month_ahead import MonthAhead
 from snell.models.timeline import Timeline
-from snell.spec.curves import accumulate, pillars
-from snell.spec.equity import coming_dividends
-from snell.spec.models import Model
-from snell.spec.schedule import BaseSchedule
+from snell.spec.dates.schedule import BaseSchedule
+from snell.spec.market.curves import accumulate, pillars
+from snell.spec.market.equity import coming_dividends
+from snell.spec.market.models import Model
 
 _JUMPS_IN_A_STEP, _MOST_FOR_JUMPS = 0.04, 250
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from snell.spec.dated import DatedSchedule
-from snell.spec.exercise import American, Bermudan
-from snell.spec.fields import FieldError
-from snell.spec.history import History
-from snell.spec.request import Request
-from snell.spec.result import Notice
-from snell.spec.swing import Swing
-from snell.spec.terms import AverageTerms, Terms
+from snell.spec.answers.result import Notice
+from snell.spec.dates.dated import DatedSchedule
+from snell.spec.requests.request import Request
+from snell.spec.schema.fields import FieldError
+from snell.spec.trade.exercise import American, Bermudan
+from snell.spec.trade.history import History
+from snell.spec.trade.swing import Swing
+from snell.spec.trade.terms import AverageTerms, Terms
 
 _ROUNDING = 1e-9
 _SPARSE = 2.0  # weekdays for each exercise date. A calendar's holidays alone never thin them out this far

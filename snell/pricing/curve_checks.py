@@ -8,12 +8,12 @@ import numpy as np
 
 from snell.arrays import Doubles
 from snell.contracts.base import Contract
-from snell.spec.assets import MonthAheadIndex
-from snell.spec.calendars import DAY
-from snell.spec.curves import ForwardCurve, pillars
-from snell.spec.formula import first_day, month_name, month_of
-from snell.spec.request import Request
-from snell.spec.result import Notice
+from snell.spec.answers.result import Notice
+from snell.spec.dates.calendars import DAY
+from snell.spec.market.assets import MonthAheadIndex
+from snell.spec.market.curves import ForwardCurve, pillars
+from snell.spec.requests.request import Request
+from snell.spec.trade.formula import first_day, month_name, month_of
 
 _WEEKEND = 3.5 / 365  # years: a curve of trading days may stop so far short
 _PRODUCTS = (3, 6, 12)  # months in a quarter, a season and a year

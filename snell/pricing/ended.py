@@ -12,13 +12,7 @@ from snell.models.resolving import Resolver
 from snell.models.timeline import Timeline
 from snell.pricing.assumptions import assumptions
 from snell.pricing.used import fixings_used, strike_used
-from snell.spec.bumps import Bump, bumped
-from snell.spec.curves import Rate, accumulate, pillars
-from snell.spec.dated import DatedSchedule
-from snell.spec.history import History
-from snell.spec.models import BlackScholes
-from snell.spec.request import Request
-from snell.spec.result import (
+from snell.spec.answers.result import (
     Bucket,
     Decision,
     Estimate,
@@ -30,10 +24,16 @@ from snell.spec.result import (
     ScenarioResult,
     tidy,
 )
-from snell.spec.risk import GreekName
-from snell.spec.swing import Swing
-from snell.spec.terms import AverageTerms
-from snell.spec.used import ExerciseDatesUsed, Used
+from snell.spec.answers.used import ExerciseDatesUsed, Used
+from snell.spec.changes.bumps import Bump, bumped
+from snell.spec.dates.dated import DatedSchedule
+from snell.spec.market.curves import Rate, accumulate, pillars
+from snell.spec.market.models import BlackScholes
+from snell.spec.requests.request import Request
+from snell.spec.requests.risk import GreekName
+from snell.spec.trade.history import History
+from snell.spec.trade.swing import Swing
+from snell.spec.trade.terms import AverageTerms
 from snell.version import __version__
 
 _RATE_BUMP = 1e-4

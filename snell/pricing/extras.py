@@ -12,8 +12,8 @@ from snell.risk.greeks import Greeks, estimate_greeks
 from snell.risk.priced import Priced
 from snell.risk.scenarios import reprice
 from snell.runtime.clock import OutOfTimeError, TimeBudget
-from snell.spec.request import Request
-from snell.spec.result import Notice
+from snell.spec.answers.result import Notice
+from snell.spec.requests.request import Request
 
 
 class Budgets:

@@ -10,7 +10,7 @@ from snell.pricing.curve_checks import curve_warnings
 from snell.pricing.plausibility import implausible
 from snell.risk.priced import Priced
 from snell.spec import limits
-from snell.spec.result import Notice
+from snell.spec.answers.result import Notice
 
 _HEAVY_VARIANCE = 2.0
 

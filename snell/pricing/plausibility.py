@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from snell.models.market import Market
-from snell.spec.curves import pillars
-from snell.spec.dated import DatedSchedule
-from snell.spec.exchanges import last_known_year
-from snell.spec.request import Request
-from snell.spec.result import Notice
-from snell.spec.schedule import BaseSchedule
-from snell.spec.swing import Swing
-from snell.spec.terms import AverageOptionTerms, AverageTerms
+from snell.spec.answers.result import Notice
+from snell.spec.dates.dated import DatedSchedule
+from snell.spec.dates.exchanges import last_known_year
+from snell.spec.dates.schedule import BaseSchedule
+from snell.spec.market.curves import pillars
+from snell.spec.requests.request import Request
+from snell.spec.trade.swing import Swing
+from snell.spec.trade.terms import AverageOptionTerms, AverageTerms
 
 _HIGH_RATE = 0.25
 _LOW_VOLATILITY, _HIGH_VOLATILITY = 0.01, 3.0

@@ -13,9 +13,9 @@ from snell.risk.intrinsic import intrinsic_value
 from snell.risk.priced import Priced
 from snell.risk.solving import Solver
 from snell.runtime.threads import start_runtime
-from snell.spec.request import Request
-from snell.spec.result import Notice, Result
-from snell.spec.swing import Swing
+from snell.spec.answers.result import Notice, Result
+from snell.spec.requests.request import Request
+from snell.spec.trade.swing import Swing
 
 
 def price_request(

@@ -6,8 +6,17 @@ from snell.engine.bounds import Bracket, Mean
 from snell.risk.buckets import Pillar
 from snell.risk.priced import Priced
 from snell.risk.scenarios import Repriced
-from snell.spec.result import STANDARD_ERRORS, Bucket, Estimate, ExerciseProfile, Interval, Run, ScenarioResult, tidy
-from snell.spec.swing import Swing
+from snell.spec.answers.result import (
+    STANDARD_ERRORS,
+    Bucket,
+    Estimate,
+    ExerciseProfile,
+    Interval,
+    Run,
+    ScenarioResult,
+    tidy,
+)
+from snell.spec.trade.swing import Swing
 from snell.version import __version__
 
 

@@ -10,7 +10,7 @@ from snell.risk.buckets import count_pillars
 from snell.risk.continuous import factors_for
 from snell.risk.priced import Priced
 from snell.spec import limits
-from snell.spec.result import Notice
+from snell.spec.answers.result import Notice
 
 _MARGIN = 2.0
 _PILOT_PATHS = 1_024  # that a first fit trains on, and a first run prices, when time allows

@@ -5,14 +5,14 @@ from bisect import bisect_right
 
 from snell.contracts.base import Contract
 from snell.engine.problem import Problem
-from snell.spec.assets import BaseAsset
-from snell.spec.curves import ForwardCurve
-from snell.spec.formula import month_name
-from snell.spec.request import Request
-from snell.spec.result import tidy
-from snell.spec.swing import Swing
-from snell.spec.terms import AverageTerms, Terms
-from snell.spec.used import ExerciseDatesUsed, FixingsUsed, ForwardsUsed, ForwardUsed, MonthUsed, Used
+from snell.spec.answers.result import tidy
+from snell.spec.answers.used import ExerciseDatesUsed, FixingsUsed, ForwardsUsed, ForwardUsed, MonthUsed, Used
+from snell.spec.market.assets import BaseAsset
+from snell.spec.market.curves import ForwardCurve
+from snell.spec.requests.request import Request
+from snell.spec.trade.formula import month_name
+from snell.spec.trade.swing import Swing
+from snell.spec.trade.terms import AverageTerms, Terms
 
 
 def used_by(request: Request, problem: Problem) -> Used:

@@ -6,9 +6,9 @@ from typing import Any
 
 from filelock import FileLock
 
+from snell.intake.parsing import parse_request
 from snell.pricing.pricer import price_request
 from snell.runtime.kernels import cache_folder
-from snell.spec.request import parse_request
 
 _WINDOW = {"type": "moving_average", "strike": "floating", "window": 3}
 _WARRANT = {"strike": 1, "window": 2, "last_reset_step": 3}

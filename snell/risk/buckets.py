@@ -30,9 +30,9 @@ from snell.risk.inputs import input_of
 from snell.risk.priced import Priced
 from snell.risk.stencils import DERIVATIVES
 from snell.runtime.clock import TimeBudget
-from snell.spec.bumps import Bump
-from snell.spec.curves import pillars
-from snell.spec.risk import GreekName
+from snell.spec.changes.bumps import Bump
+from snell.spec.market.curves import pillars
+from snell.spec.requests.risk import GreekName
 
 _BLOCK = 2_048
 _COST_IN_PRICES, _ANYWAY_SECONDS = 1.0, 0.5  # nominal; the buckets may take the larger of the two

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from snell.engine.bounds import Mean
 from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
-from snell.spec.refine import MOST_ASKED, refined, undated
-from snell.spec.terms import Terms
+from snell.spec.changes.refine import MOST_ASKED, refined, undated
+from snell.spec.trade.terms import Terms
 
 _ENOUGH_DATES = 8  # in the life, and in a window: with fewer, the error is not yet in proportion to the step
 _CHEAP_STEPS = 512

@@ -7,9 +7,9 @@ from snell.risk.priced import Priced
 from snell.risk.today import today_of
 from snell.risk.triggers import Trigger, find_triggers
 from snell.runtime.clock import OutOfTimeError, TimeBudget
-from snell.spec.contracts import Vanilla
-from snell.spec.result import Decision, Notice, tidy
-from snell.spec.swing import Swing
+from snell.spec.answers.result import Decision, Notice, tidy
+from snell.spec.trade.contracts import Vanilla
+from snell.spec.trade.swing import Swing
 
 _ROUGH = 0.005  # of the spot, between two fits
 

@@ -11,8 +11,8 @@ from snell.risk.priced import Priced
 from snell.risk.stencils import DERIVATIVES
 from snell.risk.today import today_of
 from snell.runtime.clock import TimeBudget
-from snell.spec.bumps import Bump
-from snell.spec.result import Notice
+from snell.spec.answers.result import Notice
+from snell.spec.changes.bumps import Bump
 
 _TICK = 1e-4  # of the spot
 _STEPPING = 2.0  # times the price's own relative error from the steps

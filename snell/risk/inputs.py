@@ -11,7 +11,7 @@ from snell.engine.forward import run_forward
 from snell.engine.martingales import Martingale
 from snell.errors import InvalidRequestError
 from snell.risk.priced import Priced
-from snell.spec.bumps import Bump
+from snell.spec.changes.bumps import Bump
 
 WIDEST = 0.8  # of an input's `bend`: the furthest that any bump goes
 _LIKELY = 0.02  # of all exercises: so many make a kink that counts

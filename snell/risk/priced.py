@@ -15,9 +15,9 @@ from snell.methods.registry import set_up
 from snell.models.market import Market
 from snell.runtime.clock import TimeBudget
 from snell.runtime.threads import Runtime
-from snell.spec.bumps import Bump, bumped
-from snell.spec.method import Method
-from snell.spec.request import Request
+from snell.spec.changes.bumps import Bump, bumped
+from snell.spec.requests.method import Method
+from snell.spec.requests.request import Request
 
 
 @dataclass(frozen=True)

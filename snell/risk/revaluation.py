@@ -23,7 +23,7 @@ from snell.engine.statistics import Sample
 from snell.risk.inputs import Input
 from snell.risk.priced import Priced
 from snell.risk.stencils import Stencil, Weights
-from snell.spec.bumps import Bump
+from snell.spec.changes.bumps import Bump
 
 _UNSEEN = 1e-4  # of a Greek: what a small bump's width leaves
 

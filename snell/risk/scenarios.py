@@ -11,7 +11,7 @@ from snell.methods.planning.planner import Answer, Planner
 from snell.methods.registry import set_up_like
 from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
-from snell.spec.bumps import Bump
+from snell.spec.changes.bumps import Bump
 
 _TOO_FAR = 3.0  # times the width of the price's own interval
 

@@ -8,6 +8,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError, invalid
+from snell.intake.parsing import parse_request
 from snell.methods.planning.planner import Planner
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.methods.registry import set_up
@@ -15,9 +16,9 @@ from snell.risk.priced import Priced
 from snell.risk.search import Search
 from snell.runtime.clock import OutOfTimeError, TimeBudget
 from snell.runtime.threads import Runtime
-from snell.spec.request import Request, parse_request
-from snell.spec.result import STANDARD_ERRORS, Notice, Solution
-from snell.spec.risk import real_inputs
+from snell.spec.answers.result import STANDARD_ERRORS, Notice, Solution
+from snell.spec.requests.request import Request
+from snell.spec.requests.risk import real_inputs
 
 _QUICK = {"training_paths": 256, "pricing_paths": 256}
 _QUICK_TOLERANCE = 0.01  # which sets only their steps

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.risk.inputs import WIDEST, Input
-from snell.spec.bumps import Bump
+from snell.spec.changes.bumps import Bump
 
 Weights = dict[Bump, float]
 

@@ -9,7 +9,7 @@ from itertools import product
 import click
 
 import snell
-from snell.spec.request import parse_request
+from snell.intake.parsing import parse_request
 from snell_service.app import create_app
 from snell_service.books import columns, export
 from snell_service.books.cells import CellError, Hints, Spelling

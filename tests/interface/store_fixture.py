@@ -8,7 +8,7 @@ import redis
 
 import snell
 from benchmarks.server import Server, until
-from snell.spec.request import parse_request
+from snell.intake.parsing import parse_request
 from snell_worker import store
 from snell_worker.job_store import JobStore, Submission
 from snell_worker.records import Entry

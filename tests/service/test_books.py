@@ -6,7 +6,7 @@ import io
 import pytest
 
 import snell
-from snell.spec.request import parse_request
+from snell.intake.parsing import parse_request
 from snell_service.books.book import read_book
 from snell_service.books.cells import Hints
 from snell_service.books.export import as_text

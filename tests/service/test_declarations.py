@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from benchmarks.server import Server, own_environment
-from snell.spec.fields import Number, Spec
+from snell.spec.schema.fields import Number, Spec
 from snell_service.app import create_app
 from snell_service.settings import ApiSettings
 from tests.cases import ROOT

@@ -10,7 +10,7 @@ import pytest
 
 import snell
 from benchmarks.server import Server
-from snell.spec.request import parse_request
+from snell.intake.parsing import parse_request
 from snell_service.presets import presets
 from tests.cases import request
 

@@ -4,7 +4,7 @@ import pytest
 import QuantLib as ql  # noqa: N813
 
 import snell
-from snell.spec.request import parse_request
+from snell.intake.parsing import parse_request
 from tests.cases import HESTON, assert_prices, digits, request
 
 TODAY, BASIS = ql.Date(4, 1, 2027), ql.Actual365Fixed()

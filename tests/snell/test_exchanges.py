@@ -7,7 +7,7 @@ import pandas_market_calendars
 import pytest
 import QuantLib
 
-from snell.spec.calendars import business_days
+from snell.spec.dates.calendars import business_days
 from tests import closures
 
 FIRST, LAST = dt.date(2019, 1, 1), dt.date(2025, 12, 31)

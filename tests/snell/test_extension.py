@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import snell
-from snell import spec
 from snell.contracts import CONTRACTS
 from snell.contracts.base import Contract
 from snell.models import MODELS
@@ -17,6 +16,8 @@ from snell.models.asset import Factor
 from snell.models.black_scholes import BlackScholes
 from snell.models.drivers import Linear
 from snell.runtime.kernels import cache_folder
+from snell.spec.market import models
+from snell.spec.trade import contracts
 from tests.cases import ROOT, assert_agree, assert_brackets, assert_prices, grid, request
 from tests.oracles import closed_forms, grids
 
@@ -27,7 +28,7 @@ def register(monkeypatch, model, **in_spec):
     """In the place of Black-Scholes, whose fields it takes."""
     monkeypatch.setitem(MODELS, "black_scholes", model)
     for name, value in in_spec.items():
-        monkeypatch.setattr(spec.models.BlackScholes, name, value)
+        monkeypatch.setattr(models.BlackScholes, name, value)
 
 
 class WithStepsBetween(BlackScholes):
@@ -134,7 +135,7 @@ class Capped(Straddle):
 )
 def test_nothing_is_assumed_of_a_payoff_that_is_all_its_own(monkeypatch, contract, strike, legs, method):
     monkeypatch.setitem(CONTRACTS, "vanilla", contract)
-    monkeypatch.setattr(spec.contracts.Vanilla, "own_variables", 1)
+    monkeypatch.setattr(contracts.Vanilla, "own_variables", 1)
     case = request("vanilla", strike=strike, years=1, steps=6, exercise={"style": "european"}, method=method)
     value = sum(count * closed_forms.black_scholes(right, 100, level, 1, 0.05, 0.3) for right, level, count in legs)
     assert_brackets(snell.price(case), value)

@@ -8,10 +8,10 @@ import pytest
 
 import snell
 from snell.contracts import CONTRACTS
+from snell.intake.footprint import INTERPRETER, footprint
+from snell.intake.parsing import parse_request
 from snell.methods.planning.stepping import stepped_market
 from snell.models import MODELS
-from snell.spec.footprint import INTERPRETER, footprint
-from snell.spec.request import parse_request
 from tests.cases import HESTON, JUMPS, LOCAL, request
 
 INDEX = {"index": {"type": "mean_reverting", "forward": 98, "volatility": 0.4, "reversion": 3, "correlation": 0.3}}

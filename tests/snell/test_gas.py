@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize, stats
 
 import snell
+from snell.intake.parsing import parse_request
 from snell.methods.planning.stepping import stepped_market
 from snell.models.simulator import Simulator
-from snell.spec.request import parse_request
 from tests.cases import assert_agree, assert_brackets, assert_passes, assert_prices, digits, grid, references, request
 from tests.oracles import closed_forms, grids
 

@@ -11,11 +11,11 @@ import snell
 from snell.engine.backward import train
 from snell.engine.blocks import Purpose
 from snell.engine.policy import Fit
+from snell.intake.parsing import parse_request
 from snell.methods.planning.draws import draw_for
 from snell.methods.registry import set_up
 from snell.models.drivers import NO_NODES
 from snell.runtime.threads import start_runtime
-from snell.spec.request import parse_request
 from tests.cases import DIVIDENDS, HESTON, JUMPS, LOCAL, assert_brackets, digits, references, request
 from tests.oracles import grids
 

@@ -7,13 +7,13 @@ from scipy import integrate, special
 import snell
 from snell.engine.basis import Moments, design
 from snell.engine.policy import solve
+from snell.intake.parsing import parse_request
 from snell.methods.published.bases import BASES
 from snell.methods.published.laguerre.functions import Shape, tail_coefficients
 from snell.methods.published.laguerre.p_opt import find_optimum
 from snell.methods.registry import set_up
 from snell.models.drivers import NO_NODES
-from snell.spec.bases import LocalLinear, Polynomial, SparseGrid
-from snell.spec.request import parse_request
+from snell.spec.requests.bases import LocalLinear, Polynomial, SparseGrid
 from tests.cases import assert_agree, assert_brackets, assert_passes, grid, references, request
 from tests.oracles import closed_forms, grids
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import snell
-from snell.spec.request import parse_request
+from snell.intake.parsing import parse_request
 from tests.cases import MARKET, assert_agree, assert_brackets, assert_holds, codes, references, request
 
 TODAY, START, EXPIRY = dt.date(2027, 3, 10), dt.date(2027, 2, 15), dt.date(2027, 3, 31)

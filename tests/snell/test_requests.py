@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import snell
-from snell.spec.request import parse_request
+from snell.intake.parsing import parse_request
 from tests.cases import MARKET, REFERENCES, ROOT, request
 
 INDEX = {"type": "black_scholes", "spot": 90, "volatility": 0.2, "correlation": 0.5}

@@ -1,8 +1,8 @@
 import pytest
 
 import snell
-from snell.spec.request import parse_request
-from snell.spec.symmetry import find_twin
+from snell.intake.parsing import parse_request
+from snell.symmetry import find_twin
 from tests.cases import assert_agree, request
 
 MODEL = {"dividend_yield": 0.02}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import snell
-from snell.spec.request import parse_request
+from snell.intake.parsing import parse_request
 from tests.cases import assert_prices, codes, request
 from tests.oracles import closed_forms
 

@@ -7,8 +7,8 @@ import redis
 import rq
 
 from benchmarks.server import until
+from snell.intake.parsing import parse_request
 from snell.runtime.threads import available_cores
-from snell.spec.request import parse_request
 from snell_worker.job_store import JobStore, Submission
 from snell_worker.records import Entry
 from tests.cases import ENDLESS, QUICK, request

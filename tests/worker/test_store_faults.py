@@ -15,7 +15,7 @@ import redis
 import snell
 from benchmarks.server import SNELL, free_port, own_environment, until
 from benchmarks.stores import SERVICE, RedisServer, replicated, sentinel_for
-from snell.spec.request import parse_request
+from snell.intake.parsing import parse_request
 from snell_worker.leases import LEASE_SECONDS
 from snell_worker.records import Entry
 from tests.cases import ENDLESS, QUICK, ROOT, request

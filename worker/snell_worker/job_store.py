@@ -16,7 +16,7 @@ import structlog
 from redis import RedisError
 
 from snell.errors import Fault
-from snell.spec.result import Notice
+from snell.spec.answers.result import Notice
 from snell_worker import store
 from snell_worker.connections import connect, connect_async
 from snell_worker.end_watcher import EndWatcher

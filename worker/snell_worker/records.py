@@ -10,11 +10,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError, SnellError
-from snell.spec.dated import DatedSchedule
-from snell.spec.jobs import STATUSES, BatchRow, Failure
-from snell.spec.request import Request, parse_request
-from snell.spec.swing import Swing
-from snell.spec.terms import AverageTerms
+from snell.intake.parsing import parse_request
+from snell.spec.answers.jobs import STATUSES, BatchRow, Failure
+from snell.spec.dates.dated import DatedSchedule
+from snell.spec.requests.request import Request
+from snell.spec.trade.swing import Swing
+from snell.spec.trade.terms import AverageTerms
 
 FORMAT = 1
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import structlog
 
 from snell.errors import InvalidRequestError
+from snell.intake.parsing import parse_request
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.pricing.pricer import price_request
-from snell.spec.jobs import Failure
-from snell.spec.request import parse_request
+from snell.spec.answers.jobs import Failure
 from snell_worker.leases import Answer, Claim
 from snell_worker.records import NewerFormatError, upgraded
 

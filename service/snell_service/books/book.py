@@ -8,8 +8,8 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from snell.errors import Fault, InvalidRequestError, invalid
-from snell.spec.faults import escape
-from snell.spec.result import Notice
+from snell.spec.answers.result import Notice
+from snell.spec.schema.faults import escape
 from snell_service import strict_json
 from snell_service.books.cells import Hints, quoted
 from snell_service.books.histories import within_the_store

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from snell.spec.catalog import RequestField, request_fields
 from snell_service.books.readers import as_written, reader_of
+from snell_service.forms.catalog import RequestField, request_fields
 
 FIELDS = [field for field in request_fields() if field.role in ("value", "tag")]
 READERS = {field: reader_of(field) for field in FIELDS}

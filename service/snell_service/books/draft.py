@@ -8,13 +8,13 @@ from functools import lru_cache
 from typing import Any
 
 from snell.errors import Fault
-from snell.spec import units
-from snell.spec.catalog import RequestField
+from snell.spec.schema import units
 from snell_service.books.cells import CellError, Typed, date_readings, number_readings, quoted
 from snell_service.books.columns import COLUMNS, FIELDS, column_named, field_at, value_at
 from snell_service.books.headings import Heading
 from snell_service.books.pillars import tenor_reading
 from snell_service.books.values import CellValues, Reading
+from snell_service.forms.catalog import RequestField
 
 _GUESSED = [(field.pointer.rpartition("/"), field) for field in FIELDS if field.about.guess_kind]
 _PATHS = {field: (field.pointer.split("/")[1:-1], field.pointer.rpartition("/")[2]) for field in FIELDS}

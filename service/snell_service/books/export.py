@@ -10,11 +10,11 @@ from typing import Any, get_args
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
 
-from snell.spec.jobs import BatchRow
-from snell.spec.result import Decision, Notice, Result
-from snell.spec.risk import GreekName
-from snell.spec.totals import totals_of
-from snell.spec.used import Used
+from snell.spec.answers.jobs import BatchRow
+from snell.spec.answers.result import Decision, Notice, Result
+from snell.spec.answers.totals import totals_of
+from snell.spec.answers.used import Used
+from snell.spec.requests.risk import GreekName
 
 
 def _with_errors(*names: str) -> list[str]:

@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from snell.spec import units
+from snell.spec.schema import units
 from snell_service.books.cells import clean
 from snell_service.books.columns import COLUMNS, HEADINGS, column_named, letters
 

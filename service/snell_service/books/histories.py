@@ -2,11 +2,11 @@
 
 from bisect import bisect_left, bisect_right
 
-from snell.spec.dated import DatedSchedule
-from snell.spec.history import History
-from snell.spec.request import Request
-from snell.spec.result import Notice
-from snell.spec.terms import AverageTerms
+from snell.spec.answers.result import Notice
+from snell.spec.dates.dated import DatedSchedule
+from snell.spec.requests.request import Request
+from snell.spec.trade.history import History
+from snell.spec.trade.terms import AverageTerms
 from snell_service.books.trades import Row
 
 _MOST_STORED = 1_000_000  # fixings in all the rows, which is about 22 MB

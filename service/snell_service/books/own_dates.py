@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from snell.errors import Fault
-from snell.spec.dated import BusinessDays
-from snell.spec.history import History
-from snell.spec.swing import Swing
-from snell.spec.terms import Terms
+from snell.spec.dates.dated import BusinessDays
+from snell.spec.trade.history import History
+from snell.spec.trade.swing import Swing
+from snell.spec.trade.terms import Terms
 from snell_service.books.cells import date_readings, is_empty, quoted
 from snell_service.books.headings import Heading, is_for_information, is_trade_date
 

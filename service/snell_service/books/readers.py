@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError
-from snell.spec.catalog import RequestField
-from snell.spec.shapes import Shape
+from snell.spec.schema.shapes import Shape
 from snell_service import strict_json
 from snell_service.books.cells import CellError, Spelling, date_readings, number_readings, quoted
 from snell_service.books.pillars import Pillar, curve_of, read_pillar
+from snell_service.forms.catalog import RequestField
 
 Reader = Callable[[str, Spelling], Any]
 

@@ -8,10 +8,11 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from snell.errors import Fault, InvalidRequestError, describe
+from snell.intake.parsing import parse_request
 from snell.spec import limits
-from snell.spec.faults import NOT_HERE
-from snell.spec.jobs import Failure
-from snell.spec.request import Request, parse_request
+from snell.spec.answers.jobs import Failure
+from snell.spec.requests.request import Request
+from snell.spec.schema.faults import NOT_HERE
 from snell_service.books.cells import CellError, Hints, Spelling, Typed, clean, is_empty, is_grouped, quoted
 from snell_service.books.columns import COLUMNS
 from snell_service.books.draft import Draft

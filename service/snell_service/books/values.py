@@ -7,16 +7,16 @@ from typing import Any, NamedTuple, get_args
 from pydantic import ValidationError
 
 from snell.errors import invalid
-from snell.spec import units
-from snell.spec.catalog import RequestField
-from snell.spec.faults import faults_of
-from snell.spec.history import History
-from snell.spec.shapes import alternatives, is_object
+from snell.spec.schema import units
+from snell.spec.schema.faults import faults_of
+from snell.spec.schema.shapes import alternatives, is_object
+from snell.spec.trade.history import History
 from snell_service.books.cells import CellError, Spelling, number_readings, quoted
 from snell_service.books.columns import READERS
 from snell_service.books.market import MarketTables
 from snell_service.books.pillars import Month, curve_of, read_pillar
 from snell_service.books.readers import Points, as_written, number_reader
+from snell_service.forms.catalog import RequestField
 
 _MOST_NAMED_VALUES = 4_000_000  # each row stores its own copy of a curve
 _NEVER_IN_THOUSANDS = (units.RATE, units.VOLATILITY, units.FRACTION, units.RATIO, units.YEARS, units.PER_YEAR)

@@ -9,8 +9,8 @@ from typing import Any, BinaryIO
 
 import snell
 from snell.errors import SnellError
-from snell.spec.jobs import BatchRow
-from snell.spec.totals import totals_of
+from snell.spec.answers.jobs import BatchRow
+from snell.spec.answers.totals import totals_of
 from snell_service.books import export
 from snell_service.books.book import Book, read_book
 from snell_service.books.cells import Hints

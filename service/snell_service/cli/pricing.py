@@ -7,7 +7,7 @@ from typing import BinaryIO
 import click
 
 import snell
-from snell.spec.request import parse_request
+from snell.intake.parsing import parse_request
 from snell_service import strict_json
 from snell_service.cli.summary import summarise
 from snell_service.cli.terminal import (

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from snell.spec.result import Decision, Estimate, Result
-from snell.spec.used import ForwardUsed, Used
+from snell.spec.answers.result import Decision, Estimate, Result
+from snell.spec.answers.used import ForwardUsed, Used
 
 
 def printable(text: str) -> str:

@@ -9,8 +9,8 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
-from snell.spec.jobs import Batch, BatchPage, BatchRow
-from snell.spec.totals import Totals, totals_of
+from snell.spec.answers.jobs import Batch, BatchPage, BatchRow
+from snell.spec.answers.totals import Totals, totals_of
 from snell_service.access import Authorized
 from snell_service.books import export
 from snell_service.books.book import read_book, without_collections

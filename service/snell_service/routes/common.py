@@ -8,7 +8,8 @@ from fastapi import Header, Path, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from snell.errors import invalid
-from snell.spec import request as spec
+from snell.intake.parsing import parse_request
+from snell.spec.requests import request as spec
 from snell_service import strict_json
 from snell_service.access import Caller
 from snell_service.problems import RETRY_SOON, ProblemError
@@ -55,7 +56,7 @@ async def read_request(request: Request) -> spec.Request:
     """The body is taken as JSON whatever its declared type, so plain `curl -d` works."""
 
     def parse(body: bytes) -> spec.Request:
-        return spec.parse_request(strict_json.parse(decode(body, may_guess=False).text))
+        return parse_request(strict_json.parse(decode(body, may_guess=False).text))
 
     return await read_body(request, JOB_BYTES, parse, quick=True)
 

@@ -7,7 +7,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from snell.spec.jobs import ENDED
+from snell.spec.answers.jobs import ENDED
 from snell.version import __version__
 from snell_service.access import Authorized
 from snell_service.problems import RETRY_SOON, ProblemError, documented

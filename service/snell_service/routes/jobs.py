@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
-from snell.spec.jobs import Job, JobPage, Status
+from snell.spec.answers.jobs import Job, JobPage, Status
 from snell_service.access import Authorized
 from snell_service.presets import presets
 from snell_service.problems import documented

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse
 
 from snell.errors import invalid
-from snell.spec.history import History
+from snell.spec.trade.history import History
 from snell_service import strict_json
 from snell_service.form import form
 from snell_service.form_reader import read_form

@@ -9,8 +9,8 @@ from snell.errors import invalid
 from snell.methods.published.laguerre.functions import Shape
 from snell.methods.published.laguerre.p_opt import find_optimum
 from snell.spec import limits
-from snell.spec.record import Record
-from snell.spec.symmetry import Symmetry, find_twin
+from snell.spec.answers.record import Record
+from snell.symmetry import Symmetry, find_twin
 from snell_service.access import Authorized
 from snell_service.presets import presets
 from snell_service.problems import documented

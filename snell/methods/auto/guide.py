@@ -9,7 +9,7 @@ from snell.contracts.share_repurchase import ShareRepurchase
 from snell.methods.auto.projection import Legs, Projection, Thinning
 from snell.models.drivers import Rows
 from snell.models.paths import Paths
-from snell.spec.terms import WindowTerms
+from snell.spec.trade.terms import WindowTerms
 
 
 class Guide:

@@ -17,7 +17,7 @@ from snell.methods.planning.nodes import martingale_for
 from snell.methods.planning.setup import Candidate, Setup
 from snell.models.scatter import Scatter
 from snell.spec import limits
-from snell.spec.method import Method
+from snell.spec.requests.method import Method
 
 # Without the martingale as a control, the regression's target is this many times noisier in variance.
 _UNCONTROLLED = 32

@@ -6,7 +6,7 @@ from snell.engine.policy import Scheme
 from snell.methods.planning.cost import cost_of
 from snell.methods.planning.setup import Setup
 from snell.models.tilt import Tilt
-from snell.spec.method import Method
+from snell.spec.requests.method import Method
 
 _WORTH_SHARING = 3e-4  # nominal seconds in one step of all the paths
 

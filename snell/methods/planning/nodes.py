@@ -3,7 +3,7 @@
 from snell.contracts.base import Contract
 from snell.engine.kinks import NODE_COUNTS
 from snell.engine.martingales import Martingale, OneStep, RegressionLater, Sampling
-from snell.spec.method import Method
+from snell.spec.requests.method import Method
 
 _LONG_STEP, _QUIET_NEXT = 0.5, 0.35
 _BENT = 0.7

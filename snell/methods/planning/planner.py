@@ -13,14 +13,14 @@ from snell.engine.blind_spots import BlindSpots
 from snell.engine.blocks import Purpose
 from snell.engine.bounds import Bracket, Mean, Measurement, measure
 from snell.engine.policy import Policy, Scheme
+from snell.intake.footprint import footprint
 from snell.methods.planning.cost import cost_of
 from snell.methods.planning.draws import draw_for
 from snell.methods.planning.setup import Candidate, Setup
 from snell.runtime.clock import TimeBudget
 from snell.runtime.threads import Runtime
 from snell.spec import limits
-from snell.spec.footprint import footprint
-from snell.spec.request import Request
+from snell.spec.requests.request import Request
 
 WIDTH_FLOOR = 1e-8  # of today's spot: an interval this narrow meets any tolerance
 _LEAST_PATHS = 1_024

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from snell.intake.footprint import footprint
 from snell.models.asset import Probe
 from snell.models.market import NEGLIGIBLE, Market
 from snell.models.resolving import Resolver
 from snell.models.timeline import Timeline
 from snell.spec import limits
-from snell.spec.footprint import footprint
-from snell.spec.request import Request
-from snell.spec.terms import Terms
+from snell.spec.requests.request import Request
+from snell.spec.trade.terms import Terms
 
 _CAUTION = 1.5  # on a probe's error, since the contract is not the probe
 _QUOTE_CAUTION = 1.2  # on its miss of the quotes, which is measured on the fit's own grid

@@ -20,8 +20,8 @@ from snell.methods.published.states.laguerre import Laguerre
 from snell.methods.published.states.spot_average import SpotAverage
 from snell.methods.published.states.window import Window
 from snell.spec import limits
-from snell.spec.method import Method
-from snell.spec.request import Request
+from snell.spec.requests.method import Method
+from snell.spec.requests.request import Request
 
 _TRAINING_PATHS = 102_400
 _UPPER_PATHS = 65_536

@@ -11,8 +11,8 @@ from snell.models.asset import Factor, Probe, RelativeVariance, Resolved
 from snell.models.equity import EquityAsset
 from snell.models.heston.step import HestonTables, Parameters, Step, shapes
 from snell.models.heston.stepping import stepping_errors, transform
-from snell.spec import models
-from snell.spec.schedule import BaseSchedule
+from snell.spec.dates.schedule import BaseSchedule
+from snell.spec.market import models
 
 _LEAST_VOLATILITY = 1e-5  # of the variance, by which the step divides
 _LEAST_IN_TRANSFORM = 1e-3  # the same for the transform, which divides by its square

@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 
 from snell.arrays import Doubles
 from snell.models.local_volatility.dupire import Dividends, Grid
-from snell.spec.surface import calls
+from snell.spec.market.surface import calls
 
 _KNOTS = np.array([-6, -4.2, -3, -2.2, -1.55, -1, -0.5, 0, 0.5, 1, 1.55, 2.2, 3, 4.2])  # deviations from the forward
 _LEAST_VEGA = 0.02  # of that at the money; a quote with less counts less

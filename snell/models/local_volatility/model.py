@@ -9,12 +9,12 @@ from snell.models.equity import EquityAsset
 from snell.models.local_volatility.calibration import Quotes, calibrate
 from snell.models.local_volatility.dupire import Dividends
 from snell.models.local_volatility.step import CHANCES, SHOCKS, Lamperti, LocalTables, Map
-from snell.spec import models
-from snell.spec.curves import accumulate
-from snell.spec.equity import coming_dividends
-from snell.spec.result import Calibration
-from snell.spec.schedule import BaseSchedule
-from snell.spec.surface import calls
+from snell.spec.answers.result import Calibration
+from snell.spec.dates.schedule import BaseSchedule
+from snell.spec.market import models
+from snell.spec.market.curves import accumulate
+from snell.spec.market.equity import coming_dividends
+from snell.spec.market.surface import calls
 
 _BLUR = 0.2  # of a probe's strike, in deviations
 _LEAST_PRICE = 1e-8  # of the forward: the grid resolves no less

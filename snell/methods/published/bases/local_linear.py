@@ -10,7 +10,7 @@ from snell.engine.basis import TILE, Basis, Layout, Moments, expands
 from snell.methods.published.bases.scaling import Scaling, standardise
 from snell.models.paths import Paths
 from snell.runtime.kernels import kernel
-from snell.spec import bases as spec
+from snell.spec.requests import bases as spec
 
 
 class Partition(NamedTuple):

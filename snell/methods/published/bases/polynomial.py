@@ -14,7 +14,7 @@ from snell.engine.basis import TILE, Basis, Layout, Moments, expands
 from snell.methods.published.bases.scaling import Scaling, standardise
 from snell.models.paths import Paths
 from snell.runtime.kernels import kernel
-from snell.spec import bases as spec
+from snell.spec.requests import bases as spec
 
 _OUT_OF_MONEY_PATHS = 32_768  # the fit that only the martingale reads makes do with these
 _REACH = 8.0  # standard deviations beyond which the polynomials are held constant

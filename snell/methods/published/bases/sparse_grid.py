@@ -1,7 +1,7 @@
 """The sparse polynomials of Dirnstorfer, Grau and Zagst."""
 
 from snell.methods.published.bases.polynomial import PolynomialBasis
-from snell.spec import bases as spec
+from snell.spec.requests import bases as spec
 
 
 def sparse_grid(basis: spec.SparseGrid, variables: int) -> PolynomialBasis:

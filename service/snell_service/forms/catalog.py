@@ -1,0 +1,152 @@
+"""Every field of a request in one flat list, found by walking the spec. Books and the page are built from it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+from snell.spec.requests.request import Request
+from snell.spec.schema.about import About, Condition, declaration, tag_of
+from snell.spec.schema.fields import Spec
+from snell.spec.schema.shapes import CURVE_FIELDS, Shape, alternatives, is_curve, is_object, shape_of
+from snell.spec.schema.units import Unit
+
+# Besides values, an object brings one choice: its `tag` picks its kind; kinds that have no tag are told apart by
+# their `layout`; and an optional object of one kind has a `switch`. Only values and tags are written in a request.
+Role = Literal["value", "tag", "layout", "switch"]
+
+
+class Use(NamedTuple):
+    """One place where a field occurs, such as in a swing, or in the reverting index of a lognormal asset."""
+
+    choices: Mapping[str, str]  # what is chosen on the way there, by pointer
+    conditions: tuple[Condition, ...] = ()
+    annotation: Any = None
+    description: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class RequestField:
+    pointer: str
+    role: Role
+    name: str  # unique among all fields
+    headings: tuple[str, ...]  # all that a book may call it; another field may answer to one of them too
+    label: str
+    group: str
+    unit: Unit | None
+    about: About
+    required: bool
+    default: Any
+    uses: tuple[Use, ...]
+    kinds: Mapping[str, type[Spec]] = field(default_factory=dict)  # that a tag or a layout chooses among
+
+    @property
+    def shape(self) -> Shape:
+        """Over all its uses."""
+        return Shape(frozenset(), tuple(self.kinds)) if self.kinds else shape_of(use.annotation for use in self.uses)
+
+
+def label_of(name: str) -> str:
+    return name.replace("_", " ").capitalize() if name.islower() else name
+
+
+@cache
+def request_fields() -> list[RequestField]:
+    by_pointer: defaultdict[str, list[RequestField]] = defaultdict(list)
+    for found in _walk(Request, _Place("", "", "Beside the price", Use({}))):
+        by_pointer[found.pointer].append(found)
+    return _named_apart([_merged(same) for same in by_pointer.values()])
+
+
+class _Place(NamedTuple):
+    pointer: str
+    prefix: str
+    group: str
+    use: Use
+
+
+def _walk(model: type[Spec], place: _Place, skipped: frozenset[str] = frozenset()) -> Iterator[RequestField]:
+    for key, info in model.model_fields.items():
+        (description, unit, about), key = declaration(model, key), info.alias or key
+        if key in skipped or about.is_synonym:
+            continue
+        own = tuple(filter(None, (about.applies, model.applies_only.get(key))))
+        use = Use(place.use.choices, place.use.conditions + own, info.annotation, description)
+        usual, aliases = place.prefix + key, tuple(place.prefix + alias for alias in about.aliases)
+        found = RequestField(
+            pointer=f"{place.pointer}/{key}",
+            role="value",
+            name=about.name or usual,
+            headings=(about.name or usual, *aliases),
+            label=about.label or label_of(key),
+            group=about.group or place.group,
+            unit=unit,
+            about=about,
+            required=info.is_required(),
+            default=None if info.is_required() else info.get_default(call_default_factory=True),
+            uses=(use,),
+        )
+        inside = _Place(found.pointer, f"{usual}_" if about.prefix is None else about.prefix, found.group, use)
+        members = alternatives(info.annotation)
+        if all(map(is_object, members)):
+            yield from _walk_object(found, members, inside._replace(group=about.group or found.label), place.group)
+            continue
+        yield replace(found, headings=(*found.headings, usual))
+        for curve in filter(is_curve, members):  # the pillars go in the field's own cell, and the rest beside it
+            yield from _walk(curve, inside, CURVE_FIELDS)
+
+
+def _walk_object(
+    found: RequestField, members: Sequence[type[Spec]], inside: _Place, outer_group: str
+) -> Iterator[RequestField]:
+    optional = not found.required and found.default is None
+    # The choice stands outside the group that it can hide.
+    choice = replace(found, group=outer_group if optional else inside.group, default=None)
+    if tag := next((key for key in members[0].model_fields if all(tag_of(each, key) for each in members)), None):
+        kinds = {str(tag_of(each, tag)): each for each in members}
+        default = getattr(found.default, tag, None)
+        choice = replace(choice, pointer=f"{found.pointer}/{tag}", role="tag", kinds=kinds, default=default)
+    elif len(members) > 1:
+        kinds = {_telling_field(each, members): each for each in members}
+        choice = replace(choice, role="layout", kinds=kinds)
+    elif optional:
+        kinds, choice = {"on": members[0]}, replace(choice, role="switch")
+    else:
+        yield from _walk(members[0], inside)
+        return
+    yield choice
+    for value, member in kinds.items():
+        use = inside.use._replace(choices={**inside.use.choices, choice.pointer: value})
+        yield from _walk(member, inside._replace(use=use), frozenset({tag} if tag else ()))
+
+
+def _telling_field(member: type[Spec], members: Sequence[type[Spec]]) -> str:
+    others = {key for each in members if each is not member for key in each.model_fields}
+    return next(key for key, info in member.model_fields.items() if info.is_required() and key not in others)
+
+
+def _merged(same: Sequence[RequestField]) -> RequestField:
+    """One column and one input serve a pointer under every kind, so the first declaration names them."""
+    if len({each.unit for each in same} - {None}) > 1:
+        raise TypeError(f"{same[0].pointer} is declared with different units; give the fields different names")
+    return replace(
+        same[0],
+        headings=tuple(dict.fromkeys(heading for each in same for heading in each.headings)),
+        uses=tuple(use for each in same for use in each.uses),
+        kinds={value: kind for each in same for value, kind in each.kinds.items()},
+    )
+
+
+def _named_apart(fields: list[RequestField]) -> list[RequestField]:
+    """A name given in `About` is kept. Another field of that name is called after its object too."""
+    given = {each.about.name for each in fields}
+    named: dict[str, RequestField] = {}
+    for each in fields:
+        name = each.name
+        if name in given and not each.about.name:
+            name = "_".join(each.pointer.split("/")[-2:]).lstrip("_")
+        if name in named:
+            raise TypeError(f"{named[name].pointer} and {each.pointer} are both `{name}`; give one an About(name=...)")
+        named[name] = replace(each, name=name, headings=tuple(dict.fromkeys((name, *each.headings))))
+    return list(named.values())

@@ -1,0 +1,1 @@
+"""What Snell answers with: results, jobs, batches and totals."""

@@ -1,0 +1,216 @@
+"""What a pricing returns."""
+
+import datetime as dt
+from typing import Literal
+
+from snell.spec.answers.record import Record
+from snell.spec.answers.used import Used
+
+CONFIDENCE = 0.95
+STANDARD_ERRORS = 1.96
+
+
+def tidy(value: float) -> float:
+    """Without the rounding noise of changing units, so that a payoff of 5 reads 5."""
+    return float(f"{value:.12g}") + 0.0
+
+
+class Estimate(Record):
+    value: float
+    """The estimate."""
+    std_error: float
+    """Its standard error."""
+
+
+class Interval(Record):
+    low: float
+    """Its lower end."""
+    high: float
+    """Its upper end."""
+    confidence: float = CONFIDENCE
+    """The least share of runs in which it holds the true price."""
+
+
+class Notice(Record):
+    code: str
+    """A name for programs to test."""
+    message: str
+    """What it means, and what to do."""
+
+
+class ExerciseProfile(Record):
+    steps: list[int]
+    """The steps at which exercise is allowed."""
+    times: list[float]
+    """Their times, in years."""
+    dates: list[dt.date] | None = None
+    """Their dates, if the schedule has dates."""
+    probability: list[float]
+    """Risk-neutral chance of exercising at each step. Expiring worthless is not an exercise.
+
+    With `quantities`, the share that is taken of what lies above the daily minimum.
+    """
+    expected_volume: list[float] | None = None
+    """For a swing: the quantity that is taken on average."""
+    boundary: list[float | None] | None = None
+    """For a vanilla, with `decision`: the spot at which exercise begins, or null where it never pays."""
+
+
+class Bucket(Record):
+    time: float
+    """Of the pillar, in years."""
+    date: dt.date | None = None
+    """Of the pillar, if the curve has dates."""
+    value: float
+    """This pillar's part of the parallel Greek."""
+    std_error: float
+    """Of the value."""
+    hedge: float | None = None
+    """For a delta: the change in price per unit of this pillar's own forward, which is the quantity to sell."""
+
+
+class ScenarioResult(Record):
+    label: str | None = None
+    """The scenario's own."""
+    price: float
+    """In this scenario."""
+    change: float
+    """From the result's own price."""
+    std_error: float
+    """Of the change."""
+    interval: Interval
+    """Of the price in this scenario."""
+
+
+class Calibration(Record):
+    """How closely the model reprices the surface, in implied volatility, over the quotes that bear on the price."""
+
+    quotes: int
+    """How many were compared."""
+    max_error: float
+    """The largest miss."""
+    rms_error: float
+    """The root of the mean squared miss."""
+    worst_time: float
+    """The expiry of the largest miss, in years."""
+    worst_strike: float
+    """Its strike."""
+
+
+class Solution(Record):
+    value: float
+    """Of the input that was solved for."""
+    low: float
+    """With `high`, the values at which `interval` holds the price asked for."""
+    high: float
+    """See `low`."""
+
+
+class Decision(Record):
+    exercise_today: bool | None = None
+    """If today is an exercise date."""
+    payoff: float | None = None
+    """Of exercising today."""
+    continuation: float | None = None
+    """What holding on today is worth."""
+    continuation_std_error: float | None = None
+    """It covers the gap between the bounds too."""
+    trigger: float | None = None
+    """If step 1 is an exercise date: the spot at which the decision then changes, if there is one."""
+    exercise_when: Literal["above", "below", "always", "never"] | None = None
+    """If step 1 is an exercise date: on which side of `trigger` to exercise."""
+    least_volume: float | None = None
+    """For a swing: what to take at step 1 on the other side of `trigger`."""
+    most_volume: float | None = None
+    """For a swing: what to take at step 1 on that side of it."""
+
+
+class Run(Record):
+    engine: str
+    """That gave the price."""
+    seed: int
+    """Of the random numbers."""
+    training_paths: int
+    """That fitted the exercise policy."""
+    pricing_paths: int
+    """That measured the bounds."""
+    upper_paths: int
+    """How many of the pricing paths carried the martingale, and so the upper bound."""
+    basis_size: int
+    """Functions in the largest regression, all cells together."""
+    seconds: float
+    """Spent pricing."""
+    version: str
+    """Of Snell."""
+    steps: int | None = None
+    """Simulated steps: the schedule's, and any that the model needs between its dates."""
+    stepping_error: float | None = None
+    """For a model that is not stepped exactly: what its steps, and its miss of any quotes, may leave.
+
+    The interval is wider by it at each end.
+    """
+    order: int | None = None
+    """The number of Laguerre functions."""
+    p_opt: float | None = None
+    """The Laguerre scale, per year."""
+    relative_error: float | None = None
+    """L² error of the Laguerre approximation to the window's weights."""
+    cache_hit: bool | None = None
+    """Whether p_opt came from the workers' shared cache."""
+
+
+class Result(Record):
+    price: float
+    """The midpoint of the bounds for `auto`; the lower bound for `lsm` and `laguerre`."""
+    std_error: float
+    """The price's sampling noise. It says nothing of the gap between the bounds; `uncertainty` does."""
+    lower: Estimate
+    """What the fitted policy earns. The true price is no less."""
+    upper: Estimate
+    """The dual bound. The true price is no more."""
+    interval: Interval
+    """From 1.96 standard errors below `lower` to 1.96 above `upper`, and not below 0 if it cannot lose."""
+    converged: bool
+    """Whether the interval is within either tolerance, and the job finished within `max_seconds`."""
+    warnings: list[Notice]
+    """What to know before using the figures."""
+    exercise: ExerciseProfile
+    """When exercise happens."""
+    greeks: dict[str, Estimate] | None = None
+    """Vega and rho are per 1.00, theta per year."""
+    continuous: Estimate | None = None
+    """An extrapolation, not a bound."""
+    run: Run
+    """How the price was found."""
+    label: str | None = None
+    """The request's own."""
+    buckets: dict[str, list[Bucket]] | None = None
+    """By Greek, one for each pillar of its curve."""
+    scenarios: list[ScenarioResult] | None = None
+    """One for each of the request, in order."""
+    solution: Solution | None = None
+    """Of `solve`. The rest of the result is priced there."""
+    decision: Decision | None = None
+    """Whether to exercise today, and at which spot to exercise at step 1."""
+    intrinsic: float | None = None
+    """For a swing: the value of the best plan that is fixed today, against the forward curves."""
+    extrinsic: float | None = None
+    """For a swing: the rest of the price."""
+    calibration: Calibration | None = None
+    """Under `local_volatility`."""
+    used: Used | None = None
+    """What was taken from the request. Only results that an earlier release stored lack it."""
+    uncertainty: float | None = None
+    """The one ± to show or add up: `std_error`, plus the way from `price` to the farther bound."""
+    finished_scenarios: list[ScenarioResult] | None = None
+    """If time ran out among the scenarios, `scenarios` is absent, and this has the first ones, which did finish."""
+
+    @property
+    def plus_or_minus(self) -> float:
+        """`uncertainty`, also for a result that an earlier release stored without it."""
+        return self.std_error + max(self.upper.value - self.price, self.price - self.lower.value, 0.0)
+
+    @property
+    def known_scenarios(self) -> list[ScenarioResult]:
+        """All of them, or those that finished in time."""
+        return self.scenarios or self.finished_scenarios or []

@@ -1,0 +1,71 @@
+"""The part of a result that says what was taken from the request."""
+
+import datetime as dt
+
+from snell.spec.answers.record import Record
+
+
+class FixingsUsed(Record):
+    """The past fixings that bear on the price."""
+
+    count: int
+    """How many there are."""
+    first: dt.date | None = None
+    """The day of the oldest, if it is known."""
+    last: dt.date | None = None
+    """The day of the newest, if it is known."""
+    average: float | None = None
+    """Their mean, with equal weights: geometric if the contract's is."""
+
+
+class MonthUsed(Record):
+    month: str
+    """As year-month."""
+    average: float | None = None
+    """So far. It came from `past_months` if `fixings` is 0, and is absent for a month that has not begun."""
+    fixings: int
+    """Its past days that were read from `past_fixings`."""
+    to_come: int
+    """Its days that are still to be fixed."""
+
+
+class ExerciseDatesUsed(Record):
+    count: int
+    """How many are left, today included if it is one."""
+    next: dt.date | None = None
+    """The first of them, if the schedule has dates."""
+    next_step: int | None = None
+    """Its step. Today is 0."""
+
+
+class ForwardUsed(Record):
+    time: float
+    """Of delivery, in years."""
+    date: dt.date | None = None
+    """Of delivery, if the schedule has dates."""
+    value: float
+    """The forward price for that day."""
+    pillar: dt.date | None = None
+    """On a dated forward curve: the latest pillar on or before that day, or else the curve's first."""
+
+
+class ForwardsUsed(Record):
+    first: ForwardUsed
+    """For the first day on which the payoff reads this price."""
+    last: ForwardUsed
+    """For the last such day."""
+
+
+class Used(Record):
+    fixings: FixingsUsed
+    """The past fixings that were read."""
+    months: list[MonthUsed] | None = None
+    """Under a formula: each month that it reads."""
+    strike: float | None = None
+    """Now in force; for a buy-back, the price of a share so far. It is absent while fixings to come still set it."""
+    exercise_dates: ExerciseDatesUsed
+    """Those that are left."""
+    forwards: ForwardsUsed | None = None
+    """Of the first asset. It is absent if the payoff reads none."""
+    index_forwards: ForwardsUsed | None = None
+    """Of the index."""

@@ -1,0 +1,201 @@
+"""What market models share: an asset, a rate, and perhaps an index."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from snell.arrays import Doubles
+from snell.spec import limits
+from snell.spec.dates.schedule import BaseSchedule
+from snell.spec.market.curves import Curve, FlatVolatility, Forward, Rate, Volatility, accumulate, moved, pillars
+from snell.spec.schema import units
+from snell.spec.schema.about import About, alongside
+from snell.spec.schema.fields import LIST, NUMBER, FieldError, Number, Price, Spec, by_json_type
+
+_VOLATILITY = About(aliases=("vol", "implied_vol", "implied_volatility", "iv", "sigma"), start="30")
+SpotField = Annotated[Price, About(aliases=("spot_price", "underlying_price", "s", "s0"), start="100", rank=-1)]
+ForwardField = Annotated[
+    Forward, About(aliases=("forward_curve", "fwd", "future", "futures_price"), start="100", rank=-1, wide=True)
+]
+Correlation = Annotated[Number, Field(ge=-1, le=1)]
+YieldField = Annotated[Rate, About(aliases=("div_yield", "div"))]
+
+
+def check_rate(rate: Rate, schedule: BaseSchedule, path: str) -> None:
+    if isinstance(rate, Curve):
+        most = np.abs(accumulate(*pillars(rate, schedule, path), schedule.grid())).max()
+    else:  # a book has thousands of these, and arrays would be most of their cost
+        most = abs(rate) * schedule.years
+    if most > limits.TOTAL_RATE:
+        raise FieldError(path, f"Keep rate × years within ±{limits.TOTAL_RATE:g}; rates are decimals")
+
+
+class BaseAsset(Spec):
+    """What the limits need to know of a model before it is built."""
+
+    @property
+    def factor_count(self) -> int:
+        return 1
+
+    def most_steps_between(self, schedule: BaseSchedule) -> int:
+        """That it must have, besides the schedule's own. More are taken only where memory allows."""
+        return 0
+
+    def check(self, schedule: BaseSchedule, path: str) -> None:
+        """Apply the rules that need the schedule."""
+
+    @property
+    def spot_field(self) -> str:
+        return "forward" if "forward" in type(self).model_fields else "spot"
+
+    @property
+    def volatility_curve(self) -> Any:
+        """Whatever has the pillars of vega's buckets."""
+        return getattr(self, "volatility", None)
+
+    def moved(self, spot: float, volatility: float, pillar: int | None) -> dict[str, Any]:
+        """The fields that change when the price moves by this share, and the volatility by this amount."""
+        changes = {self.spot_field: moved(getattr(self, self.spot_field), pillar, times=1 + spot)} if spot else {}
+        return changes | (self._more_volatile(volatility, pillar) if volatility else {})
+
+    def _more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
+        return {"volatility": moved(self.volatility_curve, pillar, added=added)}
+
+
+class BlackScholesAsset(BaseAsset):
+    type: Literal["black_scholes"]
+    spot: SpotField
+    """Today's price."""
+    volatility: Annotated[Volatility, _VOLATILITY]
+    """Black-Scholes implied volatility."""
+    dividend_yield: YieldField = 0.0
+    """The yield that the asset pays."""
+
+    def check(self, schedule: BaseSchedule, path: str) -> None:
+        check_rate(self.dividend_yield, schedule, f"{path}/dividend_yield")
+        if not isinstance(self.volatility, Curve):
+            check_deviation(self.volatility**2 * schedule.years, path)
+            return
+        times, volatility = pillars(self.volatility, schedule, f"{path}/volatility")
+        variance = volatility**2 * times
+        if (falls := np.flatnonzero(variance[1:] < variance[:-1] * (1 - 1e-12)) + 1).size:
+            least = np.sqrt(variance[falls[0] - 1] / times[falls[0]])
+            detail = f"Total variance falls here, which is an arbitrage; use at least {least:.6g}"
+            raise FieldError(f"{path}/volatility/values/{falls[0]}", detail)
+        check_deviation(accumulate(times, volatility**2, schedule.grid())[-1], path)
+
+
+class MeanRevertingAsset(BaseAsset):
+    type: Literal["mean_reverting"]
+    forward: ForwardField
+    """The forward curve, which the simulated prices match on average."""
+    volatility: Annotated[FlatVolatility, _VOLATILITY]
+    """Volatility of the log price's shocks."""
+    reversion: Annotated[Number, Field(ge=0, le=10_000), units.PER_YEAR, About(start="4")] = 0.0
+    """Speed at which the log price returns to the forward curve. It is 0 for a future."""
+
+    def check(self, schedule: BaseSchedule, path: str) -> None:
+        pillars(self.forward, schedule, f"{path}/forward")
+        memory = 0.5 / self.reversion if self.reversion else np.inf
+        check_deviation(self.volatility**2 * min(schedule.years, memory), path)
+
+
+def check_deviation(variance: float, path: str, field: str = "volatility") -> None:
+    if variance > limits.TOTAL_DEVIATION**2 * (1 + 1e-12):
+        detail = f"Keep volatility × √years within {limits.TOTAL_DEVIATION:g}; for 30 % write 0.3"
+        raise FieldError(f"{path}/{field}", detail)
+
+
+class _Correlated(Spec):
+    correlation: Annotated[
+        Annotated[Correlation, NUMBER] | Annotated[list[Correlation], Field(min_length=1, max_length=3), LIST],
+        by_json_type("a number, or under `multi_factor` a list"),
+        units.RATIO,
+        About(name="correlation", start="0.5", rank=1),
+    ]
+    """Of the two assets' Brownian motions. Under `multi_factor` it is a list, with one for each factor."""
+
+    def more_correlated(self, added: float) -> dict[str, Any]:
+        return {"correlation": np.add(self.correlation, added).tolist()}
+
+
+class MonthAheadIndex(BaseAsset):
+    """On each day, the mean over the next calendar month of the first asset's forward prices, as seen on that day."""
+
+    shown_as = "Its own month ahead"
+
+    type: Literal["month_ahead"]
+
+    @property
+    def factor_count(self) -> int:
+        return 0
+
+    def check(self, schedule: BaseSchedule, path: str) -> None:
+        if schedule.step_dates() is None:
+            raise FieldError(f"{path}/type", "Calendar months need a schedule with a `valuation_date`; give it one")
+
+
+class BlackScholesIndex(_Correlated, BlackScholesAsset):
+    shown_as = "A lognormal index"
+
+
+class MeanRevertingIndex(_Correlated, MeanRevertingAsset):
+    shown_as = "A reverting index"
+
+
+class BaseMarket(BaseAsset):
+    """What the first asset brings besides itself."""
+
+    rate: Annotated[
+        Rate, About(aliases=("interest_rate", "risk_free_rate", "risk_free", "rf", "r"), start="5", rank=-2)
+    ]
+    """The risk-free zero rate. It may be negative."""
+    index: Annotated[
+        Annotated[BlackScholesIndex | MeanRevertingIndex | MonthAheadIndex, Field(discriminator="type")] | None,
+        About(
+            name="index_model",
+            aliases=("index_model_type",),
+            guess_kind=True,
+            label="Average of",
+            blank="The asset itself",
+            applies=alongside("/contract/past_fixings"),
+            group="Index",
+            rank=1,
+        ),
+    ] = None
+    """A second asset. Averages and past fixings are then this one's."""
+
+    @property
+    def assets(self) -> list[BaseAsset]:
+        return [self] if self.index is None else [self, self.index]
+
+    @property
+    def second_asset(self) -> BlackScholesIndex | MeanRevertingIndex | None:
+        """The index, if it has a price and a volatility of its own."""
+        return None if isinstance(self.index, MonthAheadIndex) else self.index
+
+    @property
+    def traded(self) -> list[BaseAsset]:
+        return [self, self.second_asset] if self.second_asset else [self]
+
+    def check_index(self, schedule: BaseSchedule, path: str) -> None:
+        assert self.index is not None
+        self.index.check(schedule, path)
+        if self.second_asset is None and self.spot_field != "forward":
+            raise FieldError(
+                f"{path}/type", "`month_ahead` needs a forward curve; use `mean_reverting` or `multi_factor`"
+            )
+        if self.second_asset:
+            self._check_correlation(np.atleast_1d(self.second_asset.correlation), f"{path}/correlation")
+
+    def _check_correlation(self, given: Doubles, path: str) -> None:
+        if len(given) > 1:
+            raise FieldError(path, "A list is for the factors of `multi_factor`; give one number")
+
+    @property
+    def all_factors(self) -> int:
+        return sum(asset.factor_count for asset in self.assets)
+
+    def most_steps(self, schedule: BaseSchedule) -> int:
+        return schedule.last_step + sum(asset.most_steps_between(schedule) for asset in self.assets)

@@ -1,0 +1,267 @@
+"""Market models, as a client writes them."""
+
+from bisect import bisect_right
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from snell.arrays import Doubles
+from snell.spec import limits
+from snell.spec.dates.schedule import BaseSchedule
+from snell.spec.market.assets import (
+    BaseMarket,
+    BlackScholesAsset,
+    Correlation,
+    ForwardField,
+    MeanRevertingAsset,
+    SpotField,
+    YieldField,
+    check_deviation,
+    check_rate,
+)
+from snell.spec.market.curves import Curve, Rate, Seasonal, accumulate, moved, pillars
+from snell.spec.market.equity import Dividends, Jumps, OptionalJumps, coming_dividends
+from snell.spec.market.surface import Forwards, Surface, refuse_arbitrage
+from snell.spec.schema import units
+from snell.spec.schema.about import About
+from snell.spec.schema.fields import FieldError, Number, Spec
+
+_Variance = Annotated[Number, Field(ge=0, le=25), units.VARIANCE]
+_LEAST_STEPS = 64  # of a model that is not stepped exactly
+
+
+class Equity(BaseMarket):
+    """A first asset that has a spot, and may pay cash."""
+
+    if TYPE_CHECKING:  # each kind declares these itself, so that they keep their places
+        spot: float
+        dividend_yield: Rate
+
+    dividends: Dividends = None
+    """Cash dividends, on top of any `dividend_yield`."""
+
+    @property
+    def active_jumps(self) -> Jumps | None:
+        jumps: Jumps | None = getattr(self, "jumps", None)
+        return jumps if jumps and jumps.happen else None
+
+    def most_steps_between(self, schedule: BaseSchedule) -> int:
+        return len(self.dividends or ()) + _LEAST_STEPS * bool(self.active_jumps)
+
+    def forwards(self, times: Doubles, schedule: BaseSchedule) -> Forwards:
+        def grown(until: Doubles) -> Doubles:
+            carry = accumulate(*pillars(self.rate, schedule), until) - accumulate(
+                *pillars(self.dividend_yield, schedule), until
+            )
+            return np.asarray(self.spot * np.exp(carry))
+
+        when, amounts = coming_dividends(self.dividends, schedule)
+        return Forwards(
+            grown(times), np.append(0.0, np.cumsum(amounts / grown(when)))[np.searchsorted(when, times + 1e-9)]
+        )
+
+    def _check_equity(self, schedule: BaseSchedule, path: str) -> None:
+        check_rate(self.dividend_yield, schedule, f"{path}/dividend_yield")
+        coming_dividends(self.dividends, schedule, f"{path}/dividends")
+        if jumps := self.active_jumps:
+            jumps.check(schedule, f"{path}/jumps")
+
+
+class BlackScholes(Equity, BlackScholesAsset):
+    """A lognormal asset. With `jumps` it is Merton's model."""
+
+    shown_as = "Black-Scholes"
+
+    jumps: OptionalJumps = None
+    """Sudden moves, on top of the diffusion."""
+
+    def check(self, schedule: BaseSchedule, path: str) -> None:
+        super().check(schedule, path)
+        if self.dividends or self.jumps:
+            self._check_equity(schedule, path)
+
+
+class Heston(Equity):
+    """dv = reversion (long_variance − v) dt + vol_of_variance √v dW. With `jumps` it is Bates's model."""
+
+    type: Literal["heston"]
+    spot: SpotField
+    """Today's price."""
+    dividend_yield: YieldField = 0.0
+    """The yield that the asset pays."""
+    variance: Annotated[_Variance, About(aliases=("v0",), label="Variance, 0.09 for 30 %", start="0.09")]
+    """Today's. For a volatility of 30 % it is 0.09."""
+    reversion: Annotated[Number, Field(ge=0, le=200), units.PER_YEAR, About(aliases=("kappa",))]
+    """Speed at which the variance returns to `long_variance`."""
+    long_variance: Annotated[_Variance, About(start="0.09")]
+    """The level to which the variance returns."""
+    vol_of_variance: Annotated[
+        Number,
+        Field(ge=0, le=10),
+        units.PER_YEAR,
+        About(aliases=("vol_of_vol",), label="Volatility of variance", start="0.5"),
+    ]
+    """It may break Feller's condition."""
+    correlation: Annotated[
+        Number, Field(ge=-1, le=1), units.RATIO, About(label="Correlation with variance", start="-0.7")
+    ]
+    """Of the spot and its variance."""
+    jumps: OptionalJumps = None
+    """Sudden moves, on top of the diffusion."""
+
+    @property
+    def factor_count(self) -> int:
+        return 2
+
+    def most_steps_between(self, schedule: BaseSchedule) -> int:
+        return len(self.dividends or ()) + _LEAST_STEPS
+
+    def check(self, schedule: BaseSchedule, path: str) -> None:
+        self._check_equity(schedule, path)
+        check_deviation(max(self.variance, self.long_variance) * schedule.years, path, "variance")
+
+    def _more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
+        roots = {name: getattr(self, name) ** 0.5 + added for name in ("variance", "long_variance")}
+        return {name: root * abs(root) for name, root in roots.items()}
+
+
+class LocalVolatility(Equity):
+    """A volatility that depends on the time and the spot, fitted to a surface of implied ones."""
+
+    type: Literal["local_volatility"]
+    spot: SpotField
+    """Today's price."""
+    dividend_yield: YieldField = 0.0
+    """The yield that the asset pays."""
+    surface: Annotated[Surface, About(group="Surface")]
+    """The implied volatilities to match."""
+
+    @property
+    def volatility_curve(self) -> Any:
+        return self.surface
+
+    def most_steps_between(self, schedule: BaseSchedule) -> int:
+        return len(self.dividends or ()) + len(self.surface.values) + _LEAST_STEPS
+
+    def check(self, schedule: BaseSchedule, path: str) -> None:
+        self._check_equity(schedule, path)
+        expiries = self.surface.expiries(schedule, f"{path}/surface")
+        if np.max(self.surface.values) ** 2 * max(schedule.years, expiries[-1]) > 25:
+            raise FieldError(f"{path}/surface/values", "Keep volatility × √years within 5; for 30 % write 0.3")
+        forwards = self.forwards(expiries, schedule)
+        if not 0 <= forwards.paid[-1] < 0.9 or np.abs(np.log(forwards.grown / self.spot)).max() > limits.TOTAL_RATE:
+            raise FieldError(
+                f"{path}/surface", "Rates or dividends leave no sensible forward by its last expiry; drop that row"
+            )
+        refuse_arbitrage(self.surface, expiries, forwards, f"{path}/surface")
+
+    def _more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
+        rows = [
+            [each + added * (place >= (pillar or 0)) for each in row] for place, row in enumerate(self.surface.values)
+        ]
+        return {"surface": self.surface.model_copy(update={"values": rows})}
+
+
+class MeanReverting(BaseMarket, MeanRevertingAsset):
+    """S(t) = F(t) exp(X − Var X / 2), with dX = −reversion X dt + volatility dW and X(0) = 0."""
+
+    shown_as = "Mean-reverting"
+
+
+class Factor(Spec):
+    """dX = −reversion X dt + volatility dW, from X = 0."""
+
+    volatility: Seasonal
+    """Of its shocks. A curve gives it seasons."""
+    reversion: Annotated[Number, Field(ge=0, le=10_000), units.PER_YEAR] = 0.0
+    """Speed at which it returns to zero."""
+
+
+class MultiFactor(BaseMarket):
+    """S(t) = F(t) exp(ΣX − Var ΣX / 2), for up to three correlated factors X."""
+
+    shown_as = "Several factors"
+
+    type: Literal["multi_factor"]
+    forward: ForwardField
+    """The forward curve, which the simulated prices match on average."""
+    factors: Annotated[
+        list[Factor],
+        units.VOLATILITY,
+        About(label="Factors: volatility in %, then reversion, a line each", start="120 30\n35 0"),
+    ] = Field(min_length=1, max_length=3)
+    """Each has a volatility, which may be a curve, and a reversion."""
+    correlations: Annotated[
+        Annotated[list[list[Correlation]], Field(max_length=3)] | None,
+        units.RATIO,
+        About(label="Correlations, a row on each line"),
+    ] = None
+    """Of the factors' Brownian motions: a symmetric matrix with ones on its diagonal. None by default."""
+
+    @property
+    def factor_count(self) -> int:
+        return len(self.factors)
+
+    @property
+    def correlation_matrix(self) -> Doubles:
+        return np.array(self.correlations) if self.correlations else np.eye(len(self.factors))
+
+    def check(self, schedule: BaseSchedule, path: str) -> None:
+        pillars(self.forward, schedule, f"{path}/forward")
+        deviation, count = 0.0, len(self.factors)
+        for place, factor in enumerate(self.factors):
+            most = pillars(factor.volatility, schedule, f"{path}/factors/{place}/volatility")[1].max()
+            deviation += most * min(schedule.years, 0.5 / factor.reversion if factor.reversion else np.inf) ** 0.5
+        check_deviation(deviation**2, path, "factors")
+        if self.correlations is not None and [len(row) for row in self.correlations] != [count] * count:
+            raise FieldError(f"{path}/correlations", f"Give {count} rows of {count}, one for each factor")
+        matrix = self.correlation_matrix
+        if not np.allclose(matrix, matrix.T, rtol=0, atol=1e-12) or (matrix.diagonal() != 1).any():
+            raise FieldError(f"{path}/correlations", "Make the matrix symmetric, with ones on its diagonal")
+        if np.linalg.eigvalsh(matrix)[0] < -1e-9:
+            raise FieldError(
+                f"{path}/correlations", "No three factors can have these correlations together; reduce them"
+            )
+
+    def _check_correlation(self, given: Doubles, path: str) -> None:
+        if len(given) != len(self.factors):
+            raise FieldError(path, f"Give a list with one correlation for each of the {len(self.factors)} factors")
+        if np.linalg.eigvalsh(np.block([[self.correlation_matrix, given[:, None]], [given, np.ones(1)]]))[0] < -1e-9:
+            raise FieldError(path, "No index can have these correlations with factors that have theirs; reduce them")
+
+    @property
+    def volatility_curve(self) -> Any:
+        """One that has the pillars of every factor. If some have dates and some times, there is none."""
+        curves = [each.volatility for each in self.factors if isinstance(each.volatility, Curve)]
+        if len({curve.dates is None for curve in curves}) != 1:
+            return None
+        places: list[Any] = sorted({place for curve in curves for place in curve.dates or curve.times or ()})
+        return curves[0].model_copy(
+            update={"dates" if curves[0].dates else "times": places, "values": [0.0] * len(places)}
+        )
+
+    def _more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
+        def on_shared_pillars(volatility: Any) -> Any:
+            shared = self.volatility_curve
+            own, values = (
+                (volatility.dates or volatility.times, volatility.values)
+                if isinstance(volatility, Curve)
+                else ([], [volatility])
+            )
+            return shared.model_copy(
+                update={
+                    "values": [values[max(bisect_right(own or [], at) - 1, 0)] for at in shared.dates or shared.times]
+                }
+            )
+
+        curves = [on_shared_pillars(each.volatility) if pillar else each.volatility for each in self.factors]
+        return {
+            "factors": [
+                each.model_copy(update={"volatility": moved(curve, pillar, added=added)})
+                for each, curve in zip(self.factors, curves, strict=True)
+            ]
+        }
+
+
+Model = Annotated[BlackScholes | MeanReverting | Heston | LocalVolatility | MultiFactor, Field(discriminator="type")]

@@ -1,0 +1,127 @@
+"""A whole pricing request, and the rules that join its parts."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import Field, Strict, ValidationError, model_validator
+
+from snell.spec import limits
+from snell.spec.changes.bumps import Bump, bumped
+from snell.spec.changes.refine import check_refinable
+from snell.spec.market.assets import check_rate
+from snell.spec.market.models import Model
+from snell.spec.requests.method import Method
+from snell.spec.requests.risk import BucketName, GreekName, Scenario, Solve
+from snell.spec.schema import units
+from snell.spec.schema.about import About
+from snell.spec.schema.faults import faults_of
+from snell.spec.schema.fields import FieldError, Flag, Spec
+from snell.spec.trade.contracts import Contract
+
+_BESIDE = "Beside the price"
+
+
+class Request(Spec):
+    """A contract, a model and, optionally, how to price one under the other."""
+
+    contract: Annotated[
+        Contract, About(name="type", aliases=("contract", "contract_type"), prefix="", label="Type", group="Contract")
+    ]
+    """What is paid, and when."""
+    model: Annotated[Model, About(aliases=("model_type",), prefix="", guess_kind=True, group="Market", rank=-3)]
+    """Today's market, and how prices move."""
+    method: Annotated[Method, About(prefix="")] = Field(default_factory=cache(Method))
+    """The engine, its accuracy and its budget."""
+    greeks: Annotated[list[GreekName], About(start="delta gamma vega rho theta", group=_BESIDE)] = Field(
+        default_factory=list, max_length=16
+    )
+    """Sensitivities to add to the result. With an index, `delta` brings `index_delta` too."""
+    label: (
+        Annotated[
+            str,
+            Strict(),
+            Field(max_length=limits.LABEL),
+            About(aliases=("id", "trade", "trade_id", "name"), on_page=False),
+        ]
+        | None
+    ) = None
+    """Your own text, echoed back."""
+    buckets: Annotated[list[BucketName], About(start="delta vega rho")] | None = Field(None, max_length=8)
+    """Greeks to split by the pillars of the forward, volatility or rate curve."""
+    scenarios: Annotated[list[Scenario] | None, units.FRACTION, About(label="Scenarios: moves of the spot")] = Field(
+        None, max_length=limits.SCENARIOS
+    )
+    """Other markets to price in, on the same shocks."""
+    decision: Annotated[Flag | None, About(label="Exercise decision")] = None
+    """Also say whether to exercise today, and at which spot to exercise at step 1."""
+    solve: Annotated[Solve | None, About(label="Solve", group="Solving")] = None
+    """Find the value of one input that gives a price, and price there."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        terms, model = self.contract, self.model
+        check_rate(model.rate, terms.schedule, "model/rate")
+        model.check(terms.schedule, "model")
+        if model.index is not None:
+            if not terms.has_average:
+                raise FieldError("model/index", "An index is averaged, and this contract has no average; remove it")
+            model.check_index(terms.schedule, "model/index")
+        self._check_risk()
+        self.__dict__["method"] = self.method.completed_for(terms, model)
+        if self.method.continuous and not terms.has_ended:
+            check_refinable(terms, model)
+        if self.solve:
+            self.solve.check(self.to_json())
+        return self
+
+    def _check_risk(self) -> None:
+        model = self.model
+        for name in self.greeks:
+            if name in ("index_delta", "index_vega", "correlation") and model.second_asset is None:
+                raise FieldError("greeks", f"`{name}` needs a second asset as `model.index`; remove it")
+            if name == "dividend_rho" and not hasattr(model, "dividend_yield"):
+                raise FieldError("greeks", f"`{name}` needs a model with a `dividend_yield`; remove it")
+        for name in self.bucketed:
+            if len(getattr(self.curve_of(name), "values", ())) > limits.BUCKETS:
+                raise FieldError("buckets", f"`{name}` has more than {limits.BUCKETS:,} pillars; use a coarser curve")
+        for place, scenario in enumerate(self.scenarios or ()):
+            self._check_scenario(scenario, f"scenarios/{place}")
+
+    def _check_scenario(self, scenario: Scenario, path: str) -> None:
+        if scenario.index_spot and self.model.second_asset is None:
+            raise FieldError(f"{path}/index_spot", "`index_spot` needs a second asset as `model.index`; remove it")
+        for name in ("spot", "index_spot", "volatility", "rate"):
+            if size := getattr(scenario, name):
+                data = bumped(self.model, Bump.of(name, size)).to_json()
+                try:
+                    model = type(self.model).model_validate(data)
+                    check_rate(model.rate, self.contract.schedule, "")
+                    model.check(self.contract.schedule, "")
+                except (ValidationError, FieldError) as error:
+                    fault = (
+                        faults_of(error, data)[0]
+                        if isinstance(error, ValidationError)
+                        else {"pointer": error.path, "detail": error}
+                    )
+                    detail = f"Use a smaller move. After it, /model{fault['pointer']} is refused: {fault['detail']}"
+                    raise FieldError(f"{path}/{name}", detail) from None
+
+    @property
+    def wanted_greeks(self) -> list[GreekName]:
+        return self._with_index(self.greeks)
+
+    @property
+    def bucketed(self) -> list[GreekName]:
+        return self._with_index(self.buckets or ())
+
+    def _with_index(self, names: Sequence[GreekName]) -> list[GreekName]:
+        wanted = {*names, *["index_delta"] * ("delta" in names and len(self.model.traded) > 1)}
+        return [name for name in get_args(GreekName) if name in wanted]
+
+    def curve_of(self, greek: GreekName) -> Any:
+        """The input that a Greek's buckets are of: a curve, or a number."""
+        if greek in ("vega", "rho"):
+            return self.model.rate if greek == "rho" else self.model.volatility_curve
+        asset = self.model.assets[greek == "index_delta"]
+        return getattr(asset, asset.spot_field)

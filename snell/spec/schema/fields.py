@@ -1,0 +1,112 @@
+"""The base model and the field types that every part of a request shares."""
+
+import datetime as dt
+import re
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Strict, Tag
+
+from snell.spec import limits
+from snell.spec.schema import units
+from snell.spec.schema.about import Condition, describe_properties
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+
+
+class Spec(BaseModel):
+    """Immutable once validated, and closed to unknown fields."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, json_schema_extra=describe_properties
+    )
+
+    shown_as: ClassVar[str]  # on the page, where the name of its `type` will not do
+    applies_only: ClassVar[Mapping[str, Condition]] = {}  # for fields that it inherits; its own use `About`
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain JSON data, with defaults filled in and absent fields left out."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def _fill(self, **defaults: object) -> None:
+        """Set, during validation, defaults that depend on other fields."""
+        for name, value in defaults.items():
+            if getattr(self, name) is None:
+                self.__dict__[name] = value
+
+    def _refuse(self, names: Sequence[str], reason: str) -> None:
+        """Refuse fields that were moved off their defaults although they would have no effect."""
+        for name in names:
+            if name not in self.model_fields_set:
+                continue
+            if getattr(self, name) != type(self).model_fields[name].get_default(call_default_factory=True):
+                raise FieldError(name, f"`{name}` {reason}; remove it")
+
+
+class FieldError(ValueError):
+    """A rule across fields is broken. `path` leads from the model being validated to the culprit."""
+
+    def __init__(self, path: str, detail: str) -> None:
+        super().__init__(detail)
+        self.path = path
+
+
+def _whole(value: Any) -> Any:
+    # JSON has one kind of number, so 10.0 is a count.
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _iso_date(value: Any) -> dt.date:
+    if isinstance(value, str) and _ISO_DATE.fullmatch(value):
+        try:
+            value = dt.date.fromisoformat(value)
+        except ValueError:
+            raise ValueError(f"{value} is not a day of the calendar; write year-month-day") from None
+    if type(value) is not dt.date:
+        raise ValueError("Write a date as year-month-day, such as 2027-03-04")
+    if not 1950 <= value.year <= 2199:
+        raise ValueError("Use a date in the years 1950 to 2199")
+    return value
+
+
+def require_increasing(values: Sequence[Any], path: str) -> None:
+    for position in range(1, len(values)):
+        if values[position] <= values[position - 1]:
+            detail = f"{values[position]} does not come after {values[position - 1]}"
+            raise FieldError(f"{path}/{position}", f"{detail}; list each once, in increasing order")
+
+
+# Tags of union members carry a mark so that error locations can tell them from field names.
+TAG_MARK = "~"
+NUMBER, TEXT, LIST, OBJECT = (Tag(TAG_MARK + name) for name in ("number", "text", "list", "object"))
+_TAGS: dict[type, str] = {float: NUMBER.tag, int: NUMBER.tag, str: TEXT.tag, list: LIST.tag, dict: OBJECT.tag}
+
+
+def by_json_type(expected: str) -> Discriminator:
+    """Pick a union's member by JSON type, so that a mistake gets one error and not one per member."""
+
+    def json_type(value: Any) -> str:
+        if tag := _TAGS.get(type(value)):
+            return tag
+        if isinstance(value, str | dt.date):
+            return TEXT.tag
+        if isinstance(value, dict | BaseModel):
+            return OBJECT.tag
+        return LIST.tag if hasattr(value, "__len__") else NUMBER.tag
+
+    return Discriminator(json_type, custom_error_type="json_kind", custom_error_message=f"Give {expected}")
+
+
+def whole(low: int, high: int) -> tuple[Any, ...]:
+    return Strict(), Field(ge=low, le=high), BeforeValidator(_whole)
+
+
+Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
+Flag = Annotated[bool, Strict()]
+Price = Annotated[Number, Field(ge=1e-9, le=1e12), units.PRICE]
+Years = Annotated[Number, Field(ge=0, le=limits.YEARS), units.YEARS]
+Date = Annotated[dt.date, BeforeValidator(_iso_date)]
+Step = Annotated[int, *whole(0, limits.STEPS), units.STEPS]
+When = Annotated[
+    Annotated[Step, NUMBER] | Annotated[Date, TEXT], by_json_type("a step number or a date"), units.STEP_OR_DATE
+]

@@ -1,0 +1,73 @@
+"""The forms that a field's value can take, read from its type."""
+
+import datetime as dt
+from collections.abc import Iterable
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, NamedTuple, TypeGuard, Union, get_args, get_origin
+
+from snell.spec.schema.fields import Spec
+
+Kind = Literal[
+    "number", "date", "text", "flag", "list", "curve", "json", "amounts", "matrix", "months", "factors", "scenarios"
+]
+
+_SCALARS: dict[Any, Kind] = {int: "number", float: "number", dt.date: "date", str: "text", bool: "flag"}
+CURVE_FIELDS = frozenset({"times", "dates", "values"})
+
+
+class Shape(NamedTuple):
+    """`json` stands for whatever has no shorter spelling, such as a list of objects.
+
+    It comes with `amounts` for a list of dated amounts, `matrix` for rows of numbers, `months` for values by
+    month, and `factors` or `scenarios` for lists of those.
+    """
+
+    kinds: frozenset[Kind]
+    words: tuple[str, ...] = ()
+    item: "Shape | None" = None  # of a list
+
+
+def alternatives(annotation: Any) -> list[Any]:
+    """The members of a union, bare of their annotations, and without None."""
+    if get_origin(annotation) is Annotated:
+        return alternatives(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return [each for member in get_args(annotation) for each in alternatives(member)]
+    return [] if annotation is NoneType else [annotation]
+
+
+def is_object(alternative: Any) -> TypeGuard[type[Spec]]:
+    return isinstance(alternative, type) and issubclass(alternative, Spec)
+
+
+def is_curve(alternative: Any) -> bool:
+    """One value for each time or date."""
+    fields = alternative.model_fields if is_object(alternative) else {}
+    has_pillars = "values" in fields and ("times" in fields or "dates" in fields)
+    return has_pillars and shape_of([fields["values"].annotation]).kinds == {"list"}
+
+
+def shape_of(annotations: Iterable[Any]) -> Shape:
+    kinds: set[Kind] = set()
+    words: list[str] = []
+    items: list[Any] = []
+    for each in (alternative for annotation in annotations for alternative in alternatives(annotation)):
+        if get_origin(each) is Literal:
+            words += get_args(each)
+        elif get_origin(each) is list and shape_of(get_args(each)).kinds <= {"number", "date"}:
+            kinds.add("list")
+            items += get_args(each)
+        else:
+            kinds.add("curve" if is_curve(each) else _SCALARS.get(each, "json"))
+            [item, *_] = alternatives(get_args(each)[0]) if get_origin(each) is list else [None]
+            if get_origin(item) is list:
+                kinds.add("matrix")
+            elif is_object(item) and item.model_fields.keys() == {"time", "date", "amount"}:
+                kinds.add("amounts")
+            elif is_object(item) and item.model_fields.keys() == {"volatility", "reversion"}:
+                kinds.add("factors")
+            elif is_object(item) and "index_spot" in item.model_fields:
+                kinds.add("scenarios")
+            elif get_origin(each) is dict:
+                kinds.add("months")
+    return Shape(frozenset(kinds), tuple(dict.fromkeys(words)), shape_of(items) if items else None)

@@ -1,0 +1,89 @@
+"""A swing's daily and total limits, as a gas contract states them."""
+
+import math
+from itertools import pairwise
+from typing import Annotated, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from snell.spec.schema import units
+from snell.spec.schema.about import About
+from snell.spec.schema.fields import FieldError, Number, Spec
+from snell.spec.trade.terms import Layer
+
+_Amount = Annotated[Number, Field(ge=0, le=1e15), units.QUANTITY]
+_ROUNDING = 1e-9  # of a day's quantity
+NOTHING_LEFT = Layer(0, 1, 0.0)  # the engine needs a layer, so this one has no volume
+
+
+class Layered(NamedTuple):
+    layers: list[Layer]  # with shares of `daily_max`
+    certain_shortfall: float  # what is short even if all is taken every day
+
+
+class Quantities(Spec):
+    """On each exercise date the holder takes any quantity between the daily limits."""
+
+    daily_min: Annotated[_Amount, About(label="Daily minimum")] = 0.0
+    """The least that is taken on each exercise date."""
+    daily_max: Annotated[Number, Field(ge=1e-9, le=1e12), units.QUANTITY, About(label="Daily maximum", start="100")]
+    """The most that may be taken on each exercise date."""
+    total_min: Annotated[_Amount, About(label="Total minimum", aliases=("take_or_pay",))] = 0.0
+    """The take-or-pay total, including what is already taken."""
+    total_max: Annotated[_Amount | None, About(label="Total maximum")] = None
+    """The most that may be taken in all, including what is already taken. No limit by default."""
+    taken: Annotated[_Amount, About(label="Taken so far")] = 0.0
+    """What has been taken up to and including today."""
+    shortfall_penalty: Annotated[
+        Annotated[Number, Field(ge=0, le=1e12), units.PRICE] | None, About(blank="firm", is_amount=True)
+    ] = None
+    """Paid at expiry for each unit short of `total_min`. Without it, `total_min` is firm."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.daily_min > self.daily_max:
+            raise FieldError("daily_min", f"Use at most `daily_max`, which is {self.daily_max:.12g}")
+        if self.total_max is not None and self.total_min > self.total_max:
+            raise FieldError("total_min", f"Use at most `total_max`, which is {self.total_max:.12g}")
+        if not self.total_min:
+            self._refuse(["shortfall_penalty"], "has no effect without a `total_min`")
+            if self.total_max is None:
+                self._refuse(["taken"], "has no effect without a `total_min` or a `total_max`")
+        return self
+
+    @property
+    def penalty_due(self) -> float:
+        """If nothing more is taken."""
+        return max(self.total_min - self.taken, 0) * (self.shortfall_penalty or 0)
+
+    def check(self, dates: int, path: str) -> None:
+        room = _ROUNDING * self.daily_max * dates
+
+        def summed(name: str) -> tuple[float, str]:
+            total = self.taken + dates * (daily := getattr(self, name))
+            return total, f"{self.taken:.12g} taken + {dates} dates × `{name}` of {daily:.12g} = {total:.12g}"
+
+        (least, at_least), (most, at_most) = summed("daily_min"), summed("daily_max")
+        if self.total_max is not None and least > self.total_max + room:
+            raise FieldError(f"{path}/total_max", f"This cannot be met: the total is at least {at_least}; raise it")
+        if self.shortfall_penalty is None and most < self.total_min - room:
+            detail = f"This cannot be met: the total is at most {at_most}; lower it, or give a `shortfall_penalty`"
+            raise FieldError(f"{path}/total_min", detail)
+
+    def layered(self, dates: int) -> Layered:
+        """The daily minimum is a firm strip. The rest is the mean of swings whose totals are whole days.
+
+        That is exact: between those, the value is linear in the two totals (Bardou, Bouthemy and Pagès).
+        """
+        flexible, firm = self.daily_max - self.daily_min, self.taken + dates * self.daily_min
+        layers = [Layer(dates, dates, self.daily_min / self.daily_max)] if self.daily_min else []
+        if flexible:
+            totals = self.total_min, math.inf if self.total_max is None else self.total_max
+            least, most = (round(min(max((total - firm) / flexible, 0), dates), 9) for total in totals)
+            for low, high in pairwise(sorted({0.0, round(least % 1, 9), round(most % 1, 9), 1.0})):
+                counts = [math.ceil(total - (low + high) / 2) for total in (least, most)]
+                share = (high - low) * flexible / self.daily_max
+                layers += [Layer(counts[0], counts[1], share, self.shortfall_penalty if counts[0] else None)] * (
+                    counts[1] > 0
+                )
+        return Layered(layers or [NOTHING_LEFT], max(self.total_min - self.taken - dates * self.daily_max, 0))

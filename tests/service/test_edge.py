@@ -118,14 +118,19 @@ def test_stalled_uploads_share_a_cap_and_leave_room_for_small_work(serve):
     server = serve("--workers", "0", "--upload-mib", "48", probe="/healthz")
     book = json.dumps({"requests": [QUICK]}).encode() + b" " * 3 * MIB
 
+    sent = 17 * MIB
+
     def is_full():
-        """It sends no body, which could take the room of a stalled one that is still arriving."""
-        with connect(server, head(len(book))) as probe:
+        """Large bodies share 36 MiB, so this one is refused only once the last byte of both stalled ones is in.
+
+        It sends no body, which could take the room of a stalled one that is still arriving.
+        """
+        with connect(server, head(36 * MIB - 2 * sent + 1)) as probe:
             return select.select([probe], [], [], 0.3)[0] and b" 503 " in probe.recv(100)
 
     with ExitStack() as stalled:
         for _ in range(2):
-            stalled.enter_context(connect(server, head(18 * MIB) + b" " * (18 * MIB - 1)))
+            stalled.enter_context(connect(server, head(sent + 1) + b" " * sent))
         until(is_full, 10)
         for content in (lambda: book, lambda: iter([book])):  # with and without a declared length
             until(lambda content=content: server.http.post("/v1/batches", content=content()).status_code == 503, 10)

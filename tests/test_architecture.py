@@ -26,7 +26,11 @@ def test_layers():
 
 
 @pytest.mark.parametrize(
-    "code", ["import snell; snell.Client()", "import snell_service.app, snell_service.cli, snell_service.supervisor"]
+    "code",
+    [
+        "import snell; snell.Client()",
+        "import snell_service.api.app, snell_service.cli, snell_service.processes.supervisor",
+    ],
 )
 def test_clients_and_the_api_load_no_numba(code):
     assert python(f"{code}; import sys; print('numba' in sys.modules)") == "False"

@@ -6,9 +6,9 @@ from pathlib import Path
 import snell
 import snell_service
 import snell_worker
+from snell_service.api.routes import health
 from snell_service.books.book import read_book
 from snell_service.books.cells import Hints
-from snell_service.routes import health
 from snell_worker.job_store import QueueStats
 from tests.cases import QUICK, request
 

@@ -10,13 +10,13 @@ import click
 
 import snell
 from snell.intake.parsing import parse_request
-from snell_service.app import create_app
+from snell_service.api.app import create_app
+from snell_service.api.settings import ApiSettings
 from snell_service.books import columns, export
 from snell_service.books.cells import CellError, Hints, Spelling
 from snell_service.books.market import MarketTables
 from snell_service.books.values import CellValues
 from snell_service.cli import main
-from snell_service.settings import ApiSettings
 from tests.cases import ROOT, request
 from tests.interface.codes import codes, metrics, source
 from tests.interface.compare import CEILINGS, FLOORS, RESTRICTIONS

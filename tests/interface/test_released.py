@@ -7,11 +7,11 @@ from functools import reduce
 import click
 import pytest
 
-from snell_service.app import create_app
+from snell_service.api.app import create_app
+from snell_service.api.routes import health
+from snell_service.api.settings import ApiSettings
 from snell_service.books import columns, export
 from snell_service.cli import main
-from snell_service.routes import health
-from snell_service.settings import ApiSettings
 from tests.interface.compare import breaks
 from tests.interface.snapshot import FOLDER, describe_http, describe_python, snapshot
 

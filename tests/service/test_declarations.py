@@ -10,8 +10,8 @@ import pytest
 
 from benchmarks.server import Server, own_environment
 from snell.spec.schema.fields import Number, Spec
-from snell_service.app import create_app
-from snell_service.settings import ApiSettings
+from snell_service.api.app import create_app
+from snell_service.api.settings import ApiSettings
 from tests.cases import ROOT
 from tests.later_release import MADE_UP, later_release
 

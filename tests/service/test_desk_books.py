@@ -12,7 +12,7 @@ import snell
 from snell.pricing.pricer import price_request
 from snell_service.books.book import read_book
 from snell_service.books.cells import Hints
-from snell_service.settings import WORKBOOK_BYTES
+from snell_service.inputs.limits import WORKBOOK_BYTES
 from tests.cases import ROOT
 
 BOOKS = ROOT / "tests/data/books"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from snell_service.form_reader import read_form
+from snell_service.forms.reader import read_form
 
 TICKET = {
     "/contract/type": "asian",

@@ -7,7 +7,7 @@ import sys
 
 PROGRAM = """
 import logging, structlog
-from snell_service.logs import configure_logs
+from snell_service.processes.logs import configure_logs
 
 configure_logs("worker", "redis://user:pass%20word@store")
 structlog.get_logger().info("noted", text="two\\nlines \\ud800", other=range(2))

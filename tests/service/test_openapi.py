@@ -11,7 +11,7 @@ import pytest
 import snell
 from benchmarks.server import Server
 from snell.intake.parsing import parse_request
-from snell_service.presets import presets
+from snell_service.inputs.presets import presets
 from tests.cases import request
 
 CHECKS = [

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 import snell
 from benchmarks.browser import MISSING, chromium, find_chromium
 from snell.intake.parsing import parse_request
-from snell_service.presets import presets
+from snell_service.inputs.presets import presets
 from tests.cases import ROOT
 from tests.later_release import MADE_UP, later_release
 

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from snell.errors import Fault, InvalidRequestError, invalid
 from snell.spec.answers.result import Notice
 from snell.spec.schema.faults import escape
-from snell_service import strict_json
 from snell_service.books.cells import Hints, quoted
 from snell_service.books.histories import within_the_store
 from snell_service.books.market import MarketTables, table_merit
@@ -18,8 +17,9 @@ from snell_service.books.sheets import Sheet, csv_sheet
 from snell_service.books.table import Table, header_merit, no_header, read_table, too_many_rows, why_needed
 from snell_service.books.trades import Row, TradeReader
 from snell_service.books.workbook import is_workbook, workbook_sheets
-from snell_service.settings import BATCH_ROWS
-from snell_service.text import decode
+from snell_service.inputs import strict_json
+from snell_service.inputs.limits import BATCH_ROWS
+from snell_service.inputs.text import decode
 
 _LISTED_FAULTS = 200  # in a batch's own document; each row's result has its own
 _LISTED_ROWS = 50

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError
 from snell.spec.schema.shapes import Shape
-from snell_service import strict_json
 from snell_service.books.cells import CellError, Spelling, date_readings, number_readings, quoted
 from snell_service.books.pillars import Pillar, curve_of, read_pillar
 from snell_service.forms.catalog import RequestField
+from snell_service.inputs import strict_json
 
 Reader = Callable[[str, Spelling], Any]
 

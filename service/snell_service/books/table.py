@@ -12,7 +12,7 @@ from snell_service.books.columns import FIELDS
 from snell_service.books.headings import Heading, heading_of, known_heading, why_doubtful
 from snell_service.books.readers import plain_name
 from snell_service.books.sheets import Line, Sheet
-from snell_service.settings import BATCH_ROWS
+from snell_service.inputs.limits import BATCH_ROWS
 
 _MOST_COLUMNS, _MOST_ABOVE_HEADER = 1_000, 200
 _TOTAL = re.compile(r"(?:\w+[ -])?(?:(?:sub)?totals?|sum|summe|gesamt|totaal|totale)\b", re.IGNORECASE)

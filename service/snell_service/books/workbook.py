@@ -17,7 +17,7 @@ from openpyxl.utils import range_boundaries
 from snell.errors import InvalidRequestError, invalid
 from snell_service.books.cells import Typed
 from snell_service.books.sheets import Line, Sheet
-from snell_service.settings import WORKBOOK_BYTES, WORKBOOK_CELLS
+from snell_service.inputs.limits import WORKBOOK_BYTES, WORKBOOK_CELLS
 
 _UNCALCULATED = "#formula that was never calculated"
 

@@ -8,7 +8,6 @@ import click
 
 import snell
 from snell.intake.parsing import parse_request
-from snell_service import strict_json
 from snell_service.cli.summary import summarise
 from snell_service.cli.terminal import (
     announce_compiling,
@@ -19,7 +18,8 @@ from snell_service.cli.terminal import (
     progress_bar,
     url_option,
 )
-from snell_service.text import decode
+from snell_service.inputs import strict_json
+from snell_service.inputs.text import decode
 
 
 @click.command()

@@ -12,7 +12,7 @@ import click
 import platformdirs
 
 from snell.errors import SnellError
-from snell_service.settings import ApiSettings
+from snell_service.api.settings import ApiSettings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 COMPILING = "Compiling the pricing kernels. This takes about a minute, and happens once."
@@ -35,7 +35,7 @@ class _PortOption(click.Option):
 
 def _check_hosts(_: click.Context, __: click.Parameter, text: str) -> str:
     for host in _listed(text):
-        from snell_service.hosts import host_name
+        from snell_service.api.hosts import host_name
 
         if host_name(host) is None:
             raise click.BadParameter(f"{host!r} is not a host name; give one such as pricer.example.com")
@@ -97,8 +97,8 @@ def serve(
     **passed_on: Any,
 ) -> None:
     """Run the API, the workers and a store. Ctrl-C stops them all; SIGTERM lets running jobs finish first."""
-    from snell_service.embedded_store import EmbeddedStore
-    from snell_service.supervisor import Supervisor
+    from snell_service.processes.embedded_store import EmbeddedStore
+    from snell_service.processes.supervisor import Supervisor
 
     if redis_url and (data_dir or store_mib):
         raise click.UsageError("--data-dir and --store-mib are for the embedded store; drop them or --redis-url")
@@ -117,8 +117,8 @@ def serve(
 def api(host: str, port: int, allow_no_keys: bool, cors_origins: str, fd: int | None, **settings: Any) -> None:
     """Run the API alone. Set SNELL_API_KEYS, separated by commas, to require bearer keys."""
     _start_role("api", settings["redis_url"])
-    from snell_service.app import serve_api
-    from snell_service.supervisor import address_of
+    from snell_service.api.app import serve_api
+    from snell_service.processes.supervisor import address_of
 
     listener = _listen(host, port, allow_no_keys) if fd is None else socket.socket(fileno=fd)
     if fd is None:
@@ -141,8 +141,8 @@ def worker(redis_url: str, threads: int | None) -> None:
 
 
 def _start_role(role: str, redis_url: str | None) -> None:
-    from snell_service.children import follow_supervisor
-    from snell_service.logs import configure_logs
+    from snell_service.processes.children import follow_supervisor
+    from snell_service.processes.logs import configure_logs
     from snell_worker.connections import connect
     from snell_worker.requirements import check_store, warn_unless_durable
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from snell.client import is_loopback
-from snell_service.problems import ProblemError
+from snell_service.api.problems import ProblemError
 
 _HOST = re.compile(r"(?:\[([0-9a-f.]*:[0-9a-f:.]*)\]|([a-z0-9_-]+(?:\.[a-z0-9_-]+)*)\.?)(?::[0-9]*)?")
 _REFUSAL = (

@@ -11,11 +11,11 @@ from snell.methods.published.laguerre.p_opt import find_optimum
 from snell.spec import limits
 from snell.spec.answers.record import Record
 from snell.symmetry import Symmetry, find_twin
-from snell_service.access import Authorized
-from snell_service.presets import presets
-from snell_service.problems import documented
-from snell_service.routes import common
-from snell_service.routes.common import NoParameters, Parameters
+from snell_service.api.access import Authorized
+from snell_service.api.problems import documented
+from snell_service.api.routes import common
+from snell_service.api.routes.common import NoParameters, Parameters
+from snell_service.inputs.presets import presets
 
 router = APIRouter(prefix="/v1", tags=["Tools"], responses=documented(401, 422))
 

@@ -15,14 +15,14 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
 from snell.client import is_loopback
-from snell_service.access import AccessControl
-from snell_service.connections import impatient_protocol
-from snell_service.hosts import LoopbackHostsOnly
-from snell_service.openapi import document_of
-from snell_service.problems import answer_with_problems
-from snell_service.routes import batches, common, health, jobs, page, tools
-from snell_service.settings import ApiSettings
-from snell_service.uploads import Uploads
+from snell_service.api.access import AccessControl
+from snell_service.api.connections import impatient_protocol
+from snell_service.api.hosts import LoopbackHostsOnly
+from snell_service.api.openapi import document_of
+from snell_service.api.problems import answer_with_problems
+from snell_service.api.routes import batches, common, health, jobs, page, tools
+from snell_service.api.settings import ApiSettings
+from snell_service.api.uploads import Uploads
 from snell_worker.job_store import JobStore
 
 

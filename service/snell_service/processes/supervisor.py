@@ -14,9 +14,9 @@ import httpx
 from redis import RedisError
 
 from snell.errors import SnellError
-from snell_service.children import Child, stop
-from snell_service.embedded_store import EmbeddedStore
-from snell_service.presets import presets
+from snell_service.inputs.presets import presets
+from snell_service.processes.children import Child, stop
+from snell_service.processes.embedded_store import EmbeddedStore
 from snell_worker.connections import connect
 
 _TICK = 0.05

@@ -6,8 +6,8 @@ from typing import Annotated, NamedTuple
 
 from fastapi import Depends, Request
 
-from snell_service.problems import ProblemError
-from snell_service.settings import ApiSettings
+from snell_service.api.problems import ProblemError
+from snell_service.api.settings import ApiSettings
 from snell_worker.job_store import JobStore
 
 ANYONE = "anyone"

@@ -8,8 +8,8 @@ from typing import TypeVar
 from fastapi import Request
 
 from snell.errors import Fault
-from snell_service.problems import ProblemError
-from snell_service.settings import JOB_BYTES
+from snell_service.api.problems import ProblemError
+from snell_service.inputs.limits import JOB_BYTES
 
 Parsed = TypeVar("Parsed")
 

@@ -9,15 +9,15 @@ from fastapi.responses import FileResponse
 
 from snell.errors import invalid
 from snell.spec.trade.history import History
-from snell_service import strict_json
-from snell_service.form import form
-from snell_service.form_reader import read_form
-from snell_service.presets import presets
-from snell_service.routes.common import read_body
-from snell_service.settings import JOB_BYTES
-from snell_service.text import decode
+from snell_service.api.routes.common import read_body
+from snell_service.forms.controls import form
+from snell_service.forms.reader import read_form
+from snell_service.inputs import strict_json
+from snell_service.inputs.limits import JOB_BYTES
+from snell_service.inputs.presets import presets
+from snell_service.inputs.text import decode
 
-FOLDER = Path(__file__).parent.parent / "page"
+FOLDER = Path(__file__).parents[2] / "page"
 _POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
 
 router = APIRouter(include_in_schema=False)

@@ -5,8 +5,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-_PACKAGED = Path(__file__).parent / "examples"  # the wheel carries a copy
-_FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "examples"
+_PACKAGED = Path(__file__).parents[1] / "examples"  # the wheel carries a copy
+_FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[3] / "examples"
 FIRST = "moving_average"
 
 

@@ -8,8 +8,8 @@ from fastapi import Request, Response
 from fastapi.routing import APIRoute
 from pydantic import TypeAdapter, ValidationError
 
-from snell_service.access import caller_of
-from snell_service.routes.common import IdempotencyKey, Waiting
+from snell_service.api.access import caller_of
+from snell_service.api.routes.common import IdempotencyKey, Waiting
 
 _KEY: TypeAdapter[str | None] = TypeAdapter(IdempotencyKey)
 _READERS: dict[str, Callable[[Request], Any]] = {

@@ -9,8 +9,8 @@ from prometheus_client.registry import Collector
 
 from snell.spec.answers.jobs import ENDED
 from snell.version import __version__
-from snell_service.access import Authorized
-from snell_service.problems import RETRY_SOON, ProblemError, documented
+from snell_service.api.access import Authorized
+from snell_service.api.problems import RETRY_SOON, ProblemError, documented
 from snell_worker.job_store import QueueStats
 
 router = APIRouter(tags=["Health"])

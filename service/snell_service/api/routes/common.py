@@ -10,12 +10,12 @@ from pydantic import BaseModel, ConfigDict, Field
 from snell.errors import invalid
 from snell.intake.parsing import parse_request
 from snell.spec.requests import request as spec
-from snell_service import strict_json
-from snell_service.access import Caller
-from snell_service.problems import RETRY_SOON, ProblemError
-from snell_service.settings import JOB_BYTES, WAIT_SECONDS
-from snell_service.text import decode
-from snell_service.uploads import Parsed, Uploads
+from snell_service.api.access import Caller
+from snell_service.api.problems import RETRY_SOON, ProblemError
+from snell_service.api.uploads import Parsed, Uploads
+from snell_service.inputs import strict_json
+from snell_service.inputs.limits import JOB_BYTES, WAIT_SECONDS
+from snell_service.inputs.text import decode
 from snell_worker.job_store import Kind, Submission
 from snell_worker.records import Record, batch_document, job_document
 

@@ -7,12 +7,12 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from snell.spec.answers.jobs import Job, JobPage, Status
-from snell_service.access import Authorized
-from snell_service.presets import presets
-from snell_service.problems import documented
-from snell_service.routes import common
-from snell_service.routes.common import Cursor, IdempotencyKey, NoParameters, Parameters, RecordId, Wait
-from snell_service.routes.quick import QuickRoute
+from snell_service.api.access import Authorized
+from snell_service.api.problems import documented
+from snell_service.api.routes import common
+from snell_service.api.routes.common import Cursor, IdempotencyKey, NoParameters, Parameters, RecordId, Wait
+from snell_service.api.routes.quick import QuickRoute
+from snell_service.inputs.presets import presets
 from snell_worker.job_store import Submission
 from snell_worker.records import Entry, job_document
 

@@ -8,8 +8,8 @@ from pydantic.json_schema import models_json_schema
 
 from snell.spec.requests.request import Request
 from snell.version import __version__
-from snell_service.problems import Problem
-from snell_service.routes.common import REQUEST_SCHEMA
+from snell_service.api.problems import Problem
+from snell_service.api.routes.common import REQUEST_SCHEMA
 
 _SUMMARY = "Prices options with early exercise on moving averages, with a lower and an upper bound."
 _LOCATION = {"Location": {"description": "Where to poll.", "schema": {"type": "string"}}}

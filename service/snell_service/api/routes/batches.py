@@ -11,16 +11,11 @@ from pydantic import Field
 
 from snell.spec.answers.jobs import Batch, BatchPage, BatchRow
 from snell.spec.answers.totals import Totals, totals_of
-from snell_service.access import Authorized
-from snell_service.books import export
-from snell_service.books.book import read_book, without_collections
-from snell_service.books.cells import DateOrder, Decimal, Hints
-from snell_service.books.trades import Row
-from snell_service.form_upload import read_form
-from snell_service.presets import presets
-from snell_service.problems import RETRY_SOON, documented
-from snell_service.routes import common
-from snell_service.routes.common import (
+from snell_service.api.access import Authorized
+from snell_service.api.multipart import read_form
+from snell_service.api.problems import RETRY_SOON, documented
+from snell_service.api.routes import common
+from snell_service.api.routes.common import (
     Cursor,
     IdempotencyKey,
     NoParameters,
@@ -29,7 +24,12 @@ from snell_service.routes.common import (
     Wait,
     Waiting,
 )
-from snell_service.settings import BATCH_BYTES, BATCH_ROWS
+from snell_service.books import export
+from snell_service.books.book import read_book, without_collections
+from snell_service.books.cells import DateOrder, Decimal, Hints
+from snell_service.books.trades import Row
+from snell_service.inputs.limits import BATCH_BYTES, BATCH_ROWS
+from snell_service.inputs.presets import presets
 from snell_worker.job_store import JobStore, Submission
 from snell_worker.records import Entry, Record, batch_document, row_document
 

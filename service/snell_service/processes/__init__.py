@@ -1,0 +1,1 @@
+"""Starts, restarts and stops the service's processes, and sets up their logs."""

@@ -9,6 +9,9 @@ import numpy as np
 
 from snell.arrays import Doubles, Integers
 from snell.contracts.average import Average, Weighting, moving_weighting
+from snell.levels import rules_of
+from snell.levels.programme import Programme, lay_out
+from snell.levels.rules import Rules
 from snell.models.drivers import Linear, Rows
 from snell.models.market import Market
 from snell.models.paths import Paths
@@ -26,6 +29,14 @@ class Formula(NamedTuple):
     load: float  # of the payoff on it
 
 
+class CashFlows(NamedTuple):
+    """What a move can pay: flow k is constants[k] + loads[k] · drivers, times `discount` to bring it to today."""
+
+    constants: Doubles
+    loads: Doubles
+    discount: float
+
+
 class Contract:
     """Exercise pays `payoff` × `volume`, in the market's unit of money.
 
@@ -37,8 +48,7 @@ class Contract:
     average: Average | None = None
     volume = 1.0
     at_stake = 0.05  # of the spot's deviation at expiry, for each exercise that must be made
-    per: int | None = None  # a row by which the payoff is multiplied too
-    certain_cost = 0.0  # paid at expiry, whatever happens
+    multiplier_row: int | None = None  # of the drivers, by which all cash is multiplied too
     formula: Formula | None = None
     best_strike: float | None = None  # for the holder, if resets can take the strike only so far
     strike_never_worsens = False  # whether one right pays the spot against a strike that can only improve
@@ -50,6 +60,15 @@ class Contract:
         self.market = market
         self.rows = Rows(after=market.rows)
         self.spot = market.asset_rows[0].price
+
+    @cached_property
+    def rules(self) -> Rules:
+        """What the holder may do."""
+        return rules_of(self.terms)
+
+    @cached_property
+    def programme(self) -> Programme:
+        return lay_out(self.rules, self.market.timeline.step_of.tolist())
 
     def pay_against_strike(self, row: int) -> None:
         """Pay `row` against a fixed strike, or the spot against the average if the strike floats."""
@@ -138,15 +157,26 @@ class Contract:
             return min(max(formula.constant + formula.slope * average, formula.floor), formula.cap)
         return average
 
-    def payoff_at(self, discount: float) -> tuple[Linear, float]:
-        """The payoff of a date that has this discount factor, and the factor that brings it to today."""
-        return self.payoff, discount
+    @property
+    def other_cash_flows(self) -> list[Linear]:
+        """Those that its moves pay after the payoff and plain money, such as a penalty that follows the strike."""
+        return []
+
+    @cached_property
+    def _cash_flows(self) -> tuple[Doubles, Doubles]:
+        flows = [self.payoff, Linear(1 / self.market.unit, np.zeros(0)), *self.other_cash_flows]
+        loads = [np.pad(flow.loads, (0, self.rows.count - len(flow.loads))) for flow in flows]
+        return np.array([flow.constant for flow in flows], np.float64), np.array(loads)
+
+    def cash_flows_on(self, date: int, discount: float) -> CashFlows:
+        """`discount` is the factor from that date's payment day to today."""
+        return CashFlows(*self._cash_flows, discount)
 
     @property
     def least_size(self) -> float:
         """The tolerance is relative to at least this, since a price near zero could never meet it."""
-        layers = self.terms.layers
-        forced, most = (sum(layer.share * getattr(layer, count) for layer in layers) for count in ("least", "most"))
+        programme = self.programme
+        forced, most = (float(programme.weights @ counts) for counts in (programme.least, programme.most))
         return max(self.market.least_price * most, self.at_stake * math.sqrt(self.market.variance[0, -1]) * forced)
 
     @property
@@ -165,7 +195,7 @@ class Contract:
     def is_call_or_put(self) -> bool:
         """Whether the payoff is one price less another, in the direction of the contract's `right`."""
         own = self.payoff.loads[self.market.rows.count :]
-        return bool(np.count_nonzero(own) == (self.on_average != 0))
+        return bool(np.count_nonzero(own) == (self.on_average != 0)) and self.programme.is_one_way
 
     @property
     def exposure(self) -> tuple[float, float]:
@@ -182,17 +212,17 @@ class Contract:
     @property
     def scales_with_spot(self) -> bool:
         """Whether the value is the spot times a function of ratios between fixings."""
-        has_cash = self.payoff.constant or self.certain_cost or any(layer.penalty for layer in self.terms.layers)
+        has_cash = self.payoff.constant or self.programme.has_other_cash
         return self.is_call_or_put and self.terms.floating and not has_cash and self.market.proportional
 
     @property
     def bounded(self) -> bool:
         """Whether no path can pay, or cost, more than a fixed amount."""
         terms = self.terms
-        return self.is_call_or_put and terms.sign < 0 and not terms.floating and terms.rights[0] == 0
+        return self.is_call_or_put and terms.sign < 0 and not terms.floating and not self.programme.can_lose
 
     @property
     def rises_with_spot(self) -> bool:
         """Whether the payoff is at most about the spot, so that per unit of spot it is tame."""
         terms = self.terms
-        return self.is_call_or_put and (terms.floating or (terms.sign > 0 and terms.rights[0] == 0))
+        return self.is_call_or_put and (terms.floating or (terms.sign > 0 and not self.programme.can_lose))

@@ -6,9 +6,9 @@ import numpy as np
 
 from snell.arrays import Doubles
 from snell.contracts.average import growing_weighting
-from snell.contracts.base import Contract
+from snell.contracts.base import CashFlows, Contract
 from snell.errors import invalid
-from snell.models.drivers import Linear
+from snell.levels.rules import PAYOFF
 from snell.models.market import Market
 from snell.models.paths import Paths
 from snell.spec.trade import contracts as spec
@@ -27,7 +27,7 @@ class ShareRepurchase(Contract):
         self.use_average(growing_weighting(np.append(0.0, np.ones(terms.schedule.last_step)), np.ones(len(past)), past))
         self.pay_against_formula(-1.0, -(terms.discount_per_share or 0), 1 - terms.discount, terms.floor, terms.cap)
         self.volume = terms.shares or (terms.notional or 0) / market.unit
-        self.per = self.rows.declare() if terms.notional else None  # a notional buys 1 / P shares
+        self.multiplier_row = self.rows.declare() if terms.notional else None  # a notional buys 1 / P shares
         if terms.floor or terms.cap:
             self.at_stake = _AT_STAKE_WITH_LIMIT
         if terms.notional and terms.discount_per_share and not terms.floor:
@@ -48,20 +48,21 @@ class ShareRepurchase(Contract):
     def strike_date(self) -> int:
         return self.terms.earliest_step  # today, if there is an average so far
 
-    def payoff_at(self, discount: float) -> tuple[Linear, float]:
+    def cash_flows_on(self, date: int, discount: float) -> CashFlows:
         """Prepaid, stopping is worth notional × (P − discount × S) / P today: only the shares are paid for later."""
+        flows = super().cash_flows_on(date, discount)
         if not self.terms.prepaid:
-            return self.payoff, discount
-        loads = self.payoff.loads.copy()
-        loads[self.spot] *= discount
-        return self.payoff._replace(loads=loads), 1.0
+            return flows
+        loads = flows.loads.copy()
+        loads[PAYOFF, self.spot] *= discount
+        return flows._replace(loads=loads, discount=1.0)
 
     def observe(self, date: int, paths: Paths, drivers: Doubles) -> None:
         super().observe(date, paths, drivers)
-        if self.per is not None:
+        if self.multiplier_row is not None:
             assert self.formula and self.average
             constant, slope, _, _, row, _ = self.formula
             price = constant + slope * drivers[self.average.row] if row is None else drivers[row]
             if constant < 0:
                 price = np.maximum(price, _LEAST_PRICE)
-            drivers[self.per] = 1 / price if date >= self.terms.earliest_step else 1.0
+            drivers[self.multiplier_row] = 1 / price if date >= self.terms.earliest_step else 1.0

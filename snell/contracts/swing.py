@@ -15,10 +15,6 @@ class Swing(Contract):
     def __init__(self, terms: spec.Swing, market: Market) -> None:
         super().__init__(terms, market)
         self.volume = terms.full_volume
-        if quantities := terms.quantities:
-            self.certain_cost = (
-                terms.layered.certain_shortfall * (quantities.shortfall_penalty or 0) / (market.unit * self.volume)
-            )
         if formula := terms.formula:
             self.use_average(_by_months(terms, market.unit))
             self.pay_against_formula(

@@ -22,7 +22,7 @@ class _Block:
     start: int
     paths: Paths
     view: View  # of the step that was last regressed
-    targets: Doubles  # [targets, paths]: what the policy collects after that step comes first
+    targets: Doubles  # [targets, paths]. The first are each level's cash after that step
 
     @property
     def per_numeraire(self) -> Doubles:
@@ -42,16 +42,13 @@ def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> 
         paths = draw.simulate(problem, start, scheme.state.scatter)
         if not scheme.control.most_nodes:
             paths.forget_shocks()
-        last = problem.choices[-1]
-        owed = np.zeros(last.next_levels) if last.owed is None else last.owed * problem.market.discount[-1]
-        return _Block(start, paths, look(steps, paths), np.repeat(-owed[:, None], paths.count, axis=1))
+        return _Block(start, paths, look(steps, paths), np.empty((0, paths.count)))
 
     def regress(step: int, frame: Frame, block: _Block) -> Moments:
-        """Settle the step after this one, whose fit is now known, and gather this step's normal equations."""
+        """Apply the policy to the next step, whose fit is now known, and gather this step's normal equations."""
         runtime.clock.check()
-        choice = problem.choices[step + 1]
-        later, exercise = policy.apply(step + 1, choice, block.view, block.paths)
-        block.targets = scheme.control.targets(choice.roll_back(exercise, later.view.reward, block.targets), later)
+        later = policy.apply(step + 1, block.view, block.paths)
+        block.targets = scheme.control.targets(later.roll_back(block.targets), later)
         block.view = look(step, block.paths)
         return basis.moments(*design(frame, block.view.points), block.per_numeraire, block.paths, block.start)
 
@@ -62,7 +59,10 @@ def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> 
         return basis.frame(step, np.hstack(sample) if sample else np.empty((0, 0), np.float32))
 
     def limit() -> float:
-        """No mean is larger than all that it averages. Beyond that, a fit only adds rare and huge noise."""
+        """A fit estimates a mean of the targets, so it should never exceed the largest of them.
+
+        Polynomials do, far from the training paths. Cutting them off there removes rare but huge noise.
+        """
         largest = (float(np.abs(block.per_numeraire).max(initial=0)) for block in blocks)
         return min(max(largest), 1e30) if basis.swings_wildly else math.inf
 

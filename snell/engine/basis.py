@@ -20,7 +20,7 @@ class Points(NamedTuple):
     variables: Variables
     drivers: Doubles  # [rows, points, paths]
     per_numeraire: Doubles  # [points, paths], 1 / numeraire
-    intrinsic: Singles  # [points, paths], per unit of numeraire
+    intrinsic: Singles  # [points, paths]: the payoff, per unit of numeraire
 
 
 class Layout(NamedTuple):

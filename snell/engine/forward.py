@@ -1,19 +1,25 @@
-"""The forward pass: follow a trained policy on fresh paths, and gather both bounds."""
+"""The forward pass: follow a trained policy on fresh paths, and gather both bounds.
+
+Lower bound: the mean of (the policy's cash − M). Upper bound: the mean of the maximum over all plans of (cash − M).
+M is the martingale, summed over the levels that the plan visits.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from snell.arrays import Doubles, Flags
-from snell.engine.martingales import Martingale
+from snell.arrays import Doubles, Integers
+from snell.engine.martingales import NO_INCREMENTS, Martingale
+from snell.engine.moves import NO_MOVE, Holder, follow_hindsight, make_moves
 from snell.engine.policy import Policy
 from snell.engine.problem import Problem
-from snell.engine.rights import Tally, follow_hindsight, follow_policy
+from snell.engine.state import State
+from snell.levels.rules import END
 from snell.models.drivers import NO_NODES
 from snell.models.paths import Paths
 
-_THIN_OUT_AT = 0.7  # of the paths being valued. Dropping the stopped ones costs about as much as a step
+_THIN_OUT_AT = 0.7  # ended paths are dropped when only this share goes on. Dropping costs about as much as a step
 
 
 class Outcome(NamedTuple):
@@ -27,14 +33,14 @@ class Outcome(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """Where each path exercises. The pass writes it down, or if it is `fixed`, follows it in place of the policy."""
+    """The move of each path at each step. The pass writes it down or, if it is `fixed`, follows it as it stands."""
 
-    taken: Flags  # [layers, steps + 1, paths]
+    moves: Integers  # [starts, steps + 1, paths]
     fixed: bool
 
     @classmethod
     def blank(cls, problem: Problem, paths: int) -> "Plan":
-        return cls(np.zeros((len(problem.climbers), len(problem.choices), paths), np.bool_), False)
+        return cls(np.full((len(problem.programme.starts), len(problem.programme.stages), paths), NO_MOVE), False)
 
 
 def run_forward(
@@ -46,53 +52,71 @@ def run_forward(
     check: Callable[[], None],
     plan: Plan | None = None,
 ) -> Outcome:
-    """Only hindsight needs the whole of a path. Without the `upper` bound, paths are dropped once they have stopped."""
-    state, choices, weights = policy.scheme.state, problem.choices, paths.weights
-    climbers, most = problem.climbers, [part.choice.most for part in choices[0].parts]
-    tallies = [Tally.start(each.start, most[each.ladder], paths.count, upper) for each in climbers]
+    """Only hindsight needs the whole of a path. Without the `upper` bound, paths are dropped once they have ended."""
+    state, programme, weights = policy.scheme.state, problem.programme, paths.weights
+    holders, hindsight = _holders(problem, paths.count), _hindsight(problem, paths.count) if upper else []
     lower, places = np.empty(paths.count), np.arange(paths.count)
-    exercises, paying, before = np.zeros(len(choices)), 0, None
+    exercises, paying, before = np.zeros(len(programme.stages)), 0, None
     if martingale.looks_back:
-        before, _ = policy.apply(0, choices[0], problem.view(0, paths, state, NO_NODES), paths)
-    for step, choice in enumerate(choices):
-        if step == 0 or not (martingale.most_nodes or choice.exercisable):
+        before = policy.apply(0, problem.view(0, paths, state, NO_NODES), paths)
+    for step, stage in enumerate(programme.stages):
+        if step == 0 or (stage.is_idle and not martingale.most_nodes):
             continue
         check()
         view = problem.view(step, paths, state, martingale.nodes(step))
-        now, exercise = policy.apply(step, choice, view, paths)
-        increments, chances, before = martingale.increments(before, now), view.likelihood * paths.weights, now
-        for layer, (climber, tally) in enumerate(zip(climbers, tallies, strict=True)):
-            own, rows, _ = choice.parts[climber.ladder]
-            if plan and plan.fixed:
-                exercise[rows] = plan.taken[layer, step, places]
-            count, weight, going = follow_policy(own, exercise[rows], view.reward, increments[rows], chances, tally)
-            exercises[step], paying = exercises[step] + climber.share * weight, paying + count
+        now = policy.apply(step, view, paths)
+        increments, chances, before, going = martingale.increments(before, now), view.likelihood * paths.weights, now, 0
+        for start, holder in enumerate(holders):
+            moves = plan.moves[start, step, places] if plan and plan.fixed else now.choose(holder.level)
             if plan and not plan.fixed:
-                plan.taken[layer, step, places] = tally.taken
-            if upper:
-                follow_hindsight(own, view.reward, increments[rows], tally.best)
-        if upper or len(climbers) > 1 or martingale.looks_back:
+                plan.moves[start, step, places] = moves
+            exercised, volume, alive = make_moves(stage, moves, view.rewards, increments, chances, holder)
+            exercises[step] += programme.weights[start] * volume
+            paying, going = paying + exercised, going + alive
+        hindsight = [follow_hindsight(stage, view.rewards, increments, best) for best in hindsight]
+        if upper or martingale.looks_back or going >= _THIN_OUT_AT * paths.count:
             continue
         if going == 0:
             break
-        if going < _THIN_OUT_AT * paths.count:
-            lower[places], kept = _collected(problem, tallies), np.flatnonzero(tally.used < own.most)
-            paths, places = paths.take(kept), places[kept]
-            tallies = [Tally(tally.used[kept], tally.collected[kept], tally.best, tally.taken[kept])]
-    lower[places] = _collected(problem, tallies)
-    return Outcome(lower, _hindsight(problem, tallies) if upper else None, weights, exercises, paying)
-
-
-def _collected(problem: Problem, tallies: list[Tally]) -> Doubles:
-    """For a path that is still short of a firm minimum, and so has not ended, it is not a number to use."""
-    collected = sum(each.share * tally.collected for each, tally in zip(problem.climbers, tallies, strict=True))
-    return np.asarray(collected - problem.owed([tally.used for tally in tallies]))
-
-
-def _hindsight(problem: Problem, tallies: list[Tally]) -> Doubles:
-    discount = problem.market.discount[-1]
-    best = (
-        each.share * (tally.best - discount * each.owed[:, None]).max(axis=0)
-        for each, tally in zip(problem.climbers, tallies, strict=True)
+        lower[places] = problem.total([holder.collected for holder in holders])
+        kept = np.flatnonzero(np.max([holder.level for holder in holders], axis=0) != END)
+        paths, places = paths.take(kept), places[kept]
+        holders = [Holder(level[kept], collected[kept]) for level, collected in holders]
+    lower[places] = problem.total([holder.collected for holder in holders])
+    return Outcome(
+        lower, problem.total([best[END] for best in hindsight]) if upper else None, weights, exercises, paying
     )
-    return np.asarray(sum(best) - discount * problem.contract.certain_cost)
+
+
+def cash_of_plan(problem: Problem, paths: Paths, plan: Plan) -> Doubles:
+    """What the plan's moves pay on these paths, with no policy and no martingale."""
+    holders, state = _holders(problem, paths.count), State(problem.contract)
+    for step, stage in enumerate(problem.programme.stages):
+        moves = plan.moves[:, step]
+        if np.isin(moves, np.flatnonzero(stage.cash.any(axis=1))).any():
+            rewards = problem.view(step, paths, state, NO_NODES).rewards
+            for own, holder in zip(moves, holders, strict=True):
+                make_moves(stage, own, rewards, NO_INCREMENTS, paths.weights, holder)
+    return problem.total([holder.collected for holder in holders])
+
+
+def intrinsic_value(problem: Problem) -> float:
+    """The value of the best plan that is fixed today: hindsight on the path where every price is its forward."""
+    path, state, hindsight = problem.simulator.forward_path(), State(problem.contract), _hindsight(problem, 1)
+    for step, stage in enumerate(problem.programme.stages):
+        if step and not stage.is_idle:
+            rewards = problem.view(step, path, state, NO_NODES).rewards
+            hindsight = [follow_hindsight(stage, rewards, np.zeros((stage.levels, 1)), best) for best in hindsight]
+    return float(problem.total([best[END] for best in hindsight])[0])
+
+
+def _holders(problem: Problem, paths: int) -> list[Holder]:
+    return [Holder(np.full(paths, level), np.zeros(paths)) for level in problem.programme.starts]
+
+
+def _hindsight(problem: Problem, paths: int) -> list[Doubles]:
+    """For each start, `follow_hindsight`'s array before step 1."""
+    programme = problem.programme
+    best = np.full((len(programme.starts), programme.stages[0].next_levels + 1, paths), -np.inf)
+    best[np.arange(len(best)), programme.starts] = 0.0
+    return list(best)

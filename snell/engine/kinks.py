@@ -1,8 +1,12 @@
 """The martingale increment of one shock, with the kink of the exercise decision integrated exactly.
 
-The value is what holding is worth, plus the gain from exercising where that is positive. Both parts
-are smooth, so each gets a polynomial. The gain's is cut where it crosses zero. The cuts and the
-polynomials depend only on the past, so the increment has mean zero however wrong they are.
+Let Q₀, Q₁, … be the values of a level's moves, in order of volume. Where the value is concave in volume,
+
+    V = Q₀ + Σ (Qₖ − Qₖ₋₁)⁺
+
+For an option, that is holding on plus the gain from exercising where it is positive. Q₀ and each gain are smooth in
+the shock, so each gets a polynomial, and a gain's is cut where it crosses zero. The cuts and the polynomials depend
+only on the past, so the increment has mean zero however wrong they are, and also where the value is not concave.
 """
 
 from collections.abc import Callable
@@ -13,7 +17,9 @@ import numpy as np
 from snell.arrays import Doubles, Singles
 from snell.engine.basis import TILE
 from snell.engine.interpolation import rule_of
-from snell.engine.rights import Choice, outcome
+from snell.engine.moves import NO_MOVE, Values, destination
+from snell.levels.programme import Stage
+from snell.levels.rules import PAYOFF
 from snell.runtime.elementary import mills_ratio, normal_density
 from snell.runtime.kernels import kernel, leaf, scalar
 
@@ -30,8 +36,7 @@ class AtNodes(NamedTuple):
     """A block's values at every point, and which of the points are this shock's nodes."""
 
     worth: Doubles  # [points, paths], of one unit of numeraire
-    intrinsic: Singles  # [points, paths]
-    continuation: Singles  # [levels, points, paths]
+    values: Values
     first: int
     nodes: int
     share: float  # of the shock's increment that these nodes give
@@ -87,7 +92,9 @@ def _compiled_for(count: int) -> tuple[Callable[[Doubles], None], Callable[[Doub
 
     @leaf
     def add_tail(tile: Doubles) -> None:
-        """Switch the gain on or off at the cut. For precision, that is a change on the side away from zero.
+        """Add the increment of ± gain × 1(Z beyond the cut), on the side of the cut that is away from Z = 0.
+
+        That side has the smaller mean, so less is lost to rounding.
 
         For a polynomial p of mean m, E[p(Z); Z > x] = m P(Z > x) + density(x) r(x), where x r − r′ = p − m.
         """
@@ -110,7 +117,10 @@ def _compiled_for(count: int) -> tuple[Callable[[Doubles], None], Callable[[Doub
 
     @leaf
     def add_gain(tile: Doubles) -> None:
-        """Add the increment of the gain, where that is positive. Crossings after the third are let go."""
+        """Add the increment of the gain's positive part.
+
+        Crossings after the third are ignored. That adds noise, but no bias.
+        """
         for term in range(count + 2):
             for path in range(TILE):
                 total = 0.0
@@ -163,8 +173,8 @@ def _add_gain(nodes: int, tile: Doubles) -> None:
 
 
 @kernel
-def add_increments(choice: Choice, at: AtNodes, shocks: Singles, out: Doubles) -> None:
-    """`out` is [levels, paths]."""
+def add_increments(stage: Stage, at: AtNodes, shocks: Singles, out: Doubles) -> None:
+    """Add this shock's increment of each level's value to `out`, [levels, paths]."""
     memory = np.zeros(_END + 8)
     tile = memory[(-np.int64(memory.ctypes.data) % 64) // 8 :]  # on a cache line, for the sake of wide stores
     for start in range(0, len(shocks), TILE):
@@ -173,10 +183,15 @@ def add_increments(choice: Choice, at: AtNodes, shocks: Singles, out: Doubles) -
         for path in range(len(drawn)):
             tile[_SHOCK + path] = drawn[path]
         _weigh(at.nodes, tile)
-        for row in range(choice.levels):
-            if _read_level(choice, choice.lowest + row, at, start, stop, tile):
+        for level in range(len(out)):
+            first = stage.first[level]
+            _read_gain(stage, first, NO_MOVE, at, start, stop, tile)
+            for path in range(TILE):
+                tile[_TOTAL + path] = tile[_GAINED + path]
+            for move in range(first + 1, stage.first[level + 1]):
+                _read_gain(stage, move, move - 1, at, start, stop, tile)
                 _add_gain(at.nodes, tile)
-            _add_total(tile, at.share, out[row, start:stop])
+            _add_total(tile, at.share, out[level, start:stop])
 
 
 @leaf
@@ -186,29 +201,25 @@ def _add_total(tile: Doubles, share: float, total: Doubles) -> None:
 
 
 @leaf
-def _read_level(choice: Choice, level: int, at: AtNodes, start: int, stop: int, tile: Doubles) -> bool:
-    """Fill in the gains, and the increments of both parts as if neither were cut. Returns whether there is a choice."""
-    hold, hold_floor, hold_cap = outcome(choice, level, len(at.continuation))
-    after, after_floor, after_cap = outcome(choice, level + 1, len(at.continuation))
-    forced, free = level < choice.next_lowest, choice.exercisable and level >= choice.next_lowest
+def _read_gain(stage: Stage, move: int, other: int, at: AtNodes, start: int, stop: int, tile: Doubles) -> None:
+    """Fill in Q(move) − Q(other) at each node, and its increment as if it were not cut. Q(NO_MOVE) is zero."""
+    (cash, continuation), counted = at.values, other != NO_MOVE
+    row, floor, cap = destination(stage, move)
+    other_row, other_floor, other_cap = destination(stage, other) if counted else (row, np.float32(0), np.float32(0))
+    payoffs = np.float32(stage.cash[move, PAYOFF] - counted * stage.cash[other, PAYOFF])
     for path in range(TILE):
-        tile[_TOTAL + path] = tile[_GAINED + path] = 0.0
+        tile[_GAINED + path] = 0.0
     for node in range(at.nodes):
         point, weights, gains = at.first + node, tile[_WEIGHTS + node * TILE :], tile[_GAINS + node * TILE :]
-        worth, paid = at.worth[point, start:stop], at.intrinsic[point, start:stop]
-        kept, left = at.continuation[hold, point, start:stop], at.continuation[after, point, start:stop]
-        if free:
-            for path in range(len(worth)):
-                holding, unit, weight = min(max(kept[path], hold_floor), hold_cap), worth[path], weights[path]
-                gain = unit * (paid[path] + (min(max(left[path], after_floor), after_cap) - holding))
-                gains[path] = gain
-                tile[_TOTAL + path] += weight * (unit * holding)
-                tile[_GAINED + path] += weight * gain
-        elif forced:
-            for path in range(len(worth)):
-                taken = paid[path] + min(max(left[path], after_floor), after_cap)
-                tile[_TOTAL + path] += weights[path] * worth[path] * taken
-        else:
-            for path in range(len(worth)):
-                tile[_TOTAL + path] += weights[path] * worth[path] * min(max(kept[path], hold_floor), hold_cap)
-    return free
+        worth, payoff = at.worth[point, start:stop], cash[PAYOFF, point, start:stop]
+        later, instead = continuation[row, point, start:stop], continuation[other_row, point, start:stop]
+        for path in range(len(worth)):
+            change = min(max(later[path], floor), cap) - min(max(instead[path], other_floor), other_cap)
+            gains[path] = gain = worth[path] * (payoffs * payoff[path] + change)
+            tile[_GAINED + path] += weights[path] * gain
+        for flow in range(1, stage.cash.shape[1]):
+            amount, paid = stage.cash[move, flow] - counted * stage.cash[other, flow], cash[flow, point, start:stop]
+            for path in range(len(worth) if amount else 0):
+                more = worth[path] * amount * paid[path]
+                gains[path] += more
+                tile[_GAINED + path] += weights[path] * more

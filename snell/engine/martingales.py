@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from snell.arrays import Doubles, Singles
+from snell.arrays import Doubles, Integers, Singles
 from snell.engine.interpolation import rule_of
 from snell.engine.kinks import NODE_COUNTS, AtNodes, add_increments
-from snell.engine.ladders import Choices
+from snell.engine.moves import Values, add_fitted_value, choose, roll_back
 from snell.engine.problem import View
-from snell.engine.rights import add_fitted_value
 from snell.engine.segments import Segments, add_segment_increments, segments_of
 from snell.models.drivers import NO_NODES, Nodes
 from snell.models.jumps import Jumps
+
+NO_INCREMENTS = np.empty((0, 0))
 
 
 class Valuation(NamedTuple):
@@ -22,22 +23,27 @@ class Valuation(NamedTuple):
 
     step: int
     view: View
-    fitted: Singles  # [targets, points, paths], per unit of numeraire: continuation values come first
-    choice: Choices
+    values: Values  # a martingale may have fitted more rows, after the continuation values
     shocks: Singles  # [shocks, paths], of the step that ends here
     jumps: Jumps | None
 
     def value_at(self, point: int) -> Doubles:
-        """In money, [levels, paths]."""
-        values, view = np.zeros((self.choice.levels, len(self.view.reward))), self.view
-        self.add_value(point, view.worth[point], 0.0, values)
-        return values
+        """Of each level, in money, [levels, paths]."""
+        out = np.zeros((self.view.stage.levels, len(self.view.likelihood)))
+        add_fitted_value(self.view.stage, self.values, point, self.view.worth[point], 0.0, out)
+        return out
 
-    def add_value(self, point: int, weights: Doubles, kept: float, out: Doubles) -> None:
-        for choice, rows, next_rows in self.choice.parts:
-            add_fitted_value(
-                choice, self.view.points.intrinsic, self.fitted[next_rows], point, weights, kept, out[rows]
-            )
+    def choose(self, levels: Integers) -> Integers:
+        """The policy's move on each path, from the level that the path is on."""
+        moves = np.empty_like(levels)
+        choose(self.view.stage, self.values, self.view.rewards, levels, moves)
+        return moves
+
+    def roll_back(self, later: Doubles) -> Doubles:
+        """What the policy collects from each level on, given what it collects from the next step's levels on."""
+        cash = np.empty((self.view.stage.levels, later.shape[1]))
+        roll_back(self.view.stage, self.values, self.view.rewards, later, cash)
+        return cash
 
 
 class Martingale:
@@ -55,39 +61,41 @@ class Martingale:
 
     def increments(self, before: Valuation | None, now: Valuation) -> Doubles:
         """Over the step that ends now, [levels, paths]."""
-        return np.empty((0, 0))
+        return NO_INCREMENTS
 
 
 class Sampling(NamedTuple):
     """How a step's shocks are tried. A count in `NODE_COUNTS` gets polynomials, and a larger one straight lines."""
 
     nodes_per_shock: tuple[int, ...]
-    across: int = 1  # a shock's increment is ideally of the value averaged over the next shock; so many nodes do that
+    across: int = 1  # while one shock is tried, the value is averaged over this many nodes of the next
     jumps: tuple[float, ...] = ()  # the nodes of the jumps, which come after the Gaussian shocks
 
 
-class _Line(NamedTuple):
+class _Pass(NamedTuple):
+    """The nodes of one shock, at one value of the next."""
+
     shock: int
     nodes: int
     share: float  # of the shock's increment
 
 
 @cache
-def _lay_out(sampling: Sampling) -> tuple[Nodes, list[_Line]]:
-    lines, values, following = [], [], []
+def _lay_out(sampling: Sampling) -> tuple[Nodes, list[_Pass]]:
+    passes, values, following = [], [], []
     for shock, count in enumerate(sampling.nodes_per_shock):
         others, shares = hermegauss(sampling.across if shock + 1 < len(sampling.nodes_per_shock) else 1)
-        lines += [_Line(shock, count, share) for share in (shares / shares.sum()).tolist()]
+        passes += [_Pass(shock, count, share) for share in (shares / shares.sum()).tolist()]
         values.append(np.tile((rule_of if count in NODE_COUNTS else segments_of)(count).nodes, len(others)))
         following.append(np.repeat(others, count))
     if sampling.jumps:
         values.append(np.array(sampling.jumps))
         following.append(np.zeros(len(sampling.jumps)))
-    return Nodes.of(*values)._replace(following=np.concatenate(following)), lines
+    return Nodes.of(*values)._replace(following=np.concatenate(following)), passes
 
 
 class OneStep(Martingale):
-    """The fitted value is interpolated in each shock, and the interpolant's exact mean subtracted."""
+    """ΔM = p(Z) − E p(Z) for each shock Z in turn, where p interpolates the fitted value at some nodes of Z."""
 
     def __init__(self, by_step: list[Sampling], trust: float) -> None:
         """A regression's target is `trust` times the next step's fitted value, and the rest what the path collects.
@@ -103,29 +111,24 @@ class OneStep(Martingale):
 
     def targets(self, cash: Doubles, now: Valuation) -> Doubles:
         weights = self._trust * now.view.worth[-1]
-        now.add_value(-1, weights, 1 - self._trust, cash)
+        add_fitted_value(now.view.stage, now.values, -1, weights, 1 - self._trust, cash)
         cash -= self.increments(None, now)  # the same mean with far less noise, so few paths train well
         return cash
 
     def increments(self, before: Valuation | None, now: Valuation) -> Doubles:
-        out = np.zeros((now.choice.levels, now.shocks.shape[1]))
-        for choice, rows, next_rows in now.choice.parts:
-            values, first = (now.view.worth, now.view.points.intrinsic, now.fitted[next_rows]), 0
-            for shock, count, share in self._steps[now.step][1]:
-                at_nodes, drawn = AtNodes(*values, first, count, share), now.shocks[shock]
-                if count in NODE_COUNTS:
-                    add_increments(choice, at_nodes, drawn, out[rows])
-                else:
-                    add_segment_increments(segments_of(count), choice, at_nodes, drawn.astype(np.float64), out[rows])
-                first += count
-            if jumps := now.jumps:  # straight lines in the growth are exact wherever the value is linear in the price
-                segments, growths = (
-                    Segments(np.exp(jumps.nodes), jumps.chances[now.step]),
-                    np.exp(now.shocks[-1], dtype=np.float64),
-                )
-                add_segment_increments(
-                    segments, choice, AtNodes(*values, first, len(jumps.nodes), 1.0), growths, out[rows]
-                )
+        stage, worth, first = now.view.stage, now.view.worth, 0
+        out = np.zeros((stage.levels, now.shocks.shape[1]))
+        for shock, count, share in self._steps[now.step][1]:
+            at_nodes, drawn = AtNodes(worth, now.values, first, count, share), now.shocks[shock]
+            if count in NODE_COUNTS:
+                add_increments(stage, at_nodes, drawn, out)
+            else:
+                add_segment_increments(segments_of(count), stage, at_nodes, drawn.astype(np.float64), out)
+            first += count
+        if jumps := now.jumps:  # straight lines in the growth are exact wherever the value is linear in the price
+            segments = Segments(np.exp(jumps.nodes), jumps.chances[now.step])
+            at_nodes = AtNodes(worth, now.values, first, len(jumps.nodes), 1.0)
+            add_segment_increments(segments, stage, at_nodes, np.exp(now.shocks[-1], dtype=np.float64), out)
         return out
 
 
@@ -152,10 +155,10 @@ class RegressionLater(Martingale):
 
     def increments(self, before: Valuation | None, now: Valuation) -> Doubles:
         assert before is not None
-        levels, polynomials = now.choice.levels, _hermite(now)
-        if len(before.fitted) <= levels:  # training ran out of time before this step
+        levels, polynomials, fitted = now.view.stage.levels, _hermite(now), before.values.continuation
+        if len(fitted) <= levels:  # training ran out of time before this step
             return np.zeros((levels, polynomials.shape[1]))
-        slopes = before.fitted[levels:, -1].reshape(len(polynomials), levels, -1)
+        slopes = fitted[levels:, -1].reshape(len(polynomials), levels, -1)
         increments: Doubles = np.einsum("hlp,hp->lp", slopes, polynomials) * before.view.worth[-1]
         return increments
 

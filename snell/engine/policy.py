@@ -7,17 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from snell.arrays import Doubles, Flags, Singles
+from snell.arrays import Doubles, Singles
 from snell.engine.basis import Basis, Frame, Moments, predict
 from snell.engine.blocks import PathSet
-from snell.engine.ladders import Choices
 from snell.engine.martingales import Martingale, Valuation
+from snell.engine.moves import Values
 from snell.engine.problem import View
 from snell.engine.state import State
 from snell.models.paths import Paths
 
-_ROUNDING = 1e-11  # relative ridge: above the noise of single-precision functions, below any signal
-_MOST_RIDGE = 0.05  # in paths' worth of a function of size 1
+_ROUNDING = 1e-11  # of the Gram matrix's diagonal, added to it: above single precision's noise, below any signal
+_MOST_RIDGE = 0.05  # one path on which a function is 1 adds 1 to the diagonal, so this never outweighs data
+_PATHS_PER_FUNCTION = 2  # a cell with fewer has no fit of its own
 _LARGEST = 1e20  # keeps a fit of absurd values finite in single precision; the bounds hold for any fit
 
 
@@ -38,16 +39,16 @@ class Fit(NamedTuple):
 
 
 def solve(moments: Moments, coefficient_size: float) -> Singles:
-    """All targets share each factorisation.
+    """The coefficients β of (XᵀX + λI) β = Xᵀy, for every cell and target y. Targets share each factorisation.
 
     Functions that few paths reach would follow those paths' noise, and swing far on fresh ones. So coefficients
-    are shrunk toward zero, the more the noisier the targets turn out to be (a ridge, by empirical Bayes).
+    are shrunk toward zero by a ridge, with λ = the residuals' variance / `coefficient_size`² (empirical Bayes).
     """
     gram, cross, counts, squares = moments
     size, targets = cross.shape[1:]
     if len(counts) > 1:
-        # A cell with too few paths would fit noise, or zero, and then exercise wrongly. It borrows the others'.
-        starved = counts < 2 * size
+        # A cell with too few paths would fit noise, or zero, and then exercise wrongly. It gets the fit of all cells.
+        starved = counts < _PATHS_PER_FUNCTION * size
         gram[starved], cross[starved] = gram.sum(axis=0), cross.sum(axis=0)
     diagonal = np.einsum("cii->ci", gram)
     diagonal += _ROUNDING * diagonal + 1e-12
@@ -82,17 +83,12 @@ class Policy:
     def basis_size(self) -> int:
         return max((fit.frame.layout.size * fit.frame.layout.cells for fit in self.fits if fit), default=0)
 
-    def apply(self, step: int, choice: Choices, view: View, paths: Paths) -> tuple[Valuation, Flags]:
-        """The fitted values of a block, and where to exercise, [levels, paths]."""
+    def apply(self, step: int, view: View, paths: Paths) -> Valuation:
+        """A step that has no fit takes every continuation value to be zero."""
         if fit := self.fits[step]:
             fitted = predict(fit.frame, fit.coefficients, view.points)
             if fit.limit < math.inf:
                 fitted.clip(-fit.limit, fit.limit, out=fitted)
-        elif choice.owed is not None:
-            fitted = (-choice.owed[:, None, None] * (view.discount / view.worth)).astype(np.float32)
         else:
-            fitted = np.zeros((choice.next_levels, *view.worth.shape), np.float32)
-        exercise = choice.decide(view.points.intrinsic, fitted)
-        if view.pruned:
-            exercise &= view.reward > 0
-        return Valuation(step, view, fitted, choice, paths.shocks[step], paths.jumps), exercise
+            fitted = np.zeros((max(view.stage.next_levels, 1), *view.worth.shape), np.float32)
+        return Valuation(step, view, Values(view.cash, fitted), paths.shocks[step], paths.jumps)

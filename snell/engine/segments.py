@@ -8,12 +8,15 @@ from scipy.special import ndtr, ndtri
 
 from snell.arrays import Doubles
 from snell.engine.kinks import AtNodes
-from snell.engine.rights import Choice, add_fitted_value
+from snell.engine.moves import add_fitted_value
+from snell.levels.programme import Stage
 from snell.runtime.kernels import kernel
+
+_SPREAD = 1.9  # the deviation of the normal whose quantiles are the nodes
 
 
 class Segments(NamedTuple):
-    """The outer two run on for ever."""
+    """Straight lines between the nodes. The two outer lines carry on beyond the last nodes."""
 
     nodes: Doubles
     mean: Doubles  # each node's weight in the interpolant's mean
@@ -22,15 +25,18 @@ class Segments(NamedTuple):
 @cache
 def segments_of(count: int) -> Segments:
     """The nodes are quantiles of a wider normal: dense where shocks fall, yet reaching into the tails."""
-    nodes, unit = 1.9 * ndtri((np.arange(count) + 0.5) / count), np.eye(count)
+    nodes, unit = _SPREAD * ndtri((np.arange(count) + 0.5) / count), np.eye(count)
     slopes, inner = np.diff(unit, axis=0) / np.diff(nodes)[:, None], nodes[1:-1]
     ramp_means = np.exp(-(inner**2) / 2) / np.sqrt(2 * np.pi) - inner * ndtr(-inner)
     return Segments(nodes, unit[0] - nodes[0] * slopes[0] + ramp_means @ np.diff(slopes, axis=0))
 
 
 @kernel
-def add_segment_increments(segments: Segments, choice: Choice, at: AtNodes, shocks: Doubles, out: Doubles) -> None:
-    """Each node's hat function is evaluated on every path, which vectorises where a search would not."""
+def add_segment_increments(segments: Segments, stage: Stage, at: AtNodes, shocks: Doubles, out: Doubles) -> None:
+    """out += Σ (hat(Z) − E hat(Z)) × V(node), over the nodes. A node's hat is 1 there, and 0 at every other node.
+
+    Each hat is evaluated on every path, which vectorises where a search for the path's segment would not.
+    """
     nodes, last, weights = segments.nodes, len(segments.nodes) - 1, np.empty(len(shocks))
     for node in range(last + 1):
         place, mean, worth = nodes[node], segments.mean[node], at.worth[at.first + node]
@@ -42,4 +48,4 @@ def add_segment_increments(segments: Segments, choice: Choice, at: AtNodes, shoc
             away = shocks[path] - place
             hat = max(1 + rise * away, left_floor) if away < 0 else max(1 - fall * away, right_floor)
             weights[path] = at.share * (hat - mean) * worth[path]
-        add_fitted_value(choice, at.intrinsic, at.continuation, at.first + node, weights, 1.0, out)
+        add_fitted_value(stage, at.values, at.first + node, weights, 1.0, out)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from snell.levels import rules_of
 from snell.spec import limits
 from snell.spec.market.assets import BaseMarket
 from snell.spec.requests.method import Method
@@ -26,8 +27,7 @@ class Footprint(NamedTuple):
 def footprint(terms: Terms, model: BaseMarket, method: Method, steps: int | None = None) -> Footprint:
     """On so many `steps`; by default, on those that the model must have."""
     dates, steps = terms.schedule.last_step + 1, (steps or model.most_steps(terms.schedule)) + 1
-    # A firm minimum rules out the lowest counts.
-    levels = sum(min(most, dates - least * (penalty is None)) for least, most, _, penalty in terms.layers)
+    levels = rules_of(terms).most_levels
     rows, jumps = (
         levels * (1 if method.dual == "one_step" else max(4 * model.all_factors, 8)),
         bool(getattr(model, "active_jumps", None)),
@@ -53,7 +53,7 @@ def footprint(terms: Terms, model: BaseMarket, method: Method, steps: int | None
 def check_size(terms: Terms, model: BaseMarket, method: Method) -> None:
     if method.basis is not None:
         _check_basis(method, method.state_size(terms, model))
-    elif not method.training_paths and terms.rights[1] == 1:
+    elif not method.training_paths and not terms.has_volumes:
         return  # `auto` fits an option of any allowed length, and a book has thousands of these
     most = footprint(terms, model, method).most_training_paths(limits.MEMORY)
     limit = f"The estimated memory is past the limit of {limits.MEMORY // 2**30} GiB"

@@ -32,7 +32,6 @@ from snell.spec.market.models import BlackScholes
 from snell.spec.requests.request import Request
 from snell.spec.requests.risk import GreekName
 from snell.spec.trade.history import History
-from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import AverageTerms
 from snell.version import __version__
 
@@ -50,7 +49,7 @@ class Ended:
 
     def result(self) -> Result:
         request, terms, price = self._request, self._terms, self._value(Bump())
-        exact, has_volumes = Estimate(value=price, std_error=0), isinstance(terms, Swing)
+        exact, has_volumes = Estimate(value=price, std_error=0), terms.has_volumes
         greeks = {str(name): Estimate(value=self._greek(name), std_error=0) for name in request.wanted_greeks}
         paths = dict.fromkeys(("training_paths", "pricing_paths", "upper_paths", "basis_size", "steps"), 0)
         run: dict[str, Any] = {"engine": request.method.engine, "seed": request.method.seed, "version": __version__}
@@ -108,12 +107,12 @@ class Ended:
         terms, rate = self._terms, bumped(self._request.model, Bump(rate=bump.rate, pillar=bump.pillar)).rate
         if terms.is_paid:
             return 0.0
-        if isinstance(terms, Swing):
+        if terms.has_volumes:
             interest = accumulate(*pillars(rate, self._schedule), np.array([self._years_to_payment]))[0]
-            return tidy(-terms.quantities.penalty_due * math.exp(-interest)) if terms.quantities else 0.0
+            return tidy(-terms.owed_after_expiry * math.exp(-interest))
         problem = self._at_expiry(rate)
         payoff = problem.money * problem.payoff_today()
-        return tidy(payoff if terms.rights[0] else max(payoff, 0.0))
+        return tidy(payoff if terms.must_exercise else max(payoff, 0.0))
 
     def _rho(self, pillar: int | None = None) -> float:
         up, down = (self._value(Bump(rate=size, pillar=pillar)) for size in (_RATE_BUMP, -_RATE_BUMP))
@@ -144,7 +143,7 @@ class Ended:
     def _warnings(self, price: float) -> Iterator[Notice]:
         terms, expiry = self._terms, self._schedule.expiry_date
         message = f"The trade expired on {expiry}, and nothing is left to pay."
-        if isinstance(terms, Swing) and not terms.is_paid:
+        if terms.has_volumes and not terms.is_paid:
             owed = f"the penalty that falls due on {terms.last_payment}" if price else "0"
             message = f"The last delivery was on {expiry}. The price is {owed}, and leaves out gas already taken."
         elif price:

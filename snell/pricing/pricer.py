@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from snell.engine.forward import intrinsic_value
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.pricing.ended import Ended
 from snell.pricing.extras import Budgets, Extras
@@ -9,13 +10,11 @@ from snell.pricing.notices import has_heavy_tails, notices
 from snell.pricing.report import Report
 from snell.pricing.time_needed import left_out_notice
 from snell.pricing.used import used_by
-from snell.risk.intrinsic import intrinsic_value
 from snell.risk.priced import Priced
 from snell.risk.solving import Solver
 from snell.runtime.threads import start_runtime
 from snell.spec.answers.result import Notice, Result
 from snell.spec.requests.request import Request
-from snell.spec.trade.swing import Swing
 
 
 def price_request(
@@ -43,7 +42,7 @@ def price_request(
         finished = len(extras.fields.get("finished_scenarios") or ())
         warnings.append(left_out_notice(priced, left_out, finished, spent_on_price))
     price = report.estimate(answer.bracket.widened(answer.price))
-    intrinsic = intrinsic_value(priced.problem) if isinstance(request.contract, Swing) else None
+    intrinsic = intrinsic_value(priced.problem) if request.contract.has_volumes else None
     return Result(
         price=price.value,
         std_error=price.std_error,

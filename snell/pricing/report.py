@@ -16,7 +16,6 @@ from snell.spec.answers.result import (
     ScenarioResult,
     tidy,
 )
-from snell.spec.trade.swing import Swing
 from snell.version import __version__
 
 
@@ -60,17 +59,17 @@ class Report:
         if answer.blind_spots.exercises_today(measurement):
             taken = (np.array(steps) == 0).astype(np.float64)
         # Under the share measure these are weighted estimates, whose noise could take them past certainty.
-        most = sum(layer.share * layer.most for layer in terms.layers) or 1
-        quantities = getattr(terms, "quantities", None)
-        firm = quantities.daily_min / quantities.daily_max if quantities else 0.0
-        taken = np.clip(taken / max(taken.sum() / most, 1), firm, 1).round(12)  # so that a certain exercise reads 1
-        probability = ((taken - firm) / (1 - firm)).clip(0, 1).round(12) if firm < 1 else taken
+        programme = problem.programme
+        least, most = np.transpose([problem.contract.rules.daily_range(step) for step in steps])
+        taken /= max(taken.sum() / (programme.weights @ programme.most or 1), 1)
+        taken = np.clip(taken, least, most).round(12)  # so that a certain exercise reads 1
+        probability = np.divide(taken - least, most - least, out=np.sign(most), where=most > least).clip(0, 1).round(12)
         return ExerciseProfile(
             steps=steps,
             times=[tidy(time) for time in terms.schedule.grid()[steps]],
             dates=dates and [dates[step] for step in steps],
             probability=probability.tolist(),
-            expected_volume=(taken * problem.contract.volume).tolist() if isinstance(terms, Swing) else None,
+            expected_volume=(taken * problem.contract.volume).tolist() if terms.has_volumes else None,
             boundary=boundary,
         )
 

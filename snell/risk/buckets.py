@@ -1,6 +1,6 @@
 """Greeks by the pillars of a curve, with no refit.
 
-The policy is followed once. With each path's exercise dates frozen, a pillar's bump only changes what they pay, which
+The policy is followed once. With each path's moves frozen, a pillar's bump only changes what they pay, which
 is cheap. Where the parallel Greek is known more precisely than the buckets' sum, it is their control variate, and
 so they add up to it.
 """
@@ -8,24 +8,20 @@ so they add up to it.
 import datetime as dt
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from snell.arrays import Doubles, Flags
+from snell.arrays import Doubles
 from snell.engine.basis import TILE
 from snell.engine.blocks import Purpose
 from snell.engine.bounds import Mean
-from snell.engine.forward import Plan, run_forward
+from snell.engine.forward import Plan, cash_of_plan, run_forward
 from snell.engine.martingales import Martingale
 from snell.engine.policy import Policy
 from snell.engine.problem import Problem
-from snell.engine.state import State
 from snell.engine.statistics import Sample
 from snell.methods.planning.cost import cost_of
-from snell.models.drivers import NO_NODES
-from snell.models.paths import Paths
 from snell.risk.inputs import input_of
 from snell.risk.priced import Priced
 from snell.risk.stencils import DERIVATIVES
@@ -136,12 +132,12 @@ def _sample(
         paths, check = draw.simulate(problem, start), clock.check
         plan = Plan.blank(problem, paths.count)
         run_forward(problem, policy, Martingale(), paths, False, check, plan)
-        base = _paid(replace(problem, patience={}), paths, plan.taken)
+        base = cash_of_plan(problem.with_every_exercise(), paths, plan)
 
         def paid(moved: Problem, frozen: bool) -> Doubles:
             own = moved.simulator.follow(paths.shocks, paths.weights)
             if frozen:
-                return _paid(replace(moved, patience={}), own, plan.taken)
+                return cash_of_plan(moved.with_every_exercise(), own, plan)
             return run_forward(moved, policy, Martingale(), own, False, check).lower
 
         def slope(moves: Moves) -> Doubles:
@@ -160,17 +156,6 @@ def _sample(
                 sample.add(np.array([row, rows.sum(axis=0)]), weights, draw.antithetic)
         clock.advance(done / len(draw.starts()))
     return samples
-
-
-def _paid(problem: Problem, paths: Paths, taken: Flags) -> Doubles:
-    climbers, state = problem.climbers, State(problem.contract)
-    ends = [
-        np.minimum(each.start + own.sum(axis=0), len(each.owed) - 1) for each, own in zip(climbers, taken, strict=True)
-    ]
-    total, shares = -problem.owed(ends), np.array([each.share for each in climbers])
-    for step in np.flatnonzero(taken.any(axis=(0, 2))).tolist():
-        total += shares @ taken[:, step] * problem.view(step, paths, state, NO_NODES).reward
-    return total
 
 
 def _controlled(samples: list[Sample], parallel: Mean | None, bias: float) -> list[Mean]:

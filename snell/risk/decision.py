@@ -9,7 +9,6 @@ from snell.risk.triggers import Trigger, find_triggers
 from snell.runtime.clock import OutOfTimeError, TimeBudget
 from snell.spec.answers.result import Decision, Notice, tidy
 from snell.spec.trade.contracts import Vanilla
-from snell.spec.trade.swing import Swing
 
 _ROUGH = 0.005  # of the spot, between two fits
 
@@ -26,7 +25,7 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
     fields: dict[str, Any] = {}
     if problem.exercisable_today:
         today = today_of(priced, priced.answer.policy, budget)
-        least = -math.inf if terms.rights[0] else 0.0  # an option can be left to expire
+        least = -math.inf if problem.can_lose else 0.0  # an option can be left to expire
         fields = {
             "exercise_today": today.exercise,
             "payoff": tidy(problem.money * max(today.payoff, least)),
@@ -44,7 +43,7 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
     spots = {date: each.spot and float(f"{each.spot * problem.market.unit:.6g}") for date, each in triggers.items()}
     if 1 in triggers:
         fields |= {"trigger": spots[1], "exercise_when": triggers[1].side}
-        if isinstance(terms, Swing):
+        if terms.has_volumes:
             least, most = (tidy(share * problem.contract.volume) for share in triggers[1].shares)
             fields |= {"least_volume": least, "most_volume": most}
     if rough := [date for date, each in triggers.items() if each.doubt > _ROUGH * problem.market.forward[0, 0]]:

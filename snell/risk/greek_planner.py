@@ -83,7 +83,7 @@ class GreekPlanner:
     def _size(self, name: str, value: float, floor: float) -> float:
         problem, price = self._priced.problem, abs(self._priced.answer.price.value)
         # Deep in the money, or for a contract that is worth about nothing, the price says little of what can move.
-        movable = problem.contract.terms.rights[1] * math.sqrt(problem.market.variance.max())
+        movable = problem.contract.programme.most_exercises * math.sqrt(problem.market.variance.max())
         at_stake = max(min(price, movable), 0.02 * movable)
         return max(abs(value), floor * at_stake * self._stencils([name])[name].scale, 1e-12)
 

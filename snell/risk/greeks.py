@@ -54,7 +54,9 @@ def estimate_greeks(priced: Priced, names: Sequence[str], budget: TimeBudget) ->
         return Greeks(_of_payoff(priced, names), [], policy, True)
 
     proportional = (
-        problem.contract.scales_with_spot and problem.contract.per is None and not problem.contract.terms.seasoned
+        problem.contract.scales_with_spot
+        and problem.contract.multiplier_row is None
+        and not problem.contract.terms.seasoned
     )  # to the spot
     planner = GreekPlanner(priced, [name for name in names if not (proportional and name == "gamma")], budget)
     values = dict.fromkeys(names, Mean(0.0, 0.0))
@@ -105,7 +107,7 @@ def _of_payoff(priced: Priced, names: Sequence[str]) -> dict[str, Mean]:
 def _at_expiry(priced: Priced, names: Sequence[str]) -> Greeks:
     problem, values = priced.problem, _of_payoff(priced, ["delta", *names])
     payoff, warnings, slope = problem.payoff_today(), [], values["delta"].value
-    if problem.contract.terms.rights[0]:
+    if problem.can_lose:
         payoff = math.inf  # it must be taken, so it has no kink
     if payoff <= 1e-12:
         values = dict.fromkeys(values, Mean(0.0, 0.0))

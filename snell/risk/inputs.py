@@ -84,7 +84,7 @@ def _clear_of_early_kinks(priced: Priced, field: str, deviations: Doubles, near:
     So the policy is followed from both ends of the widest bump, to see whether it then exercises early.
     """
     problem, policy, bend = priced.problem, priced.answer.policy, float(deviations[near])
-    is_date = np.array([choice.exercisable for choice in problem.choices]) & (np.arange(len(deviations)) > 0)
+    is_date = np.array([not stage.is_idle for stage in problem.programme.stages]) & (np.arange(len(deviations)) > 0)
     draw = priced.draw(policy.scheme, Purpose.GREEKS, 0, _SCOUTS)._replace(block_size=_SCOUTS, tilt=None)
     while (sharp := is_date & (deviations < bend / _SHARPER)).any():
         taken = []

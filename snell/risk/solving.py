@@ -48,7 +48,7 @@ class Solver:
             "tolerance": max(method.tolerance, _QUICK_TOLERANCE),
             **_QUICK,
         }
-        self._can_be_zero = request.contract.rights[0] > 0
+        self._can_be_zero = request.contract.must_exercise
         if not self._can_be_zero and self._target <= 0:
             detail = "An option is worth more than nothing wherever it can pay; ask for a positive price"
             raise invalid("/solve/price", detail)

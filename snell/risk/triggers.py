@@ -9,10 +9,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from snell.arrays import Doubles
 from snell.engine.backward import train
 from snell.engine.blocks import Purpose
+from snell.engine.policy import Policy
+from snell.engine.problem import Problem
 from snell.methods.auto.setup import candidate_around
 from snell.models.drivers import NO_NODES
+from snell.models.paths import Paths
 from snell.models.scatter import Scatter
 from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
@@ -60,6 +64,14 @@ def _merged(rough: Trigger, first: Trigger, second: Trigger) -> Trigger:
     return rough._replace(doubt=np.inf if rough.spot else 0.0)
 
 
+def _volumes(policy: Policy, problem: Problem, step: int, paths: Paths) -> Doubles:
+    """What the policy takes on each path, for a holder who has taken nothing before this step."""
+    programme = problem.programme
+    now = policy.apply(step, problem.view(step, paths, policy.scheme.state, NO_NODES), paths)
+    moves = [now.choose(np.full(paths.count, start)) for start in programme.starts]
+    return np.asarray(programme.weights @ programme.stages[step].volume[moves])
+
+
 def _look(priced: Priced, steps: list[int], scatter: Scatter, attempt: int, budget: TimeBudget) -> list[Trigger]:
     problem, market = priced.problem, priced.problem.market
     scheme, paths = (
@@ -71,16 +83,10 @@ def _look(priced: Priced, steps: list[int], scatter: Scatter, attempt: int, budg
     mean, variance = scatter.moments(market, 0)
     spots = np.exp(mean[:, None] + np.sqrt(variance).clip(_LEAST_DEVIATION)[:, None] * _SCORES)
     ladder, triggers = problem.simulator.ladder(spots), []
-    quantities = getattr(problem.contract.terms, "quantities", None)
-    firm = quantities.daily_min / quantities.daily_max if quantities else 0.0
     for step in steps:
         priced.runtime.clock.check()
-        choice = problem.choices[step].as_if_exercisable()
-        flags = policy.apply(step, choice, problem.view(step, ladder, scheme.state, NO_NODES), ladder)[1]
-        taken = np.zeros(ladder.count)
-        for climber in problem.climbers:
-            own, rows, _ = choice.parts[climber.ladder]
-            taken += climber.share * flags[rows][climber.start - own.lowest]
+        firm = problem.contract.rules.daily_range(market.timeline.date_of[step])[0]
+        taken = _volumes(policy, problem, step, ladder)
         least, most = float(taken.min()), float(taken.max())
         exercise = taken > (least + most) / 2
         if not (changes := np.flatnonzero(exercise[1:] != exercise[:-1])).size:

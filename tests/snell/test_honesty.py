@@ -45,12 +45,10 @@ def test_martingale_has_mean_zero_under_a_deliberately_bad_fit(case, dual):
     policy = replace(policy, fits=bad)
 
     paths = problem.simulator.simulate((7,), 40_000, False)
-    before, _ = policy.apply(0, problem.choices[0], problem.view(0, paths, scheme.state, NO_NODES), paths)
+    before = policy.apply(0, problem.view(0, paths, scheme.state, NO_NODES), paths)
     scores = []
-    for step, choice in list(enumerate(problem.choices))[1:]:
-        now, _ = policy.apply(
-            step, choice, problem.view(step, paths, scheme.state, scheme.martingale.nodes(step)), paths
-        )
+    for step in range(1, problem.market.steps + 1):
+        now = policy.apply(step, problem.view(step, paths, scheme.state, scheme.martingale.nodes(step)), paths)
         increments, before = scheme.martingale.increments(before, now), now
         known = np.sign(paths.states[0, step - 1] - np.median(paths.states[0, step - 1]))
         for tested in (*increments, *(increments * known)):  # zero mean, also given the past

@@ -42,7 +42,9 @@ class _Strike(NamedTuple):
 
 def is_strip(contract: Contract) -> bool:
     """A swing that takes a good share of its dates is like a strip of options: no single best date matters."""
-    return CurvedGuide.serves(contract) and contract.terms.rights[1] > max(len(contract.terms.exercise_steps) / 3, 20)
+    return CurvedGuide.serves(contract) and contract.programme.most_exercises > max(
+        len(contract.terms.exercise_steps) / 3, 20
+    )
 
 
 class CurvedGuide(Guide):
@@ -85,7 +87,7 @@ class CurvedGuide(Guide):
     def hints(self, step: int) -> Doubles:
         """Against a limit, the outlook no longer tells where the average is."""
         contract, formula = self.contract, self._formula
-        if formula.row is None or contract.average is None or contract.terms.rights[1] > 1:
+        if formula.row is None or contract.average is None or contract.programme.most_exercises > 1:
             return super().hints(step)
         beyond = self.rows.loads({contract.average.row: formula.slope, formula.row: -1.0})
         beyond *= 2 / np.sqrt(contract.market.variance[-1, -1] + 1e-12) * (step > 0)

@@ -31,7 +31,7 @@ class Guide:
 
     def dates_wanted(self, most: int) -> int:
         """A few will do when they all tell of one or two variables."""
-        if self.contract.average is None and self.contract.terms.rights[1] == 1:
+        if self.contract.average is None and self.contract.programme.most_exercises == 1:
             return most // 3
         return 2 * most // 3 if isinstance(self.contract, Asian | ShareRepurchase) else most
 

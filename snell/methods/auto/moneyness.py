@@ -32,7 +32,7 @@ def moneyness_of(problem: Problem) -> Moneyness:
         ceiling = money * float((sizes * chances).max())
     elif problem.contract.is_call_or_put and len(problem.market.assets) == 1 and random.all():
         ceiling = _ceiling_by_moments(problem, -money * float(means.max()))
-    return Moneyness(float(distance.min()), ceiling, money * float(sizes.max()) * terms.rights[1])
+    return Moneyness(float(distance.min()), ceiling, money * float(sizes.max()) * problem.programme.most_exercises)
 
 
 def _ceiling_by_moments(problem: Problem, short: float) -> float:
@@ -48,11 +48,11 @@ def _ceiling_by_moments(problem: Problem, short: float) -> float:
         if (strike := contract.best_strike) is not None:
             away = float((terms.sign * (strike - market.forward[0]) * market.discount).min())
             either_way = min(either_way, _overshoot(market, terms.sign, away, level))
-        return terms.rights[1] * either_way
+        return problem.programme.most_exercises * either_way
     if contract.average is not None:  # only its part that is still to be fixed can move
         weighting = contract.average.weighting
         weight += min(float((np.cumsum(weighting.mass) * weighting.scale).max()), 1.0)
-    return terms.rights[1] * _overshoot(market, terms.sign, short, weight * level)
+    return problem.programme.most_exercises * _overshoot(market, terms.sign, short, weight * level)
 
 
 def _overshoot(market: Market, way: float, short: float, exposure: float) -> float:

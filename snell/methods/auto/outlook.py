@@ -46,7 +46,7 @@ class Outlook(State):
         self._in_logs = self._guide.legs().logs
         if self._in_logs:
             size = np.ones(market.steps + 1)
-        floored = (market.very_volatile and contract.terms.rights[0] == 0) or (market.far_flung and contract.bounded)
+        floored = (market.very_volatile and not contract.programme.can_lose) or (market.far_flung and contract.bounded)
         self._floor = _VOLATILE_FLOOR if floored else -np.inf
         self.coming = coming = self._guide.project_payoff(most_dates)
         coming.rescale(market.discount[market.timeline.step_of[coming.dates]] / market.discount[:, None])

@@ -61,7 +61,7 @@ class Ramps(Basis):
         self.layout = self.frame(int(outlook.coming.counts.argmax()), np.empty((0, 0), np.float32)).layout
         # A share of the spread, and more with more rights. Where no price level counts, the fit has no far corners.
         share = 0.3 if outlook.contract.scales_with_spot else 0.08
-        self._sizes = share * outlook.contract.terms.rights[1] ** 0.5 / outlook.scale
+        self._sizes = share * outlook.contract.programme.most_exercises**0.5 / outlook.scale
 
     def coefficient_size(self, step: int) -> float:
         return float(self._sizes[step])

@@ -76,7 +76,9 @@ def _scheme(contract: Contract, method: Method, effort: Effort, moneyness: Money
 
 def candidate_around(contract: Contract, method: Method, scatter: Scatter) -> Candidate:
     """A fit that knows the exercise boundary, even where that is far from today's spot."""
-    effort = EFFORTS[0] if contract.terms.rights[1] > 20 else EFFORTS[1]._replace(sharpness=2, training_paths=4_096)
+    effort = (
+        EFFORTS[0] if contract.programme.most_exercises > 20 else EFFORTS[1]._replace(sharpness=2, training_paths=4_096)
+    )
     if is_strip(contract):
         effort = STRIP_EFFORTS[0]
     elif contract.average is None:

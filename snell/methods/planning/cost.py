@@ -24,8 +24,8 @@ class Cost(NamedTuple):
 
 
 def cost_of(problem: Problem, scheme: Scheme) -> Cost:
-    layout, steps = scheme.basis.layout, len(problem.choices)
-    levels = sum(choice.levels for choice in problem.choices) / steps
+    layout, steps = scheme.basis.layout, len(problem.programme.stages)
+    levels = sum(stage.levels for stage in problem.programme.stages) / steps
     average = problem.contract.average
     edges = 0 if average is None else len(average.weighting.ages)
 

@@ -14,7 +14,7 @@ _WORTH_SHARING = 3e-4  # nominal seconds in one step of all the paths
 def draw_for(setup: Setup, scheme: Scheme, method: Method, purpose: Purpose, attempt: int, paths: int) -> PathSet:
     market, training = setup.problem.market, purpose is Purpose.TRAINING
     martingale = scheme.control if training else scheme.martingale
-    levels = max(choice.levels for choice in setup.problem.choices)
+    levels = max(stage.levels for stage in setup.problem.programme.stages)
     numbers = (martingale.most_nodes + 1) * (6 + levels) + 4 * levels + 2 * scheme.basis.layout.size
     # Threads take turns in the interpreter, so with little to do in each step, one block is quicker than two.
     shared = paths * cost_of(setup.problem, scheme).pricing > _WORTH_SHARING * (market.steps + 1)

@@ -144,7 +144,8 @@ class Planner:
                 return False
             if finishing <= min(1.5 * self._training_seconds(self._untried[0]), self._seconds_left):
                 return False
-        coefficients = self._untried[0].scheme().basis.layout.size * sum(each.levels for each in self._problem.choices)
+        levels = sum(stage.levels for stage in self._problem.programme.stages)
+        coefficients = self._untried[0].scheme().basis.layout.size * levels
         if 4 * coefficients > _FIT_MEMORY:
             return False
         return self._spent + self._training_seconds(self._untried[0]) <= 0.6 * self._budget.seconds

@@ -236,8 +236,8 @@ class ShareRepurchase(AverageTerms):
         return 0 if self.known_fixings else 1
 
     @property
-    def rights(self) -> tuple[int, int]:
-        return 1, 1
+    def must_exercise(self) -> bool:
+        return True
 
 
 Contract = Annotated[

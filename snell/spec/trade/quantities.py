@@ -1,24 +1,15 @@
 """A swing's daily and total limits, as a gas contract states them."""
 
-import math
-from itertools import pairwise
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from snell.spec.schema import units
 from snell.spec.schema.about import About
 from snell.spec.schema.fields import FieldError, Number, Spec
-from snell.spec.trade.terms import Layer
 
 _Amount = Annotated[Number, Field(ge=0, le=1e15), units.QUANTITY]
 _ROUNDING = 1e-9  # of a day's quantity
-NOTHING_LEFT = Layer(0, 1, 0.0)  # the engine needs a layer, so this one has no volume
-
-
-class Layered(NamedTuple):
-    layers: list[Layer]  # with shares of `daily_max`
-    certain_shortfall: float  # what is short even if all is taken every day
 
 
 class Quantities(Spec):
@@ -69,21 +60,3 @@ class Quantities(Spec):
         if self.shortfall_penalty is None and most < self.total_min - room:
             detail = f"This cannot be met: the total is at most {at_most}; lower it, or give a `shortfall_penalty`"
             raise FieldError(f"{path}/total_min", detail)
-
-    def layered(self, dates: int) -> Layered:
-        """The daily minimum is a firm strip. The rest is the mean of swings whose totals are whole days.
-
-        That is exact: between those, the value is linear in the two totals (Bardou, Bouthemy and Pagès).
-        """
-        flexible, firm = self.daily_max - self.daily_min, self.taken + dates * self.daily_min
-        layers = [Layer(dates, dates, self.daily_min / self.daily_max)] if self.daily_min else []
-        if flexible:
-            totals = self.total_min, math.inf if self.total_max is None else self.total_max
-            least, most = (round(min(max((total - firm) / flexible, 0), dates), 9) for total in totals)
-            for low, high in pairwise(sorted({0.0, round(least % 1, 9), round(most % 1, 9), 1.0})):
-                counts = [math.ceil(total - (low + high) / 2) for total in (least, most)]
-                share = (high - low) * flexible / self.daily_max
-                layers += [Layer(counts[0], counts[1], share, self.shortfall_penalty if counts[0] else None)] * (
-                    counts[1] > 0
-                )
-        return Layered(layers or [NOTHING_LEFT], max(self.total_min - self.taken - dates * self.daily_max, 0))

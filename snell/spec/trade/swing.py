@@ -12,8 +12,8 @@ from snell.spec.schema.about import About, unless, when
 from snell.spec.schema.fields import FieldError, Number, whole
 from snell.spec.today.past import Past
 from snell.spec.trade.formula import Formula, Month, PastMonths
-from snell.spec.trade.quantities import NOTHING_LEFT, Layered, Quantities
-from snell.spec.trade.terms import IF_FLOATING, Layer, WindowTerms
+from snell.spec.trade.quantities import Quantities
+from snell.spec.trade.terms import IF_FLOATING, WindowTerms
 
 _COUNTED = unless("/contract/quantities", "on")
 _OF_WINDOW = ["window", "lag", "weights", "reset_every", "averaging"]
@@ -24,6 +24,7 @@ class Swing(WindowTerms):
 
     applies_only = dict.fromkeys([*_OF_WINDOW, "past_fixings", "formula"], IF_FLOATING)
     exercises_today = False  # today's gas was nominated yesterday
+    has_volumes = True
 
     type: Literal["swing"]
     max_exercises: Annotated[
@@ -96,7 +97,7 @@ class Swing(WindowTerms):
         dates = len(self.exercise_steps)
         if self.quantities:
             self.quantities.check(dates, "quantities")
-        elif self._exercises_left[0] > dates:
+        elif self.exercises_left[0] > dates:
             detail = f"The minimum cannot be met on {dates} exercise dates; lower it, or give `exercises_made`"
             raise FieldError("min_exercises", detail)
 
@@ -162,28 +163,21 @@ class Swing(WindowTerms):
     def earliest_step(self) -> int:
         return max(super().earliest_step, 1)
 
-    @cached_property
-    def layered(self) -> Layered:
-        dates = len(self.exercise_steps)
-        if self.quantities:
-            return self.quantities.layered(dates)
-        least, most = self._exercises_left
-        return Layered([Layer(least, min(most, dates)) if most else NOTHING_LEFT], 0.0)
-
     @property
-    def _exercises_left(self) -> tuple[int, int]:
+    def exercises_left(self) -> tuple[int, int]:
+        """The least and the most, where exercises are counted."""
         made = self.exercises_made or 0
         return max(self.min_exercises - made, 0), (self.max_exercises or 0) - made
 
     @property
-    def layers(self) -> list[Layer]:
-        return self.layered.layers
+    def must_exercise(self) -> bool:
+        if quantities := self.quantities:
+            return quantities.daily_min > 0 or quantities.total_min > quantities.taken
+        return self.exercises_left[0] > 0
 
     @property
-    def rights(self) -> tuple[int, int]:
-        """Over all layers. A least of 0 says that the holder can never lose."""
-        least = max(bool(self.layered.certain_shortfall), *(layer.least for layer in self.layers))
-        return least, max(layer.most for layer in self.layers)
+    def owed_after_expiry(self) -> float:
+        return self.quantities.penalty_due if self.quantities else 0.0
 
     @property
     def full_volume(self) -> float:

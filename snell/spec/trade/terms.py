@@ -6,7 +6,7 @@ The fields are the trade as written, and stay as they were sent. The properties 
 import datetime as dt
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -43,15 +43,6 @@ _IF_DATED = when("/contract/schedule", "expiry", "dates")
 IF_FLOATING = when("/contract/strike", "floating")
 
 
-class Layer(NamedTuple):
-    """A share of the volume that is taken whole or not at all on each date. An option is one layer with one right."""
-
-    least: int
-    most: int
-    share: float = 1.0
-    penalty: float | None = None  # for each exercise short of `least`, which is otherwise firm
-
-
 class Struck(Spec):
     """The fields of a contract that is a call or a put. As its last base class, it puts them first."""
 
@@ -72,6 +63,7 @@ class Terms(Spec):
     """What every contract has."""
 
     exercises_today: ClassVar[bool] = True  # whether step 0 can be an exercise date
+    has_volumes: ClassVar[bool] = False  # whether the holder takes quantities over many dates
 
     type: str
     schedule: Schedule
@@ -192,14 +184,14 @@ class Terms(Spec):
         return self.exercise.resolve(self.schedule, earliest, self.exercises_today)
 
     @property
-    def rights(self) -> tuple[int, int]:
-        """The least and the most exercises."""
-        return 0, 1
+    def must_exercise(self) -> bool:
+        """Whether the holder has to exercise, or to pay for not doing so, even at a loss."""
+        return False
 
     @property
-    def layers(self) -> list[Layer]:
-        """Their values add up to the contract's."""
-        return [Layer(*self.rights)]
+    def owed_after_expiry(self) -> float:
+        """For a contract that has volumes: what its holder still has to pay once the last one is taken."""
+        return 0.0
 
     @property
     def seasoned(self) -> bool:

@@ -4,22 +4,29 @@ At a low rate, holding and exercising are worth nearly the same over a wide rang
 That hardly moves the price, but it would wreck rho. Neither bound loses anything by ruling such exercises out.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from snell.contracts.base import Contract
-from snell.engine.ladders import Choices
 
 
-def gains_from_waiting(contract: Contract, choices: list[Choices]) -> dict[int, tuple[float, float]]:
-    """For the steps where waiting can pay: the share by which the spot's leg grows, and that of the strike's."""
+class Growth(NamedTuple):
+    """The share by which each leg's discounted mean grows from one exercise date to the next."""
+
+    spot: float
+    strike: float
+
+
+def gains_from_waiting(contract: Contract) -> dict[int, Growth]:
+    """By step, for the steps where waiting pays at some spot."""
     market = contract.market
     if not contract.strike_never_worsens or market.reverts(0):
         return {}
-    steps = np.flatnonzero([choice.exercisable or step == 0 for step, choice in enumerate(choices)])
-    on_spot, on_strike = (
-        np.expm1(np.diff(np.log(leg[steps]))).round(13) for leg in (market.discount * market.grown[0], market.discount)
-    )
+    steps = np.union1d(0, market.timeline.step_of[list(contract.terms.exercise_steps)])
+    legs = market.discount * market.grown[0], market.discount
+    on_spot, on_strike = (np.expm1(np.diff(np.log(leg[steps]))).round(13) for leg in legs)
     sign = contract.terms.sign
     possible = (sign * (on_spot - on_strike) >= 0) | ((on_spot if sign > 0 else on_strike) >= 0)
     possible &= np.diff(np.cumsum(market.drops)[steps]) == 0
-    return {int(steps[k]): (float(on_spot[k]), float(on_strike[k])) for k in np.flatnonzero(possible)}
+    return {int(steps[k]): Growth(float(on_spot[k]), float(on_strike[k])) for k in np.flatnonzero(possible)}

@@ -66,7 +66,7 @@ def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> 
         largest = (float(np.abs(block.per_numeraire).max(initial=0)) for block in blocks)
         return min(max(largest), 1e30) if basis.swings_wildly else math.inf
 
-    with runtime.clock.making_do():
+    with runtime.clock.may_stop_early():
         blocks = list(runtime.map(simulate, draw.starts()))
         for step in range(steps - 1, -1, -1):
             frame = frame_for(step)

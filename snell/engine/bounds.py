@@ -117,7 +117,7 @@ def measure(problem: Problem, policy: Policy, draw: PathSet, upper_paths: int, r
         )
 
     measurement = Measurement(draw, controlled, np.zeros(problem.market.steps + 1))
-    with runtime.clock.making_do():
+    with runtime.clock.may_stop_early():
         for outcome in runtime.map(run, draw.starts()):
             measurement.add(outcome)
             runtime.clock.advance(measurement.paths / draw.paths)

@@ -22,18 +22,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No reassociation and no assumptions about infinities: sums keep their order, and -inf marks "not allowed".
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}}
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
-# All that Python can call, and every class with a version of its own. A test holds the warm-up to both.
+# KERNELS lists every `@kernel`, and KINDS every class registered with a `Polymorphic`. A test checks that the warm-up
+# compiles them all, so that no job has to wait for the compiler.
 KERNELS: list[Any] = []
 KINDS: list[type] = []
 
 
 @cache
 def cache_folder() -> Path | None:
-    """Keyed on every kernel's source, because numba misses an edit to a callee in another file."""
+    """The folder for compiled kernels, or None if no folder can be written.
+
+    Its name is a hash of every source file that uses this module. numba's own check looks only at a kernel's own file,
+    so it would miss an edit to a helper in another.
+    """
     digest = hashlib.sha256(numba.__version__.encode() + __file__.encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        if b"snell.runtime.kernels" in (source := path.read_bytes()):  # this file too, by this line
+        if b"snell.runtime.kernels" in (source := path.read_bytes()):  # this very string makes this file count too
             digest.update(source)
     private = Path(tempfile.gettempdir()) / f"snell-{os.getuid()}"
     for root in (Path(os.environ.get("SNELL_CACHE_DIR") or platformdirs.user_cache_dir("snell")), private):
@@ -41,7 +47,7 @@ def cache_folder() -> Path | None:
         try:
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
             if root == private and root.stat().st_uid != os.getuid():
-                continue  # cached kernels are code, so another user's folder will not do
+                continue  # cached kernels are executed, so another user's folder cannot be trusted
             folder.mkdir(exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
         except OSError:
@@ -62,7 +68,7 @@ class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
         return entry[1] if entry and entry[0] == key else None
 
     def save(self, key: Any, data: Any) -> None:
-        with suppress(OSError):  # a full disk costs only the next start's time
+        with suppress(OSError):  # on a full disk, the next start just compiles again
             super().save(key, (key, data))
 
     def _load_index(self) -> Any:
@@ -75,7 +81,7 @@ class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
     def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
         yield (content := io.BytesIO())
         with super()._open_for_write(path) as file:
-            file.write(content.getvalue() + hashlib.sha256(content.getvalue()).digest())  # pickle ignores a tail
+            file.write(content.getvalue() + hashlib.sha256(content.getvalue()).digest())  # pickle ignores extra bytes
 
 
 def _is_intact(path: str) -> bool:
@@ -83,29 +89,29 @@ def _is_intact(path: str) -> bool:
         content = Path(path).read_bytes()
     except OSError:
         return False
-    return hashlib.sha256(content[:-32]).digest() == content[-32:]
+    return hashlib.sha256(content[:-_CHECKSUM_BYTES]).digest() == content[-_CHECKSUM_BYTES:]
 
 
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls. It is cached on disk wherever a folder can be written."""
-    folder, theirs = cache_folder(), numba.config.CACHE_DIR
+    folder, previous = cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)  # read only while decorating, so the host program keeps its own
     try:
         KERNELS.append(numba.njit(cache=folder is not None, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = theirs
+        numba.config.CACHE_DIR = previous
     if folder is not None and not numba.config.DISABLE_JIT:
         KERNELS[-1]._cache._cache_file.__class__ = _CheckedFiles  # numba has no setting for this
     return cast(Function, KERNELS[-1])
 
 
 def inner(function: Function) -> Function:
-    """A compiled helper of kernels that makes arrays."""
+    """A compiled helper that only kernels call. Unlike a `leaf`, it may allocate arrays."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def leaf(function: Function) -> Function:
-    """A compiled helper of kernels. It keeps no reference counts, so it must not make or return an array."""
+    """A compiled helper that only kernels call. It counts no references, so it must not make or return an array."""
     return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
@@ -115,9 +121,10 @@ def scalar(function: Function) -> Function:
 
 
 class Polymorphic:
-    """A helper of kernels with one version for each class of named tuple that its first argument can be.
+    """A function for kernels to call, with one implementation for each class of its first argument, a named tuple.
 
-    The version is chosen when the calling kernel is compiled, so the choice costs nothing when it runs.
+    This is how each model supplies its own step. The implementation is chosen when the calling kernel is compiled, so
+    the choice costs nothing when it runs.
     """
 
     def __init__(self, interface: Callable[..., None]) -> None:
@@ -125,6 +132,7 @@ class Polymorphic:
         overload(interface, strict=False)(self._choose)
 
     def register(self, kind: type) -> Callable[[Callable[..., None]], Callable[..., None]]:
+        """A decorator that makes a function the implementation for `kind`."""
         KINDS.append(kind)
         return lambda function: self._versions.setdefault(kind, leaf(function))
 

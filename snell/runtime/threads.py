@@ -19,13 +19,18 @@ from snell.runtime.clock import Clock
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-# Once glibc has freed one large block it keeps smaller ones for reuse, where it would otherwise
-# return each step's arrays to the system and fault them in again.
+_IN_FLIGHT_PER_THREAD = 3  # keeps every thread busy while the oldest result is awaited, and bounds the memory held
+
+# Allocate and free one large block. That raises glibc's mmap threshold, so it keeps smaller blocks for reuse. Otherwise
+# it would return each step's arrays to the system, and page them in again for the next step.
 np.empty(30 << 20, np.uint8)
 
 
 def available_cores() -> int:
-    """By affinity and by cgroup quota, since a container sees all of its host's processors."""
+    """The number of cores that this process may use.
+
+    The cgroup's quota counts as well as the affinity, since a container sees all of its host's processors.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
         with suppress(OSError, ValueError):
@@ -41,9 +46,10 @@ def _blas() -> ThreadpoolController:
 
 
 def pin_blas() -> AbstractContextManager[object]:
-    """To one thread, until the context ends. A process that forks should pin once and for all.
+    """Limit BLAS to one thread until the context ends.
 
-    After a fork, any change of the count restarts OpenBLAS's threads, which then spin on our cores.
+    A process that forks should do this once, before it forks, and never undo it. After a fork, any change of the count
+    restarts OpenBLAS's threads, which then spin on the cores that pricing needs.
     """
     pinned = all(library.num_threads == 1 for library in _blas().lib_controllers)
     return nullcontext() if pinned else _blas().limit(limits=1)
@@ -57,7 +63,10 @@ class Runtime:
         self.clock = clock
 
     def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
-        """Lazily, with a few items in flight, so that memory does not grow with their number."""
+        """Yield `work(item)` for each item, in order.
+
+        Only a few items are in flight at a time, so that memory does not grow with their number.
+        """
         if self._pool is None or (isinstance(items, Sequence) and len(items) == 1):
             yield from map(work, items)
             return
@@ -70,7 +79,7 @@ class Runtime:
                 items = []
             for item in items:
                 running.append(self._pool.submit(work, item))
-                if len(running) > 3 * self._threads:
+                if len(running) > _IN_FLIGHT_PER_THREAD * self._threads:
                     yield running.popleft().result()
             while running:
                 yield running.popleft().result()
@@ -81,7 +90,10 @@ class Runtime:
 
 @contextmanager
 def start_runtime(threads: int | None, report: Callable[[float], object] | None) -> Iterator[Runtime]:
-    """The threads are the job's own, because a forked child would inherit a shared pool without them."""
+    """A `Runtime` for one job. `report` is called with the fraction of the job that is done.
+
+    Each job starts its own pool, because a forked child would inherit a shared pool without its threads.
+    """
     threads = threads or available_cores()
     with pin_blas(), ThreadPoolExecutor(threads, "snell") if threads > 1 else nullcontext() as pool:
         runtime = Runtime(pool, threads, Clock(report))

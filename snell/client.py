@@ -38,19 +38,28 @@ Progress = Callable[[float], object]
 Work = TypeVar("Work", Job, Batch)
 Document = TypeVar("Document", bound=BaseModel)
 
-_RETRIED = frozenset({408, 429, 502, 503, 504})
-_LONG_POLL = 30.0
-_WATCHED_POLL = 0.25
-_GRACE = 1.0  # for an answer that is due at the deadline
-_CANCEL_SECONDS = 0.5
+_RETRIED_STATUSES = frozenset({408, 429, 502, 503, 504})
+
+# These are in seconds.
+_LONG_POLL = 30.0  # how long the service is asked to hold a poll open, waiting for the work to end
+_SHORT_POLL = 0.25  # the same, when the caller needs to hear back soon: for its progress, or for a new job's id
+_GRACE = 1.0  # an exchange may overrun the deadline by this, so that an answer sent at the deadline still arrives
+_CANCEL_SECONDS = 0.5  # spent trying to cancel after Ctrl-C or a timeout, when the caller wants control back
+_FIRST_BACKOFF = 0.25  # the pause before the first retry; it doubles with each one
+_MAX_BACKOFF = 8.0  # when retries are counted, long pauses let a few of them outlast a restart
+_MAX_BACKOFF_WITH_DEADLINE = 2.0  # when they are not, short pauses notice sooner that the service is back
+
+_MAX_JITTER = 1.25  # each pause is stretched by a random factor up to this, so that clients do not retry all at once
 
 
 class Client:
-    """Every call is safe to repeat, so failures that may pass are retried, `retries` times at most.
+    """A client for a Snell service. Use it in a `with` block, or call `close`.
 
-    A wait, and a submission with a `timeout` of its own, keep trying for as long as that allows instead.
-    `on_outage` is called with a line of text when a call starts to retry.
-    `timeout` here bounds one HTTP exchange, in seconds. Use it in a `with` block, or call `close`.
+    Every call is safe to repeat, so a temporary failure, such as a lost connection or a 503, is retried up to `retries`
+    times. Waiting for a job, or submitting one with a `timeout`, instead retries until that call's timeout.
+
+    The `timeout` given here limits one HTTP exchange, in seconds. `on_outage` is called with a line of text when a call
+    starts to retry.
     """
 
     def __init__(
@@ -66,7 +75,8 @@ class Client:
         key = (api_key or "").strip()
         if not _fits_header(key):
             raise ServiceError("The API key may hold only printable ASCII characters; check how it was copied")
-        # With a transport given, httpx reads no proxy variables, but still those for certificates.
+        # A local service is reached without a proxy. Given a transport, httpx ignores the environment's proxy
+        # variables, but still reads those for certificates.
         direct = is_loopback(base.host) or base.host in ("0.0.0.0", "::")
         try:
             self._http = httpx.Client(
@@ -90,27 +100,33 @@ class Client:
     def price(
         self, request: Mapping[str, Any], *, timeout: float | None = None, progress: Progress | None = None
     ) -> Result:
-        """Submit and wait. The job is cancelled if the wait is cut short, since nobody else knows of it."""
+        """Submit a request, wait, and return its result.
+
+        Ctrl-C or the timeout cancels the job, since nobody else knows its id.
+        """
         deadline = _deadline(timeout)
-        job = self._post(Job, "/v1/jobs", _encode(plain_request(request)), None, wait=_WATCHED_POLL, deadline=deadline)
-        with _naming(job), self._cancelling(job):
-            job = self._follow(Job, job, deadline, progress)
+        job = self._post(Job, "/v1/jobs", _encode(plain_request(request)), None, wait=_SHORT_POLL, deadline=deadline)
+        with _errors_with_id(job), self._cancel_if_interrupted(job):
+            job = self._poll_until_ended(Job, job, deadline, progress)
             if job.result is None:
                 raise JobFailedError(job.error.message if job.error else f"Job {job.id} was cancelled")
             return job.result
 
     def submit(self, request: Mapping[str, Any], *, idempotency_key: str | None = None) -> Job:
-        """Pass your own `idempotency_key` to be safe across restarts of your program too."""
+        """Submit a request, and return its job without waiting.
+
+        Pass your own `idempotency_key` so that a restart of your program does not submit it twice.
+        """
         return self._post(Job, "/v1/jobs", _encode(plain_request(request)), idempotency_key)
 
     def wait(self, job: Job | str, *, timeout: float | None = None, progress: Progress | None = None) -> Job:
         """Return the job once it has ended, however it ended, or raise `TimeoutError`."""
-        with _naming(job):
-            return self._follow(Job, job, _deadline(timeout), progress)
+        with _errors_with_id(job):
+            return self._poll_until_ended(Job, job, _deadline(timeout), progress)
 
     def cancel(self, job: Job | str) -> Job:
-        """A job that has already ended stays as it is."""
-        with _naming(job):
+        """Cancel a job, and return it. A job that has already ended stays as it is."""
+        with _errors_with_id(job):
             return self._call(Job, "DELETE", _path(Job, job))
 
     def batch(
@@ -130,8 +146,8 @@ class Client:
         batch = self._post_batch(requests, None, csv_options, market, deadline)
         for notice in batch.warnings:
             warnings.warn(notice.message, BookWarning, stacklevel=2)
-        with _naming(batch), self._cancelling(batch):
-            return self._rows(self._follow(Batch, batch, deadline, progress), deadline)
+        with _errors_with_id(batch), self._cancel_if_interrupted(batch):
+            return self._rows(self._poll_until_ended(Batch, batch, deadline, progress), deadline)
 
     def submit_batch(
         self,
@@ -141,9 +157,10 @@ class Client:
         csv_options: Mapping[str, str] | None = None,
         market: Iterable[File] | File = (),
     ) -> Batch:
-        """`csv_options` settles what a book leaves open: its `encoding`, `decimal` or `date_order`.
+        """Submit requests or a book, and return the batch without waiting.
 
-        `market` gives the files of the tables that its cells name.
+        `csv_options` gives a book's `encoding`, `decimal` or `date_order`, where its content is ambiguous. `market`
+        lists the files that hold the tables which its cells name, such as `@TTF`.
         """
         return self._post_batch(requests, idempotency_key, csv_options, market, None)
 
@@ -151,15 +168,15 @@ class Client:
         self, batch: Batch | str, *, timeout: float | None = None, progress: Progress | None = None
     ) -> BatchRows:
         deadline = _deadline(timeout)
-        with _naming(batch):
-            return self._rows(self._follow(Batch, _id(batch), deadline, progress), deadline)
+        with _errors_with_id(batch):
+            return self._rows(self._poll_until_ended(Batch, _id(batch), deadline, progress), deadline)
 
     def cancel_batch(self, batch: Batch | str) -> Batch:
-        with _naming(batch):
+        with _errors_with_id(batch):
             return self._call(Batch, "DELETE", _path(Batch, batch))
 
     @contextmanager
-    def _cancelling(self, work: Job | Batch) -> Iterator[None]:
+    def _cancel_if_interrupted(self, work: Job | Batch) -> Iterator[None]:
         try:
             yield
         except (KeyboardInterrupt, TimeoutError) as error:
@@ -178,7 +195,9 @@ class Client:
             cursor = page.next_cursor
         return BatchRows(rows, batch.warnings, batch.columns)
 
-    def _follow(self, kind: type[Work], work: Work | str, deadline: float | None, progress: Progress | None) -> Work:
+    def _poll_until_ended(
+        self, kind: type[Work], work: Work | str, deadline: float | None, progress: Progress | None
+    ) -> Work:
         path = _path(kind, work)
         known = self._get(kind, path, work, deadline) if isinstance(work, str) else work
         while True:
@@ -186,19 +205,22 @@ class Client:
                 progress(known.progress)
             if known.status in ENDED:
                 return known
-            if _left(deadline) <= 0:
+            if _seconds_left(deadline) <= 0:
                 raise WaitTimeoutError(f"{known.id} is still {known.status} at the timeout")
-            known = self._get(kind, path, work, deadline, _WATCHED_POLL if progress else _LONG_POLL)
+            known = self._get(kind, path, work, deadline, _SHORT_POLL if progress else _LONG_POLL)
 
     def _get(
         self, kind: type[Document], path: str, work: Job | Batch | str, deadline: float | None, wait: float = 0.0
     ) -> Document:
-        """Accepted work outlives an outage, so only the deadline ends the tries."""
-        until, plan = math.inf if deadline is None else deadline, f"Waiting for {_id(work)}"
+        """GET a document about a job or a batch.
+
+        Accepted work survives an outage of the service, so this retries until the deadline, or for ever without one.
+        """
+        until, outage_message = math.inf if deadline is None else deadline, f"Waiting for {_id(work)}"
         try:
-            return self._call(kind, "GET", path, wait=wait, deadline=until, plan=plan)
+            return self._call(kind, "GET", path, wait=wait, deadline=until, outage_message=outage_message)
         except ServiceError as error:
-            if _may_pass(error):
+            if _is_transient(error):
                 raise WaitTimeoutError(f"The wait for {_id(work)} timed out. {error}") from error
             raise
 
@@ -244,28 +266,34 @@ class Client:
         *,
         wait: float = 0.0,
         deadline: float | None = None,
-        plan: str = "Trying again",
+        outage_message: str = "Trying again",
         **options: Any,
     ) -> Document:
-        """Tries until `deadline`, or `retries` times more if there is none."""
-        attempt, backoff = 0, 0.25
+        """Make one API call. Temporary failures are retried until `deadline`, or `retries` times if there is none.
+
+        `wait` is how long the service may hold the call for the work to end. `outage_message` tells `on_outage` what
+        the client does next.
+        """
+        attempt, backoff = 0, _FIRST_BACKOFF
         while True:
-            held, asked = min(wait, _left(deadline)), ""
-            patience = min(self._timeout + held, _left(deadline) + _GRACE)
+            hold, retry_after = min(wait, _seconds_left(deadline)), ""
+            http_timeout = min(self._timeout + hold, _seconds_left(deadline) + _GRACE)
             try:
-                response = self._send(verb, f"{path}?wait={held:.3f}" if held else path, timeout=patience, **options)
-                asked = response.headers.get("Retry-After", "")
+                response = self._send(
+                    verb, f"{path}?wait={hold:.3f}" if hold else path, timeout=http_timeout, **options
+                )
+                retry_after = response.headers.get("Retry-After", "")
                 return _decode(kind, response)
             except ServiceError as error:
-                spent = attempt >= self._retries if deadline is None else _left(deadline) <= 0
-                if spent or not _may_pass(error):
+                is_last_try = attempt >= self._retries if deadline is None else _seconds_left(deadline) <= 0
+                if is_last_try or not _is_transient(error):
                     raise
                 if self._on_outage and attempt == 0:
-                    self._on_outage(f"{str(error).rstrip('.')}. {plan}.")
-            pause = max(float(asked), 0.25) if asked.isdecimal() else backoff
-            # Spread out, so that clients do not return all at once.
-            time.sleep(min(pause * random.uniform(1, 1.25), _left(deadline)))
-            attempt, backoff = attempt + 1, min(2 * backoff, 8.0 if deadline is None else 2.0)
+                    self._on_outage(f"{str(error).rstrip('.')}. {outage_message}.")
+            pause = max(float(retry_after), _FIRST_BACKOFF) if retry_after.isdecimal() else backoff
+            time.sleep(min(pause * random.uniform(1, _MAX_JITTER), _seconds_left(deadline)))
+            attempt += 1
+            backoff = min(2 * backoff, _MAX_BACKOFF if deadline is None else _MAX_BACKOFF_WITH_DEADLINE)
 
     def _send(self, verb: str, path: str, **options: Any) -> httpx.Response:
         try:
@@ -275,7 +303,10 @@ class Client:
 
 
 def is_loopback(host: str) -> bool:
-    """By its spelling alone: what a name resolves to is up to whoever owns the name."""
+    """Whether the host is `localhost` or a loopback address.
+
+    Names are not resolved, because whoever owns a name can point it anywhere.
+    """
     name = host.lower().removesuffix(".")
     try:
         address = ipaddress.ip_address(name)
@@ -285,7 +316,7 @@ def is_loopback(host: str) -> bool:
 
 
 def _parse_url(url: str) -> httpx.URL:
-    """The errors do not quote it, since it may hold a password."""
+    """The service's URL, validated. The errors do not quote it, since it may hold a password."""
     text = str(url).strip()
     if not text.lower().startswith(("http://", "https://")):
         raise ServiceError("The service's URL must start with http:// or https://")
@@ -306,17 +337,17 @@ def _deadline(timeout: float | None) -> float | None:
     return None if timeout is None else time.monotonic() + timeout
 
 
-def _left(deadline: float | None) -> float:
+def _seconds_left(deadline: float | None) -> float:
     return math.inf if deadline is None else max(0.0, deadline - time.monotonic())
 
 
-def _may_pass(error: ServiceError) -> bool:
-    return error.status is None or error.status in _RETRIED
+def _is_transient(error: ServiceError) -> bool:
+    return error.status is None or error.status in _RETRIED_STATUSES
 
 
 @contextmanager
-def _naming(work: Job | Batch | str) -> Iterator[None]:
-    """Whatever is raised carries the id, with which the caller can take the work up again."""
+def _errors_with_id(work: Job | Batch | str) -> Iterator[None]:
+    """Add the job's or batch's id to any exception, so that the caller can wait for it again or cancel it."""
     work_id = _id(work)
     try:
         yield

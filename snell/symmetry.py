@@ -1,4 +1,4 @@
-"""A request's twin under put-call or fixed-floating symmetry."""
+"""Finds a request's twin: the request that put-call or fixed-floating symmetry says has the same price."""
 
 from typing import Any, Literal
 
@@ -52,26 +52,29 @@ def find_twin(request: Request) -> Symmetry:
     if isinstance(terms, Vanilla):
         contract["strike"], market["spot"] = model.spot, terms.strike
         reason = "Swapping spot with strike and rate with dividend yield keeps the price, for any exercise style."
-        return Symmetry(symmetry="put_call", twin=_checked(data), holds=True, reason=reason)
+        return Symmetry(symmetry="put_call", twin=_validated(data), holds=True, reason=reason)
 
     if isinstance(terms.strike, float):
         contract |= {"strike": "floating", "multiplier": terms.strike / model.spot}
     else:
         contract |= {"strike": terms.multiplier * model.spot, "multiplier": 1.0}
-    obstacle = _obstacle(terms, model)
+    obstacle = _why_identity_fails(terms, model)
     reason = obstacle or "The fixings read the same backwards, so the Henderson-Wojakowski identity is exact."
-    return Symmetry(symmetry="fixed_floating", twin=_checked(data), holds=obstacle is None, reason=reason)
+    return Symmetry(symmetry="fixed_floating", twin=_validated(data), holds=obstacle is None, reason=reason)
 
 
-def _checked(twin: dict[str, Any]) -> dict[str, Any]:
+def _validated(twin: dict[str, Any]) -> dict[str, Any]:
     try:
         return parse_request(twin).to_json()
     except InvalidRequestError as error:
         raise invalid("/contract/strike", f"This strike gives a twin that cannot be priced ({error})") from None
 
 
-def _obstacle(terms: Asian, model: BlackScholes) -> str | None:
-    """The proof runs time backwards, so everything must look the same in a mirror."""
+def _why_identity_fails(terms: Asian, model: BlackScholes) -> str | None:
+    """Why the fixed-floating identity does not hold for this Asian, or None if it does.
+
+    Its proof reverses time, so the contract and the market must be the same read backwards from expiry.
+    """
     if len(terms.exercise_steps) > 1:
         return "The proof reverses time, which early exercise does not survive. It holds for Europeans only."
     if any(np.ptp(pillars(curve, terms.schedule)[1]) for curve in (model.rate, model.dividend_yield, model.volatility)):

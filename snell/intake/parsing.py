@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from snell.errors import InvalidRequestError, invalid
 from snell.intake.footprint import check_size
 from snell.spec import limits
-from snell.spec.changes.refine import MOST_ASKED, refined
+from snell.spec.changes.refine import MIN_REFINEMENT, refined
 from snell.spec.requests.request import Request
 from snell.spec.schema.faults import faults_of
 from snell.spec.schema.fields import FieldError
@@ -31,8 +31,8 @@ def parse_request(data: Request | Mapping[str, Any] | Any) -> Request:
 
 def _check_refined_size(request: Request) -> None:
     try:
-        check_size(refined(request.contract, request.model, MOST_ASKED), request.model, request.method)
+        check_size(refined(request.contract, request.model, MIN_REFINEMENT), request.model, request.method)
     except (ValidationError, FieldError) as error:
         cause = error if isinstance(error, FieldError) else f"{limits.STEPS:,} steps, {limits.SPAN:,} in a window"
-        detail = f"This prices on {MOST_ASKED} times the steps, which is past a limit ({cause}); use fewer steps"
+        detail = f"This prices on {MIN_REFINEMENT} times the steps, which is past a limit ({cause}); use fewer steps"
         raise FieldError("method/continuous", detail) from None

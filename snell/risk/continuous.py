@@ -6,7 +6,7 @@ from collections.abc import Callable
 from snell.engine.bounds import Mean
 from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
-from snell.spec.changes.refine import MOST_ASKED, refined, undated
+from snell.spec.changes.refine import MIN_REFINEMENT, refined, undated
 from snell.spec.trade.terms import Terms
 
 _ENOUGH_DATES = 8  # in the life, and in a window: with fewer, the error is not yet in proportion to the step
@@ -20,9 +20,9 @@ def factors_for(terms: Terms) -> tuple[int, int, int]:
     """Into how many parts each step is cut, for the three prices."""
     steps, coarsest = terms.schedule.last_step, 1
     fewest = min(steps, getattr(terms, "window", None) or steps)
-    while coarsest * fewest < _ENOUGH_DATES and 2 * coarsest * MOST_ASKED * max(steps, terms.span) <= _CHEAP_STEPS:
+    while coarsest * fewest < _ENOUGH_DATES and 2 * coarsest * MIN_REFINEMENT * max(steps, terms.span) <= _CHEAP_STEPS:
         coarsest *= 2
-    return coarsest, 2 * coarsest, MOST_ASKED * coarsest
+    return coarsest, 2 * coarsest, MIN_REFINEMENT * coarsest
 
 
 def continuous_limit(priced: Priced, budget: Callable[[int], TimeBudget]) -> Mean:

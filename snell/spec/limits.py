@@ -3,26 +3,26 @@
 STEPS = 10_000
 SPAN = 5_000  # window plus lag
 PAST_FIXINGS = 10_000
-HISTORY = 40_000  # days, most of which no trade reads
+HISTORY = 40_000  # days in a price history, of which a trade reads only its own fixing days
 CURVE_POINTS = 10_000
 YEARS = 100.0
-LEVELS = 100
+RESET_LEVELS = 100  # of a reset warrant
 EXERCISES = 1_000
 TRAINING_PATHS = 20_000_000
 PRICING_PATHS = 1_000_000_000
 SECONDS = 3_600.0
 BASIS_FUNCTIONS = 2_500  # in one regression
-CELLS = 4_096
+CELLS = 4_096  # of a `local_linear` basis
 LAGUERRE_ORDER = 32
 MEMORY = 4 * 2**30
 DIVIDENDS = 500
 SURFACE_TIMES = 60
 SURFACE_STRIKES = 200
-STEPS_BETWEEN = 4_000  # that Snell adds to the schedule's
+STEPS_BETWEEN = 4_000  # steps that Snell may add between the schedule's dates
 SCENARIOS = 200
 BUCKETS = 1_000  # of one curve
-LABEL = 1_000
-NESTING = 16
+LABEL = 1_000  # characters
+NESTING = 16  # depth of a request's JSON
 
 # These keep every exponential within double precision.
 TOTAL_DEVIATION = 20.0  # volatility × √years

@@ -39,9 +39,9 @@ class Job(Record):
     attempts: int
     """How many times a worker has started it."""
     batch_id: str | None
-    """If it is a row of a batch."""
+    """The id of its batch, if it is a row of one."""
     request: dict[str, Any]
-    """With its defaults filled in. It is empty for a row that was invalid."""
+    """The request, with its defaults filled in. It is empty for a row that was invalid."""
     result: Result | None
     """Once it has succeeded."""
     error: Failure | None
@@ -82,17 +82,17 @@ class BatchRow(Record):
     index: int
     """Position in the batch, from 0."""
     id: str
-    """Of the row's job."""
+    """The id of the row's job."""
     label: str | None
-    """The request's own."""
+    """The request's `label`."""
     status: Status
-    """Of the row's job."""
+    """The status of the row's job."""
     result: Result | None
     """Once it has succeeded."""
     error: Failure | None
     """Once it has failed."""
     quantity: float | None = None
-    """From the book; negative if sold."""
+    """The position's size, from the book. It is negative for a sale."""
     position_value: float | None = None
     """Quantity × price. It is absent if `solve` ran out of time, since the price is then at a first guess."""
     position_greeks: dict[str, float] | None = None

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 
 class Record(BaseModel):
-    """Open to unknown fields, so that a client can read a later server's answers."""
+    """Ignores unknown fields, so that a client can read the answers of a newer server."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 

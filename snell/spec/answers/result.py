@@ -7,12 +7,12 @@ from snell.spec.answers.record import Record
 from snell.spec.answers.used import Used
 
 CONFIDENCE = 0.95
-STANDARD_ERRORS = 1.96
+STANDARD_ERRORS = 1.96  # the normal quantile that leaves 2.5 % beyond each end of the interval
 
 
 def tidy(value: float) -> float:
-    """Without the rounding noise of changing units, so that a payoff of 5 reads 5."""
-    return float(f"{value:.12g}") + 0.0
+    """The value rounded to 12 digits, so that after a change of units a payoff of 5 reads 5, not 4.999999999999999."""
+    return float(f"{value:.12g}") + 0.0  # adding zero turns −0.0 into 0.0
 
 
 class Estimate(Record):
@@ -28,7 +28,7 @@ class Interval(Record):
     high: float
     """Its upper end."""
     confidence: float = CONFIDENCE
-    """The least share of runs in which it holds the true price."""
+    """The interval contains the true price in at least this share of runs."""
 
 
 class Notice(Record):
@@ -48,7 +48,7 @@ class ExerciseProfile(Record):
     probability: list[float]
     """Risk-neutral chance of exercising at each step. Expiring worthless is not an exercise.
 
-    With `quantities`, the share that is taken of what lies above the daily minimum.
+    With `quantities`, it is the expected share that is taken of the optional volume, `daily_max` less `daily_min`.
     """
     expected_volume: list[float] | None = None
     """For a swing: the quantity that is taken on average."""
@@ -58,28 +58,28 @@ class ExerciseProfile(Record):
 
 class Bucket(Record):
     time: float
-    """Of the pillar, in years."""
+    """The pillar's time, in years."""
     date: dt.date | None = None
-    """Of the pillar, if the curve has dates."""
+    """The pillar's date, if the curve has dates."""
     value: float
     """This pillar's part of the parallel Greek."""
     std_error: float
-    """Of the value."""
+    """The standard error of `value`."""
     hedge: float | None = None
     """For a delta: the change in price per unit of this pillar's own forward, which is the quantity to sell."""
 
 
 class ScenarioResult(Record):
     label: str | None = None
-    """The scenario's own."""
+    """The scenario's `label`."""
     price: float
-    """In this scenario."""
+    """The price in this scenario."""
     change: float
-    """From the result's own price."""
+    """This price less the result's `price`."""
     std_error: float
-    """Of the change."""
+    """The standard error of `change`."""
     interval: Interval
-    """Of the price in this scenario."""
+    """The interval for the price in this scenario."""
 
 
 class Calibration(Record):
@@ -99,55 +99,55 @@ class Calibration(Record):
 
 class Solution(Record):
     value: float
-    """Of the input that was solved for."""
+    """The value of the input that was solved for."""
     low: float
-    """With `high`, the values at which `interval` holds the price asked for."""
+    """For inputs from `low` to `high`, the result's `interval` would contain the price asked for."""
     high: float
     """See `low`."""
 
 
 class Decision(Record):
     exercise_today: bool | None = None
-    """If today is an exercise date."""
+    """Whether to exercise today. It is absent unless today is an exercise date."""
     payoff: float | None = None
-    """Of exercising today."""
+    """What exercising today pays."""
     continuation: float | None = None
     """What holding on today is worth."""
     continuation_std_error: float | None = None
-    """It covers the gap between the bounds too."""
+    """The error of `continuation`. It allows for the gap between the bounds as well as for noise."""
     trigger: float | None = None
     """If step 1 is an exercise date: the spot at which the decision then changes, if there is one."""
     exercise_when: Literal["above", "below", "always", "never"] | None = None
     """If step 1 is an exercise date: on which side of `trigger` to exercise."""
     least_volume: float | None = None
-    """For a swing: what to take at step 1 on the other side of `trigger`."""
+    """For a swing: the volume to take at step 1 if the spot is not on the `exercise_when` side of `trigger`."""
     most_volume: float | None = None
-    """For a swing: what to take at step 1 on that side of it."""
+    """For a swing: the volume to take at step 1 if the spot is on the `exercise_when` side of `trigger`."""
 
 
 class Run(Record):
     engine: str
-    """That gave the price."""
+    """The engine that gave the price."""
     seed: int
-    """Of the random numbers."""
+    """The seed of the random numbers."""
     training_paths: int
-    """That fitted the exercise policy."""
+    """How many paths the exercise policy was fitted on."""
     pricing_paths: int
-    """That measured the bounds."""
+    """How many fresh paths the bounds were measured on."""
     upper_paths: int
     """How many of the pricing paths carried the martingale, and so the upper bound."""
     basis_size: int
     """Functions in the largest regression, all cells together."""
     seconds: float
-    """Spent pricing."""
+    """The time spent pricing."""
     version: str
-    """Of Snell."""
+    """Snell's version."""
     steps: int | None = None
     """Simulated steps: the schedule's, and any that the model needs between its dates."""
     stepping_error: float | None = None
-    """For a model that is not stepped exactly: what its steps, and its miss of any quotes, may leave.
+    """For a model that is not stepped exactly: the estimated price error from its steps and its fit to any quotes.
 
-    The interval is wider by it at each end.
+    Each end of the interval is widened by this amount.
     """
     order: int | None = None
     """The number of Laguerre functions."""
@@ -169,7 +169,7 @@ class Result(Record):
     upper: Estimate
     """The dual bound. The true price is no more."""
     interval: Interval
-    """From 1.96 standard errors below `lower` to 1.96 above `upper`, and not below 0 if it cannot lose."""
+    """From 1.96 standard errors below `lower` to 1.96 above `upper`, and not below 0 if no loss is possible."""
     converged: bool
     """Whether the interval is within either tolerance, and the job finished within `max_seconds`."""
     warnings: list[Notice]
@@ -179,29 +179,29 @@ class Result(Record):
     greeks: dict[str, Estimate] | None = None
     """Vega and rho are per 1.00, theta per year."""
     continuous: Estimate | None = None
-    """An extrapolation, not a bound."""
+    """The price with continuous fixing and exercise. It is an extrapolation, not a bound."""
     run: Run
     """How the price was found."""
     label: str | None = None
-    """The request's own."""
+    """The request's `label`."""
     buckets: dict[str, list[Bucket]] | None = None
-    """By Greek, one for each pillar of its curve."""
+    """For each Greek asked for, its split over the pillars of its curve."""
     scenarios: list[ScenarioResult] | None = None
-    """One for each of the request, in order."""
+    """One for each of the request's scenarios, in order."""
     solution: Solution | None = None
-    """Of `solve`. The rest of the result is priced there."""
+    """What `solve` found. The rest of the result is priced with the input at that value."""
     decision: Decision | None = None
     """Whether to exercise today, and at which spot to exercise at step 1."""
     intrinsic: float | None = None
     """For a swing: the value of the best plan that is fixed today, against the forward curves."""
     extrinsic: float | None = None
-    """For a swing: the rest of the price."""
+    """For a swing: `price` less `intrinsic`."""
     calibration: Calibration | None = None
-    """Under `local_volatility`."""
+    """Under `local_volatility`: how closely the model matches the quotes."""
     used: Used | None = None
     """What was taken from the request. Only results that an earlier release stored lack it."""
     uncertainty: float | None = None
-    """The one ± to show or add up: `std_error`, plus the way from `price` to the farther bound."""
+    """The one ± to show or add up: `std_error`, plus the distance from `price` to the farther bound."""
     finished_scenarios: list[ScenarioResult] | None = None
     """If time ran out among the scenarios, `scenarios` is absent, and this has the first ones, which did finish."""
 
@@ -212,5 +212,5 @@ class Result(Record):
 
     @property
     def known_scenarios(self) -> list[ScenarioResult]:
-        """All of them, or those that finished in time."""
+        """All the scenarios' results, or those that finished in time."""
         return self.scenarios or self.finished_scenarios or []

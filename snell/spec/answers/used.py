@@ -22,11 +22,11 @@ class MonthUsed(Record):
     month: str
     """As year-month."""
     average: float | None = None
-    """So far. It came from `past_months` if `fixings` is 0, and is absent for a month that has not begun."""
+    """The average so far. It came from `past_months` if `fixings` is 0, and is absent if the month has not begun."""
     fixings: int
-    """Its past days that were read from `past_fixings`."""
+    """How many of its past days were read from `past_fixings`."""
     to_come: int
-    """Its days that are still to be fixed."""
+    """How many of its days are still to be fixed."""
 
 
 class ExerciseDatesUsed(Record):
@@ -40,9 +40,9 @@ class ExerciseDatesUsed(Record):
 
 class ForwardUsed(Record):
     time: float
-    """Of delivery, in years."""
+    """The time of delivery, in years."""
     date: dt.date | None = None
-    """Of delivery, if the schedule has dates."""
+    """The date of delivery, if the schedule has dates."""
     value: float
     """The forward price for that day."""
     pillar: dt.date | None = None
@@ -62,10 +62,10 @@ class Used(Record):
     months: list[MonthUsed] | None = None
     """Under a formula: each month that it reads."""
     strike: float | None = None
-    """Now in force; for a buy-back, the price of a share so far. It is absent while fixings to come still set it."""
+    """The strike now in force; for a buy-back, a share's price so far. It is absent while coming fixings set it."""
     exercise_dates: ExerciseDatesUsed
-    """Those that are left."""
+    """The exercise dates that are left."""
     forwards: ForwardsUsed | None = None
-    """Of the first asset. It is absent if the payoff reads none."""
+    """The first asset's forward prices. They are absent if the payoff reads none."""
     index_forwards: ForwardsUsed | None = None
-    """Of the index."""
+    """The index's forward prices."""

@@ -15,12 +15,16 @@ from snell.spec.trade.exercise import American, Bermudan
 from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import AverageTerms, Terms
 
-MOST_ASKED = 4  # times the steps: a request must have room for this, and gets more only where that is cheap
-_MOMENT = 1e-6  # years
+# `continuous` prices on at least this many times the steps, so a request must stay within the limits at that size.
+MIN_REFINEMENT = 4
+_JUST_BEFORE = 1e-6  # years, about half a minute: the extra exercise date stands this long before a dividend
 
 
 def refined(terms: Terms, model: BaseMarket, factor: int) -> Terms:
-    """Each step is cut in `factor`. A past fixing holds for the step that it ends, except under a trapezoid."""
+    """The same terms with each step cut into `factor` equal steps.
+
+    Each past fixing is repeated `factor` times. Under trapezoid weights the past fixings are interpolated instead.
+    """
     grid, last = terms.schedule.grid(), terms.schedule.last_step
     if terms.schedule.start_step and last > 1:  # nothing is fixed or exercised until one step before the start
         grid[0] = max(2 * grid[1] - grid[2], 0.0)
@@ -31,17 +35,23 @@ def refined(terms: Terms, model: BaseMarket, factor: int) -> Terms:
         data["exercise"] = {"style": "american", "first_step": first * factor}
     elif isinstance(terms.exercise, Bermudan):
         data["exercise"] = {"style": "bermudan", "steps": [step * factor for step in terms.exercise_steps]}
-    if isinstance(terms.exercise, American) and not terms.has_average and (drops := _drops(terms, model)).size:
-        # The holder acts just before a dividend or just after, so both moments must be dates.
-        drops = np.concatenate([drops, drops - _MOMENT])
+    if (
+        isinstance(terms.exercise, American)
+        and not terms.has_average
+        and (ex_times := _dividend_times(terms, model)).size
+    ):
+        # A call is best exercised just before a dividend, and a put just after, so both moments must be dates.
+        ex_times = np.concatenate([ex_times, ex_times - _JUST_BEFORE])
         start = fine[first * factor - 1] if first else 0.0
-        fine = np.union1d(fine, drops[(drops > 0) & (np.abs(drops[:, None] - fine).min(axis=1) > _MOMENT / 2)])
+        fine = np.union1d(
+            fine, ex_times[(ex_times > 0) & (np.abs(ex_times[:, None] - fine).min(axis=1) > _JUST_BEFORE / 2)]
+        )
         data["schedule"]["times"], data["exercise"]["first_step"] = fine.tolist(), int(np.sum(fine <= start))
     if isinstance(terms, AverageTerms):
         past = terms.known_fixings[-terms.span :] if isinstance(terms, MovingAverage) else terms.known_fixings
         data["past_fixings"] = np.repeat(past, factor).tolist()
     if isinstance(terms, MovingAverage):
-        data |= _window(terms, factor)
+        data |= _refined_window(terms, factor)
     elif isinstance(terms, WarrantTerms):
         data |= {"window": terms.window * factor, "last_reset_step": terms.last_reset * factor}
     elif isinstance(terms, Asian):
@@ -56,13 +66,13 @@ def refined(terms: Terms, model: BaseMarket, factor: int) -> Terms:
     return finer
 
 
-def _drops(terms: Terms, model: BaseMarket) -> Doubles:
+def _dividend_times(terms: Terms, model: BaseMarket) -> Doubles:
     times, _ = coming_dividends(getattr(model, "dividends", None), terms.schedule)
     return np.unique(times[times <= terms.schedule.years + 1e-9])
 
 
 def undated(model: Market, schedule: BaseSchedule) -> Market:
-    """With years in the place of its dates, as a refined schedule needs."""
+    """The model with its dates converted to years, because a refined schedule has no dates."""
 
     def in_years(value: Any) -> Any:
         if isinstance(value, list):
@@ -83,8 +93,11 @@ def undated(model: Market, schedule: BaseSchedule) -> Market:
     return converted
 
 
-def _window(terms: MovingAverage, factor: int) -> dict[str, Any]:
-    """A trapezoid's n fixings span n − 1 steps; under other weights each fixing stands for one step."""
+def _refined_window(terms: MovingAverage, factor: int) -> dict[str, Any]:
+    """The window's fields on the finer steps.
+
+    A trapezoid's n fixings span n − 1 steps. Under other weights each fixing stands for one step.
+    """
     if terms.weights == "trapezoid":
         past = terms.known_fixings[-terms.span :]
         joined = (
@@ -100,8 +113,12 @@ def check_refinable(terms: Terms, model: BaseMarket) -> None:
         raise FieldError("method/continuous", "A swing counts its exercises, so it has no continuous limit; remove it")
     if model.index and not model.second_asset:
         raise FieldError("method/continuous", "A `month_ahead` index has no continuous limit; remove one of the two")
-    drops = _drops(terms, model)
-    if terms.has_average and drops.size and np.abs(drops[:, None] - terms.schedule.grid()).min(axis=1).max() > 1e-9:
+    ex_times = _dividend_times(terms, model)
+    if (
+        terms.has_average
+        and ex_times.size
+        and np.abs(ex_times[:, None] - terms.schedule.grid()).min(axis=1).max() > 1e-9
+    ):
         raise FieldError(
             "method/continuous", "With an average, this needs each dividend on a date of the schedule; move it"
         )

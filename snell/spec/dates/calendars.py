@@ -18,7 +18,10 @@ DAY = dt.timedelta(1)
 
 
 def later_business_days(dates: Sequence[dt.date], count: int, calendar: str, extra: Iterable[dt.date]) -> list[dt.date]:
-    """`count` business days after each date. Money does not move at weekends, even where gas does."""
+    """The day `count` business days after each date.
+
+    Under the `daily` calendar weekends are still skipped: gas flows on them, but payments do not.
+    """
     weekmask, closed = closures(WEEKDAYS if calendar == DAILY else calendar, dates[0].year, dates[-1].year + 2)
     moved = np.busday_offset(np.array(dates, "datetime64[D]"), count, "backward", weekmask, [*closed, *extra])
     days: list[dt.date] = moved.tolist()
@@ -34,7 +37,7 @@ def _trading_days(calendar: str, extra: tuple[dt.date, ...], first_year: int, la
 
 
 def business_days(calendar: str, extra: tuple[dt.date, ...], first: dt.date, last: dt.date) -> list[dt.date]:
-    """From `first` to `last`, both included."""
+    """The calendar's open days from `first` to `last`, both included, without the `extra` holidays."""
     if first > last:
         return []
     days = _trading_days(calendar, extra, first.year, last.year)
@@ -44,9 +47,10 @@ def business_days(calendar: str, extra: tuple[dt.date, ...], first: dt.date, las
 def fixing_days(
     frequency: Frequency, calendar: str, extra: tuple[dt.date, ...], first: dt.date, expiry: dt.date
 ) -> list[dt.date]:
-    """From `first` to `expiry`, counted back from expiry. A closed day moves to the business day before.
+    """The fixing days from `first` to `expiry`, counted back from expiry.
 
-    Monthly dates keep expiry's day of the month, unless expiry is its month's last business day: then each is.
+    One that falls on a closed day moves to the business day before. Monthly dates keep expiry's day of the month. But
+    if expiry is the last business day of its month, every date is the last business day of its own.
     """
     days = business_days(calendar, extra, first, expiry)
     if frequency == "daily" or not days:
@@ -61,7 +65,7 @@ def fixing_days(
 
 
 def _months_before(date: dt.date, back: int, day: int) -> dt.date:
-    """That day of an earlier month, or its last if it is shorter."""
+    """The given `day` of the month that is `back` months before `date`, or that month's last if it is shorter."""
     year, month = divmod(12 * date.year + date.month - 1 - back, 12)
     return dt.date(year, month + 1, min(day, months.monthrange(year, month + 1)[1]))
 

@@ -47,14 +47,14 @@ _FREQUENCY_HEADINGS = (
 
 @contextmanager
 def within_schedule() -> Iterator[None]:
-    """For a contract that asks its schedule: a fault of the calendar is then one level down."""
+    """Repoint an error about `calendar` to `schedule/calendar`, for a contract that calls its schedule."""
     try:
         yield
     except FieldError as error:
         raise (FieldError("schedule/calendar", str(error)) if error.path == "calendar" else error) from None
 
 
-def _on_the_clock(value: Any) -> str:
+def _parse_time_of_day(value: Any) -> str:
     if not (match := isinstance(value, str) and re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?", value, re.ASCII)):
         raise ValueError("Write a time of day as HH:MM, such as 16:30")
     return f"{match[1]:0>2}:{match[2]}"
@@ -64,14 +64,14 @@ def _share_of_day(time: str | None) -> float:
     return (60 * int(time[:2]) + int(time[3:])) / 1_440 if time else 0.0
 
 
-TimeOfDay = Annotated[str, BeforeValidator(_on_the_clock)]
+TimeOfDay = Annotated[str, BeforeValidator(_parse_time_of_day)]
 
 
 class DatedSchedule(BaseSchedule):
-    how_to_skip_a_day: ClassVar[str]  # for a message
+    how_to_skip_a_day: ClassVar[str]  # advice for the message about a missing fixing
 
     valuation_date: Annotated[Date, About(aliases=("pricing_date", "val_date", "as_of", "as_of_date"), rank=-1)]
-    """Today, step 0. The clock is never read."""
+    """Today, which is step 0. Snell never takes it from the system's clock."""
     day_count: Annotated[DayCount, About(spellings=_DAY_COUNT_SPELLINGS)] = "ACT/365F"
     """How days become years."""
     calendar: Annotated[
@@ -118,7 +118,7 @@ class DatedSchedule(BaseSchedule):
 
     @property
     def until_fixing(self) -> float:
-        """In days, from now until today's fixing time. It is negative after that."""
+        """The time from now until today's fixing, in days. It is negative once that has passed."""
         return _share_of_day(self.fixing_time) - _share_of_day(self.valuation_time) if self.fixing_time else 0.0
 
     @property
@@ -127,17 +127,20 @@ class DatedSchedule(BaseSchedule):
         return min(self.valuation_date - dt.timedelta(self.until_fixing > 0), self.expiry_date)
 
     def payment_dates(self, business_days: int) -> list[dt.date]:
-        """For exercise at each step; after expiry, for exercise then."""
+        """The day on which an exercise at each step is paid. After expiry, only that of an exercise at expiry."""
         days = [self.expiry_date] if self.has_expired else self.step_dates()
         return later_business_days(days, business_days, self.calendar, self.holidays) if business_days else days
 
     @cached_property
     def fixing_dates(self) -> list[dt.date]:
-        """Those still to come."""
+        """The fixing days that are still to come."""
         return self.days_between(max(self.last_fixed + DAY, self.start_date or dt.date.min), self.expiry_date)
 
     def with_steps_before_start(self) -> Self:
-        """The same schedule, whose steps run from today, for an index that is averaged before deliveries begin."""
+        """A copy whose steps run from today, and not from `start_date`.
+
+        A swing needs that when its index is averaged before deliveries begin.
+        """
         copy = self.model_copy()
         copy.__dict__["fixing_dates"] = self.days_between(self.last_fixed + DAY, self.expiry_date)
         return copy
@@ -157,7 +160,7 @@ class DatedSchedule(BaseSchedule):
         return np.array([0.0, *self.years_to(self.fixing_dates, "")])
 
     def years_to(self, dates: Sequence[dt.date], path: str) -> list[float]:
-        """To the fixing time on each date."""
+        """The years from now to the fixing time on each date."""
         today = self.valuation_date
         years = year_fractions(today, dates, self.day_count, self.calendar, self.holidays)
         if not self.until_fixing:
@@ -169,7 +172,7 @@ class DatedSchedule(BaseSchedule):
         ]
 
     def ages(self, dates: Sequence[dt.date]) -> Doubles:
-        """In years, of the fixings of past dates."""
+        """How many years ago the fixing of each past date was."""
         years = year_fractions(self.valuation_date, dates, self.day_count, self.calendar, self.holidays)
         hours = self._years_until_fixing() if self.until_fixing else 0.0
         return np.array([max(-each - hours, 0.0) for each in years])
@@ -177,7 +180,7 @@ class DatedSchedule(BaseSchedule):
     def _years_until_fixing(self) -> float:
         today = self.valuation_date
         [day] = year_fractions(today, [today + DAY], self.day_count, self.calendar, self.holidays)
-        # A day on which the clock stands still has no hours to count.
+        # Under BUS/252 a closed day has no length. The time left is then the next open day's, up to its fixing.
         return self.until_fixing * day if day else _share_of_day(self.fixing_time) / 252
 
     def _step_on(self, day: dt.date, path: str, rounding: Rounding) -> int:
@@ -232,7 +235,10 @@ class Dates(DatedSchedule):
 
     @property
     def first_day(self) -> dt.date | None:
-        """Dates that are all still to come may be the whole trade, or what is left of it."""
+        """`start_date`, or else the first listed date if it is past.
+
+        If every date is still to come, the start is unknown: the list may be the whole trade, or only what is left.
+        """
         return self.start_date or (self.dates[0] if self.dates[0] <= self.last_fixed else None)
 
     @property
@@ -260,7 +266,7 @@ class BusinessDays(DatedSchedule):
         Frequency | None,
         About(aliases=_FREQUENCY_HEADINGS, spellings=_FREQUENCY_SPELLINGS, blank="daily"),
     ] = None
-    """Of the fixings: every business day (the default), or weekly or monthly, counted back from expiry."""
+    """How often it fixes: every business day (the default), or weekly or monthly, counted back from expiry."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -18,7 +18,13 @@ import holidays
 from snell.spec.schema.fields import FieldError
 
 WEEKDAYS, DAILY = "weekdays", "daily"
-_SURE_UNTIL, _HORIZON = 2026, 2100
+_SURE_UNTIL = 2026  # every calendar is taken to be complete up to this year
+_HORIZON = 2100  # `last_known_year` looks no further
+_NO_END = 9_999  # the last known year of a calendar whose holidays follow rules, and so never run out
+# A holiday's table has run out if it came in over 7 years, and in over 60 % of the years of its span, and then not in
+# the last 12 before the horizon. One-off closures and occasional holidays fail these tests.
+_REGULAR_COUNT, _REGULAR_SHARE, _ABSENT_YEARS = 7, 0.6, 12
+_HIDDEN_YEARS = 3  # a holiday that falls on a weekend is not listed, so its table may seem to end this much earlier
 
 # Each key closes on the same days as its value.
 _SAME_AS = {
@@ -39,7 +45,7 @@ _NYMEX_ELECTRONIC_FROM = 2007  # since then it has settled through storms and da
 
 class Closures(NamedTuple):
     weekmask: list[bool]  # whether it ever trades on each day of the week, Monday first
-    days: list[dt.date]  # on which it is closed all the same
+    days: list[dt.date]  # the other days on which it is closed
 
 
 @cache
@@ -87,14 +93,17 @@ def _tables() -> dict[str, dict[str, Any]]:
 
 
 def _weekends(since: dict[str, list[int]], years: range) -> list[dt.date]:
-    """`since` has the days of the weekend from each date on: Tel Aviv moved its weekend in 2026."""
+    """Every weekend day in these years.
+
+    `since` maps a date to the weekdays that are closed from then on, because Tel Aviv moved its weekend in 2026.
+    """
     first, end = dt.date(years[0], 1, 1), dt.date(years[-1] + 1, 1, 1)
     days = (first + dt.timedelta(number) for number in range((end - first).days))
     return [day for day in days if day.weekday() in since[max(each for each in since if each <= day.isoformat())]]
 
 
 def _holidays(exchange: str, years: range, **options: Any) -> holidays.HolidayBase:
-    with warnings.catch_warnings(action="ignore"):  # `last_known_year` tells the client instead
+    with warnings.catch_warnings(action="ignore"):  # of unknown years; see `last_known_year`
         return holidays.financial_holidays("XCME" if exchange == "XNYM" else exchange, years=years, **options)
 
 
@@ -109,24 +118,30 @@ def _one_off_closures(closed: holidays.HolidayBase) -> list[dt.date]:
 
 @cache
 def last_known_year(calendar: str) -> int:
-    """Lunar holidays come from tables, which end, and days that bridge them are announced a year or two ahead."""
+    """The last year for which the calendar's closures can be trusted.
+
+    Lunar holidays come from tables, which end. Extra days that bridge a holiday to a weekend are announced only a year
+    or two ahead.
+    """
     exchange = _SAME_AS.get(calendar, calendar)
     if calendar in (WEEKDAYS, DAILY) or "weekends" in _tables().get(exchange, {}):
-        return 9_999
+        return _NO_END
     if not any(name.endswith("_calendar") and "Christian" not in name for name in vars(_holidays(exchange, range(0)))):
-        return 9_999
+        return _NO_END
     closed = _holidays(exchange, range(_SURE_UNTIL - 2, _HORIZON + 1), language="en_US")
     seen: defaultdict[str, set[int]] = defaultdict(set)
     for day, names in closed.items():
         for name in names.split("; "):
             seen[re.sub(r" \(.*", "", name)].add(day.year)
-    # A holiday that came nearly every year, and then never again. Weekends can hide its last year or two.
+    # The last year of each holiday whose table has run out.
     ends = [
         max(years)
         for years in seen.values()
-        if len(years) > 7 and max(years) < _HORIZON - 12 and len(years) > 0.6 * (max(years) - min(years))
+        if len(years) > _REGULAR_COUNT
+        and max(years) < _HORIZON - _ABSENT_YEARS
+        and len(years) > _REGULAR_SHARE * (max(years) - min(years))
     ]
-    known = max((end for end in ends if end <= min(ends) + 3), default=_HORIZON)
+    known = max((end for end in ends if end <= min(ends) + _HIDDEN_YEARS), default=_HORIZON)
     if closed.has_substituted_holidays or exchange in ("XSHG", "SSE", "XSHE", "SZSE", "XTAI"):
         known = min(known, max(_SURE_UNTIL + 1, *getattr(closed, "special_public_holidays", ()), 0))
     return known

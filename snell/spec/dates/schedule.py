@@ -1,4 +1,7 @@
-"""Schedules in years, and what every schedule tells. Step 0 is today, and steps 1..N are the fixings still to come."""
+"""The interface of every schedule, and the two that are given in years.
+
+Step 0 is today, and steps 1..N are the fixings still to come.
+"""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -23,7 +26,7 @@ class BaseSchedule(Spec):
 
     @property
     def years(self) -> float:
-        """To expiry."""
+        """The years from today to expiry."""
         return float(self.grid()[-1])
 
     def grid(self) -> Doubles:
@@ -46,14 +49,17 @@ class BaseSchedule(Spec):
 
     @property
     def has_expired(self) -> bool:
-        """Before today, or at a fixing time that has passed."""
+        """Whether expiry was before today, or was today at a fixing time that has passed."""
         return False
 
     def years_to(self, dates: Sequence[dt.date], path: str) -> list[float]:
         raise FieldError(path, f"{_NEEDS_DATES}; give `times` in years instead")
 
     def step_of(self, when: int | dt.date, path: str, rounding: Rounding) -> int:
-        """The step that `when` names. A date between two steps goes the way of `rounding`, and a past one is 0."""
+        """The step for a step number or a date. A past date gives 0.
+
+        A date between two steps gives the `earlier` or the `later` one, as `rounding` says. With `exact` it is refused.
+        """
         if isinstance(when, int):
             if when > self.last_step:
                 raise FieldError(path, f"Step {when} is after expiry; use at most {self.last_step}")
@@ -70,7 +76,7 @@ class EqualSteps(BaseSchedule):
     maturity: Annotated[Years, About(aliases=("t", "time_to_maturity", "time_to_expiry"), start="0.2")]
     """Years to expiry."""
     steps: Annotated[Step, About(start="50")]
-    """Number of equally spaced fixings. With maturity 0, 0 steps expire today."""
+    """Number of equally spaced fixings. For a contract that expires today, give 0 here and as `maturity`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

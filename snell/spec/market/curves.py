@@ -37,7 +37,7 @@ FlatVolatility = Annotated[Number, Field(ge=0, le=1_000), units.VOLATILITY]
 
 
 class Curve(Spec, Generic[Value]):
-    may_start_earlier: ClassVar[bool] = False  # than today, as the month now running does
+    may_start_earlier: ClassVar[bool] = False  # whether a pillar may be before today, as the current month's is
 
     times: list[Years] | None = Field(None, min_length=1, max_length=limits.CURVE_POINTS)
     """Increasing times in years."""
@@ -88,7 +88,7 @@ Forward = Annotated[Annotated[Price, NUMBER] | Annotated[ForwardCurve, OBJECT], 
 
 
 def pillars(curve: float | Curve[Any], schedule: BaseSchedule, path: str = "") -> tuple[Doubles, Doubles]:
-    """Times and values. A number is a curve of one pillar."""
+    """The curve's times in years, and its values. A plain number counts as a curve with one pillar."""
     if isinstance(curve, float | int):
         return np.ones(1), np.array([curve])
     times = curve.times or schedule.years_to(curve.dates or [], f"{path}/dates")
@@ -98,7 +98,11 @@ def pillars(curve: float | Curve[Any], schedule: BaseSchedule, path: str = "") -
 
 
 def moved(curve: Any, pillar: int | None, *, times: float = 1.0, added: float = 0.0) -> Any:
-    """A number or a curve, changed at all its pillars from one on. That never makes a total variance fall."""
+    """A number or a curve with each value changed to value × `times` + `added`, from index `pillar` on.
+
+    With no `pillar`, all values change. Buckets move all later pillars too, because raising one volatility alone could
+    make the total variance fall after it.
+    """
     if not isinstance(curve, Curve):
         return curve * times + added
     values = [value * times + added if place >= (pillar or 0) else value for place, value in enumerate(curve.values)]
@@ -106,7 +110,7 @@ def moved(curve: Any, pillar: int | None, *, times: float = 1.0, added: float = 
 
 
 def held(times: Doubles, values: Doubles, grid: Doubles) -> Doubles:
-    """Each value from its pillar until the next, and the first before them all."""
+    """The step function on `grid`: each value holds until the next pillar, and the first holds before its own too."""
     return np.asarray(values[np.maximum(np.searchsorted(times, grid + 1e-10) - 1, 0)])
 
 

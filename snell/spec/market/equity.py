@@ -1,4 +1,4 @@
-"""What a share does beside diffusing: it pays cash, and it jumps."""
+"""A share's cash dividends and jumps."""
 
 from typing import Annotated, Self
 
@@ -13,7 +13,7 @@ from snell.spec.schema import units
 from snell.spec.schema.about import About
 from snell.spec.schema.fields import Date, FieldError, Number, Spec
 
-_MOST_JUMPS = 200  # expected, up to expiry
+_MAX_JUMPS = 200  # expected up to expiry; jumps must be rare in each step, so more would need too many steps
 
 
 class Dividend(Spec):
@@ -24,7 +24,7 @@ class Dividend(Spec):
     date: Date | None = None
     """The ex-dividend date, in place of `time`, when the schedule is dated."""
     amount: Annotated[Number, Field(ge=0, le=1e12), units.PRICE]
-    """For each share."""
+    """The cash paid on each share."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -43,11 +43,15 @@ Dividends = Annotated[
 def coming_dividends(
     dividends: list[Dividend] | None, schedule: BaseSchedule, path: str = ""
 ) -> tuple[Doubles, Doubles]:
-    """Their times and amounts, in order. Today's spot is already without one that goes ex today."""
+    """The times and the amounts of the dividends that are still to come, in order.
+
+    One that goes ex today is left out, since today's spot has already dropped.
+    """
     coming = []
     for place, each in enumerate(dividends or ()):
         if each.date is None:
-            coming += [(each.time, each.amount)] * ((each.time or 0) > 0)
+            if each.time is not None and each.time > 0:
+                coming.append((each.time, each.amount))
         elif not isinstance(schedule, DatedSchedule) or each.date > schedule.valuation_date:
             coming.append((schedule.years_to([each.date], f"{path}/{place}/date")[0], each.amount))
     times, amounts = np.array(sorted(coming)).reshape(-1, 2).T
@@ -55,22 +59,22 @@ def coming_dividends(
 
 
 class Jumps(Spec):
-    """Poisson jumps in the log price, each of them normal. The drift makes up for them, so the forward stays."""
+    """Poisson jumps in the log price, each of them normal. The drift offsets them, so the forward is unchanged."""
 
     intensity: Annotated[Number, Field(ge=0, le=1_000), units.PER_YEAR, About(start="0.5")]
     """How many jumps are expected."""
     mean: Annotated[Number, Field(ge=-5, le=2), units.FRACTION, About(start="-10")]
-    """Of one jump in the log price."""
+    """The mean of one jump in the log price."""
     volatility: Annotated[Number, Field(ge=0, le=2), units.FRACTION, About(start="15")]
     """The standard deviation of one jump in the log price."""
 
     @property
-    def happen(self) -> bool:
+    def has_effect(self) -> bool:
         return bool(self.intensity and (self.mean or self.volatility))
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
-        if self.intensity * schedule.years > _MOST_JUMPS:
-            raise FieldError(f"{path}/intensity", f"Keep intensity × years within {_MOST_JUMPS}")
+        if self.intensity * schedule.years > _MAX_JUMPS:
+            raise FieldError(f"{path}/intensity", f"Keep intensity × years within {_MAX_JUMPS}")
         size = max(self.mean**2 + self.volatility**2, np.expm1(self.mean + self.volatility**2 / 2))
         if self.intensity * schedule.years * size > limits.TOTAL_DEVIATION**2 / 4:
             raise FieldError(f"{path}/mean", "These jumps would take the price out of range; use fewer or smaller ones")

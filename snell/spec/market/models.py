@@ -28,13 +28,15 @@ from snell.spec.schema.about import About
 from snell.spec.schema.fields import FieldError, Number, Spec
 
 _Variance = Annotated[Number, Field(ge=0, le=25), units.VARIANCE]
-_LEAST_STEPS = 64  # of a model that is not stepped exactly
+_RESERVED_STEPS = 64  # the size limits allow for this many extra steps under a model that is not stepped exactly
+_MAX_SURFACE_VARIANCE = 25  # volatility² × years; more usually means that 30 was written for 30 %
+_MAX_DIVIDEND_SHARE = 0.9  # of the forward: if cash dividends take more, too little is left to fit a surface on
 
 
 class Equity(BaseMarket):
     """A first asset that has a spot, and may pay cash."""
 
-    if TYPE_CHECKING:  # each kind declares these itself, so that they keep their places
+    if TYPE_CHECKING:  # each model declares these itself, which keeps the order of its fields in the schema
         spot: float
         dividend_yield: Rate
 
@@ -44,13 +46,13 @@ class Equity(BaseMarket):
     @property
     def active_jumps(self) -> Jumps | None:
         jumps: Jumps | None = getattr(self, "jumps", None)
-        return jumps if jumps and jumps.happen else None
+        return jumps if jumps and jumps.has_effect else None
 
     def most_steps_between(self, schedule: BaseSchedule) -> int:
-        return len(self.dividends or ()) + _LEAST_STEPS * bool(self.active_jumps)
+        return len(self.dividends or ()) + (_RESERVED_STEPS if self.active_jumps else 0)
 
     def forwards(self, times: Doubles, schedule: BaseSchedule) -> Forwards:
-        def grown(until: Doubles) -> Doubles:
+        def before_dividends(until: Doubles) -> Doubles:
             carry = accumulate(*pillars(self.rate, schedule), until) - accumulate(
                 *pillars(self.dividend_yield, schedule), until
             )
@@ -58,7 +60,8 @@ class Equity(BaseMarket):
 
         when, amounts = coming_dividends(self.dividends, schedule)
         return Forwards(
-            grown(times), np.append(0.0, np.cumsum(amounts / grown(when)))[np.searchsorted(when, times + 1e-9)]
+            before_dividends(times),
+            np.append(0.0, np.cumsum(amounts / before_dividends(when)))[np.searchsorted(when, times + 1e-9)],
         )
 
     def _check_equity(self, schedule: BaseSchedule, path: str) -> None:
@@ -91,22 +94,22 @@ class Heston(Equity):
     dividend_yield: YieldField = 0.0
     """The yield that the asset pays."""
     variance: Annotated[_Variance, About(aliases=("v0",), label="Variance, 0.09 for 30 %", start="0.09")]
-    """Today's. For a volatility of 30 % it is 0.09."""
+    """Today's variance. For a volatility of 30 % it is 0.09."""
     reversion: Annotated[Number, Field(ge=0, le=200), units.PER_YEAR, About(aliases=("kappa",))]
     """Speed at which the variance returns to `long_variance`."""
     long_variance: Annotated[_Variance, About(start="0.09")]
-    """The level to which the variance returns."""
+    """The value to which the variance returns."""
     vol_of_variance: Annotated[
         Number,
         Field(ge=0, le=10),
         units.PER_YEAR,
         About(aliases=("vol_of_vol",), label="Volatility of variance", start="0.5"),
     ]
-    """It may break Feller's condition."""
+    """The volatility of the variance. Feller's condition need not hold."""
     correlation: Annotated[
         Number, Field(ge=-1, le=1), units.RATIO, About(label="Correlation with variance", start="-0.7")
     ]
-    """Of the spot and its variance."""
+    """The correlation of the spot with its variance."""
     jumps: OptionalJumps = None
     """Sudden moves, on top of the diffusion."""
 
@@ -115,7 +118,7 @@ class Heston(Equity):
         return 2
 
     def most_steps_between(self, schedule: BaseSchedule) -> int:
-        return len(self.dividends or ()) + _LEAST_STEPS
+        return len(self.dividends or ()) + _RESERVED_STEPS
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
         self._check_equity(schedule, path)
@@ -142,15 +145,16 @@ class LocalVolatility(Equity):
         return self.surface
 
     def most_steps_between(self, schedule: BaseSchedule) -> int:
-        return len(self.dividends or ()) + len(self.surface.values) + _LEAST_STEPS
+        return len(self.dividends or ()) + len(self.surface.values) + _RESERVED_STEPS
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
         self._check_equity(schedule, path)
         expiries = self.surface.expiries(schedule, f"{path}/surface")
-        if np.max(self.surface.values) ** 2 * max(schedule.years, expiries[-1]) > 25:
+        if np.max(self.surface.values) ** 2 * max(schedule.years, expiries[-1]) > _MAX_SURFACE_VARIANCE:
             raise FieldError(f"{path}/surface/values", "Keep volatility × √years within 5; for 30 % write 0.3")
         forwards = self.forwards(expiries, schedule)
-        if not 0 <= forwards.paid[-1] < 0.9 or np.abs(np.log(forwards.grown / self.spot)).max() > limits.TOTAL_RATE:
+        growth = np.abs(np.log(forwards.before_dividends / self.spot)).max()
+        if not 0 <= forwards.paid[-1] < _MAX_DIVIDEND_SHARE or growth > limits.TOTAL_RATE:
             raise FieldError(
                 f"{path}/surface", "Rates or dividends leave no sensible forward by its last expiry; drop that row"
             )
@@ -173,7 +177,7 @@ class Factor(Spec):
     """dX = −reversion X dt + volatility dW, from X = 0."""
 
     volatility: Seasonal
-    """Of its shocks. A curve gives it seasons."""
+    """The volatility of its shocks. Give a curve to make it seasonal."""
     reversion: Annotated[Number, Field(ge=0, le=10_000), units.PER_YEAR] = 0.0
     """Speed at which it returns to zero."""
 
@@ -197,7 +201,7 @@ class MultiFactor(BaseMarket):
         units.RATIO,
         About(label="Correlations, a row on each line"),
     ] = None
-    """Of the factors' Brownian motions: a symmetric matrix with ones on its diagonal. None by default."""
+    """Between the factors' Brownian motions: a symmetric matrix with ones on its diagonal. None by default."""
 
     @property
     def factor_count(self) -> int:
@@ -232,7 +236,10 @@ class MultiFactor(BaseMarket):
 
     @property
     def volatility_curve(self) -> Any:
-        """One that has the pillars of every factor. If some have dates and some times, there is none."""
+        """A curve of zeros with the pillars of every factor, for vega's buckets.
+
+        It is None if no factor has a curve, or if some curves have dates and others times.
+        """
         curves = [each.volatility for each in self.factors if isinstance(each.volatility, Curve)]
         if len({curve.dates is None for curve in curves}) != 1:
             return None

@@ -12,7 +12,9 @@ from snell.spec.schema import units
 from snell.spec.schema.about import About
 from snell.spec.schema.fields import Date, FieldError, Number, Price, Spec, Years, require_increasing
 
-_LEAST_ROUNDING, _MOST_ROUNDING = 0.001, 0.005  # of a quote
+# How far a quote may be from its true value. If every quote is a whole percentage, that is half a point.
+_FINE_ROUNDING, _COARSE_ROUNDING = 0.001, 0.005
+_MIN_ARBITRAGE = 1e-7  # as a share of the forward; less may be numerical error
 _Row = list[Annotated[Number, Field(ge=0.001, le=20), units.VOLATILITY]]
 
 
@@ -58,42 +60,44 @@ class Surface(Spec):
 
 
 class Forwards(NamedTuple):
-    """At each expiry."""
+    """The forward price at each expiry is before_dividends × (1 − paid)."""
 
-    grown: Doubles  # as if no cash were paid
+    before_dividends: Doubles  # the forward if no cash dividend were paid
     paid: Doubles  # the cash dividends so far, as a share of that
 
 
 def calls(strikes: Doubles, deviations: Doubles) -> Doubles:
-    """Black's price, undiscounted, on a forward of 1."""
-    from scipy.special import ndtr  # a client never needs it
+    """Black's price of a call, undiscounted, on a forward of 1. A deviation is volatility × √years."""
+    from scipy.special import ndtr  # imported late, since it is slow to load and a client never needs it
 
     score = deviations / 2 - np.log(strikes) / deviations
     return np.asarray(ndtr(score) - strikes * ndtr(score - deviations))
 
 
 def refuse_arbitrage(surface: Surface, expiries: Doubles, forwards: Forwards, path: str) -> None:
-    """A quote is refused only if no rounding of it and of the others could mend it."""
+    """Raise `FieldError` if the quotes allow a spread, butterfly or calendar arbitrage that rounding cannot explain.
+
+    Call prices must fall with the strike, be convex in it, and rise with the expiry. So each quote, rounded down, must
+    not lie above the convex hull of the quotes of its own or a later expiry, rounded up.
+    """
     quotes, strikes = np.array(surface.values), np.array(surface.strikes)
-    rounding = _MOST_ROUNDING if np.allclose(quotes, quotes.round(2), rtol=0, atol=1e-9) else _LEAST_ROUNDING
+    rounding = _COARSE_ROUNDING if np.allclose(quotes, quotes.round(2), rtol=0, atol=1e-9) else _FINE_ROUNDING
     earlier: list[tuple[int, Doubles, Doubles]] = []
-    for row, (years, grown, paid) in enumerate(zip(expiries, *forwards, strict=True)):
-        # In these units the share with its dividends put back is a martingale from 1.
-        relative, kept = strikes / (grown * (1 - paid)), 1 - paid
+    for row, (years, before_dividends, paid) in enumerate(zip(expiries, *forwards, strict=True)):
+        # Prices are per unit of `before_dividends`. The share plus the dividends paid is then a martingale from 1, so
+        # calls at the same `place`, which is the strike plus those dividends, can be compared across expiries.
+        relative, kept = strikes / (before_dividends * (1 - paid)), 1 - paid
         least, most = (
             kept * calls(relative, np.maximum(quotes[row] + side * rounding, 1e-6) * years**0.5) for side in (-1, 1)
         )
-        places = strikes / grown + paid
+        places = strikes / before_dividends + paid
         hull = _lower_hull(np.append(paid, places), np.append(kept, np.minimum.accumulate(most)))
         for quoted, at, prices in [(row, places, least), *earlier]:
             excess = np.where(at > paid, prices - np.interp(at, *hull), 0)
-            if excess.max() > 1e-7:
+            if excess.max() > _MIN_ARBITRAGE:
                 column = int(excess.argmax())
-                others = strikes[
-                    np.isin(
-                        places, hull[0][max((after := int(np.searchsorted(hull[0], at[column]))) - 1, 0) : after + 1]
-                    )
-                ]
+                after = int(np.searchsorted(hull[0], at[column]))
+                others = strikes[np.isin(places, hull[0][max(after - 1, 0) : after + 1])]  # its neighbours on the hull
                 kind, where = (
                     ("spread or butterfly", "") if quoted == row else ("calendar", f" at {surface.name_of(row)}")
                 )
@@ -109,7 +113,7 @@ def refuse_arbitrage(surface: Surface, expiries: Doubles, forwards: Forwards, pa
 
 
 def _lower_hull(places: Doubles, prices: Doubles) -> tuple[Doubles, Doubles]:
-    """Call prices are convex, so none can lie above this."""
+    """The points of the lower convex hull. Call prices are convex in the strike, so none can lie above it."""
     kept: list[int] = []
     for new in range(len(places)):
         while len(kept) > 1 and (prices[kept[-1]] - prices[kept[-2]]) * (places[new] - places[kept[-2]]) >= (

@@ -33,6 +33,7 @@ class LocalLinear(BaseBasis):
     """Cells along each state variable, spot first. The last number repeats."""
 
     def splits(self, variables: int) -> list[int]:
+        """The number of cells along each variable. With `cells` of [4, 2] and three variables, it is [4, 2, 2]."""
         return (self.cells + self.cells[-1:] * variables)[:variables]
 
     def size(self, variables: int) -> int:
@@ -56,14 +57,15 @@ class Polynomial(BaseBasis):
 
 
 class SparseGrid(BaseBasis):
-    """Dirnstorfer, Grau and Zagst: sparse polynomials, of degree 2 (2^l − 1) in a variable at level l."""
+    """Dirnstorfer, Grau and Zagst: sparse polynomials, of degree 2 (2^l − 1) in a variable at sparse-grid level l."""
 
     type: Literal["sparse_grid"]
     level: Annotated[int, *whole(0, 4), units.WHOLE_NUMBER, _NOT_ON_PAGE] = 2
-    """The highest sum of the variables' levels."""
+    """The highest sum of the variables' sparse-grid levels."""
 
     def size(self, variables: int) -> int:
-        # Level l adds 2^l degrees to a variable, so each way to share out a total t adds 2^t functions.
+        # Sparse-grid level l adds 2^l degrees to a variable. So each way to split a total t among the variables adds
+        # 2^t functions.
         return sum(2**total * math.comb(variables + total - 1, total) for total in range(self.level + 1))
 
 

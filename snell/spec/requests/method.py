@@ -13,6 +13,12 @@ from snell.spec.schema.fields import FieldError, Flag, Number, Spec, whole
 from snell.spec.trade.terms import Terms
 
 _ENGINE = "/method/engine"
+_DEFAULT_LAGUERRE_ORDER = 7  # unless the window is too short for so many
+
+
+def _default_degree(variables: int) -> int:
+    """The polynomial's degree, which falls as variables are added, since the number of functions grows so fast."""
+    return 3 if variables <= 4 else 2 if variables <= 12 else 1
 
 
 class Method(Spec):
@@ -87,16 +93,14 @@ class Method(Spec):
         if self.engine == "laguerre":
             if not terms.span:
                 raise FieldError("method/engine", f"The laguerre engine {needs_window}; use auto or lsm")
-            order = max(min(7, terms.span - 1), 1)
+            order = max(min(_DEFAULT_LAGUERRE_ORDER, terms.span - 1), 1)
             method._fill(order=order, payoff="exact", basis=LocalLinear(type="local_linear"))
         elif self.engine == "lsm":
             if self.state == "window" and not terms.span:
                 raise FieldError("method/state", f"The window state {needs_window}; use spot_average")
             method._fill(state="spot_average")
             variables = method.state_size(terms, model)
-            method._fill(
-                basis=Polynomial(type="polynomial", degree=3 if variables <= 4 else 2 if variables <= 12 else 1)
-            )
+            method._fill(basis=Polynomial(type="polynomial", degree=_default_degree(variables)))
         return method
 
     def state_size(self, terms: Terms, model: BaseMarket) -> int:

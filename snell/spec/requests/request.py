@@ -56,7 +56,7 @@ class Request(Spec):
     decision: Annotated[Flag | None, About(label="Exercise decision")] = None
     """Also say whether to exercise today, and at which spot to exercise at step 1."""
     solve: Annotated[Solve | None, About(label="Solve", group="Solving")] = None
-    """Find the value of one input that gives a price, and price there."""
+    """Find the value of one input that gives a target price, such as an implied volatility, and price with it."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -116,12 +116,15 @@ class Request(Spec):
         return self._with_index(self.buckets or ())
 
     def _with_index(self, names: Sequence[GreekName]) -> list[GreekName]:
-        wanted = {*names, *["index_delta"] * ("delta" in names and len(self.model.traded) > 1)}
+        """These Greeks in their standard order, and `index_delta` too if there is `delta` and a traded index."""
+        wanted = set(names)
+        if "delta" in wanted and len(self.model.traded) > 1:
+            wanted.add("index_delta")
         return [name for name in get_args(GreekName) if name in wanted]
 
     def curve_of(self, greek: GreekName) -> Any:
-        """The input that a Greek's buckets are of: a curve, or a number."""
+        """The input whose pillars a Greek is split by. It is a curve, or a plain number."""
         if greek in ("vega", "rho"):
             return self.model.rate if greek == "rho" else self.model.volatility_curve
-        asset = self.model.assets[greek == "index_delta"]
+        asset = self.model.assets[1 if greek == "index_delta" else 0]
         return getattr(asset, asset.spot_field)

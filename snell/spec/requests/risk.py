@@ -49,7 +49,7 @@ class Scenario(Spec):
 
 
 class Solve(Spec):
-    """Find the value of one input that gives a price. The request's own value is the first guess."""
+    """Find the value of one input that gives a target price. Its value in the request is the first guess."""
 
     model_config = ConfigDict(serialize_by_alias=True)
 
@@ -66,6 +66,7 @@ class Solve(Spec):
     """The price to reach."""
 
     def check(self, request: dict[str, Any]) -> None:
+        """Refuse a pointer that does not lead to a real number, and suggest the likeliest ones that do."""
         inputs = dict(real_inputs(request))
         if self.input in inputs:
             return
@@ -78,7 +79,10 @@ class Solve(Spec):
 
 
 def real_inputs(request: dict[str, Any]) -> Iterator[tuple[str, float]]:
-    """With their pointers, in a request whose defaults are filled in. Counts are not among them."""
+    """Yield the pointer and the value of each input that can be solved for: every float, so no count.
+
+    The request's defaults must be filled in.
+    """
 
     def walk(pointer: str, value: Any) -> Iterator[tuple[str, float]]:
         if isinstance(value, float):

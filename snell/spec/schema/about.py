@@ -3,7 +3,7 @@
     lag: Annotated[int, *whole(0, 99), units.FIXINGS, About(aliases=("delay",))] = 0
     '''The docstring is the description.'''
 
-A subclass that narrows a field's type keeps whatever of these it does not give again.
+A subclass that redeclares a field inherits its description, unit and `About`, unless it gives its own.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -18,7 +18,10 @@ Mark = TypeVar("Mark")
 
 
 class Condition(NamedTuple):
-    """On another field. It only hides a field on the page: refusing it is the validators' job."""
+    """A test of another field's value, which decides whether the page shows this field.
+
+    It only hides the field. Refusing a field that does not apply is the validators' job.
+    """
 
     pointer: str
     test: Literal["is", "is_not", "applies"]
@@ -34,35 +37,38 @@ def unless(pointer: str, *values: str) -> Condition:
 
 
 def alongside(pointer: str) -> Condition:
-    """Wherever that field applies."""
+    """Show this field wherever the field at `pointer` is shown."""
     return Condition(pointer, "applies")
 
 
 @dataclass(frozen=True, eq=False)
 class About:
-    """Every part is optional. On an object with several kinds, it is about the choice among them."""
+    """How a field appears in a book and on the page. Every part is optional.
+
+    On a field that holds one of several kinds of object, such as `model`, it describes the choice of the kind.
+    """
 
     # In a book
-    name: str | None = None  # of the column; by default the field's own, after its object's prefix
+    name: str | None = None  # the column's name; by default the object's prefix and the field's name
     aliases: tuple[str, ...] = ()  # other headings, which take the prefix too
     spellings: Mapping[str, str] = field(default_factory=dict)  # other ways to write its values
-    prefix: str | None = None  # of an object's columns; by default its name and an underscore
+    prefix: str | None = None  # goes before each of an object's columns; by default its name and an underscore
     guess_kind: bool = False  # a row that names no kind gets the one that has its fields
     carried_elsewhere: bool = False  # on a row that has no such field, the column is carried through as text
-    is_amount: bool = False  # of money, so its size says nothing of how the row's prices are written
-    is_synonym: bool = False  # of another field, so it needs no column and no place on the page
+    is_amount: bool = False  # a sum of money, such as a notional, so it is not expected to be near the row's prices
+    is_synonym: bool = False  # another name for another field, so it needs no column and no place on the page
     # On the page
     on_page: bool = True
     label: str | None = None  # by default from the name; the unit is added
-    choices: Mapping[str, str] = field(default_factory=dict)  # labels, where a value's own name will not do
+    choices: Mapping[str, str] = field(default_factory=dict)  # labels for values whose own names read badly
     offers: Callable[[], Sequence[str]] | None = None  # the values of a text field that are not known until run time
-    start: str | None = None  # as typed on the page
-    blank: str | None = None  # what leaving it empty means; by default its default
-    applies: Condition | None = None
+    start: str | None = None  # the value that the form starts with, as a user would type it
+    blank: str | None = None  # the text that says what an empty input means; by default the field's default
+    applies: Condition | None = None  # when the page shows it; by default always
     group: str | None = None  # an object's fields stand under its label, unless this gives another heading
     rank: int = 0  # lower comes earlier in its group; ties keep the order of declaration
-    wide: bool = False
-    element_id: str | None = None  # by default its name
+    wide: bool = False  # whether its input is a wide one, as a long list needs
+    element_id: str | None = None  # its HTML id; by default its name
 
 
 class Declaration(NamedTuple):
@@ -72,7 +78,7 @@ class Declaration(NamedTuple):
 
 
 def declaration(model: type[BaseModel], name: str) -> Declaration:
-    """From the nearest class that gives each part."""
+    """A field's description, unit and `About`, each from the nearest class in the MRO that gives one."""
     bases = [base for base in model.__mro__ if issubclass(base, BaseModel) and base is not BaseModel]
     fields = [base.model_fields[name] for base in bases if name in base.model_fields]
     annotations = [part for each in fields for part in (*reversed(each.metadata), each.annotation)]
@@ -83,7 +89,7 @@ def declaration(model: type[BaseModel], name: str) -> Declaration:
 
 
 def _marks(annotations: Sequence[Any], kind: type[Mark]) -> Iterator[Mark]:
-    """Outermost first."""
+    """Yield each instance of `kind` that is nested in the annotations, outermost first."""
     for annotation in annotations:
         if isinstance(annotation, kind):
             yield annotation
@@ -91,14 +97,17 @@ def _marks(annotations: Sequence[Any], kind: type[Mark]) -> Iterator[Mark]:
 
 
 def tag_of(model: type[BaseModel], name: str) -> str | None:
-    """The one value of a field such as `type`."""
+    """The value of a field that allows only one, such as "vanilla" for a vanilla's `type`. Otherwise None."""
     annotation = model.model_fields[name].annotation if name in model.model_fields else None
     values = get_args(annotation) if get_origin(annotation) is Literal else ()
     return values[0] if len(values) == 1 else None
 
 
 def describe_properties(schema: dict[str, Any], model: type[BaseModel]) -> None:
-    """The unit goes in the description too, since that is all that most tools show."""
+    """Add each field's description and unit to a model's JSON schema.
+
+    The unit goes in the description too, since that is all that most tools show.
+    """
     for name, info in model.model_fields.items():
         entry, (description, unit, _) = schema["properties"][info.alias or name], declaration(model, name)
         if description:

@@ -39,7 +39,10 @@ _DETAILS = {
 
 
 def faults_of(error: ValidationError, data: Any) -> list[Fault]:
-    """The input is never echoed: it may be huge, or a NaN that JSON cannot carry."""
+    """A pointer and a message for each of pydantic's errors.
+
+    The input is never echoed: it may be huge, or a NaN that JSON cannot carry.
+    """
     faults = []
     for item in error.errors(include_url=False, include_input=False)[:MOST_FAULTS]:
         kind, context = item["type"], item.get("ctx", {})
@@ -54,7 +57,9 @@ def faults_of(error: ValidationError, data: Any) -> list[Fault]:
         elif kind == "extra_forbidden":
             detail = _unknown_field(path[-1], _fields_at(error.title, item["loc"][:-1]))
         else:
-            detail = _DETAILS.get(kind, "{msg}").format(msg=item["msg"], **{k: _plain(v) for k, v in context.items()})
+            detail = _DETAILS.get(kind, "{msg}").format(
+                msg=item["msg"], **{k: _format_number(v) for k, v in context.items()}
+            )
         faults.append(Fault(pointer="".join(f"/{part}" for part in path), detail=detail))
     return faults
 
@@ -65,7 +70,10 @@ def escape(key: object) -> str:
 
 
 def _fields(location: Sequence[str | int], data: Any, unknown: bool) -> Iterator[str | int]:
-    """Drop the names of union members that pydantic puts among the field names."""
+    """The field names in an error's location, without the names of union members that pydantic puts among them.
+
+    `unknown` says that the last part is a field that the user made up, which is kept whatever it looks like.
+    """
     tag = None
     for part in location[:-1] if unknown else location:
         if part == tag or str(part).startswith(TAG_MARK):
@@ -78,7 +86,7 @@ def _fields(location: Sequence[str | int], data: Any, unknown: bool) -> Iterator
         yield location[-1]
 
 
-def _plain(value: object) -> object:
+def _format_number(value: object) -> object:
     if isinstance(value, float):
         return f"{value:g}"
     return f"{value:,}" if isinstance(value, int) else value
@@ -92,8 +100,8 @@ def _unknown_field(name: str, valid: set[str]) -> str:
 
 
 def _fields_at(root: str, location: Sequence[str | int]) -> set[str]:
-    """Those of the object that pydantic was validating there."""
-    kinds = [kind for kind in _specs() if kind.__name__ == root]
+    """The valid field names of the object at this location, from which to suggest one for a misspelt name."""
+    kinds = [kind for kind in _spec_classes() if kind.__name__ == root]
     for part in map(str, location):
         if chosen := [
             kind for kind in kinds if part in (tag_of(kind, "type"), tag_of(kind, "style"), TAG_MARK + kind.__name__)
@@ -108,10 +116,10 @@ def _fields_at(root: str, location: Sequence[str | int]) -> set[str]:
     return {info.alias or name for kind in kinds for name, info in kind.model_fields.items()}
 
 
-def _specs(model: type[Spec] = Spec) -> list[type[Spec]]:
-    return [model, *(each for child in model.__subclasses__() for each in _specs(child))]
+def _spec_classes(model: type[Spec] = Spec) -> list[type[Spec]]:
+    return [model, *(each for child in model.__subclasses__() for each in _spec_classes(child))]
 
 
 @cache
 def _field_names() -> frozenset[str]:
-    return frozenset(info.alias or name for kind in _specs() for name, info in kind.model_fields.items())
+    return frozenset(info.alias or name for kind in _spec_classes() for name, info in kind.model_fields.items())

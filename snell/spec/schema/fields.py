@@ -21,8 +21,8 @@ class Spec(BaseModel):
         extra="forbid", frozen=True, use_attribute_docstrings=True, json_schema_extra=describe_properties
     )
 
-    shown_as: ClassVar[str]  # on the page, where the name of its `type` will not do
-    applies_only: ClassVar[Mapping[str, Condition]] = {}  # for fields that it inherits; its own use `About`
+    shown_as: ClassVar[str]  # its name on the page, if its `type` would read badly
+    applies_only: ClassVar[Mapping[str, Condition]] = {}  # `About.applies`, for the fields that it inherits
 
     def to_json(self) -> dict[str, Any]:
         """Plain JSON data, with defaults filled in and absent fields left out."""
@@ -35,7 +35,7 @@ class Spec(BaseModel):
                 self.__dict__[name] = value
 
     def _refuse(self, names: Sequence[str], reason: str) -> None:
-        """Refuse fields that were moved off their defaults although they would have no effect."""
+        """Raise if one of these fields differs from its default. Call it for fields that would have no effect."""
         for name in names:
             if name not in self.model_fields_set:
                 continue
@@ -44,7 +44,7 @@ class Spec(BaseModel):
 
 
 class FieldError(ValueError):
-    """A rule across fields is broken. `path` leads from the model being validated to the culprit."""
+    """A rule that joins several fields is broken. `path` leads from the model being validated to the wrong field."""
 
     def __init__(self, path: str, detail: str) -> None:
         super().__init__(detail)
@@ -98,6 +98,7 @@ def by_json_type(expected: str) -> Discriminator:
 
 
 def whole(low: int, high: int) -> tuple[Any, ...]:
+    """The annotations of a whole number from `low` to `high`. It accepts 10.0, but neither "10" nor true."""
     return Strict(), Field(ge=low, le=high), BeforeValidator(_whole)
 
 

@@ -16,15 +16,16 @@ CURVE_FIELDS = frozenset({"times", "dates", "values"})
 
 
 class Shape(NamedTuple):
-    """`json` stands for whatever has no shorter spelling, such as a list of objects.
+    """The ways in which a field can be written in a cell or on the page.
 
-    It comes with `amounts` for a list of dated amounts, `matrix` for rows of numbers, `months` for values by
-    month, and `factors` or `scenarios` for lists of those.
+    The kind `json` stands for any value that has no simpler form, such as a list of objects. Some such values have a
+    short form too, and so a second kind: `amounts` for a list of dated amounts, `matrix` for rows of numbers, `months`
+    for values by month, and `factors` or `scenarios` for lists of those.
     """
 
     kinds: frozenset[Kind]
-    words: tuple[str, ...] = ()
-    item: "Shape | None" = None  # of a list
+    words: tuple[str, ...] = ()  # the literal values that it takes, such as "floating"
+    item: "Shape | None" = None  # the shape of a list's items
 
 
 def alternatives(annotation: Any) -> list[Any]:
@@ -41,7 +42,7 @@ def is_object(alternative: Any) -> TypeGuard[type[Spec]]:
 
 
 def is_curve(alternative: Any) -> bool:
-    """One value for each time or date."""
+    """Whether this type is an object with one number for each of its `times` or `dates`."""
     fields = alternative.model_fields if is_object(alternative) else {}
     has_pillars = "values" in fields and ("times" in fields or "dates" in fields)
     return has_pillars and shape_of([fields["values"].annotation]).kinds == {"list"}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Unit:
     name: str
     suffix: str = ""  # after a label on the page; with "%", the page takes percentages
-    is_fraction: bool = False  # so a book may write it with a % sign
+    is_fraction: bool = False  # whether a book may write it with a % sign
 
 
 PRICE = Unit("the asset's currency")

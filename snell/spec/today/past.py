@@ -15,7 +15,7 @@ from snell.spec.schema.fields import FieldError
 from snell.spec.trade.history import History, prices_on
 
 Item = TypeVar("Item")
-_NAMED_DAYS = 5  # in a message
+_MAX_DAYS_LISTED = 5  # in a message about missing fixings
 
 
 class Reach(NamedTuple):
@@ -23,21 +23,22 @@ class Reach(NamedTuple):
 
     first: dt.date | None = None
     last: dt.date | None = None
-    latest: int | None = None  # only so many, as for a moving window
+    latest: int | None = None  # only this many of the newest, as for a moving window
 
 
 class Past(NamedTuple):
-    """Oldest first."""
+    """The past fixings that a trade reads, oldest first."""
 
     values: Sequence[float] = ()
-    dates: Sequence[dt.date] | None = None  # unknown for a bare list, unless the trade has a start
-    assumption: str | None = None
+    dates: Sequence[dt.date] | None = None  # None for a list of prices without dates, unless the trade has a start
+    assumption: str | None = None  # the text of a warning, if the request left open which fixings are the trade's
 
     def latest(self, count: int) -> "Past":
         return self._replace(values=_latest(self.values, count), dates=self.dates and _latest(self.dates, count))
 
 
 def own_fixings(given: list[float] | History, schedule: BaseSchedule, reach: Reach) -> Past:
+    """Pick the trade's own fixings from the `past_fixings` given, or raise `FieldError` if some are missing."""
     if not isinstance(schedule, DatedSchedule):
         if isinstance(given, History):
             detail = "Fixings by date need a schedule with a `valuation_date`; or list them bare"
@@ -55,7 +56,7 @@ def own_fixings(given: list[float] | History, schedule: BaseSchedule, reach: Rea
         if not schedule.knows_past_days:
             _require_any(given, first)
             return Past(given)
-        return _from_list(given, schedule, _days(schedule, first, last, reach.latest), reach)
+        return _from_list(given, schedule, _fixing_days(schedule, first, last, reach.latest), reach)
 
 
 def _from_history(
@@ -64,21 +65,24 @@ def _from_history(
     if (first and first > last) or (latest is not None and latest <= 0):
         return Past([], [])
     if not schedule.knows_past_days:
-        return _on_its_own_days(history, first, last, latest)
-    days = _days(schedule, first or (None if latest else history.dates[0]), last, latest)
+        return _from_history_dates(history, first, last, latest)
+    days = _fixing_days(schedule, first or (None if latest else history.dates[0]), last, latest)
     if missing := [day for day in days if day not in history.by_date]:
-        raise _missing(missing, schedule, may_start_later=first is None)
+        raise _missing_error(missing, schedule, may_start_later=first is None)
     assumption = None
     if first is None and not latest and days:
         assumption = (
-            f"The trade has no `start_date`, so the whole history counts as its own: {_counted(days)}. "
+            f"The trade has no `start_date`, so the whole history counts as its own: {_describe_fixings(days)}. "
             "If it began later, the price is wrong; give `start_date`."
         )
     return Past(prices_on(days, history.by_date), days, assumption)
 
 
-def _on_its_own_days(history: History, first: dt.date | None, last: dt.date, latest: int | None) -> Past:
-    """Listed dates that are all still to come say nothing of the past, so the history's dates have to stand in."""
+def _from_history_dates(history: History, first: dt.date | None, last: dt.date, latest: int | None) -> Past:
+    """Treat every day of the history as a fixing day.
+
+    This is for a schedule whose listed `dates` are all still to come, and so do not tell which past days were fixed.
+    """
     days = [day for day in history.dates if (first or day) <= day <= last]
     if latest and len(days) < latest:
         raise FieldError("past_fixings", f"The window needs {latest} fixings up to {last}; add the older ones")
@@ -86,7 +90,7 @@ def _on_its_own_days(history: History, first: dt.date | None, last: dt.date, lat
         _require_any(days, first)
     days = days[-latest:] if latest else days
     assumption = days and (
-        f"`dates` lists no past day, so each day of the history counts as a fixing: {_counted(days)}. "
+        f"`dates` lists no past day, so each day of the history counts as a fixing: {_describe_fixings(days)}. "
         "If they are not the trade's own, the price is wrong. List its past fixing days in `dates`, or if it has "
         "not begun, give the first date as `start_date`."
     )
@@ -94,37 +98,37 @@ def _on_its_own_days(history: History, first: dt.date | None, last: dt.date, lat
 
 
 def _from_list(values: list[float], schedule: DatedSchedule, days: list[dt.date], reach: Reach) -> Past:
-    """A bare list ends with the newest fixing that is read."""
+    """Match a list of prices without dates to the fixing `days`. Its last price is taken for the last day's."""
     if len(values) < len(days):
         why = f"The list has {len(values):,} of {len(days):,} fixings, and is read as the latest. " if values else ""
-        raise _missing(days[: len(days) - len(values)], schedule, why)
+        raise _missing_error(days[: len(days) - len(values)], schedule, why)
     if len(values) == len(days) or (reach.latest is not None and len(days) >= reach.latest):
         return Past(_latest(values, len(days)), days)
-    listed = f"`past_fixings` lists {len(values):,} prices with no dates, and the trade has {_counted(days)}"
-    if reach.last and reach.last < schedule.last_fixed:  # the surplus could be at either end
+    listed = f"`past_fixings` lists {len(values):,} prices with no dates, and the trade has {_describe_fixings(days)}"
+    if reach.last and reach.last < schedule.last_fixed:  # the extra prices could be too early or too late
         raise FieldError("past_fixings", f"{listed}; list only those, or give each its date")
     taken = f"The last {len(days):,} were taken" if days else "None was taken"
     return Past(_latest(values, len(days)), days, f"{listed}. {taken}; give each its date to be sure.")
 
 
-def _days(schedule: DatedSchedule, first: dt.date | None, last: dt.date, latest: int | None) -> list[dt.date]:
+def _fixing_days(schedule: DatedSchedule, first: dt.date | None, last: dt.date, latest: int | None) -> list[dt.date]:
     """The fixing days from `first` to `last`, or the `latest` of them."""
     if latest is None:
         return schedule.days_between(first or last, last)
-    # A window looks back no further than it must, since a calendar may not know the years before.
-    floor, back = first or dt.date(1900, 1, 1), latest + 7
+    # Widen the search gradually, because an exchange's calendar raises an error for years that it does not cover.
+    earliest, days_back = first or dt.date(1900, 1, 1), latest + 7
     while True:
-        since = max(floor, last - min(back, (last - floor).days) * DAY)
-        if len(days := schedule.days_between(since, last)) >= latest or since == floor:
+        since = max(earliest, last - min(days_back, (last - earliest).days) * DAY)
+        if len(days := schedule.days_between(since, last)) >= latest or since == earliest:
             return list(_latest(days, latest))
-        back += back // 2
+        days_back += days_back // 2
 
 
 def _latest(items: Sequence[Item], count: int) -> Sequence[Item]:
     return items[max(len(items) - max(count, 0), 0) :]
 
 
-def _counted(days: Sequence[dt.date]) -> str:
+def _describe_fixings(days: Sequence[dt.date]) -> str:
     if len(days) < 2:
         return f"one fixing, on {days[0]}" if days else "no past fixing"
     return f"{len(days):,} fixings, from {days[0]} to {days[-1]}"
@@ -136,14 +140,14 @@ def _require_any(fixings: Sequence[object], first: dt.date) -> None:
         raise FieldError("past_fixings", f"{detail}. If the first of `dates` is the first, give it as `start_date`")
 
 
-def _missing(
+def _missing_error(
     days: Sequence[dt.date], schedule: DatedSchedule, why: str = "", may_start_later: bool = False
 ) -> FieldError:
     if len(days) == 1:
         what = f"The fixing of {days[0]} is missing; add it"
     else:
-        more = f" and {len(days) - _NAMED_DAYS:,} more, up to {days[-1]}" if len(days) > _NAMED_DAYS else ""
-        what = f"{len(days):,} fixings are missing: {', '.join(map(str, days[:_NAMED_DAYS]))}{more}; add them"
+        more = f" and {len(days) - _MAX_DAYS_LISTED:,} more, up to {days[-1]}" if len(days) > _MAX_DAYS_LISTED else ""
+        what = f"{len(days):,} fixings are missing: {', '.join(map(str, days[:_MAX_DAYS_LISTED]))}{more}; add them"
     advice = [f"{why}{what}", f"If a day had no fixing, {schedule.how_to_skip_a_day}"]
     if days[-1] == schedule.valuation_date and not schedule.fixing_time:
         advice.append("If today's is still to come, give `valuation_time` and `fixing_time`")

@@ -56,7 +56,7 @@ class Asian(AverageOptionTerms):
         super()._check()
         schedule = self.schedule
         if isinstance(schedule, DatedSchedule) and (schedule.first_day or schedule.has_expired):
-            self._fill(last_fixing_step=schedule.expiry_date)  # a step number would be wrong tomorrow
+            self._fill(last_fixing_step=schedule.expiry_date)  # a date stays right as days pass; a step does not
         self._fill(last_fixing_step=schedule.last_step)
         if self.first_fixing_step == 0:
             raise FieldError("first_fixing_step", "Fixings start at step 1; put today's in `past_fixings`")
@@ -66,7 +66,7 @@ class Asian(AverageOptionTerms):
     def _check_today(self) -> None:
         coming = self.fixing_steps
         super()._check_today()
-        if coming.stop == 1:
+        if coming.stop == 1:  # every fixing is past
             if not self.reach.first:
                 self._refuse(["first_fixing_step"], "has no effect when no fixing is left")
             if not self.known_fixings:
@@ -82,6 +82,7 @@ class Asian(AverageOptionTerms):
 
     @property
     def fixing_steps(self) -> range:
+        """The coming steps whose prices are averaged. It is range(1, 1) if none is left."""
         assert self.last_fixing_step is not None
         last = self.schedule.step_of(self.last_fixing_step, "last_fixing_step", "earlier")
         if last == 0:
@@ -89,13 +90,16 @@ class Asian(AverageOptionTerms):
         return range(max(self.schedule.step_of(self.first_fixing_step, "first_fixing_step", "later"), 1), last + 1)
 
     def fixing_times(self) -> Doubles:
-        """In years from now, of the past fixings and then of the coming ones."""
+        """The times of the past fixings and then of the coming ones, in years from now."""
         coming = self.fixing_steps
         return np.concatenate([-self.past_ages, self.schedule.grid()[coming.start : coming.stop]])
 
     @cached_property
     def past_ages(self) -> Doubles:
-        """In years. Fixings with no dates are taken to end today, and to be spaced as the first step is."""
+        """How many years ago each past fixing was.
+
+        Fixings with no dates are taken to end today, and to be as far apart as the first step is long.
+        """
         if self.past.dates and isinstance(self.schedule, DatedSchedule):
             return self.schedule.ages(self.past.dates)
         grid = self.schedule.grid()
@@ -138,14 +142,15 @@ class WarrantTerms(AverageTerms, Struck):
     def reach(self) -> Reach:
         return Reach(last=_if_date(self.last_reset_step))
 
-    def _require_in_favour(self, level: float, path: str) -> None:
-        if self.sign * (level - self.strike) > 0:
+    def _require_in_favour(self, new_strike: float, path: str) -> None:
+        """Refuse a reset that would hurt the holder: one that raises a call's strike, or lowers a put's."""
+        if self.sign * (new_strike - self.strike) > 0:
             way, bound = ("falls", "at most") if self.right == "call" else ("rises", "at least")
             raise FieldError(path, f"A {self.right}'s strike only {way}; use {bound} {self.strike:g}")
 
     @property
     def own_variables(self) -> int:
-        return 1  # the strike so far
+        return 1  # the strike after the resets so far
 
     @property
     def last_reset(self) -> int:
@@ -177,14 +182,14 @@ class ResetWarrant(WarrantTerms):
 
     type: Literal["reset_warrant"]
     levels: Annotated[list[Price], About(label="Reset levels", start="98 96 94")] = Field(
-        min_length=1, max_length=limits.LEVELS
+        min_length=1, max_length=limits.RESET_LEVELS
     )
     """The strikes to which it can be reset."""
 
     def _check(self) -> None:
         super()._check()
-        for position, level in enumerate(self.levels):
-            self._require_in_favour(level, f"levels/{position}")
+        for position, reset_level in enumerate(self.levels):
+            self._require_in_favour(reset_level, f"levels/{position}")
 
 
 class ShareRepurchase(AverageTerms):
@@ -229,7 +234,7 @@ class ShareRepurchase(AverageTerms):
 
     @property
     def own_variables(self) -> int:
-        return bool(self.floor or self.cap) + bool(self.notional)  # P, and one over it
+        return bool(self.floor or self.cap) + bool(self.notional)  # P if it is floored or capped; 1 / P for a notional
 
     @property
     def earliest_step(self) -> int:

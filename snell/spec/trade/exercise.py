@@ -49,7 +49,10 @@ class Bermudan(Spec):
         return self.steps or self.dates or []
 
     def resolve(self, schedule: BaseSchedule, earliest: int, may_be_today: bool) -> Sequence[int]:
-        """Unless exercise `may_be_today`, as under a swing it may not, today's date has passed too."""
+        """The exercise steps, in order. `earliest` is the first step at which the payoff is defined.
+
+        Past dates are skipped. So is today's date if `may_be_today` is false, as it is for a swing.
+        """
         steps, today = {schedule.last_step}, (schedule.step_dates() or [dt.date.min])[0]
         for position, when in enumerate(self.listed):
             path = f"exercise/{'steps' if self.steps else 'dates'}/{position}"

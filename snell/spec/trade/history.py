@@ -11,7 +11,7 @@ from snell.spec import limits
 from snell.spec.schema import units
 from snell.spec.schema.fields import Date, FieldError, Number, Spec, require_increasing
 
-_LEAST_PRICE = 1e-9
+_MIN_PRICE = 1e-9
 
 
 class History(Spec):
@@ -26,7 +26,7 @@ class History(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if "by_date" in self.__dict__:  # checked already: a book's rows share one history
+        if "by_date" in self.__dict__:  # a book's rows share one history, and an earlier row has checked it
             return self
         require_increasing(self.dates, "dates")
         if len(self.dates) != len(self.values):
@@ -39,9 +39,12 @@ class History(Spec):
 
 
 def prices_on(days: Sequence[dt.date], prices: Mapping[dt.date, float]) -> list[float]:
-    """A long history may hold a negative price, as oil's did in 2020. That matters only to a trade that reads it."""
+    """The prices on these days, which must be positive.
+
+    Other days are not checked, because a long history may hold a negative price, as oil's did in 2020.
+    """
     for day in days:
-        if prices[day] < _LEAST_PRICE:
+        if prices[day] < _MIN_PRICE:
             detail = f"The fixing of {day} is {prices[day]:g}, and the trade reads it; Snell needs a positive price"
             raise FieldError("past_fixings", detail)
     return [prices[day] for day in days]

@@ -12,13 +12,17 @@ from snell.models.paths import Paths
 from snell.runtime.kernels import kernel
 from snell.spec.requests import bases as spec
 
+# The cells' edges are quantiles of a sample, which must be large enough to make the cells about equally populated.
+_MIN_SAMPLE, _SAMPLE_PER_CELL = 16_384, 256
+_NO_CLAMP = 1e6  # standard deviations: linear functions do not explode, so in effect the variables are not clamped
+
 
 class Partition(NamedTuple):
     """The first variable is cut at its quantiles, each slice is cut along the second, and so on."""
 
     layout: Layout
     scaling: Scaling
-    splits: Integers  # [variables]
+    splits: Integers  # [variables]: into how many parts each variable is cut
     edges: Singles  # for each variable in turn, for each slice so far, its splits − 1 inner edges
 
 
@@ -27,7 +31,7 @@ class LocalLinear(Basis):
         self._splits = basis.splits(variables)
         cells = math.prod(self._splits)
         self.layout = Layout(rows=variables + 1, first=0, size=variables + 1, cells=cells)
-        self.sample_paths = max(16_384, 256 * cells)
+        self.sample_paths = max(_MIN_SAMPLE, _SAMPLE_PER_CELL * cells)
 
     def frame(self, step: int, sample: Singles) -> Partition:
         edges: list[Singles] = [np.empty(0, np.float32)]
@@ -38,7 +42,7 @@ class LocalLinear(Basis):
                 slices = [part for members in ordered for part in np.array_split(members, splits)]
                 lowest = np.array([values[part[0]] if len(part) else np.inf for part in slices], np.float32)
                 edges.append(lowest.reshape(-1, splits)[:, 1:].ravel())
-        return Partition(self.layout, Scaling.of(sample, 1e6), np.array(self._splits), np.concatenate(edges))
+        return Partition(self.layout, Scaling.of(sample, _NO_CLAMP), np.array(self._splits), np.concatenate(edges))
 
     def moments(self, design: Singles, cells: Integers, targets: Doubles, paths: Paths, start: int) -> Moments:
         size = self.layout.size
@@ -49,6 +53,7 @@ class LocalLinear(Basis):
 
 @expands(Partition)
 def _expand(frame: Partition, table: Singles, intrinsic: Singles, cells: Integers) -> None:
+    """Find each path's cell. The functions are the standardised variables, and then a constant."""
     for path in range(TILE):
         cells[path] = 0
         table[len(frame.splits), path] = 1
@@ -66,7 +71,10 @@ def _expand(frame: Partition, table: Singles, intrinsic: Singles, cells: Integer
 
 @kernel
 def _accumulate(design: Singles, cells: Integers, targets: Doubles, out: Doubles) -> None:
-    """Sorts the paths by cell, so that each cell's sums are one matrix product."""
+    """Fill out[cell] with Xᵀ [X, Y], where X holds the functions and Y the targets of that cell's paths.
+
+    The paths are first sorted by cell, so that each cell's sums are one matrix product.
+    """
     size, ends = len(design), np.zeros(len(out), np.int64)
     for cell in cells:
         ends[cell] += 1

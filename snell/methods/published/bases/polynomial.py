@@ -1,7 +1,8 @@
 """Products of polynomials in the state variables.
 
-The exercise policy is fitted on the paths in the money, as Longstaff and Schwartz do. The
-martingale needs a value out of the money too, where that fit explodes, so those paths get their own.
+The exercise policy is fitted on the paths in the money, as Longstaff and Schwartz do. The martingale needs a value out
+of the money too, where that fit explodes. So there are two cells, each with its own fit: cell 0 is out of the money,
+and cell 1 is in it.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,8 +17,8 @@ from snell.models.paths import Paths
 from snell.runtime.kernels import kernel
 from snell.spec.requests import bases as spec
 
-_OUT_OF_MONEY_PATHS = 32_768  # the fit that only the martingale reads makes do with these
-_REACH = 8.0  # standard deviations beyond which the polynomials are held constant
+_OUT_OF_MONEY_PATHS = 32_768  # only the first paths train cell 0, whose fit matters less than the policy's
+_REACH = 8.0  # variables are clamped at this many standard deviations, so that high powers cannot explode
 
 # P_n = (a z + b) P_(n−1) − c P_(n−2), with the standard score z mapped onto the family's own range.
 _RECURRENCES: dict[str, Callable[[int], tuple[float, float, float]]] = {
@@ -29,24 +30,34 @@ _RECURRENCES: dict[str, Callable[[int], tuple[float, float, float]]] = {
 
 
 class Products(NamedTuple):
-    """Row r of the table is (a × variable + b) × one earlier row − c × another."""
+    """A recipe that builds each function from two earlier rows of the table, by the family's recurrence:
+
+    row = (a × variable + b) × last − c × before
+    """
 
     layout: Layout
     scaling: Scaling
-    sources: Integers  # [size − 1, 3]: the variable and the two earlier rows
+    sources: Integers  # [size − 1, 3]: the rows of `variable`, `last` and `before`
     recurrence: Singles  # [size − 1, 3]: a, b, c
 
 
 class PolynomialBasis(Basis):
-    """Every product whose degrees' `cost` adds up to at most `budget`."""
+    """Every product of one polynomial in each variable, such that Σ cost(degree) is at most `budget`.
 
-    sample_paths = 8_192
+    With cost(degree) = degree, that is every product up to a total degree.
+    """
+
+    sample_paths = 8_192  # the sample only sets each variable's mean and deviation
     swings_wildly = True
 
     def __init__(self, family: str, variables: int, cost: Callable[[int], int], budget: int) -> None:
         sources, recurrence = [], []
 
         def grow(first_variable: int, parent: int, left: int) -> Iterator[tuple[int, int, int]]:
+            """Add the products of row `parent` with a polynomial in one later variable, at a cost of at most `left`.
+
+            Yields the arguments with which to grow each new row in turn.
+            """
             for variable in range(first_variable, variables):
                 before, last, degree = parent, parent, 1
                 while cost(degree) <= left:
@@ -83,6 +94,7 @@ def polynomial(basis: spec.Polynomial, variables: int) -> PolynomialBasis:
 
 @kernel
 def _gather(design: Singles, paths: Integers) -> Doubles:
+    """The chosen paths' columns of `design`, in double precision."""
     out = np.empty((len(design), len(paths)))
     for function in range(len(design)):
         source, row = design[function], out[function]

@@ -8,14 +8,17 @@ from snell.arrays import Doubles
 
 
 class Shape(NamedTuple):
-    """A weighting density that is constant between `edges`, which are ages. It integrates to 1."""
+    """A window's weights, as a density over the age of a fixing. It integrates to 1.
+
+    The density is constant between `edges`, which are ages. H(t) below is the weight of all ages beyond t.
+    """
 
     edges: Doubles
     jumps: Doubles  # the rise of the density at each edge
 
     @classmethod
     def of_weights(cls, by_age: Doubles) -> "Shape":
-        """Each fixing's weight is spread over the step that it ends."""
+        """The shape of discrete weights, newest first. The weight of age i is spread over ages i to i + 1."""
         jumps = np.diff(by_age, prepend=0, append=0)
         edges = np.flatnonzero(jumps)
         return cls(edges.astype(np.float64), jumps[edges])
@@ -28,7 +31,7 @@ class Shape(NamedTuple):
         return Shape(self.edges / length, self.jumps * length)
 
     def tail_norm(self) -> float:
-        """The squared L² norm of H, where H(t) is the weight of all ages beyond t."""
+        """∫ H(t)² dt, the squared L² norm of H."""
         widths = np.diff(self.edges)
         tail = 1 - np.append(0.0, np.cumsum(np.cumsum(self.jumps)[:-1] * widths))
         return float(self.edges[0] + widths @ (tail[:-1] ** 2 + tail[:-1] * tail[1:] + tail[1:] ** 2) / 3)
@@ -45,7 +48,7 @@ def laguerre_functions(order: int, scale: float | Doubles, times: Doubles) -> Do
 
 
 def tail_integrals(values: Doubles, scale: float | Doubles) -> Doubles:
-    """From L_k(t), its integral from t to infinity. Both have k as their first axis.
+    """The integral of each L_k from t to infinity, given the `values` L_k(t). Both have k as their first axis.
 
     L_k′ = −p L_k − 2p Σ_(j<k) L_j, so the integrals solve a triangular system.
     """
@@ -57,7 +60,7 @@ def tail_integrals(values: Doubles, scale: float | Doubles) -> Doubles:
 
 
 def tail_coefficients(shape: Shape, order: int, scale: float | Doubles) -> Doubles:
-    """The inner products of H with each L_k, as [order, ...] for each `scale`."""
+    """∫ H(t) L_k(t) dt, the coefficients of H's expansion, as [order, ...] for each `scale`."""
     scales = np.asarray(scale)
     density = tail_integrals(laguerre_functions(order, scales[..., None], shape.edges) @ shape.jumps, scales)
     at_zero = np.broadcast_to(np.sqrt(2 * scales), density.shape)

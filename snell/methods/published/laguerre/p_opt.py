@@ -7,6 +7,10 @@ import numpy as np
 
 from snell.methods.published.laguerre.functions import Shape, tail_coefficients
 
+_MIN_SCALE = 0.2  # the scan starts where the functions decay over five windows, which is too slowly to fit one
+_SCAN_STEP = 0.25  # in ln p, divided by order + 5, because the local minima lie closer together at higher orders
+_CHUNK_VALUES = 100_000  # scales × edges that are evaluated at once, which bounds the memory
+
 
 class Optimum(NamedTuple):
     p_opt: float
@@ -14,7 +18,7 @@ class Optimum(NamedTuple):
 
 
 class OptimumCache(Protocol):
-    """Optima of shapes that end at age 1, by key."""
+    """A store of optima. Each is for a shape that has been rescaled so that its oldest age is 1."""
 
     def get(self, key: str) -> Optimum | None: ...
 
@@ -38,7 +42,10 @@ def find_optimum(shape: Shape, order: int, cache: OptimumCache | None = None) ->
 
 
 def _search(shape: Shape, order: int) -> Optimum:
-    """The error has about as many local minima as there are functions, so each one is polished."""
+    """Find the scale with the least error, by scanning a fine grid and then refining its lowest dips.
+
+    The error has about as many local minima as there are functions, so a single descent could stop at the wrong one.
+    """
     norm = shape.tail_norm()
 
     def squared_error(scale: float) -> float:
@@ -46,9 +53,10 @@ def _search(shape: Shape, order: int) -> Optimum:
 
     from scipy.optimize import minimize_scalar  # slow to load, and the API needs SciPy for nothing else
 
-    # Weight may crowd into ages far below 1, and the norm is about the age by which it is spent.
-    scales = np.exp(np.arange(np.log(0.2), np.log(4 * (order + 1) / norm), 0.25 / (order + 5)))
-    chunks = np.array_split(scales, 1 + len(scales) * len(shape.edges) // 100_000)
+    # If most of the weight is on recent fixings, the best scale is large. The norm is roughly the age within which
+    # the weight lies, so the scan's upper end is in proportion to 1 / norm.
+    scales = np.exp(np.arange(np.log(_MIN_SCALE), np.log(4 * (order + 1) / norm), _SCAN_STEP / (order + 5)))
+    chunks = np.array_split(scales, 1 + len(scales) * len(shape.edges) // _CHUNK_VALUES)
     errors = np.concatenate([1 - (tail_coefficients(shape, order, chunk) ** 2).sum(axis=0) / norm for chunk in chunks])
     dips = np.flatnonzero((errors[1:-1] <= errors[:-2]) & (errors[1:-1] <= errors[2:])) + 1
     polished = [

@@ -1,4 +1,4 @@
-"""A book, in CSV, a workbook or JSON, as validated requests. An invalid row stays in its place, with its faults."""
+"""Reads a book in CSV, a workbook or JSON into validated requests. An invalid row keeps its place, with its faults."""
 
 import gc
 import re
@@ -11,18 +11,18 @@ from snell.errors import Fault, InvalidRequestError, invalid
 from snell.spec.answers.result import Notice
 from snell.spec.schema.faults import escape
 from snell_service.books.cells import Hints, quoted
-from snell_service.books.histories import within_the_store
-from snell_service.books.market import MarketTables, table_merit
+from snell_service.books.histories import trim_long_histories
+from snell_service.books.market import MarketTables, table_score
 from snell_service.books.sheets import Sheet, csv_sheet
-from snell_service.books.table import Table, header_merit, no_header, read_table, too_many_rows, why_needed
+from snell_service.books.table import Table, header_score, no_header, read_table, too_many_rows, why_not_skippable
 from snell_service.books.trades import Row, TradeReader
 from snell_service.books.workbook import is_workbook, workbook_sheets
 from snell_service.inputs import strict_json
 from snell_service.inputs.limits import BATCH_ROWS
 from snell_service.inputs.text import decode
 
-_LISTED_FAULTS = 200  # in a batch's own document; each row's result has its own
-_LISTED_ROWS = 50
+_LISTED_FAULTS = 200  # a batch lists only this many; every fault is still in its own row's result
+_LISTED_ROWS = 50  # a warning names this many rows or sheets, and counts the rest
 
 
 class Book(NamedTuple):
@@ -36,8 +36,11 @@ class Book(NamedTuple):
 
 @contextmanager
 def without_collections() -> Iterator[None]:
-    """A large book is a million objects that all stay, and looking them over for cycles would double its time."""
-    if not gc.isenabled():  # whoever paused them resumes them
+    """Pause Python's garbage collector.
+
+    A large book makes a million objects that all stay alive, and scanning them for cycles would double its time.
+    """
+    if not gc.isenabled():  # an outer caller paused it, and will resume it
         yield
         return
     gc.disable()
@@ -51,20 +54,21 @@ def without_collections() -> Iterator[None]:
 def read_book(
     data: bytes, hints: Hints, is_json: bool | None = None, market: Mapping[str, bytes] | None = None
 ) -> Book:
-    """The content tells the format, unless `is_json` does. `market` holds files of tables, by name.
+    """Read a book, or raise `InvalidRequestError` if none of its rows can be priced.
 
-    Raises if no row at all can be priced.
+    The format is detected from the content, unless `is_json` is true. `market` maps file names to the contents of the
+    files whose tables the cells can name, such as `@TTF`.
     """
     tables = [sheet for name, content in (market or {}).items() for sheet in _market_sheets(name, content, hints)]
     text, guessed = ("", None) if is_workbook(data) else decode(data, hints.encoding)
     if is_workbook(data):
-        book = _book_in(workbook_sheets(data), tables, hints)
+        book = _book_from_sheets(workbook_sheets(data), tables, hints)
     elif is_json or re.match(r"\s*(\{|\[\s*[{\]])", text):
         if hints.decimal or hints.date_order or market:
             raise invalid("", "The `decimal`, `date_order` and `market` options are for tables; drop them for JSON")
         book = Book(list(_json_rows(strict_json.load(text))), [])
     else:
-        book = _book_in([csv_sheet("", text, header_merit)], tables, hints)
+        book = _book_from_sheets([csv_sheet("", text, header_score)], tables, hints)
     if guessed:
         message = (
             f"The file is not valid UTF-8, and was read as {guessed}. If labels look wrong, set the `encoding` option."
@@ -80,7 +84,7 @@ def read_book(
 def _market_sheets(name: str, content: bytes, hints: Hints) -> list[Sheet]:
     if is_workbook(content):
         return workbook_sheets(content)
-    return [csv_sheet(PurePath(name).stem, decode(content, hints.encoding).text, table_merit)]
+    return [csv_sheet(PurePath(name).stem, decode(content, hints.encoding).text, table_score)]
 
 
 def _json_rows(data: Any) -> Iterator[Row]:
@@ -102,8 +106,8 @@ def _json_rows(data: Any) -> Iterator[Row]:
         yield Row.of(request, faults, index, index + 1)
 
 
-def _book_in(sheets: list[Sheet], market_sheets: list[Sheet], hints: Hints) -> Book:
-    """Every visible sheet with a header holds trades. The others are there to be named."""
+def _book_from_sheets(sheets: list[Sheet], market_sheets: list[Sheet], hints: Hints) -> Book:
+    """Read trades from every visible sheet that has a header. Other sheets may hold tables that cells name."""
     found = [(sheet, None if sheet.hidden else read_table(sheet)) for sheet in sheets]
     tables = {sheet.name: table for sheet, table in found if table is not None}
     if not tables:
@@ -119,16 +123,16 @@ def _book_in(sheets: list[Sheet], market_sheets: list[Sheet], hints: Hints) -> B
     for trade, row in zip(trades, rows, strict=True):
         for fault in row.faults if len(tables) > 1 else ():
             fault["detail"] += f" (sheet {quoted(trade.sheet.name)})"
-    rows, trimmed = within_the_store(rows)
+    rows, trimmed = trim_long_histories(rows)
     warnings = [*_notices(tables, reader), *trimmed]
     headers = {id(trade.headings): trade.headings or [] for trade in trades}.values()
     headings = [*(each for header in headers for each in header), *(each.heading for each in settings)]
     unread = [sheet for sheet in others if sheet.name not in market.used and next(sheet.lines(), None)]
     for sheet in (sheet for sheet in unread if sheet in sheets and not sheet.hidden):
-        if reason := why_needed(sheet, {each.column for each in headings}):
+        if reason := why_not_skippable(sheet, {each.column for each in headings}):
             raise invalid("", f"On the sheet {quoted(sheet.name)}, {reason}, or hide the sheet")
     if names := [quoted(sheet.name) for sheet in unread]:
-        message = f"Not read, since they are hidden or hold no trades, and no cell names them: {_some(names)}."
+        message = f"Not read, since they are hidden or hold no trades, and no cell names them: {_first_few(names)}."
         warnings.append(Notice(code="sheets_skipped", message=message))
     carried = [
         each.text for each in headings if each.role in ("carried", "quantity", "side") or each in reader.also_carried
@@ -143,7 +147,9 @@ def _notices(tables: Mapping[str, Table], reader: TradeReader) -> Iterator[Notic
         skipped = [line for line in sorted(table.skipped) if not line.cells[0].startswith("sep=")]
         if skipped:
             rows = [f"row {line.number} {quoted(' '.join(' '.join(line.cells).split()))}" for line in skipped]
-            yield Notice(code="rows_skipped", message=f"Skipped as titles, remarks or totals{where}: {_some(rows)}.")
+            yield Notice(
+                code="rows_skipped", message=f"Skipped as titles, remarks or totals{where}: {_first_few(rows)}."
+            )
         for code, used, outcome in (
             ("settings_applied", True, "apply to each row below that has such a field and leaves it empty"),
             ("settings_unused", False, "apply to no row, since none has such a field and leaves it empty"),
@@ -151,28 +157,29 @@ def _notices(tables: Mapping[str, Table], reader: TradeReader) -> Iterator[Notic
             if listed := [
                 f"{each.heading.column} (row {each.row})" for each in table.settings if (each in reader.applied) == used
             ]:
-                yield Notice(code=code, message=f"These settings{where} {outcome}: {_some(listed)}.")
+                yield Notice(code=code, message=f"These settings{where} {outcome}: {_first_few(listed)}.")
     if order := reader.spelling.inferred_order:
         message = f"Dates such as 03/04/2027 were read as {order}, the only order that fits all the dates."
         yield Notice(code="date_order_inferred", message=message)
     if rows := list(map(str, sorted(set(reader.in_thousands)))):
         example = "1.250" if reader.spelling.mark == "comma" else "1,250"
-        message = f"Going by the other cells, numbers such as {example} were read as 1250, in row {_some(rows)}."
+        message = f"Going by the other cells, numbers such as {example} were read as 1250, in row {_first_few(rows)}."
         yield Notice(code="thousands_inferred", message=message)
     if rows := list(map(str, reader.started_by_trade_date)):
         message = (
-            f"With no Start date, the trade date was taken as the first fixing day, in row {_some(rows)}. "
+            f"With no Start date, the trade date was taken as the first fixing day, in row {_first_few(rows)}. "
             "If averaging began later, the price is wrong; add a Start date."
         )
         yield Notice(code="trade_date_taken_as_start", message=message)
     if rows := list(map(str, reader.with_dates_unused)):
         message = (
-            f"The Start date or the Frequency was only carried through, and changed no price, in row {_some(rows)}. "
-            "They are read on a row that has a Valuation date and an Expiry."
+            f"The Start date or the Frequency was only carried through, and changed no price, "
+            f"in row {_first_few(rows)}. They are read on a row that has a Valuation date and an Expiry."
         )
         yield Notice(code="dates_not_used", message=message)
 
 
-def _some(names: Sequence[str]) -> str:
+def _first_few(names: Sequence[str]) -> str:
+    """The names as text, cut short with a count of the rest if there are many."""
     more = f" and {len(names) - _LISTED_ROWS:,} more" if len(names) > _LISTED_ROWS else ""
     return ", ".join(names[:_LISTED_ROWS]).encode(errors="replace").decode() + more

@@ -1,4 +1,8 @@
-"""Numbers and dates as people and spreadsheets write them. What could mean two things is refused."""
+"""Reads numbers and dates as people and spreadsheets write them.
+
+A cell can have several *readings*: 1.250 is 1.25 or 1250, and 03/04/2027 is in March or in April. `Spelling` picks one
+from what the rest of the file shows, and refuses the cell if that does not settle it.
+"""
 
 import copy
 import datetime as dt
@@ -15,7 +19,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
 class Hints(NamedTuple):
-    """What the user says about a file, where the file does not show it."""
+    """The user's options for a file whose encoding, decimal mark or date order cannot be detected."""
 
     encoding: str | None = None
     decimal: Decimal | None = None
@@ -27,7 +31,10 @@ class CellError(ValueError):
 
 
 class Typed(str):
-    """A workbook's number or date, spelt so that no convention of the file can change it."""
+    """A workbook's number or date, as text that has only one reading.
+
+    For example, 1.125 becomes 1125E-3, which is the same under either decimal mark. `shown` is the usual spelling.
+    """
 
     shown: str
 
@@ -44,16 +51,17 @@ class Typed(str):
 
 
 def is_empty(cell: str) -> bool:
-    """`#N/A` is not: that is a spreadsheet's error, where a value was meant."""
+    """Whether the cell gives no value. `#N/A` does not count: it is a spreadsheet's error, where a value was meant."""
     return len(cell) < 5 and cell.lower() in ("", "-", "--", "n/a", "na", "n.a.")
 
 
 def is_grouped(cell: str) -> bool:
+    """Whether the cell is one number with spaces between its thousands, such as 1 250 000."""
     return re.fullmatch(r"\d{1,3}( \d{3})+([.,]\d+)?", cell) is not None
 
 
 def clean(cell: str) -> str:
-    """Without padding, invisible marks, or the wrappers that make a spreadsheet keep text as text."""
+    """The cell without padding, invisible marks, or wrappers such as ="007" that make a spreadsheet keep text."""
     if not cell.isascii():
         cell = re.sub("(?<=[0-9])[\u00a0\u202f\u2009](?=[0-9]{3})", "'", cell)  # these spaces group thousands
         cell = unicodedata.normalize("NFKC", re.sub("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]", "", cell))
@@ -106,12 +114,12 @@ _MONTHS = "january february march april may june july august september october n
 _MIDNIGHT = re.compile(r"[ T]+(?:0?0:00(?::00(?:\.0+)?)?(?:Z|[+-]00:?00)?|12:00(?::00)? ?AM)$", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +", re.IGNORECASE)
 _NO_DATE = re.compile(r"\d+[.,]\d+|-?[0-9]{1,4}|[0-9]{6,7}|[12][0-9]{4}|[0-9]{9,}")
-_RECENT = 2020
-_SERIAL_EPOCH = dt.date(1899, 12, 30)
+_RECENT = 2020  # a two-digit year is more likely to be this year or a later one
+_SERIAL_EPOCH = dt.date(1899, 12, 30)  # day 0 of a spreadsheet's serial numbers
 
 
 def date_readings(cell: str) -> dict[DateOrder, dt.date]:
-    """The cell's date under each order that fits it. A spelling that shows its own order fits all three."""
+    """The cell's date under each order that fits it. An unambiguous one, such as 4-Mar-27, is given under all three."""
     if _NO_DATE.fullmatch(cell):
         return {}
     text = _WEEKDAY.sub("", _MIDNIGHT.sub("", cell[:100])).lower()
@@ -124,13 +132,13 @@ def date_readings(cell: str) -> dict[DateOrder, dt.date]:
         return {}
     named = [position for position, part in enumerate(parts) if part.isalpha()]
     if len(parts[0]) == 4 and parts[0].isdigit():
-        own: str | None = "ymd"
+        shown_order: str | None = "ymd"
     elif named:
-        own = "mdy" if named == [0] else "dmy"
+        shown_order = "mdy" if named == [0] else "dmy"
     else:
-        own = None
-    if own:
-        return dict.fromkeys(get_args(DateOrder), date) if (date := _date(parts, own)) else {}
+        shown_order = None
+    if shown_order:
+        return dict.fromkeys(get_args(DateOrder), date) if (date := _date(parts, shown_order)) else {}
     return {order: date for order in get_args(DateOrder) if (date := _date(parts, order))}
 
 
@@ -148,12 +156,17 @@ def _date(parts: list[str], order: str) -> dt.date | None:
         month = next((str(n + 1) for n, name in enumerate(_MONTHS) if len(month) > 2 and name.startswith(month)), "")
     with suppress(ValueError):
         if len(year) in (2, 4) and len(day) <= 2:
-            return dt.date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
+            return dt.date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
     return None
 
 
 def _orders_that_fit(dates: list[dict[DateOrder, dt.date]]) -> set[DateOrder]:
-    """With two-digit years, 15/01/27 could also be in 2015. A book's dates are recent, and near each other."""
+    """The date orders under which every date of the file is valid.
+
+    With two-digit years, 15/01/27 is valid as 27 January 2015 too. But a book's dates are recent and near each other.
+    So orders that give old years are dropped, and so is ymd if it spreads the dates over more than a year and more than
+    twice as widely as another order does.
+    """
     orders: set[DateOrder] = {order for order in get_args(DateOrder) if all(order in each for each in dates)}
     if not dates or len(orders) < 2 or "ymd" not in orders:
         return orders
@@ -165,7 +178,10 @@ def _orders_that_fit(dates: list[dict[DateOrder, dt.date]]) -> set[DateOrder]:
 
 
 class Spelling:
-    """How one file writes numbers and dates: as the user says, or as all its unambiguous cells agree."""
+    """How one file writes numbers and dates: as the user's hints say, or else as all its unambiguous cells agree.
+
+    For example, one cell of 0,25 shows that the file has decimal commas, so 1.250 elsewhere in it is 1250.
+    """
 
     def __init__(self, hints: Hints, delimiter: str, numbers: Iterable[str], dates: Iterable[str]) -> None:
         marked = (number_readings(cell) for cell in numbers if not cell.isdigit())
@@ -175,16 +191,17 @@ class Spelling:
         self._given_order = hints.date_order
         self._orders = _orders_that_fit(list(filter(None, map(date_readings, dates))))
         self._given_mark, self.percent = hints.decimal, False
-        self.doubts: list[tuple[Exact, Exact]] = []  # numbers read by the others' example, and their other readings
-        self._inferred: list[str] = []
+        # For each ambiguous number since the caller last cleared this: the reading chosen, and the other one.
+        self.ambiguous: list[tuple[Exact, Exact]] = []
+        self._inferred: list[str] = []  # a list, so that the copies made by `in_percent` share it
 
     @property
     def inferred_order(self) -> str | None:
-        """Set once an ambiguous date was read by the others' example."""
+        """The date order that the other cells showed, if an ambiguous date has needed it."""
         return self._inferred[0] if self._inferred else None
 
     def in_percent(self, percent: bool = True) -> Self:
-        """For a column whose heading has the % sign."""
+        """A copy for a column whose heading has the % sign, where 30 means 30 %."""
         other = copy.copy(self)
         other.percent = percent
         return other
@@ -199,7 +216,7 @@ class Spelling:
             return next(iter(readings.values()))
         if mark := self.mark or ("point" if self._point_by_default and "," not in cell else None):
             if not self._given_mark:
-                self.doubts.append((readings[mark], readings["comma" if mark == "point" else "point"]))
+                self.ambiguous.append((readings[mark], readings["comma" if mark == "point" else "point"]))
             return readings[mark]
         low, high = sorted(readings.values())
         raise CellError(

@@ -16,11 +16,14 @@ _TAGS = {field.pointer for field in FIELDS if field.role == "tag"}
 
 class Column(NamedTuple):
     fields: tuple[RequestField, ...]  # several if they share a heading, and then the row's types decide
-    is_text: bool  # so its cells are not tidied
-    shows_spelling: bool  # text and JSON say nothing of how the file writes numbers and dates
+    is_text: bool  # whether its cells are taken exactly as written, as a label is
+    shows_spelling: bool  # whether its cells are evidence of the decimal mark and date order; text and JSON are not
 
     def field_for(self, request: Mapping[str, Any]) -> RequestField:
-        """The outermost field that the row's types have."""
+        """The field that this column gives in this request: the outermost one that the row's types have.
+
+        For example, `correlation` is the model's own under Heston, and otherwise the index's.
+        """
         for field in self.fields[:-1]:
             if any(_fits(use.choices, request) for use in field.uses):
                 return field
@@ -38,6 +41,7 @@ def value_at(data: Any, pointer: str) -> Any:
 
 
 def letters(text: str) -> str:
+    """A heading in the form in which headings are compared: `Day Count` and `day_count` both give `daycount`."""
     return re.sub(r"[\s_./-]", "", text.lower())
 
 
@@ -70,6 +74,6 @@ def column_named(heading: str) -> str | None:
 
 @lru_cache(maxsize=1_024)
 def field_at(pointer: str) -> RequestField | None:
-    """The field behind a fault: the innermost that holds it, or else the first below it."""
+    """The field to blame for a fault at `pointer`: the innermost that contains it, or else the first inside it."""
     holders = (field for field in reversed(FIELDS) if f"{pointer}/".startswith(f"{field.pointer}/"))
     return next(holders, None) or next((field for field in FIELDS if field.pointer.startswith(f"{pointer}/")), None)

@@ -19,30 +19,31 @@ from snell_service.forms.catalog import RequestField
 _GUESSED = [(field.pointer.rpartition("/"), field) for field in FIELDS if field.about.guess_kind]
 _PATHS = {field: (field.pointer.split("/")[1:-1], field.pointer.rpartition("/")[2]) for field in FIELDS}
 _ORDER = {field: position for position, field in enumerate(FIELDS)}
-# A heading that several fields share waits for the row's types, and a curve's options wait for the curve.
-_FIELD_OF = {
+# The columns that can be read at once, with their fields. The others are read last: a heading that several fields share
+# needs the row's types, and a curve's option, such as `forward_interpolation`, needs the curve.
+_IMMEDIATE_FIELDS = {
     name: fields[0]
     for name, (fields, *_) in COLUMNS.items()
     if len(fields) == 1 and not any(fields[0].pointer.startswith(f"{other.pointer}/") for other in FIELDS)
 }
-_FAR = math.log(3)
+_SUSPECT_LOG_RATIO = math.log(3)  # a row's spot, strike and fixings are seldom more than a factor of 3 apart
 
 
 class Draft:
     def __init__(self, cells: Iterable[tuple[Heading, str]], values: CellValues) -> None:
-        """`cells` are those that are not empty."""
-        self.data: dict[str, Any] = {"contract": {"schedule": {}}, "model": {}}  # so faults point inside these
+        """Build `data` and `faults` from the row's cells that are not empty."""
+        self.data: dict[str, Any] = {"contract": {"schedule": {}}, "model": {}}  # so a fault names the missing field
         self.faults: list[Fault] = []
-        self.thousands_inferred = self._doubtful = False
+        self.thousands_inferred = self._has_ambiguous_price = False
         self._values, self._today = values, None
         self._sources: dict[RequestField, str] = {}
         self._prices: list[tuple[RequestField, str, Reading]] = []
         late, tenor = [], None
-        for heading, cell in sorted(cells, key=_today_first):  # tenors need it
+        for heading, cell in sorted(cells, key=_today_first):  # a tenor such as 3M counts from the valuation date
             if heading.column in ("maturity", "expiry", "type"):
                 tenor = cell if self._today and tenor_reading(cell) else tenor
-                heading, cell = _restated(heading, cell, self._today)
-            if field := _FIELD_OF.get(heading.column):
+                heading, cell = _reinterpreted(heading, cell, self._today)
+            if field := _IMMEDIATE_FIELDS.get(heading.column):
                 self._put(field, heading, cell)
             else:
                 late.append((heading, cell))
@@ -59,12 +60,12 @@ class Draft:
         if tenor and self.data["contract"]["schedule"].get("start_date") not in (None, str(self._today)):
             detail = f"{quoted(tenor)} would count from the valuation date, not from the start; write the expiry's date"
             self.faults.append(Fault(pointer="/contract/schedule/expiry", detail=detail))
-        if self._doubtful:
-            self._check_sizes()
+        if self._has_ambiguous_price:
+            self._check_ambiguous_prices()
 
     @property
     def columns(self) -> set[str]:
-        """Those that gave a field."""
+        """The columns that gave a field on this row."""
         return set(self._sources.values())
 
     def column_at(self, pointer: str) -> str | None:
@@ -89,26 +90,36 @@ class Draft:
         self.thousands_inferred |= reading.thousands_inferred
         if field.unit is units.PRICE and not field.about.is_amount:
             self._prices.append((field, cell, reading))
-            self._doubtful |= bool(reading.otherwise)
+            self._has_ambiguous_price |= bool(reading.other_readings)
         elif key == "valuation_date":
             self._today = dt.date.fromisoformat(reading.value)  # type: ignore[assignment]
 
-    def _check_sizes(self) -> None:
-        """A price that could be read in two ways is refused if the row's other prices speak for the other way."""
-        sure = [size for _, _, reading in self._prices if not reading.otherwise for size in reading.sizes]
+    def _check_ambiguous_prices(self) -> None:
+        """Refuse an ambiguous price if its other reading is nearer to the row's unambiguous prices.
+
+        For example, in a file with decimal points a strike of 1.250 reads as 1.25. Beside a spot of 1300 it is refused,
+        since 1250 was probably meant. A reading within a factor of 3 of those prices is always accepted.
+        """
+        unambiguous = [size for _, _, reading in self._prices if not reading.other_readings for size in reading.sizes]
 
         def distance(sizes: Iterable[float]) -> float:
-            return max((min(abs(math.log(size / other)) for other in sure) for size in sizes), default=0)
+            return max((min(abs(math.log(size / other)) for other in unambiguous) for size in sizes), default=0)
 
-        for field, cell, (_, sizes, otherwise, _) in self._prices:
-            if sure and otherwise and (chosen := distance(sizes)) > _FAR and chosen > distance(otherwise):
+        for field, cell, (_, sizes, other_readings, _) in self._prices:
+            if (
+                unambiguous
+                and other_readings
+                and (chosen := distance(sizes)) > _SUSPECT_LOG_RATIO
+                and chosen > distance(other_readings)
+            ):
                 detail = (
                     f"{quoted(cell)} is ambiguous: it reads as {sizes[0]:.10g}, but the row's other prices suggest "
-                    f"{otherwise[0]:.10g}. Use one decimal mark, no thousands separator, and | between items"
+                    f"{other_readings[0]:.10g}. Use one decimal mark, no thousands separator, and | between items"
                 )
                 self.faults.append(Fault(pointer=field.pointer, detail=detail))
 
     def _guess_kinds(self) -> None:
+        """Fill in a `type` that the row leaves out, such as the model's, from the fields that it gives."""
         for (pointer, _, tag), field in _GUESSED:
             if (given := value_at(self.data, pointer)) is not None and tag not in given:
                 given[tag] = _likeliest_kind(field, tuple(given))
@@ -120,13 +131,16 @@ def _today_first(cell: tuple[Heading, str]) -> bool:
 
 @lru_cache(maxsize=1_024)
 def _likeliest_kind(field: RequestField, given: tuple[str, ...]) -> str:
-    """The first that has the most of the fields given."""
+    """The kind that has the most of the `given` fields. On a tie, the first one."""
     return min(field.kinds, key=lambda name: len(set(given) - field.kinds[name].model_fields.keys()))
 
 
 @lru_cache(maxsize=4_096, typed=True)
-def _restated(heading: Heading, cell: str, today: dt.date | None) -> tuple[Heading, str]:
-    """Desks put a date under Maturity, a tenor under that or Expiry, and Call under Type."""
+def _reinterpreted(heading: Heading, cell: str, today: dt.date | None) -> tuple[Heading, str]:
+    """The heading and the cell, moved to the column that the cell's content shows was meant.
+
+    Desks put a date under Maturity, a tenor such as 3M under Maturity or Expiry, and Call under Type.
+    """
     column = heading.column
     if column == "type":
         column = "right" if cell.lower() in ("call", "put", "c", "p") else column

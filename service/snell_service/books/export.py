@@ -21,62 +21,74 @@ def _with_errors(*names: str) -> list[str]:
     return [column for name in names for column in (name, f"{name}_std_error")]
 
 
-# Spreadsheets read columns by position, so this only grows at its end. A Greek that is not in it follows it.
-_FIXED = (
+# Users' spreadsheets read columns by position, so a column never moves, and new ones go at the end of `COLUMNS`. That
+# is why the Greeks that are not listed here come after these.
+_FIRST_COLUMNS = (
     *("index", "label", "status", "price", "std_error", "interval_low", "interval_high", "converged"),
     *_with_errors("lower", "upper", "delta", "gamma", "vega", "rho", "theta", "index_delta", "continuous"),
     *("warnings", "error", "id", "quantity", "position_value", "position_std_error"),
     *(f"position_{name}" for name in ("delta", "gamma", "vega", "rho", "theta", "index_delta")),
 )
-_GREEKS = [column for name in get_args(GreekName) for column in (*_with_errors(name), f"position_{name}")]
+_GREEK_COLUMNS = [column for name in get_args(GreekName) for column in (*_with_errors(name), f"position_{name}")]
 _BUCKETED = ("delta", "index_delta", "vega", "rho")
-_BESIDE = (
+_RISK_COLUMNS = (
     *("solution", "solution_low", "solution_high", *Decision.model_fields, "scenario_changes", "scenario_std_errors"),
     *(column for name in _BUCKETED for column in (f"{name}_buckets", f"{name}_bucket_std_errors")),
     *("delta_hedges", "index_delta_hedges"),
 )
-_USED = (
+_USED_COLUMNS = (
     *(f"used_fixings_{name}" for name in ("count", "first", "last", "average")),
     *("used_months", "used_strike", "used_exercise_count", "used_next_exercise"),
     *(f"used_{asset}forward_{end}" for asset in ("", "index_") for end in ("first", "last")),
 )
-COLUMNS = list(dict.fromkeys([*_FIXED, *_GREEKS, *_BESIDE, *_USED, "uncertainty", "position_uncertainty"]))
+COLUMNS = list(
+    dict.fromkeys(
+        [*_FIRST_COLUMNS, *_GREEK_COLUMNS, *_RISK_COLUMNS, *_USED_COLUMNS, "uncertainty", "position_uncertainty"]
+    )
+)
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel does not read UTF-8
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
-_VALUE = re.compile(rf"(?=.*\d)(?:[\d\s.,:/%$€£()-]|e[+-]?\d|{_MONTH}|[ap]m)+|true|false", re.IGNORECASE)
-_SURVIVES = re.compile(r"0|[1-9]\d{0,10}")  # becomes a number, but still reads the same
+_LOOKS_LIKE_VALUE = re.compile(rf"(?=.*\d)(?:[\d\s.,:/%$€£()-]|e[+-]?\d|{_MONTH}|[ap]m)+|true|false", re.IGNORECASE)
+_SAFE_INTEGER = re.compile(r"0|[1-9]\d{0,10}")  # a spreadsheet makes it a number, but shows it unchanged
+_MAX_LISTED_INDEXES = 5_000  # an Excel cell holds 32,767 characters
 
 
 def as_text(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from running text as a formula, or rewriting it as a number or date."""
-    rewritten = len(text) <= 40 and _VALUE.fullmatch(text) and not _SURVIVES.fullmatch(text)
+    """The text, after an apostrophe if a spreadsheet would run it as a formula or rewrite it as a number or a date."""
+    rewritten = len(text) <= 40 and _LOOKS_LIKE_VALUE.fullmatch(text) and not _SAFE_INTEGER.fullmatch(text)
     return f"'{text}" if rewritten or _FORMULA.match(text) else text
 
 
 def header(carried: Sequence[str]) -> str:
     out = io.StringIO()
-    csv.writer(out, quoting=csv.QUOTE_ALL).writerow(map(as_text, _headings(carried).values()))
-    return ",".join(COLUMNS) + (f",{out.getvalue()}" if _headings(carried) else "\r\n")
+    csv.writer(out, quoting=csv.QUOTE_ALL).writerow(map(as_text, _carried_headings(carried).values()))
+    return ",".join(COLUMNS) + (f",{out.getvalue()}" if _carried_headings(carried) else "\r\n")
 
 
 def lines(rows: Iterable[BatchRow], carried: Sequence[str]) -> str:
-    out, own = io.StringIO(), _headings(carried)
+    out, carried_headings = io.StringIO(), _carried_headings(carried)
     # Text is quoted even where commas would not need it: a spreadsheet set to semicolons must not split it.
     writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC)
     for row in rows:
         cells = _cells(row, as_text)
         writer.writerow(
-            [*(cells.get(name, "") for name in COLUMNS), *(as_text((row.columns or {}).get(name, "")) for name in own)]
+            [
+                *(cells.get(name, "") for name in COLUMNS),
+                *(as_text((row.columns or {}).get(name, "")) for name in carried_headings),
+            ]
         )
     return out.getvalue()
 
 
 def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequence[Notice]) -> bytes:
-    """The rows on one sheet, the totals and the book's warnings on another, and what is too long for a cell on more."""
-    book, own, out = openpyxl.Workbook(write_only=True), _headings(carried), io.BytesIO()
+    """An .xlsx file with a Results sheet, and a Summary sheet of the totals and the book's warnings.
+
+    Buckets, scenarios and exercise boundaries are too long for a cell, so they get sheets of their own.
+    """
+    book, carried_headings, out = openpyxl.Workbook(write_only=True), _carried_headings(carried), io.BytesIO()
 
     def add_sheet(title: str, table: Iterable[Iterable[object]]) -> None:
         sheet = book.create_sheet(title)
@@ -85,15 +97,15 @@ def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequenc
             sheet.append([_text_cell(sheet, value) if isinstance(value, str) else value for value in values])
 
     def values(row: BatchRow) -> list[object]:
-        return [*map(_cells(row, str).get, COLUMNS), *map((row.columns or {}).get, own)]
+        return [*map(_cells(row, str).get, COLUMNS), *map((row.columns or {}).get, carried_headings)]
 
-    add_sheet("Results", chain([[*COLUMNS, *own.values()]], map(values, rows)))
+    add_sheet("Results", chain([[*COLUMNS, *carried_headings.values()]], map(values, rows)))
     figures = ["currency", "positions", "missing", "position_value", "std_error", "uncertainty"]
     totals = [[*(getattr(each, name) for name in figures), _listed(each.left_out)] for each in totals_of(rows)]
     summary: list[Any] = [[*figures, "left_out"], *totals, []] if totals else []
     if summary or warnings:
         add_sheet("Summary", [*summary, *([warning.code, warning.message] for warning in warnings)])
-    for title, table in _details(rows).items():
+    for title, table in _detail_sheets(rows).items():
         if len(table) > 1:
             add_sheet(title, table)
     book.save(out)
@@ -101,12 +113,11 @@ def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequenc
 
 
 def _listed(indexes: Sequence[int]) -> str:
-    """As many as a cell holds."""
-    return " ".join(map(str, indexes[:5_000]))
+    return " ".join(map(str, indexes[:_MAX_LISTED_INDEXES]))
 
 
 def _text_cell(sheet: Any, text: str) -> Any:
-    """Marked as text, since the library would take one that starts with = for a formula."""
+    """A cell that is marked as text, since openpyxl would take text that starts with = for a formula."""
     cell = WriteOnlyCell(sheet, re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", "\ufffd", text))
     cell.data_type = "s"
     if _FORMULA.match(text):
@@ -114,8 +125,11 @@ def _text_cell(sheet: Any, text: str) -> Any:
     return cell if text else None
 
 
-def _headings(carried: Sequence[str]) -> dict[str, str]:
-    """A carried column keeps its heading, unless a result's column has it. `quantity` is there already."""
+def _carried_headings(carried: Sequence[str]) -> dict[str, str]:
+    """Each carried column's heading in the results: its own, or `book_` and its own if a result column has that.
+
+    `quantity` is left out, because the results already have it.
+    """
     return {name: f"book_{name}" if name in COLUMNS else name for name in carried if name != "quantity"}
 
 
@@ -134,7 +148,7 @@ def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
         for name, estimate in (estimates | (result.greeks or {})).items():
             if estimate:
                 cells |= {name: estimate.value, f"{name}_std_error": estimate.std_error}
-        cells |= _beside(result, text) | (_used(result.used, text) if result.used else {})
+        cells |= _risk_cells(result, text) | (_used_cells(result.used, text) if result.used else {})
         if row.quantity is not None and row.position_value is not None:
             cells |= {"position_value": row.position_value, "position_std_error": abs(row.quantity) * result.std_error}
             cells["position_uncertainty"] = abs(row.quantity) * result.plus_or_minus
@@ -142,8 +156,8 @@ def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
     return cells
 
 
-def _beside(result: Result, text: Callable[[str], str]) -> dict[str, object]:
-    """Lists are written as a book's are, with a bar between the items."""
+def _risk_cells(result: Result, text: Callable[[str], str]) -> dict[str, object]:
+    """The cells of the solution, the decision, the scenarios and the buckets. Lists read `key:value|key:value`."""
     cells: dict[str, object] = {}
     if solution := result.solution:
         cells |= {"solution": solution.value, "solution_low": solution.low, "solution_high": solution.high}
@@ -175,7 +189,7 @@ def _beside(result: Result, text: Callable[[str], str]) -> dict[str, object]:
     return cells
 
 
-def _used(used: Used, text: Callable[[str], str]) -> dict[str, object]:
+def _used_cells(used: Used, text: Callable[[str], str]) -> dict[str, object]:
     cells: dict[str, object] = {f"used_fixings_{name}": value for name, value in used.fixings}
     cells |= {"used_strike": used.strike, "used_exercise_count": used.exercise_dates.count}
     cells["used_next_exercise"] = used.exercise_dates.next or used.exercise_dates.next_step
@@ -190,7 +204,7 @@ def _used(used: Used, text: Callable[[str], str]) -> dict[str, object]:
     return {name: value for name, value in cells.items() if value is not None}
 
 
-def _details(rows: Sequence[BatchRow]) -> dict[str, list[list[object]]]:
+def _detail_sheets(rows: Sequence[BatchRow]) -> dict[str, list[list[object]]]:
     """A line for each bucket, scenario and date of a boundary, by the title of their sheet."""
     buckets: list[list[object]] = [
         ["index", "label", "greek", "time", "date", "value", "std_error", "hedge", "position_value"]

@@ -15,7 +15,8 @@ _ROLES: dict[str, Literal["quantity", "side"]] = {
     **dict.fromkeys(map(letters, QUANTITY_HEADINGS), "quantity"),
     **dict.fromkeys(map(letters, SIDE_HEADINGS), "side"),
 }
-# A heading with one of these words is a term of the trade or its market, so the price is wrong without it.
+# An unknown heading with one of these words may be a term of the trade or its market. Ignoring it could give a wrong
+# price, so it is refused.
 _TERMS = re.compile(
     r"strike|spot|vol|volatility|variance|rate|yield|div|dividend|barrier|knock|knockout|knockin|ko|ki|cap|floor|rebate"
     r"|window|lag|fixing|average|averaging|exercise|expiry|expiration|maturity|tenor|forward|fwd|repo|borrow|carry"
@@ -23,25 +24,32 @@ _TERMS = re.compile(
     r"|payoff|payout|style|lockout|skew|smile|jump|discount|calendar|holiday|penalty|american|european|digital"
     r"|size|qty|quantity|lot|exer"
 )
+# A heading that ends in one of these only identifies something, as `Strike currency` does, so it is carried.
 _REFERENCES = {"id", "ref", "name", "number", "currency", "ccy", "source", "comment", "note", "code"}
 _SHORT_FOR = dict.fromkeys(("q", "dy"), "dividend_yield") | dict.fromkeys(("ae", "ea", "ameu", "euam"), "exercise")
 _NAMES_OF_THINGS = {"underlying", "underlier", "index", "market"}
 _TRADE_DATES = {"tradedate", "dateoftrade", "dealdate", "inception", "inceptiondate", "issuedate"}
-_LIKE_OTHER_WORDS = {"start", "effective", "freq", "prepaid"}  # `Star` and `Repaid` are no slips for these
+_LIKE_OTHER_WORDS = {"start", "effective", "freq", "prepaid"}  # `Star` and `Repaid` are not typos for these
+# How similar an unknown heading must be to a known one to count as its typo. A heading with a word of `_TERMS` is more
+# likely to be a real term that Snell lacks, so it must be closer.
+_TYPO_SIMILARITY, _TERM_TYPO_SIMILARITY = 0.8, 0.88
 _CARRY_MARK = re.compile(r"(info|note)\b", re.IGNORECASE)
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|,?\s*(?:in\s+)?(%|percent|pct))", re.IGNORECASE)
 _CURRENCY = re.compile(r"(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|HKD|CNY|TWD|INR|[$€£¥])(?:/\w+)?")
 
 
 class Heading(NamedTuple):
+    """A column's heading and its role. A `doubtful` one is unknown, but could change the price, and is refused."""
+
     text: str
     role: Literal["field", "quantity", "side", "carried", "doubtful", "blank"]
-    column: str = ""  # of a field; for a doubtful heading, the nearest one if any
+    column: str = ""  # a field's column; for a doubtful heading, the column that may have been meant
     in_percent: bool = False
 
 
 @lru_cache(maxsize=4_096)
 def known_heading(cell: str) -> Heading | None:
+    """The heading, if it names a field, a quantity or a side. A unit that fits may follow, as in `Vol (%)`."""
     text = clean(cell[:200]).lstrip("# ").rstrip(":* ")
     if name := column_named(text):
         return Heading(text, "field", name)
@@ -58,6 +66,7 @@ def known_heading(cell: str) -> Heading | None:
 
 
 def heading_of(cell: str) -> Heading:
+    """The heading and its role, for any cell of a header."""
     text = " ".join(clean(cell[:200]).split())
     if not text or (known := known_heading(cell)):
         return known if text and known else Heading("", "blank")
@@ -66,10 +75,13 @@ def heading_of(cell: str) -> Heading:
     if _CARRY_MARK.match(text) or is_reference or letters(text) in _NAMES_OF_THINGS or is_trade_date(text):
         return Heading(text, "carried")
     is_term = any(_TERMS.fullmatch(word) or _TERMS.fullmatch(word.removesuffix("s")) for word in words)
-    # A label changes no price, so `Trader` is no slip for `trade`. `Strike %` and `Cap` are no slips either.
+    # Look for a typo. A label changes no price, so `Trader` is not taken as a typo for `trade`.
+    # `Strike %` is a different term from `strike`, so it gets no suggestion.
     others = [each for each, name in HEADINGS.items() if name != "label" and each not in _LIKE_OTHER_WORDS]
     others = [] if is_term and "%" in text else others
-    close = difflib.get_close_matches(letters(text)[:40], others, 1, 0.88 if is_term else 0.8)
+    close = difflib.get_close_matches(
+        letters(text)[:40], others, 1, _TERM_TYPO_SIMILARITY if is_term else _TYPO_SIMILARITY
+    )
     meant = HEADINGS[close[0]] if close else _SHORT_FOR.get(letters(text), "")
     return Heading(text, "doubtful", meant) if meant or is_term else Heading(text, "carried")
 
@@ -79,6 +91,7 @@ def is_trade_date(text: str) -> bool:
 
 
 def is_for_information(heading: Heading) -> bool:
+    """Whether the heading starts with `Info` or `Note`, which tells Snell to carry it without any check."""
     return bool(_CARRY_MARK.match(heading.text))
 
 

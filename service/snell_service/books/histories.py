@@ -1,4 +1,4 @@
-"""Keeps a large book within the store, although each row is stored with the history that it names."""
+"""Limits the memory that a large book takes in the store, where each row has its own copy of its price history."""
 
 from bisect import bisect_left, bisect_right
 
@@ -9,15 +9,16 @@ from snell.spec.trade.history import History
 from snell.spec.trade.terms import AverageTerms
 from snell_service.books.trades import Row
 
-_MOST_STORED = 1_000_000  # fixings in all the rows, which is about 22 MB
+_MAX_STORED_FIXINGS = 1_000_000  # fixings in all the rows, which is about 22 MB
 
 
-def within_the_store(rows: list[Row]) -> tuple[list[Row], list[Notice]]:
+def trim_long_histories(rows: list[Row]) -> tuple[list[Row], list[Notice]]:
+    """The rows and any warning. If the histories are too long in all, each row keeps only the part that it reads."""
     histories = [getattr(row.request.contract, "past_fixings", None) for row in rows if row.request]
-    if sum(len(each.dates) for each in histories if isinstance(each, History)) <= _MOST_STORED:
+    if sum(len(each.dates) for each in histories if isinstance(each, History)) <= _MAX_STORED_FIXINGS:
         return rows, []
     message = (
-        f"The rows name over {_MOST_STORED:,} past fixings in all, so each is stored with only the part of its "
+        f"The rows name over {_MAX_STORED_FIXINGS:,} past fixings in all, so each is stored with only the part of its "
         "history that it reads today. No price changes."
     )
     trimmed = [row._replace(request=_trimmed(row.request)) if row.request else row for row in rows]

@@ -21,25 +21,34 @@ from snell_service.books.pillars import is_pillar
 from snell_service.books.sheets import Line, Sheet
 
 PILLAR_UNIT = re.compile(r"\b(day|week|month|mth)s?\b", re.IGNORECASE)
-_MOST_LINES = 20 * limits.CURVE_POINTS
+_MAX_LINES = 20 * limits.CURVE_POINTS  # one sheet may hold many curves, one below another
 
 
 class Series(NamedTuple):
-    source: str
+    """One curve or history from a table, still as text."""
+
+    source: str  # the name of its sheet or file
     pillars: list[str]  # empty for a bare list
     values: list[str]
     spelling: Spelling
-    blanks: list[int]  # rows with a pillar and no value, between others that have one
+    blanks: list[int]  # the numbers of the rows inside the series that have a pillar but no value
 
 
-def table_merit(lines: list[Line]) -> float:
-    """Rows of a name or a pillar, then values. A semicolon or a tab is never a decimal mark, so it wins a tie."""
+def table_score(lines: list[Line]) -> float:
+    """How well a delimiter has split a market table: the number of rows of several cells that end in a number.
+
+    Rows that still hold a semicolon, a tab or a bar count against it. So `0,5;3,2` is split at the semicolon.
+    """
     fitting = sum(len(line.cells) > 1 and bool(number_readings(clean(line.cells[-1]))) for line in lines)
     return fitting - sum(bool(re.search("[;\t|]", "".join(line.cells))) for line in lines)
 
 
 class MarketTables:
-    """A sheet or a file is named for itself. With several columns of values, or one of names, so is each series."""
+    """Finds the series that a cell such as `@TTF` names.
+
+    A sheet or a file with one series gives it its own name. A series can also be named by the heading of its column of
+    values, or by a column of names beside the pillars.
+    """
 
     def __init__(self, sheets: Iterable[Sheet], hints: Hints) -> None:
         self._sheets, self._hints = list(sheets), hints
@@ -69,14 +78,14 @@ class MarketTables:
         return self._found
 
     def _read(self, sheet: Sheet) -> dict[str, Series]:
-        lines = [Line(number, list(map(clean, cells))) for number, cells in islice(sheet.lines(), _MOST_LINES + 1)]
+        lines = [Line(number, list(map(clean, cells))) for number, cells in islice(sheet.lines(), _MAX_LINES + 1)]
         start = next((n for n, line in enumerate(lines) if any(map(number_readings, line.cells))), None)
-        if start is None or len(lines) > _MOST_LINES:
-            raise CellError(f"there must be 1 to {_MOST_LINES:,} rows of numbers")
+        if start is None or len(lines) > _MAX_LINES:
+            raise CellError(f"there must be 1 to {_MAX_LINES:,} rows of numbers")
         header, body = dict(enumerate(lines[start - 1].cells if start else [])), lines[start:]
         columns = sorted({column for line in body for column, cell in enumerate(line.cells) if cell})
         rows = [(line.number, dict(enumerate(line.cells))) for line in body]
-        by_name, when, columns = _roles(columns, [row for _, row in rows])
+        by_name, when, columns = _column_roles(columns, [row for _, row in rows])
         if len(columns) > 1 and not all(header.get(column) for column in columns):
             raise CellError("each column of values needs a name above it")
         cells = [cell for line in body for cell in line.cells]
@@ -108,13 +117,14 @@ class MarketTables:
         return found | ({_key(sheet.name): next(iter(found.values()))} if len(found) == 1 else {})
 
 
-def _roles(columns: list[int], rows: list[dict[int, str]]) -> tuple[int | None, int | None, list[int]]:
+def _column_roles(columns: list[int], rows: list[dict[int, str]]) -> tuple[int | None, int | None, list[int]]:
     """The column of names, the column of pillars, and the columns of values. Other text is not read."""
     texts = [column for column in columns if not any(is_pillar(row.get(column, "")) for row in rows)]
     columns = [column for column in columns if column not in texts]
     if len(columns) < 2:
         return None, None, columns
-    # Years look like values, so they must come first. Dates and tenors can stand anywhere.
+    # Pillars that are dates or tenors are recognised in any column. Pillars in years look like values, so they are
+    # assumed to be in the first column.
     when = next((each for each in columns if (cell := rows[0].get(each)) and not number_readings(cell)), columns[0])
     columns.remove(when)
     repeats = len({row.get(when) for row in rows}) < len(rows)

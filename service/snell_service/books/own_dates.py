@@ -13,27 +13,37 @@ from snell.spec.trade.terms import Terms
 from snell_service.books.cells import date_readings, is_empty, quoted
 from snell_service.books.headings import Heading, is_for_information, is_trade_date
 
-COLUMNS_OF_DATES = ("start_date", "frequency")
+DATE_COLUMNS = ("start_date", "frequency")
 _STARTS = re.compile(r"start|begin|commence|effective|\bfrom\b", re.IGNORECASE)
 _ENDS = re.compile(r"\b(end|until|to|termination)\b", re.IGNORECASE)
 _ABOUT_CASH = re.compile(r"pay|settle|invoic|bill|report|margin|premium", re.IGNORECASE)
 _FREQUENCIES = ("daily", "weekly", "monthly", "quarterly")
+_LONG_WEEKEND = 3  # days
 
 
-def without_a_place(request: Mapping[str, Any]) -> set[str]:
-    """The columns that this row's schedule cannot take, since it was written as seen from today."""
+def unusable_date_columns(request: Mapping[str, Any]) -> set[str]:
+    """Which of `start_date` and `frequency` this row's schedule cannot use.
+
+    A schedule with an `expiry` uses both. Listed `dates` have no frequency. A schedule in years has no start either,
+    nor has one that lists only its coming dates and gives its past fixings as a plain list.
+    """
     contract = request["contract"]
     schedule, fixings = contract["schedule"], contract.get("past_fixings")
     if "expiry" in schedule:
         return set()
     if not isinstance(dates := schedule.get("dates"), list):
-        return set(COLUMNS_OF_DATES)
-    is_cut = isinstance(fixings, list) and str(schedule.get("start_date")) < str(min(map(str, dates), default=""))
-    return set(COLUMNS_OF_DATES) if is_cut else {"frequency"}
+        return set(DATE_COLUMNS)
+    lists_only_coming_dates = isinstance(fixings, list) and str(schedule.get("start_date")) < str(
+        min(map(str, dates), default="")
+    )
+    return set(DATE_COLUMNS) if lists_only_coming_dates else {"frequency"}
 
 
 def trade_date_cell(request: Mapping[str, Any], carried: Mapping[Heading, str]) -> tuple[Heading, str] | None:
-    """The day on which the trade was struck, if the row reads past fixings and nothing else tells from when."""
+    """The row's Trade date, if it has to stand in for a missing Start date.
+
+    That is so when the trade reads past fixings, and nothing else on the row says from when.
+    """
     contract = request["contract"]
     schedule = contract["schedule"]
     if "expiry" not in schedule or "start_date" in schedule or contract.get("type") == "vanilla":
@@ -47,14 +57,20 @@ def trade_date_cell(request: Mapping[str, Any], carried: Mapping[Heading, str]) 
 
 
 def is_new_trade(request: Mapping[str, Any]) -> bool:
-    """Struck today or later, with no history: its first fixing is the next one, as it is without a start."""
+    """Whether the trade starts today or later, and has no price history.
+
+    Its Trade date is then not taken as its start, so its first fixing is simply the next one.
+    """
     contract = request["contract"]
     start, today = (contract["schedule"].get(name) for name in ("start_date", "valuation_date"))
     return not isinstance(contract.get("past_fixings"), History) and bool(start and today and start >= today)
 
 
 def unread_dates(terms: Terms, carried: Mapping[Heading, str]) -> Iterator[Fault]:
-    """A carried cell, such as `Delivery start` or `Sampling`, may give other days than those that would be priced."""
+    """Yield a fault for each carried cell that seems to give other fixing days than those that would be priced.
+
+    An example is `Monthly` under `Sampling`, on a row that has no Frequency and so would fix daily.
+    """
     schedule = terms.schedule
     if not (isinstance(schedule, BusinessDays) and (terms.has_average or isinstance(terms, Swing))):
         return
@@ -70,6 +86,7 @@ def unread_dates(terms: Terms, carried: Mapping[Heading, str]) -> Iterator[Fault
 
 
 def _column_meant(terms: Terms, schedule: BusinessDays, heading: str, cell: str) -> str | None:
+    """The heading that this carried cell should have had, or None if it does not contradict the row."""
     if cell.lower() in _FREQUENCIES:
         return "`Frequency`" if schedule.frequency is None and cell.lower() != "daily" else None
     if _STARTS.search(heading) and date_readings(cell):
@@ -83,6 +100,8 @@ def _column_meant(terms: Terms, schedule: BusinessDays, heading: str, cell: str)
     if _ENDS.search(heading) and (days := set(date_readings(cell).values())):
         lasts = {schedule.expiry, getattr(terms, "last_fixing_step", None), getattr(terms, "last_reset_step", None)}
         # A period may end on the weekend after its last fixing.
-        is_known = any(0 <= (day - last).days <= 3 for day in days for last in lasts if isinstance(last, dt.date))
+        is_known = any(
+            0 <= (day - last).days <= _LONG_WEEKEND for day in days for last in lasts if isinstance(last, dt.date)
+        )
         return None if is_known else "`Last fixing step` or `Expiry`"
     return None

@@ -68,7 +68,11 @@ def tenor_reading(cell: str) -> Tenor | None:
 def curve_of(
     pillars: Sequence[Pillar], values: Sequence[Any], today: dt.date | None, holds_all_month: bool
 ) -> dict[str, Any]:
-    """With `holds_all_month`, as for a forward, a month's value holds from its first day to its last."""
+    """A request's curve from pillars and values: in `times` if they are years, and otherwise in `dates`.
+
+    Tenors become dates if `today` is known and no pillar is in years. With `holds_all_month`, as for a forward, a
+    month's value holds from its first day to its last.
+    """
     if len(set(pillars)) < len(pillars):
         raise CellError("A pillar appears twice; keep one")
     in_years = sum(isinstance(pillar, int | float) for pillar in pillars)

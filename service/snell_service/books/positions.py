@@ -11,7 +11,7 @@ _SIDES |= dict.fromkeys((*_SOLD, "s", "-1"), -1)
 
 
 def signed_quantity(cells: Mapping[Heading, str], spelling: Spelling, book_has_sides: bool) -> float | None:
-    """`cells` are the row's that are not fields."""
+    """The row's quantity, negative for a sale, or None if it has none. `cells` are those that are not fields."""
     by_role = {heading.role: cell for heading, cell in cells.items() if not is_empty(cell)}
     if (cell := by_role.get("quantity")) is None:
         return None
@@ -29,6 +29,7 @@ def signed_quantity(cells: Mapping[Heading, str], spelling: Spelling, book_has_s
 
 
 def _check_bought(cells: Mapping[Heading, str], book_has_sides: bool) -> None:
+    """Refuse to take a positive quantity with no side as a purchase, if anything suggests that it may be a sale."""
     if book_has_sides:
         raise CellError("Other rows say buy or sell, and this one does not; write one of them")
     for heading, cell in cells.items():

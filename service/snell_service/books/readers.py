@@ -1,4 +1,8 @@
-"""How a cell becomes a value. A field's shape and unit pick its reader."""
+"""How a cell becomes a value. A field's shape and unit pick its reader.
+
+Readers are built from each other. `_curve_or(read, ...)` reads a curve if the cell looks like one, and otherwise passes
+the cell to `read`. The other functions that end in `_or` work in the same way.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -38,7 +42,7 @@ def as_written(cell: str, _: Spelling) -> str:
 
 
 def _code_of(field: RequestField) -> Reader:
-    """A calendar's or a day count's."""
+    """A reader for a code such as XNYS or ACT/360, in any letter case and with any spaces."""
     words = field.about.offers() if field.about.offers else field.shape.words
     known = {word.upper(): word for word in words} | dict(field.about.spellings)
 
@@ -71,7 +75,7 @@ def _date(cell: str, spelling: Spelling) -> str:
 
 
 def _number_or_date(cell: str, spelling: Spelling) -> int | float | str:
-    """Steps and years stay below 10,001, so a larger whole number is a date: 20270304, or a serial number."""
+    """Steps and years never exceed 10,000, so a larger whole number is a date: 20270304, or a serial number."""
     return _date(cell, spelling) if date_readings(cell) or not number_readings(cell) else _number(cell, spelling)
 
 
@@ -80,7 +84,7 @@ def _name_or(read: Reader) -> Reader:
 
 
 def items(cell: str) -> list[str]:
-    """A list is split at bars or semicolons if it has any, else at spaces."""
+    """The items of a list. It is split at bars, semicolons and line breaks if it has any, and otherwise at spaces."""
     cell = cell.strip("[]")
     parts = re.split(r"[|;\n]", cell) if re.search(r"[|;\n]", cell) else re.split(r",?\s+", cell)
     return [part.strip() for part in parts if part.strip()]
@@ -101,7 +105,7 @@ def _list_of(read: Reader) -> Reader:
 
 
 def _curve_or(read: Reader, number: Reader) -> Reader:
-    """Pillars such as `0.5:3% | 1:3.2%`, `3M:3%` or `2027-06-30:3%`."""
+    """A reader for a curve, such as `0.5:3% | 1:3.2%`, `3M:3%` or `2027-06-30:3%`. Other cells go to `read`."""
 
     def read_curve(cell: str, spelling: Spelling) -> Any:
         if ":" not in cell:
@@ -117,7 +121,7 @@ def _curve_or(read: Reader, number: Reader) -> Reader:
 
 
 def _number_or(read_list: Reader, number: Reader) -> Reader:
-    """A list of one is written `[0.5]` or `0.5|`."""
+    """A reader for a field that is a number or a list. `0.5` is the number, and `[0.5]` or `0.5|` is a list of one."""
     return lambda cell, spelling: (number if number_readings(cell) or items(cell) == [cell] else read_list)(
         cell, spelling
     )
@@ -135,13 +139,13 @@ def _undated(cell: str, _: Spelling) -> Any:
 
 
 def _matrix(number: Reader, cell: str, spelling: Spelling) -> list[list[Any]]:
-    """Rows end at a semicolon or a line."""
+    """Rows of numbers, such as `34% 30%; 33% 29%`. A row ends at a semicolon or a line break."""
     rows = (row.replace("\t", "|") for row in re.split(r"[;\n]", cell) if row.strip())
     return [[number(each, spelling) for each in items(row)] for row in rows]
 
 
 def _factors(number: Reader, cell: str, spelling: Spelling) -> list[dict[str, Any]]:
-    """A row for each: its volatility or a curve of them, and then its reversion."""
+    """A row for each factor, with its volatility or a curve of them, and then its reversion: `120% 30; 35% 0`."""
     factors = []
     for row in (
         re.sub(r"\s*([:|%])\s*(?=\S*:)|\s+(?=%)|(?<=:)\s+", r"\1", row).split()
@@ -185,7 +189,11 @@ def number_reader(field: RequestField) -> Reader:
 
 
 def reader_of(field: RequestField) -> Reader:
-    """Each kind wraps the others, so a field that gains a kind reads its old cells as before."""
+    """The reader for a field's cells.
+
+    The reader of each kind of value falls back on the simpler ones. So if a field comes to accept a curve as well as a
+    number, its old cells are still read as before.
+    """
     shape = field.shape
     number = number_reader(field)
     if field.about.offers or not all(word.islower() for word in shape.words):

@@ -7,6 +7,7 @@ from itertools import islice, pairwise, zip_longest
 from typing import NamedTuple
 
 from snell.errors import Fault, InvalidRequestError, invalid
+from snell.spec.schema.faults import MOST_FAULTS
 from snell_service.books.cells import clean, date_readings, number_readings, quoted
 from snell_service.books.columns import FIELDS
 from snell_service.books.headings import Heading, heading_of, known_heading, why_doubtful
@@ -14,7 +15,12 @@ from snell_service.books.readers import plain_name
 from snell_service.books.sheets import Line, Sheet
 from snell_service.inputs.limits import BATCH_ROWS
 
-_MOST_COLUMNS, _MOST_ABOVE_HEADER = 1_000, 200
+_MAX_COLUMNS = 1_000
+_MAX_ABOVE_HEADER = (
+    200  # a sheet with no header in this many rows is taken to have none, so long tables are not scanned
+)
+_MIN_HEADER_FIELDS = 3  # a row that names fewer columns may be a setting or a title
+_MIN_TRADE_VALUES = 3  # a row with fewer numbers and dates may be a setting or a total
 _TOTAL = re.compile(r"(?:\w+[ -])?(?:(?:sub)?totals?|sum|summe|gesamt|totaal|totale)\b", re.IGNORECASE)
 _TITLE = re.compile(r"\s*[^\W\d][^,;|\t:=%]{0,60}:?\s*")
 _CURRENCY = Heading("Currency", "carried", "currency")
@@ -52,36 +58,40 @@ def no_header() -> InvalidRequestError:
     return invalid("", f"No header row was found; name the columns: {columns}")
 
 
-def header_merit(lines: list[Line]) -> int:
+def header_score(lines: list[Line]) -> int:
+    """How well a delimiter has split a book: the most known columns that any one row names."""
     return max((len(_fields_named(line.cells)) for line in lines), default=0)
 
 
 def read_table(sheet: Sheet) -> Table | None:
-    """Each header governs the rows below it. None if the sheet has no header."""
+    """Sort a sheet's rows into trades, settings and skipped rows. None if the sheet has no header.
+
+    There may be several headers, as when books are pasted together. Each applies to the rows below it.
+    """
     table, settings = Table(), dict[str, Setting]()
     headings: list[Heading] | None = None
     for lines, header in _blocks(sheet):
         if headings is None and header is None:
             return None
-        lines = list(_paired(lines)) if header else lines
-        # What stands just above a header, and is no trade, belongs to it: its title and its settings.
+        lines = list(_join_stacked_settings(lines)) if header else lines
+        # The rows between the last trade and the next header are that header's title and settings.
         end = len(lines)
         while header and end and not _looks_like_trade(lines[end - 1].cells):
             end -= 1
         for line in lines[:end]:
             if _is_remark(line.cells, headings or []) or (headings is None and not _looks_like_trade(line.cells)):
-                settings = settings if headings else _above_header(line, table, settings)
+                settings = settings if headings else _read_settings(line, table, settings)
                 table.skipped += [line] if headings else []
             else:
                 table.trades.append(Trade(sheet, line, headings, settings))
         for line in lines[end:]:
-            settings = _above_header(line, table, settings)
+            settings = _read_settings(line, table, settings)
         headings = _headings(header) if header else None
     return table
 
 
 def _blocks(sheet: Sheet) -> Iterator[tuple[list[Line], Line | None]]:
-    """Each header with the lines above it, and last the lines below them all."""
+    """Yield the lines above each header, with that header. Last come the lines below the last header, with None."""
     lines: list[Line] = []
     headers = 0
     for count, line in enumerate(sheet.lines()):
@@ -90,15 +100,18 @@ def _blocks(sheet: Sheet) -> Iterator[tuple[list[Line], Line | None]]:
         if _is_header(line.cells):
             yield lines, line
             lines, headers = [], headers + 1
-        elif not headers and count > _MOST_ABOVE_HEADER:
+        elif not headers and count > _MAX_ABOVE_HEADER:
             break
         else:
             lines.append(line)
     yield lines, None
 
 
-def _paired(lines: list[Line]) -> Iterator[Line]:
-    """Settings whose values stand under their names, as one line."""
+def _join_stacked_settings(lines: list[Line]) -> Iterator[Line]:
+    """Join a line of names with the line of values under it.
+
+    `Rate,Vol` above `3%,30%` becomes the one line `Rate,3%,Vol,30%`. Other lines pass unchanged.
+    """
     joined = False
     for line, below in zip_longest(lines, lines[1:]):
         names = _filled(line)
@@ -117,59 +130,67 @@ def _filled(line: Line) -> dict[int, str]:
     return {place: cell for place, cell in enumerate(line.cells) if cell.strip()}
 
 
-def why_needed(sheet: Sheet, given: Container[str]) -> str | None:
-    """Why a sheet with no header cannot be left unread, if it cannot. `given` has the columns that the book has."""
-    for number, cells in islice(sheet.lines(), _MOST_ABOVE_HEADER):
-        if _has_trade_word(cells) and _values(cells) >= 3:
+def why_not_skippable(sheet: Sheet, given: Container[str]) -> str | None:
+    """Why a sheet with no header cannot be skipped safely, or None if it can.
+
+    It cannot if it seems to hold a trade, or a setting for a column that is not among the book's `given` ones.
+    """
+    for number, cells in islice(sheet.lines(), _MAX_ABOVE_HEADER):
+        if _has_trade_word(cells) and _count_values(cells) >= _MIN_TRADE_VALUES:
             return f"row {number} looks like a trade, but the sheet has no header; add one"
-        for name, value in pairwise(cell for cell in cells[:_MOST_COLUMNS] if cell.strip()):
-            if (columns := _fields_named([name]) - {"label"}) and _values([value]) and min(columns) not in given:
+        for name, value in pairwise(cell for cell in cells[:_MAX_COLUMNS] if cell.strip()):
+            if (columns := _fields_named([name]) - {"label"}) and _count_values([value]) and min(columns) not in given:
                 return f"{quoted(name)} in row {number} looks like a setting; move it above the trades' header"
     return None
 
 
 def _fields_named(cells: list[str]) -> set[str]:
-    # No heading ends in a digit, and most cells of a trade do.
-    known = [known_heading(cell) for cell in cells[:_MOST_COLUMNS] if cell and not cell[-1].isdigit()]
+    # For speed, skip cells that end in a digit, as most cells of a trade do. The headings `s0` and `v0` are missed.
+    known = [known_heading(cell) for cell in cells[:_MAX_COLUMNS] if cell and not cell[-1].isdigit()]
     return {heading.column for heading in known if heading and heading.column}
 
 
-def _values(cells: list[str]) -> int:
-    return sum(bool(number_readings(cell) or date_readings(cell)) for cell in map(clean, cells[:_MOST_COLUMNS]) if cell)
+def _count_values(cells: list[str]) -> int:
+    """How many of the cells are numbers or dates."""
+    return sum(bool(number_readings(cell) or date_readings(cell)) for cell in map(clean, cells[:_MAX_COLUMNS]) if cell)
 
 
 def _is_header(cells: list[str]) -> bool:
     named = len(_fields_named(cells))
-    return named >= 3 and named > _values(cells) and not _has_trade_word(cells)
+    return named >= _MIN_HEADER_FIELDS and named > _count_values(cells) and not _has_trade_word(cells)
 
 
 def _has_trade_word(cells: list[str]) -> bool:
-    return any(plain_name(clean(cell[:40])) in _TRADE_WORDS for cell in cells[:_MOST_COLUMNS])
+    return any(plain_name(clean(cell[:40])) in _TRADE_WORDS for cell in cells[:_MAX_COLUMNS])
 
 
 def _looks_like_trade(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.strip()]
     if len(filled) > 1 and all(map(known_heading, filled[::2])):
         return False
-    return _values(filled) >= 3 or (len(filled) > 2 and _has_trade_word(filled))
+    return _count_values(filled) >= _MIN_TRADE_VALUES or (len(filled) > 2 and _has_trade_word(filled))
 
 
 def _is_remark(cells: list[str], headings: list[Heading]) -> bool:
-    """A comment, a section's title or a row of totals."""
+    """Whether the row is a comment, a section's title or a row of totals."""
     first, *rest = filter(str.strip, cells)
     if not rest and _TITLE.fullmatch(first):
         return True
     under = (heading.role for heading, cell in zip(headings, cells, strict=False) if cell.strip())
     if len(cells) <= len(headings) and all(role in ("quantity", "carried") for role in under):
-        return _values(cells) == len(rest) + 1 or bool(_TOTAL.match(first))
+        return _count_values(cells) == len(rest) + 1 or bool(_TOTAL.match(first))
     if first.lstrip().startswith("#"):
         return not rest
-    return bool(_TOTAL.match(clean(first[:40]))) and not _has_trade_word(rest) and _values(rest) < len(cells) - 3
+    return bool(_TOTAL.match(clean(first[:40]))) and not _has_trade_word(rest) and _count_values(rest) < len(cells) - 3
 
 
-def _above_header(line: Line, table: Table, settings: dict[str, Setting]) -> dict[str, Setting]:
-    """The settings in force after this line. Each is a heading and then its value, in one cell or in two."""
-    filled = [cell for cell in line.cells[:_MOST_COLUMNS] if cell.strip()]
+def _read_settings(line: Line, table: Table, settings: dict[str, Setting]) -> dict[str, Setting]:
+    """Read a line above a header, and return the settings in force after it.
+
+    A setting is a heading and then its value, in two cells (`Rate,3%`) or in one (`Rate: 3%`). The line's settings are
+    added to `table`, and a line with any other text is listed there as skipped.
+    """
+    filled = [cell for cell in line.cells[:_MAX_COLUMNS] if cell.strip()]
     found, unused = [], False
     while filled:
         key, value = filled.pop(0), None
@@ -185,31 +206,33 @@ def _above_header(line: Line, table: Table, settings: dict[str, Setting]) -> dic
             continue
         is_term = heading.role in ("doubtful", "quantity", "side")
         # Such as `Repo rate,1%`, `Dividend yield 3%`, or the half of `Rate,0,03` that a decimal comma cut off.
-        stated = is_term and (_values([value] if value else filled[:1]) or re.search(r"\d\s*%", key))
+        stated = is_term and (_count_values([value] if value else filled[:1]) or re.search(r"\d\s*%", key))
         if stated or (found and value is None and number_readings(clean(key))):
             detail = f"{quoted(key)} above the header looks like a setting, but cannot be read as one"
             detail += "; give a column's name and then its value, or remove it"
             raise InvalidRequestError([Fault(pointer="", row=line.number, detail=detail)])
         unused = True
-        del filled[: int(value is None and bool(filled) and not known_heading(filled[0]))]
+        if value is None and filled and not known_heading(filled[0]):
+            del filled[0]  # the unknown name's value, as in `Desk,London`
     table.settings += found
-    table.skipped += [line] * unused
+    if unused:
+        table.skipped.append(line)
     return settings | {setting.heading.column: setting for setting in found} if found else settings
 
 
 def _headings(header: Line) -> list[Heading]:
-    if "".join(header.cells[_MOST_COLUMNS:]).strip():
-        detail = f"The header is past the limit of {_MOST_COLUMNS:,} columns; remove some"
+    if "".join(header.cells[_MAX_COLUMNS:]).strip():
+        detail = f"The header is past the limit of {_MAX_COLUMNS:,} columns; remove some"
         raise InvalidRequestError([Fault(pointer="", row=header.number, detail=detail)])
     headings: list[Heading] = []
     faults, seen = [], set()
-    found = list(map(heading_of, header.cells[:_MOST_COLUMNS]))
+    found = list(map(heading_of, header.cells[:_MAX_COLUMNS]))
     for heading in found:
         if heading.column == "label" and "label" in seen:  # such as a name beside an id
             heading = Heading(heading.text, "carried")
         if heading.text.lower() == "position" and sum(each.role == "quantity" for each in found) > 1:
             heading = heading._replace(role="side")
-        if headings and headings[-1].role in ("field", "doubtful") and _values([heading.text]):
+        if headings and headings[-1].role in ("field", "doubtful") and _count_values([heading.text]):
             detail = "This looks like a setting; move it to a row above the header"
             faults.append(Fault(pointer="", row=header.number, column=quoted(headings[-1].text), detail=detail))
         meaning = {"field": heading.column, "carried": f"`{heading.text}"}.get(heading.role, heading.role)
@@ -225,5 +248,5 @@ def _headings(header: Line) -> list[Heading]:
         seen.add(meaning)
         headings.append(heading)
     if faults:
-        raise InvalidRequestError(faults[:20])
+        raise InvalidRequestError(faults[:MOST_FAULTS])
     return headings

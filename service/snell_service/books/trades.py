@@ -18,7 +18,13 @@ from snell_service.books.columns import COLUMNS
 from snell_service.books.draft import Draft
 from snell_service.books.headings import Heading, is_for_information
 from snell_service.books.market import MarketTables
-from snell_service.books.own_dates import COLUMNS_OF_DATES, is_new_trade, trade_date_cell, unread_dates, without_a_place
+from snell_service.books.own_dates import (
+    DATE_COLUMNS,
+    is_new_trade,
+    trade_date_cell,
+    unread_dates,
+    unusable_date_columns,
+)
 from snell_service.books.positions import signed_quantity
 from snell_service.books.readers import items, plain_name
 from snell_service.books.table import Setting, Trade
@@ -29,7 +35,8 @@ _OTHER_PAYOFFS = re.compile(
 )
 _ROWS_AT_ONCE = 250
 _STYLES = ("american", "european", "bermudan")
-_CARRIED_ELSEWHERE = {
+# For a column such as `notional`, the contract types that read it. On any other row it is only carried.
+_CONTRACTS_WITH_COLUMN = {
     name: {use.choices.get("/contract/type") for use in fields[0].uses}
     for name, (fields, *_) in COLUMNS.items()
     if fields[0].about.carried_elsewhere
@@ -61,12 +68,12 @@ class Row(NamedTuple):
 
 
 class _Cells(NamedTuple):
-    """A trade's, by what they are for."""
+    """One trade's cells, sorted by what they are for."""
 
     fields: list[tuple[Heading, str]]
-    settings: list[Setting]  # that give a field
-    others: dict[Heading, str]
-    carried: dict[str, str]
+    settings: list[Setting]  # those that apply to this row and give a field
+    others: dict[Heading, str]  # the cells that are not fields, cleaned
+    carried: dict[str, str]  # the text for the results, by heading
     quantity: float | None
     faults: list[Fault]
 
@@ -79,14 +86,18 @@ class TradeReader:
         self._values = CellValues(self.spelling, market)
         self._with_sides = {id(trade.headings) for trade in trades if _has_side(trade)}
         self._content = cache(lambda raw: "" if is_empty(cell := clean(raw)) else cell)
-        self.also_carried: set[Heading] = set()
-        self.applied: set[Setting] = set()
-        self.in_thousands: list[int] = []  # rows in which a mark was taken to group thousands, by the others' example
-        self.started_by_trade_date: list[int] = []  # rows, as the next is too
-        self.with_dates_unused: list[int] = []
+        self.also_carried: set[Heading] = set()  # headings of fields whose cells go to the results too
+        self.applied: set[Setting] = set()  # the settings that some row used
+        # The numbers of the rows that each warning names.
+        self.in_thousands: list[int] = []  # an ambiguous number, such as 1.250, was read as 1250
+        self.started_by_trade_date: list[int] = []  # the Trade date was taken as the start
+        self.with_dates_unused: list[int] = []  # the Start date or the Frequency could not be used
 
     def rows(self) -> Iterator[Row]:
-        """Stage by stage over many rows, which keeps each stage's code in the processor's cache."""
+        """Yield a `Row` for each trade.
+
+        Each stage runs over many rows before the next begins, which keeps its code in the processor's cache.
+        """
         for start in range(0, len(self._trades), _ROWS_AT_ONCE):
             trades = self._trades[start : start + _ROWS_AT_ONCE]
             sorted_out = list(map(self._cells, trades))
@@ -116,7 +127,7 @@ class TradeReader:
             elif heading.role != "blank":
                 carried[heading.text] = _shown(raw)[: limits.LABEL].encode(errors="replace").decode()
                 others[heading] = clean(raw)
-            elif not is_empty(clean(raw)):  # every other cell may have slipped too
+            elif not is_empty(clean(raw)):  # a cell with no heading: the row's other cells may be shifted too
                 stray = f"; check for a stray `{trade.sheet.delimiter}`" if trade.sheet.delimiter else "; give it one"
                 faults = [
                     Fault(
@@ -124,41 +135,43 @@ class TradeReader:
                     )
                 ]
                 break
-        self.spelling.doubts.clear()
+        self.spelling.ambiguous.clear()
         try:
             quantity = signed_quantity(others, self.spelling, id(trade.headings) in self._with_sides)
         except CellError as error:
             quantity, faults = None, faults or [Fault(pointer="", column="quantity", detail=str(error))]
-        self.in_thousands += [number] * any(abs(chosen) > abs(other) for chosen, other in self.spelling.doubts)
+        if any(abs(chosen) > abs(other) for chosen, other in self.spelling.ambiguous):
+            self.in_thousands.append(number)
         given = {heading.column for heading, _ in fields} if trade.settings else ()
         settings = [setting for name, setting in trade.settings.items() if name not in given]
         for setting in (each for each in settings if each.heading.role == "carried"):
             carried.setdefault(setting.heading.text, _shown(setting.cell)[:20].encode(errors="replace").decode())
             self.applied.add(setting)
-        elsewhere = [each for each in fields if each[0].column in _CARRIED_ELSEWHERE]
-        foreign = list(self._foreign(elsewhere, fields, settings)) if elsewhere else []
+        elsewhere = [each for each in fields if each[0].column in _CONTRACTS_WITH_COLUMN]
+        foreign = list(self._not_in_contract(elsewhere, fields, settings)) if elsewhere else []
         fields = [each for each in fields if each not in foreign]
-        # Release 0.2.0 carried the columns of dates, so spreadsheets may read them there.
-        for heading, cell in [*foreign, *(each for each in fields if each[0].column in COLUMNS_OF_DATES)]:
+        # Start date and Frequency are carried too: release 0.2.0 did that, so users' spreadsheets may rely on it.
+        for heading, cell in [*foreign, *(each for each in fields if each[0].column in DATE_COLUMNS)]:
             carried[heading.text] = _shown(cell)[: limits.LABEL].encode(errors="replace").decode()
             self.also_carried.add(heading)
         settings = [each for each in settings if each.heading.role == "field"]
         return _Cells(fields, settings, others, carried, quantity, faults)
 
-    def _foreign(
-        self, doubtful: list[tuple[Heading, str]], fields: list[tuple[Heading, str]], settings: list[Setting]
+    def _not_in_contract(
+        self, candidates: list[tuple[Heading, str]], fields: list[tuple[Heading, str]], settings: list[Setting]
     ) -> list[tuple[Heading, str]]:
-        """Those that the row's contract does not have, such as a Notional beside a vanilla."""
+        """The `candidates` that the row's type of contract has no field for, such as a Notional beside a vanilla."""
         cells = [*fields, *((each.heading, clean(each.cell)) for each in settings)]
         kind = next((plain_name(cell) for heading, cell in cells if heading.column == "type"), "")
-        return [each for each in doubtful if _CARRIED_ELSEWHERE[each[0].column].isdisjoint([kind])]
+        return [each for each in candidates if _CONTRACTS_WITH_COLUMN[each[0].column].isdisjoint([kind])]
 
     def _draft(self, fields: list[tuple[Heading, str]], settings: list[Setting]) -> Draft:
         shared = [(each.heading, cell) for each in settings if not is_empty(cell := clean(each.cell))]
         return Draft(fields + shared, self._values)
 
     def _with_own_dates(self, cells: _Cells, draft: Draft, index: int, number: int) -> Row:
-        if (given := draft.columns & {*COLUMNS_OF_DATES}) and (unused := given & without_a_place(draft.data)):
+        """Validate the row, after dropping date columns that it cannot use, or taking its Trade date as its start."""
+        if (given := draft.columns & {*DATE_COLUMNS}) and (unused := given & unusable_date_columns(draft.data)):
             fields = [each for each in cells.fields if each[0].column not in unused]
             settings = [each for each in cells.settings if each.heading.column not in unused]
             cells, draft = cells._replace(fields=fields, settings=settings), self._draft(fields, settings)
@@ -177,30 +190,31 @@ class TradeReader:
         return row
 
     def _request(self, cells: _Cells, draft: Draft, index: int, number: int) -> Row:
+        """Validate the draft, and name the column of each fault."""
         row, settings = Row.of(draft.data, cells.faults or draft.faults, index, number), cells.settings
         if not row.faults:
             self.applied.update(settings)
-            self.in_thousands += [number] * draft.thousands_inferred
+            if draft.thousands_inferred:
+                self.in_thousands.append(number)
             return row
         for fault in row.faults:
             if (pointer := fault["pointer"].removeprefix(f"/requests/{index}")) and (
                 column := draft.column_at(pointer)
             ):
                 fault["column"] = column
-        # A setting is for the rows that have such a field.
+        # A setting applies only to rows that have its field, so try again without those that this row refused.
         misplaced = {fault.get("column") for fault in row.faults if NOT_HERE in fault["detail"]}
         if len(fitting := [each for each in settings if each.heading.column not in misplaced]) < len(settings):
             return self._request(cells._replace(settings=fitting), self._draft(cells.fields, fitting), index, number)
         for fault in row.faults:
-            fault["detail"] += ". To carry the column as text, start its heading with `Info`" * (
-                NOT_HERE in fault["detail"]
-            )
+            if NOT_HERE in fault["detail"]:
+                fault["detail"] += ". To carry the column as text, start its heading with `Info`"
         self.applied.update(settings)
         return row
 
 
 def _contradictions(request: Request, cells: Mapping[Heading, str]) -> Iterator[Fault]:
-    """A carried cell may say that the trade is not the one that would be priced."""
+    """Yield a fault for each carried cell that describes another trade, such as `European` on an American row."""
     if cells:
         yield from unread_dates(request.contract, cells)
     for heading, cell in cells.items():
@@ -221,7 +235,9 @@ def _shown(cell: str) -> str:
 
 
 def _spelling(trades: Sequence[Trade], settings: Sequence[Setting], hints: Hints) -> Spelling:
-    def telling() -> Iterator[str]:
+    """Infer the file's decimal mark and date order from its settings, quantities and fields."""
+
+    def evidence() -> Iterator[str]:
         yield from (setting.cell for setting in settings)
         for headings, under in groupby(trades, attrgetter("headings")):
             columns = zip_longest(*(trade.line.cells for trade in under), fillvalue="")
@@ -229,9 +245,9 @@ def _spelling(trades: Sequence[Trade], settings: Sequence[Setting], hints: Hints
                 if heading.role == "quantity" or (heading.role == "field" and COLUMNS[heading.column].shows_spelling):
                     yield from set(column)
 
-    cells, delimiter = set(map(clean, set(telling()))), trades[0].sheet.delimiter if trades else ""
+    cells, delimiter = set(map(clean, set(evidence()))), trades[0].sheet.delimiter if trades else ""
     lists = [cell for cell in cells if not cell.replace(".", "", 1).isdigit() and not is_grouped(cell)]
     parts = cells | {part for cell in lists for item in items(cell) for part in item.split(":")}
-    # In a list of one, "99,5" may be two items, so it is no evidence of a decimal comma in a file cut by commas.
+    # In a comma-separated file, "99,5" may be a list of 99 and 5, so it is no evidence of a decimal comma.
     numbers = {part for part in parts if delimiter != "," or "," not in part or "." in part or part[:2] == "0,"}
     return Spelling(hints, delimiter, numbers, parts)

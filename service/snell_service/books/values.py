@@ -1,4 +1,4 @@
-"""Reads a book's cells, each distinct one once, and notes how else each could have been read."""
+"""Reads each distinct cell of a book once, and keeps the other readings of ambiguous numbers for `Draft` to check."""
 
 import datetime as dt
 import re
@@ -18,23 +18,24 @@ from snell_service.books.pillars import Month, curve_of, read_pillar
 from snell_service.books.readers import Points, as_written, number_reader
 from snell_service.forms.catalog import RequestField
 
-_MOST_NAMED_VALUES = 4_000_000  # each row stores its own copy of a curve
+_MAX_TABLE_VALUES = 4_000_000  # summed over the rows, since each stores its own copy of a table that it names
+# Values in these units are small, so reading 1.250 as 1250 would be a mistake, and the cell is refused.
 _NEVER_IN_THOUSANDS = (units.RATE, units.VOLATILITY, units.FRACTION, units.RATIO, units.YEARS, units.PER_YEAR)
 _SPACED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?(?![\d.,])")
 
 
 class Reading(NamedTuple):
     value: Any
-    sizes: list[float]  # of a price: its least and its greatest number
-    otherwise: list[float]  # what some of its numbers would be, read the other way
-    thousands_inferred: bool
+    sizes: list[float]  # the smallest and the largest positive number in it, to compare with the row's other prices
+    other_readings: list[float]  # what its ambiguous numbers would be, if read the other way
+    thousands_inferred: bool  # whether an ambiguous number, such as 1.250, was read as 1250
 
 
 class CellValues:
     def __init__(self, spelling: Spelling, market: MarketTables) -> None:
         self._spelling, self._market = spelling, market
         self._known: dict[tuple[object, ...], Reading | str] = {}
-        self._named_values = 0
+        self._table_values = 0
 
     def read(self, field: RequestField, cell: str, in_percent: bool, today: dt.date | None) -> Reading:
         named = cell[0] == "@"
@@ -54,16 +55,16 @@ class CellValues:
         return reading
 
     def _count(self, value: Any) -> None:
-        self._named_values += len(
+        self._table_values += len(
             value if isinstance(value, list) else value.get("values", value) if isinstance(value, dict) else ()
         )
-        if self._named_values > _MOST_NAMED_VALUES:
-            raise invalid("", f"The rows name over {_MOST_NAMED_VALUES:,} values of tables in all; split the book")
+        if self._table_values > _MAX_TABLE_VALUES:
+            raise invalid("", f"The rows name over {_MAX_TABLE_VALUES:,} values of tables in all; split the book")
 
     def _read(self, field: RequestField, cell: str, in_percent: bool, today: dt.date | None) -> Reading:
         series = self._market.series(cell[1:]) if cell[0] == "@" else None
         spelling = series.spelling if series else self._spelling.in_percent() if in_percent else self._spelling
-        spelling.doubts.clear()
+        spelling.ambiguous.clear()
         if series:
             if in_percent and not (spelling.percent or all("%" in each for each in series.values)):
                 raise CellError("This column is in %, and the table does not say so; put % in the table's heading")
@@ -76,12 +77,12 @@ class CellValues:
                 value = Points([read_pillar(each, spelling) for each in series.pillars], value)
         else:
             value = READERS[field](cell, spelling)
-        grouped = any(abs(chosen) > abs(other) for chosen, other in spelling.doubts)
+        grouped = any(abs(chosen) > abs(other) for chosen, other in spelling.ambiguous)
         if grouped and field.unit in _NEVER_IN_THOUSANDS:
             raise CellError(
                 f"{quoted(cell)} is ambiguous: the other cells use the other decimal mark. Use one throughout"
             )
-        if isinstance(value, int | float) and not spelling.doubts:
+        if isinstance(value, int | float) and not spelling.ambiguous:
             return Reading(value, [value] if 0 < value < 1e300 else [], [], False)
         if isinstance(value, Points):
             value = _from_points(field, value, today)
@@ -93,19 +94,24 @@ class CellValues:
             for each in (numbers if isinstance(numbers, list) else [numbers])
             if isinstance(each, int | float) and 0 < each < 1e300
         ]
-        otherwise = [float(other) for _, other in spelling.doubts]
+        other_readings = [float(other) for _, other in spelling.ambiguous]
         if isinstance(value, list) and not series and not re.search(r"[|;\n]", cell):  # 7 251,5 may be one number
-            otherwise += [float(each) for match in _SPACED.findall(cell) for each in number_readings(match).values()]
+            other_readings += [
+                float(each) for match in _SPACED.findall(cell) for each in number_readings(match).values()
+            ]
         return Reading(
             value,
             sorted({min(sizes), max(sizes)}) if sizes else [],
-            [each for each in otherwise if 0 < each < 1e300],
+            [each for each in other_readings if 0 < each < 1e300],
             grouped,
         )
 
 
 def _is_history(field: RequestField) -> bool:
-    """There a blank is a day with no fixing, which matters only to a trade that reads that day."""
+    """Whether the field takes a price history.
+
+    In a history a blank is allowed. It is a day with no fixing, which matters only to a trade that reads that day.
+    """
     return any(History in alternatives(use.annotation) for use in field.uses)
 
 

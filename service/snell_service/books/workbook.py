@@ -57,7 +57,7 @@ class _Reader:
             raise invalid("", f"The workbook is past the limit of {WORKBOOK_CELLS:,} cells; split it")
 
     def _lines(self, sheet: Any) -> list[Line]:
-        with sheet._get_source() as source:  # in this mode the library tells of neither formulas nor merged cells
+        with sheet._get_source() as source:  # read-only openpyxl shows neither formulas nor merged cells
             xml = source.read()
         formulas: Iterator[Any] = repeat(())
         if re.search(rb"<(\w+:)?f[ >/]", xml):
@@ -68,7 +68,7 @@ class _Reader:
             self._count(len(row) or 1)
             cells = [_text(cell) for cell in row]
             for column, cell in enumerate(written):
-                # Read as empty, it would silently take the default.
+                # A formula with no stored value reads as empty, and its field would silently take the default.
                 if cell.data_type == "f" and row[column].value is None and row[column].data_type == "n":
                     cells[column] = _UNCALCULATED
             if "".join(cells).strip():
@@ -78,7 +78,7 @@ class _Reader:
         return [Line(*each) for each in grid.items()]
 
     def _fill_down(self, grid: dict[int, list[str]], merged: str) -> None:
-        """A value merged over several trades is each one's."""
+        """Copy a cell that is merged over several rows into each of them, so that every trade has its value."""
         column, top, _, bottom = (bound or 1 for bound in range_boundaries(merged))
         self._count((bottom - top) * column)
         for value in grid.get(top, [])[column - 1 : column]:
@@ -105,6 +105,7 @@ def _text(cell: Any) -> str:
         return Typed(value.isoformat(" ").removesuffix(" 00:00:00"))
     if not isinstance(value, int | float):
         return str(value)
-    # A % that the format only quotes is shown, but scales nothing.
-    number, unit = Exact(f"{value:.15g}") * (100 if "%" in layout else 1), "%" * ("%" in (cell.number_format or ""))
+    # Under the format 0%, a stored 0.3 shows as 30%. Under 0"%" the sign is only text, and a stored 30 shows as 30%.
+    number = Exact(f"{value:.15g}") * (100 if "%" in layout else 1)
+    unit = "%" if "%" in (cell.number_format or "") else ""
     return Typed.number(Exact(value) if isinstance(value, int) and not unit else number, unit)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from snell.contracts.average import growing_weighting
+from snell.contracts.average import Average, growing_weighting
 from snell.contracts.base import Contract
 from snell.models.market import Market
 from snell.spec.trade import contracts as spec
@@ -23,7 +23,5 @@ class Asian(Contract):
     def strike_date(self) -> int:
         return self.terms.earliest_step  # today, if there is an average so far
 
-    @property
-    def exposure(self) -> tuple[float, float]:
-        spot, average = super().exposure
-        return spot, average / 2  # half the fixings are still to come, on average
+    def share_moved(self, average: Average) -> float:
+        return super().share_moved(average) / 2  # half the fixings are still to come, on average

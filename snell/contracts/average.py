@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles, Integers
-from snell.models.market import AssetRows
+from snell.models.market import Market
 from snell.models.paths import Paths
 from snell.runtime.kernels import kernel, leaf
 
@@ -29,16 +29,18 @@ class Weighting(NamedTuple):
 
 
 class Average:
-    """A geometric average is kept as an arithmetic one of logarithms."""
+    """Of one asset's fixings. A geometric average is kept as an arithmetic one of logarithms."""
 
-    def __init__(self, weighting: Weighting, geometric: bool, asset: AssetRows, row: int) -> None:
+    def __init__(self, weighting: Weighting, geometric: bool, market: Market, asset: str, row: int) -> None:
         self.weighting = weighting
         self.geometric = geometric
-        self.row = row
-        self.fixing_row = asset.log_price if geometric else asset.price
+        self.asset = market.number_of(asset)
+        self.row = row  # of the drivers, which holds the average
+        price, log_price, _ = market.asset_rows[self.asset]
+        self.fixing_row = log_price if geometric else price
 
     def fixings(self, paths: Paths, dates: slice) -> Doubles:
-        prices = paths.prices[-1][dates]
+        prices = paths.prices[self.asset][dates]
         return np.log(prices) if self.geometric else prices
 
     def fill(self, date: int, paths: Paths, drivers: Doubles) -> None:
@@ -67,7 +69,7 @@ class Average:
         return np.flatnonzero((np.cumsum(opened - closed)[: len(mass)] > 0) & (mass > 0))
 
     def _sums(self, paths: Paths) -> Doubles:
-        sums = np.empty(paths.prices[-1].shape)
+        sums = np.empty(paths.prices[self.asset].shape)
         _accumulate(self.weighting, self.fixings(paths, slice(None)), sums)
         return sums
 

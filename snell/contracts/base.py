@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,14 +19,19 @@ from snell.spec.trade.terms import AverageOptionTerms, AverageTerms, Terms
 
 
 class Formula(NamedTuple):
-    """A price of constant + slope × the average, within a floor and a cap. The payoff is linear in it and the spot."""
+    """A price of constant + Σ slope × average, within a floor and a cap. The payoff is linear in it and the spot."""
 
     constant: float
-    slope: float
+    slopes: tuple[float, ...]  # one for each of the contract's averages
     floor: float
     cap: float
-    row: int | None  # its own, if it has a floor or a cap
+    row: int | None  # of the drivers, if it has a floor or a cap
     load: float  # of the payoff on it
+
+    def price(self, averages: Sequence[Any]) -> Any:
+        """Given each average, as a number or an array."""
+        total = self.constant + sum(slope * average for slope, average in zip(self.slopes, averages, strict=True))
+        return total if self.row is None else np.clip(total, self.floor, self.cap)
 
 
 class CashFlows(NamedTuple):
@@ -38,16 +43,15 @@ class CashFlows(NamedTuple):
 
 
 class Contract:
-    """Exercise pays `payoff` × `volume`, in the market's unit of money.
+    """Exercise pays `payoff` × `volume`, in the market's unit of money. `rules` say when the holder may exercise.
 
-    A payoff that is not linear in the prices and the average declares a row of its own in `rows`,
+    A payoff that is not linear in the prices and the averages declares a row of its own in `rows`,
     and fills it in `observe`. Nothing is then assumed of how it grows, unless it overrides `is_call_or_put`.
     """
 
     payoff: Linear
-    average: Average | None = None
     volume = 1.0
-    at_stake = 0.05  # of the spot's deviation at expiry, for each exercise that must be made
+    at_stake = 0.05  # what an exercise that must be made is worth to get right, in deviations of the spot at expiry
     multiplier_row: int | None = None  # of the drivers, by which all cash is multiplied too
     formula: Formula | None = None
     best_strike: float | None = None  # for the holder, if resets can take the strike only so far
@@ -59,7 +63,14 @@ class Contract:
         self.terms = terms
         self.market = market
         self.rows = Rows(after=market.rows)
-        self.spot = market.asset_rows[0].price
+        self.spot = market.asset_rows[0].price  # its row of the drivers
+        self.averages: dict[str, Average] = {}
+
+    @property
+    def average(self) -> Average:
+        """Of a contract that has exactly one."""
+        [average] = self.averages.values()
+        return average
 
     @cached_property
     def rules(self) -> Rules:
@@ -76,30 +87,32 @@ class Contract:
         if terms.fixed_strike is not None:
             self.payoff = Linear(-sign * terms.fixed_strike / self.market.unit, self.rows.loads({row: sign}))
         else:
-            assert isinstance(terms, AverageOptionTerms) and self.average is not None
+            assert isinstance(terms, AverageOptionTerms)
             self.payoff = Linear(0.0, self.rows.loads({self.spot: sign * terms.multiplier, self.average.row: -sign}))
 
     def pay_against_formula(
-        self, on_spot: float, constant: float, slope: float, floor: float | None, cap: float | None
+        self, on_spot: float, constant: float, slopes: Sequence[float], floor: float | None, cap: float | None
     ) -> None:
-        """Pay the spot against a formula of the average. Its amounts are in the request's money."""
-        assert self.average is not None
-        unit, load, row = (
-            self.market.unit,
-            -self.terms.sign,
-            None if floor is None and cap is None else self.rows.declare(),
-        )
+        """Pay the spot against a formula of the averages. Its amounts are in the request's money."""
+        unit, load = self.market.unit, -self.terms.sign
+        row = None if floor is None and cap is None else self.rows.declare()
         limits = -np.inf if floor is None else floor / unit, np.inf if cap is None else cap / unit
-        self.formula = Formula(constant / unit, slope, *limits, row, load)
-        cash, legs = (load * constant / unit, {self.average.row: load * slope}) if row is None else (0.0, {row: load})
+        self.formula = Formula(constant / unit, tuple(slopes), *limits, row, load)
+        linear = {average.row: load * slope for average, slope in zip(self.averages.values(), slopes, strict=True)}
+        cash, legs = (load * constant / unit, linear) if row is None else (0.0, {row: load})
         self.payoff = Linear(cash, self.rows.loads({self.spot: on_spot, **legs}))
 
-    def use_average(self, weighting: Weighting) -> Average:
-        """Of the market's last asset. A later call replaces the weights."""
+    def use_average(self, weighting: Weighting, asset: str | None = None, name: str | None = None) -> Average:
+        """Declare an average of this asset; by default, of the one that the market averages.
+
+        It is named after its asset, unless it has a `name`. A later call with the same name replaces the weights.
+        """
         assert isinstance(self.terms, AverageTerms)
-        row = self.average.row if self.average else self.rows.declare()
-        self.average = Average(weighting, self.terms.averaging == "geometric", self.market.asset_rows[-1], row)
-        return self.average
+        [asset] = self.market.averaged if asset is None else [asset]
+        name = asset if name is None else name
+        row = self.averages[name].row if name in self.averages else self.rows.declare()
+        self.averages[name] = Average(weighting, self.terms.averaging == "geometric", self.market, asset, row)
+        return self.averages[name]
 
     def use_window(self, by_age: Doubles) -> Average:
         """Average the latest fixings with these weights, newest first."""
@@ -110,7 +123,8 @@ class Contract:
         """Past fixings as the average sums them, lengthened with the oldest known or else today's price."""
         assert isinstance(self.terms, AverageTerms)
         known = np.array(self.terms.known_fixings) / self.market.unit
-        oldest = known[0] if len(known) else self.market.forward[-1, 0]
+        [asset] = self.market.averaged
+        oldest = known[0] if len(known) else self.market.forward[self.market.number_of(asset), 0]
         fixings = np.append(np.full(max(at_least - len(known), 0), oldest), known)
         return np.log(fixings) if self.terms.averaging == "geometric" else fixings
 
@@ -123,11 +137,10 @@ class Contract:
 
         Only earlier dates may be read from `paths`.
         """
-        if self.average is not None:
-            self.average.fill(date, paths, drivers)
-            if self.formula and self.formula.row is not None:
-                constant, slope, floor, cap, row, _ = self.formula
-                np.clip(constant + slope * drivers[self.average.row], floor, cap, out=drivers[row])
+        for average in self.averages.values():
+            average.fill(date, paths, drivers)
+        if self.formula and self.formula.row is not None:
+            drivers[self.formula.row] = self.formula.price([drivers[each.row] for each in self.averages.values()])
 
     @property
     def averaged_on(self) -> Sequence[int]:
@@ -137,8 +150,9 @@ class Contract:
     def dates_read(self, asset: int) -> Integers:
         """Those on which the payoff reads this asset's price, today included."""
         dates = np.array(self.terms.exercise_steps if asset == 0 and self.on_spot else [], np.int64)
-        if self.average is not None and asset == len(self.market.assets) - 1:
-            return np.union1d(dates, self.average.fixings_behind(self.averaged_on))
+        for average in self.averages.values():
+            if average.asset == asset:
+                dates = np.union1d(dates, average.fixings_behind(self.averaged_on))
         return dates
 
     @property
@@ -150,12 +164,12 @@ class Contract:
         """None while fixings that are still to come have a part in it."""
         if self.terms.fixed_strike is not None:
             return self.terms.fixed_strike / self.market.unit
-        if self.average is None or len(self.average.fixings_behind([self.strike_date])):
+        date, averages = self.strike_date, self.averages.values()
+        if not averages or any(len(average.fixings_behind([date])) for average in averages):
             return None
-        average = float(self.average.realised(any_path(), range(self.strike_date, self.strike_date + 1))[0, 0])
-        if formula := self.formula:
-            return min(max(formula.constant + formula.slope * average, formula.floor), formula.cap)
-        return average
+        path = any_path()
+        values = [average.realised(path, range(date, date + 1))[0, 0] for average in averages]
+        return float(self.formula.price(values) if self.formula else values[0])
 
     @property
     def other_cash_flows(self) -> list[Linear]:
@@ -181,28 +195,35 @@ class Contract:
 
     @property
     def geometric(self) -> bool:
-        return self.average is not None and self.average.geometric
+        return any(average.geometric for average in self.averages.values())
 
     @property
     def on_spot(self) -> float:
+        """The payoff's load on the spot."""
         return float(self.payoff.loads[self.spot])
 
     @property
-    def on_average(self) -> float:
-        return 0.0 if self.average is None else float(self.payoff.loads[self.average.row])
+    def on_averages(self) -> tuple[float, ...]:
+        return tuple(float(self.payoff.loads[average.row]) for average in self.averages.values())
 
     @cached_property
     def is_call_or_put(self) -> bool:
         """Whether the payoff is one price less another, in the direction of the contract's `right`."""
         own = self.payoff.loads[self.market.rows.count :]
-        return bool(np.count_nonzero(own) == (self.on_average != 0)) and self.programme.is_one_way
+        return bool(np.count_nonzero(own) == np.count_nonzero(self.on_averages)) and self.programme.is_one_way
 
     @property
-    def exposure(self) -> tuple[float, float]:
-        """How much a move of the spot, and one of the averaged asset, changes the payoff at once."""
-        if self.average is None or not self.on_spot:
-            return self.on_spot, self.on_average
-        return self.on_spot, self.on_average * self.average.weighting.by_age[0]
+    def exposure(self) -> Doubles:
+        """How much a move of each asset changes the payoff at once."""
+        exposure = np.zeros(len(self.market.assets))
+        exposure[0] = self.on_spot
+        for average, load in zip(self.averages.values(), self.on_averages, strict=True):
+            exposure[average.asset] += load * self.share_moved(average)
+        return exposure
+
+    def share_moved(self, average: Average) -> float:
+        """The share of a move that counts in this average. Beside the spot, that is only the newest fixing's."""
+        return float(average.weighting.by_age[0]) if self.on_spot else 1.0
 
     @property
     def strike_size(self) -> float:

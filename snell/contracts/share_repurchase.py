@@ -25,7 +25,7 @@ class ShareRepurchase(Contract):
         super().__init__(terms, market)
         past = self.past()
         self.use_average(growing_weighting(np.append(0.0, np.ones(terms.schedule.last_step)), np.ones(len(past)), past))
-        self.pay_against_formula(-1.0, -(terms.discount_per_share or 0), 1 - terms.discount, terms.floor, terms.cap)
+        self.pay_against_formula(-1.0, -(terms.discount_per_share or 0), [1 - terms.discount], terms.floor, terms.cap)
         self.volume = terms.shares or (terms.notional or 0) / market.unit
         self.multiplier_row = self.rows.declare() if terms.notional else None  # a notional buys 1 / P shares
         if terms.floor or terms.cap:
@@ -37,10 +37,11 @@ class ShareRepurchase(Contract):
         """A notional buys 1 / P shares, which has no mean if an amount off each share can take P to zero."""
         assert self.formula
         market, past, dates = self.market, self.past(), self.terms.schedule.last_step
-        lowest = market.forward[-1].min() * math.exp(-_REACH * math.sqrt(market.variance[-1].max()))
+        asset = self.average.asset
+        lowest = market.forward[asset].min() * math.exp(-_REACH * math.sqrt(market.variance[asset].max()))
         if len(past):
             lowest = min(past.mean(), (past.sum() + dates * lowest) / (len(past) + dates))
-        if self.formula.constant + self.formula.slope * lowest <= 0:
+        if self.formula.price([lowest]) <= 0:
             detail = "This could take the price of a share to zero; use a smaller amount, or give a `floor`"
             raise invalid("/contract/discount_per_share", detail)
 
@@ -60,9 +61,8 @@ class ShareRepurchase(Contract):
     def observe(self, date: int, paths: Paths, drivers: Doubles) -> None:
         super().observe(date, paths, drivers)
         if self.multiplier_row is not None:
-            assert self.formula and self.average
-            constant, slope, _, _, row, _ = self.formula
-            price = constant + slope * drivers[self.average.row] if row is None else drivers[row]
-            if constant < 0:
+            assert self.formula
+            price = self.formula.price([drivers[self.average.row]])
+            if self.formula.constant < 0:
                 price = np.maximum(price, _LEAST_PRICE)
             drivers[self.multiplier_row] = 1 / price if date >= self.terms.earliest_step else 1.0

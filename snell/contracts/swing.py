@@ -3,7 +3,7 @@
 import numpy as np
 
 from snell.arrays import Integers
-from snell.contracts.average import Weighting, growing_weighting
+from snell.contracts.average import Average, Weighting, growing_weighting
 from snell.contracts.base import Contract
 from snell.models.market import Market
 from snell.spec.trade import swing as spec
@@ -18,7 +18,7 @@ class Swing(Contract):
         if formula := terms.formula:
             self.use_average(_by_months(terms, market.unit))
             self.pay_against_formula(
-                terms.sign * terms.multiplier, formula.constant, formula.slope, formula.floor, formula.cap
+                terms.sign * terms.multiplier, formula.constant, [formula.slope], formula.floor, formula.cap
             )
             return
         if terms.floating:
@@ -26,10 +26,9 @@ class Swing(Contract):
             self.remembered = (average.row,) if terms.reset_every > 1 else ()
         self.pay_against_strike(self.spot)
 
-    @property
-    def exposure(self) -> tuple[float, float]:
+    def share_moved(self, average: Average) -> float:
         """A formula's strike is fixed before the day."""
-        return (self.on_spot, 0.0) if self.formula else super().exposure
+        return 0.0 if self.formula else super().share_moved(average)
 
     def refresh_dates(self) -> Integers:
         dates = super().refresh_dates()

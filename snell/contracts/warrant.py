@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.contracts.average import Average
 from snell.contracts.base import Contract
 from snell.models.drivers import Linear
 from snell.models.market import Market
@@ -20,7 +19,6 @@ from snell.spec.trade import contracts as spec
 
 class Warrant(Contract):
     terms: spec.WarrantTerms
-    average: Average
     is_call_or_put = strike_never_worsens = True
 
     def __init__(self, terms: spec.WarrantTerms, market: Market) -> None:

@@ -50,7 +50,7 @@ class Problem:
         share = not as_published and market.very_volatile and contract.rises_with_spot
         share = share and not contract.programme.has_other_cash
         gains = {} if as_published else gains_from_waiting(contract)
-        return cls(contract, market, _simulator(contract, market, share), share, gains)
+        return cls(contract, market, Simulator(market, contract.exposure, share), share, gains)
 
     @property
     def programme(self) -> Programme:
@@ -67,7 +67,7 @@ class Problem:
         return np.asarray(self.programme.weights @ by_start + certain)
 
     def in_market(self, market: Market) -> "Problem":
-        return replace(self, market=market, simulator=_simulator(self.contract, market, self.share_measure))
+        return replace(self, market=market, simulator=Simulator(market, self.contract.exposure, self.share_measure))
 
     def with_every_exercise(self) -> "Problem":
         """With the true payoff even where exercise is premature."""
@@ -114,11 +114,6 @@ class Problem:
         if not self.exercisable_today:
             return False
         return self.can_lose or bool(self.view_today(State(self.contract)).rewards[PAYOFF, 0] > 0)
-
-
-def _simulator(contract: Contract, market: Market, share_measure: bool) -> Simulator:
-    spot, averaged = contract.exposure
-    return Simulator(market, (spot, averaged) if len(market.assets) > 1 else (spot + averaged,), share_measure)
 
 
 class _Money(NamedTuple):

@@ -24,9 +24,9 @@ def gains_from_waiting(contract: Contract) -> dict[int, Growth]:
     if not contract.strike_never_worsens or market.reverts(0):
         return {}
     steps = np.union1d(0, market.timeline.step_of[list(contract.terms.exercise_steps)])
-    legs = market.discount * market.grown[0], market.discount
+    legs = market.discount * market.forward_before_dividends[0], market.discount
     on_spot, on_strike = (np.expm1(np.diff(np.log(leg[steps]))).round(13) for leg in legs)
     sign = contract.terms.sign
     possible = (sign * (on_spot - on_strike) >= 0) | ((on_spot if sign > 0 else on_strike) >= 0)
-    possible &= np.diff(np.cumsum(market.drops)[steps]) == 0
+    possible &= np.diff(np.cumsum(market.dividends)[steps]) == 0
     return {int(steps[k]): Growth(float(on_spot[k]), float(on_strike[k])) for k in np.flatnonzero(possible)}

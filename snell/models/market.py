@@ -36,7 +36,7 @@ class AssetRows(NamedTuple):
 
 @dataclass(frozen=True)
 class Market:
-    """Asset 0 is the spot, and the last asset is the one averaged.
+    """Arrays over assets are in the order of `names`. Asset 0 is the underlying, and any others are indices.
 
     Prices are in multiples of `unit`, so the engine sees numbers near 1 in any currency.
     """
@@ -44,13 +44,18 @@ class Market:
     unit: float
     timeline: Timeline
     discount: Doubles  # [steps + 1], of what is paid for an exercise then
+    names: list[str]
+    averaged: list[str]  # the assets whose fixings a contract averages, unless it names others
     assets: list[Asset]
-    grown: Doubles  # [assets, steps + 1]: the forward, were no cash paid
-    drops: Doubles  # [steps + 1]: the cash dividend at the end of each step
+    forward_before_dividends: Doubles  # [assets, steps + 1]: the forward, were no cash dividend paid
+    dividends: Doubles  # [steps + 1]: the underlying's cash dividend at the end of each step
     jumps: Jumps | None
     factors: Factors
     rows: Rows
     asset_rows: list[AssetRows]
+
+    def number_of(self, name: str) -> int:
+        return self.names.index(name)
 
     @property
     def steps(self) -> int:
@@ -68,8 +73,8 @@ class Market:
     @cached_property
     def forward(self) -> Doubles:
         """[assets, steps + 1]. Where dividends could use up the spot it is only a guide."""
-        forward = self.grown.copy()
-        forward[0] *= np.maximum(1 - np.cumsum(self.drops / forward[0]), 0.02)
+        forward = self.forward_before_dividends.copy()
+        forward[0] *= np.maximum(1 - np.cumsum(self.dividends / forward[0]), 0.02)
         return forward
 
     @cached_property
@@ -104,12 +109,12 @@ class Market:
     @property
     def gaussian(self) -> bool:
         """Whether the log prices are."""
-        return not self.jumps and not self.drops.any() and all(asset.exact for asset in self.assets)
+        return not self.jumps and not self.dividends.any() and all(asset.exact for asset in self.assets)
 
     @property
     def proportional(self) -> bool:
         """Whether there is one asset, and its later prices are in proportion to today's."""
-        return len(self.assets) == 1 and self.assets[0].proportional and not self.drops.any()
+        return len(self.assets) == 1 and self.assets[0].proportional and not self.dividends.any()
 
     @property
     def very_volatile(self) -> bool:
@@ -121,7 +126,7 @@ class Market:
         return bool(self.assets[0].explodes(power) < self.timeline.times[-1])
 
     @property
-    def far_flung(self) -> bool:
+    def reaches_extreme_spots(self) -> bool:
         """Whether some paths take the spot so high that no error in proportion to it can be afforded."""
         return self.very_volatile or (not self.gaussian and (self.variance[0, -1] > 0.5 or self.has_infinite(4)))
 
@@ -157,5 +162,5 @@ class Market:
 
     def resolved(self, asset: int) -> Resolved:
         own, (_, persistence, deviation, _) = self.asset_rows[asset].factors, self.factors
-        log_forward = np.log(self.grown[asset])
+        log_forward = np.log(self.forward_before_dividends[asset])
         return Resolved(self.timeline.times, log_forward, self.diffusion[asset], persistence[own], deviation[own])

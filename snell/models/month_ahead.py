@@ -15,7 +15,7 @@ from snell.spec.trade.formula import first_day, month_of
 _DAYS = 31
 
 
-class Strip(NamedTuple):
+class MonthAheadTables(NamedTuple):
     """On each step, the index is the sum over the days of exp(offset + loads · the first asset's state)."""
 
     offsets: Doubles  # [steps + 1, days]; far below zero for a day that the month lacks
@@ -50,7 +50,7 @@ class MonthAhead(Asset):
         """Of its logarithm, to first order, [factors, steps + 1]."""
         return np.asarray(np.einsum("sd,sdf->fs", self._parts, self._lasting(times)) / self._parts.sum(axis=1))
 
-    def strip(self, times: Doubles, covariance: Doubles, mean_log: Doubles, unit: float) -> Strip:
+    def tables_given(self, times: Doubles, covariance: Doubles, mean_log: Doubles, unit: float) -> MonthAheadTables:
         """Given the factors' covariance and the mean of the first asset's log price, at each step."""
         lasting = self._lasting(times)
         offsets = (
@@ -58,7 +58,7 @@ class MonthAhead(Asset):
             - np.einsum("sdf,sfg,sdg->sd", lasting, covariance, lasting) / 2
         )
         loads = np.concatenate([lasting[..., :1], lasting[..., 1:] - lasting[..., :1]], axis=-1)
-        return Strip(offsets - lasting[..., 0] * mean_log[:, None], loads)
+        return MonthAheadTables(offsets - lasting[..., 0] * mean_log[:, None], loads)
 
 
 @kernel

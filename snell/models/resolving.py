@@ -1,7 +1,6 @@
 """From a request's model to a `Market`."""
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.special import exprel
 
 from snell.arrays import Doubles
@@ -27,9 +26,10 @@ class Resolver:
     def __init__(self, model: Model, schedule: BaseSchedule, payments: Doubles | None) -> None:
         """`payments` has the time of payment for an exercise on each date, unless that comes at once."""
         self._model, self._schedule, self._payments = model, schedule, payments
-        self.assets = [MODELS[spec.type](spec, schedule) for spec in (model, model.second_asset) if spec]
-        if model.index and not model.second_asset:
-            self.assets.append(MonthAhead(self.assets[0], schedule))
+        self.assets = [underlying := MODELS[model.type](model, schedule)]
+        for name in model.named_indices:
+            index = model.traded_indices.get(name)
+            self.assets.append(MODELS[index.type](index, schedule) if index else MonthAhead(underlying, schedule))
         # The limits on memory were checked against the spec.
         assert sum(len(each.factors) for each in self.assets) == model.all_factors, "The spec must give `factor_count`"
         self._dividends = coming_dividends(getattr(model, "dividends", None), schedule)
@@ -54,14 +54,13 @@ class Resolver:
         times, assets, rates = timeline.times, self.assets, pillars(self._model.rate, self._schedule)
         interest = accumulate(*rates, times)
         discount = np.exp(interest[0] - interest)
-        grown = np.exp([asset.log_forward(times, discount) for asset in assets])
-        unit = unit or float(grown[0, 0])
+        forwards = np.exp([asset.log_forward(times, discount) for asset in assets])
+        unit = unit or float(forwards[0, 0])
         if self._payments is not None:
             discount[timeline.step_of] = np.exp(interest[0] - accumulate(*rates, self._payments))
         when, amounts = self._dividends
-        drops = np.bincount(np.searchsorted(times[1:], when - 1e-9) + 1, amounts / unit, len(times) + 1)[:-1].astype(
-            np.float64
-        )
+        paid_at = np.searchsorted(times[1:], when - 1e-9) + 1
+        dividends = np.bincount(paid_at, amounts / unit, len(times) + 1)[:-1].astype(np.float64)
 
         rows, asset_rows, first = Rows(), [], 0
         for asset in assets:
@@ -69,16 +68,31 @@ class Resolver:
             asset_rows.append(AssetRows(rows.declare(), rows.declare(max(count, 1)), slice(first, first + count)))
             first += count
         jumps, factors = self._jumps and Jumps.of(self._jumps, times), _factors(assets, self._correlations(), times)
-        return Market(unit, timeline, discount, assets, grown / unit, drops, jumps, factors, rows, asset_rows)
+        names, averaged = list(self._model.assets), self._model.averaged
+        return Market(
+            unit,
+            timeline,
+            discount,
+            names,
+            averaged,
+            assets,
+            forwards / unit,
+            dividends,
+            jumps,
+            factors,
+            rows,
+            asset_rows,
+        )
 
     def _correlations(self) -> Doubles:
-        correlations: Doubles = block_diag(*(asset.correlations for asset in self.assets if asset.factors))
-        if index := self._model.second_asset:
-            correlations[:-1, -1] = correlations[-1, :-1] = self.assets[0].correlations_with(index.correlation)
-            if np.linalg.eigvalsh(correlations)[0] < -1e-9:
-                raise invalid(
-                    "/model/index/correlation", "No index can have this correlation with every factor; reduce it"
-                )
+        """Of the underlying's factors, and then of each traded index's one factor."""
+        underlying, indices = self.assets[0], self._model.traded_indices.values()
+        across = np.reshape(
+            [underlying.correlations_with(each.correlation) for each in indices], (-1, len(underlying.factors))
+        )
+        correlations = np.block([[underlying.correlations, across.T], [across, self._model.index_matrix]])
+        if indices and np.linalg.eigvalsh(correlations)[0] < -1e-9:
+            raise invalid("/model/index/correlation", "No index can have this correlation with every factor; reduce it")
         return correlations
 
 
@@ -94,8 +108,9 @@ def _factors(assets: list[Asset], correlations: Doubles, times: Doubles) -> Fact
         ratio = covariance / np.maximum(deviation[a] * deviation[b], 1e-300)
         correlation[:, a, b] = correlation[:, b, a] = np.clip(ratio, -1, 1)
     by_step = np.repeat(loadings[..., None], len(times), axis=2)
-    if isinstance(assets[-1], MonthAhead):
-        by_step[-1] = assets[-1].loadings(times)
+    for number, asset in enumerate(assets):
+        if isinstance(asset, MonthAhead):
+            by_step[number, : len(assets[0].factors)] = asset.loadings(times)
     return Factors(by_step, persistence, deviation, correlation)
 
 

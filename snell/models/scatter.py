@@ -9,23 +9,26 @@ from snell.models.market import Market
 
 
 class Scatter(NamedTuple):
-    """Widths are in deviations of the log price at expiry."""
+    """How widely paths start around today's prices, in deviations of each log price at expiry."""
 
     spot: float = 0.0
-    index_spot: float = 0.0
-    shift: float = 0.0  # of the log spot
+    indices: float = 0.0
+    shift: float = 0.0  # the starts are centred this far above the log of today's spot
+
+    def width(self, asset: int) -> float:
+        return self.indices if asset else self.spot
 
     def moments(self, market: Market, asset: int) -> tuple[Doubles, Doubles]:
         """The mean and the variance of a log price at each step."""
         own, loadings = market.asset_rows[asset].factors, market.factors.loadings[asset]
         lasting = np.cumprod(market.factors.persistence[own], axis=1)
-        added = (self[asset] * lasting * loadings[own]) ** 2 * market.covariance[-1].diagonal()[own, None]
+        added = (self.width(asset) * lasting * loadings[own]) ** 2 * market.covariance[-1].diagonal()[own, None]
         shift = 0.0 if asset else self.shift * shares_of_move(market) @ lasting
         return market.mean_log[asset] + shift, market.variance[asset] + added.sum(axis=0)
 
     def factor_variance(self, market: Market, asset: int, factor: int) -> Doubles:
         lasting, variance = np.cumprod(market.factors.persistence[factor]), market.covariance[:, factor, factor]
-        return np.asarray(variance + (self[asset] * lasting) ** 2 * variance[-1])
+        return np.asarray(variance + (self.width(asset) * lasting) ** 2 * variance[-1])
 
     def starts(self, market: Market, asset: int, shocks: Singles) -> Doubles:
         """Of an asset's state, [factors, paths]."""
@@ -34,7 +37,7 @@ class Scatter(NamedTuple):
         deviations[0] = np.hypot(
             deviations[0], np.sqrt(max(market.variance[asset, -1] - market.diffusion[asset, -1], 0)) / 2
         )
-        state = self[asset] * deviations[:, None] * shocks[own]
+        state = self.width(asset) * deviations[:, None] * shocks[own]
         if self.shift and not asset:
             state += self.shift * shares_of_move(market)[:, None]
         state[0] = state.sum(axis=0) + np.log(market.forward[asset, 0])

@@ -1,6 +1,5 @@
 """Simulates any market, and finds the prices that one step could have brought instead."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from snell.arrays import Doubles, Singles
 from snell.models.asset import TERMS, Tables, advance, prepare
 from snell.models.drivers import Nodes
 from snell.models.market import Market
-from snell.models.month_ahead import MonthAhead, Strip
+from snell.models.month_ahead import MonthAhead, MonthAheadTables
 from snell.models.paths import Paths
 from snell.models.scatter import TODAY, Scatter, shares_of_move
 from snell.models.tilt import Tilt
@@ -28,27 +27,30 @@ class _Place(NamedTuple):
     price_row: int
     jump: int  # the shock that is its jumps, or −1
     jump_drift: Doubles  # [steps + 1]
-    drops: Doubles  # [steps + 1]
+    dividends: Doubles  # [steps + 1]
 
 
 class Simulator:
-    def __init__(self, market: Market, exposure: Sequence[float], share_measure: bool) -> None:
+    def __init__(self, market: Market, exposure: Doubles, share_measure: bool) -> None:
         """`exposure` weighs each asset in the payoff. The first shock is turned to raise that most.
 
         With `share_measure` the spot is the numeraire, and payoffs must be weighed by forward / spot.
         """
-        self._market, self._assets, nothing = market, [], np.zeros(market.steps + 1)
-        self._strip: Strip | None = None
+        self._market, nothing = market, np.zeros(market.steps + 1)
+        # Both are by the asset's number. A derived index has no factors, and is read from the underlying's.
+        self._simulated: dict[int, tuple[Tables, _Place]] = {}
+        self._derived: dict[int, MonthAheadTables] = {}
         factors, mixing = market.factors, np.pad(_mixing(market, exposure), ((0, 0), (0, 0), (0, 1)))
         drift = np.einsum("sfg,gs->sf", factors.correlation, factors.deviation * factors.loadings[0]) * share_measure
         for number, (asset, (price_row, _, own)) in enumerate(zip(market.assets, market.asset_rows, strict=True)):
             if isinstance(asset, MonthAhead):
-                self._strip = asset.strip(market.timeline.times, market.covariance, market.mean_log[0], market.unit)
+                times, mean_log = market.timeline.times, market.mean_log[0]
+                self._derived[number] = asset.tables_given(times, market.covariance, mean_log, market.unit)
                 continue
-            jumps, drops = (None, nothing) if number else (market.jumps, market.drops)
+            jumps, dividends = (None, nothing) if number else (market.jumps, market.dividends)
             jumping = (market.factor_count, jumps.drift) if jumps else (-1, nothing)
-            place = _Place(mixing[:, own].copy(), drift[:, own].copy(), own.start, price_row, *jumping, drops)
-            self._assets.append((asset.tables(market.resolved(number)), place))
+            place = _Place(mixing[:, own].copy(), drift[:, own].copy(), own.start, price_row, *jumping, dividends)
+            self._simulated[number] = asset.tables(market.resolved(number)), place
 
     def simulate(
         self, stream: tuple[int, ...], count: int, antithetic: bool, tilt: Tilt | None = None, scatter: Scatter = TODAY
@@ -71,11 +73,11 @@ class Simulator:
         """The paths that these shocks bring. Those of step 0 scatter the starts."""
         market = self._market
         states = np.empty((market.factor_count, market.steps + 1, len(weights)))
-        for asset, (tables, place) in enumerate(self._assets):
+        for asset, (tables, place) in self._simulated.items():
             _simulate(tables, place, scatter.starts(market, asset, shocks[0]), shocks, states)
         return self._paths(states, shocks, weights)
 
-    def ladder(self, spots: Doubles) -> Paths:
+    def paths_at(self, spots: Doubles) -> Paths:
         """Paths that have these spots, [steps + 1, paths].
 
         Its factors share the move, a variance is at its expected value, and nothing else is shocked.
@@ -92,35 +94,36 @@ class Simulator:
     def forward_path(self) -> Paths:
         """One path on which every price is its forward."""
         market = self._market
-        path = self.ladder(market.forward[0, :, None])
-        for (_, place), forward in zip(self._assets, market.forward, strict=False):
-            path.states[place.first_factor, :, 0] = forward
+        path = self.paths_at(market.forward[0, :, None])
+        for asset, (_, place) in self._simulated.items():
+            path.states[place.first_factor, :, 0] = market.forward[asset]
         path.prices = list(np.ascontiguousarray(market.forward[:, market.timeline.step_of, None]))
         return path
 
     def _paths(self, states: Doubles, shocks: Singles, weights: Doubles) -> Paths:
-        at_steps, step_of = [states[place.first_factor] for _, place in self._assets], self._market.timeline.step_of
-        prices = [each if len(step_of) == len(each) else each[step_of] for each in at_steps]
-        if self._strip:
-            prices.append(np.empty_like(states[0]))
-            for step, index in enumerate(prices[-1]):
-                self._strip.fill(step, np.vstack([np.log(states[0, step]), states[1:, step]]), index)
-        return Paths(states, prices, shocks, weights, self._market.jumps)
+        market, step_of = self._market, self._market.timeline.step_of
+        prices = {asset: states[place.first_factor] for asset, (_, place) in self._simulated.items()}
+        for asset, tables in self._derived.items():
+            prices[asset], own = np.empty_like(states[0]), states[market.asset_rows[0].factors]
+            for step, index in enumerate(prices[asset]):
+                tables.fill(step, np.vstack([np.log(own[0, step]), own[1:, step]]), index)
+        on_dates = [each if len(step_of) == len(each) else each[step_of] for _, each in sorted(prices.items())]
+        return Paths(states, on_dates, shocks, weights, market.jumps)
 
     def branch(self, step: int, paths: Paths, nodes: Nodes, rows: int) -> Doubles:
         """`drivers` of this many rows, with the market's filled in."""
         drivers = np.empty((rows, len(nodes.values) + 1, paths.count))
-        for tables, place in self._assets:
+        for tables, place in self._simulated.values():
             _branch(tables, place, step, paths.states, paths.shocks[step], nodes, drivers)
-        if self._strip:
-            (_, first, own), (price, log_price, _) = self._market.asset_rows
-            self._strip.fill(step, drivers[first : first + own.stop].reshape(own.stop, -1), drivers[price].reshape(-1))
-            drivers[price, -1] = paths.prices[-1][step]
+        for asset, derived in self._derived.items():
+            (_, first, own), (price, log_price, _) = self._market.asset_rows[0], self._market.asset_rows[asset]
+            derived.fill(step, drivers[first : first + own.stop].reshape(own.stop, -1), drivers[price].reshape(-1))
+            drivers[price, -1] = paths.prices[asset][step]
             np.log(drivers[price], out=drivers[log_price])
         return drivers
 
 
-def _mixing(market: Market, exposure: Sequence[float]) -> Doubles:
+def _mixing(market: Market, exposure: Doubles) -> Doubles:
     """From independent shocks to the factors' correlated ones, [steps + 1, factors, shocks]."""
     loadings, _, deviation, correlation = market.factors
     if market.factor_count == 1:
@@ -176,7 +179,7 @@ def _exponentiate(logs: Doubles, out: Doubles) -> None:
 
 @leaf
 def _jump_and_pay(place: _Place, step: int, jump: float, logs: Doubles) -> None:
-    move, drop = jump + place.jump_drift[step], place.drops[step]
+    move, drop = jump + place.jump_drift[step], place.dividends[step]
     for path in range(len(logs) if move else 0):
         logs[path] += move
     for path in range(len(logs) if drop else 0):

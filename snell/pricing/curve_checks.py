@@ -23,7 +23,8 @@ _LONGEST_CLOSURE = 7  # days
 
 
 def curve_warnings(request: Request, contract: Contract) -> Iterator[Notice]:
-    for number, asset in enumerate(request.model.traded):
+    for asset_name, asset in request.model.traded.items():
+        number = contract.market.number_of(asset_name)
         if isinstance(curve := getattr(asset, "forward", None), ForwardCurve):
             name, (times, days) = (
                 "The index's forward curve" if number else "The forward curve",
@@ -53,7 +54,7 @@ def _read(request: Request, contract: Contract, asset: int) -> tuple[Doubles, li
         return schedule.grid()[read], []
     days = {dates[each] for each in read}
     if isinstance(request.model.index, MonthAheadIndex):  # each of its fixings reads the whole of the next month
-        for month in {month_of(dates[each]) + 1 for each in contract.dates_read(1)}:
+        for month in {month_of(dates[each]) + 1 for each in contract.dates_read(contract.average.asset)}:
             days |= {first_day(month), first_day(month + 1) - DAY}
     return np.array(schedule.years_to(sorted(days), "")), sorted(days)
 

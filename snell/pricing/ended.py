@@ -25,12 +25,12 @@ from snell.spec.answers.result import (
     tidy,
 )
 from snell.spec.answers.used import ExerciseDatesUsed, Used
-from snell.spec.changes.bumps import Bump, bumped
+from snell.spec.changes.bumps import RATE, Bump, bumped
 from snell.spec.dates.dated import DatedSchedule
 from snell.spec.market.curves import Rate, accumulate, pillars
-from snell.spec.market.models import BlackScholes
+from snell.spec.market.models import BlackScholes, Model
 from snell.spec.requests.request import Request
-from snell.spec.requests.risk import GreekName
+from snell.spec.requests.risk import Greek, GreekName, Scenario
 from snell.spec.trade.history import History
 from snell.spec.trade.terms import AverageTerms
 from snell.version import __version__
@@ -48,9 +48,9 @@ class Ended:
         self._today = None if self._terms.is_settled else self._at_expiry(request.model.rate)
 
     def result(self) -> Result:
-        request, terms, price = self._request, self._terms, self._value(Bump())
+        request, terms, price = self._request, self._terms, self._value(self._request.model)
         exact, has_volumes = Estimate(value=price, std_error=0), terms.has_volumes
-        greeks = {str(name): Estimate(value=self._greek(name), std_error=0) for name in request.wanted_greeks}
+        greeks = {each.name: Estimate(value=self._greek(each.kind), std_error=0) for each in request.wanted_greeks}
         paths = dict.fromkeys(("training_paths", "pricing_paths", "upper_paths", "basis_size", "steps"), 0)
         run: dict[str, Any] = {"engine": request.method.engine, "seed": request.method.seed, "version": __version__}
         return Result(
@@ -69,8 +69,8 @@ class Ended:
             continuous=exact if request.method.continuous else None,
             run=Run(seconds=0, **run, **paths),
             label=request.label,
-            buckets={str(name): self._buckets(name) for name in request.bucketed} or None,
-            scenarios=[self._scenario(each.label, each.bump, price) for each in request.scenarios or ()] or None,
+            buckets={each.name: self._buckets(each) for each in request.bucketed} or None,
+            scenarios=[self._scenario(each, price) for each in request.scenarios or ()] or None,
             decision=Decision() if request.decision else None,
             intrinsic=price if has_volumes else None,
             extrinsic=0 if has_volumes else None,
@@ -84,7 +84,7 @@ class Ended:
     def _price_at_expiry(self) -> float | None:
         """Past fixings tell it only where they are the asset's own, and not an index's."""
         terms, expiry = self._terms, self._schedule.expiry_date
-        if terms.expiry_price or not isinstance(terms, AverageTerms) or self._request.model.index:
+        if terms.expiry_price or not isinstance(terms, AverageTerms) or self._request.model.named_indices:
             return terms.expiry_price
         if isinstance(terms.past_fixings, History):
             return price if (price := terms.past_fixings.by_date.get(expiry, 0)) > 0 else None
@@ -103,8 +103,8 @@ class Ended:
         market = resolver.market(Timeline.of(self._schedule.grid(), np.empty(0)))
         return Problem.of(CONTRACTS[self._terms.type](self._terms, market), as_published=True)
 
-    def _value(self, bump: Bump) -> float:
-        terms, rate = self._terms, bumped(self._request.model, Bump(rate=bump.rate, pillar=bump.pillar)).rate
+    def _value(self, model: Model) -> float:
+        terms, rate = self._terms, model.rate
         if terms.is_paid:
             return 0.0
         if terms.has_volumes:
@@ -115,7 +115,8 @@ class Ended:
         return tidy(payoff if terms.must_exercise else max(payoff, 0.0))
 
     def _rho(self, pillar: int | None = None) -> float:
-        up, down = (self._value(Bump(rate=size, pillar=pillar)) for size in (_RATE_BUMP, -_RATE_BUMP))
+        models = (bumped(self._request.model, Bump.of({RATE: size}, pillar)) for size in (_RATE_BUMP, -_RATE_BUMP))
+        up, down = map(self._value, models)
         return (up - down) / (2 * _RATE_BUMP)
 
     def _greek(self, name: GreekName) -> float:
@@ -125,8 +126,8 @@ class Ended:
         shortest_rate = pillars(self._request.model.rate, self._schedule)[1][0]
         return tidy(self._rho() * (1 if name == "rho" else -shortest_rate / self._years_to_payment))
 
-    def _buckets(self, name: GreekName) -> list[Bucket]:
-        curve = self._request.curve_of(name)
+    def _buckets(self, greek: Greek) -> list[Bucket]:
+        curve, name = self._request.curve_of(greek), greek.kind
         times = pillars(curve, self._schedule)[0].tolist() if hasattr(curve, "values") else [0.0]
         dates = getattr(curve, "dates", None) or [None] * len(times)
         from_each_on = [self._rho(pillar) if name == "rho" else 0.0 for pillar in range(len(times))]
@@ -135,8 +136,8 @@ class Ended:
             for time, date, value in zip(times, dates, -np.diff(from_each_on, append=0.0), strict=True)
         ]
 
-    def _scenario(self, label: str | None, bump: Bump, today: float) -> ScenarioResult:
-        price = self._value(bump)
+    def _scenario(self, scenario: Scenario, today: float) -> ScenarioResult:
+        price, label = self._value(scenario.applied_to(self._request.model)), scenario.label
         interval = Interval(low=price, high=price)
         return ScenarioResult(label=label, price=price, change=tidy(price - today), std_error=0, interval=interval)
 

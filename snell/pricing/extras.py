@@ -70,14 +70,14 @@ class Extras:
     def _greeks(self) -> Greeks:
         """Those asked for, and those that stand for their own single bucket."""
         best, request = self._by_auto, self._request
-        whole = (name for name in request.bucketed if best.problem.exercisable_today or count_pillars(best, name) == 1)
+        whole = (each for each in request.bucketed if best.problem.exercisable_today or count_pillars(best, each) == 1)
         greeks = estimate_greeks(best, list(dict.fromkeys([*request.wanted_greeks, *whole])), self._budgets.take(3))
         self.warnings += greeks.warnings
         return greeks
 
     def _add_greeks(self) -> None:
         values = self._greeks.values
-        self.fields["greeks"] = {name: self._report.estimate(values[name]) for name in self._request.wanted_greeks}
+        self.fields["greeks"] = {each.name: self._report.estimate(values[each]) for each in self._request.wanted_greeks}
 
     def _add_buckets(self) -> None:
         greeks = self._greeks
@@ -98,7 +98,7 @@ class Extras:
         try:
             for each in self._request.scenarios or ():
                 self._priced.runtime.clock.check()
-                repriced = reprice(self._priced, each.bump, self._budgets.take(1))
+                repriced = reprice(self._priced, each.applied_to(self._request.model), self._budgets.take(1))
                 finished.append(self._report.scenario(each.label, repriced))
         except OutOfTimeError:
             self.fields["finished_scenarios"] = finished or None

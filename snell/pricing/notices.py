@@ -55,7 +55,7 @@ def notices(priced: Priced, ran_out: bool) -> Iterator[Notice]:
     if method.payoff == "approximate":
         message = "These bounds are for a payoff on the Laguerre average. They are not the real contract's."
         yield Notice(code="approximate_payoff", message=message)
-    if model.second_asset and problem.contract.is_call_or_put and not problem.contract.on_spot:
+    if model.traded_indices and problem.contract.is_call_or_put and not problem.contract.on_spot:
         message = "The payoff reads only the index's average, so the first asset does not move the price."
         yield Notice(code="first_asset_unused", message=message)
 

@@ -9,6 +9,7 @@ from snell.spec.answers.result import Notice
 from snell.spec.dates.dated import DatedSchedule
 from snell.spec.dates.exchanges import last_known_year
 from snell.spec.dates.schedule import BaseSchedule
+from snell.spec.market.assets import UNDERLYING
 from snell.spec.market.curves import pillars
 from snell.spec.requests.request import Request
 from snell.spec.trade.swing import Swing
@@ -29,7 +30,7 @@ def implausible(request: Request, market: Market) -> Iterator[Notice]:
 
 
 def _equity(request: Request, market: Market) -> Iterator[Notice]:
-    if (paid := float((market.drops / market.grown[0]).sum())) > _MOST_PAID:
+    if (paid := float((market.dividends / market.forward_before_dividends[0]).sum())) > _MOST_PAID:
         message = f"The dividends are worth {100 * paid:.0f} % of the spot, and may take it to zero. Check their unit."
         yield Notice(code="dividends_near_spot", message=message)
     if (fit := market.assets[0].calibration) and fit.max_error > _LOOSE_FIT:
@@ -52,7 +53,8 @@ def _calendar(schedule: BaseSchedule) -> Iterator[Notice]:
 
 
 def _percentages(request: Request, market: Market) -> Iterator[Notice]:
-    for prefix, spec, asset in zip(("", "index "), request.model.traded, market.assets, strict=False):
+    for asset_name, spec in request.model.traded.items():
+        prefix, asset = asset_name and f"{asset_name} ", market.assets[market.number_of(asset_name)]
         for name in ("rate", "dividend_yield"):
             rates = pillars(getattr(spec, name, 0.0), request.contract.schedule)[1]
             if abs(rate := rates[np.abs(rates).argmax()]) > _HIGH_RATE:
@@ -73,7 +75,8 @@ def _means(name: str, value: float) -> str:
 
 
 def _scales(request: Request, market: Market) -> Iterator[Notice]:
-    terms, (spot, averaged) = request.contract, market.unit * market.forward[[0, -1], 0]
+    terms, prices = request.contract, dict(zip(market.names, market.unit * market.forward[:, 0], strict=True))
+    spot, [averaged] = prices[UNDERLYING], [prices[name] for name in market.averaged]
     comparisons: list[tuple[str, str, float, float, float]] = []
     for name in ("floor", "cap"):
         if limit := getattr(terms, name, None):
@@ -95,7 +98,8 @@ def _scales(request: Request, market: Market) -> Iterator[Notice]:
         comparisons.append(
             ("strike", "The floating strike over its multiplier", averaged / terms.multiplier, spot, _FAR)
         )
-    for spec, today in zip(request.model.traded, (spot, averaged), strict=False):
+    for asset, spec in request.model.traded.items():
+        today = prices[asset]
         forwards = pillars(getattr(spec, "forward", today), terms.schedule)[1]
         comparisons += [
             ("forward", "A forward", extreme, today, _FAR_IN_TIME) for extreme in (forwards.min(), forwards.max())

@@ -36,7 +36,7 @@ class Report:
 
     def bucket(self, pillar: Pillar) -> Bucket:
         greek = self.estimate(pillar.greek)
-        hedge = pillar.level and tidy(greek.value / pillar.level)
+        hedge = pillar.forward_ratio and tidy(greek.value / pillar.forward_ratio)
         return Bucket(
             time=tidy(pillar.time), date=pillar.date, value=greek.value, std_error=greek.std_error, hedge=hedge
         )

@@ -18,7 +18,7 @@ from snell.spec.trade.terms import AverageTerms, Terms
 def used_by(request: Request, problem: Problem) -> Used:
     terms, contract = request.contract, problem.contract
     steps, dates = terms.exercise_steps, terms.schedule.step_dates()
-    forwards = [_forwards(contract, number, asset) for number, asset in enumerate(request.model.assets)]
+    forwards = [_forwards(contract, number, asset) for number, asset in enumerate(request.model.assets.values())]
     return Used(
         fixings=fixings_used(terms),
         months=_months(terms),

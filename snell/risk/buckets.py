@@ -24,11 +24,10 @@ from snell.engine.statistics import Sample
 from snell.methods.planning.cost import cost_of
 from snell.risk.inputs import input_of
 from snell.risk.priced import Priced
-from snell.risk.stencils import DERIVATIVES
 from snell.runtime.clock import TimeBudget
 from snell.spec.changes.bumps import Bump
 from snell.spec.market.curves import pillars
-from snell.spec.requests.risk import GreekName
+from snell.spec.requests.risk import Greek
 
 _BLOCK = 2_048
 _COST_IN_PRICES, _ANYWAY_SECONDS = 1.0, 0.5  # nominal; the buckets may take the larger of the two
@@ -42,50 +41,51 @@ class Pillar(NamedTuple):
     time: float
     date: dt.date | None
     greek: Mean
-    level: float | None  # of a forward, over today's
+    forward_ratio: float | None  # for a delta: this pillar's forward over today's
 
 
 def estimate_buckets(
-    priced: Priced, policy: Policy, parallel: Mapping[str, Mean], exercised: bool, budget: TimeBudget
+    priced: Priced, policy: Policy, parallel: Mapping[Greek, Mean], exercised: bool, budget: TimeBudget
 ) -> dict[str, list[Pillar]]:
     """`parallel` must have each Greek whose input is one number, and all if the contract is `exercised` today."""
     request, schedule = priced.request, priced.request.contract.schedule
-    split = [name for name in request.bucketed if count_pillars(priced, name) > 1]
+    split = [greek for greek in request.bucketed if count_pillars(priced, greek) > 1]
     estimates = _split(priced, policy, split, parallel, exercised or not priced.problem.market.steps, budget)
     buckets = {}
-    for name in request.bucketed:
-        curve, is_delta = request.curve_of(name), name.endswith("delta")
-        times, dates, levels = [0.0 if is_delta else schedule.years], [None], [1.0]
+    for greek in request.bucketed:
+        curve, is_delta = request.curve_of(greek), greek.knobs[0].field == "spot"
+        times, dates, ratios = [0.0 if is_delta else schedule.years], [None], [1.0]
         if hasattr(curve, "values"):
             times, values = (each.tolist() for each in pillars(curve, schedule))
-            today = priced.problem.market.unit * priced.problem.market.forward[int(name == "index_delta"), 0]
-            dates, levels = curve.dates or [None] * len(times), [value / today if is_delta else 0 for value in values]
-        rows = zip(times, dates, estimates.get(name) or [parallel[name]], levels, strict=True)
-        buckets[str(name)] = [
-            Pillar(time, date, greek, level if is_delta else None) for time, date, greek, level in rows
+            market = priced.problem.market
+            today = market.unit * market.forward[market.number_of(greek.knobs[0].asset), 0]
+            dates, ratios = curve.dates or [None] * len(times), [value / today if is_delta else 0 for value in values]
+        rows = zip(times, dates, estimates.get(greek) or [parallel[greek]], ratios, strict=True)
+        buckets[greek.name] = [
+            Pillar(time, date, value, ratio if is_delta else None) for time, date, value, ratio in rows
         ]
     return buckets
 
 
-def count_pillars(priced: Priced, name: GreekName) -> int:
-    return len(getattr(priced.request.curve_of(name), "values", [0]))
+def count_pillars(priced: Priced, greek: Greek) -> int:
+    return len(getattr(priced.request.curve_of(greek), "values", [0]))
 
 
 def _split(
     priced: Priced,
     policy: Policy,
-    names: list[GreekName],
-    parallel: Mapping[str, Mean],
+    greeks: list[Greek],
+    parallel: Mapping[Greek, Mean],
     settled: bool,
     budget: TimeBudget,
-) -> dict[GreekName, list[Mean]]:
-    bumps = {name: _bumps(priced, name) for name in names}
-    if settled or not names:
-        return {name: _of_payoff(priced, bumps[name], parallel[name]) for name in names}
+) -> dict[Greek, list[Mean]]:
+    bumps = {greek: _bumps(priced, greek) for greek in greeks}
+    if settled or not greeks:
+        return {greek: _of_payoff(priced, bumps[greek], parallel[greek]) for greek in greeks}
     samples, bracket = _sample(priced, policy, bumps, budget), priced.answer.bracket
     at_stake = max(abs(bracket.middle.value), 0.1 * math.sqrt(priced.problem.market.variance.max()))
     bias = _FROM_POLICY * math.sqrt((abs(bracket.gap.value) + bracket.gap.error) / max(at_stake, 1e-12))
-    return {name: _controlled(samples[name], parallel.get(name), bias) for name in names}
+    return {greek: _controlled(samples[greek], parallel.get(greek), bias) for greek in greeks}
 
 
 def _of_payoff(priced: Priced, pillars: list[Moves], parallel: Mean) -> list[Mean]:
@@ -95,17 +95,17 @@ def _of_payoff(priced: Priced, pillars: list[Moves], parallel: Mean) -> list[Mea
     return [Mean(float(share * parallel.value), float(abs(share) * parallel.error)) for share in shares.round(8)]
 
 
-def _bumps(priced: Priced, name: GreekName) -> list[Moves]:
+def _bumps(priced: Priced, greek: Greek) -> list[Moves]:
     """For each pillar, the bumped problems in which it and all later ones move. None if nothing that is read does."""
-    each, base = input_of(DERIVATIVES[name][0][0], priced), priced.problem
+    each, base = input_of(greek.knobs[0], priced), priced.problem
     # A payoff that jumps has no slope on one path. Nor has a path itself, where a variance is about to vanish.
     frozen = each.room[0] > 0.02 * each.scale and not base.contract.jumps_on
     sizes = [(1e-5 if frozen else 0.02) * each.scale]
     if base.contract.jumps_on:
         sizes = [0.3 * each.bend, -0.3 * each.bend] if each.room[0] > 0.3 * each.bend else [0.1 * each.bend]
     weights, pillars = [1 / (size * len(sizes) * each.per) for size in sizes], []
-    for pillar in range(count_pillars(priced, name)):
-        problems = [priced.problem_after(Bump.of(each.field, size, pillar)) for size in sizes]
+    for pillar in range(count_pillars(priced, greek)):
+        problems = [priced.problem_after(Bump.of({each.knob: size}, pillar)) for size in sizes]
         moves = [(problem, weight, frozen) for problem, weight in zip(problems, weights, strict=True)]
         pillars.append([] if problems[0].market.same_as(base.market) else moves)
     return pillars
@@ -116,8 +116,8 @@ def _each_pillar(from_each_on: Doubles) -> Doubles:
 
 
 def _sample(
-    priced: Priced, policy: Policy, bumps: Mapping[GreekName, list[Moves]], budget: TimeBudget
-) -> dict[GreekName, list[Sample]]:
+    priced: Priced, policy: Policy, bumps: Mapping[Greek, list[Moves]], budget: TimeBudget
+) -> dict[Greek, list[Sample]]:
     """For each pillar, of its Greek and of all the pillars' sum."""
     problem, method, clock = priced.problem, priced.request.method, priced.runtime.clock
     runs = 1 + sum(len(moves) for pillars in bumps.values() for moves in pillars)
@@ -128,7 +128,7 @@ def _sample(
     blocks = 2 * math.ceil(draw.paths / (2 * min(_BLOCK, 2**21 // problem.market.steps)))
     draw = draw._replace(block_size=math.ceil(draw.paths / blocks / TILE) * TILE)
 
-    def run(start: int) -> tuple[Doubles, dict[GreekName, Doubles]]:
+    def run(start: int) -> tuple[Doubles, dict[Greek, Doubles]]:
         paths, check = draw.simulate(problem, start), clock.check
         plan = Plan.blank(problem, paths.count)
         run_forward(problem, policy, Martingale(), paths, False, check, plan)
@@ -145,14 +145,14 @@ def _sample(
             return sum((weight * (paid(each, frozen) - base) for each, weight, frozen in moves), np.zeros(paths.count))
 
         return paths.weights, {
-            name: _each_pillar(np.array(list(map(slope, pillars)))) for name, pillars in bumps.items()
+            greek: _each_pillar(np.array(list(map(slope, pillars)))) for greek, pillars in bumps.items()
         }
 
-    samples = {name: [Sample(2) for _ in pillars] for name, pillars in bumps.items()}
+    samples = {greek: [Sample(2) for _ in pillars] for greek, pillars in bumps.items()}
     clock.begin(budget.progress, budget.until(1.0))
     for done, (weights, slopes) in enumerate(priced.runtime.map(run, draw.starts()), 1):
-        for name, rows in slopes.items():
-            for sample, row in zip(samples[name], rows, strict=True):
+        for greek, rows in slopes.items():
+            for sample, row in zip(samples[greek], rows, strict=True):
                 sample.add(np.array([row, rows.sum(axis=0)]), weights, draw.antithetic)
         clock.advance(done / len(draw.starts()))
     return samples

@@ -11,10 +11,18 @@ from snell.engine.policy import Policy
 from snell.methods.planning.cost import cost_of
 from snell.risk.inputs import input_of
 from snell.risk.priced import Priced
-from snell.risk.revaluation import Controls, Difference, differences, points_of
-from snell.risk.stencils import DERIVATIVES, Stencil, stencil_of
+from snell.risk.revaluation import BumpedPolicies, Difference, differences, points_of
+from snell.risk.stencils import Stencil, stencil_of
 from snell.runtime.clock import OutOfTimeError, TimeBudget
+from snell.spec.requests.risk import Greek
 
+# The error that each Greek may have at a tolerance of 1, as a share of its size. Curvatures are harder to measure.
+_ERROR_SHARES = {
+    **dict.fromkeys(("delta", "index_delta"), 1.5),
+    **dict.fromkeys(("vega", "rho", "dividend_rho", "index_vega", "correlation"), 2.5),
+    **dict.fromkeys(("gamma", "theta"), 7.0),
+    **dict.fromkeys(("vanna", "volga"), 15.0),
+}
 _LEAST_PATHS = 384
 _USUAL_TOLERANCE = 0.002
 _COST_IN_PRICES, _ANYWAY_SECONDS = 3.0, 2.0  # nominal; the Greeks may take the larger of the two
@@ -28,15 +36,15 @@ _USELESS = 0.25  # of a Greek's size
 
 
 class GreekPlanner:
-    def __init__(self, priced: Priced, names: Sequence[str], budget: TimeBudget) -> None:
+    def __init__(self, priced: Priced, greeks: Sequence[Greek], budget: TimeBudget) -> None:
         self._priced, self._method, self._budget = priced, priced.request.method, budget
-        self._fields = {name: DERIVATIVES[name][0] for name in names}
-        self._inputs = {field: input_of(field, priced) for fields in self._fields.values() for field in fields}
-        self._narrowing = dict.fromkeys(names, 1.0)
-        self._controls = Controls(priced, priced.answer.policy)
+        self._greeks = list(greeks)
+        self._inputs = {knob: input_of(knob, priced) for greek in greeks for knob in greek.knobs}
+        self._narrowing = dict.fromkeys(greeks, 1.0)
+        self._policies = BumpedPolicies(priced, priced.answer.policy)
         self._untried = priced.setup.candidates[priced.answer.rank + 1 :]
-        self._keenness = max(_USUAL_TOLERANCE / self._method.tolerance, 1)
-        wanted = max(_COST_IN_PRICES * priced.answer.seconds, _ANYWAY_SECONDS * self._keenness)
+        self._effort = max(_USUAL_TOLERANCE / self._method.tolerance, 1)  # times the usual work
+        wanted = max(_COST_IN_PRICES * priced.answer.seconds, _ANYWAY_SECONDS * self._effort)
         self._seconds_left = min(wanted, 0.8 * budget.seconds - priced.answer.seconds)
         self.is_hurried = self._seconds_left < wanted  # by `max_seconds`
         self._attempt = 0
@@ -44,73 +52,75 @@ class GreekPlanner:
     @property
     def policy(self) -> Policy:
         """The best that was trained."""
-        return self._controls.policy
+        return self._policies.policy
 
-    def solve(self) -> dict[str, Difference]:
-        names, given = list(self._fields), self._method.pricing_paths
-        if not names:
+    def solve(self) -> dict[Greek, Difference]:
+        greeks, given = self._greeks, self._method.pricing_paths
+        if not greeks:
             return {}
         paths = max(
-            min(given or _LEAST_PATHS * self._keenness, self._affordable(names)),
+            min(given or _LEAST_PATHS * self._effort, self._affordable(greeks)),
             min(given or _LEAST_PATHS, _LEAST_PATHS),
         )
         if not given:
             paths *= min(max(12 // self._priced.problem.market.steps, 1), 8)  # so that the tails are drawn
-        best = latest = self._estimate(names, paths)
+        best = latest = self._estimate(greeks, paths)
         with suppress(OutOfTimeError):  # what is known by then has honest errors
             while not given:
                 short = {
-                    name: each
-                    for name, each in latest.items()
-                    if best[name].error > self._target(name, best[name].value)
+                    greek: each
+                    for greek, each in latest.items()
+                    if best[greek].error > self._target(greek, best[greek].value)
                 }
                 if not short or not (paths := self._improve(short, paths)):
                     break
                 latest = self._estimate(list(short), paths)
                 # A later run is better informed, so an earlier one stands only if its error is far smaller.
-                best = best | {name: each for name, each in latest.items() if each.error < 2 * best[name].error}
+                best = best | {greek: each for greek, each in latest.items() if each.error < 2 * best[greek].error}
         return best
 
-    def tolerable(self, name: str, value: float) -> float:
+    def tolerable(self, greek: Greek, value: float) -> float:
         """The largest error that needs no warning."""
-        share = min(_IMPRECISE * self._method.tolerance * DERIVATIVES[name][1], _USELESS)
-        return share * self._size(name, value, _NEGLIGIBLE)
+        share = min(_IMPRECISE * self._method.tolerance * _ERROR_SHARES[greek.kind], _USELESS)
+        return share * self._size(greek, value, _NEGLIGIBLE)
 
-    def _target(self, name: str, value: float) -> float:
+    def _target(self, greek: Greek, value: float) -> float:
         """The error that meets the tolerance."""
-        return self._method.tolerance * DERIVATIVES[name][1] * self._size(name, value, _NEAR_ZERO)
+        return self._method.tolerance * _ERROR_SHARES[greek.kind] * self._size(greek, value, _NEAR_ZERO)
 
-    def _size(self, name: str, value: float, floor: float) -> float:
+    def _size(self, greek: Greek, value: float, floor: float) -> float:
         problem, price = self._priced.problem, abs(self._priced.answer.price.value)
         # Deep in the money, or for a contract that is worth about nothing, the price says little of what can move.
         movable = problem.contract.programme.most_exercises * math.sqrt(problem.market.variance.max())
         at_stake = max(min(price, movable), 0.02 * movable)
-        return max(abs(value), floor * at_stake * self._stencils([name])[name].scale, 1e-12)
+        return max(abs(value), floor * at_stake * self._stencils([greek])[greek].scale, 1e-12)
 
-    def _improve(self, short: dict[str, Difference], paths: float) -> float:
+    def _improve(self, short: dict[Greek, Difference], paths: float) -> float:
         """Returns the paths of the next run, or 0 if none would help."""
-        names, targets = list(short), {name: self._target(name, each.value) for name, each in short.items()}
+        greeks, targets = list(short), {greek: self._target(greek, each.value) for greek, each in short.items()}
         too_wide = [
-            name
-            for name, each in short.items()
-            if each.truncation > max(0.7 * targets[name], each.noise)
-            and self._narrowing[name] > 0.1
-            and not self._stencils([name])[name].frozen
+            greek
+            for greek, each in short.items()
+            if each.truncation > max(0.7 * targets[greek], each.noise)
+            and self._narrowing[greek] > 0.1
+            and not self._stencils([greek])[greek].frozen
         ]
-        for name in too_wide:
-            self._narrowing[name] /= 2
-        excess = max((each.error / targets[name] for name, each in short.items() if name not in too_wide), default=0.8)
-        wanted, affordable = paths * min(1.5 * excess**2, 16), self._affordable(names)
-        biased = any(each.fit > max(0.7 * targets[name], 2 * each.noise) for name, each in short.items())
+        for greek in too_wide:
+            self._narrowing[greek] /= 2
+        excess = max(
+            (each.error / targets[greek] for greek, each in short.items() if greek not in too_wide), default=0.8
+        )
+        wanted, affordable = paths * min(1.5 * excess**2, 16), self._affordable(greeks)
+        biased = any(each.fit > max(0.7 * targets[greek], 2 * each.noise) for greek, each in short.items())
         if self._untried:
             candidate = self._untried[0]
-            refits = 1 + len({field for name in names for field in self._fields[name] if self._inputs[field].refit})
+            refits = 1 + len({knob for greek in greeks for knob in greek.knobs if self._inputs[knob].refit})
             seconds = refits * candidate.training_paths * cost_of(self._priced.problem, candidate.scheme()).training
             if seconds < 0.7 * self._seconds_left and (
                 biased or 1.5 * excess**2 * paths / max(affordable, 1) * self._seconds_left > seconds
             ):
                 self._enrich()
-                return max(min(2 * paths, self._affordable(names)), _LEAST_PATHS)
+                return max(min(2 * paths, self._affordable(greeks)), _LEAST_PATHS)
         paths_next = min(wanted, affordable)
         return paths_next if paths_next > (0.5 if too_wide else 1.5) * paths else 0
 
@@ -119,42 +129,43 @@ class GreekPlanner:
         self._begin(0.2)
         self._seconds_left -= paths * cost_of(priced.problem, scheme()).training
         draw = priced.draw(scheme(), Purpose.TRAINING, 1_000 + self._attempt, paths)
-        self._controls = Controls(priced, train(priced.problem, scheme(), draw, priced.runtime))
+        self._policies = BumpedPolicies(priced, train(priced.problem, scheme(), draw, priced.runtime))
 
-    def _stencils(self, names: Sequence[str]) -> dict[str, Stencil]:
+    def _stencils(self, greeks: Sequence[Greek]) -> dict[Greek, Stencil]:
         """A payoff that jumps has no slope on one path, so it needs wide bumps. Delta can share those of gamma."""
         jumps = bool(self._priced.problem.contract.jumps_on)
+        shares_bumps = any(greek.kind == "gamma" for greek in greeks) and not self._attempt
         return {
-            name: stencil_of(
-                self._fields[name],
+            greek: stencil_of(
+                greek.knobs,
                 self._inputs,
-                jumps or len(self._fields[name]) > 1 or (name == "delta" and "gamma" in names and not self._attempt),
-                self._narrowing[name],
+                jumps or len(greek.knobs) > 1 or (greek.kind == "delta" and shares_bumps),
+                self._narrowing[greek],
             )
-            for name in names
+            for greek in greeks
         }
 
-    def _path_seconds(self, names: Sequence[str]) -> float:
-        return (1 + len(points_of(self._stencils(names)))) * cost_of(self._priced.problem, self.policy.scheme).pricing
+    def _path_seconds(self, greeks: Sequence[Greek]) -> float:
+        return (1 + len(points_of(self._stencils(greeks)))) * cost_of(self._priced.problem, self.policy.scheme).pricing
 
-    def _affordable(self, names: Sequence[str]) -> float:
-        return max(self._seconds_left, 0) / self._path_seconds(names)
+    def _affordable(self, greeks: Sequence[Greek]) -> float:
+        return max(self._seconds_left, 0) / self._path_seconds(greeks)
 
-    def _estimate(self, names: Sequence[str], paths: float) -> dict[str, Difference]:
-        priced, stencils, count = self._priced, self._stencils(names), math.ceil(paths / TILE) * TILE
-        for field, each in self._inputs.items():
-            orders = [self._fields[name].count(field) for name in names]
-            for size in self._controls.missing(each, curved=max(orders) > 1) if any(orders) else ():
+    def _estimate(self, greeks: Sequence[Greek], paths: float) -> dict[Greek, Difference]:
+        priced, stencils, count = self._priced, self._stencils(greeks), math.ceil(paths / TILE) * TILE
+        for knob, each in self._inputs.items():
+            orders = [greek.knobs.count(knob) for greek in greeks]
+            for size in self._policies.missing(each, curved=max(orders) > 1) if any(orders) else ():
                 self._begin(0.15)
                 self._seconds_left -= self.policy.draw.paths * cost_of(priced.problem, self.policy.scheme).training
-                self._controls.refit(field, size)
+                self._policies.refit(knob, size)
         self._begin(0.6)
-        self._seconds_left -= count * self._path_seconds(names)
+        self._seconds_left -= count * self._path_seconds(greeks)
         self._attempt += 1
         draw = priced.draw(self.policy.scheme, Purpose.GREEKS, self._attempt, count)
         return {
-            name: each._replace(noise=math.hypot(each.noise, self._size(name, 0.0, _UNSEEN_PATHS / count)))
-            for name, each in differences(priced, self._controls, stencils, draw).items()
+            greek: each._replace(noise=math.hypot(each.noise, self._size(greek, 0.0, _UNSEEN_PATHS / count)))
+            for greek, each in differences(priced, self._policies, stencils, draw).items()
         }
 
     def _begin(self, share: float) -> None:

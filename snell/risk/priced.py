@@ -15,7 +15,7 @@ from snell.methods.registry import set_up
 from snell.models.market import Market
 from snell.runtime.clock import TimeBudget
 from snell.runtime.threads import Runtime
-from snell.spec.changes.bumps import Bump, bumped
+from snell.spec.changes.bumps import ELAPSED, Bump, bumped
 from snell.spec.requests.method import Method
 from snell.spec.requests.request import Request
 
@@ -64,13 +64,13 @@ class Priced:
         """With the same steps and unit of money, so that the same shocks and fits serve both."""
         market = self.problem.market
         self.runtime.clock.check()  # a local volatility is fitted again each time
-        return resolver_of(self.request_after(bump)).market(market.timeline.advanced(bump.elapsed), market.unit)
+        return resolver_of(self.request_after(bump)).market(market.timeline.advanced(bump.size(ELAPSED)), market.unit)
 
     def request_after(self, bump: Bump) -> Request:
         return self.request.model_copy(update={"model": bumped(self.request.model, bump)})
 
     def problem_after(self, bump: Bump) -> Problem:
-        return self.problem.in_market(self.market_after(bump)) if any(bump) else self.problem
+        return self.problem.in_market(self.market_after(bump)) if bump.sizes else self.problem
 
     def draw(self, scheme: Scheme, purpose: Purpose, attempt: int, paths: int) -> PathSet:
         return draw_for(self.setup, scheme, self.request.method, purpose, attempt, paths)

@@ -1,7 +1,7 @@
 """Both bounds in bumped markets, on the same shocks, and their differences.
 
 On each path the upper bound is a maximum of smooth terms, so its derivative needs no wide bump, and is off only by
-the derivative of the gap. The lower bound's is taken with each path's exercise dates frozen. Their distance shows
+the derivative of the gap. The lower bound's is taken with each path's moves frozen. Their distance shows
 how far an imperfect fit can have moved either.
 """
 
@@ -23,7 +23,8 @@ from snell.engine.statistics import Sample
 from snell.risk.inputs import Input
 from snell.risk.priced import Priced
 from snell.risk.stencils import Stencil, Weights
-from snell.spec.changes.bumps import Bump
+from snell.spec.changes.bumps import Bump, Knob
+from snell.spec.requests.risk import Greek
 
 _UNSEEN = 1e-4  # of a Greek: what a small bump's width leaves
 
@@ -41,7 +42,7 @@ class Difference(NamedTuple):
         return math.hypot(self.noise, self.fit, self.truncation)
 
 
-class Controls:
+class BumpedPolicies:
     """The policy for a bumped market. The value function moves with most inputs, and the martingale must follow.
 
     A refit shows how it moves. Other bumps of that input are interpolated, and those of several inputs are added.
@@ -49,22 +50,22 @@ class Controls:
 
     def __init__(self, priced: Priced, policy: Policy) -> None:
         self._priced, self.policy = priced, policy
-        self._refits: dict[str, dict[float, Policy]] = {}
+        self._refits: dict[Knob, dict[float, Policy]] = {}
 
     def missing(self, each: Input, curved: bool) -> list[float]:
         below, above = each.room
         sizes = [each.refit, -each.refit] if min(below, above) > each.refit else [each.refit, 2 * each.refit]
         sizes = [size if above >= below else -size for size in sizes[: 1 + curved]]
-        return [size for size in sizes if size and size not in self._refits.get(each.field, {})]
+        return [size for size in sizes if size and size not in self._refits.get(each.knob, {})]
 
-    def refit(self, field: str, size: float) -> None:
-        problem, policy = self._priced.problem_after(Bump.of(field, size)), self.policy
-        self._refits.setdefault(field, {})[size] = train(problem, policy.scheme, policy.draw, self._priced.runtime)
+    def refit(self, knob: Knob, size: float) -> None:
+        problem, policy = self._priced.problem_after(Bump.of({knob: size})), self.policy
+        self._refits.setdefault(knob, {})[size] = train(problem, policy.scheme, policy.draw, self._priced.runtime)
 
     def after(self, bump: Bump) -> Policy:
         shares = []
-        for field, refits in self._refits.items():
-            if size := getattr(bump, field):
+        for knob, refits in self._refits.items():
+            if size := bump.size(knob):
                 for at, refitted in refits.items():
                     lagrange = math.prod((size - other) / (at - other) for other in (0.0, *refits) if other != at)
                     shares.append((np.float32(lagrange), refitted))
@@ -79,18 +80,18 @@ class Controls:
         return replace(self.policy, fits=fits)
 
 
-def points_of(stencils: Mapping[str, Stencil]) -> list[tuple[Bump, bool]]:
-    """The bumped markets, each with whether exercise dates are frozen in it."""
-    return list(dict.fromkeys((bump, each.frozen) for each in stencils.values() for bump in each.value if any(bump)))
+def points_of(stencils: Mapping[Greek, Stencil]) -> list[tuple[Bump, bool]]:
+    """The bumped markets, each with whether moves are frozen in it."""
+    return list(dict.fromkeys((bump, each.frozen) for each in stencils.values() for bump in each.value if bump.sizes))
 
 
 def differences(
-    priced: Priced, controls: Controls, stencils: Mapping[str, Stencil], draw: PathSet
-) -> dict[str, Difference]:
+    priced: Priced, policies: BumpedPolicies, stencils: Mapping[Greek, Stencil], draw: PathSet
+) -> dict[Greek, Difference]:
     """Of the value to a holder who does not exercise today."""
     runtime, points = priced.runtime, points_of(stencils)
     problems = {bump: priced.problem_after(bump) for bump, _ in points}
-    samples = {name: Sample(3) for name in stencils}
+    samples = {greek: Sample(3) for greek in stencils}
 
     def bounds(start: int, problem: Problem, policy: Policy, plan: Plan | None) -> tuple[Doubles, Doubles]:
         paths = draw.simulate(problem, start)
@@ -99,22 +100,22 @@ def differences(
 
     def bumped(start: int, plan: Plan, point: tuple[Bump, bool]) -> Doubles:
         bump, frozen = point
-        return bounds(start, problems[bump], controls.after(bump), plan._replace(fixed=True) if frozen else None)[0]
+        return bounds(start, problems[bump], policies.after(bump), plan._replace(fixed=True) if frozen else None)[0]
 
     for start in draw.starts():
         plan = Plan.blank(priced.problem, min(draw.block_size, draw.paths - start))
-        base, weights = bounds(start, priced.problem, controls.policy, plan)
+        base, weights = bounds(start, priced.problem, policies.policy, plan)
         moved = runtime.map(partial(bumped, start, plan), points)
         changes = {point: values - base for point, values in zip(points, moved, strict=True)}
-        for name, stencil in stencils.items():
+        for greek, stencil in stencils.items():
             value, truncation = (_summed(each, stencil.frozen, changes, base) for each in stencil[:2])
-            samples[name].add(np.array([*value, truncation[0]]), weights, draw.antithetic)
+            samples[greek].add(np.array([*value, truncation[0]]), weights, draw.antithetic)
         runtime.clock.advance(min((start + draw.block_size) / draw.paths, 1))
-    return {name: _difference(sample) for name, sample in samples.items()}
+    return {greek: _difference(sample) for greek, sample in samples.items()}
 
 
 def _summed(weights: Weights, frozen: bool, changes: Mapping[tuple[Bump, bool], Doubles], like: Doubles) -> Doubles:
-    return sum((weight * changes[bump, frozen] for bump, weight in weights.items() if any(bump)), np.zeros_like(like))
+    return sum((weight * changes[bump, frozen] for bump, weight in weights.items() if bump.sizes), np.zeros_like(like))
 
 
 def _difference(sample: Sample) -> Difference:

@@ -11,7 +11,7 @@ from snell.methods.planning.planner import Answer, Planner
 from snell.methods.registry import set_up_like
 from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
-from snell.spec.changes.bumps import Bump
+from snell.spec.market.models import Model
 
 _TOO_FAR = 3.0  # times the width of the price's own interval
 
@@ -22,9 +22,10 @@ class Repriced(NamedTuple):
     change: Mean
 
 
-def reprice(priced: Priced, bump: Bump, budget: TimeBudget) -> Repriced:
-    base, request = priced.answer, priced.request_after(bump)
-    if not any(bump):
+def reprice(priced: Priced, model: Model, budget: TimeBudget) -> Repriced:
+    """`model` may differ from the request's in any way that keeps its factors and its steps."""
+    base, request = priced.answer, priced.request.model_copy(update={"model": model})
+    if model == priced.request.model:
         return Repriced(base.bracket, base.price.value, Mean(0.0, 0.0))
     setup = set_up_like(request, priced.cache, priced.problem.market)
     moved = Planner(setup, request, priced.runtime, budget).repeat(base)

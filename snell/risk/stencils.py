@@ -9,24 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.risk.inputs import WIDEST, Input
-from snell.spec.changes.bumps import Bump
+from snell.spec.changes.bumps import Bump, Knob
 
 Weights = dict[Bump, float]
 
-# The fields of `Bump` that each Greek differentiates by, and its error at a tolerance of 1, as a share of its size.
-DERIVATIVES: dict[str, tuple[tuple[str, ...], float]] = {
-    "delta": (("spot",), 1.5),
-    "gamma": (("spot", "spot"), 7.0),
-    "vega": (("volatility",), 2.5),
-    "rho": (("rate",), 2.5),
-    "theta": (("elapsed",), 7.0),
-    "index_delta": (("index_spot",), 1.5),
-    "vanna": (("spot", "volatility"), 15.0),
-    "volga": (("volatility", "volatility"), 15.0),
-    "dividend_rho": (("dividend_yield",), 2.5),
-    "index_vega": (("index_volatility",), 2.5),
-    "correlation": (("correlation",), 2.5),
-}
 _SMALL, _WIDE = 0.03, WIDEST / 2  # of an input's `bend`
 
 
@@ -37,10 +23,10 @@ class Stencil(NamedTuple):
     scale: float  # the Greek of a value of 1 that changes by itself over the inputs' scales
 
 
-def stencil_of(fields: Sequence[str], inputs: Mapping[str, Input], wide: bool, narrowing: float) -> Stencil:
+def stencil_of(knobs: Sequence[Knob], inputs: Mapping[Knob, Input], wide: bool, narrowing: float) -> Stencil:
     """A wide stencil extrapolates from two widths, and its distance from the narrower one is its truncation."""
-    orders = [(inputs[field], fields.count(field)) for field in dict.fromkeys(fields)]
-    scale = 1 / math.prod(inputs[field].scale * inputs[field].per for field in fields)
+    orders = [(inputs[knob], knobs.count(knob)) for knob in dict.fromkeys(knobs)]
+    scale = 1 / math.prod(inputs[knob].scale * inputs[knob].per for knob in knobs)
     if not (wide or any(each.rough for each, _ in orders)):
         return Stencil(_weights(orders, _SMALL), {}, True, scale)
     near, far = _weights(orders, _WIDE * narrowing, reach=2), _weights(orders, 2 * _WIDE * narrowing, reach=1)
@@ -58,13 +44,13 @@ def _weights(orders: Sequence[tuple[Input, int]], share: float, reach: int = 1) 
         weights = np.linalg.inv(np.vander(nodes, increasing=True))[order] * order / (step * each.per) ** order
         lines.append(
             [
-                (each.field, node * step, weight)
+                (each.knob, node * step, weight)
                 for node, weight in zip(nodes.tolist(), weights.tolist(), strict=True)
                 if abs(weight) > 1e-9 * np.abs(weights).max()
             ]
         )
     return {
-        Bump(**{field: size for field, size, _ in point}): math.prod(weight for *_, weight in point)
+        Bump.of({knob: size for knob, size, _ in point}): math.prod(weight for *_, weight in point)
         for point in product(*lines)
     }
 

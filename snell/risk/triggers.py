@@ -22,7 +22,7 @@ from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
 
 _SCORES = np.linspace(-3.2, 3.2, 2_048)
-_WIDE = Scatter(spot=1.3, index_spot=0.25)
+_WIDE = Scatter(spot=1.3, indices=0.25)
 _LEAST_DEVIATION = 1e-4
 
 
@@ -82,11 +82,11 @@ def _look(priced: Priced, steps: list[int], scatter: Scatter, attempt: int, budg
     policy = train(problem, scheme, priced.draw(scheme, Purpose.TRAINING, 2_000 + attempt, paths), priced.runtime)
     mean, variance = scatter.moments(market, 0)
     spots = np.exp(mean[:, None] + np.sqrt(variance).clip(_LEAST_DEVIATION)[:, None] * _SCORES)
-    ladder, triggers = problem.simulator.ladder(spots), []
+    at_spots, triggers = problem.simulator.paths_at(spots), []
     for step in steps:
         priced.runtime.clock.check()
         firm = problem.contract.rules.daily_range(market.timeline.date_of[step])[0]
-        taken = _volumes(policy, problem, step, ladder)
+        taken = _volumes(policy, problem, step, at_spots)
         least, most = float(taken.min()), float(taken.max())
         exercise = taken > (least + most) / 2
         if not (changes := np.flatnonzero(exercise[1:] != exercise[:-1])).size:

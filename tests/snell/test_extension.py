@@ -10,6 +10,7 @@ import pytest
 
 import snell
 from snell.contracts import CONTRACTS
+from snell.contracts.average import moving_weighting
 from snell.contracts.base import Contract
 from snell.models import MODELS
 from snell.models.asset import Factor
@@ -189,3 +190,18 @@ def test_a_model_with_a_step_of_its_own(tmp_path):
     answer = subprocess.check_output([sys.executable, "-c", SHIFTED], cwd=ROOT, env=environment)
     value = grids.bermudan("put", 80, 80, grid(0.2, 20), 0.05, 0.3, 0.05)
     assert_prices(snell.Result.model_validate_json(answer), value, 2e-5)
+
+
+class Crossover(Contract):
+    """Pays a fast average less a slow one. The fast one here is the latest fixing alone, which is the spot."""
+
+    def __init__(self, terms, market):
+        super().__init__(terms, market)
+        slow, dates = self.use_window(terms.weights_by_age()), self.refresh_dates()
+        fast = self.use_average(moving_weighting(np.ones(1), self.past(1), dates), name="fast")
+        self.payoff = Linear(0.0, self.rows.loads({fast.row: 1.0, slow.row: -1.0}))
+
+
+def test_a_contract_with_two_averages(monkeypatch):
+    monkeypatch.setitem(CONTRACTS, "moving_average", Crossover)
+    assert_prices(snell.price(request(window=3)), grids.window_three("call", 100, 0.2, 20, 0.05, 0.3), 2e-5)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snell.arrays import Doubles
+from snell.arrays import Doubles, Integers
 from snell.contracts.base import Contract, Formula
 from snell.methods.auto.guide import Guide
 from snell.methods.auto.projection import Legs, Projection, Thinning
@@ -19,24 +19,24 @@ from snell.runtime.elementary import exp
 from snell.runtime.kernels import kernel, leaf
 
 _MORE_DATES = 5  # the nearest, besides those spread evenly over a strip
+_NO_LIMIT = 1e9  # stands for a missing floor or cap, since the smoothing needs finite numbers
 
 
-class _Leg(NamedTuple):
-    """For each date: its part that is still to be fixed is `size` × exp(`offset` + `loads` · the market's rows)."""
+class _Legs(NamedTuple):
+    """The spot's leg, then each average's. What is still to be fixed of one is size × exp(offset + loads · drivers)."""
 
-    size: Doubles
-    offset: Doubles
-    loads: Doubles
+    size: Doubles  # [legs, dates]
+    offset: Doubles  # [legs, dates]
+    loads: Doubles  # [legs, dates, the market's rows]
 
 
 class _Strike(NamedTuple):
     constant: float
-    slope: float
     floor: float
     cap: float
     load: float
-    fixing_row: int
-    on_fixing: Doubles  # [dates]
+    fixing_rows: Integers  # [averages]
+    on_fixings: Doubles  # [averages, dates]: the strike's load on this step's fixing
     spread: Doubles  # [dates]
 
 
@@ -53,19 +53,25 @@ class CurvedGuide(Guide):
         market = contract.market
         limited = contract.formula is not None and contract.formula.row is not None
         several = market.reverts(0) and (
-            len(market.assets[0].factors) > 1 or contract.formula is not None or not market.assets[-1].factors
+            len(market.assets[0].factors) > 1
+            or contract.formula is not None
+            or not all(each.factors for each in market.assets)
         )
         return limited or (several and contract.is_call_or_put and not contract.geometric)
 
     def __init__(self, contract: Contract) -> None:
         super().__init__(contract)
         self._formula = contract.formula or Formula(
-            contract.payoff.constant, contract.on_average, -np.inf, np.inf, None, 1.0
+            contract.payoff.constant, contract.on_averages, -np.inf, np.inf, None, 1.0
         )
 
     def legs(self) -> Legs:
         formula = self._formula
-        return Legs(self.contract.on_spot, formula.load * formula.slope, formula.load * formula.constant)
+        return Legs(
+            self.contract.on_spot,
+            tuple(formula.load * slope for slope in formula.slopes),
+            formula.load * formula.constant,
+        )
 
     def thinning(self, most: int) -> Thinning:
         if not is_strip(self.contract):
@@ -76,24 +82,36 @@ class CurvedGuide(Guide):
     def project_payoff(self, most: int) -> Projection:
         contract, thinning = self.contract, self.thinning(most)
         self._first_row = self.rows.declare(thinning.most)
-        payoff, spot, self._average = (
-            Projection(contract, self.rows, legs, contract.terms.exercise_steps, thinning)
-            for legs in (self.legs(), Legs(1.0, 0.0, 0.0), Legs(0.0, float(contract.average is not None), 0.0))
-        )
-        self._legs = self._in_logs(spot, contract.on_spot), self._in_logs(self._average, 1.0)
+
+        def project(legs: Legs) -> Projection:
+            return Projection(contract, self.rows, legs, contract.terms.exercise_steps, thinning)
+
+        payoff, slopes = project(self.legs()), self._formula.slopes
+        self._averages = [project(Legs(0.0, tuple(one), 0.0)) for one in np.eye(len(slopes)).tolist()]
+        legs = zip([project(Legs(1.0, (), 0.0)), *self._averages], [contract.on_spot, *slopes], strict=True)
+        # These tables have the step first, so that one step's part is contiguous.
+        self._legs = [np.stack(table, axis=1) for table in zip(*(self._in_logs(*leg) for leg in legs), strict=True)]
+        self._on_fixings = np.empty((len(payoff.counts), len(slopes), thinning.most))
+        self._counts, self._spreads = payoff.counts, np.full(payoff.dates.shape, 1e-9)
+        for place, (average, slope) in enumerate(zip(self._averages, slopes, strict=True)):
+            average.rescale(np.full(payoff.dates.shape, slope))
+            self._on_fixings[:, place] = slope * average.on_fixings[0]
+            self._spreads += np.abs(average.spread)
         payoff.read_from(self._first_row)
         return payoff
 
     def hints(self, step: int) -> Doubles:
         """Against a limit, the outlook no longer tells where the average is."""
         contract, formula = self.contract, self._formula
-        if formula.row is None or contract.average is None or contract.programme.most_exercises > 1:
+        if formula.row is None or not contract.averages or contract.programme.most_exercises > 1:
             return super().hints(step)
-        beyond = self.rows.loads({contract.average.row: formula.slope, formula.row: -1.0})
-        beyond *= 2 / np.sqrt(contract.market.variance[-1, -1] + 1e-12) * (step > 0)
+        averages = contract.averages.values()
+        beyond = self.rows.loads({each.row: slope for each, slope in zip(averages, formula.slopes, strict=True)})
+        beyond[formula.row], variance = -1.0, max(contract.market.variance[each.asset, -1] for each in averages)
+        beyond *= 2 / np.sqrt(variance + 1e-12) * (step > 0)
         return np.array([beyond, -beyond])
 
-    def _in_logs(self, leg: Projection, times: float) -> _Leg:
+    def _in_logs(self, leg: Projection, times: float) -> tuple[Doubles, Doubles, Doubles]:
         market = self.contract.market
         powers = leg.on_factors / np.where(leg.unfixed > 0, leg.unfixed, 1)
         offset = -np.einsum("fsk,sfg,gsk->sk", powers, market.covariance, powers) / 2
@@ -104,35 +122,27 @@ class CurvedGuide(Guide):
                 offset -= first * (np.log(market.forward[asset]) - market.diffusion[asset] / 2)[:, None]
                 others = powers[rest] - first * market.factors.loadings[asset, rest, :, None]
                 loads[..., log_price : log_price + 1 + len(others)] = np.stack([first, *others], axis=-1)
-        return _Leg(times * leg.unfixed, offset, loads)
+        return times * leg.unfixed, offset, loads
 
     def fill(self, step: int, paths: Paths, drivers: Doubles) -> None:
-        average, count = self._average, self._average.counts[step]
-        known = np.zeros((count, paths.count))
-        average.add_known(step, paths, known)
-        constant, slope, floor, cap, _, load = self._formula
-        row, spread = self.contract.market.asset_rows[-1].price, abs(slope) * average.spread[step] + 1e-9
-        strike = _Strike(
-            float(constant),
-            float(slope),
-            max(floor, -1e9),
-            min(cap, 1e9),
-            float(load),
-            row,
-            average.on_fixing[step],
-            spread,
-        )
-        spot, unfixed = (_Leg(*(table[step] for table in leg)) for leg in self._legs)
-        _fill(spot, unfixed, strike, known, drivers, drivers[self._first_row :])
+        known = np.zeros((self._counts[step], paths.count))
+        for average in self._averages:
+            average.add_known(step, paths, known)
+        constant, _, floor, cap, _, load = self._formula
+        assets = self.contract.market.asset_rows
+        rows = np.array([assets[average.asset].price for average in self.contract.averages.values()], np.int64)
+        limits = max(floor, -_NO_LIMIT), min(cap, _NO_LIMIT)
+        strike = _Strike(float(constant), *limits, float(load), rows, self._on_fixings[step], self._spreads[step])
+        _fill(_Legs(*(table[step] for table in self._legs)), strike, known, drivers, drivers[self._first_row :])
 
 
 @leaf
-def _evaluate(leg: _Leg, date: int, drivers: Doubles, point: int, out: Doubles) -> None:
-    size, offset = leg.size[date], leg.offset[date]
+def _evaluate(legs: _Legs, leg: int, date: int, drivers: Doubles, point: int, out: Doubles) -> None:
+    size, offset = legs.size[leg, date], legs.offset[leg, date]
     for path in range(len(out)):
         out[path] = offset if size else 0.0
-    for row in range(leg.loads.shape[1] if size else 0):
-        load, values = leg.loads[date, row], drivers[row, point]
+    for row in range(legs.loads.shape[2] if size else 0):
+        load, values = legs.loads[leg, date, row], drivers[row, point]
         for path in range(len(out) if load else 0):
             out[path] += load * values[path]
     for path in range(len(out) if size else 0):
@@ -140,15 +150,23 @@ def _evaluate(leg: _Leg, date: int, drivers: Doubles, point: int, out: Doubles) 
 
 
 @kernel
-def _fill(spot: _Leg, unfixed: _Leg, strike: _Strike, known: Doubles, drivers: Doubles, out: Doubles) -> None:
-    average = np.empty(known.shape[1])
+def _fill(legs: _Legs, strike: _Strike, known: Doubles, drivers: Doubles, out: Doubles) -> None:
+    """out[date] = the spot's leg + load × the mean strike, smoothly held between its floor and its cap."""
+    unfixed, price = np.empty(known.shape[1]), np.empty(known.shape[1])
     for date in range(len(known)):
-        fixed, on_fixing, spread = known[date], strike.on_fixing[date], strike.spread[date]
+        fixed, spread = known[date], strike.spread[date]
         for point in range(drivers.shape[1]):
-            row, fixing = out[date, point], drivers[strike.fixing_row, point]
-            _evaluate(spot, date, drivers, point, row)
-            _evaluate(unfixed, date, drivers, point, average)
+            row = out[date, point]
+            _evaluate(legs, 0, date, drivers, point, row)
             for path in range(len(row)):
-                price = strike.constant + strike.slope * (fixed[path] + on_fixing * fixing[path] + average[path])
-                price += soft_positive(strike.floor - price, spread) - soft_positive(price - strike.cap, spread)
-                row[path] += strike.load * price
+                price[path] = strike.constant + fixed[path]
+            for average in range(len(strike.fixing_rows)):
+                fixing, on_fixing = drivers[strike.fixing_rows[average], point], strike.on_fixings[average, date]
+                _evaluate(legs, 1 + average, date, drivers, point, unfixed)
+                for path in range(len(row)):
+                    price[path] += on_fixing * fixing[path] + unfixed[path]
+            for path in range(len(row)):
+                held = soft_positive(strike.floor - price[path], spread) - soft_positive(
+                    price[path] - strike.cap, spread
+                )
+                row[path] += strike.load * (price[path] + held)

@@ -22,16 +22,16 @@ class Guide:
         contract, sign = self.contract, self.contract.terms.sign
         if not contract.is_call_or_put:  # a vanilla's outlook at least tells where the prices are heading
             strike = contract.terms.fixed_strike / contract.market.unit if contract.terms.fixed_strike else 1.0
-            return Legs(sign, 0.0, -sign * strike)
+            return Legs(sign, (), -sign * strike)
         if not contract.geometric:
-            return Legs(contract.on_spot, contract.on_average, contract.payoff.constant)
+            return Legs(contract.on_spot, contract.on_averages, contract.payoff.constant)
         if contract.on_spot:
-            return Legs(sign, -sign, sign * float(np.log(abs(contract.on_spot))), logs=True)
-        return Legs(0.0, sign, -sign * float(np.log(max(contract.strike_size, 1e-9))), logs=True)
+            return Legs(sign, (-sign,), sign * float(np.log(abs(contract.on_spot))), logs=True)
+        return Legs(0.0, (sign,), -sign * float(np.log(max(contract.strike_size, 1e-9))), logs=True)
 
     def dates_wanted(self, most: int) -> int:
         """A few will do when they all tell of one or two variables."""
-        if self.contract.average is None and self.contract.programme.most_exercises == 1:
+        if not self.contract.averages and self.contract.programme.most_exercises == 1:
             return most // 3
         return 2 * most // 3 if isinstance(self.contract, Asian | ShareRepurchase) else most
 

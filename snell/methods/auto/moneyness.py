@@ -38,7 +38,7 @@ def moneyness_of(problem: Problem) -> Moneyness:
 def _ceiling_by_moments(problem: Problem, short: float) -> float:
     """For tails that are not Gaussian. The payoff is `short` of paying, so the spot must move at least so far."""
     contract, market, terms = problem.contract, problem.market, problem.contract.terms
-    level, weight = max(market.grown[0].max() * market.discount.max(), 1.0), abs(contract.on_spot)
+    level, weight = max(market.forward_before_dividends[0].max() * market.discount.max(), 1.0), abs(contract.on_spot)
     if contract.geometric:
         return math.inf
     if contract.remembered or terms.floating:
@@ -49,8 +49,8 @@ def _ceiling_by_moments(problem: Problem, short: float) -> float:
             away = float((terms.sign * (strike - market.forward[0]) * market.discount).min())
             either_way = min(either_way, _overshoot(market, terms.sign, away, level))
         return problem.programme.most_exercises * either_way
-    if contract.average is not None:  # only its part that is still to be fixed can move
-        weighting = contract.average.weighting
+    for average in contract.averages.values():  # only its part that is still to be fixed can move
+        weighting = average.weighting
         weight += min(float((np.cumsum(weighting.mass) * weighting.scale).max()), 1.0)
     return problem.programme.most_exercises * _overshoot(market, terms.sign, short, weight * level)
 

@@ -46,7 +46,9 @@ class Outlook(State):
         self._in_logs = self._guide.legs().logs
         if self._in_logs:
             size = np.ones(market.steps + 1)
-        floored = (market.very_volatile and not contract.programme.can_lose) or (market.far_flung and contract.bounded)
+        floored = (market.very_volatile and not contract.programme.can_lose) or (
+            market.reaches_extreme_spots and contract.bounded
+        )
         self._floor = _VOLATILE_FLOOR if floored else -np.inf
         self.coming = coming = self._guide.project_payoff(most_dates)
         coming.rescale(market.discount[market.timeline.step_of[coming.dates]] / market.discount[:, None])
@@ -120,28 +122,31 @@ class Outlook(State):
 def _assets_whose_level_matters(contract: Contract) -> list[int]:
     if contract.scales_with_spot:
         return []
-    assets = list(range(len(contract.market.assets)))
-    reads_first = contract.on_spot or not contract.is_call_or_put or not contract.market.assets[-1].factors
-    return assets if reads_first else assets[-1:]
+    market, averaged = contract.market, sorted({average.asset for average in contract.averages.values()})
+    is_derived = any(not market.assets[asset].factors for asset in averaged)
+    reads_underlying = contract.on_spot or not contract.is_call_or_put or is_derived
+    return list(range(len(market.assets))) if reads_underlying else averaged
 
 
 def _numeraire(contract: Contract) -> tuple[Linear, Doubles]:
     """The sum of the payoff's legs, so that the value per unit stays bounded on every path, and its size by step."""
-    market, average = contract.market, contract.average
-    constant, on_assets, on_average = 0.0, np.zeros(len(market.assets)), 0.0
+    market, averages = contract.market, list(contract.averages.values())
+    constant, on_assets, on_averages = 0.0, np.zeros(len(market.assets)), [0.0] * len(averages)
     # In a very volatile market the fit's errors, times the leg paid away, have heavy tails. So that leg is left out.
-    if market.far_flung and contract.bounded:
+    if market.reaches_extreme_spots and contract.bounded:
         constant = max(contract.strike_size, 1e-9)
     elif market.very_volatile and contract.rises_with_spot:
-        on_assets[0], on_average = 1.0, float(contract.on_average > 0 and not contract.terms.floating)
+        on_assets[0] = 1.0
+        on_averages = [float(load > 0 and not contract.terms.floating) for load in contract.on_averages]
     else:
         constant, on_assets[0] = contract.strike_size, abs(contract.on_spot) if contract.is_call_or_put else 1.0
-        if average is not None and (len(market.assets) > 1 or not contract.on_spot):
-            on_assets[-1] = 1.0
-        for asset in filter(market.reverts, range(len(market.assets))):  # today's level says little about later ones
+        on_assets[[average.asset for average in averages if average.asset or not contract.on_spot]] = 1.0
+        for asset in filter(market.reverts, range(len(market.assets))):  # today's price says little about later ones
             constant += on_assets[asset] * market.forward[asset].mean()
             on_assets[asset] = 0.0
-    constant += market.drops.sum() * (constant == 0)  # they can take the spot to zero
-    loads = {rows.price: load for rows, load in zip(market.asset_rows, on_assets, strict=True)}
-    numeraire = Linear(float(constant), contract.rows.loads(loads | ({average.row: on_average} if average else {})))
-    return numeraire, constant + on_assets @ market.forward + on_average * market.forward[-1]
+    constant += market.dividends.sum() * (constant == 0)  # they can take the spot to zero
+    loads = {rows.price: float(load) for rows, load in zip(market.asset_rows, on_assets, strict=True)}
+    size = constant + on_assets @ market.forward
+    for average, load in zip(averages, on_averages, strict=True):
+        loads[average.row], size = load, size + load * market.forward[average.asset]
+    return Linear(float(constant), contract.rows.loads(loads)), size

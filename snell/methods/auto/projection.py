@@ -6,20 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles, Integers
-from snell.contracts.average import Weighting, growing_weighting, weight_in
+from snell.contracts.average import Average, Weighting, growing_weighting, weight_in
 from snell.contracts.base import Contract
 from snell.models.drivers import Rows
 from snell.models.market import Factors, Market
 from snell.models.paths import Paths
 from snell.models.timeline import Timeline
-from snell.runtime.kernels import kernel, scalar
+from snell.runtime.kernels import kernel, leaf
+
+MOST_AVERAGES = 3  # the kernel always gets this many weightings, so that it is compiled only once
+_NO_WEIGHTS = growing_weighting(np.zeros(1), np.zeros(0), np.zeros(0))
 
 
 class Legs(NamedTuple):
-    """spot × S + average × A + cash; with `logs`, of the logarithms of S and A."""
+    """spot × S + Σ averages[k] × Aₖ + cash. With `logs`, S and each A stand for their logarithms."""
 
     spot: float
-    average: float
+    averages: tuple[float, ...]  # on the contract's first averages, in order
     cash: float
     logs: bool = False
 
@@ -42,56 +45,64 @@ class Projection:
     """
 
     def __init__(self, contract: Contract, rows: Rows, legs: Legs, targets: Sequence[int], thinning: Thinning) -> None:
-        market, average = contract.market, contract.average
-        self._average, self._date_of = average if legs.average else None, market.timeline.date_of
+        market, self._date_of = contract.market, contract.market.timeline.date_of
+        self._averages = [pair for pair in zip(contract.averages.values(), legs.averages, strict=False) if pair[1]]
         self.dates = np.zeros((market.steps + 1, thinning.most), np.int64)
         self.counts = np.zeros(market.steps + 1, np.int64)
         _thin(market.timeline, np.array(targets, np.int64), thinning, self.dates, self.counts)
 
-        level = market.mean_log if legs.logs else market.forward
-        slope = np.ones_like(level) if legs.logs else market.grown
-        nothing = np.zeros(len(market.timeline.step_of))
-        weighting = average.weighting if average else growing_weighting(nothing, nothing, nothing)
-        payoff = _Payoff(legs, weighting, level, slope)
-        moments = np.zeros((3 + market.factor_count, *self.dates.shape))
+        centre = market.mean_log if legs.logs else market.forward
+        slope = np.ones_like(centre) if legs.logs else market.forward_before_dividends
+        payoff = _Payoff(legs.spot, legs.cash, *_padded(self._averages), centre, slope)
+        moments = np.zeros((2 + market.factor_count + len(self._averages), *self.dates.shape))
         _project(market.timeline, _with_jumps(market), payoff, self.dates, self.counts, moments)
-        self.constant, self.spread, on_fixing, on_factors = moments[0], moments[1], moments[2], moments[3:]
-        self.unfixed, self.on_fixing, self.on_factors = self.constant.copy(), on_fixing, on_factors
-        self.of_average = np.full(self.dates.shape, legs.average)
+        self.constant, self.spread, on_factors = moments[0], moments[1], moments[2 : 2 + market.factor_count]
+        self.unfixed, self.on_factors, self.on_fixings = (
+            self.constant.copy(),
+            on_factors,
+            moments[2 + len(on_factors) :],
+        )
+        self._scale = np.ones(self.dates.shape)
         self.loads = np.zeros((*self.dates.shape, rows.count))
         for asset, (price, log_price, factors) in enumerate(market.asset_rows):
             if not market.assets[asset].factors:
                 continue
-            # The first factor is read from the price, as (price − level) / slope less the other factors.
+            # The first factor is read from the price, as (price − centre) / slope less the other factors.
             first, *others = on_factors[factors]
             self.loads[..., log_price if legs.logs else price] = first / slope[asset, :, None]
-            self.constant -= first * (level / slope)[asset, :, None]
+            self.constant -= first * (centre / slope)[asset, :, None]
             for row, (other, factor) in enumerate(
                 zip(others, market.assets[asset].factors[1:], strict=True), log_price + 1
             ):
                 self.loads[..., row] = other - first * factor.in_price
-        if average:
-            self.loads[..., market.asset_rows[-1].log_price if legs.logs else market.asset_rows[-1].price] += on_fixing
+        for (average, _), on_fixing in zip(self._averages, self.on_fixings, strict=True):
+            price, log_price, _ = market.asset_rows[average.asset]
+            self.loads[..., log_price if legs.logs else price] += on_fixing
 
     def read_from(self, first_row: int) -> None:
-        """Each mean is from now on a row of the drivers, which someone else fills."""
-        self._average, self.constant[:], self.loads[:] = (
-            None,
-            0.0,
-            np.eye(self.loads.shape[2])[first_row:][: self.dates.shape[1]],
-        )
+        """Each mean is from now on a row of the drivers, which the caller fills."""
+        self._averages, self.constant[:] = [], 0.0
+        self.loads[:] = np.eye(self.loads.shape[2])[first_row:][: self.dates.shape[1]]
 
     def rescale(self, factors: Doubles) -> None:
         """Multiply each mean and spread by factors[step, k]."""
-        for table in (self.constant, self.spread, self.of_average):
+        for table in (self.constant, self.spread, self._scale):
             table *= factors
         self.loads *= factors[..., None]
 
     def add_known(self, step: int, paths: Paths, out: Doubles) -> None:
         """Add to each row of `out` what the fixings before this step contribute to that date's mean."""
-        if self._average is not None:
-            dates = self.dates[step, : self.counts[step]]
-            self._average.add_known(self._date_of[step], paths, dates, self.of_average[step], out)
+        dates = self.dates[step, : self.counts[step]]
+        for average, load in self._averages:
+            average.add_known(self._date_of[step], paths, dates, load * self._scale[step], out)
+
+
+def _padded(averages: Sequence[tuple[Average, float]]) -> tuple[Doubles, Integers, tuple[Weighting, ...]]:
+    """Each average's load, asset and weighting. Only the weightings are padded."""
+    assert len(averages) <= MOST_AVERAGES
+    weightings = [average.weighting for average, _ in averages] + [_NO_WEIGHTS] * (MOST_AVERAGES - len(averages))
+    assets = np.array([average.asset for average, _ in averages], np.int64)
+    return np.array([load for _, load in averages], np.float64), assets, tuple(weightings)
 
 
 def _with_jumps(market: Market) -> Factors:
@@ -104,11 +115,14 @@ def _with_jumps(market: Market) -> Factors:
 
 
 class _Payoff(NamedTuple):
-    """A price, or its logarithm, is about level + slope × the sum of its factors. Both are [assets, steps + 1]."""
+    """A price, or its logarithm, is about centre + slope × the sum of its factors. Both are [assets, steps + 1]."""
 
-    legs: Legs
-    weighting: Weighting
-    level: Doubles
+    on_spot: float
+    cash: float
+    on_averages: Doubles
+    assets: Integers  # that each average is of
+    weightings: tuple[Weighting, ...]
+    centre: Doubles
     slope: Doubles
 
 
@@ -136,43 +150,50 @@ def _thin(timeline: Timeline, targets: Integers, thinning: Thinning, dates: Inte
             rank = following
 
 
-@scalar
-def _weight_at(timeline: Timeline, weighting: Weighting, date: int, step: int) -> float:
-    fixed = timeline.date_of[step]
-    return weight_in(weighting, date, fixed) if timeline.step_of[fixed] == step else 0.0
+@leaf
+def _weigh_steps(timeline: Timeline, weighting: Weighting, date: int, load: float, out: Doubles) -> None:
+    """`load` times the weight that each step's price has in the average of `date`."""
+    for step in range(timeline.step_of[date] + 1):
+        fixed = timeline.date_of[step]
+        out[step] = load * weight_in(weighting, date, fixed) if timeline.step_of[fixed] == step else 0.0
 
 
 @kernel
 def _project(
     timeline: Timeline, factors: Factors, payoff: _Payoff, dates: Integers, counts: Integers, out: Doubles
 ) -> None:
-    """`out` gets the mean on the forward path, the spread, the load on this step's fixing and that on each factor.
+    """`out` gets the mean on the forward path, the spread, the load on each factor, and on each average's fixing.
 
-    All four are recursions from a date back to today, so each date is visited once.
+    From a date back to today, with w the weight of a step's fixing and X the factors:
+    mean += w × centre, loads += w × slope, variance += loadsᵀ Cov(ΔX) loads, and then loads ×= X's persistence.
     """
-    legs, weighting, level, slope = payoff
-    averaged, count = len(level) - 1, len(factors.deviation)
-    places, loads = np.maximum(counts - 1, 0), np.empty(count)
+    centre, slope, count = payoff.centre, payoff.slope, len(factors.deviation)
+    places, loads, weights = np.maximum(counts - 1, 0), np.empty(count), np.empty((len(payoff.assets), len(counts)))
     for date in range(len(timeline.step_of) - 1, 0, -1):
+        for average in range(len(weights)):
+            _weigh_steps(timeline, payoff.weightings[average], date, payoff.on_averages[average], weights[average])
         end = timeline.step_of[date]
-        mean, variance = legs.cash + legs.spot * level[0, end], 0.0
+        mean, variance = payoff.cash + payoff.on_spot * centre[0, end], 0.0
         for f in range(count):
-            loads[f] = legs.spot * slope[0, end] * factors.loadings[0, f, end]
+            loads[f] = payoff.on_spot * slope[0, end] * factors.loadings[0, f, end]
         for later in range(end, 0, -1):
-            weight, step = legs.average * _weight_at(timeline, weighting, date, later), later - 1
-            mean += weight * level[averaged, later]
-            for f in range(count):
-                loads[f] += weight * slope[averaged, later] * factors.loadings[averaged, f, later]
+            for average in range(len(weights)):
+                asset, weight = payoff.assets[average], weights[average, later]
+                mean += weight * centre[asset, later]
+                for f in range(count):
+                    loads[f] += weight * slope[asset, later] * factors.loadings[asset, f, later]
             for f in range(count):
                 for g in range(count):
                     shared = factors.correlation[later, f, g] * factors.deviation[f, later]
                     variance += loads[f] * loads[g] * shared * factors.deviation[g, later]
             for f in range(count):
                 loads[f] *= factors.persistence[f, later]
+            step = later - 1
             k = places[step]
             if counts[step] and dates[step, k] == date:
                 places[step] = max(k - 1, 0)
                 out[0, step, k], out[1, step, k] = mean, np.sqrt(max(variance, 0.0))
-                out[2, step, k] = legs.average * _weight_at(timeline, weighting, date, step)
                 for f in range(count):
-                    out[3 + f, step, k] = loads[f]
+                    out[2 + f, step, k] = loads[f]
+                for average in range(len(weights)):
+                    out[2 + count + average, step, k] = weights[average, step]

@@ -51,7 +51,7 @@ def suited(recipe: Recipe, contract: Contract) -> Recipe:
     """Without the functions that this contract has no use for."""
     if recipe is STRIP:
         return recipe
-    if contract.average is None:
+    if not contract.averages:
         # Every date's outlook tells of the spot alone, so maxima over the dates add nothing.
         return recipe._replace(shifts=(-2.0, -1.0, 0.0, 1.0, 2.0), envelopes=(), waits=(), crossed=())
     if contract.scales_with_spot:

@@ -59,7 +59,7 @@ def set_up_auto(contract: Contract, method: Method) -> Setup:
     elif method.tolerance >= 0.002 and contract.market.shocks == 1:  # these have few functions to fit
         if contract.scales_with_spot and not is_strip(contract):
             efforts = (_LIGHTEST, *efforts[1:])
-        elif contract.scales_with_spot or contract.average is None:
+        elif contract.scales_with_spot or not contract.averages:
             efforts = (efforts[0]._replace(training_paths=512), *efforts[1:])
     candidates = [
         Candidate(cache(partial(_scheme, contract, method, effort, moneyness)), effort.training_paths * noise)
@@ -81,7 +81,7 @@ def candidate_around(contract: Contract, method: Method, scatter: Scatter) -> Ca
     )
     if is_strip(contract):
         effort = STRIP_EFFORTS[0]
-    elif contract.average is None:
+    elif not contract.averages:
         effort = effort._replace(recipe=FINE_IN_SPOT)
     return Candidate(partial(_scheme_of, contract, method, effort, scatter), effort.training_paths)
 

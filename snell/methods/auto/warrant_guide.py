@@ -22,7 +22,7 @@ class WarrantGuide(Guide):
     def __init__(self, contract: Warrant) -> None:
         super().__init__(contract)
         self._likely, self._hopeful = self.rows.declare(), self.rows.declare()
-        legs, dates = Legs(0.0, contract.terms.sign, 0.0, contract.geometric), contract.terms.schedule.last_step
+        legs, dates = Legs(0.0, (contract.terms.sign,), 0.0, contract.geometric), contract.terms.schedule.last_step
         self._averages = Projection(contract, self.rows, legs, contract.resets, Thinning(_RESET_DATES, dates))
 
     def expected_strike(self, strike: Doubles, lowest: Doubles, spread: Doubles) -> Doubles:
@@ -30,7 +30,7 @@ class WarrantGuide(Guide):
         raise NotImplementedError
 
     def legs(self) -> Legs:
-        return Legs(self.contract.terms.sign, 0.0, 0.0)
+        return Legs(self.contract.terms.sign, (), 0.0)
 
     def dates_wanted(self, most: int) -> int:
         return most // 3
@@ -49,8 +49,9 @@ class WarrantGuide(Guide):
         averages.add_known(step, paths, known)
         fixing, sign, market = contract.average.fixing_row, contract.terms.sign, contract.market
         loads, spreads = averages.loads[step, :count, fixing].copy(), averages.spread[step, :count]
-        size = 1.0 if contract.geometric else 1 / market.forward[-1, step]  # spreads grow with the price
-        spread = 0.6 * spreads[-1] * size * paths.prices[-1][max(market.timeline.date_of[step] - 1, 0)] + 1e-12
+        asset = contract.average.asset
+        size = 1.0 if contract.geometric else 1 / market.forward[asset, step]  # spreads grow with the price
+        spread = 0.6 * spreads[-1] * size * paths.prices[asset][max(market.timeline.date_of[step] - 1, 0)] + 1e-12
         for row, hope in ((self._likely, _LIKELY), (self._hopeful, _HOPEFUL)):
             lowest = np.empty(drivers.shape[1:])
             _soft_minimum(known, loads, spreads, hope, drivers[fixing], lowest)

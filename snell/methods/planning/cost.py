@@ -26,8 +26,7 @@ class Cost(NamedTuple):
 def cost_of(problem: Problem, scheme: Scheme) -> Cost:
     layout, steps = scheme.basis.layout, len(problem.programme.stages)
     levels = sum(stage.levels for stage in problem.programme.stages) / steps
-    average = problem.contract.average
-    edges = 0 if average is None else len(average.weighting.ages)
+    edges = sum(len(average.weighting.ages) for average in problem.contract.averages.values())
 
     def step(martingale: Martingale) -> float:
         per_point = 4 * problem.market.shocks + 0.16 * layout.rows + levels * (0.025 * layout.size + 3)

@@ -48,7 +48,7 @@ def set_up_published(contract: Contract, request: Request, cache: OptimumCache |
 
 
 def _laguerre(contract: Contract, method: Method, cache: OptimumCache | None) -> tuple[PublishedState, dict[str, Any]]:
-    assert contract.average is not None and method.order is not None
+    assert method.order is not None
     shape, dates = Shape.of_weights(contract.average.weighting.by_age), contract.terms.schedule.grid()
     optimum, hit = find_optimum(shape, method.order, cache)
     processes = LaguerreProcesses(shape, method.order, optimum.p_opt)

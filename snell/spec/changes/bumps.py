@@ -1,36 +1,53 @@
-"""Changes to a market, for Greeks and scenarios. Each gives the request that a client would write for it."""
+"""Changes to a market, for Greeks and scenarios. Each gives the model that a client would write for it."""
 
-from typing import NamedTuple, TypeVar
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple, TypeVar
 
-from snell.spec.market.assets import BaseMarket
+from snell.spec.market.assets import UNDERLYING, BaseMarket
 from snell.spec.market.curves import moved
 
 Market = TypeVar("Market", bound=BaseMarket)
 
 
+class Knob(NamedTuple):
+    """One input that can be moved. A spot moves by a share of itself, and every other input by an amount.
+
+    `spot` is the whole forward curve where there is one, and `correlation` is an index's with the underlying.
+    `elapsed` is not part of the model: it is the years by which today moves toward the first step.
+    """
+
+    field: Literal["spot", "volatility", "correlation", "rate", "dividend_yield", "elapsed"]
+    asset: str = UNDERLYING
+
+
+SPOT, VOLATILITY, RATE, ELAPSED = Knob("spot"), Knob("volatility"), Knob("rate"), Knob("elapsed")
+
+
 class Bump(NamedTuple):
-    spot: float = 0.0  # relative, to the spot or the forward curve
-    index_spot: float = 0.0
-    volatility: float = 0.0  # this and the rest are added
-    index_volatility: float = 0.0
-    rate: float = 0.0
-    dividend_yield: float = 0.0
-    correlation: float = 0.0  # of the index
-    elapsed: float = 0.0  # years by which today moves toward the first step; it is not part of the model
-    pillar: int | None = None  # the first of a curve that moves; by default all do
+    """Moves of any inputs at once. `Bump()` moves nothing."""
+
+    sizes: frozenset[tuple[Knob, float]] = frozenset()
+    pillar: int | None = None  # a curve moves from this pillar on; by default, all of it moves
 
     @classmethod
-    def of(cls, field: str, size: float, pillar: int | None = None) -> "Bump":
-        return cls(pillar=pillar)._replace(**{field: size})  # type: ignore[arg-type]
+    def of(cls, sizes: Mapping[Knob, float], pillar: int | None = None) -> "Bump":
+        return cls(frozenset((knob, size) for knob, size in sizes.items() if size), pillar)
+
+    def size(self, knob: Knob) -> float:
+        return dict(self.sizes).get(knob, 0.0)
 
 
 def bumped(model: Market, bump: Bump) -> Market:
-    """It is not validated again."""
-    changes = model.moved(bump.spot, bump.volatility, bump.pillar)
-    for name in ("rate", "dividend_yield"):
-        if added := getattr(bump, name):
-            changes[name] = moved(getattr(model, name), bump.pillar, added=added)
-    if index := model.second_asset:
-        own = index.moved(bump.index_spot, bump.index_volatility, bump.pillar)
-        changes["index"] = index.model_copy(update=own | index.more_correlated(bump.correlation))
-    return model.model_copy(update=changes)
+    """The moved model is not validated again."""
+    changes: dict[str, dict[str, Any]] = {name: {} for name in model.assets}
+    for knob, size in bump.sizes:
+        asset = model.assets[knob.asset]
+        if knob.field == "spot":
+            changes[knob.asset][asset.spot_field] = moved(getattr(asset, asset.spot_field), bump.pillar, times=1 + size)
+        elif knob.field == "volatility":
+            changes[knob.asset] |= asset.more_volatile(size, bump.pillar)
+        elif knob.field == "correlation":
+            changes[knob.asset] |= model.traded_indices[knob.asset].more_correlated(size)
+        elif knob.field != "elapsed":
+            changes[knob.asset][knob.field] = moved(getattr(asset, knob.field), bump.pillar, added=size)
+    return model.with_changes(changes)

@@ -111,7 +111,7 @@ def _refined_window(terms: MovingAverage, factor: int) -> dict[str, Any]:
 def check_refinable(terms: Terms, model: BaseMarket) -> None:
     if isinstance(terms, Swing):
         raise FieldError("method/continuous", "A swing counts its exercises, so it has no continuous limit; remove it")
-    if model.index and not model.second_asset:
+    if len(model.traded) < len(model.assets):
         raise FieldError("method/continuous", "A `month_ahead` index has no continuous limit; remove one of the two")
     ex_times = _dividend_times(terms, model)
     if (

@@ -1,6 +1,7 @@
 """What market models share: an asset, a rate, and perhaps an index."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +13,9 @@ from snell.spec.market.curves import Curve, FlatVolatility, Forward, Rate, Volat
 from snell.spec.schema import units
 from snell.spec.schema.about import About, alongside
 from snell.spec.schema.fields import LIST, NUMBER, FieldError, Number, Price, Spec, by_json_type
+
+UNDERLYING = ""  # the name of the asset that is bought or sold. No index can have it
+INDEX = "index"  # the name of `model.index`
 
 _VOLATILITY = About(aliases=("vol", "implied_vol", "implied_volatility", "iv", "sigma"), start="30")
 SpotField = Annotated[Price, About(aliases=("spot_price", "underlying_price", "s", "s0"), start="100", rank=-1)]
@@ -54,12 +58,8 @@ class BaseAsset(Spec):
         """Whatever has the pillars of vega's buckets."""
         return getattr(self, "volatility", None)
 
-    def moved(self, spot: float, volatility: float, pillar: int | None) -> dict[str, Any]:
-        """The fields that change when the price moves by this share, and the volatility by this amount."""
-        changes = {self.spot_field: moved(getattr(self, self.spot_field), pillar, times=1 + spot)} if spot else {}
-        return changes | (self._more_volatile(volatility, pillar) if volatility else {})
-
-    def _more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
+    def more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
+        """The fields that change when this is added to its volatility, from one pillar on."""
         return {"volatility": moved(self.volatility_curve, pillar, added=added)}
 
 
@@ -144,8 +144,11 @@ class MeanRevertingIndex(_Correlated, MeanRevertingAsset):
     shown_as = "A reverting index"
 
 
+TradedIndex = BlackScholesIndex | MeanRevertingIndex
+
+
 class BaseMarket(BaseAsset):
-    """What the first asset brings besides itself."""
+    """The underlying, with the rate and any index."""
 
     rate: Annotated[
         Rate, About(aliases=("interest_rate", "risk_free_rate", "risk_free", "rf", "r"), start="5", rank=-2)
@@ -167,27 +170,47 @@ class BaseMarket(BaseAsset):
     """A second asset. Averages and past fixings are then this one's."""
 
     @property
-    def assets(self) -> list[BaseAsset]:
-        return [self] if self.index is None else [self, self.index]
+    def named_indices(self) -> Mapping[str, BaseAsset]:
+        return {INDEX: self.index} if self.index else {}
 
     @property
-    def second_asset(self) -> BlackScholesIndex | MeanRevertingIndex | None:
-        """The index, if it has a price and a volatility of its own."""
-        return None if isinstance(self.index, MonthAheadIndex) else self.index
+    def traded_indices(self) -> dict[str, TradedIndex]:
+        """Those that have a price and a volatility of their own."""
+        return {name: index for name, index in self.named_indices.items() if isinstance(index, TradedIndex)}
 
     @property
-    def traded(self) -> list[BaseAsset]:
-        return [self, self.second_asset] if self.second_asset else [self]
+    def assets(self) -> dict[str, BaseAsset]:
+        """By name, with the underlying first."""
+        return {UNDERLYING: self, **self.named_indices}
+
+    @property
+    def traded(self) -> dict[str, BaseAsset]:
+        return {UNDERLYING: self, **self.traded_indices}
+
+    @property
+    def averaged(self) -> list[str]:
+        """The assets whose fixings a contract averages: the indices, or without any the underlying."""
+        return list(self.named_indices) or [UNDERLYING]
+
+    @property
+    def index_matrix(self) -> Doubles:
+        """The correlations among `traded_indices`."""
+        return np.eye(len(self.traded_indices))
+
+    def with_changes(self, changes: Mapping[str, dict[str, Any]]) -> Self:
+        """A copy with new values for some fields of each named asset."""
+        index = self.index and self.index.model_copy(update=changes[INDEX])
+        return self.model_copy(update={**changes[UNDERLYING], "index": index})
 
     def check_index(self, schedule: BaseSchedule, path: str) -> None:
         assert self.index is not None
         self.index.check(schedule, path)
-        if self.second_asset is None and self.spot_field != "forward":
+        if isinstance(self.index, TradedIndex):
+            self._check_correlation(np.atleast_1d(self.index.correlation), f"{path}/correlation")
+        elif self.spot_field != "forward":
             raise FieldError(
                 f"{path}/type", "`month_ahead` needs a forward curve; use `mean_reverting` or `multi_factor`"
             )
-        if self.second_asset:
-            self._check_correlation(np.atleast_1d(self.second_asset.correlation), f"{path}/correlation")
 
     def _check_correlation(self, given: Doubles, path: str) -> None:
         if len(given) > 1:
@@ -195,7 +218,7 @@ class BaseMarket(BaseAsset):
 
     @property
     def all_factors(self) -> int:
-        return sum(asset.factor_count for asset in self.assets)
+        return sum(asset.factor_count for asset in self.assets.values())
 
     def most_steps(self, schedule: BaseSchedule) -> int:
-        return schedule.last_step + sum(asset.most_steps_between(schedule) for asset in self.assets)
+        return schedule.last_step + sum(asset.most_steps_between(schedule) for asset in self.assets.values())

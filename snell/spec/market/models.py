@@ -124,7 +124,7 @@ class Heston(Equity):
         self._check_equity(schedule, path)
         check_deviation(max(self.variance, self.long_variance) * schedule.years, path, "variance")
 
-    def _more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
+    def more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
         roots = {name: getattr(self, name) ** 0.5 + added for name in ("variance", "long_variance")}
         return {name: root * abs(root) for name, root in roots.items()}
 
@@ -160,7 +160,7 @@ class LocalVolatility(Equity):
             )
         refuse_arbitrage(self.surface, expiries, forwards, f"{path}/surface")
 
-    def _more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
+    def more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
         rows = [
             [each + added * (place >= (pillar or 0)) for each in row] for place, row in enumerate(self.surface.values)
         ]
@@ -248,7 +248,7 @@ class MultiFactor(BaseMarket):
             update={"dates" if curves[0].dates else "times": places, "values": [0.0] * len(places)}
         )
 
-    def _more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
+    def more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
         def on_shared_pillars(volatility: Any) -> Any:
             shared = self.volatility_curve
             own, values = (

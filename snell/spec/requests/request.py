@@ -1,18 +1,17 @@
 """A whole pricing request, and the rules that join its parts."""
 
-from collections.abc import Sequence
 from functools import cache
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Self
 
 from pydantic import Field, Strict, ValidationError, model_validator
 
 from snell.spec import limits
-from snell.spec.changes.bumps import Bump, bumped
+from snell.spec.changes.bumps import bumped
 from snell.spec.changes.refine import check_refinable
 from snell.spec.market.assets import check_rate
 from snell.spec.market.models import Model
 from snell.spec.requests.method import Method
-from snell.spec.requests.risk import BucketName, GreekName, Scenario, Solve
+from snell.spec.requests.risk import OF_INDEX, BucketName, Greek, GreekName, Scenario, Solve, greeks_of
 from snell.spec.schema import units
 from snell.spec.schema.about import About
 from snell.spec.schema.faults import faults_of
@@ -78,22 +77,23 @@ class Request(Spec):
     def _check_risk(self) -> None:
         model = self.model
         for name in self.greeks:
-            if name in ("index_delta", "index_vega", "correlation") and model.second_asset is None:
+            if name in OF_INDEX and not model.traded_indices:
                 raise FieldError("greeks", f"`{name}` needs a second asset as `model.index`; remove it")
             if name == "dividend_rho" and not hasattr(model, "dividend_yield"):
                 raise FieldError("greeks", f"`{name}` needs a model with a `dividend_yield`; remove it")
-        for name in self.bucketed:
-            if len(getattr(self.curve_of(name), "values", ())) > limits.BUCKETS:
-                raise FieldError("buckets", f"`{name}` has more than {limits.BUCKETS:,} pillars; use a coarser curve")
+        for greek in self.bucketed:
+            if len(getattr(self.curve_of(greek), "values", ())) > limits.BUCKETS:
+                detail = f"`{greek.name}` has more than {limits.BUCKETS:,} pillars; use a coarser curve"
+                raise FieldError("buckets", detail)
         for place, scenario in enumerate(self.scenarios or ()):
             self._check_scenario(scenario, f"scenarios/{place}")
 
     def _check_scenario(self, scenario: Scenario, path: str) -> None:
-        if scenario.index_spot and self.model.second_asset is None:
+        if scenario.index_spot and not self.model.traded_indices:
             raise FieldError(f"{path}/index_spot", "`index_spot` needs a second asset as `model.index`; remove it")
-        for name in ("spot", "index_spot", "volatility", "rate"):
-            if size := getattr(scenario, name):
-                data = bumped(self.model, Bump.of(name, size)).to_json()
+        for name, bump in scenario.moves(self.model).items():
+            if bump.sizes:
+                data = bumped(self.model, bump).to_json()
                 try:
                     model = type(self.model).model_validate(data)
                     check_rate(model.rate, self.contract.schedule, "")
@@ -108,23 +108,17 @@ class Request(Spec):
                     raise FieldError(f"{path}/{name}", detail) from None
 
     @property
-    def wanted_greeks(self) -> list[GreekName]:
-        return self._with_index(self.greeks)
+    def wanted_greeks(self) -> list[Greek]:
+        return greeks_of(self.greeks, self.model)
 
     @property
-    def bucketed(self) -> list[GreekName]:
-        return self._with_index(self.buckets or ())
+    def bucketed(self) -> list[Greek]:
+        return greeks_of(self.buckets or (), self.model)
 
-    def _with_index(self, names: Sequence[GreekName]) -> list[GreekName]:
-        """These Greeks in their standard order, and `index_delta` too if there is `delta` and a traded index."""
-        wanted = set(names)
-        if "delta" in wanted and len(self.model.traded) > 1:
-            wanted.add("index_delta")
-        return [name for name in get_args(GreekName) if name in wanted]
-
-    def curve_of(self, greek: GreekName) -> Any:
-        """The input whose pillars a Greek is split by. It is a curve, or a plain number."""
-        if greek in ("vega", "rho"):
-            return self.model.rate if greek == "rho" else self.model.volatility_curve
-        asset = self.model.assets[1 if greek == "index_delta" else 0]
-        return getattr(asset, asset.spot_field)
+    def curve_of(self, greek: Greek) -> Any:
+        """The input by whose pillars a Greek is split into buckets. It is a curve, or a number."""
+        [knob] = greek.knobs
+        asset = self.model.assets[knob.asset]
+        if knob.field == "volatility":
+            return asset.volatility_curve
+        return getattr(asset, asset.spot_field if knob.field == "spot" else knob.field)

@@ -1,13 +1,15 @@
 """What a request can ask for beside the price."""
 
 import difflib
-from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from collections.abc import Collection, Iterator
+from functools import reduce
+from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from pydantic import ConfigDict, Field, Strict
 
 from snell.spec import limits
-from snell.spec.changes.bumps import Bump
+from snell.spec.changes.bumps import ELAPSED, RATE, SPOT, VOLATILITY, Bump, Knob, Market, bumped
+from snell.spec.market.assets import BaseMarket
 from snell.spec.schema import units
 from snell.spec.schema.about import About
 from snell.spec.schema.fields import FieldError, Number, Spec
@@ -29,6 +31,37 @@ BucketName = Literal["delta", "vega", "rho"]
 _Move = Annotated[Number, Field(gt=-1, le=100), units.FRACTION]
 
 
+# The inputs by which each Greek differentiates the price. Those of an index are for each index.
+_OF_UNDERLYING = {
+    "delta": (SPOT,),
+    "gamma": (SPOT, SPOT),
+    "vega": (VOLATILITY,),
+    "rho": (RATE,),
+    "theta": (ELAPSED,),
+    "vanna": (SPOT, VOLATILITY),
+    "volga": (VOLATILITY, VOLATILITY),
+    "dividend_rho": (Knob("dividend_yield"),),
+}
+OF_INDEX = {"index_delta": SPOT, "index_vega": VOLATILITY, "correlation": Knob("correlation")}
+
+
+class Greek(NamedTuple):
+    name: str  # in the result
+    kind: GreekName
+    knobs: tuple[Knob, ...]  # the inputs by which it differentiates the price, in turn
+
+
+def greeks_of(kinds: Collection[str], model: BaseMarket) -> list[Greek]:
+    """Those that a request's list stands for. With an index, `delta` brings `index_delta` too."""
+    greeks = []
+    for kind in get_args(GreekName):
+        if kind in _OF_UNDERLYING and kind in kinds:
+            greeks.append(Greek(kind, kind, _OF_UNDERLYING[kind]))
+        elif kind in kinds or (kind == "index_delta" and "delta" in kinds):
+            greeks += [Greek(kind, kind, (OF_INDEX[kind]._replace(asset=name),)) for name in model.traded_indices]
+    return greeks
+
+
 class Scenario(Spec):
     """Another market, in which the contract is priced on the same shocks. Past fixings stay as they are."""
 
@@ -43,9 +76,17 @@ class Scenario(Spec):
     rate: Annotated[Number, Field(ge=-2, le=2), units.RATE] = 0.0
     """Added to every zero rate."""
 
-    @property
-    def bump(self) -> Bump:
-        return Bump(spot=self.spot, index_spot=self.index_spot, volatility=self.volatility, rate=self.rate)
+    def moves(self, model: BaseMarket) -> dict[str, Bump]:
+        """What each of its fields does to the model."""
+        return {
+            "spot": Bump.of({SPOT: self.spot}),
+            "index_spot": Bump.of({Knob("spot", name): self.index_spot for name in model.traded_indices}),
+            "volatility": Bump.of({VOLATILITY: self.volatility}),
+            "rate": Bump.of({RATE: self.rate}),
+        }
+
+    def applied_to(self, model: Market) -> Market:
+        return reduce(bumped, self.moves(model).values(), model)
 
 
 class Solve(Spec):

@@ -15,7 +15,6 @@ _STRIDE = 16  # the processes are stored this many dates apart, and stepped forw
 class Laguerre(PublishedState):
     def __init__(self, contract: Contract, processes: LaguerreProcesses) -> None:
         super().__init__(contract, contract.remembered, processes.order)
-        assert contract.average is not None
         self._average = contract.average
         self._order = processes.order
         self._carry = np.array([np.linalg.matrix_power(processes.carry, steps) for steps in range(_STRIDE + 1)])

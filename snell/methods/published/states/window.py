@@ -19,7 +19,7 @@ class Window(PublishedState):
     def variables(self, step: int, paths: Paths, drivers: Doubles) -> Variables:
         known, date = np.zeros((len(self.loads), paths.count)), self.date_of[step]
         older = known[len(known) - self._older :]
-        simulated = paths.prices[-1][max(date - self._older, 1) : max(date, 1)][::-1]
+        simulated = paths.prices[self.contract.average.asset][max(date - self._older, 1) : max(date, 1)][::-1]
         older[: len(simulated)] = simulated
         older[len(simulated) :] = self._past[int(date == 0) :][: self._older - len(simulated), None]
         return Variables(known, self.loads)

@@ -25,7 +25,7 @@ class Failure(Record):
 
 class Job(Record):
     id: str
-    """To poll or cancel it by."""
+    """The id by which to poll or cancel it."""
     status: Status
     """It has ended once this is `succeeded`, `failed` or `cancelled`."""
     progress: float
@@ -57,7 +57,7 @@ class JobPage(Record):
 
 class Batch(Record):
     id: str
-    """To poll or cancel it by."""
+    """The id by which to poll or cancel it."""
     status: Status
     """`succeeded` once every row has ended, even if some failed; `failed` if all did."""
     progress: float
@@ -114,6 +114,6 @@ class BatchRow(Record):
 
 class BatchPage(Record):
     items: list[BatchRow]
-    """In the order sent."""
+    """The rows, in the order sent."""
     next_cursor: str | None
     """The `cursor` of the next page, if there is one."""

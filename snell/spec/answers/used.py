@@ -20,7 +20,7 @@ class FixingsUsed(Record):
 
 class MonthUsed(Record):
     month: str
-    """As year-month."""
+    """The month, such as 2027-03."""
     average: float | None = None
     """The average so far. It came from `past_months` if `fixings` is 0, and is absent if the month has not begun."""
     fixings: int
@@ -51,9 +51,9 @@ class ForwardUsed(Record):
 
 class ForwardsUsed(Record):
     first: ForwardUsed
-    """For the first day on which the payoff reads this price."""
+    """The forward for the first day on which the payoff reads this price."""
     last: ForwardUsed
-    """For the last such day."""
+    """The forward for the last such day."""
 
 
 class Used(Record):

@@ -1,8 +1,8 @@
-"""Greeks by the pillars of a curve, with no refit.
+"""Splits a Greek by the pillars of its curve, without fitting the policy again.
 
-The policy is followed once. With each path's moves frozen, a pillar's bump only changes what they pay, which
-is cheap. Where the parallel Greek is known more precisely than the buckets' sum, it is their control variate, and
-so they add up to it.
+The policy is followed once, and each path's moves are then frozen. Bumping a pillar only changes what those moves pay,
+which is cheap to work out. Where the parallel Greek is known more precisely than the buckets' sum, it is their control
+variate, and so they add up to it.
 """
 
 import datetime as dt
@@ -22,6 +22,7 @@ from snell.engine.policy import Policy
 from snell.engine.problem import Problem
 from snell.engine.statistics import Sample
 from snell.methods.planning.cost import cost_of
+from snell.risk.greek_planner import USUAL_TOLERANCE
 from snell.risk.inputs import input_of
 from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
@@ -29,12 +30,14 @@ from snell.spec.changes.bumps import Bump
 from snell.spec.market.curves import pillars
 from snell.spec.requests.risk import Greek
 
-_BLOCK = 2_048
-_COST_IN_PRICES, _ANYWAY_SECONDS = 1.0, 0.5  # nominal; the buckets may take the larger of the two
-_REVALUING = 14e-9  # nominal seconds for each path, step and shock
-_FROM_POLICY = 0.5  # a policy's error in a bucket, over the root of its relative loss in the price
+_BLOCK = 2_048  # paths
+# The buckets may cost this many prices, or this many nominal seconds at the usual tolerance if that is more.
+_COST_IN_PRICES, _LEAST_SECONDS = 1.0, 0.5
+_REVALUING_SECONDS = 14e-9  # nominal, for each path, step and shock
+_POLICY_BIAS = 0.5  # an imperfect policy biases a bucket by about this × √(gap / price) of the bucket's size
 
-Moves = list[tuple[Problem, float, bool]]  # each with its weight in a slope, and whether exercise dates are frozen
+# One pillar's bumped problems. Each comes with its weight in the finite difference, and whether moves are frozen in it.
+BumpedProblems = list[tuple[Problem, float, bool]]
 
 
 class Pillar(NamedTuple):
@@ -47,7 +50,10 @@ class Pillar(NamedTuple):
 def estimate_buckets(
     priced: Priced, policy: Policy, parallel: Mapping[Greek, Mean], exercised: bool, budget: TimeBudget
 ) -> dict[str, list[Pillar]]:
-    """`parallel` must have each Greek whose input is one number, and all if the contract is `exercised` today."""
+    """The buckets of each Greek that the request splits, by the Greek's name.
+
+    `parallel` must hold each Greek whose input is one number, and every Greek if the contract is `exercised` today.
+    """
     request, schedule = priced.request, priced.request.contract.schedule
     split = [greek for greek in request.bucketed if count_pillars(priced, greek) > 1]
     estimates = _split(priced, policy, split, parallel, exercised or not priced.problem.market.steps, budget)
@@ -76,34 +82,43 @@ def _split(
     policy: Policy,
     greeks: list[Greek],
     parallel: Mapping[Greek, Mean],
-    settled: bool,
+    pays_today: bool,
     budget: TimeBudget,
 ) -> dict[Greek, list[Mean]]:
     bumps = {greek: _bumps(priced, greek) for greek in greeks}
-    if settled or not greeks:
+    if pays_today or not greeks:
         return {greek: _of_payoff(priced, bumps[greek], parallel[greek]) for greek in greeks}
     samples, bracket = _sample(priced, policy, bumps, budget), priced.answer.bracket
     at_stake = max(abs(bracket.middle.value), 0.1 * math.sqrt(priced.problem.market.variance.max()))
-    bias = _FROM_POLICY * math.sqrt((abs(bracket.gap.value) + bracket.gap.error) / max(at_stake, 1e-12))
+    bias = _POLICY_BIAS * math.sqrt((abs(bracket.gap.value) + bracket.gap.error) / max(at_stake, 1e-12))
     return {greek: _controlled(samples[greek], parallel.get(greek), bias) for greek in greeks}
 
 
-def _of_payoff(priced: Priced, pillars: list[Moves], parallel: Mean) -> list[Mean]:
+def _of_payoff(priced: Priced, pillars: list[BumpedProblems], parallel: Mean) -> list[Mean]:
+    """The buckets of a contract that pays today: the parallel Greek, shared out as the payoff's slopes are."""
     today = priced.problem.payoff_today()
     slopes = np.array([sum(weight * (each.payoff_today() - today) for each, weight, _ in moves) for moves in pillars])
-    shares = _each_pillar(slopes) / (slopes[0] or 1)
+    shares = _single_pillars(slopes) / (slopes[0] or 1)
     return [Mean(float(share * parallel.value), float(abs(share) * parallel.error)) for share in shares.round(8)]
 
 
-def _bumps(priced: Priced, greek: Greek) -> list[Moves]:
-    """For each pillar, the bumped problems in which it and all later ones move. None if nothing that is read does."""
+def _bumps(priced: Priced, greek: Greek) -> list[BumpedProblems]:
+    """For each pillar, the problems in which it and all later pillars are bumped.
+
+    A pillar's list is empty if its bump leaves the simulated market as it is.
+    """
     each, base = input_of(greek.knobs[0], priced), priced.problem
-    # A payoff that jumps has no slope on one path. Nor has a path itself, where a variance is about to vanish.
+    # A tiny bump with frozen moves needs each path's cash to be smooth in the input. It is not if the payoff jumps,
+    # or if the input is near its lowest value, such as a variance near zero.
     frozen = each.room[0] > 0.02 * each.scale and not base.contract.jumps_on
     sizes = [(1e-5 if frozen else 0.02) * each.scale]
     if base.contract.jumps_on:
-        sizes = [0.3 * each.bend, -0.3 * each.bend] if each.room[0] > 0.3 * each.bend else [0.1 * each.bend]
-    weights, pillars = [1 / (size * len(sizes) * each.per) for size in sizes], []
+        sizes = (
+            [0.3 * each.smooth_range, -0.3 * each.smooth_range]
+            if each.room[0] > 0.3 * each.smooth_range
+            else [0.1 * each.smooth_range]
+        )
+    weights, pillars = [1 / (size * len(sizes) * each.unit) for size in sizes], []
     for pillar in range(count_pillars(priced, greek)):
         problems = [priced.problem_after(Bump.of({each.knob: size}, pillar)) for size in sizes]
         moves = [(problem, weight, frozen) for problem, weight in zip(problems, weights, strict=True)]
@@ -111,18 +126,21 @@ def _bumps(priced: Priced, greek: Greek) -> list[Moves]:
     return pillars
 
 
-def _each_pillar(from_each_on: Doubles) -> Doubles:
+def _single_pillars(from_each_on: Doubles) -> Doubles:
+    """Each pillar's own slope, given the slopes for bumping each pillar together with all later ones."""
     return np.asarray(-np.diff(from_each_on, axis=0, append=0.0))
 
 
 def _sample(
-    priced: Priced, policy: Policy, bumps: Mapping[Greek, list[Moves]], budget: TimeBudget
+    priced: Priced, policy: Policy, bumps: Mapping[Greek, list[BumpedProblems]], budget: TimeBudget
 ) -> dict[Greek, list[Sample]]:
-    """For each pillar, of its Greek and of all the pillars' sum."""
+    """For each pillar, a sample of two variables: its own slope, and the sum of all pillars' slopes."""
     problem, method, clock = priced.problem, priced.request.method, priced.runtime.clock
     runs = 1 + sum(len(moves) for pillars in bumps.values() for moves in pillars)
-    each_path = cost_of(problem, policy.scheme).plain + runs * _REVALUING * problem.market.steps * problem.market.shocks
-    seconds = max(_COST_IN_PRICES * priced.answer.seconds, _ANYWAY_SECONDS * 0.002 / method.tolerance)
+    each_path = (
+        cost_of(problem, policy.scheme).plain + runs * _REVALUING_SECONDS * problem.market.steps * problem.market.shocks
+    )
+    seconds = max(_COST_IN_PRICES * priced.answer.seconds, _LEAST_SECONDS * USUAL_TOLERANCE / method.tolerance)
     paths = min(min(seconds, 0.3 * budget.seconds) / each_path, method.pricing_paths or 1e6)
     draw = priced.draw(policy.scheme, Purpose.BUCKETS, 0, max(math.ceil(paths / (2 * TILE)), 4) * 2 * TILE)
     blocks = 2 * math.ceil(draw.paths / (2 * min(_BLOCK, 2**21 // problem.market.steps)))
@@ -140,12 +158,12 @@ def _sample(
                 return cash_of_plan(moved.with_every_exercise(), own, plan)
             return run_forward(moved, policy, Martingale(), own, False, check).lower
 
-        def slope(moves: Moves) -> Doubles:
+        def slope(moves: BumpedProblems) -> Doubles:
             check()
             return sum((weight * (paid(each, frozen) - base) for each, weight, frozen in moves), np.zeros(paths.count))
 
         return paths.weights, {
-            greek: _each_pillar(np.array(list(map(slope, pillars)))) for greek, pillars in bumps.items()
+            greek: _single_pillars(np.array(list(map(slope, pillars)))) for greek, pillars in bumps.items()
         }
 
     samples = {greek: [Sample(2) for _ in pillars] for greek, pillars in bumps.items()}
@@ -159,19 +177,21 @@ def _sample(
 
 
 def _controlled(samples: list[Sample], parallel: Mean | None, bias: float) -> list[Mean]:
+    """The buckets, corrected so that they add up to `parallel`. `bias` is the policy's, as a share of a bucket.
+
+    Each bucket takes a share of the correction in proportion to its covariance with the buckets' sum.
+    """
     values, total = np.array([sample.mean[0] for sample in samples]), samples[0].mean[1]
     sizes = np.abs(values) + np.array([sample.error_of(1, 0) for sample in samples])
     shares = np.zeros(len(samples))
     if parallel is not None and sizes.any():
         shares = np.array([sample.covariance()[0, 1] for sample in samples])
-        # Whatever the sum's noise cannot explain is the policy's, and is spread by size.
+        # If the sum has no noise, the difference comes from the policy, and is shared by the buckets' sizes.
         shares = shares + sizes / sizes.sum() * (1e-3 * np.abs(shares).sum() + 1e-30)
         shares /= shares.sum()
         values = values + shares * (parallel.value - total)
-    return [
-        Mean(
-            float(value),
-            math.hypot(sample.error_of(1, -share), share * (parallel.error if parallel else 0), bias * size),
-        )
-        for value, sample, share, size in zip(values, samples, shares, sizes, strict=True)
-    ]
+    buckets, parallel_error = [], parallel.error if parallel else 0
+    for value, sample, share, size in zip(values, samples, shares, sizes, strict=True):
+        error = math.hypot(sample.error_of(1, -share), share * parallel_error, bias * size)
+        buckets.append(Mean(float(value), error))
+    return buckets

@@ -10,10 +10,11 @@ from snell.spec.changes.refine import MIN_REFINEMENT, refined, undated
 from snell.spec.trade.terms import Terms
 
 _ENOUGH_DATES = 8  # in the life, and in a window: with fewer, the error is not yet in proportion to the step
-_CHEAP_STEPS = 512
-# Of the distance between the two extrapolations. If the next term is of order 1.5, the finer one is off by 0.55 of it.
+_CHEAP_STEPS = 512  # the finest schedule is not taken past this just to reach that many dates
+# The extrapolation's error includes this share of the distance between the two extrapolations. If the error's next
+# term is of order 1.5 in the step, the finer one is off by 0.55 of that distance.
 _OF_DISAGREEMENT = 0.75
-_OF_LAST_CHANGE = 0.05  # in case the two agree by accident
+_OF_LAST_CHANGE = 0.05  # it also includes this share of the last change in price, in case the two agree by accident
 
 
 def factors_for(terms: Terms) -> tuple[int, int, int]:
@@ -26,9 +27,9 @@ def factors_for(terms: Terms) -> tuple[int, int, int]:
 
 
 def continuous_limit(priced: Priced, budget: Callable[[int], TimeBudget]) -> Mean:
-    """Richardson: the error of discrete fixing and exercise is of first order in the step.
+    """The price with continuous fixing and exercise, by Richardson extrapolation.
 
-    So twice a price, less the one on steps twice as long, is the limit. Three prices give two such limits, and their
+    The error of a step h is of first order, so the limit is 2 P(h / 2) − P(h). Three prices give two such limits, whose
     distance shows the extrapolation's own error. Only the value of holding on is extrapolated: a put that is exercised
     today on every one of the three schedules may still be worth holding in the limit.
     """
@@ -39,14 +40,13 @@ def continuous_limit(priced: Priced, budget: Callable[[int], TimeBudget]) -> Mea
 
 
 def _price(priced: Priced, factor: int, budget: TimeBudget) -> Mean:
+    """The value of holding on, with each step cut into `factor` parts."""
     request, answer = priced.request, priced.answer
     if factor > 1:
-        # Their own seeds make the errors independent.
+        # Each price has its own seed, so that their errors are independent.
         method = request.method.model_copy(update={"seed": request.method.seed + (factor << 64)})
-        contract, model = (
-            refined(request.contract, request.model, factor),
-            undated(request.model, request.contract.schedule),
-        )
+        contract = refined(request.contract, request.model, factor)
+        model = undated(request.model, request.contract.schedule)
         finer = request.model_copy(update={"contract": contract, "model": model, "method": method})
         answer = Priced.of(finer, priced.runtime, priced.cache, budget).answer
     bracket = answer.bracket

@@ -10,14 +10,14 @@ from snell.runtime.clock import OutOfTimeError, TimeBudget
 from snell.spec.answers.result import Decision, Notice, tidy
 from snell.spec.trade.contracts import Vanilla
 
-_ROUGH = 0.005  # of the spot, between two fits
+_IMPRECISE = 0.005  # a trigger gets a warning if two fits place it further apart than this share of the spot
 
 
 class Decided(NamedTuple):
     decision: Decision | None
     boundary: list[float | None] | None
     warnings: list[Notice]
-    is_whole: bool = True
+    is_whole: bool = True  # False if the time ran out before the triggers were found
 
 
 def decide(priced: Priced, budget: TimeBudget) -> Decided:
@@ -44,12 +44,14 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
     if 1 in triggers:
         fields |= {"trigger": spots[1], "exercise_when": triggers[1].side}
         if terms.has_volumes:
-            least, most = (tidy(share * problem.contract.volume) for share in triggers[1].shares)
+            least, most = (tidy(share * problem.contract.volume) for share in triggers[1].volume_range)
             fields |= {"least_volume": least, "most_volume": most}
-    if rough := [date for date, each in triggers.items() if each.doubt > _ROUGH * problem.market.forward[0, 0]]:
+    tolerable = _IMPRECISE * problem.market.forward[0, 0]
+    if imprecise := [date for date, each in triggers.items() if each.disagreement > tolerable]:
+        where = "step 1" if imprecise == [1] else f"{len(imprecise)} of the dates"
         message = (
-            f"At {'step 1' if rough == [1] else f'{len(rough)} of the dates'}, exercising and holding on are worth "
-            f"nearly the same over a range of spots, so the trigger may be off by more than {100 * _ROUGH:g} %."
+            f"At {where}, exercising and holding on are worth "
+            f"nearly the same over a range of spots, so the trigger may be off by more than {100 * _IMPRECISE:g} %."
         )
         warnings.append(Notice(code="trigger_imprecise", message=message))
     boundary = list(spots.values()) if isinstance(terms, Vanilla) and spots else None
@@ -57,7 +59,7 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
 
 
 def _triggers(priced: Priced, budget: TimeBudget) -> dict[int, Trigger]:
-    """By date."""
+    """The triggers by date: of every exercise date for a vanilla, and otherwise of date 1 alone."""
     terms = priced.request.contract
     if not isinstance(terms, Vanilla):
         return {1: find_triggers(priced, [1], budget)[0]} if 1 in terms.exercise_steps else {}

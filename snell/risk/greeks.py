@@ -14,9 +14,9 @@ from snell.spec.answers.result import Notice
 from snell.spec.changes.bumps import RATE, SPOT, Bump, Knob
 from snell.spec.requests.risk import Greek
 
-_TICK = 1e-4  # of the spot
-_STEPPING = 2.0  # times the price's own relative error from the steps
-_LEAST_VOLATILITY = 0.001
+_TICK = 1e-4  # the bump for the slope of today's payoff: a share of the spot, or an amount of the rate
+_STEPPING = 2.0  # a Greek's relative error from the model's steps is taken as this many times the price's
+_LEAST_VOLATILITY = 0.001  # below this, a volatility counts as zero
 _DELTA, _GAMMA = Greek("delta", "delta", (SPOT,)), Greek("gamma", "gamma", (SPOT, SPOT))
 
 
@@ -25,8 +25,8 @@ class Greeks(NamedTuple):
 
     values: dict[Greek, Mean]
     warnings: list[Notice]
-    policy: Policy  # the best that was trained
-    exercised: bool  # today, so that they are the payoff's
+    policy: Policy  # the richest that was trained
+    exercised: bool  # whether the holder exercises today, so that these are the Greeks of the payoff
 
 
 def estimate_greeks(priced: Priced, greeks: Sequence[Greek], budget: TimeBudget) -> Greeks:
@@ -36,33 +36,25 @@ def estimate_greeks(priced: Priced, greeks: Sequence[Greek], budget: TimeBudget)
     if problem.market.steps == 0:
         return _at_expiry(priced, greeks)
     for asset in priced.request.model.traded:
-        # With no volatility, a fit cannot tell how the value would move with some. Its slope is taken just above.
-        knob, volatilities = (
-            Knob("volatility", asset),
-            problem.market.assets[problem.market.number_of(asset)].volatilities,
-        )
-        still = volatilities.max() < _LEAST_VOLATILITY
-        if moved := [greek for greek in greeks if still and knob in greek.knobs]:
-            above = Priced.of(
+        # At zero volatility all paths are alike, so a fit cannot tell how the value moves with the volatility.
+        # Those Greeks are taken just above zero instead.
+        knob = Knob("volatility", asset)
+        is_zero = problem.market.assets[problem.market.number_of(asset)].volatilities.max() < _LEAST_VOLATILITY
+        if moved := [greek for greek in greeks if is_zero and knob in greek.knobs]:
+            request, no_progress = (
                 priced.request_after(Bump.of({knob: _LEAST_VOLATILITY})),
-                priced.runtime,
-                None,
                 budget._replace(progress=0.0),
             )
-            some, rest = (
-                estimate_greeks(above, moved, budget._replace(progress=0.0)),
-                estimate_greeks(priced, [greek for greek in greeks if greek not in moved], budget),
-            )
+            some = estimate_greeks(Priced.of(request, priced.runtime, None, no_progress), moved, no_progress)
+            rest = estimate_greeks(priced, [greek for greek in greeks if greek not in moved], budget)
             return rest._replace(values=rest.values | some.values, warnings=rest.warnings + some.warnings)
     today = today_of(priced, policy, budget) if problem.exercisable_today else None
     if today and today.exercise and not today.close:
         return Greeks(_of_payoff(priced, greeks), [], policy, True)
 
-    proportional = (
-        problem.contract.scales_with_spot
-        and problem.contract.multiplier_row is None
-        and not problem.contract.terms.seasoned
-    )  # to the spot
+    # A value that is proportional to the spot has a gamma of exactly zero.
+    contract = problem.contract
+    proportional = contract.scales_with_spot and contract.multiplier_row is None and not contract.terms.seasoned
     planner = GreekPlanner(priced, [greek for greek in greeks if not (proportional and greek.kind == "gamma")], budget)
     values = dict.fromkeys(greeks, Mean(0.0, 0.0))
     values |= {
@@ -70,9 +62,10 @@ def estimate_greeks(priced: Priced, greeks: Sequence[Greek], budget: TimeBudget)
         for greek, each in planner.solve().items()
     }
     warnings = []
-    if loose := [
+    loose = [
         greek.name for greek, (value, error) in values.items() if error and error > planner.tolerable(greek, value)
-    ]:
+    ]
+    if loose:
         remedy = "Raise max_seconds" if planner.is_hurried or priced.runtime.clock.ran_out else "Lower the tolerance"
         message = (
             f"The standard error of {', '.join(loose)} is much larger than the tolerance asks, and is itself rough. "
@@ -83,7 +76,8 @@ def estimate_greeks(priced: Priced, greeks: Sequence[Greek], budget: TimeBudget)
     if today and today.close and planner.policy is not policy:
         today = today_of(priced, planner.policy, budget)
     if today and (today.exercise or today.close):
-        chosen, other = (_of_payoff(priced, greeks), values)[:: 1 if today.exercise else -1]
+        of_payoff = _of_payoff(priced, greeks)
+        chosen, other = (of_payoff, values) if today.exercise else (values, of_payoff)
         values = chosen
         if today.close:
             values = {
@@ -99,14 +93,14 @@ def estimate_greeks(priced: Priced, greeks: Sequence[Greek], budget: TimeBudget)
 
 
 def _of_payoff(priced: Priced, greeks: Sequence[Greek]) -> dict[Greek, Mean]:
-    """Today's payoff is linear in the spot, and reads no other price that is still to be fixed."""
+    """The Greeks of today's payoff. It is linear in the spot, so only delta and rho can differ from zero."""
     problem, values = priced.problem, {}
     for greek in greeks:
-        [knob, *others], per = greek.knobs, problem.market.unit * problem.market.forward[0, 0]
+        [knob, *others], spot = greek.knobs, problem.market.unit * problem.market.forward[0, 0]
         slope = 0.0
         if not others and knob in (SPOT, RATE):
             up, down = (priced.problem_after(Bump.of({knob: size})).payoff_today() for size in (_TICK, -_TICK))
-            slope = float(f"{(up - down) / (2 * _TICK):.10g}") / (per if knob == SPOT else 1)
+            slope = float(f"{(up - down) / (2 * _TICK):.10g}") / (spot if knob == SPOT else 1)
         values[greek] = Mean(slope, 0.0)
     return values
 

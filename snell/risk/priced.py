@@ -38,7 +38,7 @@ class Priced:
         least_size: float = 0.0,
         fineness: float | None = None,
     ) -> Self:
-        """The tolerance is relative to the price, or to `least_size`, in the request's money, if that is more."""
+        """Prices the request. The tolerance is relative to the price, or to `least_size` in money if that is more."""
         setup = set_up(request, cache, fineness)
         planner = Planner(setup, request, runtime, budget, least_size / setup.problem.money)
         return cls(request, setup, planner.solve(), runtime, cache)
@@ -48,7 +48,10 @@ class Priced:
         return self.setup.problem
 
     def by_auto(self, budget: TimeBudget) -> "Priced":
-        """Greeks and triggers err in proportion to the policy's error, so they always come from the best method."""
+        """The same request priced by `auto`, whatever engine it names.
+
+        Greeks and triggers are off in proportion to the policy's error, so they always come from the best method.
+        """
         given = self.request.method
         if given.engine == "auto" and given.dual == "one_step":
             return self
@@ -61,9 +64,9 @@ class Priced:
         return Priced(own.request.model_copy(update={"method": method}), own.setup, own.answer, self.runtime, None)
 
     def market_after(self, bump: Bump) -> Market:
-        """With the same steps and unit of money, so that the same shocks and fits serve both."""
+        """The bumped market. It keeps the steps and the unit of money, so that the same shocks and fits serve it."""
         market = self.problem.market
-        self.runtime.clock.check()  # a local volatility is fitted again each time
+        self.runtime.clock.check()  # this can be slow: a local volatility is calibrated again for each bump
         return resolver_of(self.request_after(bump)).market(market.timeline.advanced(bump.size(ELAPSED)), market.unit)
 
     def request_after(self, bump: Bump) -> Request:

@@ -26,16 +26,16 @@ from snell.risk.stencils import Stencil, Weights
 from snell.spec.changes.bumps import Bump, Knob
 from snell.spec.requests.risk import Greek
 
-_UNSEEN = 1e-4  # of a Greek: what a small bump's width leaves
+_LEAST_TRUNCATION = 1e-4  # of a Greek. It allows for the width of a small bump, whose error is not measured
 
 
 class Difference(NamedTuple):
     """A Greek, and the parts of its error."""
 
     value: float
-    noise: float
-    fit: float
-    truncation: float
+    noise: float  # from sampling
+    fit: float  # from the imperfect policy: half the distance between the two bounds' Greeks
+    truncation: float  # from the width of the bumps
 
     @property
     def error(self) -> float:
@@ -45,7 +45,8 @@ class Difference(NamedTuple):
 class BumpedPolicies:
     """The policy for a bumped market. The value function moves with most inputs, and the martingale must follow.
 
-    A refit shows how it moves. Other bumps of that input are interpolated, and those of several inputs are added.
+    The policy is trained again at one or two bumps of each input, and its coefficients are interpolated for any other
+    bump. Where several inputs move at once, their changes to the coefficients are added.
     """
 
     def __init__(self, priced: Priced, policy: Policy) -> None:
@@ -53,9 +54,10 @@ class BumpedPolicies:
         self._refits: dict[Knob, dict[float, Policy]] = {}
 
     def missing(self, each: Input, curved: bool) -> list[float]:
+        """The bumps of this input that still need a refit. A slope needs one, and a second derivative two."""
         below, above = each.room
         sizes = [each.refit, -each.refit] if min(below, above) > each.refit else [each.refit, 2 * each.refit]
-        sizes = [size if above >= below else -size for size in sizes[: 1 + curved]]
+        sizes = [size if above >= below else -size for size in sizes[: 2 if curved else 1]]
         return [size for size in sizes if size and size not in self._refits.get(each.knob, {})]
 
     def refit(self, knob: Knob, size: float) -> None:
@@ -88,7 +90,7 @@ def points_of(stencils: Mapping[Greek, Stencil]) -> list[tuple[Bump, bool]]:
 def differences(
     priced: Priced, policies: BumpedPolicies, stencils: Mapping[Greek, Stencil], draw: PathSet
 ) -> dict[Greek, Difference]:
-    """Of the value to a holder who does not exercise today."""
+    """The Greeks of the value to a holder who does not exercise today."""
     runtime, points = priced.runtime, points_of(stencils)
     problems = {bump: priced.problem_after(bump) for bump, _ in points}
     samples = {greek: Sample(3) for greek in stencils}
@@ -120,4 +122,6 @@ def _summed(weights: Weights, frozen: bool, changes: Mapping[tuple[Bump, bool], 
 
 def _difference(sample: Sample) -> Difference:
     upper, lower, truncation = map(float, sample.mean)
-    return Difference(upper, sample.error_of(1, 0, 0), abs(upper - lower) / 2, math.hypot(truncation, _UNSEEN * upper))
+    return Difference(
+        upper, sample.error_of(1, 0, 0), abs(upper - lower) / 2, math.hypot(truncation, _LEAST_TRUNCATION * upper)
+    )

@@ -13,7 +13,7 @@ from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
 from snell.spec.market.models import Model
 
-_TOO_FAR = 3.0  # times the width of the price's own interval
+_TOO_FAR = 3.0  # a scenario is priced afresh if its interval comes out this many times as wide as the price's
 
 
 class Repriced(NamedTuple):
@@ -23,7 +23,7 @@ class Repriced(NamedTuple):
 
 
 def reprice(priced: Priced, model: Model, budget: TimeBudget) -> Repriced:
-    """`model` may differ from the request's in any way that keeps its factors and its steps."""
+    """The price under `model`, which may differ from the request's in any way that keeps its factors and its steps."""
     base, request = priced.answer, priced.request.model_copy(update={"model": model})
     if model == priced.request.model:
         return Repriced(base.bracket, base.price.value, Mean(0.0, 0.0))
@@ -42,24 +42,26 @@ def reprice(priced: Priced, model: Model, budget: TimeBudget) -> Repriced:
     if not exact and measurement.paths == base.measurement.paths:
         unseen = abs(moved.blind_spots.unseen(measurement) - base.blind_spots.unseen(base.measurement)) / 2
         noise = math.hypot(_paired_noise(base.measurement, measurement), unseen)
-    # The true price keeps its place between the bounds under a small move, and can take any under a large one.
+    # The true price lies somewhere between the bounds. After a small move it lies at about the same place, so that
+    # error cancels in the change. Once the price has moved by a quarter, the error counts in full.
     far = min(4 * abs(change) / max(abs(price.value), abs(base.price.value), 1e-300), 1)
     bias = far * (max(gaps) / 3 + max(bracket.stepping, base.bracket.stepping) / 2)
     return Repriced(bracket, price.value, Mean(change, math.hypot(noise, (gaps[1] - gaps[0]) / 2, bias)))
 
 
 def _unpaired(answer: Answer, base: Answer) -> Repriced:
+    """The change between two prices on different paths, whose errors do not cancel."""
     errors = [
         error
         for each in (answer, base)
         for error in (each.bracket.widened(each.price).error, each.bracket.gap.value / 3)
     ]
-    return Repriced(
-        answer.bracket, answer.price.value, Mean(answer.price.value - base.price.value, math.hypot(*errors))
-    )
+    change = Mean(answer.price.value - base.price.value, math.hypot(*errors))
+    return Repriced(answer.bracket, answer.price.value, change)
 
 
 def _paired_noise(base: Measurement, moved: Measurement) -> float:
+    """The standard error of the change between two runs on the same shocks, from the blocks that both kept."""
     sample, paths = Sample(1), 0
     for before, after in zip(base.first_blocks, moved.first_blocks, strict=False):
         changes = after.lower - before.lower

@@ -10,7 +10,8 @@ from snell.engine.bounds import Mean
 
 _FIRST_STEP = 0.1  # of the guess
 _LEAST_SIZE = 0.02  # an input that is nearer to zero, such as a rate, is stepped as if it were this large
-_SECANTS, _RUNGS = 8, 7
+_MOST_SECANTS = 8
+_WIDENINGS = 7  # rounds of the search outward from the guess. The last reaches about 770 times as far as the guess
 
 
 class Search:
@@ -26,11 +27,14 @@ class Search:
         self.prices: dict[float, Mean] = {}
 
     def root(self) -> float | None:
-        """Secants from the guess; failing that, ever longer steps both ways. None if neither finds the target."""
+        """The input that gives the target, or None if none is found.
+
+        Secant steps from the guess are tried first, and then ever longer steps in both directions.
+        """
         older, newer = self._guess, self._neighbour(self._guess, _FIRST_STEP)
-        for _ in range(_SECANTS):
+        for _ in range(_MOST_SECANTS):
             older, newer = sorted((older, newer), key=lambda each: -abs(self._miss(each)))
-            if (found := self._settled()) is not None:
+            if (found := self._root_if_known()) is not None:
                 return found
             if not self._differ(older, newer):
                 break
@@ -38,25 +42,26 @@ class Search:
             older, newer = newer, self.nearest_valid(newer, newer + min(max(leap, -most), most))
             if newer in self.prices:
                 break
-        for rung in range(_RUNGS):
-            for value in self._rung(rung):
+        for widening in range(_WIDENINGS):
+            for value in self._either_side(widening):
                 self._miss(self.nearest_valid(self._guess, value))
-                if (found := self._settled()) is not None:
+                if (found := self._root_if_known()) is not None:
                     return found
         return None
 
     def look_far(self) -> None:
-        for value in (*self._rung(2), *self._rung(4)):
+        """Prices a few distant inputs, to tell a price that is flat everywhere from one that is flat only nearby."""
+        for value in (*self._either_side(2), *self._either_side(4)):
             self._miss(self.nearest_valid(self._guess, value))
 
     def slope_at(self, value: float) -> float:
-        """Zero if the price does not depend on the input there."""
+        """The price's slope near `value`. It is zero if the price does not depend on the input there."""
         nearest = min(self.prices, key=lambda each: abs(each - value))
         others = [each for each in self.prices if 1e-3 < abs(each - nearest) / self.size_at(value) < 0.03]
         for other in (*others[-1:], self._neighbour(nearest, 0.02), self._neighbour(nearest, -0.02)):
             if self._differ(nearest, other):
                 return self._slope(nearest, other)
-        # Noise can hide a small step, such as a correlation's near 0. An exact price that stays as it is, is flat.
+        # Noise can hide the effect of a small step, such as a correlation's near 0, so a noisy price gets longer ones.
         for share in (0.3, 3.0) if self.prices[nearest].error else ():
             if self._differ(nearest, other := self._neighbour(nearest, share)):
                 return self._slope(nearest, other)
@@ -74,10 +79,12 @@ class Search:
         )
 
     def size_at(self, value: float) -> float:
+        """The size that steps from `value` are shares of."""
         is_price = not self._is_valid(0.0) and not self._is_valid(-abs(self._guess))
         return abs(value) if is_price else max(abs(value), _LEAST_SIZE)
 
     def nearest_valid(self, valid: float, wanted: float) -> float:
+        """`wanted` if it is valid, or else the valid input nearest to it, by bisection from `valid`."""
         if self._is_valid(wanted):
             return wanted
         for _ in range(12):
@@ -95,12 +102,12 @@ class Search:
         return value + step if self._is_valid(value + step) else self.nearest_valid(value, value - step)
 
     def _differ(self, first: float, second: float) -> bool:
-        """On the same shocks, a real difference shows far below the noise of either price."""
+        """Whether two inputs' prices really differ. On shared shocks, that shows far below either price's noise."""
         difference, (price, error) = abs(self._miss(first) - self._miss(second)), self.prices[first]
         return difference > 0.05 * error + 1e-9 * abs(price)
 
     def _secant(self, first: float, second: float) -> float:
-        """In logarithms where it can, since an option's price is far straighter in those."""
+        """Where the line through two prices meets the target. It uses logarithms if it can, which are straighter."""
         prices = [self.prices[first].value, self.prices[second].value, self._target]
         start, end, target = map(math.log, prices) if min(prices) > 0 else prices
         share = (target - start) / (end - start)
@@ -108,7 +115,7 @@ class Search:
             return first * math.exp(min(share * math.log(second / first), 5))
         return first + share * (second - first)
 
-    def _settled(self) -> float | None:
+    def _root_if_known(self) -> float | None:
         """The root, once the prices so far pin it down."""
         known = sorted(self.prices)
         if near := [each for each in known if self._is_near(each)]:
@@ -123,24 +130,27 @@ class Search:
             low, high = (inside, high) if self._miss(inside) * self._miss(low) > 0 else (low, inside)
         # Brent's method stops at an exact zero.
         root = brentq(lambda each: 0.0 if self._is_near(each) else self._miss(each), low, high, rtol=1e-7, disp=False)
-        return self._settled() if self._is_near(root) else float(root)
+        return self._root_if_known() if self._is_near(root) else float(root)
 
     def _is_near(self, value: float) -> bool:
-        """Enough for one more secant to land within the noise."""
-        return abs(self._miss(value)) <= max(
-            2e-3 * abs(self._target) * self._is_steep(value), 0.3 * self.prices[value].error, 1e-9 * abs(self._target)
-        )
+        """Whether this input's price is so near the target that one more secant step would land within the noise."""
+        miss, size = abs(self._miss(value)), abs(self._target)
+        return miss <= max(2e-3 * size if self._is_steep(value) else 0.0, 0.3 * self.prices[value].error, 1e-9 * size)
 
     def _is_steep(self, value: float) -> bool:
-        """A price that is mostly intrinsic value can be near its target while the input is far from its own."""
+        """Whether nearby inputs give clearly different prices.
+
+        If not, as for a price that is mostly intrinsic value, the price can be near its target with the input far off.
+        """
         return any(
             abs(self._miss(each)) > 0.02 * abs(self._target)
             for each in self.prices
             if abs(each - value) < 0.3 * self.size_at(value)
         )
 
-    def _rung(self, rung: int) -> tuple[float, float]:
-        factor, size = 1.5 * 2.0 ** (rung * (rung + 3) / 6), self.size_at(self._guess)
+    def _either_side(self, widening: int) -> tuple[float, float]:
+        """An input above the guess and one below it. They move apart quickly as `widening` grows."""
+        factor, size = 1.5 * 2.0 ** (widening * (widening + 3) / 6), self.size_at(self._guess)
         if self._guess > 0 and not self._is_valid(-1e-9):
             return max(self._guess, size) * factor, self._guess / factor
         return self._guess + size * (factor - 1), self._guess - size * (factor - 1)

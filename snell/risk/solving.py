@@ -21,10 +21,11 @@ from snell.spec.requests.request import Request
 from snell.spec.requests.risk import real_inputs
 
 _QUICK = {"training_paths": 256, "pricing_paths": 256}
-_QUICK_TOLERANCE = 0.01  # which sets only their steps
+_QUICK_TOLERANCE = 0.01  # the quick prices' paths are fixed, so this only sets the length of a model's steps
 _MOST_CORRECTIONS = 6
 _NEAR = 0.15  # of half the interval: a miss this small adds little to the error
-_SLOPE_MARGIN = 1.05
+_SLOPE_MARGIN = 1.05  # widens the solution's range, since the slope that gives it is an estimate
+_IMPRECISE = 0.1  # a solution gets a warning if its range is wider than this share of it
 
 
 class Solved(NamedTuple):
@@ -53,7 +54,7 @@ class Solver:
             detail = "An option is worth more than nothing wherever it can pay; ask for a positive price"
             raise invalid("/solve/price", detail)
         self._guess = dict(real_inputs(self._data))[self._pointer]
-        self._at_guess = Priced.of(self._request_at(self._guess, quick=True), runtime, cache, self._share(0.08))
+        self._at_guess = Priced.of(self._request_at(self._guess, quick=True), runtime, cache, self._budget_share(0.08))
         self._search = Search(self._quick_price, self._is_valid, self._guess, self._target)
         self._tried: dict[float, Priced] = {}
         self._slope = 0.0
@@ -61,7 +62,7 @@ class Solver:
     def solve(self) -> Solved:
         if not self._runtime.clock.ran_out:
             with suppress(OutOfTimeError), self._runtime.clock.all_or_nothing(self._budget.seconds):
-                self._close_in()
+                self._find_and_correct()
         if not self._tried:
             message = "The time ran out before a solution was found, so the price is a rough one at the first guess."
             missing = Notice(code="solution_missing", message=message)
@@ -72,7 +73,7 @@ class Solver:
         ends = [self._search.nearest_valid(value, end) for end in ends]
         solution = Solution(value=value, low=min(value, *ends), high=max(value, *ends))
         room, warnings = (high - low) / 4 + self._rounding(value), []
-        is_wide = solution.high - solution.low > 0.1 * max(map(self._search.size_at, (value, self._guess)))
+        is_wide = solution.high - solution.low > _IMPRECISE * max(map(self._search.size_at, (value, self._guess)))
         if is_wide or not low - room <= self._target <= high + room:
             message = (
                 f"Near the solution the price hardly depends on {self._pointer}, beside the price's own error. "
@@ -81,17 +82,19 @@ class Solver:
             warnings.append(Notice(code="solution_imprecise", message=message))
         return Solved(priced, solution, warnings)
 
-    def _close_in(self) -> None:
+    def _find_and_correct(self) -> None:
+        """Finds the solution on quick prices, and then corrects it by secant steps on full ones."""
         value = self._search.root()
         if value is None or not (slope := self._search.slope_at(value)):
             raise self._no_solution(value)
         self._slope, last = slope, None
-        # A price near zero could never meet a relative tolerance, so the solution's own precision stands in.
-        least_size = 0.05 * abs(slope * value) * self._can_be_zero
+        # A price near zero could never meet a relative tolerance, so the tolerance is then relative to the change
+        # in price that a 5 % move of the input makes.
+        least_size = 0.05 * abs(slope * value) if self._can_be_zero else 0.0
         for _ in range(_MOST_CORRECTIONS):
             request = self._request_at(value)
             repeated = last and self._repeated(request, last[1], least_size)
-            priced = repeated or Priced.of(request, self._runtime, self._cache, self._share(0.4), least_size)
+            priced = repeated or Priced.of(request, self._runtime, self._cache, self._budget_share(0.4), least_size)
             low, price, high = _interval(priced)
             if last and repeated and (secant := (price - _interval(last[1])[1]) / (value - last[0])) / slope > 0:
                 self._slope = secant
@@ -103,18 +106,18 @@ class Solver:
                 break
 
     def _repeated(self, request: Request, like: Priced, least_size: float) -> Priced | None:
-        """On the other's steps, fit and paths, unless those no longer meet the tolerance."""
+        """Prices the request on the steps, fit and paths of `like`. None if those no longer meet the tolerance."""
         setup = set_up(request, self._cache, like.setup.stepping.fineness)
         if setup.problem.market.steps != like.problem.market.steps:
             return None
-        planner = Planner(setup, request, self._runtime, self._share(0.4), least_size / setup.problem.money)
+        planner = Planner(setup, request, self._runtime, self._budget_share(0.4), least_size / setup.problem.money)
         answer = planner.repeat(like.answer)
-        return (
-            Priced(request, setup, answer, self._runtime, self._cache) if answer.narrow >= like.answer.narrow else None
-        )
+        if like.answer.narrow and not answer.narrow:
+            return None
+        return Priced(request, setup, answer, self._runtime, self._cache)
 
     def _rounding(self, value: float) -> float:
-        """Of a price that is known exactly."""
+        """How far rounding alone can leave an exact price from the target."""
         return 1e-9 * max(abs(self._target), abs(self._slope * value))
 
     def _no_solution(self, flat_at: float | None) -> InvalidRequestError:
@@ -150,20 +153,20 @@ class Solver:
             return math.isfinite(value) and bool(self._request_at(value))
         return False
 
-    def _share(self, share: float) -> TimeBudget:
+    def _budget_share(self, share: float) -> TimeBudget:
         return self._budget._replace(progress=share * self._budget.progress)
 
     def _quick_price(self, value: float) -> tuple[float, float]:
         priced, fineness = self._at_guess, self._at_guess.setup.stepping.fineness
         if value != self._guess:
             request = self._request_at(value, quick=True)
-            priced = Priced.of(request, self._runtime, self._cache, self._share(0.08), fineness=fineness)
+            priced = Priced.of(request, self._runtime, self._cache, self._budget_share(0.08), fineness=fineness)
         low, price, high = _interval(priced)
         return price, (high - low) / 4
 
 
 def _interval(priced: Priced) -> tuple[float, float, float]:
-    """Its low end, the price, and its high end."""
+    """The interval's low end, the price, and the interval's high end, in the request's money."""
     bracket, money = priced.answer.bracket, priced.problem.money
     lower, upper = bracket.widened(bracket.lower), bracket.widened(bracket.upper)
     low, high = lower.value - STANDARD_ERRORS * lower.error, upper.value + STANDARD_ERRORS * upper.error

@@ -10,8 +10,8 @@ from snell.methods.planning.cost import cost_of
 from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
 
-_CLOSE = 3.0  # standard errors
-_SECONDS = 0.3  # nominal, that a close call is worth in any job
+_CLOSE = 3.0  # the choice is close if the two values are within this many standard errors
+_SECONDS = 0.3  # nominal. A close choice gets one more run of this length, or of the price's if that is longer
 
 
 class Today(NamedTuple):
@@ -22,7 +22,7 @@ class Today(NamedTuple):
 
 
 def today_of(priced: Priced, policy: Policy, budget: TimeBudget) -> Today:
-    """For a contract that can be exercised today."""
+    """Whether to exercise today. The contract must allow it."""
     problem, payoff = priced.problem, priced.problem.payoff_today()
     if problem.market.steps == 0:
         return Today(payoff, Mean(0.0, 0.0), priced.problem.worthwhile_today(), False)
@@ -36,10 +36,8 @@ def today_of(priced: Priced, policy: Policy, budget: TimeBudget) -> Today:
 
 
 def _judge(priced: Priced, payoff: float, holding: Bracket) -> Today:
-    continuation = Mean(
-        holding.middle.value,
-        math.hypot(holding.middle.error, holding.gap.value / 3, priced.answer.bracket.stepping / 2),
-    )
+    error = math.hypot(holding.middle.error, holding.gap.value / 3, priced.answer.bracket.stepping / 2)
+    continuation = Mean(holding.middle.value, error)
     if not priced.problem.worthwhile_today():
         return Today(payoff, continuation, False, False)
     gain = payoff - continuation.value

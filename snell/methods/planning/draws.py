@@ -11,6 +11,11 @@ from snell.spec.requests.method import Method
 _WORTH_SHARING = 3e-4  # nominal seconds in one step of all the paths
 
 
+def few_steps_multiple(steps: int) -> int:
+    """How many times the usual paths a first run needs. With few steps, the usual ones draw too few extreme shocks."""
+    return min(max(12 // max(steps, 1), 1), 8)
+
+
 def draw_for(setup: Setup, scheme: Scheme, method: Method, purpose: Purpose, attempt: int, paths: int) -> PathSet:
     market, training = setup.problem.market, purpose is Purpose.TRAINING
     martingale = scheme.control if training else scheme.martingale

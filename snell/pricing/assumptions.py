@@ -15,7 +15,8 @@ from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import AverageTerms, Terms
 
 _ROUNDING = 1e-9
-_SPARSE = 2.0  # weekdays for each exercise date. A calendar's holidays alone never thin them out this far
+# An `american` trade gets a warning if its exercise dates are this many weekdays apart. Holidays alone never do that.
+_SPARSE = 2.0
 
 
 def assumptions(request: Request) -> Iterator[Notice]:
@@ -50,18 +51,18 @@ def _history_start(terms: Terms) -> str | None:
 
 
 def _taken_so_far(terms: Swing) -> Iterator[Notice]:
-    """What has been taken changes every day, so it is the figure most likely to be left out, or stale."""
+    """Warns if the quantity taken so far is missing or impossible. It changes daily, so it is often stale."""
     if (began := _first_delivery(terms)) is None:
         return
     schedule, quantities = terms.schedule, terms.quantities
     assert isinstance(schedule, DatedSchedule)
     if quantities:
         field, taken, least, most = "quantities.taken", quantities.taken, quantities.daily_min, quantities.daily_max
-        is_said = taken or not (quantities.total_min or quantities.total_max)
+        is_known = taken or not (quantities.total_min or quantities.total_max)
     else:
         field, taken, least, most = "exercises_made", terms.exercises_made or 0, 0, 1
-        is_said = terms.exercises_made is not None or terms.has_ended
-    if began <= schedule.last_fixed and not is_said:
+        is_known = terms.exercises_made is not None or terms.has_ended
+    if began <= schedule.last_fixed and not is_known:
         message = f"Deliveries began on {began}, and none is counted so far. If any was made, give `{field}`."
         yield Notice(code="nothing_taken_assumed", message=message)
     elif taken and (days := _days_delivered(terms, schedule, began)) is not None:
@@ -75,7 +76,7 @@ def _taken_so_far(terms: Swing) -> Iterator[Notice]:
 
 
 def _first_delivery(terms: Swing) -> dt.date | None:
-    """If the terms give its date."""
+    """The first day of delivery, or None if the terms give no date for it."""
     schedule, exercise = terms.schedule, terms.exercise
     if not isinstance(schedule, DatedSchedule):
         return None
@@ -88,7 +89,7 @@ def _first_delivery(terms: Swing) -> dt.date | None:
 
 
 def _days_delivered(terms: Swing, schedule: DatedSchedule, began: dt.date) -> int | None:
-    """None where the terms may have been cut to what is still to come."""
+    """How many delivery days have passed. None if the terms may list only the days that are still to come."""
     if not schedule.knows_past_days or (began > schedule.last_fixed and not schedule.first_day):
         return None
     try:
@@ -115,7 +116,10 @@ def _step_numbers(terms: Terms) -> list[str]:
 
 
 def _sparse_exercise(terms: Terms) -> str | None:
-    """Only on a dated schedule: whoever asks for so many steps knows that they are the exercise dates."""
+    """A warning if an `american` trade's dates are far from daily.
+
+    Only a dated schedule gets it: whoever asks for a number of steps knows that they are the exercise dates.
+    """
     steps, dates = terms.exercise_steps, terms.schedule.step_dates()
     if not (dates and isinstance(terms.exercise, American)) or isinstance(terms, Swing):
         return None

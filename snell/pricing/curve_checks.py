@@ -15,21 +15,21 @@ from snell.spec.market.curves import ForwardCurve, pillars
 from snell.spec.requests.request import Request
 from snell.spec.trade.formula import first_day, month_name, month_of
 
-_WEEKEND = 3.5 / 365  # years: a curve of trading days may stop so far short
+_WEEKEND = 3.5 / 365  # years. A curve of trading days may miss the contract's first or last day by this much
 _PRODUCTS = (3, 6, 12)  # months in a quarter, a season and a year
-_HOLE = 1.75  # times the spans on both sides: one quote left out of an even row makes it 2
+# A quote is missing if two pillars are this many times as far apart as the pairs on either side. Leaving one quote out
+# of an evenly spaced curve makes the ratio 2.
+_HOLE = 1.75
 _LONG_WEEKEND = 3 * DAY
-_LONGEST_CLOSURE = 7  # days
+_LONGEST_CLOSURE = 7  # days. A shorter gap may be a market holiday
 
 
 def curve_warnings(request: Request, contract: Contract) -> Iterator[Notice]:
     for asset_name, asset in request.model.traded.items():
         number = contract.market.number_of(asset_name)
         if isinstance(curve := getattr(asset, "forward", None), ForwardCurve):
-            name, (times, days) = (
-                "The index's forward curve" if number else "The forward curve",
-                _read(request, contract, number),
-            )
+            name = "The index's forward curve" if number else "The forward curve"
+            times, days = _read(request, contract, number)
             if not len(times):
                 continue
             quoted = pillars(curve, request.contract.schedule)[0]
@@ -60,7 +60,10 @@ def _read(request: Request, contract: Contract, asset: int) -> tuple[Doubles, li
 
 
 def _too_short(curve: ForwardCurve, quoted: Doubles, times: Doubles, days: list[dt.date]) -> str | None:
-    """The last of some monthly or quarterly prices holds for as long as the one before it."""
+    """A warning if the contract reads the curve before its start or after its end.
+
+    The last of a row of monthly or quarterly prices is taken to cover as long a period as the one before it.
+    """
     if (dates := curve.dates) and _are_months(dates, curve):
         months = month_of(dates[-1]) - month_of(dates[-2]) if len(dates) > 1 else 1
         end = first_day(month_of(dates[-1]) + (months if months in _PRODUCTS else 1)) - DAY
@@ -85,7 +88,7 @@ def _too_short(curve: ForwardCurve, quoted: Doubles, times: Doubles, days: list[
 
 
 def _are_months(dates: Sequence[dt.date], curve: ForwardCurve) -> bool:
-    """Whether it ends in prices that are dated on the first of their month, and are not daily prices."""
+    """Whether the curve ends in monthly or longer prices, each dated on the first of a month."""
     if len(dates) == 1:
         return dates[0].day == 1
     return dates[-1].day == 1 and (dates[-2].day == 1 or (curve.interpolation == "flat" and len(dates) == 2))
@@ -96,7 +99,7 @@ def _is_month_end(day: dt.date) -> bool:
 
 
 def _are_month_ends(dates: Sequence[dt.date]) -> bool:
-    """Calendar or business month ends. The first pillar may be today's spot, on any day."""
+    """Whether the pillars are calendar or business month ends. The first may be today's spot, on any day."""
     return (
         len(dates) > 1
         and all((day + _LONG_WEEKEND).month != day.month for day in dates[1:])
@@ -105,6 +108,7 @@ def _are_month_ends(dates: Sequence[dt.date]) -> bool:
 
 
 def _gap(dates: Sequence[dt.date], values: Sequence[float], days: list[dt.date]) -> str | None:
+    """A warning if the contract reads days for which a quote seems to be missing from the middle of the curve."""
     by_month = all(day.day == 1 or _is_month_end(day) for day in dates[1:])
     for place in range(len(dates) - 1):
         start, end = dates[place : place + 2]
@@ -136,7 +140,7 @@ def _is_hole(dates: Sequence[dt.date], place: int) -> bool:
 
 
 def _linear_months(curve: ForwardCurve, days: list[dt.date]) -> str | None:
-    """The first pillar may be today's spot, on any day."""
+    """A warning if monthly prices are joined by straight lines. The first pillar may be today's spot, on any day."""
     dates = curve.dates or []
     later = dates[1:] if len(dates) > 2 else dates
     if curve.interpolation != "linear" or not (all(day.day == 1 for day in later) or all(map(_is_month_end, later))):

@@ -82,7 +82,7 @@ class Ended:
         )
 
     def _price_at_expiry(self) -> float | None:
-        """Past fixings tell it only where they are the asset's own, and not an index's."""
+        """The asset's price at expiry, if known. Past fixings give it only if they are the asset's, not an index's."""
         terms, expiry = self._terms, self._schedule.expiry_date
         if terms.expiry_price or not isinstance(terms, AverageTerms) or self._request.model.named_indices:
             return terms.expiry_price
@@ -96,7 +96,7 @@ class Ended:
         return float(np.interp(0.0, *pillars(spot, self._schedule)))
 
     def _at_expiry(self, rate: Rate) -> Problem:
-        """The contract on its last day, with the asset's price fixed. Only the rate matters of the model."""
+        """The contract on its last day, with the asset's price fixed. Of the model, only the rate matters."""
         spot = self._known_price or self._spot_today
         model = BlackScholes(type="black_scholes", spot=spot, volatility=0.0, dividend_yield=0.0, rate=rate)
         resolver = Resolver(model, self._schedule, self._terms.payment_times())
@@ -120,7 +120,7 @@ class Ended:
         return (up - down) / (2 * _RATE_BUMP)
 
     def _greek(self, name: GreekName) -> float:
-        """The amount is fixed, so only its discounting moves."""
+        """The amount to be paid is fixed, so only rho and theta, which move its discounting, differ from zero."""
         if name not in ("rho", "theta") or not self._years_to_payment:
             return 0.0
         shortest_rate = pillars(self._request.model.rate, self._schedule)[1][0]
@@ -150,9 +150,9 @@ class Ended:
         elif price:
             message = f"The trade expired on {expiry}. The price is its payment on {terms.last_payment}"
             message += ", if it was not exercised earlier."
-        yield Notice(
-            code="expired", message=message + (" There is nothing to solve for." if self._request.solve else "")
-        )
+        if self._request.solve:
+            message += " There is nothing to solve for."
+        yield Notice(code="expired", message=message)
         if self._today and self._today.contract.on_spot and not self._known_price:
             message = f"The payment depends on the asset's price on {expiry}. Today's, {self._spot_today:g}, stands in"
             yield Notice(code="expiry_price_assumed", message=f"{message}; give `expiry_price`.")

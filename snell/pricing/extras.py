@@ -15,14 +15,19 @@ from snell.runtime.clock import OutOfTimeError, TimeBudget
 from snell.spec.answers.result import Notice
 from snell.spec.requests.request import Request
 
+# The rough cost of some parts of a job, in prices. The price, the buckets and each scenario cost 1.
+SOLVE_COST, _GREEKS_COST, _DECISION_COST = 5, 3, 3
+
 
 class Budgets:
     """Shares the progress bar among the parts of a job, by their rough cost in prices."""
 
     def __init__(self, request: Request) -> None:
         self._seconds = request.method.max_seconds
-        self._left = 1 + 4 * bool(request.solve) + 3 * bool(request.greeks or request.buckets) + bool(request.buckets)
-        self._left += len(request.scenarios or ()) + 3 * bool(request.decision)
+        self._left = (SOLVE_COST if request.solve else 1) + len(request.scenarios or ())
+        self._left += _GREEKS_COST if request.greeks or request.buckets else 0
+        self._left += 1 if request.buckets else 0
+        self._left += _DECISION_COST if request.decision else 0
         self._left += sum(factors_for(request.contract)) if request.method.continuous else 0
 
     def take(self, cost: int) -> TimeBudget:
@@ -39,7 +44,7 @@ class Extras:
         self.left_out: list[str] = []
 
     def work_out(self) -> None:
-        """The scenarios come last, since any number of them is of use."""
+        """Works out each part in turn. The scenarios come last, since those that finish are of use without the rest."""
         request, clock = self._request, self._priced.runtime.clock
         parts: dict[str, tuple[object, Callable[[], None]]] = {
             "greeks": (request.greeks, self._add_greeks),
@@ -52,7 +57,7 @@ class Extras:
             if not is_wanted:
                 continue
             try:
-                if clock.ran_out:  # the price may then rest on half a policy
+                if clock.ran_out:  # the price's policy may then be only partly trained
                     raise OutOfTimeError
                 with clock.all_or_nothing(request.method.max_seconds):
                     add()
@@ -68,10 +73,11 @@ class Extras:
 
     @cached_property
     def _greeks(self) -> Greeks:
-        """Those asked for, and those that stand for their own single bucket."""
+        """The Greeks asked for, and the parallel Greeks that `estimate_buckets` needs."""
         best, request = self._by_auto, self._request
         whole = (each for each in request.bucketed if best.problem.exercisable_today or count_pillars(best, each) == 1)
-        greeks = estimate_greeks(best, list(dict.fromkeys([*request.wanted_greeks, *whole])), self._budgets.take(3))
+        needed = list(dict.fromkeys([*request.wanted_greeks, *whole]))
+        greeks = estimate_greeks(best, needed, self._budgets.take(_GREEKS_COST))
         self.warnings += greeks.warnings
         return greeks
 
@@ -85,7 +91,8 @@ class Extras:
         self.fields["buckets"] = {name: list(map(self._report.bucket, pillars)) for name, pillars in buckets.items()}
 
     def _add_decision(self) -> None:
-        self.fields["decision"], self.boundary, warnings, is_whole = decide(self._by_auto, self._budgets.take(3))
+        decided = decide(self._by_auto, self._budgets.take(_DECISION_COST))
+        self.fields["decision"], self.boundary, warnings, is_whole = decided
         self.warnings += warnings
         if not is_whole:
             raise OutOfTimeError

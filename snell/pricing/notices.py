@@ -12,7 +12,8 @@ from snell.risk.priced import Priced
 from snell.spec import limits
 from snell.spec.answers.result import Notice
 
-_HEAVY_VARIANCE = 2.0
+_HEAVY_VARIANCE = 2.0  # of a log price. Past this, the price's own deviation is over 2.5 times its mean
+_TOLERANCE_MARGIN = 1.3  # on the tolerance that a warning suggests, so that a run with other noise still meets it
 
 
 def has_heavy_tails(problem: Problem) -> bool:
@@ -31,15 +32,14 @@ def notices(priced: Priced, ran_out: bool) -> Iterator[Notice]:
         yield Notice(code="time_limit", message=message)
     if not answer.narrow:
         yield Notice(code="tolerance_not_met", message=_why_too_wide(priced))
-    if answer.blind_spots.rarely_pays(measurement) and answer.bracket.width > method.tolerance * abs(
-        answer.price.value
-    ):
-        chance = measurement.exercises.sum() / measurement.weight
-        message = (
-            f"The chance of exercise is about {chance:.1g}"
-            if chance
-            else f"None of {measurement.paths:,} paths was exercised"
-        ) + ", so the price is not precise in relative terms. The interval allows for payoffs that were not drawn."
+    is_relatively_wide = answer.bracket.width > method.tolerance * abs(answer.price.value)
+    if answer.blind_spots.rarely_pays(measurement) and is_relatively_wide:
+        if chance := measurement.exercises.sum() / measurement.weight:
+            message = f"The chance of exercise is about {chance:.1g}"
+        else:
+            message = f"None of {measurement.paths:,} paths was exercised"
+        message += ", so the price is not precise in relative terms."
+        message += " The interval allows for payoffs that were not drawn."
         yield Notice(code="rare_exercise", message=message)
     if has_heavy_tails(problem):
         spread = f"The log price spreads by {math.sqrt(problem.market.variance.max()):.2g}"
@@ -61,7 +61,7 @@ def notices(priced: Priced, ran_out: bool) -> Iterator[Notice]:
 
 
 def _why_too_wide(priced: Priced) -> str:
-    """The cause, and only such remedies as would work."""
+    """The message of `tolerance_not_met`: the main cause, and only those remedies that would work."""
     problem, answer, stepping = priced.problem, priced.answer, priced.setup.stepping
     method, bracket, remedies = priced.request.method, answer.bracket, []
     times, paths = bracket.width / answer.target, answer.paths_wanted
@@ -78,18 +78,15 @@ def _why_too_wide(priced: Priced) -> str:
     elif method.dual != "one_step":
         remedies.append("use the one_step dual, which is tighter")
     elif method.training_paths and not noisy:
-        remedies.append(
-            "leave out training_paths"
-            + " and pricing_paths" * bool(method.pricing_paths)
-            + ", so that richer fits are tried"
-        )
+        fields = "training_paths and pricing_paths" if method.pricing_paths else "training_paths"
+        remedies.append(f"leave out {fields}, so that richer fits are tried")
     if noisy and method.pricing_paths and method.pricing_paths < paths <= limits.PRICING_PATHS / 2:
         remedies.append(f"raise pricing_paths to {rounded_up(2 * paths):,.0f}")
     elif noisy and seconds <= limits.SECONDS:
         remedies.append(f"raise max_seconds to {rounded_up(max(seconds, 1)):g}")
     elif (seconds := answer.richer_fit_seconds or 0) > method.max_seconds and seconds <= limits.SECONDS:
         remedies.append(f"raise max_seconds to {rounded_up(max(seconds, 1)):g}, which leaves room for a richer fit")
-    if (reached := 1.3 * bracket.width / (abs(answer.price.value) or 1e-300)) <= 1:
+    if (reached := _TOLERANCE_MARGIN * bracket.width / (abs(answer.price.value) or 1e-300)) <= 1:
         remedies.append(f"ask for a tolerance of {rounded_up(reached):g}")
     advice = f" You can {', or '.join(remedies)}." if remedies else " Read the interval in absolute terms."
     in_money = (method.absolute_tolerance or 0) / problem.money >= answer.target
@@ -99,6 +96,6 @@ def _why_too_wide(priced: Priced) -> str:
 
 
 def rounded_up(value: float) -> float:
-    """To two digits."""
+    """The value, rounded up to two significant digits."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.ceil(value / unit) * unit:.2g}")

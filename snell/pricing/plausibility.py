@@ -1,4 +1,4 @@
-"""Warnings about inputs that are valid, but are more likely a slip than meant."""
+"""Warnings about inputs that are valid, but are probably mistakes."""
 
 from collections.abc import Iterator
 
@@ -15,10 +15,12 @@ from snell.spec.requests.request import Request
 from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import AverageOptionTerms, AverageTerms
 
-_HIGH_RATE = 0.25
-_LOW_VOLATILITY, _HIGH_VOLATILITY = 0.01, 3.0
-_MOST_PAID, _LOOSE_FIT, _SURE_YEAR = 0.7, 0.0025, 2027
-_FAR = 4.0  # times the spot, or one over it
+_HIGH_RATE = 0.25  # a larger rate or yield was probably written as a percentage
+_LOW_VOLATILITY, _HIGH_VOLATILITY = 0.01, 3.0  # outside these, a volatility is probably off by a factor of 100
+_MOST_DIVIDENDS = 0.7  # of the spot
+_LOOSE_FIT = 0.0025  # of volatility: the most by which a local volatility may miss a quote without a warning
+_ALL_CALENDARS_KNOWN_TO = 2027  # up to this year, no calendar needs to be looked up
+_FAR = 4.0  # a strike or a fixing gets a warning if it is above this many times the spot, or below the spot over this
 _FAR_IN_TIME = 10.0  # the same for a price that is long ago or far ahead
 
 
@@ -30,7 +32,7 @@ def implausible(request: Request, market: Market) -> Iterator[Notice]:
 
 
 def _equity(request: Request, market: Market) -> Iterator[Notice]:
-    if (paid := float((market.dividends / market.forward_before_dividends[0]).sum())) > _MOST_PAID:
+    if (paid := float((market.dividends / market.forward_before_dividends[0]).sum())) > _MOST_DIVIDENDS:
         message = f"The dividends are worth {100 * paid:.0f} % of the spot, and may take it to zero. Check their unit."
         yield Notice(code="dividends_near_spot", message=message)
     if (fit := market.assets[0].calibration) and fit.max_error > _LOOSE_FIT:
@@ -45,7 +47,7 @@ def _equity(request: Request, market: Market) -> Iterator[Notice]:
 
 
 def _calendar(schedule: BaseSchedule) -> Iterator[Notice]:
-    if not isinstance(schedule, DatedSchedule) or (year := schedule.step_dates()[-1].year) <= _SURE_YEAR:
+    if not isinstance(schedule, DatedSchedule) or (year := schedule.step_dates()[-1].year) <= _ALL_CALENDARS_KNOWN_TO:
         return
     if year > (known := last_known_year(schedule.calendar)):
         message = f"The holidays of {schedule.calendar} are known only up to {known}. List later ones in `holidays`."
@@ -58,11 +60,10 @@ def _percentages(request: Request, market: Market) -> Iterator[Notice]:
         for name in ("rate", "dividend_yield"):
             rates = pillars(getattr(spec, name, 0.0), request.contract.schedule)[1]
             if abs(rate := rates[np.abs(rates).argmax()]) > _HIGH_RATE:
-                yield Notice(
-                    code=f"{name}_looks_like_percentage", message=_means(prefix + name.replace("_", " "), rate)
-                )
+                message = _as_percentage(prefix + name.replace("_", " "), rate)
+                yield Notice(code=f"{name}_looks_like_percentage", message=message)
         if (most := asset.volatilities.max()) > _HIGH_VOLATILITY:
-            yield Notice(code="volatility_looks_like_percentage", message=_means(f"{prefix}volatility", most))
+            yield Notice(code="volatility_looks_like_percentage", message=_as_percentage(f"{prefix}volatility", most))
         elif (low := asset.volatilities[(asset.volatilities > 0) & (asset.volatilities < _LOW_VOLATILITY)]).size:
             message = (
                 f"The {prefix}volatility is only {100 * low[0]:g} %. For {1e4 * low[0]:g} %, write {100 * low[0]:g}."
@@ -70,14 +71,15 @@ def _percentages(request: Request, market: Market) -> Iterator[Notice]:
             yield Notice(code="volatility_looks_divided_twice", message=message)
 
 
-def _means(name: str, value: float) -> str:
+def _as_percentage(name: str, value: float) -> str:
     return f"The {name} of {value:g} means {100 * value:g} %. For {value:g} %, write {value / 100:g}."
 
 
 def _scales(request: Request, market: Market) -> Iterator[Notice]:
+    """Warns of prices that are far from the spot, and so may be in another unit. Each kind gets one warning."""
     terms, prices = request.contract, dict(zip(market.names, market.unit * market.forward[:, 0], strict=True))
     spot, [averaged] = prices[UNDERLYING], [prices[name] for name in market.averaged]
-    comparisons: list[tuple[str, str, float, float, float]] = []
+    comparisons: list[tuple[str, str, float, float, float]] = []  # kind, name, value, the spot, the largest ratio
     for name in ("floor", "cap"):
         if limit := getattr(terms, name, None):
             comparisons.append(("strike", f"The {name}", limit, averaged, _FAR))
@@ -104,9 +106,9 @@ def _scales(request: Request, market: Market) -> Iterator[Notice]:
         comparisons += [
             ("forward", "A forward", extreme, today, _FAR_IN_TIME) for extreme in (forwards.min(), forwards.max())
         ]
-    said = set()
+    warned = set()
     for kind, name, value, against, far in comparisons:
-        if not 1 / far <= value / against <= far and kind not in said:
-            said.add(kind)
+        if not 1 / far <= value / against <= far and kind not in warned:
+            warned.add(kind)
             message = f"{name} is {value:.10g}, where the spot is {against:.10g}. Check its unit and its decimal mark."
             yield Notice(code=f"{kind}_far_from_spot", message=message)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from snell.engine.forward import intrinsic_value
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.pricing.ended import Ended
-from snell.pricing.extras import Budgets, Extras
+from snell.pricing.extras import SOLVE_COST, Budgets, Extras
 from snell.pricing.notices import has_heavy_tails, notices
 from snell.pricing.report import Report
 from snell.pricing.time_needed import left_out_notice
@@ -24,13 +24,13 @@ def price_request(
     progress: Callable[[float], object] | None = None,
     cache: OptimumCache | None = None,
 ) -> Result:
-    """The price comes first, so what is asked for beside it never changes the digits of a price that converges."""
+    """The request's result. The price is found first, so nothing asked for beside it changes a converged price."""
     if request.contract.has_ended:
         return Ended(request).result()
     budgets, solution, warnings = Budgets(request), None, list[Notice]()
     with start_runtime(threads, progress) as runtime:
         if request.solve:
-            priced, solution, warnings = Solver(request, runtime, cache, budgets.take(5)).solve()
+            priced, solution, warnings = Solver(request, runtime, cache, budgets.take(SOLVE_COST)).solve()
         else:
             priced = Priced.of(request, runtime, cache, budgets.take(1))
         spent_on_price, extras = runtime.clock.elapsed, Extras(priced, budgets)

@@ -42,11 +42,8 @@ class Report:
         )
 
     def scenario(self, label: str | None, repriced: Repriced) -> ScenarioResult:
-        change, price, interval = (
-            self.estimate(repriced.change),
-            self.amount(repriced.price),
-            self.interval(repriced.bracket),
-        )
+        change, price = self.estimate(repriced.change), self.amount(repriced.price)
+        interval = self.interval(repriced.bracket)
         return ScenarioResult(
             label=label, price=price, change=change.value, std_error=change.std_error, interval=interval
         )
@@ -58,7 +55,7 @@ class Report:
         taken = measurement.exercises[problem.market.timeline.step_of[steps]] / measurement.weight
         if answer.blind_spots.exercises_today(measurement):
             taken = (np.array(steps) == 0).astype(np.float64)
-        # Under the share measure these are weighted estimates, whose noise could take them past certainty.
+        # Under the share measure these are weighted estimates, so noise could take a probability above 1.
         programme = problem.programme
         least, most = np.transpose([problem.contract.rules.daily_range(step) for step in steps])
         taken /= max(taken.sum() / (programme.weights @ programme.most or 1), 1)

@@ -12,9 +12,9 @@ from snell.risk.priced import Priced
 from snell.spec import limits
 from snell.spec.answers.result import Notice
 
-_MARGIN = 2.0
-_PILOT_PATHS = 1_024  # that a first fit trains on, and a first run prices, when time allows
-_FIXED_SECONDS = 2.0  # that Greeks and buckets may take in any job
+_MARGIN = 2.0  # on the estimate, since the cost model is rough and the machine may be busy
+_PILOT_PATHS = 1_024  # the paths of a first fit, and of a first run, when time allows
+_FIXED_SECONDS = 2.0  # Greeks and buckets may take this long however cheap the price is
 
 
 def left_out_notice(priced: Priced, parts: Sequence[str], finished_scenarios: int, spent_on_price: float) -> Notice:
@@ -34,7 +34,7 @@ def left_out_notice(priced: Priced, parts: Sequence[str], finished_scenarios: in
 
 
 def _seconds_needed(priced: Priced, is_unsolved: bool, spent_on_price: float) -> float:
-    """By the cost model, scaled by how long the price really took."""
+    """The time that the whole job needs: the cost model's figure, scaled by how long the price really took."""
     request, answer, problem, method = priced.request, priced.answer, priced.problem, priced.request.method
     cost, run = cost_of(problem, answer.policy.scheme), answer.measurement
     fit = cost.training * max(method.training_paths or _PILOT_PATHS, answer.policy.draw.paths)

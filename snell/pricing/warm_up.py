@@ -32,7 +32,7 @@ _MONTH_AHEAD = {
     "volatility": 0.3,
     "index": {"type": "month_ahead"},
 }
-# Each is a contract, a method and a model. Only a part that brings a kernel of its own needs one.
+# Each is a contract, a method and a model. A feature needs a sample here only if it has a kernel of its own.
 _SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     (_WINDOW, {}, _MODEL),
     (_WINDOW, {"engine": "laguerre", "basis": {"type": "local_linear"}}, _MODEL),
@@ -54,7 +54,10 @@ def is_compiled() -> bool:
 
 
 def warm_up(on_compile: Callable[[], object] = lambda: None) -> None:
-    """A worker calls this before it forks, so that no job pays for loading. One process compiles for all."""
+    """Prices each sample. A worker does this before it forks, so that no job waits for a kernel to load.
+
+    A lock makes one process compile while the others wait for its cache.
+    """
     folder, compiled = cache_folder(), is_compiled()
     with FileLock(folder / "lock") if folder and not compiled else nullcontext():
         if not is_compiled():

@@ -11,12 +11,12 @@ from snell.spec.requests.request import Request
 
 
 def set_up(request: Request, cache: OptimumCache | None, fineness: float | None = None) -> Setup:
-    """The steps are chosen to meet the tolerance, unless their `fineness` is given."""
+    """The request's problem and its candidate fits. The steps meet the tolerance, unless `fineness` is given."""
     return _on(*stepped_market(request, fineness), request, cache)
 
 
 def set_up_like(request: Request, cache: OptimumCache | None, other: Market) -> Setup:
-    """On the other market's steps and in its unit of money, so that the same shocks serve both."""
+    """The same on the other market's steps and in its unit of money, so that the same shocks serve both."""
     market = resolver_of(request).market(other.timeline, other.unit)
     return _on(market, stepping_error(request.contract, market), request, cache)
 

@@ -9,7 +9,13 @@ from snell.engine.martingales import Martingale
 from snell.engine.policy import Scheme
 from snell.engine.problem import Problem
 
-_SECONDS_PER_CORE_NANOSECOND = 0.8e-9
+_SECONDS_PER_CORE_NANOSECOND = 0.8e-9  # two cores share the work, but far from perfectly
+# One core's nanoseconds for one path and one step. A point is one value of the shocks at which the fit is evaluated.
+_PER_STEP = 80  # whatever the fit
+_PER_EDGE = 0.04  # for each function, and each age at which an average's weights change
+_PER_SHOCK, _PER_ROW, _PER_LEVEL = 4, 0.16, 3  # at each point: for each shock, row of the basis's table, and level
+_PER_PRODUCT = 0.025  # one multiplication in a matrix product
+_PER_FUNCTION, _PER_TARGET = 2, 0.05  # in a regression: for each function, and for each function and level
 
 
 class Cost(NamedTuple):
@@ -29,9 +35,10 @@ def cost_of(problem: Problem, scheme: Scheme) -> Cost:
     edges = sum(len(average.weighting.ages) for average in problem.contract.averages.values())
 
     def step(martingale: Martingale) -> float:
-        per_point = 4 * problem.market.shocks + 0.16 * layout.rows + levels * (0.025 * layout.size + 3)
-        return 80 + 0.04 * edges * layout.size + per_point * (martingale.mean_nodes + 1)
+        per_level = _PER_PRODUCT * layout.size + _PER_LEVEL
+        per_point = _PER_SHOCK * problem.market.shocks + _PER_ROW * layout.rows + levels * per_level
+        return _PER_STEP + _PER_EDGE * edges * layout.size + per_point * (martingale.mean_nodes + 1)
 
-    regression = layout.size * (2 + 0.025 * layout.size + 0.05 * levels)
+    regression = layout.size * (_PER_FUNCTION + _PER_PRODUCT * layout.size + _PER_TARGET * levels)
     nanoseconds = step(scheme.control) + regression, step(scheme.martingale), step(Martingale())
     return Cost(*(steps * each * _SECONDS_PER_CORE_NANOSECOND for each in nanoseconds))

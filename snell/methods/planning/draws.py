@@ -8,7 +8,8 @@ from snell.methods.planning.setup import Setup
 from snell.models.tilt import Tilt
 from snell.spec.requests.method import Method
 
-_WORTH_SHARING = 3e-4  # nominal seconds in one step of all the paths
+_WORTH_SHARING = 3e-4  # nominal seconds for one step of all the paths. Less work than this stays on one thread
+_TRAINING_BOLDNESS = 1.8  # training draws this many times as many rare paths, so the fit knows those that it will meet
 
 
 def few_steps_multiple(steps: int) -> int:
@@ -20,11 +21,12 @@ def draw_for(setup: Setup, scheme: Scheme, method: Method, purpose: Purpose, att
     market, training = setup.problem.market, purpose is Purpose.TRAINING
     martingale = scheme.control if training else scheme.martingale
     levels = max(stage.levels for stage in setup.problem.programme.stages)
+    # About how many numbers a path holds during one step.
     numbers = (martingale.most_nodes + 1) * (6 + levels) + 4 * levels + 2 * scheme.basis.layout.size
     # Threads take turns in the interpreter, so with little to do in each step, one block is quicker than two.
     shared = paths * cost_of(setup.problem, scheme).pricing > _WORTH_SHARING * (market.steps + 1)
     size = block_size(paths, market.steps, numbers, least_blocks=2 if shared else 1)
     tilted = not training or isinstance(martingale, OneStep)  # raw cash flows are regressed as the papers do
-    boldness = 1.8 if training else 1.0  # the fit must have seen more of the tails than it will meet
+    boldness = _TRAINING_BOLDNESS if training else 1.0
     tilt = Tilt.of(market.timeline.times, market.factor_count, setup.moneyness.distance, boldness) if tilted else None
     return PathSet(method.seed, purpose, attempt, paths, size, method.antithetic, tilt)

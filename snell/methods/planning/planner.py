@@ -15,7 +15,7 @@ from snell.engine.bounds import Bracket, Mean, Measurement, measure
 from snell.engine.policy import Policy, Scheme
 from snell.intake.footprint import footprint
 from snell.methods.planning.cost import cost_of
-from snell.methods.planning.draws import draw_for
+from snell.methods.planning.draws import draw_for, few_steps_multiple
 from snell.methods.planning.setup import Candidate, Setup
 from snell.runtime.clock import TimeBudget
 from snell.runtime.threads import Runtime
@@ -24,16 +24,28 @@ from snell.spec.requests.request import Request
 
 WIDTH_FLOOR = 1e-8  # of today's spot: an interval this narrow meets any tolerance
 _LEAST_PATHS = 1_024
-_LEAST_UPPER_PATHS = 4_096  # the gap comes from few paths, so it needs more than its variance suggests
-_SOUND_ERROR = 10  # paths' worth that a standard error must rest on
-_SOUND_ANYWAY = 65_536  # paths; by then the allowance for skewness has to do
-_MARGIN = 1.2  # on the paths that a run asks for
-_LONGEST_LEAP = 32  # a run asks for at most this many times its own paths, since it knows its gap only roughly
-_LAST_RESORT_SECONDS = 10.0  # past the limit. Only a huge basis takes so long on the fewest paths
-_GRACE_SECONDS = 0.4  # past the limit, once to finish a policy and once to measure it
-_OF_FLOOR = 0.15  # of the width that is enough for a price near zero, at each end
-_OUT_OF_REACH_SHARE = 0.4  # of a shared time limit
-_TRAINING_MEMORY, _FIT_MEMORY = 0.6 * limits.MEMORY, 0.2 * limits.MEMORY
+_LEAST_UPPER_PATHS = 4_096  # most of the gap arises on a few paths, so it needs more than its variance suggests
+_SOUND_ERROR = 10  # a standard error is trusted if about this many paths, or more, make up its variance
+_SOUND_ANYWAY = 65_536  # paths. A run this large is trusted anyway, and relies on its error's allowance for skewness
+_MARGIN = 1.2  # on the paths that a run asks for, so that the next run seldom falls just short
+_LEAST_GROWTH = 1.5  # a run that is not this much larger than the last would hardly be more precise
+_UNSOUND_GROWTH = 8  # the most after a run whose noise may be one outlier's
+_LONGEST_LEAP = 32  # where far more paths seem needed, a run this many times as large first measures the gap better
+_NEXT_FIT_COST = 3  # each fit costs at least this many times the one before
+# Where the tolerance is out of reach, paths are added until the noise is the gap over this. The published methods
+# report the lower bound as the price, so theirs is measured more finely, but only for the time limit over the last.
+_GAP_OVER_NOISE, _PUBLISHED_GAP_OVER_NOISE, _PUBLISHED_TIME_DIVISOR = 4, 60, 30
+_NEAR_ZERO_ERROR = 0.15  # of the width that a price near zero is allowed. It is added at each end of the interval
+
+# Shares of the time limit. The cost model is rough, so plans leave some time over.
+_PLANNED_SHARE = 0.9  # for all the work
+_FIRST_FIT_SHARE, _ALL_FITS_SHARE = 0.4, 0.6  # by which training is planned to end, so that pricing has the rest
+_TRAINING_DEADLINE = 0.85  # at which training is stopped by the clock
+_OUT_OF_REACH_SHARE = 0.4  # for a price that cannot meet its tolerance, if other parts of the job are waiting
+_GRACE_SECONDS = 0.4  # allowed past the limit, once to finish a policy and once to measure it
+_LAST_RESORT_SECONDS = 10.0  # allowed past the limit for a fit on the fewest paths. Only a huge basis takes so long
+
+_TRAINING_MEMORY, _FIT_MEMORY = 0.6 * limits.MEMORY, 0.2 * limits.MEMORY  # for the paths, and for the coefficients
 
 
 @dataclass(frozen=True)
@@ -50,6 +62,7 @@ class Answer:
 
     @property
     def narrow(self) -> bool:
+        """Whether the interval meets the tolerance."""
         return self.bracket.width <= self.target
 
     @property
@@ -72,7 +85,7 @@ class Planner:
     ) -> None:
         """The tolerance is relative to the price, or to `least_size` if that is more."""
         self._least_size = max(least_size, setup.problem.contract.least_size)
-        self._enough_anyway = max((request.method.absolute_tolerance or 0) / setup.problem.money, WIDTH_FLOOR)
+        self._absolute_target = max((request.method.absolute_tolerance or 0) / setup.problem.money, WIDTH_FLOOR)
         self._setup, self._problem, self._method = setup, setup.problem, request.method
         self._runtime, self._clock, self._budget = runtime, runtime.clock, budget
         self._blind_spots = BlindSpots(setup.problem, setup.moneyness)
@@ -86,8 +99,8 @@ class Planner:
         given, policy = self._method.pricing_paths, self._first_policy()
         run = self._measure(policy, self._first_paths(policy))
         while not self._clock.ran_out and not self._enough(run):
-            if self._worth_enriching(run):
-                run = self._enrich(run)
+            if self._wants_richer_fit(run):
+                run = self._try_richer_fit(run)
             elif given or not (paths := self._next_paths(run)):
                 break
             else:
@@ -99,7 +112,7 @@ class Planner:
         return run
 
     def repeat(self, other: Answer) -> Answer:
-        """The other's last fit and run, on the same shocks, so that the two prices differ smoothly."""
+        """Trains and runs as `other` last did, on the same shocks, so that the two prices differ smoothly."""
         rank = min(other.rank, len(self._untried) - 1)
         scheme = self._untried[rank].scheme()
         self._ranks[id(scheme)], self._spent = rank, other.seconds
@@ -110,7 +123,7 @@ class Planner:
         return self._answer(policy, measure(self._problem, policy, run.draw, run.upper_paths, self._runtime))
 
     def _first_paths(self, policy: Policy) -> int:
-        """The first block always runs to its end, so a job that is short of time must keep it small."""
+        """The first run's paths. Its first block cannot be interrupted, so a job that is short of time gets few."""
         given, late = self._method.pricing_paths, self._clock.ran_out
         if given and not late:
             return self._least_paths() if self._untried else given
@@ -119,8 +132,8 @@ class Planner:
         return min(given or limits.PRICING_PATHS, self._least_paths(), max(affordable, TILE // 2))
 
     def _least_paths(self) -> int:
-        """Enough shocks for the tails to be drawn, and more where a jump far out in one could go unseen."""
-        blocks = min(max(12 // max(self._problem.market.steps, 1), 1), 8)
+        """The fewest paths of a run. A payoff that jumps needs more, since a jump on rare paths could go unseen."""
+        blocks = few_steps_multiple(self._problem.market.steps)
         return _LEAST_PATHS * blocks * (4 if self._problem.contract.jumps_on else 1)
 
     def _enough(self, run: Answer) -> bool:
@@ -132,79 +145,82 @@ class Planner:
         """The later run, unless the deadline left it with less than the earlier one had."""
         return earlier if self._clock.ran_out and later.measurement.paths < earlier.measurement.paths else later
 
-    def _worth_enriching(self, run: Answer) -> bool:
-        if not self._untried or (self._blind(run) and not self._method.pricing_paths):
+    def _wants_richer_fit(self, run: Answer) -> bool:
+        """Whether the next fit would help, would be cheaper than more paths, and fits in the time and memory."""
+        if not self._untried or (self._too_few_pay(run) and not self._method.pricing_paths):
             return False
         if 2 * run.bracket.stepping > max(run.target, 4 * run.bracket.gap.value):
-            return False
+            return False  # the width comes from the model's steps, which no fit changes
         if not self._method.pricing_paths:
             finishing = self._pricing_seconds(run, run.paths_wanted)
-            # The next fit costs at least three times the last, so there is often no need even to build it.
-            if finishing <= 3 * run.policy.draw.paths * cost_of(self._problem, run.policy.scheme).training:
+            # This first test often saves building the next fit's scheme just to learn its cost.
+            if finishing <= _NEXT_FIT_COST * run.policy.draw.paths * cost_of(self._problem, run.policy.scheme).training:
                 return False
             if finishing <= min(1.5 * self._training_seconds(self._untried[0]), self._seconds_left):
                 return False
         levels = sum(stage.levels for stage in self._problem.programme.stages)
         coefficients = self._untried[0].scheme().basis.layout.size * levels
-        if 4 * coefficients > _FIT_MEMORY:
+        if 4 * coefficients > _FIT_MEMORY:  # four bytes each
             return False
-        return self._spent + self._training_seconds(self._untried[0]) <= 0.6 * self._budget.seconds
+        return self._spent + self._training_seconds(self._untried[0]) <= _ALL_FITS_SHARE * self._budget.seconds
 
-    def _enrich(self, run: Answer) -> Answer:
-        """A richer fit is nearly always the better one, but far from its training paths it can be worse."""
+    def _try_richer_fit(self, run: Answer) -> Answer:
+        """Trains and runs the next fit, and returns the better of its run and `run`.
+
+        A richer fit is nearly always the better one, but far from its training paths it can be worse.
+        """
         candidate = self._untried.pop(0)
-        policy = self._train(candidate.scheme(), self._training_paths(candidate), until=0.85)
+        policy = self._train(candidate.scheme(), self._training_paths(candidate), until=_TRAINING_DEADLINE)
         if not policy.complete:
             return run
-        richer = self._measure(
-            policy, max(min(2 * run.measurement.draw.paths, _LEAST_UPPER_PATHS), self._least_paths())
-        )
+        paths = max(min(2 * run.measurement.draw.paths, _LEAST_UPPER_PATHS), self._least_paths())
+        richer = self._measure(policy, paths)
         if self._clock.ran_out:
             return min(richer, run, key=lambda each: each.bracket.width)
         # Small runs judge a fit only roughly, so it takes a clear difference to go back.
-        return run if not richer.narrow and 2 * self._promise(run) < self._promise(richer) and run.sound else richer
+        is_clearly_worse = not richer.narrow and 2 * self._reachable_width(run) < self._reachable_width(richer)
+        return run if is_clearly_worse and run.sound else richer
 
-    def _promise(self, run: Answer) -> float:
+    def _reachable_width(self, run: Answer) -> float:
         """The width that this fit could reach in the time left."""
         paths = self._method.pricing_paths or max(self._affordable(run, self._seconds_left), run.measurement.paths)
         return run.bracket.gap.value + run.bracket.noise * math.sqrt(run.measurement.paths / paths)
 
-    def _blind(self, run: Answer) -> bool:
+    def _too_few_pay(self, run: Answer) -> bool:
         """Whether so few paths pay that the run cannot tell what would help."""
         few = run.measurement.paths < _SOUND_ANYWAY
         return few and min(self._blind_spots.unseen(run.measurement), run.bracket.noise) > run.target
 
     def _next_paths(self, run: Answer) -> int:
-        """For the next run of the same fit, or 0 if another would not help."""
+        """The paths for the next run of the same fit, or 0 if another run would not help."""
         done, bracket = run.measurement.paths, run.bracket
-        wanted, seconds = run.paths_wanted, 2 * self._budget.seconds - self._spent  # this machine may be a fast one
+        # The real machine may be faster than the nominal one, so a run is tried if it fits in twice the limit.
+        wanted, seconds = run.paths_wanted, 2 * self._budget.seconds - self._spent
         if run.narrow:  # but its error rests on too few paths
             wanted = 2 * done
         elif self._pricing_seconds(run, wanted) > seconds:
             # The tolerance is out of reach, so only go on until the noise is small beside the gap.
-            # The published methods report the lower bound as the price, so for them it is taken further.
-            auto = self._method.engine == "auto"
-            enough = (
-                max(bracket.gap.value / 4 + bracket.stepping, run.target / 2)
-                if auto
-                else max(bracket.gap.value / 60, run.target)
-            )
+            if self._method.engine == "auto":
+                enough = max(bracket.gap.value / _GAP_OVER_NOISE + bracket.stepping, run.target / 2)
+                seconds = self._seconds_left
+            else:
+                enough = max(bracket.gap.value / _PUBLISHED_GAP_OVER_NOISE, run.target)
+                seconds = min(self._seconds_left, self._budget.seconds / _PUBLISHED_TIME_DIVISOR)
             wanted = done * (bracket.noise / enough) ** 2
-            seconds = self._seconds_left if auto else min(self._seconds_left, self._budget.seconds / 30)
-            if self._budget.is_shared:  # it could use any time at all, and would leave none for the Greeks
+            if self._budget.is_shared:  # otherwise the price would use all the time, and leave the Greeks none
                 seconds = min(seconds, _OUT_OF_REACH_SHARE * self._budget.seconds - self._spent)
-            if min(wanted, self._affordable(run, seconds)) < 1.5 * done:
+            if min(wanted, self._affordable(run, seconds)) < _LEAST_GROWTH * done:
                 return 0
-        paths = min(max(wanted, 1.5 * done), self._affordable(run, seconds), limits.PRICING_PATHS)
-        if not run.sound or self._blind(run):  # its noise may be one outlier's
-            paths = min(paths, 8 * done)
+        paths = min(max(wanted, _LEAST_GROWTH * done), self._affordable(run, seconds), limits.PRICING_PATHS)
+        if not run.sound or self._too_few_pay(run):
+            paths = min(paths, _UNSOUND_GROWTH * done)
         elif paths > 8 * _LONGEST_LEAP * done:
             paths = _LONGEST_LEAP * done
         return math.ceil(paths / (2 * TILE)) * 2 * TILE if paths > 1.2 * done else 0
 
     @property
     def _seconds_left(self) -> float:
-        return 0.9 * self._budget.seconds - self._spent
+        return _PLANNED_SHARE * self._budget.seconds - self._spent
 
     def _pricing_seconds(self, run: Answer, paths: float) -> float:
         return cost_of(self._problem, run.policy.scheme).pricing * paths
@@ -213,26 +229,24 @@ class Planner:
         return max(seconds, 0) / cost_of(self._problem, run.policy.scheme).pricing
 
     def _training_paths(self, candidate: Candidate) -> int:
-        return (
-            self._method.training_paths
-            or max(min(candidate.training_paths, self._most_training_paths) // TILE, 4) * TILE
-        )
+        paths = min(candidate.training_paths, self._most_training_paths)
+        return self._method.training_paths or max(paths // TILE, 4) * TILE
 
     def _training_seconds(self, candidate: Candidate) -> float:
         return self._training_paths(candidate) * cost_of(self._problem, candidate.scheme()).training
 
     def _first_policy(self) -> Policy:
-        """There is no cheaper fit to fall back on, so this one is made to fit the time."""
+        """Trains the lightest fit. There is none to fall back on, so its paths are cut to suit the time."""
         candidate = self._untried.pop(0)
         scheme, paths = candidate.scheme(), self._training_paths(candidate)
         if not self._method.training_paths:
-            affordable = 0.4 * self._budget.seconds / cost_of(self._problem, scheme).training
+            affordable = _FIRST_FIT_SHARE * self._budget.seconds / cost_of(self._problem, scheme).training
             paths = min(paths, max(int(affordable) // TILE, 1) * TILE)
         started = self._clock.elapsed
-        if paths > 2 * TILE:  # on fewer, the work of each step hardly depends on the paths
-            if (policy := self._train(scheme, paths, until=0.85)).complete:
+        if paths > 2 * TILE:  # with fewer, starting again on still fewer would hardly be quicker
+            if (policy := self._train(scheme, paths, until=_TRAINING_DEADLINE)).complete:
                 return policy
-            # Half a policy prices nothing well, so a whole one is trained on as few paths as the time left allows.
+            # A policy that covers only the later steps prices badly, so train again on the paths that time allows.
             done = paths * sum(fit is not None for fit in policy.fits) / len(policy.fits)
             seconds = self._budget.seconds + _GRACE_SECONDS - self._clock.elapsed
             affordable = done * seconds / max(self._clock.elapsed - started, 1e-3)
@@ -258,20 +272,25 @@ class Planner:
     def _answer(self, policy: Policy, measurement: Measurement) -> Answer:
         bracket = self._setup.with_stepping(self._blind_spots.bracket(measurement))
         price = bracket.middle if self._method.engine == "auto" else bracket.lower
-        target = max(self._method.tolerance * max(abs(price.value), self._least_size), self._enough_anyway)
+        target = max(self._method.tolerance * max(abs(price.value), self._least_size), self._absolute_target)
         if bracket.upper.error and (slack := self._problem.market.least_price - abs(price.value)) > 0:
-            # So cheap a price ends with few paths, which can miss the rare ones that decide its last digits.
-            doubt = min(abs(price.value), _OF_FLOOR * self._method.tolerance * slack)
+            # A price near zero meets its target with few paths, which can miss the rare ones that decide its last
+            # digits. The allowance for that is carried as a stepping error, since it widens both ends alike.
+            doubt = min(abs(price.value), _NEAR_ZERO_ERROR * self._method.tolerance * slack)
             bracket = bracket._replace(stepping=max(bracket.stepping, doubt))
         return Answer(
             policy, measurement, self._blind_spots, bracket, price, target, self._spent, self._ranks[id(policy.scheme)]
         )
 
     def _upper_paths(self, paths: int, pilot: Answer | None) -> int:
-        """The gap is usually far less noisy than the lower bound, so a share of the paths measures it well enough."""
-        if not (pilot and pilot.sound and pilot.measurement.controlled) or not (
-            noise := pilot.measurement.both.error_of(1, 0)
-        ):
+        """How many of a run's paths also give the upper bound.
+
+        The gap is usually far less noisy than the lower bound, so a share of the paths measures it well enough: enough
+        to make its error a quarter of the lower bound's, and at least a quarter of the paths.
+        """
+        if not (pilot and pilot.sound and pilot.measurement.controlled):
+            return self._setup.upper_paths
+        if not (noise := pilot.measurement.both.error_of(1, 0)):
             return self._setup.upper_paths
         share = max(16 * (pilot.measurement.both.error_of(0, 1) / noise) ** 2, 1 / 4)
         return max(int(min(share, 1) * paths), _LEAST_UPPER_PATHS)

@@ -11,7 +11,7 @@ from snell.methods.planning.stepping import SteppingError
 
 
 class Candidate(NamedTuple):
-    """A fit that the planner may train. Its scheme is built only then."""
+    """A fit that the planner may train. Building a scheme takes time, so that waits until it is needed."""
 
     scheme: Callable[[], Scheme]
     training_paths: int
@@ -26,10 +26,10 @@ class Setup(NamedTuple):
     stepping: SteppingError = SteppingError()
 
     def with_stepping(self, bracket: Bracket) -> Bracket:
-        """A price that is today's payoff owes nothing to the steps."""
+        """The bracket with the error of the model's steps. An exact price, such as today's payoff, has none."""
         if bracket.upper.error == 0:
             return bracket
         error = self.stepping.of(bracket.middle.value)
-        if not self.problem.can_lose:  # then no error is larger than all that the contract can be worth
+        if not self.problem.can_lose:  # the error cannot exceed the most that the contract can be worth
             error = min(error, max(self.moneyness.ceiling, bracket.upper.value))
         return bracket._replace(stepping=error)

@@ -1,7 +1,7 @@
 """How many steps a model takes between the schedule's dates, and what error they leave.
 
-European options stand in for the contract, since the model can price them both exactly and as it is stepped. The
-steps are shortened until the worst of them is mispriced by a small part of the tolerance.
+European options, called probes, stand in for the contract, since the model can price them both exactly and as it is
+stepped. The steps are shortened until the worst of them is mispriced by a small part of the tolerance.
 """
 
 import math
@@ -18,19 +18,22 @@ from snell.spec import limits
 from snell.spec.requests.request import Request
 from snell.spec.trade.terms import Terms
 
-_CAUTION = 1.5  # on a probe's error, since the contract is not the probe
-_QUOTE_CAUTION = 1.2  # on its miss of the quotes, which is measured on the fit's own grid
-_OF_TOLERANCE = 0.15  # at each end of the interval
-_NOT_FROM_STEPS = 3e-4  # an error this small that shorter steps leave as it is comes from the model's grids
-_FURTHEST = 2.5  # deviations
-_ROUNDS = 4
+_CAUTION = 1.5  # multiplies a probe's error, since the contract's own may be larger
+_QUOTE_CAUTION = 1.2  # multiplies a probe's miss of the quotes, which is measured only on the calibration's own grid
+_OF_TOLERANCE = 0.15  # the share of the tolerance that the steps may use, at each end of the interval
+_NOT_FROM_STEPS = 3e-4  # if shorter steps do not reduce an error this small, it comes from the model's grids
+_FURTHEST = 2.5  # deviations from the forward. Further out, a probe's price is too small for its error to be found
+_ROUNDS = 4  # of shortening the steps
+_AIM = 0.8  # each round aims at this share of the target, so that it seldom falls just short
+_INVERSE_ORDER = 0.55  # the error falls with the step's square, or more slowly where the variance keeps touching zero
+_LEAST_RATIO, _MOST_RATIO = 0.2, 0.75  # of the new step to the old: each round makes progress, but no wild leap
 
 
 class SteppingError(NamedTuple):
     share: float = 0.0  # of the price
-    least_price: float = 0.0  # a smaller one is judged as if it were this
+    least_price: float = 0.0  # a smaller price has the error of this one
     from_quotes: float = 0.0  # a further share, from a fit that misses its quotes. Shorter steps do not change it
-    fineness: float = math.inf  # of the steps that leave it: the longest, as a share of the life
+    fineness: float = math.inf  # the longest step, as a share of the contract's life
 
     def of(self, price: float) -> float:
         return self.share * max(abs(price), self.least_price) + self.from_quotes * abs(price)
@@ -41,7 +44,10 @@ def resolver_of(request: Request) -> Resolver:
 
 
 def stepped_market(request: Request, fineness: float | None = None) -> tuple[Market, SteppingError]:
-    """With `fineness`, the steps are cut as they were for another request, so that the two prices differ smoothly."""
+    """The market on steps that are short enough for the tolerance, and the error that they leave.
+
+    With `fineness`, the steps are cut as they were for another request, so that the two prices differ smoothly.
+    """
     resolver, dates = resolver_of(request), request.contract.schedule.grid()
     coarsest, years = Timeline.of(dates, resolver.turning_points), float(dates[-1])
     if resolver.longest_step == math.inf or not years:
@@ -56,9 +62,9 @@ def stepped_market(request: Request, fineness: float | None = None) -> tuple[Mar
     for _ in range(_ROUNDS):
         if error.share <= target or longest <= shortest:
             break
-        # The error falls with the square of the step, or more slowly where the variance keeps touching zero.
         longest = min(longest, float(np.diff(market.timeline.times).max()))
-        longest = max(longest * min(max((0.8 * target / error.share) ** 0.55, 0.2), 0.75), shortest)
+        ratio = (_AIM * target / error.share) ** _INVERSE_ORDER
+        longest = max(longest * min(max(ratio, _LEAST_RATIO), _MOST_RATIO), shortest)
         finer = resolver.market(coarsest.cut(longest, graded))
         smaller = stepping_error(request.contract, finer)
         if 0.9 * error.share < smaller.share < _NOT_FROM_STEPS:
@@ -71,7 +77,6 @@ def stepping_error(terms: Terms, market: Market) -> SteppingError:
     asset, worst, from_quotes = market.assets[0], SteppingError(), 0.0
     for probe in _probes(terms, market) if market.steps and not asset.exact else ():
         deviation = math.sqrt(np.ptp(np.interp(probe[:2], market.timeline.times, market.diffusion[0])))
-        # Further out, a probe's price is too small for its error to be found.
         nearer = probe._replace(score=min(max(probe.score, -_FURTHEST), _FURTHEST))
         error, price = asset.stepping_errors(market.timeline.times, nearer)
         least = NEGLIGIBLE * deviation
@@ -97,15 +102,12 @@ def _probes(terms: Terms, market: Market) -> list[Probe]:
 
 
 def _most_between(request: Request) -> int:
-    """As many as leave room for the training paths."""
+    """The most steps that may be added between the dates, and still leave memory for the training paths."""
     terms, model, method = request.contract, request.model, request.method
     between, paths = limits.STEPS_BETWEEN, method.training_paths or 8_192
-    while (
-        between > 64
-        and footprint(terms, model, method, model.most_steps(terms.schedule) + between).most_training_paths(
-            limits.MEMORY
-        )
-        < paths
-    ):
+    while between > 64:
+        needs = footprint(terms, model, method, model.most_steps(terms.schedule) + between)
+        if needs.most_training_paths(limits.MEMORY) >= paths:
+            break
         between //= 2
     return between

@@ -12,7 +12,7 @@ class Asian(Contract):
     def __init__(self, terms: spec.Asian, market: Market) -> None:
         super().__init__(terms, market)
         times, past = terms.fixing_times(), self.past()
-        # Only ratios of weights matter, so they are centred to stay within double precision.
+        # Only ratios of weights matter, so the times are centred to keep the exponential from overflowing.
         weights = np.exp(terms.decay * (times - (times[0] + times[-1]) / 2))
         mass = np.zeros(terms.schedule.last_step + 1)
         mass[terms.fixing_steps.start : terms.fixing_steps.stop] = weights[len(past) :]

@@ -14,22 +14,23 @@ from snell.runtime.kernels import kernel, leaf
 class Weighting(NamedTuple):
     """In the average of date j, the fixing of date t weighs scale[j] × mass[t] × by_age[set_at[j] − t].
 
-    Calendar months have no fixed length. Their average leaves out the fixings before `first[j]`, and adds `known[j]`.
+    An average over calendar months has no fixed length. It leaves out the fixings before date `first[j]`, and adds
+    `known[j]` for the part that was fixed before today.
     """
 
-    by_age: Doubles
-    set_at: Integers  # [dates + 1]
+    by_age: Doubles  # newest first
+    set_at: Integers  # [dates + 1]: the date on which the average in force was computed
     mass: Doubles  # [dates + 1]; zero today, whose fixing is past
     scale: Doubles  # [dates + 1]
     past_sums: Doubles  # running sums of mass × fixing, ending today
-    ages: Integers  # where `by_age` changes
-    jumps: Doubles  # and by how much
+    ages: Integers  # the edges: the ages at which `by_age` changes
+    jumps: Doubles  # by how much it changes at each edge
     first: Integers  # [dates + 1]
     known: Doubles  # [dates + 1]
 
 
 class Average:
-    """Of one asset's fixings. A geometric average is kept as an arithmetic one of logarithms."""
+    """An average of one asset's fixings. A geometric average is kept as an arithmetic one of logarithms."""
 
     def __init__(self, weighting: Weighting, geometric: bool, market: Market, asset: str, row: int) -> None:
         self.weighting = weighting
@@ -75,7 +76,10 @@ class Average:
 
 
 def moving_weighting(by_age: Doubles, history: Doubles, set_at: Integers) -> Weighting:
-    """`history` holds the past fixings back to the oldest of the first window, which may have ended before today."""
+    """The weighting of a moving window.
+
+    `history` holds the past fixings back to the oldest of the first window, which may have ended before today.
+    """
     jumps = np.diff(by_age, prepend=0, append=0)
     mass = np.append(0.0, np.ones(len(set_at) - 1))
     past_sums = np.append(0.0, np.cumsum(history[set_at[0] - len(by_age) :]))
@@ -86,20 +90,20 @@ def moving_weighting(by_age: Doubles, history: Doubles, set_at: Integers) -> Wei
 
 
 def growing_weighting(mass: Doubles, past_mass: Doubles, past: Doubles) -> Weighting:
-    """Every fixing stays in the average once it is made."""
+    """The weighting of an average that keeps every fixing once it is made."""
     total = past_mass.sum() + np.cumsum(mass)
     scale = np.divide(1.0, total, out=np.zeros(len(mass)), where=total > 0)
     dates = np.arange(len(mass))
     return Weighting(
-        np.ones(len(mass)),
-        dates,
-        mass,
-        scale,
-        np.array([past_mass @ past]),
-        dates[:1],
-        np.ones(1),
-        0 * dates,
-        np.zeros(len(mass)),
+        by_age=np.ones(len(mass)),
+        set_at=dates,
+        mass=mass,
+        scale=scale,
+        past_sums=np.array([past_mass @ past]),
+        ages=dates[:1],
+        jumps=np.ones(1),
+        first=0 * dates,
+        known=np.zeros(len(mass)),
     )
 
 
@@ -114,6 +118,7 @@ def weight_in(weighting: Weighting, date: int, fixed: int) -> float:
 
 @kernel
 def _accumulate(weighting: Weighting, fixings: Doubles, out: Doubles) -> None:
+    """The running sums: out[t] = out[t − 1] + mass[t] × fixings[t], starting from the past fixings' sum."""
     for path in range(out.shape[1]):
         out[0, path] = weighting.past_sums[-1]
     for date in range(1, len(out)):
@@ -124,6 +129,11 @@ def _accumulate(weighting: Weighting, fixings: Doubles, out: Doubles) -> None:
 
 @leaf
 def _add_known(weighting: Weighting, sums: Doubles, now: int, date: int, factor: float, out: Doubles) -> None:
+    """Adds `factor` × the part of `date`'s average that was fixed before date `now`.
+
+    With S(t) the running sum through date min(t, now − 1), that part is known + scale × (Σₖ jumps[k] × S(set_at −
+    ages[k]) − S(first − 1)). An equally weighted window has only two edges k.
+    """
     latest, edges = max(now - 1, 0), len(weighting.ages)
     past, pending = factor * weighting.known[date], 0.0
     factor *= weighting.scale[date]
@@ -156,6 +166,7 @@ def _add_known_rows(
 
 @kernel
 def _fill(weighting: Weighting, sums: Doubles, now: int, fixing: Doubles, out: Doubles) -> None:
+    """out = the average of date `now`: the part fixed earlier + the newest fixing × its weight."""
     known = np.zeros(out.shape[1])
     _add_known(weighting, sums, now, now, 1.0, known)
     weight = weight_in(weighting, now, now)

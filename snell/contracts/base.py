@@ -25,11 +25,11 @@ class Formula(NamedTuple):
     slopes: tuple[float, ...]  # one for each of the contract's averages
     floor: float
     cap: float
-    row: int | None  # of the drivers, if it has a floor or a cap
-    load: float  # of the payoff on it
+    row: int | None  # the row of the drivers that holds the price, if it has a floor or a cap
+    load: float  # the payoff's coefficient on the price
 
     def price(self, averages: Sequence[Any]) -> Any:
-        """Given each average, as a number or an array."""
+        """The formula's price, given each average as a number or an array."""
         total = self.constant + sum(slope * average for slope, average in zip(self.slopes, averages, strict=True))
         return total if self.row is None else np.clip(total, self.floor, self.cap)
 
@@ -45,16 +45,18 @@ class CashFlows(NamedTuple):
 class Contract:
     """Exercise pays `payoff` × `volume`, in the market's unit of money. `rules` say when the holder may exercise.
 
-    A payoff that is not linear in the prices and the averages declares a row of its own in `rows`,
-    and fills it in `observe`. Nothing is then assumed of how it grows, unless it overrides `is_call_or_put`.
+    The drivers are a table with a row for each price, average or other quantity that a step reads. A load is a
+    coefficient on one row. A payoff that is not linear in the prices and the averages declares a row of its own in
+    `rows`, and fills it in `observe`. Nothing is then assumed of how it grows, unless it overrides `is_call_or_put`.
     """
 
     payoff: Linear
     volume = 1.0
-    at_stake = 0.05  # what an exercise that must be made is worth to get right, in deviations of the spot at expiry
-    multiplier_row: int | None = None  # of the drivers, by which all cash is multiplied too
+    # A forced exercise can be worth about zero, so for the tolerance it counts as this many deviations of the spot.
+    at_stake = 0.05
+    multiplier_row: int | None = None  # a row of the drivers that multiplies all cash, as `volume` does
     formula: Formula | None = None
-    best_strike: float | None = None  # for the holder, if resets can take the strike only so far
+    best_strike: float | None = None  # the most favourable strike that resets can give, if there is a limit
     strike_never_worsens = False  # whether one right pays the spot against a strike that can only improve
     jumps_on: Sequence[int] = ()  # dates on which a tiny move of a price can change the terms
     remembered: tuple[int, ...] = ()  # rows that depend on fixings which have left the window
@@ -68,7 +70,7 @@ class Contract:
 
     @property
     def average(self) -> Average:
-        """Of a contract that has exactly one."""
+        """The contract's average, if it has exactly one."""
         [average] = self.averages.values()
         return average
 
@@ -120,7 +122,10 @@ class Contract:
         return self.use_average(moving_weighting(by_age, self.past(len(by_age) - set_at[0]), set_at))
 
     def past(self, at_least: int = 0) -> Doubles:
-        """Past fixings as the average sums them, lengthened with the oldest known or else today's price."""
+        """The past fixings, or their logs if geometric.
+
+        If there are fewer than `at_least`, the oldest is repeated before them, or today's price if there is none.
+        """
         assert isinstance(self.terms, AverageTerms)
         known = np.array(self.terms.known_fixings) / self.market.unit
         [asset] = self.market.averaged
@@ -148,7 +153,7 @@ class Contract:
         return self.terms.exercise_steps
 
     def dates_read(self, asset: int) -> Integers:
-        """Those on which the payoff reads this asset's price, today included."""
+        """The dates on which the payoff reads this asset's price, today included."""
         dates = np.array(self.terms.exercise_steps if asset == 0 and self.on_spot else [], np.int64)
         for average in self.averages.values():
             if average.asset == asset:
@@ -161,7 +166,7 @@ class Contract:
         return self.terms.exercise_steps[0]
 
     def strike_in_force(self, any_path: Callable[[], Paths]) -> float | None:
-        """None while fixings that are still to come have a part in it."""
+        """The strike on `strike_date`, or None if it depends on fixings that are still to come."""
         if self.terms.fixed_strike is not None:
             return self.terms.fixed_strike / self.market.unit
         date, averages = self.strike_date, self.averages.values()
@@ -173,7 +178,7 @@ class Contract:
 
     @property
     def other_cash_flows(self) -> list[Linear]:
-        """Those that its moves pay after the payoff and plain money, such as a penalty that follows the strike."""
+        """The cash flows that moves can pay besides `PAYOFF` and `MONEY`, such as a penalty tied to the strike."""
         return []
 
     @cached_property
@@ -183,12 +188,12 @@ class Contract:
         return np.array([flow.constant for flow in flows], np.float64), np.array(loads)
 
     def cash_flows_on(self, date: int, discount: float) -> CashFlows:
-        """`discount` is the factor from that date's payment day to today."""
+        """What moves can pay on this date. `discount` is the factor from that date's payment day to today."""
         return CashFlows(*self._cash_flows, discount)
 
     @property
     def least_size(self) -> float:
-        """The tolerance is relative to at least this, since a price near zero could never meet it."""
+        """The least price that the tolerance is taken relative to, since a price near zero could never meet it."""
         programme = self.programme
         forced, most = (float(programme.weights @ counts) for counts in (programme.least, programme.most))
         return max(self.market.least_price * most, self.at_stake * math.sqrt(self.market.variance[0, -1]) * forced)
@@ -222,7 +227,10 @@ class Contract:
         return exposure
 
     def share_moved(self, average: Average) -> float:
-        """The share of a move that counts in this average. Beside the spot, that is only the newest fixing's."""
+        """How far this average moves for a unit move of its asset, for `exposure`.
+
+        If the payoff reads the spot too, only the newest fixing counts. Otherwise the whole average follows in time.
+        """
         return float(average.weighting.by_age[0]) if self.on_spot else 1.0
 
     @property
@@ -244,6 +252,6 @@ class Contract:
 
     @property
     def rises_with_spot(self) -> bool:
-        """Whether the payoff is at most about the spot, so that per unit of spot it is tame."""
+        """Whether the payoff grows no faster than the spot, so that it is about bounded per unit of spot."""
         terms = self.terms
         return self.is_call_or_put and (terms.floating or (terms.sign > 0 and not self.programme.can_lose))

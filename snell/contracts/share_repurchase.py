@@ -15,7 +15,7 @@ from snell.spec.trade import contracts as spec
 
 _AT_STAKE_WITH_LIMIT = 0.25  # of the spot's deviation at expiry: a floor or a cap at the money is worth about this
 _REACH = 5.0  # deviations of the spot at expiry; the average moves less, so it falls that far once in 10¹² paths
-_LEAST_PRICE = 1e-6  # of the spot, so that even such a path divides by no zero
+_LEAST_PRICE = 1e-6  # of the spot, so that even such a path does not divide by zero
 
 
 class ShareRepurchase(Contract):
@@ -34,7 +34,7 @@ class ShareRepurchase(Contract):
             self._require_positive_price()
 
     def _require_positive_price(self) -> None:
-        """A notional buys 1 / P shares, which has no mean if an amount off each share can take P to zero."""
+        """Refuses a discount per share that can take the price P to zero, since 1 / P shares then has no mean."""
         assert self.formula
         market, past, dates = self.market, self.past(), self.terms.schedule.last_step
         asset = self.average.asset
@@ -50,7 +50,7 @@ class ShareRepurchase(Contract):
         return self.terms.earliest_step  # today, if there is an average so far
 
     def cash_flows_on(self, date: int, discount: float) -> CashFlows:
-        """Prepaid, stopping is worth notional × (P − discount × S) / P today: only the shares are paid for later."""
+        """If prepaid, only the shares are paid for later: stopping is worth notional × (P − discount × S) / P today."""
         flows = super().cash_flows_on(date, discount)
         if not self.terms.prepaid:
             return flows

@@ -27,7 +27,7 @@ class Swing(Contract):
         self.pay_against_strike(self.spot)
 
     def share_moved(self, average: Average) -> float:
-        """A formula's strike is fixed before the day."""
+        """A formula's strike is fixed before the day of delivery, so that day's move does not change it."""
         return 0.0 if self.formula else super().share_moved(average)
 
     def refresh_dates(self) -> Integers:
@@ -37,7 +37,7 @@ class Swing(Contract):
 
 
 def _by_months(terms: spec.Swing, unit: float) -> Weighting:
-    """A date that is no exercise date takes the strike of the next one."""
+    """The weighting of a formula's monthly averages. A date that allows no exercise takes the next one's strike."""
     assert terms.formula
     days, months, exercisable = terms.schedule.step_dates() or [], terms.months, np.array(terms.exercise_steps)
     mass = np.zeros(len(days))

@@ -56,6 +56,7 @@ class Warrant(Contract):
 
     @cached_property
     def _lowest_past(self) -> float:
+        """The lowest signed average over the whole windows of past fixings, or infinity if there is none."""
         by_age = self.average.weighting.by_age
         if (windows := len(self.terms.known_fixings) - self.terms.window + 1) < 1:
             return np.inf

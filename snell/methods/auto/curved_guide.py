@@ -1,7 +1,7 @@
 """The outlook of a payoff that is not linear in the prices: under several factors, or against a floor or a cap.
 
-Each leg's mean is the exponential of something linear in the factors. The strike's is then smoothly held within its
-limits.
+A leg is the spot or one average. Its mean on a coming date is the exponential of a linear function of the factors. The
+strike's mean is built from the averages' legs, and then smoothly held between its floor and its cap.
 """
 
 import math
@@ -18,7 +18,8 @@ from snell.models.paths import Paths
 from snell.runtime.elementary import exp
 from snell.runtime.kernels import kernel, leaf
 
-_MORE_DATES = 5  # the nearest, besides those spread evenly over a strip
+_MORE_DATES = 5  # a swing that takes many dates keeps this many near ones, besides those spread evenly
+_MANY_EXERCISES = 20  # with fewer, the holder still picks out the best dates, and the usual maxima serve
 _NO_LIMIT = 1e9  # stands for a missing floor or cap, since the smoothing needs finite numbers
 
 
@@ -40,11 +41,10 @@ class _Strike(NamedTuple):
     spread: Doubles  # [dates]
 
 
-def is_strip(contract: Contract) -> bool:
-    """A swing that takes a good share of its dates is like a strip of options: no single best date matters."""
-    return CurvedGuide.serves(contract) and contract.programme.most_exercises > max(
-        len(contract.terms.exercise_steps) / 3, 20
-    )
+def takes_many_dates(contract: Contract) -> bool:
+    """Whether this is a swing that takes over a third of its dates, so that no single best date matters."""
+    many = max(len(contract.terms.exercise_steps) / 3, _MANY_EXERCISES)
+    return CurvedGuide.serves(contract) and contract.programme.most_exercises > many
 
 
 class CurvedGuide(Guide):
@@ -74,7 +74,7 @@ class CurvedGuide(Guide):
         )
 
     def thinning(self, most: int) -> Thinning:
-        if not is_strip(self.contract):
+        if not takes_many_dates(self.contract):
             return super().thinning(most)
         dates = self.contract.terms.schedule.last_step
         return Thinning(most + _MORE_DATES, dates, dates, math.ceil(dates / most), far=1)
@@ -101,7 +101,10 @@ class CurvedGuide(Guide):
         return payoff
 
     def hints(self, step: int) -> Doubles:
-        """Against a limit, the outlook no longer tells where the average is."""
+        """How far the formula's price is above its cap, and below its floor.
+
+        While the strike is held at a limit, the outlook no longer tells where the average is.
+        """
         contract, formula = self.contract, self._formula
         if formula.row is None or not contract.averages or contract.programme.most_exercises > 1:
             return super().hints(step)
@@ -112,12 +115,13 @@ class CurvedGuide(Guide):
         return np.array([beyond, -beyond])
 
     def _in_logs(self, leg: Projection, times: float) -> tuple[Doubles, Doubles, Doubles]:
+        """The `size`, `offset` and `loads` of `_Legs` for `times` × this leg, at every step."""
         market = self.contract.market
         powers = leg.on_factors / np.where(leg.unfixed > 0, leg.unfixed, 1)
         offset = -np.einsum("fsk,sfg,gsk->sk", powers, market.covariance, powers) / 2
         loads = np.zeros((*offset.shape, market.rows.count))
         for asset, (_, log_price, own) in enumerate(market.asset_rows):
-            if own.stop > own.start:  # its first factor is what the others leave of the log price
+            if own.stop > own.start:  # an asset's first factor has no row: it is the log price less the other factors
                 first, rest = powers[own.start], slice(own.start + 1, own.stop)
                 offset -= first * (np.log(market.forward[asset]) - market.diffusion[asset] / 2)[:, None]
                 others = powers[rest] - first * market.factors.loadings[asset, rest, :, None]
@@ -151,7 +155,10 @@ def _evaluate(legs: _Legs, leg: int, date: int, drivers: Doubles, point: int, ou
 
 @kernel
 def _fill(legs: _Legs, strike: _Strike, known: Doubles, drivers: Doubles, out: Doubles) -> None:
-    """out[date] = the spot's leg + load × the mean strike, smoothly held between its floor and its cap."""
+    """out[date] = the spot's leg + load × (K + (floor − K)⁺ − (K − cap)⁺), with both kinks smoothed.
+
+    K = constant + Σ slope × average is the strike's mean on that date, before its limits.
+    """
     unfixed, price = np.empty(known.shape[1]), np.empty(known.shape[1])
     for date in range(len(known)):
         fixed, spread = known[date], strike.spread[date]
@@ -166,7 +173,6 @@ def _fill(legs: _Legs, strike: _Strike, known: Doubles, drivers: Doubles, out: D
                 for path in range(len(row)):
                     price[path] += on_fixing * fixing[path] + unfixed[path]
             for path in range(len(row)):
-                held = soft_positive(strike.floor - price[path], spread) - soft_positive(
-                    price[path] - strike.cap, spread
-                )
-                row[path] += strike.load * (price[path] + held)
+                below = soft_positive(strike.floor - price[path], spread)
+                above = soft_positive(price[path] - strike.cap, spread)
+                row[path] += strike.load * (price[path] + (below - above))

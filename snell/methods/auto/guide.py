@@ -1,4 +1,7 @@
-"""What `auto` guesses about a contract. `Guide` serves any payoff that is linear in the spot and the average."""
+"""A guide tells `auto` what a contract is likely to pay on the coming dates. A poor guess only widens the bounds.
+
+`Guide` itself serves any payoff that is linear in the spot and the averages.
+"""
 
 import numpy as np
 
@@ -18,7 +21,7 @@ class Guide:
         self.rows = Rows(after=contract.rows)
 
     def legs(self) -> Legs:
-        """The payoff as something linear. For a geometric average that is its log moneyness."""
+        """The payoff as a linear form. For a geometric average, the form is the log of the ratio of the two prices."""
         contract, sign = self.contract, self.contract.terms.sign
         if not contract.is_call_or_put:  # a vanilla's outlook at least tells where the prices are heading
             strike = contract.terms.fixed_strike / contract.market.unit if contract.terms.fixed_strike else 1.0
@@ -30,13 +33,13 @@ class Guide:
         return Legs(0.0, (sign,), -sign * float(np.log(max(contract.strike_size, 1e-9))), logs=True)
 
     def dates_wanted(self, most: int) -> int:
-        """A few will do when they all tell of one or two variables."""
+        """How many coming dates to keep. A few will do if all their means depend on the same one or two variables."""
         if not self.contract.averages and self.contract.programme.most_exercises == 1:
             return most // 3
         return 2 * most // 3 if isinstance(self.contract, Asian | ShareRepurchase) else most
 
     def project_payoff(self, most: int) -> Projection:
-        """On up to `most` coming exercise dates."""
+        """The payoff's mean and spread on about `most` of the coming exercise dates."""
         return Projection(
             self.contract, self.rows, self.legs(), self.contract.terms.exercise_steps, self.thinning(most)
         )
@@ -59,5 +62,5 @@ class Guide:
         """Fill in the rows that the guide declared."""
 
     def hints(self, step: int) -> Doubles:
-        """Further regressors of order 1, as loads on the drivers, [hints, rows]."""
+        """Hints are further variables to regress on, scaled to about 1. These are their loads, [hints, driver rows]."""
         return np.empty((0, self.rows.count))

@@ -35,30 +35,30 @@ def moneyness_of(problem: Problem) -> Moneyness:
     return Moneyness(float(distance.min()), ceiling, money * float(sizes.max()) * problem.programme.most_exercises)
 
 
-def _ceiling_by_moments(problem: Problem, short: float) -> float:
-    """For tails that are not Gaussian. The payoff is `short` of paying, so the spot must move at least so far."""
+def _ceiling_by_moments(problem: Problem, shortfall: float) -> float:
+    """An upper bound on the value where the tails are not Gaussian. The payoff must gain `shortfall` to pay at all."""
     contract, market, terms = problem.contract, problem.market, problem.contract.terms
-    level, weight = max(market.forward_before_dividends[0].max() * market.discount.max(), 1.0), abs(contract.on_spot)
+    highest, weight = max(market.forward_before_dividends[0].max() * market.discount.max(), 1.0), abs(contract.on_spot)
     if contract.geometric:
         return math.inf
     if contract.remembered or terms.floating:
-        # An average, or a strike that follows one, can be left behind by a move either way.
+        # An average, or a strike that follows one, lags the spot, so a move in either direction may pay.
         legs = max(weight, 1.0) + 1.0
-        either_way = sum(_overshoot(market, way, short, legs * level) for way in (1, -1))
+        either_way = sum(_overshoot(market, way, shortfall, legs * highest) for way in (1, -1))
         if (strike := contract.best_strike) is not None:
             away = float((terms.sign * (strike - market.forward[0]) * market.discount).min())
-            either_way = min(either_way, _overshoot(market, terms.sign, away, level))
+            either_way = min(either_way, _overshoot(market, terms.sign, away, highest))
         return problem.programme.most_exercises * either_way
     for average in contract.averages.values():  # only its part that is still to be fixed can move
         weighting = average.weighting
         weight += min(float((np.cumsum(weighting.mass) * weighting.scale).max()), 1.0)
-    return problem.programme.most_exercises * _overshoot(market, terms.sign, short, weight * level)
+    return problem.programme.most_exercises * _overshoot(market, terms.sign, shortfall, weight * highest)
 
 
-def _overshoot(market: Market, way: float, short: float, exposure: float) -> float:
-    """At most the value of a payoff that gains `exposure` × the spot's return that way, less `short`."""
-    if short <= 0:
+def _overshoot(market: Market, way: float, shortfall: float, exposure: float) -> float:
+    """An upper bound on the mean of (exposure × way × the spot's return − shortfall)⁺, where `way` is ±1."""
+    if shortfall <= 0:
         return math.inf
-    if exposure + way * short <= 0 or not exposure:  # no price falls by more than all of itself
+    if exposure + way * shortfall <= 0 or not exposure:  # the spot would have to fall below zero
         return 0.0
-    return (exposure + way * short) * market.mean_overshoot(math.log1p(way * short / exposure))
+    return (exposure + way * shortfall) * market.mean_overshoot(math.log1p(way * shortfall / exposure))

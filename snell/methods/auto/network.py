@@ -8,13 +8,15 @@ from snell.arrays import Integers, Singles
 from snell.engine.basis import TILE, Layout, expands
 
 _WIDTH = 2.45  # at √6 standard deviations, the cubic below is close to the mean of (x + Z)⁺
-_CLIP = np.float32(3.0)
+_CLIP = np.float32(3.0)  # on a product's second factor, so that products grow only linearly on extreme paths
 
 
 class Network(NamedTuple):
-    """Ramps first, in order: row = floor + ramp(a − floor − shift, spread). Then row = a × clip(b).
+    """The functions of a basis, each a row of a table that is computed from earlier rows a and b.
 
-    The floor is either zero, or row b, which makes the ramp a smooth maximum.
+    The ramps come first, in order: row = floor + ramp(a − floor − shift). The floor is either zero, or row b, which
+    makes the ramp a smooth maximum. With w = `_WIDTH` × spread, ramp(x) = x⁺ + ((w − |x|)⁺)³ / (6 w²). The products
+    follow: row = a × clip(b).
     """
 
     layout: Layout
@@ -30,11 +32,8 @@ def _expand(frame: Network, table: Singles, intrinsic: Singles, cells: Integers)
     for path in range(TILE):
         ones[path] = 1
     for ramp in range(len(frame.ramp_rows)):
-        row, a, b = (
-            table[frame.ramp_rows[ramp, 0]],
-            table[frame.ramp_rows[ramp, 1]],
-            table[frame.ramp_rows[ramp, 2]],
-        )
+        row = table[frame.ramp_rows[ramp, 0]]
+        a, b = table[frame.ramp_rows[ramp, 1]], table[frame.ramp_rows[ramp, 2]]
         floored, shift = frame.ramp_terms[ramp, 0], frame.ramp_terms[ramp, 1]
         width = np.float32(_WIDTH) * frame.ramp_terms[ramp, 2]
         curvature = np.float32(1) / (np.float32(6) * width * width)

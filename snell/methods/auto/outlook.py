@@ -12,7 +12,7 @@ from snell.contracts.base import Contract
 from snell.contracts.lookback_warrant import LookbackWarrant
 from snell.contracts.reset_warrant import ResetWarrant
 from snell.engine.state import State, Variables
-from snell.methods.auto.curved_guide import CurvedGuide, is_strip
+from snell.methods.auto.curved_guide import CurvedGuide, takes_many_dates
 from snell.methods.auto.guide import Guide
 from snell.methods.auto.own_volatility import OwnVolatility
 from snell.methods.auto.warrant_guide import LookbackGuide, ResetGuide
@@ -21,24 +21,23 @@ from snell.models.paths import Paths
 from snell.models.scatter import TODAY, Scatter
 
 _LEAST_SPREAD = 1e-7  # about what single precision resolves
-_VOLATILE_FLOOR = -6.0  # spreads out of the money; further out, only the price level is told apart
+_VOLATILE_FLOOR = -6.0  # spreads out of the money; further out, paths differ only by their prices' scores
 _GUIDES: dict[type, Callable[..., Guide]] = {LookbackWarrant: LookbackGuide, ResetWarrant: ResetGuide}
 
 
 class Outlook(State):
-    """Variables: today's payoff, the guide's hints, the discounted mean payoff on each date, price levels.
+    """The variables are, in order: this step's payoff, the hints, the outlook, and the prices' standard scores.
 
-    Payoffs are per unit of numeraire, and measured in the widest spread among the dates.
+    The outlook is the discounted mean payoff on each coming date, and a date's spread is that payoff's standard
+    deviation. Payoffs are per unit of numeraire, and are divided by the widest spread among the dates.
     """
 
     def __init__(self, contract: Contract, most_dates: int, scatter: Scatter = TODAY) -> None:
         super().__init__(contract)
         self.scatter = scatter
-        market, self._guide = (
-            contract.market,
-            _GUIDES.get(type(contract), CurvedGuide if CurvedGuide.serves(contract) else Guide)(contract),
-        )
-        self.rows, self.has_strip = self._guide.rows, is_strip(contract)
+        market, usual_guide = contract.market, CurvedGuide if CurvedGuide.serves(contract) else Guide
+        self._guide = _GUIDES.get(type(contract), usual_guide)(contract)
+        self.rows, self._has_mean_hint = self._guide.rows, takes_many_dates(contract)
         self.numeraire, size = _numeraire(contract)
         if own := OwnVolatility.of(contract, self.rows, self.numeraire):
             self.numeraire = Linear(0.0, self.rows.loads({own.unit: 1.0}))
@@ -56,17 +55,17 @@ class Outlook(State):
         coming.rescale(np.broadcast_to(self.scale[:, None], coming.dates.shape))
         self.spreads = coming.spread / size[:, None]
 
-        self._level_known, self._level_loads = self._standard_scores()
-        self.levels = int(self._level_known.shape[1])
+        self._score_constants, self._score_loads = self._standard_scores()
+        self.scores = int(self._score_constants.shape[1])
         self._payoff = np.append(contract.payoff.loads, np.zeros(self.rows.count - len(contract.payoff.loads)))
         self._first_defined = market.timeline.step_of[contract.terms.earliest_step]
         self._tables: dict[int, tuple[Doubles, Doubles]] = {}
 
     def _standard_scores(self) -> tuple[Doubles, Doubles]:
-        """Of the log prices whose level matters, and of their assets' other factors: constants and loads by step."""
+        """The constants and loads, by step, that standardise the log prices that matter and their other factors."""
         rows: list[int] = []
         market, means, variances = self.contract.market, list[Doubles](), list[Doubles]()
-        for asset in _assets_whose_level_matters(self.contract):
+        for asset in _assets_with_scores(self.contract):
             _, log_price, own = market.asset_rows[asset]
             if market.assets[asset].factors:
                 mean, variance = self.scatter.moments(market, asset)
@@ -76,19 +75,20 @@ class Outlook(State):
                 means.append(np.zeros(market.steps + 1))
                 variances.append(self.scatter.factor_variance(market, asset, own.start + factor))
         if own_volatility := self._own_volatility:
-            rows, means, variances = (
-                [*rows, own_volatility.score],
-                [*means, np.zeros(market.steps + 1)],
-                [*variances, np.ones(market.steps + 1)],
-            )
+            rows.append(own_volatility.score)
+            means.append(np.zeros(market.steps + 1))
+            variances.append(np.ones(market.steps + 1))
         deviation = np.sqrt(variances).reshape(len(rows), market.steps + 1).T + _LEAST_SPREAD
         return -np.reshape(means, deviation.T.shape).T / deviation, np.eye(self.rows.count)[rows] / deviation[..., None]
 
     def hints(self, step: int) -> int:
-        return len(self._guide.hints(step)) + self.has_strip
+        return len(self._guide.hints(step)) + int(self._has_mean_hint)
 
-    def _strip(self, step: int) -> Doubles:
-        """The first hint of a strip: the mean outlook over all coming dates, on which a total limit turns."""
+    def _mean_outlook(self, step: int) -> Doubles:
+        """The loads of the mean outlook over all coming dates. Each kept date stands for the days around it.
+
+        This is the first hint of a swing that takes many dates. It tells whether a limit on the total will bind.
+        """
         dates = self.coming.dates[step, : self.coming.counts[step]]
         days = np.diff(np.concatenate([dates[:1] - 0.5, (dates[1:] + dates[:-1]) / 2, dates[-1:] + 0.5]))
         return np.asarray(days @ self.coming.loads[step, : len(dates)] / max(days.sum(), 1))[None]
@@ -100,26 +100,27 @@ class Outlook(State):
         constants, loads = self._tables.get(step) or self._tables.setdefault(step, self._table(step))
         known = np.empty((len(loads), paths.count))
         known[:] = constants
-        first_date = len(loads) - self.levels - self.coming.counts[step]
+        first_date = len(loads) - self.scores - self.coming.counts[step]
         self.coming.add_known(step, paths, known[first_date:])
-        relative = int(first_date) if self._in_logs else len(loads) - self.levels
+        relative = int(first_date) if self._in_logs else len(loads) - self.scores
         return Variables(known, loads, relative, self._floor)
 
     def _table(self, step: int) -> tuple[Doubles, Doubles]:
         count, hints = self.coming.counts[step], self._guide.hints(step)
-        hints = np.vstack([self._strip(step), hints]) if self.has_strip else hints
-        today = self.scale[step] * (step >= self._first_defined)  # before that, the average is made up
+        hints = np.vstack([self._mean_outlook(step), hints]) if self._has_mean_hint else hints
+        today = self.scale[step] * (step >= self._first_defined)  # before that, the average lacks some of its fixings
         constants = [[today * self.contract.payoff.constant], np.zeros(len(hints)), self.coming.constant[step, :count]]
         loads = [
             today * self._payoff[None],
             hints,
             self.coming.loads[step, :count],
-            self._level_loads[step],
+            self._score_loads[step],
         ]
-        return np.concatenate([*constants, self._level_known[step]])[:, None], np.concatenate(loads)
+        return np.concatenate([*constants, self._score_constants[step]])[:, None], np.concatenate(loads)
 
 
-def _assets_whose_level_matters(contract: Contract) -> list[int]:
+def _assets_with_scores(contract: Contract) -> list[int]:
+    """The assets whose own prices the value depends on, beyond their ratios to past fixings."""
     if contract.scales_with_spot:
         return []
     market, averaged = contract.market, sorted({average.asset for average in contract.averages.values()})
@@ -129,10 +130,14 @@ def _assets_whose_level_matters(contract: Contract) -> list[int]:
 
 
 def _numeraire(contract: Contract) -> tuple[Linear, Doubles]:
-    """The sum of the payoff's legs, so that the value per unit stays bounded on every path, and its size by step."""
+    """The unit in which values are fitted, and its usual size at each step.
+
+    It is the sum of the payoff's legs, such as spot plus strike, so that the value per unit is bounded on every path.
+    """
     market, averages = contract.market, list(contract.averages.values())
     constant, on_assets, on_averages = 0.0, np.zeros(len(market.assets)), [0.0] * len(averages)
-    # In a very volatile market the fit's errors, times the leg paid away, have heavy tails. So that leg is left out.
+    # The fit's errors are multiplied by the numeraire. In a very volatile market the leg that the holder pays would
+    # give them heavy tails, so it is left out.
     if market.reaches_extreme_spots and contract.bounded:
         constant = max(contract.strike_size, 1e-9)
     elif market.very_volatile and contract.rises_with_spot:

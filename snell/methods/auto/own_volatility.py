@@ -15,9 +15,10 @@ from snell.runtime.kernels import kernel
 class OwnVolatility(NamedTuple):
     relative: RelativeVariance
     numeraire: Linear
-    variance: int  # its row; this and the next two are rows of the drivers
-    unit: int  # the numeraire, times the volatility over its mean
-    score: int  # the logarithm of that ratio, in about its own deviations
+    # These three are rows of the drivers.
+    variance: int
+    unit: int  # the numeraire × the path's expected volatility over the mean of all paths
+    score: int  # the logarithm of that ratio, scaled to a deviation of about 1
 
     @classmethod
     def of(cls, contract: Contract, rows: Rows, numeraire: Linear) -> "OwnVolatility | None":
@@ -35,6 +36,7 @@ class OwnVolatility(NamedTuple):
 
 @kernel
 def _fill(own: OwnVolatility, step: int, drivers: Doubles) -> None:
+    """With r = base + slope × variance: unit = numeraire × √r, and score = ln √r / deviation."""
     base, slope, spread = own.relative.base[step], own.relative.slope[step], 2 * own.relative.deviation[step]
     variance, unit, score = drivers[own.variance], drivers[own.unit], drivers[own.score]
     for at in range(len(unit)):

@@ -34,14 +34,14 @@ class Thinning(NamedTuple):
     horizon: int  # dates further ahead than this are left out
     span: int = 0  # up to this far ahead, those kept are at most `stride` apart if there are enough
     stride: int = 1
-    far: int = 4  # this many are kept for what lies beyond
+    far: int = 4  # this many of the `most` are reserved for dates beyond the span
 
 
 class Projection:
-    """Row k at a step is about `dates[step, k]`, for k below `counts[step]`.
+    """At each step, row k describes the payoff on `dates[step, k]`, for k below `counts[step]`.
 
-    The mean is `constant`, plus `add_known`, plus `loads` times the drivers. It is exact for
-    a lognormal asset and a first-order expansion under mean reversion, enough for a regressor.
+    Its mean is `constant` + what `add_known` adds + `loads` · drivers. That is exact for a lognormal asset. Under mean
+    reversion it is a first-order expansion, which is good enough for a regressor.
     """
 
     def __init__(self, contract: Contract, rows: Rows, legs: Legs, targets: Sequence[int], thinning: Thinning) -> None:
@@ -57,11 +57,8 @@ class Projection:
         moments = np.zeros((2 + market.factor_count + len(self._averages), *self.dates.shape))
         _project(market.timeline, _with_jumps(market), payoff, self.dates, self.counts, moments)
         self.constant, self.spread, on_factors = moments[0], moments[1], moments[2 : 2 + market.factor_count]
-        self.unfixed, self.on_factors, self.on_fixings = (
-            self.constant.copy(),
-            on_factors,
-            moments[2 + len(on_factors) :],
-        )
+        self.unfixed = self.constant.copy()  # the mean on the forward path, without the fixings made so far
+        self.on_factors, self.on_fixings = on_factors, moments[2 + len(on_factors) :]
         self._scale = np.ones(self.dates.shape)
         self.loads = np.zeros((*self.dates.shape, rows.count))
         for asset, (price, log_price, factors) in enumerate(market.asset_rows):
@@ -71,16 +68,15 @@ class Projection:
             first, *others = on_factors[factors]
             self.loads[..., log_price if legs.logs else price] = first / slope[asset, :, None]
             self.constant -= first * (centre / slope)[asset, :, None]
-            for row, (other, factor) in enumerate(
-                zip(others, market.assets[asset].factors[1:], strict=True), log_price + 1
-            ):
+            other_factors = zip(others, market.assets[asset].factors[1:], strict=True)
+            for row, (other, factor) in enumerate(other_factors, log_price + 1):
                 self.loads[..., row] = other - first * factor.in_price
         for (average, _), on_fixing in zip(self._averages, self.on_fixings, strict=True):
             price, log_price, _ = market.asset_rows[average.asset]
             self.loads[..., log_price if legs.logs else price] += on_fixing
 
     def read_from(self, first_row: int) -> None:
-        """Each mean is from now on a row of the drivers, which the caller fills."""
+        """From now on, read the means from the drivers' rows that start at `first_row`. The caller fills those."""
         self._averages, self.constant[:] = [], 0.0
         self.loads[:] = np.eye(self.loads.shape[2])[first_row:][: self.dates.shape[1]]
 
@@ -106,7 +102,10 @@ def _padded(averages: Sequence[tuple[Average, float]]) -> tuple[Doubles, Integer
 
 
 def _with_jumps(market: Market) -> Factors:
-    """Rare jumps add much to a variance, but little to the range over which the value bends."""
+    """The factors, with part of the jumps' variance added to the first. The rarer the jumps, the smaller the part.
+
+    Rare jumps add much to a variance, but little to the range over which the value bends.
+    """
     if not market.jumps:
         return market.factors
     deviation = market.factors.deviation.copy()
@@ -128,6 +127,7 @@ class _Payoff(NamedTuple):
 
 @kernel
 def _thin(timeline: Timeline, targets: Integers, thinning: Thinning, dates: Integers, counts: Integers) -> None:
+    """Fills `dates` and `counts` with the targets kept at each step. Their ranks grow geometrically: 1, 2, 4, 8."""
     first = last = 0
     for step in range(len(dates)):
         while first < len(targets) and timeline.step_of[targets[first]] <= step:

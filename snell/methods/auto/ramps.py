@@ -1,4 +1,8 @@
-"""The basis of `auto`: smooth ramps of, and smooth maxima over, the outlook for the coming dates."""
+"""The basis of `auto`: smooth ramps of, and smooth maxima over, the outlook for the coming dates.
+
+A ramp is a smoothed max(x − shift, 0), and a spline is a set of ramps whose shifts are its knots. To cross two
+functions is to add their product to the basis. `Outlook` defines the variables, and a date's mean and spread.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,6 +15,8 @@ from snell.methods.auto.network import Network
 from snell.methods.auto.outlook import Outlook
 
 _LEAST = np.array([0, 0, 1e-4], np.float32)  # added to a ramp's terms, so that no spread is zero
+_KNOT_BLUR = 0.6  # a spline's ramps are smoothed over this share of the gap between knots, so that neighbours overlap
+_FIRST_HINT = 1  # its row. Row 0 is this step's payoff
 
 
 class Envelope(NamedTuple):
@@ -18,7 +24,7 @@ class Envelope(NamedTuple):
 
     optimism: float  # spreads added to each mean
     blur: float  # smoothing, in spreads between neighbouring dates
-    taps: tuple[float, ...] = ()  # each date adds ramps of the maximum so far, this many spreads in the money
+    shifts: tuple[float, ...] = ()  # each date adds ramps of the maximum so far, this many spreads in the money
     kept: bool = False  # whether the maximum so far is itself a function
 
 
@@ -31,15 +37,18 @@ class Wait(NamedTuple):
 
 
 class Recipe(NamedTuple):
+    """Which functions the basis has."""
+
     shifts: tuple[float, ...]  # each date adds ramps of its mean, this many spreads in the money
     envelopes: tuple[Envelope, ...]
     waits: tuple[Wait, ...]
-    hinges: tuple[float, ...]  # knots of a spline in each envelope, and in the end of each wait
-    levels: tuple[float, ...]  # knots of a spline in each price's standard score
-    crossed_levels: tuple[float, ...]  # knots of another, crossed with the outlook and with the other prices
-    levelled_ramps: bool = False  # whether every date's ramps are crossed with each price's score too
-    crossed: tuple[float, ...] = ()  # knots of a spline in the next date's mean, crossed with the later means
-    relative: tuple[float, ...] = ()  # each date adds ramps of its mean less the strip's, this many spreads above it
+    value_knots: tuple[float, ...]  # of a spline in each envelope and each wait, or else in the mean outlook
+    score_knots: tuple[float, ...]  # of a spline in each price's standard score
+    crossed_score_knots: tuple[float, ...]  # of a second such spline, crossed with the outlook and the other scores
+    crosses_ramps: bool = False  # whether every date's ramps are crossed with each score too
+    next_date_knots: tuple[float, ...] = ()  # of a spline in the next date's mean, crossed with the later means
+    # For a swing that takes many dates: each date adds max(its mean − this many spreads, the mean outlook).
+    shifts_from_mean: tuple[float, ...] = ()
 
 
 class Wiring(NamedTuple):
@@ -59,7 +68,8 @@ class Ramps(Basis):
         between = outlook.spreads[:, 1:] * np.sqrt(apart)
         self._scales = np.hstack([np.ones((len(ahead), 1)), outlook.spreads, between]).astype(np.float32)
         self.layout = self.frame(int(outlook.coming.counts.argmax()), np.empty((0, 0), np.float32)).layout
-        # A share of the spread, and more with more rights. Where no price level counts, the fit has no far corners.
+        # A coefficient is expected to be a share of the spread, and larger with more rights. A basis without scores
+        # has no functions that only extreme prices reach, so it needs less shrinking.
         share = 0.3 if outlook.contract.scales_with_spot else 0.08
         self._sizes = share * outlook.contract.programme.most_exercises**0.5 / outlook.scale
 
@@ -69,7 +79,7 @@ class Ramps(Basis):
     def frame(self, step: int, sample: Singles) -> Network:
         outlook = self._outlook
         dates, most = int(outlook.coming.counts[step]), outlook.spreads.shape[1]
-        wiring = _wire(self._recipe, outlook.hints(step), dates, most, outlook.levels)
+        wiring = _wire(self._recipe, outlook.hints(step), dates, most, outlook.scores)
         layout, one, ramp_rows, terms, product_rows = wiring.network
         return Network(layout, one, ramp_rows, terms * self._scales[step].take(wiring.scales) + _LEAST, product_rows)
 
@@ -88,12 +98,12 @@ class _Builder:
         return self.rows - 1
 
     def ramp(self, a: int, shift: tuple[float, int], spread: tuple[float, int]) -> int:
-        """`shift` and `spread` are a multiple and the index of a scale."""
+        """Adds a ramp of row `a`, and returns its row. `shift` and `spread` are each (multiple, index of a scale)."""
         self.ramps.append((row := self._row(True), a, a, 0, shift[0], spread[0], shift[1], spread[1]))
         return row
 
     def maximum(self, a: int, lift: tuple[float, int], b: int, blur: tuple[float, int], kept: bool) -> int:
-        """Of a + lift and b."""
+        """Adds the smooth maximum of a + lift and b, and returns its row. It is regressed on only if `kept`."""
         self.ramps.append((row := self._row(kept), a, b, 1, -lift[0], blur[0], lift[1], blur[1]))
         return row
 
@@ -102,7 +112,7 @@ class _Builder:
 
     def spline(self, a: int, knots: tuple[float, ...]) -> list[int]:
         gaps: Doubles = np.gradient(knots) if len(knots) > 1 else np.ones(len(knots))
-        return [self.ramp(a, (knot, 0), (0.6 * gap, 0)) for knot, gap in zip(knots, gaps, strict=True)]
+        return [self.ramp(a, (knot, 0), (_KNOT_BLUR * gap, 0)) for knot, gap in zip(knots, gaps, strict=True)]
 
     def wiring(self) -> Wiring:
         """Renumber the rows so that the functions are contiguous."""
@@ -119,65 +129,70 @@ class _Builder:
 
 
 @lru_cache(maxsize=1024)
-def _wire(recipe: Recipe, hints: int, dates: int, most: int, levels: int) -> Wiring:
-    net = _Builder(1 + hints + dates + levels)
+def _wire(recipe: Recipe, hints: int, dates: int, most: int, score_count: int) -> Wiring:
+    """The network for a step with this many variables of each kind. `most` is the most dates that any step has."""
+    net = _Builder(1 + hints + dates + score_count)
     means = range(1 + hints, 1 + hints + dates)
+    scores = range(means.stop, means.stop + score_count)
     net.ramp(0, (0, 0), (0, 0))
     if dates == 0:
         return net.wiring()
     ramps = [
         net.ramp(mean, (shift, 1 + date), (1, 1 + date)) for date, mean in enumerate(means) for shift in recipe.shifts
     ]
-    if recipe.relative:
-        return _wire_strip(net, recipe, means, range(means.stop, means.stop + levels))
+    if recipe.shifts_from_mean:
+        return _wire_many_dates(net, recipe, means, scores)
     envelopes = [_envelope(net, means, most, envelope) for envelope in recipe.envelopes if dates > 1] or [means[0]]
     envelopes += [_wait(net, means, wait) for wait in recipe.waits if dates > 1]
-    hinges, *_ = [net.spline(envelope, recipe.hinges) for envelope in envelopes]
+    value_ramps, *_ = [net.spline(envelope, recipe.value_knots) for envelope in envelopes]
     for position, first in enumerate(envelopes):
         for second in envelopes[position:]:
             net.product(first, second)
     # These let the exercise boundary move with the shape of a long window.
-    for ramp in net.spline(means[0], recipe.crossed):
+    for ramp in net.spline(means[0], recipe.next_date_knots):
         for mean in [*means[:: -max(dates // 8, 1)], *envelopes]:
             net.product(ramp, mean)
-    value = hinges[len(hinges) // 3]
-    for hint in range(1, 1 + hints):
-        for other in (hint, envelopes[0], 1 if hint > 1 else value):
+    value = value_ramps[len(value_ramps) // 3]
+    for hint in range(_FIRST_HINT, _FIRST_HINT + hints):
+        for other in (hint, envelopes[0], _FIRST_HINT if hint > _FIRST_HINT else value):
             net.product(other, hint)
         net.spline(hint, (0.3, 0.8))
     # The outlook is measured in one spread for all paths, but each path's own grows with its prices.
-    scores = range(means.stop, means.stop + levels)
+    crossed_ramps = ramps if recipe.crosses_ramps else []
     for score in scores:
-        net.spline(score, recipe.levels)
-        for other in sorted(
-            {envelopes[0], means[0], *hinges, *scores[: score - means.stop], *ramps * recipe.levelled_ramps}
-        ):
+        net.spline(score, recipe.score_knots)
+        for other in sorted({envelopes[0], means[0], *value_ramps, *scores[: score - means.stop], *crossed_ramps}):
             net.product(other, score)
-        for ramp in net.spline(score, recipe.crossed_levels):
+        for ramp in net.spline(score, recipe.crossed_score_knots):
             for other in sorted({envelopes[0], value, means[0], means[-1], *scores} - {score}):
                 net.product(other, ramp)
     return net.wiring()
 
 
-def _wire_strip(net: _Builder, recipe: Recipe, means: range, scores: range) -> Wiring:
-    """Where a total binds, a date is taken if it beats the others, whatever they all pay. The strip is hint 1."""
+def _wire_many_dates(net: _Builder, recipe: Recipe, means: range, scores: range) -> Wiring:
+    """Completes the network of a swing that takes many dates, whose first hint is the mean outlook over them all.
+
+    When a limit on the total binds, a date is taken if it pays more than the others, whether or not it pays much. So
+    each date is compared with that mean.
+    """
+    mean_outlook = _FIRST_HINT
     for date, mean in enumerate(means):
-        for shift in recipe.relative:
-            net.maximum(mean, (-shift, 1 + date), 1, (0.7, 1 + date), True)
-    hinges = net.spline(1, recipe.hinges)
+        for shift in recipe.shifts_from_mean:
+            net.maximum(mean, (-shift, 1 + date), mean_outlook, (0.7, 1 + date), True)
+    value_ramps = net.spline(mean_outlook, recipe.value_knots)
     for position, score in enumerate(scores):
-        net.spline(score, recipe.levels)
-        for other in (1, means[0], *hinges[1::2], *scores[:position]):
+        net.spline(score, recipe.score_knots)
+        for other in (mean_outlook, means[0], *value_ramps[1::2], *scores[:position]):
             net.product(other, score)
     return net.wiring()
 
 
 def _envelope(net: _Builder, means: range, most: int, envelope: Envelope) -> int:
-    optimism, blur, taps, kept = envelope
+    optimism, blur, shifts, kept = envelope
     best = net.maximum(means[-1], (optimism, len(means)), means[-1], (0, 0), False) if optimism else means[-1]
     for date in range(len(means) - 2, -1, -1):
         best = net.maximum(means[date], (optimism, 1 + date), best, (blur, 1 + most + date), kept or date == 0)
-        for tap in taps:
+        for tap in shifts:
             net.ramp(best, (tap, 1 + date), (1, 1 + date))
     return best
 
@@ -188,5 +203,5 @@ def _wait(net: _Builder, means: range, wait: Wait) -> int:
         best = net.maximum(means[date], (wait.optimism, 1 + date), best, (wait.blur, 1 + date), True)
         if wait.premiums and date in (len(means) // 10, 7 * len(means) // 10):
             for premium, gap in zip(wait.premiums, np.gradient(wait.premiums), strict=True):
-                net.maximum(means[-2], (premium, 0), best, (0.6 * gap, 0), True)
+                net.maximum(means[-2], (premium, 0), best, (_KNOT_BLUR * gap, 0), True)
     return best

@@ -8,11 +8,11 @@ from snell.contracts.base import Contract
 from snell.engine.blind_spots import Moneyness
 from snell.engine.policy import Scheme
 from snell.engine.problem import Problem
-from snell.methods.auto.curved_guide import is_strip
+from snell.methods.auto.curved_guide import takes_many_dates
 from snell.methods.auto.moneyness import moneyness_of
 from snell.methods.auto.outlook import Outlook
 from snell.methods.auto.ramps import Ramps, Recipe
-from snell.methods.auto.recipes import FINE_IN_SPOT, LEAN, RICH, STRIP, USUAL, suited
+from snell.methods.auto.recipes import FINE_IN_SPOT, LEAN, MANY_DATES, RICH, USUAL, suited
 from snell.methods.planning.nodes import martingale_for
 from snell.methods.planning.setup import Candidate, Setup
 from snell.models.scatter import Scatter
@@ -21,10 +21,16 @@ from snell.spec.requests.method import Method
 
 # Without the martingale as a control, the regression's target is this many times noisier in variance.
 _UNCONTROLLED = 32
+_LIGHT_TOLERANCE = 0.002  # at this or looser, a contract with few functions to fit starts on a lighter fit
+# Below this tolerance, a swing that takes many dates skips its lightest fit, which would take seconds to fall short.
+_SKIP_LIGHTEST_BELOW = 0.004
+# Training paths start scattered around today's prices, so that the fit knows bumped spots, and reaches the money when
+# that is far away. The width is this share of the distance to the money, within these limits, in deviations.
+_SCATTER_SHARE, _LEAST_SCATTER, _MOST_SCATTER = 0.3, 0.25, 0.5
 
 
 class Effort(NamedTuple):
-    dates: int
+    dates: int  # coming dates in the outlook
     recipe: Recipe
     sharpness: int  # of the martingale
     training_paths: int
@@ -38,11 +44,11 @@ EFFORTS: tuple[Effort, ...] = (
     Effort(27, RICH, 3, 32_768, 0.0005),
 )
 _LIGHTEST = Effort(8, LEAN, -1, 512, math.inf)
-# Here the noise comes from fitting many functions to few paths, and more nodes would not help.
-STRIP_EFFORTS: tuple[Effort, ...] = (
-    Effort(8, STRIP, 0, 1_024, math.inf),
-    Effort(10, STRIP, 0, 2_560, math.inf),
-    Effort(14, STRIP, 0, 8_192, 0.002),
+# A swing that takes many dates gets no more nodes with more effort: its noise is from fitting on too few paths.
+_MANY_DATES_EFFORTS: tuple[Effort, ...] = (
+    Effort(8, MANY_DATES, 0, 1_024, math.inf),
+    Effort(10, MANY_DATES, 0, 2_560, math.inf),
+    Effort(14, MANY_DATES, 0, 8_192, 0.002),
 )
 
 
@@ -50,14 +56,16 @@ def set_up_auto(contract: Contract, method: Method) -> Setup:
     problem = Problem.of(contract, as_published=False)
     moneyness = moneyness_of(problem)
     efforts = EFFORTS
-    if is_strip(contract):  # a run on too light a fit would take seconds to say so
-        efforts = STRIP_EFFORTS[method.tolerance < 0.004 and not method.training_paths :]
+    if takes_many_dates(contract):
+        skips_lightest = method.tolerance < _SKIP_LIGHTEST_BELOW and not method.training_paths
+        efforts = _MANY_DATES_EFFORTS[1:] if skips_lightest else _MANY_DATES_EFFORTS
     efforts, noise = (efforts, 1) if method.dual == "one_step" else (efforts[:2], _UNCONTROLLED)
     if given := method.training_paths:
         trainable = [each for each in efforts if each.training_paths * noise <= given]
-        efforts = ([efforts[0], *(each for each in trainable if method.tolerance < each.tolerance)][-1],)
-    elif method.tolerance >= 0.002 and contract.market.shocks == 1:  # these have few functions to fit
-        if contract.scales_with_spot and not is_strip(contract):
+        suitable = [each for each in trainable if method.tolerance < each.tolerance]
+        efforts = (suitable[-1] if suitable else efforts[0],)
+    elif method.tolerance >= _LIGHT_TOLERANCE and contract.market.shocks == 1:
+        if contract.scales_with_spot and not takes_many_dates(contract):
             efforts = (_LIGHTEST, *efforts[1:])
         elif contract.scales_with_spot or not contract.averages:
             efforts = (efforts[0]._replace(training_paths=512), *efforts[1:])
@@ -69,18 +77,19 @@ def set_up_auto(contract: Contract, method: Method) -> Setup:
 
 
 def _scheme(contract: Contract, method: Method, effort: Effort, moneyness: Moneyness) -> Scheme:
-    # Training paths start scattered, so that the fit knows bumped spots, and the money when that is far away.
-    width = 0.0 if contract.scales_with_spot else min(max(0.3 * moneyness.distance, 0.25), 0.5)
+    width = min(max(_SCATTER_SHARE * moneyness.distance, _LEAST_SCATTER), _MOST_SCATTER)
+    if contract.scales_with_spot:  # the fit is then the same at every spot
+        width = 0.0
     return _scheme_of(contract, method, effort, Scatter(width, width))
 
 
 def candidate_around(contract: Contract, method: Method, scatter: Scatter) -> Candidate:
     """A fit that knows the exercise boundary, even where that is far from today's spot."""
-    effort = (
-        EFFORTS[0] if contract.programme.most_exercises > 20 else EFFORTS[1]._replace(sharpness=2, training_paths=4_096)
-    )
-    if is_strip(contract):
-        effort = STRIP_EFFORTS[0]
+    effort = EFFORTS[1]._replace(sharpness=2, training_paths=4_096)
+    if contract.programme.most_exercises > 20:  # each right adds a value function, so a lighter fit has to do
+        effort = EFFORTS[0]
+    if takes_many_dates(contract):
+        effort = _MANY_DATES_EFFORTS[0]
     elif not contract.averages:
         effort = effort._replace(recipe=FINE_IN_SPOT)
     return Candidate(partial(_scheme_of, contract, method, effort, scatter), effort.training_paths)

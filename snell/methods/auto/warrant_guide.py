@@ -11,8 +11,9 @@ from snell.methods.auto.projection import Legs, Projection, Thinning
 from snell.models.paths import Paths
 from snell.runtime.kernels import kernel, scalar
 
-_RESET_DATES = 12
-# The lowest coming average lies some spreads below the lowest mean. The regression blends two guesses.
+_RESET_DATES = 12  # coming ones, whose averages are projected
+# The lowest of the coming averages is likely to lie below the lowest of their means. These are two guesses of how far,
+# in spreads. The regression gets both, and blends them.
 _LIKELY, _HOPEFUL = 0.25, 0.8
 
 
@@ -26,7 +27,7 @@ class WarrantGuide(Guide):
         self._averages = Projection(contract, self.rows, legs, contract.resets, Thinning(_RESET_DATES, dates))
 
     def expected_strike(self, strike: Doubles, lowest: Doubles, spread: Doubles) -> Doubles:
-        """When the lowest average is known only up to `spread`."""
+        """The mean final strike, if the lowest coming average is about normal with this mean and spread."""
         raise NotImplementedError
 
     def legs(self) -> Legs:
@@ -60,6 +61,7 @@ class WarrantGuide(Guide):
             drivers[row] = self.expected_strike(drivers[contract.strike], lowest, spread)
 
     def hints(self, step: int) -> Doubles:
+        """How far the strike is likely to fall, and how much further under the hopeful guess."""
         if (count := self._averages.counts[step]) == 0:
             return super().hints(step)
         to_fall = self.rows.loads({self.contract.strike: 1, self._likely: -1})
@@ -81,7 +83,7 @@ class ResetGuide(WarrantGuide):
 
     def expected_strike(self, strike: Doubles, lowest: Doubles, spread: Doubles) -> Doubles:
         out = strike.copy()
-        _expect_steps(self.contract.levels, strike, lowest, spread, out)
+        _expect_steps(self.contract.reset_levels, strike, lowest, spread, out)
         return out
 
 
@@ -95,6 +97,7 @@ def soft_positive(x: float, spread: float) -> float:
 
 @kernel
 def _soft_minimum(known: Doubles, loads: Doubles, spreads: Doubles, hope: float, fixing: Doubles, out: Doubles) -> None:
+    """out = the smooth minimum over the dates of known + load × fixing − hope × spread."""
     for point in range(len(out)):
         lowest, newest = out[point], fixing[point]
         for path in range(len(lowest)):
@@ -108,6 +111,7 @@ def _soft_minimum(known: Doubles, loads: Doubles, spreads: Doubles, hope: float,
 
 @kernel
 def _expect_lowest(strike: Doubles, lowest: Doubles, spread: Doubles, limit: float, out: Doubles) -> None:
+    """out = E max(min(strike, L), limit) = strike − E(strike − L)⁺ + E(limit − L)⁺, for the lowest average L."""
     for point in range(len(out)):
         for path in range(len(spread)):
             now, low = strike[point, path], lowest[point, path]
@@ -115,14 +119,14 @@ def _expect_lowest(strike: Doubles, lowest: Doubles, spread: Doubles, limit: flo
 
 
 @kernel
-def _expect_steps(levels: Doubles, strike: Doubles, lowest: Doubles, spread: Doubles, out: Doubles) -> None:
-    """Each level not yet reached lowers the strike by its step times a smooth chance of being touched."""
+def _expect_steps(reset_levels: Doubles, strike: Doubles, lowest: Doubles, spread: Doubles, out: Doubles) -> None:
+    """Takes from `out`, for each reset level below the strike, the step down to it × the chance of touching it."""
     sharpness = 1 / (2.45 * spread)
     for point in range(len(out)):
         row, now, low, above = out[point], strike[point], lowest[point], np.inf
-        for level in levels:
+        for reset_level in reset_levels:
             for path in range(len(row)):
-                depth = min(max((level - low[path]) * sharpness[path], -1.0), 1.0)
+                depth = min(max((reset_level - low[path]) * sharpness[path], -1.0), 1.0)
                 chance = 0.5 + depth - 0.5 * depth * abs(depth)
-                row[path] -= chance * max(min(now[path], above) - level, 0.0)
-            above = level
+                row[path] -= chance * max(min(now[path], above) - reset_level, 0.0)
+            above = reset_level

@@ -38,7 +38,7 @@ class Moments(NamedTuple):
     gram: Doubles  # [cells, size, size]
     cross: Doubles  # [cells, size, targets]
     counts: Doubles  # [cells]
-    squares: Doubles  # [1]: of the targets, summed
+    squares: Doubles  # [1]: the sum of the targets' squares
 
 
 Frame = Any  # a basis fixed for one step: a named tuple with a `layout`, whose class is registered by `expands`
@@ -47,18 +47,18 @@ Frame = Any  # a basis fixed for one step: a named tuple with a `layout`, whose 
 class Basis:
     layout: Layout  # at its largest
     sample_paths = 0  # how many paths `frame` wants to see
-    swings_wildly = False  # whether its functions run away where there were no training paths
+    swings_wildly = False  # whether its functions take extreme values where there were no training paths
 
     def frame(self, step: int, sample: Singles) -> Frame:
         """Fix scales and cells, given the variables of some training paths, [variables, paths]."""
         raise NotImplementedError
 
     def coefficient_size(self, step: int) -> float:
-        """How large a coefficient is expected to be, beside the noise of one path. Infinite for plain least squares."""
+        """The expected size of a coefficient, which sets the ridge. Infinite means plain least squares."""
         return math.inf
 
     def moments(self, design: Singles, cells: Integers, targets: Doubles, paths: Paths, start: int) -> Moments:
-        """`design` is [size, paths], for the training paths from number `start` on."""
+        """One block's normal equations. `design` is [size, paths], for the training paths from number `start` on."""
         size, rows = len(design), _weighted(design, targets, paths.weights)
         functions, targets = rows[:size], rows[size:]
         gram, cross = functions @ functions.T, functions @ targets.T
@@ -100,7 +100,7 @@ def design(frame: Frame, points: Points) -> tuple[Singles, Integers]:
 
 
 def predict(frame: Frame, coefficients: Singles, points: Points) -> Singles:
-    """`coefficients` is [cells, targets, size]. Returns [targets, points, paths]."""
+    """The fitted values, [targets, points, paths]. `coefficients` is [cells, targets, size]."""
     out = np.empty((coefficients.shape[1], *points.intrinsic.shape), np.float32)
     _predict(frame, coefficients, points, out)
     return out
@@ -108,7 +108,7 @@ def predict(frame: Frame, coefficients: Singles, points: Points) -> Singles:
 
 @leaf
 def _load(points: Points, point: int, start: int, stop: int, total: Doubles, table: Singles) -> None:
-    """Write the variables of some paths. They are summed in double precision, where differences survive."""
+    """table[k] = variable k on paths `start` to `stop`. Sums are in double precision, since their terms cancel."""
     known, loads, relative, floor = points.variables
     lowest = np.float32(max(floor, -_LARGEST))
     per_numeraire = points.per_numeraire[point, start:stop]
@@ -136,7 +136,7 @@ def _realised_variables(points: Points, out: Singles) -> None:
 
 @inner
 def _workspace(rows: int) -> tuple[Singles, Doubles, Integers]:
-    """The table starts on a cache line: straddling two would halve the speed of wide loads and stores."""
+    """A tile's arrays. The table starts on a cache line: straddling two would halve the speed of wide loads."""
     memory = np.zeros(rows * TILE + 16, np.float32)
     skip = (-np.int64(memory.ctypes.data) % 64) // 4
     return memory[skip : skip + rows * TILE].reshape(rows, TILE), np.empty(TILE), np.zeros(TILE, np.int64)
@@ -188,7 +188,7 @@ def _copy(source: Any, out: Any) -> None:
 
 @leaf
 def _combine(coefficients: Singles, functions: Singles, out: Singles) -> None:
-    """A matrix product, for too few rows to be worth a call to BLAS."""
+    """out = coefficients @ functions, for too few rows to be worth a call to BLAS."""
     size = len(functions)
     for target in range(len(out)):
         weights, row = coefficients[target], out[target]

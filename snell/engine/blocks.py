@@ -1,4 +1,4 @@
-"""How paths are dealt into blocks, each with its own random stream."""
+"""How paths are split into blocks, each with its own random stream."""
 
 import math
 from enum import IntEnum
@@ -12,7 +12,7 @@ from snell.models.tilt import Tilt
 
 
 class Purpose(IntEnum):
-    """Each has separate streams, so no path that fits a policy also prices it."""
+    """What paths are drawn for. Each purpose has its own streams, so no path that fits a policy also prices it."""
 
     TRAINING = 0
     PRICING = 2
@@ -36,13 +36,15 @@ class PathSet(NamedTuple):
 
     def simulate(self, problem: Problem, start: int, scatter: Scatter = TODAY) -> Paths:
         stream = self.seed, self.purpose, self.attempt, start // self.block_size
-        return problem.simulator.simulate(
-            stream, min(self.block_size, self.paths - start), self.antithetic, self.tilt, scatter
-        )
+        count = min(self.block_size, self.paths - start)
+        return problem.simulator.simulate(stream, count, self.antithetic, self.tilt, scatter)
 
 
 def block_size(paths: int, steps: int, numbers_per_path: int, least_blocks: int) -> int:
-    """Large enough to hide the interpreter, small enough to stay in cache, and equal, so that threads end together."""
+    """The paths in a block: enough to hide Python's overhead, and few enough to stay in the cache.
+
+    Blocks are of equal size, and their number is even or 1, so that two threads end together.
+    """
     largest = max(min(max(paths // 4, 2_048), 16_384, 2**21 // (steps + 1), 2**20 // numbers_per_path), TILE)
     blocks = max(math.ceil(paths / largest), least_blocks)
     return math.ceil(paths / (blocks + (blocks % 2 if blocks > 1 else 0)) / TILE) * TILE

@@ -16,7 +16,7 @@ from snell.engine.statistics import Sample
 from snell.runtime.threads import Runtime
 from snell.spec.answers.result import STANDARD_ERRORS
 
-_KEPT_PATHS = 65_536
+_KEPT_PATHS = 65_536  # so many paths' outcomes are kept, to measure the noise of a scenario's change
 _RESOLUTION = 1e-7  # shocks are drawn in single precision, so no random price is known more closely than this
 
 
@@ -42,11 +42,11 @@ class Bracket(NamedTuple):
         return self.gap.value + self.noise + 2 * self.stepping
 
     def uncertainty(self, price: Mean) -> float:
-        """One figure for all of a price's error: its standard error, plus the way to the farther bound."""
+        """One figure for all of a price's error: its standard error, plus its distance from the farther bound."""
         return self.widened(price).error + max(self.upper.value - price.value, price.value - self.lower.value, 0.0)
 
     def widened(self, mean: Mean) -> Mean:
-        """With the stepping error in its own, so that the interval grows by just that."""
+        """The mean with its error raised so that its end of the interval moves out by exactly the stepping error."""
         return Mean(mean.value, mean.error + self.stepping / STANDARD_ERRORS)
 
 
@@ -58,7 +58,7 @@ class Measurement:
     paths: int = 0
     weight: float = 0.0
     upper_paths: int = 0
-    paying: int = 0
+    paying: int = 0  # paths
     both: Sample = field(default_factory=lambda: Sample(2))  # the lower bound and the gap
     lower_only: Sample = field(default_factory=lambda: Sample(1))
     first_blocks: list[Outcome] = field(default_factory=list)  # scenarios compare these with their own
@@ -79,11 +79,11 @@ class Measurement:
 
     @property
     def paths_behind_error(self) -> float:
-        """How many paths' worth the lower bound's standard error rests on."""
+        """About how many paths make up the lower bound's variance. See `Sample.paths_behind_error_of`."""
         return self.both.paths_behind_error_of(1, 0) * (self.paths / self.upper_paths if self.controlled else 1)
 
     def bracket(self) -> Bracket:
-        """Two independent estimates of the lower bound are pooled: by their paths if alike, else by their precision."""
+        """Both bounds. The lower pools two samples: by their paths if both carry the martingale, else by precision."""
         both, other = self.both.error_of(1, 0), self.lower_only.error_of(1)
         if self.controlled:
             weight = self.upper_paths / self.paths
@@ -99,9 +99,10 @@ class Measurement:
 
 
 def measure(problem: Problem, policy: Policy, draw: PathSet, upper_paths: int, runtime: Runtime) -> Measurement:
-    """Blocks that start within `upper_paths` give both bounds. The first block runs even out of time.
+    """Runs the policy on the paths of `draw`. The first block runs to its end even if the time is up.
 
-    The others give the lower bound alone, with the martingale as a control if training used it as one.
+    Blocks that start within `upper_paths` give both bounds. The others give the lower bound alone, with the martingale
+    as a control if training used it as one.
     """
     scheme = policy.scheme
     controlled = isinstance(scheme.control, OneStep)
@@ -112,9 +113,8 @@ def measure(problem: Problem, policy: Policy, draw: PathSet, upper_paths: int, r
         if upper or controlled:
             return run_forward(problem, policy, scheme.martingale, draw.simulate(problem, start), upper, check)
         # A raw payoff is noisiest on ordinary paths, so a tilt would only cost it precision.
-        return run_forward(
-            problem, policy, Martingale(), draw._replace(tilt=None).simulate(problem, start), False, check
-        )
+        untilted = draw._replace(tilt=None).simulate(problem, start)
+        return run_forward(problem, policy, Martingale(), untilted, False, check)
 
     measurement = Measurement(draw, controlled, np.zeros(problem.market.steps + 1))
     with runtime.clock.may_stop_early():

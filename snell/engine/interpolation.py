@@ -9,13 +9,13 @@ from scipy.special import ndtr
 
 from snell.arrays import Doubles
 
-_BEYOND = 1.0  # from the outer node to the edge
+_BEYOND = 1.0  # standard deviations from the outermost node to the edge
 
 
 class Rule(NamedTuple):
-    """Beyond ± `edge` the polynomial runs on along its tangent, since it would soon swing wildly.
+    """Tables that multiply the values at the nodes, to give the polynomial through them and its Gaussian mean.
 
-    The tables are applied to the values at the nodes.
+    Beyond ± `edge` the polynomial is replaced by its tangent, since it would soon swing wildly.
     """
 
     nodes: Doubles  # [nodes], increasing

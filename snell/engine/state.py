@@ -14,7 +14,7 @@ from snell.models.scatter import TODAY
 class Variables(NamedTuple):
     """Variable k is known[k] + loads[k] · drivers. The first `relative` are then divided by the numeraire.
 
-    Written so, a state costs little more at a dozen values of the shock than at one.
+    `known` does not depend on the step's shock, so a dozen values of the shock cost little more than one.
     """
 
     known: Doubles  # [variables, paths]
@@ -32,5 +32,5 @@ class State:
         self.numeraire = Linear(1.0, np.zeros(0))  # values are fitted in multiples of this
 
     def variables(self, step: int, paths: Paths, drivers: Doubles) -> Variables:
-        """None, here. A state that declared rows first fills them in."""
+        """The variables at this step; this base class has none. A state that declared rows fills them in first."""
         return Variables(np.empty((0, paths.count)), np.empty((0, 0)))

@@ -9,12 +9,12 @@ from snell.spec.answers.result import STANDARD_ERRORS
 
 # By Edgeworth's expansion, a studentised mean's quantile moves by this share of itself for each unit of its skewness.
 _PER_SKEWNESS = (2 * STANDARD_ERRORS**2 + 1) / (6 * STANDARD_ERRORS)
-_PER_DOUBT = 0.25  # half the standard error of the standard error
+_PER_DOUBT = 0.25  # a standard error's own relative error is about √(Σ d⁴) / (2 Σ d²), and half of that is added
 _LARGEST = 1e70  # its fourth power still fits in double precision
 
 
 class Sample:
-    """Sums are taken about the first block's mean, so a tiny variance beside a large mean survives."""
+    """Running sums over paths. They are centred on the first block's mean, so rounding loses no tiny variance."""
 
     def __init__(self, variables: int) -> None:
         self.count = 0
@@ -43,16 +43,16 @@ class Sample:
         return np.asarray(self._centre + self._products[0, 2 : 2 + len(self._centre)] / (self.weight or 1))
 
     def covariance(self) -> Doubles:
-        """Of the variables' means."""
+        """The covariance matrix of the variables' means."""
         size = len(self._centre) + 2
         distances = np.column_stack([np.zeros(size - 2), self._centre - self.mean, np.eye(size - 2)])
         return np.asarray(distances @ self._products[0].reshape(size, size) @ distances.T / self.weight**2)
 
     def error_of(self, *loads: float) -> float:
-        """Of the mean of this sum of the variables.
+        """The standard error of the mean of Σ loads[k] × variable k.
 
-        It is widened twice. A skewed sample's variance is smallest just when its mean is furthest off. And a run
-        is kept when it is narrow enough, which favours those that underestimate their variance.
+        It is widened for two reasons. A skewed sample's variance is smallest just when its mean is furthest off. And
+        a run is kept when it is narrow enough, which favours those that underestimate their variance.
         """
         square, cube, fourth = self._powers(loads)
         if not square:
@@ -62,12 +62,12 @@ class Sample:
         return plain * (1 + _PER_SKEWNESS * min(skewness, 1) + _PER_DOUBT * min(doubt, 1))
 
     def paths_behind_error_of(self, *loads: float) -> float:
-        """How many paths' worth the variance rests on. It is near 1 when one outlier makes nearly all of it."""
+        """(Σ d²)² / Σ d⁴: about how many paths make up the variance. It is near 1 if one outlier makes most of it."""
         square, _, fourth = self._powers(loads)
         return square * square / fourth if square and fourth > 0 else math.inf
 
     def _powers(self, loads: tuple[float, ...]) -> tuple[float, float, float]:
-        """Summed over the paths: the second, third and fourth power of the weighted distance from the mean."""
+        """Σ d², Σ d³ and Σ d⁴ over the paths, where d is a path's weighted distance from the mean."""
         if self.count < 2:
             return 0.0, 0.0, 0.0
         size = len(loads) + 2

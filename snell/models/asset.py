@@ -13,8 +13,8 @@ from snell.spec.answers.result import Calibration
 class Factor(NamedTuple):
     """A part X of the log price, with dX = −reversion X dt + σ(t) dW from X = 0 today. Each has one shock.
 
-    For a model that is not Gaussian this is only a sketch. It correlates the shocks and guides
-    the regression, and the model's own step moves the paths.
+    For a model that is not Gaussian this is only an approximation, which correlates the shocks and guides
+    the regression. The model's own step moves the paths.
     """
 
     reversion: float
@@ -33,7 +33,7 @@ class Probe(NamedTuple):
 
 
 class RelativeVariance(NamedTuple):
-    """The variance expected over some time ahead, over its mean, is `base` + `slope` × the factor. By step."""
+    """By step: the variance that a path expects over some time ahead / its mean = `base` + `slope` × the factor."""
 
     base: Doubles
     slope: Doubles
@@ -63,9 +63,9 @@ class Asset:
     factors: list[Factor]
     volatilities: Doubles  # as quoted: what vega moves
     proportional = False  # whether every later price is today's times a growth that does not depend on it
-    exact = True  # whether a step of any length is
+    exact = True  # whether a step of any length has exactly the model's distribution
     graded = False  # whether its first steps must be the shortest
-    start: tuple[float, ...] = ()  # of its own rows, unless they start at zero
+    start: tuple[float, ...] = ()  # today's values of the rows after the log price, unless they are zero
     calibration: Calibration | None = None
 
     @property
@@ -80,11 +80,11 @@ class Asset:
 
     @property
     def correlations(self) -> Doubles:
-        """Of the factors' Brownian motions."""
+        """The correlation matrix of the factors' Brownian motions."""
         return np.eye(len(self.factors))
 
     def correlations_with(self, given: Any) -> Doubles:
-        """Of each factor with an index, from that index's `correlation`."""
+        """Each factor's correlation with an index, given that index's `correlation` field."""
         return np.broadcast_to(given, len(self.factors))
 
     @property
@@ -94,15 +94,15 @@ class Asset:
 
     @property
     def longest_step(self) -> float:
-        """Past this, a step is too crude for its error even to be estimated."""
+        """The longest step allowed, in years. A longer one is too crude for its error even to be estimated."""
         return np.inf
 
     def stepping_errors(self, times: Doubles, probe: Probe) -> tuple[float, float]:
-        """Unless it is `exact`: by how much these steps misprice the probe, and its price, as shares of the forward."""
+        """The probe's error on these steps, and its price, as shares of the forward. An `exact` model needs none."""
         raise NotImplementedError
 
     def quote_miss(self, probe: Probe) -> float:
-        """If it was fitted to quotes: how far its miss of those nearby moves the probe's price, as a share of it."""
+        """The relative error in the probe's price that comes from the calibration missing the quotes near it."""
         return 0.0
 
     def explodes(self, power: float) -> float:
@@ -110,7 +110,7 @@ class Asset:
         return np.inf
 
     def log_moments(self, powers: Doubles, years: float) -> Doubles | None:
-        """Unless it is lognormal: ln E (S / F)^power, or more, for powers outside 0 to 1. It bounds the tails."""
+        """An upper bound on ln E (S / F)^power, for powers outside 0 to 1. None means that the price is lognormal."""
         return None
 
     def expected_states(self, times: Doubles) -> Doubles:
@@ -118,11 +118,11 @@ class Asset:
         return np.empty((0, len(times)))
 
     def roughness(self, times: Doubles) -> Doubles:
-        """For each step, how far from linear in its shocks it is. Near 1, polynomials no longer follow it."""
+        """How far from linear in its shocks each step is. Near 1, polynomials in the shocks no longer follow it."""
         return np.zeros(len(times))
 
     def relative_variance(self, times: Doubles, ahead: Doubles) -> RelativeVariance | None:
-        """If its second factor is a variance."""
+        """How the variance over the next `ahead` years depends on the second factor, if that is a variance."""
         return None
 
     def log_forward(self, times: Doubles, discount: Doubles) -> Doubles:
@@ -136,7 +136,7 @@ TERMS = 6  # rows that `prepare` may fill
 
 
 def prepare(tables: Tables, step: int, before: Doubles, terms: Doubles) -> None:
-    """Fill `terms` with what a step needs that no shock changes, since the step is taken at many values of them."""
+    """Fill `terms` with the parts of a step that no shock changes, so that all values of the shocks share them."""
 
 
 def advance(tables: Tables, step: int, shocks: Doubles, before: Doubles, terms: Doubles, after: Doubles) -> None:

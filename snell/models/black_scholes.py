@@ -21,7 +21,7 @@ class BlackScholes(EquityAsset, GaussianAsset):
 
     @property
     def volatility_room(self) -> float:
-        """Under an inverted curve, a forward variance reaches zero before any volatility does."""
+        """How far the curve can fall. If it is inverted, a forward variance reaches zero before any volatility does."""
         roots = np.sqrt(self.factors[0].pillars)
         rooms = np.diff(self.volatilities * roots).clip(0) / np.diff(roots)
         return float(rooms.min(initial=self.volatilities.min()))

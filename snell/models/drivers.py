@@ -1,6 +1,7 @@
-"""`drivers`, [rows, points, paths]: all that a step's shocks move, at each value tried for them.
+"""The `drivers` are a table, [rows, points, paths], of every quantity that a step's shocks move.
 
-The market fills the first rows. The contract declares its own after those, and then the regression's state.
+A row is a price, an average or the like, and a point is one value tried for the shocks. The market fills the first
+rows. The contract declares its own after those, and then the regression's state does.
 """
 
 from collections.abc import Mapping
@@ -12,13 +13,13 @@ from snell.arrays import Doubles, Integers
 
 
 class Rows:
-    """Hands out rows, after those of an earlier owner."""
+    """Numbers the rows that one owner declares, starting after those of an earlier owner."""
 
     def __init__(self, after: "Rows | None" = None) -> None:
         self.count: int = after.count if after else 0
 
     def declare(self, count: int = 1) -> int:
-        """The first of `count` new rows."""
+        """Reserves `count` new rows, and returns the number of the first."""
         self.count += count
         return self.count - count
 

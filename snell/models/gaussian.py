@@ -32,6 +32,11 @@ def _prepare(tables: GaussianTables, step: int, before: Doubles, terms: Doubles)
 def _advance(
     tables: GaussianTables, step: int, shocks: Doubles, before: Doubles, terms: Doubles, after: Doubles
 ) -> None:
+    """Each factor becomes X′ = persistence × X + deviation × Z.
+
+    The first is held only within the log price, so with p its persistence and the sum over the other factors, ln S′ =
+    drift + p ln S + deviation × Z + Σ (X′ − p X).
+    """
     drift, lasting, deviation = tables.drift[step], tables.persistence[0, step], tables.deviation[0, step]
     log_price, was, shock = after[0], before[0], shocks[0]
     for path in range(len(log_price)):

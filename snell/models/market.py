@@ -12,13 +12,15 @@ from snell.models.drivers import Rows
 from snell.models.jumps import Jumps
 from snell.models.timeline import Timeline
 
-NEGLIGIBLE = 0.02  # of a deviation: an option at the money is worth 20 times as much
-_NEGLIGIBLE_IF_GAUSSIAN = 1e-4
-_POWERS = np.geomspace(0.1, 3_000, 60)
+# A price below these shares of the spot's deviation counts as near zero. An option at the money is worth about 0.4.
+NEGLIGIBLE, _NEGLIGIBLE_IF_GAUSSIAN = 0.02, 1e-4
+_POWERS = np.geomspace(0.1, 3_000, 60)  # Chernoff's bound holds for each, and the tightest is taken
+_VERY_VOLATILE = 0.5  # a variance of the log price at expiry, past which rare paths carry much of a call's value
+_LEAST_FORWARD = 0.02  # of the forward before dividends, so that its logarithm exists however large they are
 
 
 class Factors(NamedTuple):
-    """Of all assets, in order. Entry i is for the step that ends at time i."""
+    """The factors of all assets, in order. Entry i is for the step that ends at time i."""
 
     loadings: Doubles  # [assets, factors, steps + 1]: of each log price on each factor
     persistence: Doubles  # [factors, steps + 1]
@@ -43,7 +45,7 @@ class Market:
 
     unit: float
     timeline: Timeline
-    discount: Doubles  # [steps + 1], of what is paid for an exercise then
+    discount: Doubles  # [steps + 1]: to today, from the payment day of an exercise on that step
     names: list[str]
     averaged: list[str]  # the assets whose fixings a contract averages, unless it names others
     assets: list[Asset]
@@ -63,7 +65,7 @@ class Market:
 
     @property
     def shocks(self) -> int:
-        """A Gaussian one for each factor, and then the jumps."""
+        """How many shocks a step has: a Gaussian one for each factor, and one for the jumps if there are any."""
         return self.factor_count + (self.jumps is not None)
 
     @property
@@ -72,9 +74,9 @@ class Market:
 
     @cached_property
     def forward(self) -> Doubles:
-        """[assets, steps + 1]. Where dividends could use up the spot it is only a guide."""
+        """The forward prices, [assets, steps + 1]. They are approximate where dividends could use up the spot."""
         forward = self.forward_before_dividends.copy()
-        forward[0] *= np.maximum(1 - np.cumsum(self.dividends / forward[0]), 0.02)
+        forward[0] *= np.maximum(1 - np.cumsum(self.dividends / forward[0]), _LEAST_FORWARD)
         return forward
 
     @cached_property
@@ -85,14 +87,14 @@ class Market:
 
     @cached_property
     def variance(self) -> Doubles:
-        """Of each log price as seen from today, [assets, steps + 1]."""
+        """The variance of each log price as seen from today, jumps included, [assets, steps + 1]."""
         variance = self.diffusion.copy()
         variance[0] += np.cumsum(self.jumps.variance) if self.jumps else 0
         return variance
 
     @cached_property
     def covariance(self) -> Doubles:
-        """Of the factors as seen from today, [steps + 1, factors, factors]."""
+        """The covariance of the factors as seen from today, [steps + 1, factors, factors]."""
         _, persistence, deviation, correlation = self.factors
         covariance: Doubles = correlation * deviation.T[:, :, None] * deviation.T[:, None]
         kept = persistence.T[:, :, None] * persistence.T[:, None]
@@ -108,7 +110,7 @@ class Market:
 
     @property
     def gaussian(self) -> bool:
-        """Whether the log prices are."""
+        """Whether the log prices are exactly Gaussian."""
         return not self.jumps and not self.dividends.any() and all(asset.exact for asset in self.assets)
 
     @property
@@ -119,7 +121,7 @@ class Market:
     @property
     def very_volatile(self) -> bool:
         """Whether this is one lognormal asset, so volatile that much of its mean lies on rare paths."""
-        return self.proportional and self.gaussian and bool(self.variance[0, -1] > 0.5)
+        return self.proportional and self.gaussian and bool(self.variance[0, -1] > _VERY_VOLATILE)
 
     def has_infinite(self, power: int) -> bool:
         """Whether this power of the spot has no finite mean by expiry."""
@@ -127,11 +129,13 @@ class Market:
 
     @property
     def reaches_extreme_spots(self) -> bool:
-        """Whether some paths take the spot so high that no error in proportion to it can be afforded."""
-        return self.very_volatile or (not self.gaussian and (self.variance[0, -1] > 0.5 or self.has_infinite(4)))
+        """Whether some paths take the spot so high that a fit's error in proportion to it would swamp the price."""
+        if self.very_volatile:
+            return True
+        return not self.gaussian and (self.variance[0, -1] > _VERY_VOLATILE or self.has_infinite(4))
 
     def mean_overshoot(self, move: float) -> float:
-        """At most this is the mean of how far the spot ever gets past its forward × exp(move), as a share of that.
+        """An upper bound on the mean of how far the spot ever gets past forward × exp(move), as a share of that price.
 
         A negative move is a fall. For any power p, the chance of getting as far as x is at most E (S / F)^p exp(−p x)
         (Chernoff and Doob), and the mean overshoot is its integral.
@@ -144,7 +148,7 @@ class Market:
 
     @property
     def least_price(self) -> float:
-        """Of the spot: a smaller price is not sought to a relative tolerance.
+        """The price, as a share of the spot, below which the tolerance is absolute and no longer relative.
 
         Paths can be steered far into a Gaussian tail at no cost. Any other tail takes ever more paths and steps.
         """
@@ -153,9 +157,8 @@ class Market:
 
     def same_as(self, other: "Market") -> bool:
         pairs = (self.discount, other.discount), (self.forward, other.forward), (self.variance, other.variance)
-        return (
-            all(np.array_equal(*pair) for pair in pairs) and self.assets[0].calibration == other.assets[0].calibration
-        )
+        same_curves = all(np.array_equal(*pair) for pair in pairs)
+        return same_curves and self.assets[0].calibration == other.assets[0].calibration
 
     def reverts(self, asset: int) -> bool:
         return bool(self.factors.persistence[self.factors.loadings[asset, :, 0] != 0].min(initial=1) < 1)

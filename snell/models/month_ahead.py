@@ -22,12 +22,12 @@ class MonthAheadTables(NamedTuple):
     loads: Doubles  # [steps + 1, days, factors]
 
     def fill(self, step: int, states: Doubles, out: Doubles) -> None:
-        """`states` is [factors, paths], with the log price first."""
+        """Writes the index into `out`. `states` is the first asset's, [factors, paths], with the log price first."""
         _add_days(self.offsets[step], self.loads[step], states, out)
 
 
 class MonthAhead(Asset):
-    """A Gaussian model takes no steps between dates, so each step here is a date."""
+    """The index as an asset. A Gaussian model takes no steps between dates, so each step here is a date."""
 
     def __init__(self, asset: Asset, schedule: BaseSchedule) -> None:
         self.factors, self.volatilities, self._asset = [], np.empty(0), asset
@@ -47,11 +47,11 @@ class MonthAhead(Asset):
         return np.asarray(np.exp(-np.maximum(self._times - times[:, None], 0)[..., None] * reversions))
 
     def loadings(self, times: Doubles) -> Doubles:
-        """Of its logarithm, to first order, [factors, steps + 1]."""
+        """The loadings of the index's logarithm on the factors, to first order, [factors, steps + 1]."""
         return np.asarray(np.einsum("sd,sdf->fs", self._parts, self._lasting(times)) / self._parts.sum(axis=1))
 
     def tables_given(self, times: Doubles, covariance: Doubles, mean_log: Doubles, unit: float) -> MonthAheadTables:
-        """Given the factors' covariance and the mean of the first asset's log price, at each step."""
+        """The index's tables, given the factors' covariance and the mean of the first asset's log price, by step."""
         lasting = self._lasting(times)
         offsets = (
             np.log(np.maximum(self._parts / unit, 1e-300))
@@ -63,6 +63,7 @@ class MonthAhead(Asset):
 
 @kernel
 def _add_days(offsets: Doubles, loads: Doubles, states: Doubles, out: Doubles) -> None:
+    """out = Σ over the days of exp(offsets[day] + loads[day] · states)."""
     exponent = np.empty(len(out))
     for path in range(len(out)):
         out[path] = 0.0

@@ -31,7 +31,7 @@ class Commodity(GaussianAsset):
 
 
 def _total_variance(times: Doubles, variances: Doubles, until: Doubles) -> Doubles:
-    """Up to a constant."""
+    """The integral of the variance up to each of `until`, plus a constant. Only its differences are used."""
     at_pillars = np.append(0.0, np.cumsum(variances[:-1] * np.diff(times)))
     latest = np.maximum(np.searchsorted(times, until) - 1, 0)
     return np.asarray(at_pillars[latest] + variances[latest] * (until - times[latest]) + variances[0] * times[0])

@@ -17,7 +17,8 @@ from snell.spec.market.curves import accumulate, pillars
 from snell.spec.market.equity import coming_dividends
 from snell.spec.market.models import Model
 
-_JUMPS_IN_A_STEP, _MOST_FOR_JUMPS = 0.04, 250
+_JUMPS_IN_A_STEP = 0.04  # steps are cut until only so many jumps are expected in each,
+_MOST_FOR_JUMPS = 250  # but into no more than about this many, since each step costs a fit
 
 
 class Resolver:
@@ -41,16 +42,15 @@ class Resolver:
 
     @property
     def longest_step(self) -> float:
-        """The martingale takes a step's diffusion as if no jump came with it, so jumps must be rare in each."""
-        return min(
-            max(_JUMPS_IN_A_STEP / self._jumps.intensity, self._schedule.years / _MOST_FOR_JUMPS)
-            if self._jumps
-            else np.inf,
-            *(each.longest_step for each in self.assets),
-        )
+        """In years. The martingale treats a step's diffusion as if no jump came with it, so jumps must be rare."""
+        longest = min(each.longest_step for each in self.assets)
+        if not self._jumps:
+            return longest
+        for_jumps: float = max(_JUMPS_IN_A_STEP / self._jumps.intensity, self._schedule.years / _MOST_FOR_JUMPS)
+        return min(for_jumps, longest)
 
     def market(self, timeline: Timeline, unit: float | None = None) -> Market:
-        """By default, today's spot is the unit of money."""
+        """The market on this timeline. By default, today's spot is the unit of money."""
         times, assets, rates = timeline.times, self.assets, pillars(self._model.rate, self._schedule)
         interest = accumulate(*rates, times)
         discount = np.exp(interest[0] - interest)
@@ -68,24 +68,23 @@ class Resolver:
             asset_rows.append(AssetRows(rows.declare(), rows.declare(max(count, 1)), slice(first, first + count)))
             first += count
         jumps, factors = self._jumps and Jumps.of(self._jumps, times), _factors(assets, self._correlations(), times)
-        names, averaged = list(self._model.assets), self._model.averaged
         return Market(
-            unit,
-            timeline,
-            discount,
-            names,
-            averaged,
-            assets,
-            forwards / unit,
-            dividends,
-            jumps,
-            factors,
-            rows,
-            asset_rows,
+            unit=unit,
+            timeline=timeline,
+            discount=discount,
+            names=list(self._model.assets),
+            averaged=self._model.averaged,
+            assets=assets,
+            forward_before_dividends=forwards / unit,
+            dividends=dividends,
+            jumps=jumps,
+            factors=factors,
+            rows=rows,
+            asset_rows=asset_rows,
         )
 
     def _correlations(self) -> Doubles:
-        """Of the underlying's factors, and then of each traded index's one factor."""
+        """The correlation matrix of the underlying's factors, followed by each traded index's one factor."""
         underlying, indices = self.assets[0], self._model.traded_indices.values()
         across = np.reshape(
             [underlying.correlations_with(each.correlation) for each in indices], (-1, len(underlying.factors))
@@ -115,7 +114,10 @@ def _factors(assets: list[Asset], correlations: Doubles, times: Doubles) -> Fact
 
 
 def _step_covariance(first: Factor, second: Factor, times: Doubles) -> Doubles:
-    """Of the two factors' shocks over each step, were they driven by one Brownian motion."""
+    """The covariance of two factors' shocks over each step, if one Brownian motion drove both.
+
+    It is ∫ σ₁(t) σ₂(t) exp(−(κ₁ + κ₂)(T − t)) dt over the step, where κ is a reversion and T is the step's end.
+    """
     cuts = np.concatenate([first.pillars, second.pillars])
     fine = np.union1d(times, cuts[(cuts > times[0]) & (cuts < times[-1])])
     step = np.searchsorted(times, fine[1:])

@@ -1,4 +1,4 @@
-"""Training paths need not start at today's prices. Scattered, they teach the fit a wider range."""
+"""Training paths may start scattered around today's prices, so that the fit learns a wider range of them."""
 
 from typing import NamedTuple
 
@@ -31,7 +31,7 @@ class Scatter(NamedTuple):
         return np.asarray(variance + (self.width(asset) * lasting) ** 2 * variance[-1])
 
     def starts(self, market: Market, asset: int, shocks: Singles) -> Doubles:
-        """Of an asset's state, [factors, paths]."""
+        """An asset's state at the start of each path, [factors, paths]."""
         own, start = market.asset_rows[asset].factors, market.assets[asset].start
         deviations = np.sqrt(market.covariance[-1].diagonal()[own]) * market.factors.loadings[asset, own, -1]
         deviations[0] = np.hypot(
@@ -46,7 +46,7 @@ class Scatter(NamedTuple):
 
 
 def shares_of_move(market: Market) -> Doubles:
-    """Of a move of the spot by the first date, the part that each of its factors is likely to have made."""
+    """The share of a move of the spot, by the first date, that each of its factors is likely to have made."""
     own, step = market.asset_rows[0].factors, market.timeline.step_of[min(1, len(market.timeline.step_of) - 1)]
     loadings = market.factors.loadings[0, own, step]
     with_spot = loadings * (market.covariance[step, own, own] @ loadings + 1e-30)

@@ -15,7 +15,7 @@ from snell.models.tilt import Tilt
 from snell.runtime.elementary import exp, log
 from snell.runtime.kernels import kernel, leaf
 
-_WORTHLESS = 1e-9  # of the unit of money: a share that has paid out all it had
+_WORTHLESS = 1e-9  # the price, in the unit of money, of a share whose dividends have used it up
 
 
 class _Place(NamedTuple):
@@ -32,7 +32,7 @@ class _Place(NamedTuple):
 
 class Simulator:
     def __init__(self, market: Market, exposure: Doubles, share_measure: bool) -> None:
-        """`exposure` weighs each asset in the payoff. The first shock is turned to raise that most.
+        """`exposure` is each asset's weight in the payoff. The shocks are rotated so that the first raises it most.
 
         With `share_measure` the spot is the numeraire, and payoffs must be weighed by forward / spot.
         """
@@ -55,7 +55,7 @@ class Simulator:
     def simulate(
         self, stream: tuple[int, ...], count: int, antithetic: bool, tilt: Tilt | None = None, scatter: Scatter = TODAY
     ) -> Paths:
-        """The same `stream` gives the same shocks in any market. Antithetic twins are half a block apart."""
+        """`count` paths. A `stream` gives the same shocks in any market. Antithetic twins are half a block apart."""
         market = self._market
         generator = np.random.Generator(np.random.SFC64(np.random.SeedSequence(stream[0], spawn_key=stream[1:])))
         shape = market.steps + 1, market.factor_count, count // 2 if antithetic else count
@@ -80,7 +80,7 @@ class Simulator:
     def paths_at(self, spots: Doubles) -> Paths:
         """Paths that have these spots, [steps + 1, paths].
 
-        Its factors share the move, a variance is at its expected value, and nothing else is shocked.
+        The spot's factors share its move, a variance stays at its expected value, and nothing else is shocked.
         """
         market, count = self._market, spots.shape[1]
         quiet = self.follow(np.zeros((market.steps + 1, market.shocks, count), np.float32), np.ones(count))
@@ -111,7 +111,7 @@ class Simulator:
         return Paths(states, on_dates, shocks, weights, market.jumps)
 
     def branch(self, step: int, paths: Paths, nodes: Nodes, rows: int) -> Doubles:
-        """`drivers` of this many rows, with the market's filled in."""
+        """A new `drivers` table with this many rows. The market's rows are filled in, at each node and as realised."""
         drivers = np.empty((rows, len(nodes.values) + 1, paths.count))
         for tables, place in self._simulated.values():
             _branch(tables, place, step, paths.states, paths.shocks[step], nodes, drivers)
@@ -124,7 +124,7 @@ class Simulator:
 
 
 def _mixing(market: Market, exposure: Doubles) -> Doubles:
-    """From independent shocks to the factors' correlated ones, [steps + 1, factors, shocks]."""
+    """The matrices that turn independent shocks into the factors' correlated ones, [steps + 1, factors, shocks]."""
     loadings, _, deviation, correlation = market.factors
     if market.factor_count == 1:
         return correlation if exposure[0] >= 0 else -correlation
@@ -136,7 +136,8 @@ def _mixing(market: Market, exposure: Doubles) -> Doubles:
     moves = np.einsum("a,as,afs->fs", exposure, market.forward, loadings) * deviation
     turn, sizes = np.linalg.qr(np.einsum("fs,sfk->sk", moves, root)[..., None], "complete")
     turn[..., 0] *= np.where(sizes[:, 0] < 0, -1, 1)
-    turn[..., -1] *= np.sign(np.linalg.det(turn))[:, None]  # no mirror, so that a small bump turns it only a little
+    # Make it a rotation and never a reflection, so that a small bump of the market changes it only a little.
+    turn[..., -1] *= np.sign(np.linalg.det(turn))[:, None]
     return np.asarray(root @ turn)
 
 
@@ -210,6 +211,7 @@ def _simulate(tables: Tables, place: _Place, today: Doubles, shocks: Singles, ou
 def _branch(
     tables: Tables, place: _Place, step: int, states: Doubles, shocks: Singles, nodes: Nodes, out: Doubles
 ) -> None:
+    """Fills one asset's rows of the drivers: the step is retaken at each node, and the last point is as realised."""
     shape, prices, mixing = (place.drift.shape[1], out.shape[2]), out[place.price_row], place.mixing[step]
     before, after, settled, own = np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape)
     terms = np.empty((TERMS, shape[1]))

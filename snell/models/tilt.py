@@ -14,9 +14,12 @@ from snell.arrays import Doubles, Integers, Singles
 from snell.runtime.elementary import exp
 from snell.runtime.kernels import kernel
 
-_WIDTH = 2.5
+_WIDTH = 2.5  # a tilted stretch's deviation, over its true one
 _LONGER = 4  # each length of stretch is this many times the one before
-_WHOLE_LIFE, _SHORTER = 0.15, 0.2  # shares of the paths
+_WHOLE_LIFE, _SHORTER = 0.15, 0.2  # the shares of the paths that are widened over their whole life, and over a part
+# Out of the money, more paths drift toward it: this share for each deviation of distance past the first, up to a limit.
+_STEERED_PER_DEVIATION, _MOST_STEERED = 0.3, 0.4
+_STEERED_WIDTH = 1.2  # a little wider than the true one, since the distance to the money is only an estimate
 _MOST_TILTED = 0.8  # so that no path weighs more than five
 _FURTHEST = 5.5  # deviations; what lies beyond is worth less than any tolerance
 
@@ -45,7 +48,8 @@ class Tilt(NamedTuple):
                 share = boldness * _SHORTER / (shocks * len(sizes) * (len(edges) - 1))
                 rows.append(np.column_stack(np.broadcast_arrays(shock, edges[:-1], edges[1:], share, 0, _WIDTH)))
         if steps and toward > 1:
-            rows.append(np.array([[0, 1, steps + 1, min(0.3 * (toward - 1), 0.4), min(toward, _FURTHEST), 1.2]]))
+            steered = min(_STEERED_PER_DEVIATION * (toward - 1), _MOST_STEERED)
+            rows.append(np.array([[0, 1, steps + 1, steered, min(toward, _FURTHEST), _STEERED_WIDTH]]))
         table = np.vstack([np.empty((0, 6)), *rows])
         table[:, 3] /= max(table[:, 3].sum() / _MOST_TILTED, 1)
         lengths = np.sqrt(np.diff(times, prepend=times[0]) + 1e-12)  # a first step can take no time
@@ -67,6 +71,7 @@ class Tilt(NamedTuple):
 
 @kernel
 def _stretch(tilt: Tilt, chosen: Integers, shocks: Singles) -> None:
+    """Shifts the shocks of each path's chosen stretch, so that their standardised sum z becomes centre + width × z."""
     for path, k in enumerate(chosen):
         if k < len(tilt.shares):
             shock, first, stop = tilt.stretches[k]
@@ -81,6 +86,10 @@ def _stretch(tilt: Tilt, chosen: Integers, shocks: Singles) -> None:
 
 @kernel
 def _weigh(tilt: Tilt, shocks: Singles, out: Doubles) -> None:
+    """out = 1 / (untilted + Σₖ shareₖ × φ((zₖ − centreₖ) / widthₖ) / (widthₖ φ(zₖ))).
+
+    zₖ is the standardised sum of the path's shocks over stretch k, and φ is the normal density.
+    """
     density, total = np.full(len(out), 1 - tilt.shares.sum()), np.empty(len(out))
     for k in range(len(tilt.shares)):
         shock, first, stop = tilt.stretches[k]

@@ -32,7 +32,10 @@ class Timeline(NamedTuple):
         return cls(times, step_of, np.searchsorted(step_of, np.arange(len(times))))
 
     def cut(self, longest: float, graded: bool = False) -> "Timeline":
-        """With each step in equal parts no longer than this. If `graded`, that is by a clock that starts fast."""
+        """The timeline with each step cut into equal parts no longer than `longest`.
+
+        If `graded`, lengths are measured in √(time × expiry), so that early steps are cut more finely.
+        """
         times = self.times
         parts = np.ceil(np.diff(np.sqrt(times * times[-1]) if graded else times) / longest - 1e-6).astype(np.int64)
         inner = [np.linspace(times[step], times[step + 1], parts[step] + 1)[1:-1] for step in np.flatnonzero(parts > 1)]

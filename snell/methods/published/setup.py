@@ -23,8 +23,9 @@ from snell.spec import limits
 from snell.spec.requests.method import Method
 from snell.spec.requests.request import Request
 
-_TRAINING_PATHS = 102_400
-_UPPER_PATHS = 65_536
+_TRAINING_PATHS = 102_400  # at least. Raw cash flows are noisy, so these fits need far more paths than `auto`'s
+_PATHS_PER_COEFFICIENT = 20  # a large basis gets more, so that it does not fit the noise
+_UPPER_PATHS = 65_536  # of a given `pricing_paths`, only so many carry the martingale, which makes a path costly
 
 
 def set_up_published(contract: Contract, request: Request, cache: OptimumCache | None) -> Setup:
@@ -40,9 +41,9 @@ def set_up_published(contract: Contract, request: Request, cache: OptimumCache |
     martingale = martingale_for(contract, method, sharpness=1)
     # As in the papers, training regresses raw cash flows.
     scheme = Scheme(state, basis, martingale, martingale if method.dual == "regression_later" else Martingale())
-    paths = max(_TRAINING_PATHS, 20 * basis.layout.size * basis.layout.cells)
+    paths = max(_TRAINING_PATHS, _PATHS_PER_COEFFICIENT * basis.layout.size * basis.layout.cells)
     problem = Problem.of(contract, as_published=True)
-    # Left to choose, the planner does better with the martingale on every path than with many more plain ones.
+    # If the planner chooses the paths, all carry the martingale: that is cheaper than many more paths without it.
     upper_paths = _UPPER_PATHS if method.pricing_paths else limits.PRICING_PATHS
     return Setup(problem, moneyness_of(problem), [Candidate(lambda: scheme, paths)], upper_paths, details)
 

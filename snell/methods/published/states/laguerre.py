@@ -36,6 +36,7 @@ class Laguerre(PublishedState):
         return Variables(known, self.loads)
 
     def _checkpoints(self, paths: Paths) -> Doubles:
+        """The processes on every `_STRIDE`-th date, [checkpoints, order, paths]. Every date would take more memory."""
         stored = np.empty((max(self.contract.terms.schedule.last_step - 1, 0) // _STRIDE + 1, self._order, paths.count))
         stored[0] = self._today[:, None]
         for mark in range(1, len(stored)):

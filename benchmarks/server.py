@@ -16,6 +16,7 @@ import httpx
 import psutil
 
 SNELL = [sys.executable, "-m", "snell_service"]
+_START_SECONDS = 180  # a first start compiles the kernels
 Found = TypeVar("Found")
 
 
@@ -25,19 +26,20 @@ def free_port() -> int:
 
 
 def own_environment(**settings: str) -> dict[str, str]:
-    """Without the developer's own settings, which could point at a real store."""
+    """Return the environment without the developer's own settings, which could point at a real store."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith("SNELL_") or "CACHE" in name}
     return kept | settings
 
 
-def until(look: Callable[[], Found | None], seconds: float = 30.0) -> Found:
+def until(look: Callable[[], Found | None], seconds: float = 60.0) -> Found:
+    """Call `look` until it returns something true, and return that. A service that is down counts as "not yet"."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with suppress(httpx.TransportError):
             if found := look():
                 return found
         time.sleep(0.05)
-    raise TimeoutError(f"Still not so after {seconds:g} s")
+    raise TimeoutError(f"The condition was still false after {seconds:g} s")
 
 
 def is_running(process: psutil.Process) -> bool:
@@ -61,7 +63,7 @@ class Server:
         with self.log.open("a") as log:
             self.process = subprocess.Popen(self.command, env=self.environment, stdout=log, stderr=log)
         try:
-            until(lambda: self.process.poll() is not None or self.http.get(probe).is_success, 180)
+            until(lambda: self.process.poll() is not None or self.http.get(probe).is_success, _START_SECONDS)
             assert self.process.poll() is None, self.log.read_text()
         except BaseException:
             self.stop()
@@ -69,12 +71,21 @@ class Server:
         return self
 
     def add_workers(self, count: int = 1) -> None:
-        """Beside the supervisor's, on the embedded store. They stop with it."""
+        """Start more workers on the embedded store, beside the supervisor's. `stop` stops these too."""
         command = [*SNELL, "worker", "--redis-url", self.store_url]
         with self.log.open("a") as log:
             self._added += [
                 subprocess.Popen(command, env=self.environment, stdout=log, stderr=log) for _ in range(count)
             ]
+
+    def stop_added_workers(self) -> None:
+        while self._added:
+            self._added[-1].send_signal(signal.SIGINT)
+            self._added.pop().wait(30)
+
+    def wait_for_workers(self, count: int) -> None:
+        """`start` returns as soon as one worker is ready. This waits for at least `count`."""
+        until(lambda: self.http.get("/readyz").json().get("workers", 0) >= count, _START_SECONDS)
 
     def __enter__(self) -> Self:
         return self.start()
@@ -83,9 +94,7 @@ class Server:
         self.stop()
 
     def stop(self) -> None:
-        while self._added:
-            self._added[-1].send_signal(signal.SIGINT)
-            self._added.pop().wait(30)
+        self.stop_added_workers()
         self.process.send_signal(signal.SIGINT)
         try:
             self.process.wait(30)
@@ -104,7 +113,7 @@ class Server:
         return list(psutil.Process(self.process.pid).children(recursive=True))
 
     def children(self, role: str) -> list[psutil.Process]:
-        """`worker`, `api` or `valkey`."""
+        """The supervisor's children in one role: `worker`, `api` or `valkey`."""
         found = []
         for child in psutil.Process(self.process.pid).children():
             with suppress(psutil.Error):
@@ -126,7 +135,7 @@ class Server:
         return self.http.get(f"/v1/jobs/{job_id}", params={"wait": wait}).raise_for_status().json()
 
     def price(self, request: Any) -> Any:
-        """The result, as JSON."""
+        """Price one request, and return its result as JSON."""
         job = self.http.post("/v1/jobs?wait=60", json=request).raise_for_status().json()
         while job["status"] in ("queued", "running"):
             job = self.job(job["id"], wait=60)

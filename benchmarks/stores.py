@@ -21,7 +21,7 @@ class RedisServer:
         self.port = free_port()
         (own := folder / f"redis-{self.port}").mkdir()
         (own / "conf").write_text("\n".join([f"port {self.port}", "bind 127.0.0.1", *settings, ""]))
-        command = ["redis-server", str(own / "conf"), *["--sentinel"] * sentinel]
+        command = ["redis-server", str(own / "conf"), *(["--sentinel"] if sentinel else [])]
         self.process = subprocess.Popen(command, cwd=own, stdout=subprocess.DEVNULL)
         self.url = f"redis://127.0.0.1:{self.port}/0"
         self.admin: Any = redis.Redis(
@@ -61,9 +61,9 @@ def replicated(folder: Path) -> Iterator[tuple[RedisServer, RedisServer]]:
 
 @contextmanager
 def sentinel_for(primary: RedisServer, folder: Path, down_after: float) -> Iterator[str]:
-    """Yields its URL. The first address in that is one where nothing listens."""
+    """Start a Sentinel, and yield a URL for it. The URL's first address is a closed port, as if another had died."""
     watch = f"sentinel monitor {SERVICE} 127.0.0.1 {primary.port} 1"
-    patience = f"sentinel down-after-milliseconds {SERVICE} {1_000 * down_after:.0f}"
-    with RedisServer(folder, watch, patience, f"sentinel failover-timeout {SERVICE} 2000", sentinel=True) as sentinel:
+    give_up = f"sentinel down-after-milliseconds {SERVICE} {1_000 * down_after:.0f}"
+    with RedisServer(folder, watch, give_up, f"sentinel failover-timeout {SERVICE} 2000", sentinel=True) as sentinel:
         until(lambda: [each for each in sentinel.admin.sentinel_slaves(SERVICE) if each["master-link-status"] == "ok"])
         yield f"redis+sentinel://127.0.0.1:{free_port()},127.0.0.1:{sentinel.port}/{SERVICE}"

@@ -28,7 +28,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session", autouse=True)
 def kernels():
-    """Compiled once here, so that no test's patience has to cover it."""
+    """Compiled once here, so that no test's time limit has to cover it."""
     warm_up()
 
 
@@ -36,6 +36,7 @@ def kernels():
 def server(tmp_path_factory):
     """Shared by the tests that do it no harm."""
     with Server(tmp_path_factory.mktemp("shared")) as running:
+        running.wait_for_workers(2)
         yield running
 
 

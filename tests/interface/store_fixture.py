@@ -46,7 +46,7 @@ def _stage(server, connection):
     batch_id, submission = "5" * 24 + "0" * 8, Submission("batch", [Entry.of(parse_request(QUICK))] * 2)
     header = JobStore(server.store_url, 3600, 100)._header(batch_id, "anyone", submission, None)
     [(_, fields)] = submission._replace(entries=submission.entries[:1]).pieces()
-    outcome, _ = connection.execute_command(*store.Script("submit_batch").whole(header, 0, "[]", "[]", "[]", *fields))
+    outcome, _ = store.Script("submit_batch").call(connection, header, 0, "[]", "[]", "[]", *fields)
     assert outcome == "staged"
     return batch_id
 
@@ -70,7 +70,7 @@ def stored(server):
     for worker in server.children("worker"):  # one is pricing and one is idle, and both stay so
         for process in (worker, *worker.children()):
             process.suspend()
-    offered, queued, cancelled = (server.submit(each) for each in (QUICK, KINDS["asian on a history"], QUICK))
+    first, second, cancelled = (server.submit(each) for each in (QUICK, KINDS["asian on a history"], QUICK))
     waiting, called_off = _batch(server, QUICK, {}, QUICK), _batch(server, QUICK, QUICK)
     for path in (f"/v1/jobs/{cancelled}", f"/v1/batches/{called_off}"):
         server.http.delete(path).raise_for_status()
@@ -82,7 +82,7 @@ def stored(server):
         "answers": {path: server.http.get(path).raise_for_status().json() for path in paths},
         "tables": {(path := f"{book}/results?format=csv"): server.http.get(path).text},
         "resends": resends,
-        "open": [offered, queued],
+        "open": [first, second],
         "open_batches": [begun, waiting],
         "staged": [staged],
     }

@@ -57,9 +57,8 @@ def test_wait_gives_200_when_the_job_ends_and_202_when_it_does_not(server):
     assert server.http.delete(pending.headers["Location"]).json()["status"] == "cancelled"
 
 
-@pytest.mark.parametrize("steps", [6, 1_000], ids=["announced", "too large to announce"])
-def test_a_waiting_caller_gets_what_a_later_poll_does(server, steps):
-    body = request(steps=steps, window=2, method=QUICK["method"]) | {"label": 'a/b "é" \\ \x00\u2028 🙂'}
+def test_a_waiting_caller_gets_what_a_later_poll_does(server):
+    body = QUICK | {"label": 'a/b "é" \\ \x00\u2028 🙂'}
     waited = server.http.post("/v1/jobs?wait=60", json=body)
     assert waited.json()["result"]["label"] == body["label"]
     assert waited.content == server.http.get(waited.headers["Location"]).content

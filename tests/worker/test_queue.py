@@ -12,12 +12,13 @@ from snell.runtime.threads import available_cores
 from snell_worker.job_store import JobStore, Submission
 from snell_worker.records import Entry
 from tests.cases import ENDLESS, QUICK, request
-from tests.worker.helpers import busy, events, finished, submit_batch
+from tests.worker.helpers import busy, events, finished, pass_retention, submit_batch
 
 
 def test_one_process_and_one_connection_serve_many_rows(serve):
     server = serve()
     connection = redis.from_url(server.store_url)
+    server.wait_for_workers(2)
     assert until(lambda: rq.Worker.count(connection) == 2)
     finished(server, submit_batch(server, [QUICK] * 10).headers["Location"])
     before = connection.info()["total_connections_received"]
@@ -30,8 +31,8 @@ def test_one_process_and_one_connection_serve_many_rows(serve):
     assert "warning" not in server.log.read_text()
 
 
-def test_a_cancelled_job_leaves_its_process_for_the_next_and_an_idle_one_is_replaced(serve):
-    server = serve("--workers", "1")
+def test_a_cancelled_job_leaves_its_process_for_the_next_and_an_idle_one_is_replaced(one_worker):
+    server = one_worker
     _, process = busy(server, cancelled := server.submit(ENDLESS))
     server.http.delete(f"/v1/jobs/{cancelled}")
     assert server.job(following := server.submit(QUICK), wait=30)["status"] == "succeeded"
@@ -41,20 +42,21 @@ def test_a_cancelled_job_leaves_its_process_for_the_next_and_an_idle_one_is_repl
     assert (job["status"], job["attempts"]) == ("succeeded", 1)
 
 
-def test_invalid_rows_take_no_turn(serve):
-    server = serve("--workers", "0", probe="/healthz")
+def test_invalid_rows_take_no_turn(no_workers):
+    server = no_workers
     first, second = (submit_batch(server, rows).json()["id"] for rows in ([{}] * 50 + [QUICK] * 4, [QUICK] * 4))
     connection = redis.from_url(server.store_url, decode_responses=True)
     order = [connection.hget(f"snell:job:{job}", "batch_id") for job in connection.zrange("snell:waiting", 0, -1)]
     assert set(order[:3]) == set(order[-3:]) == {first, second}
 
 
-def test_no_script_touches_more_than_a_few_hundred_rows(serve):
-    server = serve("--workers", "1", "--retention-days", str(1 / 86_400))
+def test_no_script_touches_more_than_a_few_hundred_rows(one_worker):
+    server = one_worker
     connection = redis.from_url(server.store_url, decode_responses=True)
     with connection.monitor() as monitor:
         batch = submit_batch(server, [ENDLESS] * 2_100).headers["Location"]
         assert server.http.delete(batch).json()["counts"]["cancelled"] == 2_100
+        pass_retention(connection)
         until(lambda: server.http.get(batch).status_code == 404 and not connection.keys("snell:[bj]*"))
         connection.echo("done")
         touched, most = set(), 0
@@ -91,8 +93,8 @@ def submit_and_die(server, script, calls):
         asyncio.run(submit())
 
 
-def test_a_batch_is_accepted_whole_or_not_at_all(serve):
-    server = serve()
+def test_a_batch_is_accepted_whole_or_not_at_all(one_worker):
+    server = one_worker
     connection = redis.from_url(server.store_url, decode_responses=True)
     submit_and_die(server, "submit_batch", 2)
     [staged] = connection.zrange("snell:expiry", 0, -1)
@@ -108,7 +110,8 @@ def test_a_batch_is_accepted_whole_or_not_at_all(serve):
     assert len(connection.keys("snell:job:*")) == 1_100
 
 
-def test_a_caller_s_mistake_is_logged_with_its_cause_and_not_as_an_error(server):
+def test_a_caller_s_mistake_is_logged_with_its_cause_and_not_as_an_error(one_worker):
+    server = one_worker
     job = server.job(server.submit(QUICK | {"solve": {"for": "/model/volatility", "price": 5_000}}), wait=60)
     [line] = until(lambda: [line for line in events(server, "job_failed") if line["job_id"] == job["id"]])
     assert (job["error"]["code"], job["error"]["message"]) == ("invalid_request", line["cause"])

@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -10,41 +11,57 @@ import rq.suspension
 
 from benchmarks.server import free_port, is_running, until
 from snell_worker.leases import MOST_LOSSES
+from snell_worker.store import TICKET
 from tests.cases import ENDLESS, QUICK, SLOW, request
-from tests.worker.helpers import assert_same_digits, busy
+from tests.worker.helpers import assert_same_digits, busy, frozen_mid_job
 
 
 def assert_all_gone(processes):
-    assert until(lambda: not any(map(is_running, processes)), 15)
+    assert until(lambda: not any(map(is_running, processes)))
 
 
 @pytest.mark.parametrize("victim", [pytest.param(0, marks=pytest.mark.slow), 1], ids=["worker", "child"])
-def test_a_killed_job_is_retried_with_the_same_digits(serve, victim):
-    server = serve("--workers", "1")
-    job_id = server.submit(SLOW)
-    processes = busy(server, job_id)
+def test_a_killed_job_is_retried_with_the_same_digits(one_worker, victim):
+    server = one_worker
+    job_id, *processes = frozen_mid_job(server)
     processes[victim].kill()
+    with suppress(psutil.NoSuchProcess):
+        processes[1].resume()
     job = server.job(job_id, wait=60)
     assert job["attempts"] == 2
     assert_same_digits(job)
     assert_all_gone(processes[1:])
 
 
-def test_a_pricing_process_that_hangs_between_jobs_is_replaced_and_an_idle_one_is_not(serve):
-    server = serve()
-    until(lambda: server.http.get("/readyz").json().get("workers") == 2)
+def test_a_pricing_process_that_hangs_between_jobs_is_replaced_and_an_idle_one_is_not(server):
+    """The idle one is under `rq suspend`, where it is the most likely to be mistaken for one that has hung."""
+    store = redis.from_url(server.store_url)
     [stopped], [idle] = (worker.children() for worker in server.children("worker"))
-    rq.suspension.suspend(store := redis.from_url(server.store_url))
-    server.price(QUICK), server.price(QUICK)  # rq looks for a suspension after each ticket
-    stopped.suspend()
-    until(lambda: not is_running(stopped))
-    rq.suspension.resume(store)
-    assert server.job(server.submit(QUICK), wait=30)["attempts"] == 1
-    assert not psutil.wait_procs([idle], timeout=2)[0]
+
+    def both_are_suspended():
+        store.rpush("rq:queue:snell", TICKET)  # rq looks for a suspension only after a ticket
+        states = {worker.pid: worker.get_state() for worker in rq.Worker.all(store)}
+        return states.get(stopped.pid) == states.get(idle.pid) == "suspended"
+
+    def oldest_check_in():
+        return store.zrange("snell:workers", 0, 0, withscores=True)[0][1]
+
+    rq.suspension.suspend(store)
+    try:
+        until(both_are_suspended)
+        stopped.suspend()
+        until(lambda: not is_running(stopped))
+        replaced_at = oldest_check_in()
+        until(lambda: oldest_check_in() > replaced_at + 2)  # so the other worker has had as many chances
+        assert is_running(idle)
+    finally:
+        rq.suspension.resume(store)
+    job = server.job(server.submit(QUICK), wait=60)
+    assert (job["status"], job["attempts"]) == ("succeeded", 1)
 
 
-def test_a_job_that_keeps_killing_its_process_fails_and_harms_no_other(serve):
-    server = serve("--workers", "1")
+def test_a_job_that_keeps_killing_its_process_fails_and_harms_no_other(one_worker):
+    server = one_worker
     poison, innocent = server.submit(ENDLESS), server.submit(QUICK)
     for attempt in range(1, MOST_LOSSES + 1):
         busy(server, poison, attempt)[1].kill()
@@ -65,7 +82,7 @@ def test_a_job_that_keeps_killing_its_worker_fails(serve):
 
 
 def test_everything_killed_at_once_finishes_after_a_restart(serve):
-    server = serve()
+    server = serve("--workers", "1")
     laguerre = request(method={"engine": "laguerre", "order": 3, "training_paths": 500, "pricing_paths": 500})
     assert server.price(laguerre)["run"]["cache_hit"] is False
     ids = [server.submit(SLOW)]
@@ -119,8 +136,8 @@ def test_an_orphaned_store_is_shut_down_before_a_new_one_starts(serve):
     assert_all_gone([store])
 
 
-def test_a_store_that_is_down_or_full_gives_503_and_all_recovers(serve):
-    server = serve("--workers", "1")
+def test_a_store_that_is_down_or_full_gives_503_and_all_recovers(one_worker):
+    server = one_worker
 
     def assert_unavailable():
         response = server.http.post("/v1/jobs", json=QUICK, timeout=10)
@@ -152,10 +169,11 @@ def test_a_store_that_is_down_or_full_gives_503_and_all_recovers(serve):
 
 def test_sigterm_drains_and_ctrl_c_leaves_nothing_behind(serve):
     server = serve("--workers", "1")
-    running, queued = server.submit(SLOW), server.submit(ENDLESS)
-    busy(server, running)
-    family = server.descendants()
+    running, _, process = frozen_mid_job(server)
+    queued, family = server.submit(ENDLESS), server.descendants()
     server.process.terminate()
+    until(lambda: "Finishing the running jobs" in server.log.read_text())
+    process.resume()
     assert server.process.wait(60) == 0
     assert not any(map(is_running, family))
 
@@ -172,8 +190,8 @@ def test_sigterm_drains_and_ctrl_c_leaves_nothing_behind(serve):
     assert "Traceback" not in server.log.read_text()
 
 
-def test_the_api_is_restarted(serve):
-    server = serve("--workers", "0", probe="/healthz")
+def test_the_api_is_restarted(no_workers):
+    server = no_workers
     job_id = server.submit(QUICK)
     server.children("api")[0].kill()
     assert until(lambda: server.job(job_id))["status"] == "queued"

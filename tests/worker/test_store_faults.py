@@ -16,10 +16,11 @@ import snell
 from benchmarks.server import SNELL, free_port, own_environment, until
 from benchmarks.stores import SERVICE, RedisServer, replicated, sentinel_for
 from snell.intake.parsing import parse_request
+from snell_worker.connections import ASK_SENTINEL_SECONDS
 from snell_worker.leases import LEASE_SECONDS
 from snell_worker.records import Entry
 from tests.cases import ENDLESS, QUICK, ROOT, request
-from tests.worker.helpers import assert_same_digits, busy, events, finished, needs_redis, submit_batch
+from tests.worker.helpers import assert_same_digits, busy, events, finished, needs_redis, pass_retention, submit_batch
 
 FEW = {"training_paths": 100, "pricing_paths": 100}
 
@@ -76,8 +77,8 @@ def test_redis_past_its_limit_finishes_its_queue_and_serves_the_results(serve, s
     assert "Traceback" not in server.log.read_text()
 
 
-def test_a_store_that_refuses_ordinary_jobs_is_not_ready(serve):
-    server = serve("--workers", "1")
+def test_a_store_that_refuses_ordinary_jobs_is_not_ready(one_worker):
+    server = one_worker
     busy(server, first := server.submit(ENDLESS))
     connection = redis.from_url(server.store_url)
     connection.config_set("maxmemory", int(connection.info()["used_memory"] / 0.9) + 2**20)
@@ -88,8 +89,8 @@ def test_a_store_that_refuses_ordinary_jobs_is_not_ready(serve):
     server.http.delete(f"/v1/jobs/{first}")
 
 
-def test_deleted_and_damaged_records_block_nothing(serve):
-    server = serve("--workers", "0", probe="/healthz")
+def test_deleted_and_damaged_records_block_nothing(no_workers):
+    server = no_workers
     gone, damaged, sound = (server.submit(QUICK) for _ in range(3))
     batch = submit_batch(server, [QUICK | {"label": str(row)} for row in range(4)]).headers["Location"]
     connection, ids = redis.from_url(server.store_url), [row["id"] for row in rows_of(server, batch)]
@@ -117,6 +118,7 @@ def test_deleted_and_damaged_records_block_nothing(serve):
 
 def test_a_frozen_store_delays_no_pricing_and_costs_no_attempt(serve, store):
     server, frozen = serve("--redis-url", store.url, "--threads", "1"), LEASE_SECONDS + 4
+    server.wait_for_workers(2)
     short = server.submit(
         request(method={"training_paths": 1_024, "pricing_paths": 200_000, "max_seconds": frozen - 2})
     )
@@ -137,12 +139,13 @@ def documented_acl():
 def test_the_documented_acl_is_enough_and_a_right_taken_away_stops_no_script_half_way(serve, store):
     store.admin.execute_command(*documented_acl())
     url = store.url.replace("redis://", "valkey://snell:pw@")
-    server = serve("--redis-url", url, "--workers", "1", "--retention-days", str(3 / 86_400))
+    server = serve("--redis-url", url, "--workers", "1")
     laguerre = request(method={"engine": "laguerre", **FEW})
     batch = submit_batch(server, [QUICK, laguerre, {}], headers={"Idempotency-Key": "k"}).headers["Location"]
     assert finished(server, batch)["counts"]["succeeded"] == 2
     assert server.http.delete(submit_batch(server, [ENDLESS]).headers["Location"]).json()["status"] == "cancelled"
     assert all(server.http.get(path).is_success for path in (f"{batch}/results", "/v1/jobs", "/metrics"))
+    pass_retention(store.admin)
     until(lambda: server.http.get(batch).status_code == 404 and not store.admin.keys("snell:job:*"))
     assert {entry["object"] for entry in store.admin.acl_log(100)} <= {"config|get"}
 
@@ -230,24 +233,24 @@ def test_connections_leave_a_demoted_primary(serve, tmp_path):
 def test_jobs_go_to_the_new_primary_as_soon_as_a_sentinel_names_it(serve, tmp_path):
     needs_redis()
     with replicated(tmp_path) as (primary, replica), sentinel_for(primary, tmp_path, down_after=5) as url:
-        server = serve("--redis-url", url)
+        server = serve("--redis-url", url, "--workers", "1")
         server.price(QUICK)
         sentinel = redis.from_url("redis://" + url.split(",")[1].partition("/")[0])
         sentinel.execute_command("SENTINEL FAILOVER", SERVICE)
         until(lambda: sentinel.sentinel_master(SERVICE)["port"] == replica.port)
-        time.sleep(0.2)
+        time.sleep(2 * ASK_SENTINEL_SECONDS)  # a longer pause does no harm
         job_id = server.submit(QUICK)
         assert primary.admin.role()[0] in ("master", b"master")  # so it would have taken the job
         until(lambda: replica.admin.hget(f"snell:job:{job_id}", "finished_at"))
         server.stop()
 
 
-def test_a_batch_keeps_its_rows_if_their_list_is_deleted(serve, store):
-    server = serve("--redis-url", store.url, "--workers", "1")
+def test_a_batch_keeps_its_rows_if_their_list_is_deleted(one_worker):
+    server = one_worker
     batch = submit_batch(server, [QUICK] * 3).headers["Location"]
     finished(server, batch)
     rows = rows_of(server, batch)
-    assert store.admin.delete(f"snell:batch:{batch[-32:]}:rows")
+    assert redis.from_url(server.store_url).delete(f"snell:batch:{batch[-32:]}:rows")
     assert rows_of(server, batch) == rows
 
 

@@ -13,7 +13,8 @@ from redis.exceptions import MasterDownError, ReadOnlyError
 
 TIMEOUT = 2.0
 _SENTINEL_PORT = 26_379
-_ASK_EVERY, _ASK_AGAIN_AFTER = 0.1, 5.0  # seconds; the second is for Sentinels that do not answer
+ASK_SENTINEL_SECONDS = 0.1  # how long the primary's address is trusted, and so how long writes can go astray
+_ASK_SILENT_SENTINEL_SECONDS = 5.0  # asking Sentinels that are down is slow, so it is done less often
 
 
 class _Sentinels(NamedTuple):
@@ -30,10 +31,10 @@ class _FollowingPool(redis.SentinelConnectionPool):
 
     def get_connection(self, *arguments: Any, **options: Any) -> Any:
         if time.monotonic() > self._ask_at:
-            self._ask_at = time.monotonic() + _ASK_AGAIN_AFTER
+            self._ask_at = time.monotonic() + _ASK_SILENT_SENTINEL_SECONDS
             with suppress(redis.RedisError):
                 self.get_master_address()  # type: ignore[no-untyped-call]
-                self._ask_at = time.monotonic() + _ASK_EVERY
+                self._ask_at = time.monotonic() + ASK_SENTINEL_SECONDS
         return super().get_connection(*arguments, **options)
 
 
@@ -42,10 +43,10 @@ class _AsyncFollowingPool(redis.asyncio.SentinelConnectionPool):
 
     async def get_connection(self, *arguments: Any, **options: Any) -> Any:
         if time.monotonic() > self._ask_at:
-            self._ask_at = time.monotonic() + _ASK_AGAIN_AFTER
+            self._ask_at = time.monotonic() + _ASK_SILENT_SENTINEL_SECONDS
             with suppress(redis.RedisError):
                 await self.get_master_address()  # type: ignore[no-untyped-call]
-                self._ask_at = time.monotonic() + _ASK_EVERY
+                self._ask_at = time.monotonic() + ASK_SENTINEL_SECONDS
         return await super().get_connection(*arguments, **options)  # type: ignore[no-untyped-call]
 
 

@@ -29,7 +29,6 @@ Outcome = Literal["stored", "replayed", "key_reused", "queue_full", "store_full"
 _ID = re.compile("[0-9a-f]{32}")
 _ROWS_AT_ONCE, _BYTES_AT_ONCE = 500, 2**19  # the store serves nobody else while a script runs
 _QUEUED_BEFORE_ANSWER = 5_000
-_ANNOUNCED_BYTES = 2**15  # a larger record is read: announcements take the store's memory until every API has them
 _RECHECK_SECONDS = 1.0  # an announcement is lost if it comes while the subscription is down
 _RECHECK_ROW_SECONDS = 0.05  # the end of a batch's row is not announced
 log = structlog.get_logger()
@@ -114,23 +113,18 @@ class JobStore:
         kind, entries, *_ = submission
         new_id = secrets.token_hex(16) if kind == "job" else secrets.token_hex(12) + "0" * 8  # rows count up from it
         header = partial(self._header, new_id, owner, submission, key)
-        awaited = kind == "job" and wait > 0 and submission.bytes <= _ANNOUNCED_BYTES
-        with self.end_watcher.watch(new_id) as watch:  # from before it is stored, so that its end cannot be missed
-            if kind == "job":
-                fields = entries[0].request, entries[0].label, entries[0].result_bytes, int(awaited)
-                outcome, record_id = await self._scripts["submit_job"](header(), *fields)
-            else:
-                outcome, record_id = await self._submit_batch(await asyncio.to_thread(header), submission)
-            deadline = time.monotonic() + wait
-            if outcome == "stored":
-                log.info(f"{kind}_accepted", **{f"{kind}_id": record_id}, owner=owner, requests=len(entries))
-                if awaited and (record := await watch.wait(min(wait, _RECHECK_SECONDS))):
-                    return outcome, upgraded(record)
+        if kind == "job":
+            fields = entries[0].request, entries[0].label, entries[0].result_bytes
+            outcome, record_id = await self._scripts["submit_job"](header(), *fields)
+        else:
+            outcome, record_id = await self._submit_batch(await asyncio.to_thread(header), submission)
+        if outcome == "stored":
+            log.info(f"{kind}_accepted", **{f"{kind}_id": record_id}, owner=owner, requests=len(entries))
         if outcome == "key_reused" and await self._repeats(submission, record_id):
             outcome = "replayed"
         if outcome not in ("stored", "replayed"):
             return outcome, None
-        return outcome, await self.get(owner, kind, record_id, deadline - time.monotonic())
+        return outcome, await self.get(owner, kind, record_id, wait)
 
     def _header(self, new_id: str, owner: str, submission: Submission, key: str | None) -> str:
         header = {
@@ -194,8 +188,9 @@ class JobStore:
         if not _ID.fullmatch(record_id):
             return None
         deadline = time.monotonic() + wait
-        with self.end_watcher.watch(record_id) as watch:
+        with self.end_watcher.watch(record_id) as ended:  # before the first read, so that no end is missed
             while True:
+                ended.clear()
                 record = await self._redis.hgetall(store.record_key(kind, record_id))
                 if record.get("owner") != owner:
                     return None
@@ -203,8 +198,8 @@ class JobStore:
                 if "finished_at" in record or left <= 0 or self.end_watcher.closing:
                     return upgraded(record)
                 recheck = _RECHECK_ROW_SECONDS if "batch_id" in record else _RECHECK_SECONDS
-                if ended := await watch.wait(min(left, recheck)):
-                    return upgraded(ended)
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(ended.wait(), min(left, recheck))
 
     async def cancel(self, owner: str, kind: Kind, record_id: str) -> Record | None:
         if not await self.get(owner, kind, record_id):

@@ -22,9 +22,7 @@ from redis import Redis, RedisError
 from rq import Queue, SimpleWorker
 from rq.exceptions import StopRequested
 from rq.job import Job
-from rq.suspension import is_suspended
 from rq.utils import now
-from rq.worker import WorkerStatus
 from rq.worker_registration import clean_worker_registry
 
 from snell.pricing.warm_up import rehearse
@@ -37,7 +35,8 @@ from snell_worker.p_opt_cache import POptCache
 from snell_worker.status_board import StatusBoard
 
 _OVERRUN_SECONDS = 120  # past twice its max_seconds and this, a job has hung
-_IDLE_SECONDS, _RETRY_SECONDS = 1, 0.5
+_RETRY_SECONDS = 0.5  # between tries to reach the store
+_RQ_HEARTBEAT_SECONDS = 10  # rq forgets a worker that has written nothing for over a minute
 _CACHE_PATIENCE = 0.25
 _MOST_KEPT_BYTES = 2**30  # a process that has grown past this makes way for a fresh one
 
@@ -47,7 +46,7 @@ log = structlog.get_logger()
 class PricingProcess:
     def __init__(self, url: str, holder: str, threads: int | None, board: StatusBoard, parent: int) -> None:
         self._url, self.holder, self._threads, self._board, self._parent = url, holder, threads, board, parent
-        self.leases = Leases(url)
+        self._leases = Leases(url)
         self._cache = POptCache(connect(url, _CACHE_PATIENCE), waiting=uncounted)
         self._cores, self._serials = available_cores(), itertools.count(1)
 
@@ -69,14 +68,14 @@ class PricingProcess:
                 _TicketWorker(connection, self).work()
             time.sleep(_RETRY_SECONDS if self.carries_on() else 0)
 
-    def drain(self, offer: Claim | None = None) -> None:
+    def drain(self) -> None:
         """Price jobs until none is waiting."""
-        claim = offer or self._exchange(None)[1]
+        claim = self._exchange(None)[1]
         while claim:
             started, ids = time.monotonic(), {"job_id": claim.job_id, "batch_id": claim.record.get("batch_id")}
             self._board.post(next(self._serials), claim.job_id, started + _OVERRUN_SECONDS)
             threads = self._threads_for(claim)
-            log.info("job_started", **ids, attempt=claim.attempt, threads=threads, pid=os.getpid())
+            log.info("job_started", **ids, attempt=int(claim.record["attempts"]), threads=threads, pid=os.getpid())
             answer = task.answer_for(claim, threads, self._allow, self._report, self._cache)
             self._board.hung_at, seconds = math.inf, round(time.monotonic() - started, 3)
             counted, claim = self._exchange(answer)
@@ -100,7 +99,7 @@ class PricingProcess:
         """Tried until it gets through: a call that timed out may have claimed a job all the same."""
         while os.getppid() == self._parent:
             try:
-                return self.leases.finish_and_claim(self.holder, answer, self.carries_on())
+                return self._leases.finish_and_claim(self.holder, answer, self.carries_on())
             except RedisError:  # the parent logs the outage
                 time.sleep(_RETRY_SECONDS)
         return False, None
@@ -111,50 +110,47 @@ def _is_news(record: logging.LogRecord) -> bool:
     return not isinstance(sys.exception(), RedisError)
 
 
-class _TicketWorker(SimpleWorker):
-    """Waits for a ticket, and then has its process price whatever is waiting."""
+class _Ticket(Job):
+    """An entry in rq's queue. It only says that a job may be waiting, so nothing is stored with it."""
 
-    connection_timeout = 3  # so that a dead primary is soon left
+    @classmethod
+    def fetch(cls, id: str, connection: Redis | None = None, serializer: Any = None) -> Job:
+        return cls(id, connection=connection)
+
+
+class _TicketWorker(SimpleWorker):
+    """An rq worker that waits for a ticket, and then has its process price whatever is waiting."""
+
+    job_class = _Ticket
+    connection_timeout = 3  # seconds; short, so that the worker soon leaves a dead primary
+    max_connection_wait_time = 1.0  # seconds between rq's tries to reconnect, which would otherwise grow to a minute
     last_cleaned_at: Any
 
     def __init__(self, connection: Redis, process: PricingProcess) -> None:
         self._process, self._beaten_at = process, 0.0
-        self._offer: Claim | None = None
-        super().__init__(store.QUEUE, process.holder, connection=connection, worker_ttl=16, prepare_for_work=False)
-        self.hostname, self.pid = socket.gethostname(), os.getpid()  # rq would also ask for the right to list clients
-        self._ticket = Job(store.TICKET, connection=connection)  # it says nothing, so it is never read
-        connection.delete(self.key)  # left by this process's last connection
-
-    def dequeue_job_and_maintain_ttl(self, timeout: int | None, max_idle_time: int | None = None) -> tuple[Job, Queue]:
-        self.set_state(WorkerStatus.IDLE)
-        while True:
-            self._offer, more_wait = self._process.leases.await_offer(self.name, _IDLE_SECONDS)
-            self.heartbeat()
-            if self._offer or more_wait:
-                return self._ticket, self.queues[0]
+        super().__init__(
+            store.QUEUE,
+            process.holder,
+            connection=connection,
+            worker_ttl=16,  # rq waits for a ticket for 15 s less than this, so it calls `heartbeat` once a second
+            log_job_description=False,
+            prepare_for_work=False,  # that would need the right to list the store's clients
+        )
+        self.hostname, self.pid = socket.gethostname(), os.getpid()
+        connection.delete(self.key)  # this process's last rq worker may have left it, and rq refuses a name in use
 
     def execute_job(self, job: Job, queue: Queue) -> None:
-        self._process.drain(self._offer)
+        if job.id != store.TICKET:  # release 0.1.0 stored an rq job with each ticket
+            self.connection.delete(job.key)
+        self._process.drain()
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
-        """Called once a second, and around each ticket. Each write would wait for the disk."""
+        """Leave rq's loop if the process must stop. Most beats are not written, since each write waits for the disk."""
         if not self._process.carries_on():
             raise StopRequested
-        if time.monotonic() - self._beaten_at > 10:
+        if time.monotonic() - self._beaten_at > _RQ_HEARTBEAT_SECONDS:
             self._beaten_at = time.monotonic()
             super().heartbeat(timeout)
-
-    def check_for_suspension(self, burst: bool) -> None:
-        """Under `rq suspend`, rq's own loop has no heartbeat, and the process would seem to have hung."""
-        while is_suspended(self.connection):
-            self.set_state(WorkerStatus.SUSPENDED)
-            self.heartbeat()
-            time.sleep(1)
-
-    def set_state(self, state: str, pipeline: Any = None) -> None:
-        """It is set again after each ticket, and the caller's answer would wait for that write."""
-        if state != self._state:
-            super().set_state(state, pipeline)
 
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
         """The parent decides what a signal means."""

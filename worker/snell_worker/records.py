@@ -6,7 +6,7 @@ Whoever changes the format adds the migration to `upgraded`, and keeps the old f
 
 import datetime as dt
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError, SnellError
@@ -91,11 +91,6 @@ def _result_bytes(request: Request, label: str) -> int:
 
 def _pointers(failure: str) -> list[str]:
     return [fault["pointer"] for fault in json.loads(failure).get("errors", [])]
-
-
-def record_of(fields: Sequence[str]) -> Record:
-    """From names and values in turns, as a script hands them over."""
-    return dict(zip(fields[::2], fields[1::2], strict=True))
 
 
 def upgraded(record: Record) -> Record:

@@ -15,7 +15,7 @@ COMMANDS = {
         *_SHARED,
         "MULTI",
         "EXEC",
-        " ".join([*store.AWAIT_TICKET, "0"]),
+        f"BLMOVE rq:queue:{store.QUEUE} rq:queue:{store.QUEUE}:intermediate LEFT RIGHT 0",
         "DEL rq:job:0",
         "HEXISTS rq:worker:0 0",
         "SADD rq:workers 0",
@@ -44,7 +44,7 @@ def check_store(connection: Redis, *roles: str) -> None:
 
 def denied_commands(connection: Redis, *roles: str) -> str:
     commands = dict.fromkeys(command for role in roles for command in COMMANDS[role])
-    return str(connection.execute_command(*store.Script("probe").whole(*commands)).decode())
+    return str(connection.execute_command("EVAL", store.Script("probe").source, 0, *commands).decode())
 
 
 def warn_unless_durable(connection: Redis) -> None:

@@ -67,7 +67,7 @@ class _Child:
         self._pulse, self._silent_for = self.board.pulse, self._silent_for + 1 if silent else 0
         if self._silent_for == _MOST_SILENT_CHECK_INS:
             log.warning("pricing_process_lost", cause="it stopped answering between jobs")
-            self.kill(blame=None)
+            self.kill(blame="its process stopped answering")  # it may have claimed a job just before it hung
 
     def reap(self) -> None:
         killed, self.killed = self.killed, True
@@ -151,7 +151,7 @@ class _Worker:
     def _release_ended(self) -> None:
         while self._ended:
             child = self._ended[0]
-            self._leases.release(child.holder, child.board.job_id.decode(), child.blame)
+            self._leases.release(child.holder, child.blame)
             self._ended.pop(0)
 
     def _note_trouble(self, cause: str) -> None:

@@ -5,10 +5,9 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from redis import Redis
 from redis.asyncio import Redis as AsyncRedis
 from redis.exceptions import NoScriptError
-
-from snell_worker.line import Command, Line
 
 WAITING = "snell:waiting"
 LEASES = "snell:leases"
@@ -16,7 +15,6 @@ WORKERS = "snell:workers"
 METRICS = "snell:metrics"
 ENDED_CHANNEL = "snell:ended"
 QUEUE, TICKET = "snell", "snell-ticket"  # rq's queue, and what every entry in it says
-AWAIT_TICKET = "BLMOVE", f"rq:queue:{QUEUE}", f"rq:queue:{QUEUE}:intermediate", "LEFT", "RIGHT"  # and a timeout
 BUCKETS = ("0.01", "0.025", "0.05", "0.1", "0.25", "0.5", "1", "2.5", "5", "10", "30", "60", "300", "1800", "+Inf")
 
 _LIBRARIES = {
@@ -52,26 +50,20 @@ class Script:
     """
 
     def __init__(self, name: str) -> None:
-        self._source = _source(name)
-        self._digest = hashlib.sha1(self._source.encode(), usedforsecurity=False).hexdigest()
+        self.source = _source(name)
+        self._digest = hashlib.sha1(self.source.encode(), usedforsecurity=False).hexdigest()
 
-    def by_digest(self, *arguments: str | float) -> Command:
-        return "EVALSHA", self._digest, 0, *arguments
-
-    def whole(self, *arguments: str | float) -> Command:
-        return "EVAL", self._source, 0, *arguments
-
-    def call(self, line: Line, *arguments: str | float, eager: bool = False) -> Any:
+    def call(self, connection: Redis, *arguments: str | float) -> Any:
         try:
-            return line.ask(self.by_digest(*arguments), eager=eager)[0]
+            return connection.execute_command("EVALSHA", self._digest, 0, *arguments)
         except NoScriptError:
-            return line.ask(self.whole(*arguments))[0]
+            return connection.execute_command("EVAL", self.source, 0, *arguments)
 
     async def call_async(self, connection: AsyncRedis, *arguments: str | float) -> Any:
         try:
-            return await connection.execute_command(*self.by_digest(*arguments))
+            return await connection.execute_command("EVALSHA", self._digest, 0, *arguments)
         except NoScriptError:
-            return await connection.execute_command(*self.whole(*arguments))
+            return await connection.execute_command("EVAL", self.source, 0, *arguments)
 
 
 def _source(name: str) -> str:

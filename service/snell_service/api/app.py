@@ -6,6 +6,7 @@ import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache, partial
+from operator import attrgetter
 from types import FrameType
 
 import uvicorn
@@ -20,7 +21,7 @@ from snell_service.api.connections import impatient_protocol
 from snell_service.api.hosts import LoopbackHostsOnly
 from snell_service.api.openapi import document_of
 from snell_service.api.problems import answer_with_problems
-from snell_service.api.routes import batches, common, health, jobs, page, tools
+from snell_service.api.routes import batches, health, jobs, page, tools
 from snell_service.api.settings import ApiSettings
 from snell_service.api.uploads import Uploads
 from snell_worker.job_store import JobStore
@@ -40,12 +41,11 @@ def create_app(settings: ApiSettings) -> FastAPI:
         title="Snell",
         lifespan=lifespan,
         redoc_url=None,
-        generate_unique_id_function=common.operation_id,
+        generate_unique_id_function=attrgetter("name"),
         swagger_ui_parameters={"validatorUrl": None},
     )
     app.state.job_store, app.state.access = job_store, AccessControl(settings)
     app.state.uploads = Uploads(settings.upload_mib * 2**20, settings.read_seconds)
-    app.router.routes[:0] = jobs.busiest.routes  # found first, and not through a router of their own
     for routes in (jobs, batches, tools, health, page):
         app.include_router(routes.router)
     app.mount("/page", StaticFiles(directory=page.FOLDER))

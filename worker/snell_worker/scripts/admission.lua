@@ -22,12 +22,7 @@ local function queue_is_full(kind, rows, most_waiting)
     local batch = read(batch_key(id), 'total', 'listed') -- accepted, and still joining the queue
     if batch.listed then rows = rows + batch.total - batch.listed end
   end
-  local excess = redis.call('ZCOUNT', WAITING, unpack(ranks)) + rows - most_waiting
-  if excess <= 0 or kind == 'batch' then return excess > 0 end
-  for _, id in ipairs(redis.call('ZRANGE', WAITING, 0, math.min(redis.call('ZCARD', WORKERS), ROWS_AT_ONCE))) do
-    if is_on_offer(read_job(id)) then excess = excess - 1 end -- a worker has it
-  end
-  return excess > 0
+  return redis.call('ZCOUNT', WAITING, unpack(ranks)) + rows > most_waiting
 end
 
 -- The outcome and id of an earlier submission under this idempotency key, if its record is still there.

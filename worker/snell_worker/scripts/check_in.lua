@@ -17,7 +17,7 @@ redis.call('EXPIRE', 'rq:worker:' .. holder, 60) -- rq's own heartbeat stops whi
 local retried = {}
 for _, id in ipairs(redis.call('ZRANGE', LEASES, '-inf', stamp, 'BYSCORE', 'LIMIT', 0, ROWS_AT_ONCE)) do
   local job = read_job(id)
-  if not is_whole(job) then
+  if not is_intact(job) then
     drop_orphan(id, 'running')
   elseif job.status == 'running' then
     table.insert(retried, { id, retry(job, 'the worker stopped answering', most_losses) })

@@ -12,7 +12,7 @@ local function list_rows(key, batch)
   end
   for _, id in ipairs(rows) do
     local job = read(job_key(id), 'status', 'owner', 'sequence')
-    if is_whole(job) then
+    if is_intact(job) then
       add(index_key(job.owner, 'all'), job.sequence, id)
       add(index_key(job.owner, job.status), job.sequence, id)
     end
@@ -29,7 +29,7 @@ end
 
 local function cancel_job(id)
   local job = read_job(id)
-  if is_whole(job) then
+  if is_intact(job) then
     if not has_ended(job.status) then move(job, 'cancelled') end
   elseif redis.call('ZSCORE', WAITING, id) then
     drop_orphan(id, 'queued')

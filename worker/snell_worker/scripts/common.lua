@@ -5,7 +5,6 @@ local EXPIRY, METRICS, STAGED, CHORES = 'snell:expiry', 'snell:metrics', 'snell:
 local TICKETS, TICKET, ENDED = 'rq:queue:snell', 'snell-ticket', 'snell:ended'
 local BATCH_RANK = 1e15 -- batch rows queue from here up, behind every single job
 local ROWS_AT_ONCE = 200 -- the store serves nobody else while a script runs
-local OFFER_SECONDS = 1 -- see holding.lua
 
 local clock = redis.call('TIME') -- the store's, so that the hosts' clocks need not agree
 local now = clock[1] + clock[2] / 1e6
@@ -30,13 +29,12 @@ end
 -- All of a job but its documents.
 local function read_job(id)
   local job = read(job_key(id), 'status', 'owner', 'sequence', 'batch_id', 'reserved', 'holder', 'attempts',
-    'created_at', 'started_at', 'offered_at')
+    'created_at', 'started_at')
   job.id = id
   return job
 end
 
-local function is_whole(job) return job.status and job.owner and tonumber(job.sequence) end
-local function is_on_offer(job) return job.holder and now < (tonumber(job.offered_at) or 0) + OFFER_SECONDS end
+local function is_intact(job) return job.status and job.owner and tonumber(job.sequence) end
 
 local function observe(name, from, to)
   local seconds = to - (tonumber(from) or to)
@@ -61,13 +59,12 @@ local function reserve(bytes)
   if bytes and tonumber(bytes) ~= 0 then redis.call('HINCRBY', METRICS, 'reserved', whole(bytes)) end
 end
 
--- The end is announced by the id, and to spare a caller who waits one more read, by the record too.
--- Waiting requests also look once a second, so a lost announcement only delays them.
+-- Marks a single job or a batch as ended, starts its retention, and announces its id to the requests that wait for it.
+-- Those also look once a second, so a lost announcement only delays them.
 local function close(key, id)
-  local record = read(key, 'retention', 'awaited')
   redis.call('HSET', key, 'finished_at', stamp)
-  redis.call('ZADD', EXPIRY, now + (tonumber(record.retention) or 0), key)
-  redis.pcall('PUBLISH', ENDED, record.awaited and id .. ' ' .. cjson.encode(redis.call('HGETALL', key)) or id)
+  redis.call('ZADD', EXPIRY, now + (tonumber(read(key, 'retention').retention) or 0), key)
+  redis.pcall('PUBLISH', ENDED, id)
 end
 
 -- Sets a job's status, with any more fields, and keeps every index in step. Rows are kept as long as their batch.

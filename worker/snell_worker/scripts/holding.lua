@@ -1,20 +1,9 @@
--- A holder is one pricing process. It holds at most one job, under a lease that its parent renews.
---
--- An idle holder is offered a new job without being asked, and may have frozen since it began to wait. So the job
--- stays queued, and only others pass over it for a moment. It starts once the holder is known to have begun it.
+-- A holder is one pricing process. It holds at most one job, under a lease that its worker renews.
 
-local function start(job, holder, since)
-  move(job, 'running', 'started_at', since, 'holder', holder, 'attempts', job.attempts + 1)
-  if job.attempts == '0' then observe('wait', job.created_at, since) end
-  job.status, job.started_at = 'running', since
-end
-
--- A job that the holder has begun, if this attempt still owns it. One cancelled or retried elsewhere may write nothing.
+-- Returns the job if it is running and is still this holder's. If it was cancelled or retried elsewhere, it is not.
 local function holds(holder, id)
   local job = read_job(id)
-  if not (is_whole(job) and job.holder == holder) then return nil end
-  if job.status == 'queued' and job.offered_at then start(job, holder, job.offered_at) end
-  return job.status == 'running' and job
+  return is_intact(job) and job.status == 'running' and job.holder == holder and job
 end
 
 local function held_by(holder)
@@ -22,15 +11,12 @@ local function held_by(holder)
   return id and holds(holder, id)
 end
 
-local function let_go(job)
-  if job.holder and read(HOLDERS, job.holder)[job.holder] == job.id then redis.call('HDEL', HOLDERS, job.holder) end
-  redis.call('HDEL', job_key(job.id), 'holder')
-end
-
--- Puts a running job back at the front. `cause` is set if the job may itself be to blame.
+-- Puts a running job back at the front of the queue, or fails it after too many losses. Returns its new status.
+-- `cause` says how its worker was lost. It is empty if the worker was stopped on purpose, which is not a loss.
 local function retry(job, cause, most_losses)
   local key = job_key(job.id)
-  let_go(job)
+  if job.holder and read(HOLDERS, job.holder)[job.holder] == job.id then redis.call('HDEL', HOLDERS, job.holder) end
+  redis.call('HDEL', key, 'holder')
   if cause ~= '' then
     redis.call('HINCRBY', METRICS, 'lost', 1)
     local losses = redis.call('HINCRBY', key, 'losses', 1)

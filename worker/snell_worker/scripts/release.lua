@@ -1,9 +1,6 @@
--- Gives back the job that a process held when it ended, if any. Returns its id and its new status.
-local holder, last_begun, cause, most_losses = unpack(ARGV)
-local id = read(HOLDERS, holder)[holder]
-local unseen = id and id ~= last_begun and read_job(id)
-if unseen and unseen.status == 'queued' and unseen.holder == holder then let_go(unseen) end -- it was only offered
+-- Gives back the job that a process held when it ended, if any. Returns the job's id and its new status.
+local holder, cause, most_losses = unpack(ARGV)
 local job = held_by(holder)
 redis.call('HDEL', HOLDERS, holder)
-issue_tickets() -- it may have taken one with it
+issue_tickets() -- the process may have taken a ticket just before it ended
 return job and { job.id, retry(job, cause, most_losses) } or {}

@@ -1,7 +1,6 @@
 """What the job and batch routes share."""
 
 from collections.abc import Callable
-from operator import attrgetter
 from typing import Annotated, Any
 
 from fastapi import Header, Path, Query, Request, Response
@@ -20,7 +19,6 @@ from snell_worker.job_store import Kind, Submission
 from snell_worker.records import Record, batch_document, job_document
 
 _ROUTES = {"job": "/v1/jobs", "batch": "/v1/batches"}
-operation_id = attrgetter("name")
 
 
 class Parameters(BaseModel):

@@ -1,6 +1,5 @@
 """Submit, poll, list and cancel single jobs."""
 
-from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -11,13 +10,11 @@ from snell_service.api.access import Authorized
 from snell_service.api.problems import documented
 from snell_service.api.routes import common
 from snell_service.api.routes.common import Cursor, IdempotencyKey, NoParameters, Parameters, RecordId, Wait
-from snell_service.api.routes.quick import QuickRoute
 from snell_service.inputs.presets import presets
 from snell_worker.job_store import Submission
 from snell_worker.records import Entry, job_document
 
-_router = partial(APIRouter, prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 409, 422, 503))
-router, busiest = _router(), _router(route_class=QuickRoute, generate_unique_id_function=common.operation_id)
+router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 409, 422, 503))
 
 
 class Listing(Parameters):
@@ -29,7 +26,7 @@ class Listing(Parameters):
     """The `next_cursor` of the page before."""
 
 
-@busiest.post(
+@router.post(
     "",
     status_code=202,
     response_model=Job,
@@ -42,7 +39,7 @@ async def submit_job(request: Request, caller: Authorized, query: Wait, key: Ide
     return await common.accept(caller, Submission("job", [entry]), key, query.wait)
 
 
-@busiest.get("/{id}", response_model=Job, responses=documented(404))
+@router.get("/{id}", response_model=Job, responses=documented(404))
 async def get_job(job_id: RecordId, caller: Authorized, query: Wait) -> Response:
     """The job, with `Retry-After` while it has not ended."""
     return common.answer("job", await caller.job_store.get(caller.owner, "job", job_id, query.wait))

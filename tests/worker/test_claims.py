@@ -3,8 +3,10 @@
 import psutil
 import pytest
 import redis
+from pydantic import BaseModel
 
 from benchmarks.server import until
+from snell_worker import task
 from snell_worker.leases import MOST_LOSSES, Answer, Leases
 from tests.cases import ENDLESS, QUICK
 from tests.worker.helpers import events, metric
@@ -88,6 +90,18 @@ def test_a_process_killed_as_soon_as_it_begins_a_job_is_a_loss(one_worker):
     psutil.Process(started["pid"]).kill()
     until(lambda: state(one_worker, job_id) == ("running", 2))
     assert metric(one_worker, "snell_attempts_lost_total") == 1
+
+
+def test_a_new_kind_of_job_needs_one_entry_in_the_table(no_workers, leases, monkeypatch):
+    class Spot(BaseModel):
+        spot: float
+
+    monkeypatch.setitem(task.JOB_KINDS, "spot", lambda request, _: Spot(spot=request["model"]["spot"]))
+    job_id = no_workers.submit(QUICK)
+    redis.from_url(no_workers.store_url).hset(f"snell:job:{job_id}", "kind", "spot")
+    answer = task.answer_for(claim(leases, "a"), task.Tools(1, print, print, None))
+    leases.finish_and_claim("a", answer, wants_more=False)
+    assert (state(no_workers, job_id), no_workers.job(job_id)["result"]) == (("succeeded", 1), {"spot": 100})
 
 
 def test_a_running_job_takes_no_place_in_the_queue(serve):

@@ -139,15 +139,18 @@ def test_a_resend_is_known_to_a_release_that_has_more_fields(no_workers, serve, 
 
 def test_a_job_that_cannot_be_priced_says_why_and_harms_no_other(no_workers):
     server = no_workers
-    broken, newer, sound = (server.submit(QUICK) for _ in range(3))
+    broken, newer, unknown, sound = (server.submit(QUICK) for _ in range(4))
     connection = redis.from_url(server.store_url)
     connection.hset(f"snell:job:{broken}", "request", "{}")
     connection.hset(f"snell:job:{newer}", "format", 99)
+    connection.hset(f"snell:job:{unknown}", "kind", "forecast")
+    connection.hset(f"snell:job:{sound}", "kind", "pricing")
     connection.delete("rq:queue:snell")  # lost tickets are issued again
     server.add_workers()
     assert server.job(sound, wait=30)["status"] == "succeeded"
     assert "/contract: This field is required" in server.job(broken)["error"]["message"]
     assert "later release" in server.http.get(f"/v1/jobs/{newer}").json()["detail"]
+    assert "`forecast`, from a later release" in server.job(unknown)["error"]["message"]
 
 
 def test_whatever_a_stored_ticket_names_it_costs_no_attempt_and_imports_nothing(no_workers, tmp_path, monkeypatch):

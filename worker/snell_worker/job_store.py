@@ -23,7 +23,7 @@ from snell_worker.end_watcher import EndWatcher
 from snell_worker.p_opt_cache import POptCache
 from snell_worker.records import FORMAT, ROW_FIELDS, Entry, Record, lost_row, upgraded
 
-Kind = Literal["job", "batch"]
+RecordType = Literal["job", "batch"]
 Outcome = Literal["stored", "replayed", "key_reused", "queue_full", "store_full", "too_large", "interrupted"]
 
 _ID = re.compile("[0-9a-f]{32}")
@@ -35,7 +35,7 @@ log = structlog.get_logger()
 
 
 class Submission(NamedTuple):
-    kind: Kind
+    record_type: RecordType
     entries: Sequence[Entry]
     errors: Sequence[Fault] = ()
     warnings: Sequence[Notice] = ()
@@ -53,7 +53,7 @@ class Submission(NamedTuple):
     def fingerprint(self) -> str:
         """Of the requests with their defaults filled in, so spacing and the order of keys do not matter."""
         texts = [(entry.request, entry.label, entry.error, *filter(None, [entry.book])) for entry in self.entries]
-        return hashlib.sha256(json.dumps([self.kind, texts]).encode()).hexdigest()
+        return hashlib.sha256(json.dumps([self.record_type, texts]).encode()).hexdigest()
 
     def pieces(self) -> Iterator[tuple[int, list[str | int]]]:
         """The number of each piece's first row, and its rows as the script reads them."""
@@ -110,26 +110,28 @@ class JobStore:
         self, owner: str, submission: Submission, key: str | None, wait: float = 0.0
     ) -> tuple[Outcome, Record | None]:
         """Also the record, if there is one, after waiting up to `wait` seconds for it to end."""
-        kind, entries, *_ = submission
-        new_id = secrets.token_hex(16) if kind == "job" else secrets.token_hex(12) + "0" * 8  # rows count up from it
+        record_type, entries, *_ = submission
+        new_id = (
+            secrets.token_hex(16) if record_type == "job" else secrets.token_hex(12) + "0" * 8
+        )  # rows count up from it
         header = partial(self._header, new_id, owner, submission, key)
-        if kind == "job":
+        if record_type == "job":
             fields = entries[0].request, entries[0].label, entries[0].result_bytes
             outcome, record_id = await self._scripts["submit_job"](header(), *fields)
         else:
             outcome, record_id = await self._submit_batch(await asyncio.to_thread(header), submission)
         if outcome == "stored":
-            log.info(f"{kind}_accepted", **{f"{kind}_id": record_id}, owner=owner, requests=len(entries))
+            log.info(f"{record_type}_accepted", **{f"{record_type}_id": record_id}, owner=owner, requests=len(entries))
         if outcome == "key_reused" and await self._repeats(submission, record_id):
             outcome = "replayed"
         if outcome not in ("stored", "replayed"):
             return outcome, None
-        return outcome, await self.get(owner, kind, record_id, wait)
+        return outcome, await self.get(owner, record_type, record_id, wait)
 
     def _header(self, new_id: str, owner: str, submission: Submission, key: str | None) -> str:
         header = {
             "format": FORMAT,
-            "kind": submission.kind,
+            "record_type": submission.record_type,
             "id": new_id,
             "owner": owner,
             "retention": self._retention,
@@ -170,8 +172,8 @@ class JobStore:
 
     async def _repeats(self, submission: Submission, record_id: str) -> bool:
         """A fingerprint covers the defaults of its own release only, so where it differs the stored requests decide."""
-        key, entries = store.record_key(submission.kind, record_id), submission.entries
-        ids = [record_id] if submission.kind == "job" else await self._redis.lrange(f"{key}:rows", 0, -1)
+        key, entries = store.record_key(submission.record_type, record_id), submission.entries
+        ids = [record_id] if submission.record_type == "job" else await self._redis.lrange(f"{key}:rows", 0, -1)
         if len(ids) != len(entries):
             return False
         for start in range(0, len(ids), _ROWS_AT_ONCE):
@@ -183,7 +185,7 @@ class JobStore:
                 return False
         return True
 
-    async def get(self, owner: str, kind: Kind, record_id: str, wait: float = 0.0) -> Record | None:
+    async def get(self, owner: str, record_type: RecordType, record_id: str, wait: float = 0.0) -> Record | None:
         """Waits up to `wait` seconds for it to end, holding neither a thread nor a connection."""
         if not _ID.fullmatch(record_id):
             return None
@@ -191,7 +193,7 @@ class JobStore:
         with self.end_watcher.watch(record_id) as ended:  # before the first read, so that no end is missed
             while True:
                 ended.clear()
-                record = await self._redis.hgetall(store.record_key(kind, record_id))
+                record = await self._redis.hgetall(store.record_key(record_type, record_id))
                 if record.get("owner") != owner:
                     return None
                 left = deadline - time.monotonic()
@@ -201,15 +203,15 @@ class JobStore:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(ended.wait(), min(left, recheck))
 
-    async def cancel(self, owner: str, kind: Kind, record_id: str) -> Record | None:
-        if not await self.get(owner, kind, record_id):
+    async def cancel(self, owner: str, record_type: RecordType, record_id: str) -> Record | None:
+        if not await self.get(owner, record_type, record_id):
             return None
-        await self._scripts["cancel"](owner, record_id, kind)
-        if kind == "batch":
+        await self._scripts["cancel"](owner, record_id, record_type)
+        if record_type == "batch":
             await self._finish_chores(record_id)
-        record = await self.get(owner, kind, record_id)
+        record = await self.get(owner, record_type, record_id)
         if record:
-            log.info(f"{kind}_cancel_requested", **{f"{kind}_id": record_id}, owner=owner)
+            log.info(f"{record_type}_cancel_requested", **{f"{record_type}_id": record_id}, owner=owner)
         return record
 
     async def list_jobs(

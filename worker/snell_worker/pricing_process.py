@@ -76,7 +76,7 @@ class PricingProcess:
             self._board.post(next(self._serials), claim.job_id, started + _OVERRUN_SECONDS)
             threads = self._threads_for(claim)
             log.info("job_started", **ids, attempt=int(claim.record["attempts"]), threads=threads, pid=os.getpid())
-            answer = task.answer_for(claim, threads, self._allow, self._report, self._cache)
+            answer = task.answer_for(claim, task.Tools(threads, self._set_time_limit, self._report, self._cache))
             self._board.hung_at, seconds = math.inf, round(time.monotonic() - started, 3)
             counted, claim = self._exchange(answer)
             why = {"cause": json.loads(answer.document)["message"]} if answer and answer.status == "failed" else {}
@@ -87,7 +87,7 @@ class PricingProcess:
         """When every worker has work, threads would only fight over the cores."""
         return self._threads or max(self._cores // (max(claim.workers, 1) if claim.waiting else 1), 1)
 
-    def _allow(self, max_seconds: float) -> None:
+    def _set_time_limit(self, max_seconds: float) -> None:
         self._board.hung_at += 2 * max_seconds
 
     def _report(self, fraction: float) -> None:

@@ -34,8 +34,8 @@ end"""
 _BUCKETS = f"local BUCKETS = {{ {str(BUCKETS[:-1])[1:-1]} }}"
 
 
-def record_key(kind: str, record_id: str) -> str:
-    return f"snell:{kind}:{record_id}"
+def record_key(record_type: str, record_id: str) -> str:
+    return f"snell:{record_type}:{record_id}"
 
 
 def index_key(owner: str, status: str | None) -> str:

@@ -1,9 +1,11 @@
-"""Prices one claimed job."""
+"""Does the work of one claimed job, whatever its kind."""
 
 import json
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import structlog
+from pydantic import BaseModel
 
 from snell.errors import InvalidRequestError
 from snell.intake.parsing import parse_request
@@ -18,18 +20,36 @@ class UnwantedError(Exception):
     """Nobody wants this attempt's answer any more."""
 
 
-def answer_for(
-    claim: Claim, threads: int, allow: Callable[[float], None], report: Callable[[float], None], cache: OptimumCache
-) -> Answer | None:
-    """`allow` is told the job's `max_seconds`, and `report` its progress. None if that raised `UnwantedError`."""
+class Tools(NamedTuple):
+    """What the pricing process lends to a job of any kind."""
+
+    threads: int
+    set_time_limit: Callable[[float], None]  # takes the job's `max_seconds`, so that a hang can be recognised
+    report_progress: Callable[[float], None]  # takes a fraction, and raises `UnwantedError` to stop the job
+    cache: OptimumCache
+
+
+def _price(data: Any, tools: Tools) -> BaseModel:
+    request = parse_request(data)
+    tools.set_time_limit(request.method.max_seconds)
+    return price_request(request, threads=tools.threads, progress=tools.report_progress, cache=tools.cache)
+
+
+# For each value of a record's `kind` field, the function that turns its request into its result.
+JOB_KINDS: dict[str, Callable[[Any, Tools], BaseModel]] = {"pricing": _price}
+
+
+def answer_for(claim: Claim, tools: Tools) -> Answer | None:
+    """Run the job, and return its result or its failure. Returns None if it was stopped by `UnwantedError`."""
     try:
-        request = parse_request(json.loads(upgraded(claim.record)["request"]))
-        allow(request.method.max_seconds)
-        result = price_request(request, threads=threads, progress=report, cache=cache)
+        record = upgraded(claim.record)
+        if (kind := record.get("kind", "pricing")) not in JOB_KINDS:
+            raise NewerFormatError(f"This job is of the kind `{kind}`, from a later release of Snell; upgrade")
+        result = JOB_KINDS[kind](json.loads(record["request"]), tools)
     except UnwantedError:
         return None
     except Exception as error:
-        if not isinstance(error, InvalidRequestError):  # a caller's mistake is no error of the service's
+        if not isinstance(error, InvalidRequestError):  # a caller's mistake needs no traceback in the log
             structlog.get_logger().exception("job_raised", job_id=claim.job_id)
         return Answer(claim.job_id, "failed", json.dumps(failure_of(error).to_json()))
     return Answer(claim.job_id, "succeeded", result.model_dump_json(exclude_none=True))

@@ -8,17 +8,17 @@ local function memory()
 end
 
 -- The last tenth is for the store's own buffers. Batches stop earlier, so that they never lock single jobs out.
-local function lack_of_memory(kind, bytes)
+local function lack_of_memory(record_type, bytes)
   local taken, most, when_empty = memory()
-  local room = most * (kind == 'batch' and 0.85 or 0.9)
+  local room = most * (record_type == 'batch' and 0.85 or 0.9)
   if most == 0 or taken + bytes <= room then return nil end
   return when_empty < room and when_empty + bytes > room and 'too_large' or 'store_full'
 end
 
 -- Single jobs and batch rows are counted apart, for the same reason.
-local function queue_is_full(kind, rows, most_waiting)
-  local ranks = kind == 'batch' and { BATCH_RANK, '+inf' } or { '-inf', '(1e15' }
-  for _, id in ipairs(kind == 'batch' and redis.call('ZRANGE', CHORES, 0, -1) or {}) do
+local function queue_is_full(record_type, rows, most_waiting)
+  local ranks = record_type == 'batch' and { BATCH_RANK, '+inf' } or { '-inf', '(1e15' }
+  for _, id in ipairs(record_type == 'batch' and redis.call('ZRANGE', CHORES, 0, -1) or {}) do
     local batch = read(batch_key(id), 'total', 'listed') -- accepted, and still joining the queue
     if batch.listed then rows = rows + batch.total - batch.listed end
   end
@@ -35,7 +35,7 @@ local function earlier(new)
 end
 
 local function refusal(new)
-  local reason = queue_is_full(new.kind, new.valid, new.most_waiting) and 'queue_full' or lack_of_memory(new.kind, new.bytes)
+  local reason = queue_is_full(new.record_type, new.valid, new.most_waiting) and 'queue_full' or lack_of_memory(new.record_type, new.bytes)
   return reason and { reason, '' }
 end
 

@@ -15,7 +15,7 @@ from snell_service.api.uploads import Parsed, Uploads
 from snell_service.inputs import strict_json
 from snell_service.inputs.limits import JOB_BYTES, WAIT_SECONDS
 from snell_service.inputs.text import decode
-from snell_worker.job_store import Kind, Submission
+from snell_worker.job_store import RecordType, Submission
 from snell_worker.records import Record, batch_document, job_document
 
 _ROUTES = {"job": "/v1/jobs", "batch": "/v1/batches"}
@@ -77,25 +77,27 @@ async def accept(caller: Caller, submission: Submission, key: str | None, wait: 
         raise invalid("", "With its results this would not fit even in an empty store; split it, or enlarge the store")
     if outcome == "interrupted":
         raise ProblemError(503, "The job store lost a part of the batch, and kept none; send it again", RETRY_SOON)
-    record = found(submission.kind, record)
-    response = _document(submission.kind, record)
-    response.headers["Location"] = f"{_ROUTES[submission.kind]}/{record['id']}"
+    record = found(submission.record_type, record)
+    response = _document(submission.record_type, record)
+    response.headers["Location"] = f"{_ROUTES[submission.record_type]}/{record['id']}"
     response.status_code = 200 if wait and "finished_at" in record else 202
     return response
 
 
-def found(kind: Kind, record: Record | None) -> Record:
+def found(record_type: RecordType, record: Record | None) -> Record:
     if record is None:
-        raise ProblemError(404, f"There is no such {kind}. It may have passed its retention, or belong to another key")
+        raise ProblemError(
+            404, f"There is no such {record_type}. It may have passed its retention, or belong to another key"
+        )
     return record
 
 
-def answer(kind: Kind, record: Record | None) -> Response:
-    return _document(kind, found(kind, record))
+def answer(record_type: RecordType, record: Record | None) -> Response:
+    return _document(record_type, found(record_type, record))
 
 
-def _document(kind: Kind, record: Record) -> Response:
-    document = job_document(record) if kind == "job" else batch_document(record)
+def _document(record_type: RecordType, record: Record) -> Response:
+    document = job_document(record) if record_type == "job" else batch_document(record)
     return Response(document, media_type="application/json", headers={} if "finished_at" in record else RETRY_SOON)
 
 

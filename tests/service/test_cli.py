@@ -47,7 +47,7 @@ def test_failures_exit_non_zero_without_a_traceback():
 @pytest.mark.parametrize("remote", [False, True])
 def test_batch_writes_every_row_and_reports_the_failed_ones(tmp_path, server, remote):
     (book := tmp_path / "book.csv").write_text(BOOK)
-    code, _, err = run("batch", book, "--out", tmp_path / "out.csv", *["--url", server.url] * remote)
+    code, _, err = run("batch", book, "--out", tmp_path / "out.csv", *(["--url", server.url] if remote else []))
     good, bad = csv.DictReader((tmp_path / "out.csv").read_text("utf-8-sig").splitlines())
     model = {"spot": 36, "rate": 0.06, "volatility": 0.2}
     expected = snell.price(request("vanilla", right="put", strike=40, years=1, steps=5, model=model))

@@ -13,6 +13,7 @@ from snell.spec.schema.fields import Number, Spec
 from snell_service.api.app import create_app
 from snell_service.api.settings import ApiSettings
 from tests.cases import ROOT
+from tests.interface.codes import codes
 from tests.later_release import MADE_UP, later_release
 
 
@@ -114,7 +115,9 @@ def test_a_shared_heading_keeps_its_meaning_on_the_rows_that_it_served(later):
 
 
 def test_such_additions_pass_the_guard_of_the_released_interface(later):
+    """The codes come from pricing, for which the copy of the library would compile every kernel again."""
     code = (
+        f"import tests.interface.snapshot as module; module.codes = lambda: {codes()!r};"
         "from tests.interface.test_released import LATEST, breaks, snapshot;"
         "now = snapshot(); print('barrier' in now['book_columns'], breaks(LATEST, now))"
     )

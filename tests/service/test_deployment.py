@@ -55,6 +55,7 @@ def test_the_stack_prices_and_survives_its_store(stack):
     first = client.wait(client.submit(QUICK), timeout=60)
 
     store.kill()
+    store.wait()
     with pytest.raises(snell.ServiceError) as outage:
         snell.Client(stack.url, api_key="key-secret", retries=0).submit(QUICK)
     assert outage.value.status == 503

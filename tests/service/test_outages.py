@@ -1,11 +1,11 @@
 """The client and the command line, while the service is away."""
 
 import json
-import signal
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 import snell
@@ -18,40 +18,51 @@ def test_waits_outlast_a_restart(tmp_path):
     server, notes = Server(tmp_path, "--workers", "0").start("/healthz"), []
     client = snell.Client(server.url, retries=0, on_outage=notes.append)
     command = [*SNELL, "price", file, "--url", server.url]
-    process = subprocess.Popen(
-        command, env=own_environment(), text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE
-    )
+    with (errors := tmp_path / "errors.txt").open("w") as written:
+        process = subprocess.Popen(command, env=own_environment(), text=True, stdout=subprocess.PIPE, stderr=written)
     with process, ThreadPoolExecutor() as pool:
         try:
             [job] = until(lambda: server.http.get("/v1/jobs").json()["items"])
             batch = client.submit_batch([QUICK])
-            time.sleep(0.5)  # the command's submission holds its answer for a moment
-            server.stop()
-            waited = pool.submit(client.wait, job["id"], timeout=90)
-            rows = pool.submit(client.wait_batch, batch, timeout=90)
-            late = pool.submit(client.price, QUICK, timeout=90)
+            server.stop()  # the API first answers the command's submission, if that is still open
+            waited = pool.submit(client.wait, job["id"], timeout=240)
+            rows = pool.submit(client.wait_batch, batch, timeout=240)
+            late = pool.submit(client.price, QUICK, timeout=240)
+            until(lambda: len(notes) == 3 and f"Waiting for {job['id']}" in errors.read_text())
             server.command[-1] = "1"
             server.start()
             assert waited.result().result.price == rows.result()[0].result.price == late.result().price
-            out, err = process.communicate(timeout=30)
+            out, _ = process.communicate(timeout=60)
         finally:
             process.kill()
             server.stop()
     assert "Upper bound" in out
-    assert f"Waiting for {job['id']}" in err
     assert len(notes) == 3
 
 
+@pytest.fixture(scope="module")
+def no_workers(tmp_path_factory):
+    server = Server(tmp_path_factory.mktemp("frozen"), "--workers", "0").start("/healthz")
+    yield server
+    server.stop()
+
+
 @pytest.mark.parametrize("method", ["price", "batch"])
-def test_a_frozen_service_costs_neither_the_timeout_nor_the_id(serve, method):
-    server = serve("--workers", "0", probe="/healthz")
-    [api], started = server.children("api"), time.monotonic()
-    call = getattr(snell.Client(server.url), method)
+def test_a_frozen_service_costs_neither_the_timeout_nor_the_id(no_workers, method):
+    server, [api] = no_workers, no_workers.children("api")
+    client, work = snell.Client(server.url), QUICK if method == "price" else [QUICK]
+    (client.submit if method == "price" else client.submit_batch)(work)  # a route's first call is its slowest
+
+    def freeze(_):
+        api.suspend()
+        until(lambda: api.status() == psutil.STATUS_STOPPED)
+
+    started = time.monotonic()
     try:
         with pytest.raises(TimeoutError) as raised:
-            call(QUICK if method == "price" else [QUICK], timeout=1, progress=lambda _: api.send_signal(signal.SIGSTOP))
+            getattr(client, method)(work, timeout=1, progress=freeze)
     finally:
-        api.send_signal(signal.SIGCONT)
+        api.resume()
     assert time.monotonic() - started < 4.5
     assert raised.value.work_id in str(raised.value)
     assert "could not be cancelled" in raised.value.__notes__[0]
@@ -59,8 +70,9 @@ def test_a_frozen_service_costs_neither_the_timeout_nor_the_id(serve, method):
 
 
 def test_a_submission_tries_for_its_timeout():
+    client = snell.Client(f"http://127.0.0.1:{free_port()}", retries=0)
     started = time.monotonic()
     with pytest.raises(snell.ServiceError, match="Cannot reach") as raised:
-        snell.Client(f"http://127.0.0.1:{free_port()}", retries=0).price(QUICK, timeout=1)
+        client.price(QUICK, timeout=1)
     assert 1 <= time.monotonic() - started < 2
     assert raised.value.work_id is None

@@ -157,8 +157,16 @@ def test_sweep_and_engines_on_a_narrow_screen(visit, server):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
-def test_api_keys(visit, serve):
-    page = visit(serve("--workers", "1", SNELL_API_KEYS="page-secret"))
+def test_the_plus_or_minus_is_the_stated_one_and_is_worked_out_for_older_results(visit, server):
+    older = {"price": 10, "std_error": 0.25, "lower": {"value": 9}, "upper": {"value": 12}}
+    results = [older | {"uncertainty": 0.5}, older | {"uncertainty": 0}, older]
+    script = "async (results) => results.map((await import('./page/dom.js')).uncertainty)"
+    assert visit(server).evaluate(script, results) == [0.5, 0, 2.25]
+
+
+def test_api_keys(visit, serve, server):
+    flags = "--workers", "0", "--redis-url", server.store_url  # the shared service's workers do the pricing
+    page = visit(serve(*flags, SNELL_API_KEYS="page-secret"))
     page.click("#price")
     expect(page.locator("#api-key-error")).to_contain_text("API key")
     page.keyboard.type("page-secret\n")

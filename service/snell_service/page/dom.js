@@ -19,7 +19,7 @@ export function table(headings, rows) {
   return html("div", { class: "scroll", tabindex: 0 }, html("table", {}, html("thead", {}, head), html("tbody", {}, body)));
 }
 
-/** To the second digit of the standard error. */
+/** Rounds a value to the second significant digit of its standard error. */
 export function rounded(value, error) {
   if (!(error >= 1e-8)) return String(Number(value.toPrecision(Math.abs(value) < 1e-6 ? 2 : 8)));
   const digits = Math.max(1 - Math.floor(Math.log10(error)), 0);
@@ -28,5 +28,6 @@ export function rounded(value, error) {
 
 export const percent = (fraction) => `${Number((100 * fraction).toPrecision(2))} %`;
 
-/** The one ± of a price. A result that an earlier release stored does not state it. */
-export const uncertainty = ({ price, std_error: error, lower, upper }) => error + Math.max(upper.value - price, price - lower.value, 0);
+/** The ± to show beside a price. Results stored by older releases have no `uncertainty`, so it is worked out for them. */
+export const uncertainty = ({ uncertainty: stated, price, std_error: error, lower, upper }) =>
+  stated ?? error + Math.max(upper.value - price, price - lower.value, 0);

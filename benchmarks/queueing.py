@@ -24,7 +24,7 @@ _CLIENTS, _POLLS, _POLL_INTERVAL = 100, 100, 0.1
 
 
 def _batch(server: Server, requests: list[Json], disturb: Callable[[], object] | None = None) -> tuple[str, float]:
-    """Its path, and the seconds from sending it to its end."""
+    """Run a batch. Returns its path, and the seconds from sending it to its end."""
     started = time.perf_counter()
     path = server.http.post("/v1/batches", json={"requests": requests}).raise_for_status().headers["Location"]
     while not server.http.get(path, params={"wait": 1 if disturb else 60}).json().get("finished_at"):
@@ -40,7 +40,7 @@ def _seeded(request: Json, size: int) -> list[Json]:
 
 
 async def _poll(server: Server, job_id: str) -> list[float]:
-    """Bare sockets, because a full HTTP client would cost more than the server that it measures."""
+    """Poll over bare sockets, because a full HTTP client would cost more than the server that it measures."""
 
     async def client(number: int) -> list[float]:
         reader, writer = await asyncio.open_connection("127.0.0.1", server.http.base_url.port)
@@ -98,7 +98,7 @@ def _responsiveness() -> list[tuple[str, str]]:
 
 
 def _overheads(server: Server) -> list[float]:
-    """Of each job, the milliseconds that were not pricing. They include those of the client, httpx."""
+    """For each job, the milliseconds that were not spent pricing. They include the client's own time."""
     timings = [timed(server, window_call(10)) for _ in range(25)]
     return [1_000 * (seconds - result["run"]["seconds"]) for result, seconds in timings]
 

@@ -11,7 +11,8 @@ import redis.asyncio
 from redis.backoff import NoBackoff
 from redis.exceptions import MasterDownError, ReadOnlyError
 
-TIMEOUT = 2.0
+TIMEOUT = 2.0  # seconds; when the store is down, the API answers 503 after about this long
+_API_CONNECTIONS = 64  # a waiting request holds none, so a few serve many callers
 _SENTINEL_PORT = 26_379
 ASK_SENTINEL_SECONDS = 0.1  # how long the primary's address is trusted, and so how long writes can go astray
 _ASK_SILENT_SENTINEL_SECONDS = 5.0  # asking Sentinels that are down is slow, so it is done less often
@@ -20,12 +21,12 @@ _ASK_SILENT_SENTINEL_SECONDS = 5.0  # asking Sentinels that are down is slow, so
 class _Sentinels(NamedTuple):
     addresses: list[tuple[str, int]]
     service: str
-    own_options: dict[str, Any]
+    sentinel_options: dict[str, Any]
     store_options: dict[str, Any]
 
 
-class _FollowingPool(redis.SentinelConnectionPool):
-    """Keeps asking who the primary is. After a planned failover the old one takes writes for 10 s, and loses them."""
+class _PrimaryPool(redis.SentinelConnectionPool):
+    """Keeps asking which server is the primary, since after a planned failover the old one loses 10 s of writes."""
 
     _ask_at = 0.0
 
@@ -38,7 +39,7 @@ class _FollowingPool(redis.SentinelConnectionPool):
         return super().get_connection(*arguments, **options)
 
 
-class _AsyncFollowingPool(redis.asyncio.SentinelConnectionPool):
+class _AsyncPrimaryPool(redis.asyncio.SentinelConnectionPool):
     _ask_at = 0.0
 
     async def get_connection(self, *arguments: Any, **options: Any) -> Any:
@@ -50,13 +51,13 @@ class _AsyncFollowingPool(redis.asyncio.SentinelConnectionPool):
         return await super().get_connection(*arguments, **options)  # type: ignore[no-untyped-call]
 
 
-def connect(url: str, patience: float = TIMEOUT) -> redis.Redis:
+def connect(url: str, timeout: float = TIMEOUT) -> redis.Redis:
     """Raises ValueError or TypeError for a URL that is not understood. Nothing is sent until the first command."""
-    url, options = _plain(url), _options(redis.retry.Retry, patience)
-    if sentinels := _sentinels(url):
-        finder = redis.Sentinel(sentinels.addresses, sentinel_kwargs=sentinels.own_options)
+    url, options = _with_redis_scheme(url), _options(redis.retry.Retry, timeout)
+    if sentinels := _parse_sentinel_url(url):
+        finder = redis.Sentinel(sentinels.addresses, sentinel_kwargs=sentinels.sentinel_options)
         primary: redis.Redis = finder.master_for(
-            sentinels.service, connection_pool_class=_FollowingPool, **options | sentinels.store_options
+            sentinels.service, connection_pool_class=_PrimaryPool, **options | sentinels.store_options
         )
         return primary
     connection = redis.Redis.from_url(url, **options)
@@ -65,32 +66,35 @@ def connect(url: str, patience: float = TIMEOUT) -> redis.Redis:
 
 
 def connect_async(url: str) -> redis.asyncio.Redis:
-    url, options = _plain(url), _options(redis.asyncio.retry.Retry, TIMEOUT)
+    url, options = _with_redis_scheme(url), _options(redis.asyncio.retry.Retry, TIMEOUT)
     options["decode_responses"] = True
-    if sentinels := _sentinels(url):
-        finder = redis.asyncio.Sentinel(sentinels.addresses, sentinel_kwargs=sentinels.own_options)
+    if sentinels := _parse_sentinel_url(url):
+        finder = redis.asyncio.Sentinel(sentinels.addresses, sentinel_kwargs=sentinels.sentinel_options)
         primary: redis.asyncio.Redis = finder.master_for(
             sentinels.service,
-            connection_pool_class=_AsyncFollowingPool,
-            max_connections=2**16,
+            connection_pool_class=_AsyncPrimaryPool,
+            max_connections=2**16,  # in effect no limit, because this pool fails when it is full instead of waiting
             **options | sentinels.store_options,
         )
         return primary
-    pool = redis.asyncio.BlockingConnectionPool.from_url(url, max_connections=64, timeout=TIMEOUT, **options)
+    pool = redis.asyncio.BlockingConnectionPool.from_url(
+        url, max_connections=_API_CONNECTIONS, timeout=TIMEOUT, **options
+    )
     return redis.asyncio.Redis.from_pool(pool)
 
 
-def _options(retry: Any, patience: float) -> dict[str, Any]:
-    # One retry, on a new connection, replaces one that went stale or that leads to a demoted primary.
+def _options(retry: Any, timeout: float) -> dict[str, Any]:
+    # A command is retried once on a new connection, in case the old one was stale or led to a demoted primary.
     once = retry(NoBackoff(), 1, supported_errors=(redis.ConnectionError, ReadOnlyError, MasterDownError))
-    return {"socket_timeout": patience, "socket_connect_timeout": min(patience, TIMEOUT / 2), "retry": once}
+    return {"socket_timeout": timeout, "socket_connect_timeout": min(timeout, TIMEOUT / 2), "retry": once}
 
 
-def _plain(url: str) -> str:
+def _with_redis_scheme(url: str) -> str:
     return re.sub("^valkey", "redis", url)
 
 
-def _sentinels(url: str) -> _Sentinels | None:
+def _parse_sentinel_url(url: str) -> _Sentinels | None:
+    # urlsplit cannot read a list of hosts, so a placeholder stands in for it.
     parts = urlsplit(re.sub(r"(?<=://)([^/]*@)?([^/]*)", r"\1sentinels", url, count=1))
     if parts.scheme not in ("redis+sentinel", "rediss+sentinel"):
         return None

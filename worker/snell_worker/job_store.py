@@ -27,10 +27,11 @@ RecordType = Literal["job", "batch"]
 Outcome = Literal["stored", "replayed", "key_reused", "queue_full", "store_full", "too_large", "interrupted"]
 
 _ID = re.compile("[0-9a-f]{32}")
-_ROWS_AT_ONCE, _BYTES_AT_ONCE = 500, 2**19  # the store serves nobody else while a script runs
-_QUEUED_BEFORE_ANSWER = 5_000
-_RECHECK_SECONDS = 1.0  # an announcement is lost if it comes while the subscription is down
-_RECHECK_ROW_SECONDS = 0.05  # the end of a batch's row is not announced
+_ROWS_AT_ONCE, _BYTES_AT_ONCE = 500, 2**19  # the most for one script, since the store serves nobody else meanwhile
+_QUEUED_BEFORE_ANSWER = 5_000  # rows; a larger batch joins the queue after the answer, so the caller need not wait
+_RECHECK_SECONDS = 1.0  # a wait also reads the record this often, in case an announcement was lost
+_RECHECK_ROW_SECONDS = 0.05  # more often for a batch's row, whose end is not announced
+
 log = structlog.get_logger()
 
 
@@ -47,16 +48,16 @@ class Submission(NamedTuple):
 
     @property
     def bytes(self) -> int:
-        """The most that it can take in the store, with its results."""
+        """The most memory that it can take in the store, with its results."""
         return sum(entry.stored_bytes + entry.result_bytes for entry in self.entries)
 
     def fingerprint(self) -> str:
-        """Of the requests with their defaults filled in, so spacing and the order of keys do not matter."""
+        """A hash of the validated requests, so spacing and the order of keys do not change it."""
         texts = [(entry.request, entry.label, entry.error, *filter(None, [entry.book])) for entry in self.entries]
         return hashlib.sha256(json.dumps([self.record_type, texts]).encode()).hexdigest()
 
     def pieces(self) -> Iterator[tuple[int, list[str | int]]]:
-        """The number of each piece's first row, and its rows as the script reads them."""
+        """Split the rows into calls of submit_batch.lua. Yields each call's first row number and its arguments."""
         first, size, fields = 0, 0, list[str | int]()
         for row, entry in enumerate(self.entries):
             if row - first == _ROWS_AT_ONCE or size > _BYTES_AT_ONCE:
@@ -74,7 +75,7 @@ class QueueStats(NamedTuple):
     counters: dict[str, str]
 
     def histogram(self, name: str) -> list[tuple[str, float]]:
-        """Cumulative counts. The scripts count each job `in` one bucket; release 0.1 left cumulative ones, `le`."""
+        """Return cumulative counts. The `in` counters hold one bucket each; release 0.1.0's `le` are cumulative."""
         total, buckets = 0.0, []
         for bound in store.BUCKETS:
             total += float(self.counters.get(f"{name}:in:{bound}", 0))
@@ -94,7 +95,7 @@ class JobStore:
     """
 
     def __init__(self, url: str, retention_seconds: float, most_waiting: int) -> None:
-        self._redis: Any = connect_async(url)  # it decodes replies, which its type cannot say
+        self._redis: Any = connect_async(url)  # replies are decoded to str, which redis-py's types cannot express
         self._retention, self.most_waiting = retention_seconds, most_waiting
         names = ("submit_job", "submit_batch", "next_chore", "cancel", "readiness")
         self._scripts = {name: partial(store.Script(name).call_async, self._redis) for name in names}
@@ -109,11 +110,10 @@ class JobStore:
     async def submit(
         self, owner: str, submission: Submission, key: str | None, wait: float = 0.0
     ) -> tuple[Outcome, Record | None]:
-        """Also the record, if there is one, after waiting up to `wait` seconds for it to end."""
+        """Return the outcome and, unless it was refused, the record after waiting up to `wait` s for it to end."""
         record_type, entries, *_ = submission
-        new_id = (
-            secrets.token_hex(16) if record_type == "job" else secrets.token_hex(12) + "0" * 8
-        )  # rows count up from it
+        # A batch's id ends in eight zeros, and each of its rows has the row's number there.
+        new_id = secrets.token_hex(16) if record_type == "job" else secrets.token_hex(12) + "0" * 8
         header = partial(self._header, new_id, owner, submission, key)
         if record_type == "job":
             fields = entries[0].request, entries[0].label, entries[0].result_bytes
@@ -137,7 +137,7 @@ class JobStore:
             "retention": self._retention,
             "most_waiting": self.most_waiting,
             # The key is the caller's text, so only its hash goes into a name.
-            "memo": f"snell:idempotency:{owner}:{hashlib.sha256(key.encode()).hexdigest()}" if key else "",
+            "idempotency_key": f"snell:idempotency:{owner}:{hashlib.sha256(key.encode()).hexdigest()}" if key else "",
             "fingerprint": submission.fingerprint() if key else "",
             "total": len(submission.entries),
             "valid": submission.valid,
@@ -163,7 +163,7 @@ class JobStore:
         return outcome, batch_id
 
     async def _queue_rows(self, batch_id: str) -> None:
-        with suppress(RedisError):  # the workers finish a chore that is left
+        with suppress(RedisError):  # if this fails, the workers queue the rest
             await self._finish_chores(batch_id)
 
     async def _finish_chores(self, batch_id: str) -> None:
@@ -171,7 +171,7 @@ class JobStore:
             pass
 
     async def _repeats(self, submission: Submission, record_id: str) -> bool:
-        """A fingerprint covers the defaults of its own release only, so where it differs the stored requests decide."""
+        """Whether the stored requests are these same ones. Fingerprints can differ just because defaults were added."""
         key, entries = store.record_key(submission.record_type, record_id), submission.entries
         ids = [record_id] if submission.record_type == "job" else await self._redis.lrange(f"{key}:rows", 0, -1)
         if len(ids) != len(entries):
@@ -186,7 +186,7 @@ class JobStore:
         return True
 
     async def get(self, owner: str, record_type: RecordType, record_id: str, wait: float = 0.0) -> Record | None:
-        """Waits up to `wait` seconds for it to end, holding neither a thread nor a connection."""
+        """Read a record, after waiting up to `wait` seconds for it to end. The wait holds no thread or connection."""
         if not _ID.fullmatch(record_id):
             return None
         deadline = time.monotonic() + wait
@@ -217,7 +217,7 @@ class JobStore:
     async def list_jobs(
         self, owner: str, status: str | None, before: str | None, limit: int
     ) -> tuple[list[Record], str | None]:
-        """Newest first, and the cursor of the next page. New jobs never shift a page."""
+        """Return a page of jobs, newest first, and the cursor of the next page. New jobs never shift a page."""
         top = f"({before}" if before else "+inf"
         found = await self._redis.zrange(
             store.index_key(owner, status),
@@ -240,7 +240,7 @@ class JobStore:
         key = store.record_key("batch", batch["id"]) + ":rows"
         pipeline = self._redis.pipeline(transaction=False)
         ids = await self._redis.lrange(key, start, start + limit - 1)
-        # If the list was deleted, the rows' ids still count up from their batch's.
+        # If the list of rows was deleted, their ids can still be worked out from the batch's.
         numbers = range(start + len(ids) + 1, min(start + limit, int(batch["total"])) + 1)
         ids += [f"{batch['id'][:24]}{number:08x}" for number in numbers]
         for job_id in ids:
@@ -251,7 +251,7 @@ class JobStore:
         return [upgraded(row) if "format" in row else lost_row(job_id) for job_id, row in zip(ids, found, strict=True)]
 
     async def readiness(self) -> Readiness:
-        """It runs as a script that writes, so it fails wherever claiming a job would."""
+        """The check is a script with write access, so it fails on any store where claiming a job would."""
         workers, full = await self._scripts["readiness"]()
         return Readiness(workers, bool(full))
 

@@ -10,14 +10,14 @@ from snell.methods.published.laguerre.p_opt import Optimum
 from snell_worker.records import FORMAT
 from snell_worker.store import METRICS, record_key
 
-_UNUSED_SECONDS = 90 * 86_400  # clients choose the shapes, so those never asked for again must go
+_UNUSED_SECONDS = 90 * 86_400  # clients can ask for any number of window shapes, so unused entries must expire
 
 
 class POptCache:
-    """Only a cache: when the store fails, the optimum is computed instead."""
+    """When the store fails, a lookup counts as a miss, and the optimum is computed instead."""
 
     def __init__(self, connection: Redis, waiting: Callable[[], AbstractContextManager[object]] = nullcontext) -> None:
-        """`waiting` surrounds each call to the store."""
+        """Each call to the store runs inside `waiting()`, so that a job's clock can leave that time out."""
         self._redis, self._waiting = connection, waiting
 
     def get(self, key: str) -> Optimum | None:

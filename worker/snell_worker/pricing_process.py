@@ -1,7 +1,7 @@
 """The worker's child: an rq worker that prices job after job, claiming them one at a time.
 
-rq's queue holds tickets, each good for whatever is then waiting. Jobs and their order live in Snell's own
-records, so single jobs overtake batches on one queue, and a lost or spare ticket harms nothing.
+rq's queue holds only tickets. A ticket names no job: it wakes an idle process, which then claims whatever is waiting.
+The jobs and their order are in Snell's own keys, so single jobs can overtake batches, and a lost ticket loses no job.
 """
 
 import itertools
@@ -34,11 +34,11 @@ from snell_worker.leases import Answer, Claim, Leases
 from snell_worker.p_opt_cache import POptCache
 from snell_worker.status_board import StatusBoard
 
-_OVERRUN_SECONDS = 120  # past twice its max_seconds and this, a job has hung
+_OVERRUN_SECONDS = 120  # a job has hung once it runs this much longer than twice its max_seconds
 _RETRY_SECONDS = 0.5  # between tries to reach the store
 _RQ_HEARTBEAT_SECONDS = 10  # rq forgets a worker that has written nothing for over a minute
-_CACHE_PATIENCE = 0.25
-_MOST_KEPT_BYTES = 2**30  # a process that has grown past this makes way for a fresh one
+_CACHE_TIMEOUT = 0.25  # seconds; past this, computing a Laguerre optimum beats waiting for the store
+_MOST_PEAK_BYTES = 2**30  # a process that has used more than this is replaced, to give the memory back
 
 log = structlog.get_logger()
 
@@ -47,30 +47,30 @@ class PricingProcess:
     def __init__(self, url: str, holder: str, threads: int | None, board: StatusBoard, parent: int) -> None:
         self._url, self.holder, self._threads, self._board, self._parent = url, holder, threads, board, parent
         self._leases = Leases(url)
-        self._cache = POptCache(connect(url, _CACHE_PATIENCE), waiting=uncounted)
+        self._cache = POptCache(connect(url, _CACHE_TIMEOUT), waiting=uncounted)
         self._cores, self._serials = available_cores(), itertools.count(1)
 
-    def carries_on(self) -> bool:
-        """Asking also shows the parent that this process is alive."""
+    def should_continue(self) -> bool:
+        """Whether to take more work. Each call also shows the parent that this process is alive."""
         self._board.pulse += 1
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1_024)
-        return not self._board.stopping and os.getppid() == self._parent and peak <= _MOST_KEPT_BYTES
+        return not self._board.stopping and os.getppid() == self._parent and peak <= _MOST_PEAK_BYTES
 
     def run(self) -> None:
-        """Until it is told to stop, through any outage of the store."""
-        rehearse()  # a forked process first has to copy the pages that it writes
-        logging.getLogger("rq.worker").addFilter(_is_news)
+        """Work until told to stop, through any outage of the store."""
+        rehearse()  # a forked process copies each memory page that it first writes to, which would slow the first job
+        logging.getLogger("rq.worker").addFilter(_is_not_store_error)
         self._board.ready = True
-        while self.carries_on():
-            # This needs none of rq's own writes, which a full store refuses.
+        while self.should_continue():
+            # rq cannot start on a full store, which refuses its writes. Draining here keeps the queue moving.
             self.drain()
             with suppress(RedisError), connect(self._url) as connection:
                 _TicketWorker(connection, self).work()
-            time.sleep(_RETRY_SECONDS if self.carries_on() else 0)
+            time.sleep(_RETRY_SECONDS if self.should_continue() else 0)
 
     def drain(self) -> None:
         """Price jobs until none is waiting."""
-        claim = self._exchange(None)[1]
+        claim = self._finish_and_claim(None)[1]
         while claim:
             started, ids = time.monotonic(), {"job_id": claim.job_id, "batch_id": claim.record.get("batch_id")}
             self._board.post(next(self._serials), claim.job_id, started + _OVERRUN_SECONDS)
@@ -78,35 +78,35 @@ class PricingProcess:
             log.info("job_started", **ids, attempt=int(claim.record["attempts"]), threads=threads, pid=os.getpid())
             answer = task.answer_for(claim, task.Tools(threads, self._set_time_limit, self._report, self._cache))
             self._board.hung_at, seconds = math.inf, round(time.monotonic() - started, 3)
-            counted, claim = self._exchange(answer)
+            kept, claim = self._finish_and_claim(answer)
             why = {"cause": json.loads(answer.document)["message"]} if answer and answer.status == "failed" else {}
-            log.info(f"job_{answer.status}" if answer and counted else "job_abandoned", **ids, seconds=seconds, **why)
+            log.info(f"job_{answer.status}" if answer and kept else "job_abandoned", **ids, seconds=seconds, **why)
         self._board.serial = 0
 
     def _threads_for(self, claim: Claim) -> int:
-        """When every worker has work, threads would only fight over the cores."""
+        """Use every core, unless jobs are waiting. Then all the workers are busy, and they divide the cores."""
         return self._threads or max(self._cores // (max(claim.workers, 1) if claim.waiting else 1), 1)
 
     def _set_time_limit(self, max_seconds: float) -> None:
         self._board.hung_at += 2 * max_seconds
 
     def _report(self, fraction: float) -> None:
-        self._board.progress = min(fraction, 0.99)
+        self._board.progress = min(fraction, 0.99)  # it reads 1 only once the result is stored
         if self._board.unwanted == self._board.serial or os.getppid() != self._parent:
             raise task.UnwantedError
 
-    def _exchange(self, answer: Answer | None) -> tuple[bool, Claim | None]:
-        """Tried until it gets through: a call that timed out may have claimed a job all the same."""
+    def _finish_and_claim(self, answer: Answer | None) -> tuple[bool, Claim | None]:
+        """Retry until the store answers, because a call that timed out may still have claimed a job."""
         while os.getppid() == self._parent:
             try:
-                return self._leases.finish_and_claim(self.holder, answer, self.carries_on())
+                return self._leases.finish_and_claim(self.holder, answer, self.should_continue())
             except RedisError:  # the parent logs the outage
                 time.sleep(_RETRY_SECONDS)
         return False, None
 
 
-def _is_news(record: logging.LogRecord) -> bool:
-    """The parent reports a troubled store once. rq would do so at every try, with a traceback."""
+def _is_not_store_error(record: logging.LogRecord) -> bool:
+    """The parent logs a store's failure once. rq would log it at every try, with a traceback."""
     return not isinstance(sys.exception(), RedisError)
 
 
@@ -146,14 +146,14 @@ class _TicketWorker(SimpleWorker):
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
         """Leave rq's loop if the process must stop. Most beats are not written, since each write waits for the disk."""
-        if not self._process.carries_on():
+        if not self._process.should_continue():
             raise StopRequested
         if time.monotonic() - self._beaten_at > _RQ_HEARTBEAT_SECONDS:
             self._beaten_at = time.monotonic()
             super().heartbeat(timeout)
 
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
-        """The parent decides what a signal means."""
+        """Ignore signals. The parent handles them, and tells this process when to stop."""
 
     def run_maintenance_tasks(self) -> None:
         """Tickets never enter rq's registries of jobs, so only that of workers needs cleaning."""
@@ -161,4 +161,4 @@ class _TicketWorker(SimpleWorker):
         self.last_cleaned_at = now()
 
     def subscribe(self) -> None:
-        """rq's commands are not used."""
+        """Do not listen for rq's remote commands, which Snell does not use."""

@@ -20,7 +20,7 @@ from snell.spec.trade.terms import AverageTerms
 FORMAT = 1
 
 _RECORD_BYTES = 1_800  # a job's small fields and its places in the indexes
-_ALLOCATOR = 1.25  # the store rounds each value up by as much as this
+_ALLOCATOR_MARGIN = 1.25  # the store's allocator rounds a value's size up by as much as this factor
 
 Record = Mapping[str, str]
 
@@ -49,14 +49,16 @@ class Entry(NamedTuple):
 
     @property
     def stored_bytes(self) -> int:
-        return _RECORD_BYTES + int(_ALLOCATOR * len(f"{self.request}{self.label}{self.error}{self.book}".encode()))
+        return _RECORD_BYTES + int(
+            _ALLOCATOR_MARGIN * len(f"{self.request}{self.label}{self.error}{self.book}".encode())
+        )
 
     def in_book(self, quantity: float | None, columns: Mapping[str, str] | None) -> "Entry":
         given = {name: value for name, value in (("quantity", quantity), ("columns", columns)) if value is not None}
         return Entry(*self[:-1], json.dumps(given)) if given else self
 
     def repeats(self, request: str | None, label: str | None, error: str | None, book: str | None) -> bool:
-        """Whether a stored job asked for the same, though its release had fewer fields or worded errors otherwise."""
+        """Whether a stored job asked for the same thing. Its release may have had fewer fields, or other wording."""
         if request is None or label != self.label or (book or "") != self.book:
             return False
         if self.error:
@@ -68,7 +70,7 @@ class Entry(NamedTuple):
 
 
 def _as_priced(text: str) -> dict[str, Any]:
-    """With today's defaults, and of a history only the fixings that are read: 0.2.0 stored no others."""
+    """Fill in today's defaults, and keep only the past fixings that are read, since 0.2.0 stored no others."""
     request = parse_request(json.loads(text))
     data = request.to_json()
     if isinstance(terms := request.contract, AverageTerms) and not terms.is_settled:
@@ -77,16 +79,20 @@ def _as_priced(text: str) -> dict[str, Any]:
 
 
 def _result_bytes(request: Request, label: str) -> int:
+    """An upper bound on the result's size in the store. Each number allows that many bytes of JSON for one part."""
     terms = request.contract
-    per_date = 40 + 13 * isinstance(terms.schedule, DatedSchedule) + 24 * (terms.type == "swing")
-    per_date += 12 * bool(request.decision)
+    per_date = 40  # a step and its chance of exercise
+    per_date += 13 if isinstance(terms.schedule, DatedSchedule) else 0  # its date
+    per_date += 24 if terms.type == "swing" else 0  # its expected volume
+    per_date += 12 if request.decision else 0  # its exercise boundary
+    # The bounds, the warnings and the other fixed parts take under 4,500.
     text = 4_500 + len(label) + 100 * len(request.greeks) + per_date * len(terms.exercise_steps)
     if isinstance(terms, Swing) and terms.formula and not terms.is_settled:
         text += 80 * len(terms.months)
     if request.greeks or request.buckets or request.decision or request.solve or request.scenarios:
         text += 2_000 + sum(200 + len(json.dumps(each.label)) for each in request.scenarios or ())
         text += sum(150 * len(getattr(request.curve_of(name), "values", [0])) for name in request.bucketed)
-    return int(_ALLOCATOR * text)
+    return int(_ALLOCATOR_MARGIN * text)
 
 
 def _pointers(failure: str) -> list[str]:
@@ -104,18 +110,18 @@ def job_document(record: Record) -> str:
         "id": record["id"],
         "status": record["status"],
         "progress": float(record["progress"]),
-        **{name: moment(record.get(name)) for name in ("created_at", "started_at", "finished_at")},
+        **{name: iso_time(record.get(name)) for name in ("created_at", "started_at", "finished_at")},
         "attempts": int(record["attempts"]),
         "batch_id": record.get("batch_id"),
     }
-    return _spliced(head, record, "request", "result", "error")
+    return _with_documents(head, record, "request", "result", "error")
 
 
 ROW_FIELDS = ("format", "id", "status", "label", "result", "error", "book")
 
 
 def lost_row(job_id: str) -> Record:
-    """In the place of a row whose record was deleted, so that the others keep their places."""
+    """A failed row that stands in for one whose record was deleted, so that the others keep their positions."""
     failure = Failure(code="record_lost", message="The record of this row was deleted from the store; send it again")
     return {"id": job_id, "status": "failed", "error": json.dumps(failure.to_json())}
 
@@ -123,9 +129,9 @@ def lost_row(job_id: str) -> Record:
 def row_document(index: int, record: Record) -> str:
     head = {"index": index, "id": record["id"], "status": record["status"], **json.loads(record.get("book", "{}"))}
     if "quantity" in head:
-        row = BatchRow.model_validate_json(_spliced(head, record, "label", "result", "error"))
+        row = BatchRow.model_validate_json(_with_documents(head, record, "label", "result", "error"))
         head |= row.model_dump(include={"position_value", "position_greeks"})
-    return _spliced(head, record, "label", "result", "error")
+    return _with_documents(head, record, "label", "result", "error")
 
 
 def batch_document(record: Record) -> str:
@@ -143,17 +149,17 @@ def batch_document(record: Record) -> str:
         "total": total,
         "counts": counts,
         "columns": json.loads(record.get("columns", "[]")),
-        **{name: moment(record.get(name)) for name in ("created_at", "finished_at")},
+        **{name: iso_time(record.get(name)) for name in ("created_at", "finished_at")},
     }
-    return _spliced(head, record, "errors", "warnings")
+    return _with_documents(head, record, "errors", "warnings")
 
 
-def _spliced(head: dict[str, Any], record: Record, *documents: str) -> str:
-    """Stored JSON goes out as it is: parsing and rewriting it would be most of a poll's cost."""
+def _with_documents(head: dict[str, Any], record: Record, *documents: str) -> str:
+    """Return `head` as JSON, with the record's `documents` pasted in. Parsing them would be most of a poll's cost."""
     return json.dumps(head)[:-1] + "".join(f', "{name}": {record.get(name, "null")}' for name in documents) + "}"
 
 
-def moment(seconds: str | float | None) -> str | None:
+def iso_time(seconds: str | float | None) -> str | None:
     if seconds is None:
         return None
     return dt.datetime.fromtimestamp(float(seconds), dt.UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")

@@ -1,4 +1,4 @@
-"""What Snell needs of its store. Every role checks it at start, so that nothing fails later, half done."""
+"""What Snell needs of its store. Every role checks it at start, so that no work fails halfway through."""
 
 import structlog
 from redis import AuthenticationError, Redis, RedisError, ResponseError
@@ -8,7 +8,7 @@ from snell.errors import SnellError
 from snell_worker import store
 
 _SHARED = ["EVALSHA 0 0", f"PUBLISH {store.ENDED_CHANNEL} 0", "GETEX snell:p_opt:0"]
-# Beside the scripts' own commands, which scripts/guard.lua lists.
+# A sample of each command that a role sends. scripts/guard.lua lists those that the scripts send.
 COMMANDS = {
     "api": [*_SHARED, f"SUBSCRIBE {store.ENDED_CHANNEL}"],
     "worker": [
@@ -29,15 +29,15 @@ log = structlog.get_logger()
 
 
 def check_store(connection: Redis, *roles: str) -> None:
-    """A store that is merely down may come back, so that is only a warning."""
+    """Raise `SnellError` if the store cannot serve these roles. One that is down may come back, so that only warns."""
     try:
-        _check_kind(connection)
+        _check_server(connection)
         if denied := denied_commands(connection, *roles):
             raise _denial(denied)
     except AuthenticationError:
         raise SnellError("The store refused the user or the password in --redis-url") from None
     except NoPermissionError as error:
-        raise _denial(f"what Snell must do first ({error})") from None
+        raise _denial(f"a command that Snell needs at start ({error})") from None
     except RedisError as error:
         log.warning("store_not_checked", cause=str(error))
 
@@ -52,11 +52,11 @@ def warn_unless_durable(connection: Redis) -> None:
     try:
         if connection.config_get(*_DURABLE) != _DURABLE:
             log.warning("store_may_lose_jobs", advice=advice)
-    except RedisError as error:  # the least ACL leaves CONFIG out
+    except RedisError as error:  # the ACL in docs/operations.md does not allow CONFIG
         log.warning("store_durability_not_checked", cause=str(error), advice=advice)
 
 
-def _check_kind(connection: Redis) -> None:
+def _check_server(connection: Redis) -> None:
     try:
         facts = connection.info()
     except NoPermissionError:

@@ -21,21 +21,25 @@ from snell_worker.leases import Leases
 from snell_worker.pricing_process import PricingProcess
 from snell_worker.status_board import StatusBoard
 
-NICENESS = 12  # polls and the store come before arithmetic
-_TICK, _CHECK_IN_SECONDS = 0.1, 1.0
-_GRACE_SECONDS = 1.5  # for a process to leave a job that nobody wants
-_MOST_SILENT_CHECK_INS = 8
+NICENESS = 12  # pricing runs at a low priority, so that the API and the store stay responsive
+_TICK_SECONDS = 0.1  # how often a lease is renewed, and so how soon a cancellation is noticed
+_BUSY_TICK_SECONDS = 0.005  # the pause instead while the store has more cleaning to do
+_CHECK_IN_SECONDS = 1.0
+_GRACE_SECONDS = 1.5  # how long a process gets to stop by itself before it is killed
+_MOST_SILENT_CHECK_INS = 8  # an idle process shows a pulse about once a check-in, so after this many it has hung
 
 log = structlog.get_logger()
 
 
 class _Child:
+    """The pricing process, as its parent sees it."""
+
     def __init__(self, url: str, threads: int | None) -> None:
         self.holder, self.board = uuid.uuid4().hex, StatusBoard.shared()
-        self.blame: str | None = None
-        self.killed, self.unwanted_since, self.seen = False, math.inf, 0
+        self.loss_cause: str | None = None  # why it died, unless it was stopped on purpose
+        self.killed, self.unwanted_since, self.last_serial = False, math.inf, 0
         self._pulse, self._silent_for = 0, 0
-        (self._pipe, held_open), parent = os.pipe(), os.getpid()
+        (self._pipe, held_open), parent = os.pipe(), os.getpid()  # the pipe closes when the child ends
         self.pid = os.fork()
         if self.pid == 0:
             self._run(url, threads, parent)
@@ -43,7 +47,7 @@ class _Child:
 
     def _run(self, url: str, threads: int | None, parent: int) -> NoReturn:
         try:
-            for number in (signal.SIGINT, signal.SIGTERM):  # a terminal or systemd signals it too
+            for number in (signal.SIGINT, signal.SIGTERM):  # a terminal or systemd sends these to the whole group
                 signal.signal(number, signal.SIG_IGN)
             os.nice(max(NICENESS - os.nice(0), 0))
             PricingProcess(url, self.holder, threads, self.board, parent).run()
@@ -56,18 +60,18 @@ class _Child:
     def has_ended(self, within: float) -> bool:
         return bool(select.select([self._pipe], [], [], within)[0])
 
-    def kill(self, blame: str | None) -> None:
+    def kill(self, loss_cause: str | None) -> None:
         if not self.killed:
-            self.killed, self.blame = True, blame
+            self.killed, self.loss_cause = True, loss_cause
             os.kill(self.pid, signal.SIGKILL)
 
     def take_pulse(self) -> None:
-        """Counted in check-ins and not in seconds, so that neither an outage nor a frozen host looks like a hang."""
+        """Kill an idle process that has gone silent. Time is counted in check-ins, to leave out any outage."""
         silent = self.board.pulse == self._pulse and self.board.hung_at == math.inf
         self._pulse, self._silent_for = self.board.pulse, self._silent_for + 1 if silent else 0
         if self._silent_for == _MOST_SILENT_CHECK_INS:
             log.warning("pricing_process_lost", cause="it stopped answering between jobs")
-            self.kill(blame="its process stopped answering")  # it may have claimed a job just before it hung
+            self.kill(loss_cause="its process stopped answering")  # it may have claimed a job just before it hung
 
     def reap(self) -> None:
         killed, self.killed = self.killed, True
@@ -75,18 +79,18 @@ class _Child:
         os.close(self._pipe)
         if code and not killed:
             ending = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with code {code}"
-            self.blame = f"its process {ending}"
-            log.warning("pricing_process_lost", cause=self.blame)
+            self.loss_cause = f"its process {ending}"
+            log.warning("pricing_process_lost", cause=self.loss_cause)
 
 
 class _Worker:
     def __init__(self, url: str, threads: int | None) -> None:
         self._url, self._threads = url, threads
         self._name, self._leases = uuid.uuid4().hex, Leases(url)
-        self._ended: list[_Child] = []  # whose jobs the store has yet to be told of
+        self._ended: list[_Child] = []  # processes that have ended, and whose jobs are still to be given back
         self._stop_at: float | None = None
         self._check_in_at = 0.0
-        self._trouble, self._interrupted = "", False
+        self._store_error, self._interrupted = "", False
         self._child = _Child(url, threads)
 
     def run(self) -> None:
@@ -94,14 +98,14 @@ class _Worker:
         signal.signal(signal.SIGTERM, self._stop)
         log.info("worker_warm", worker=self._name)
         while True:
-            if self._child.has_ended(within=0.005 if self._check_in_at == 0 else _TICK):
+            if self._child.has_ended(within=_BUSY_TICK_SECONDS if self._check_in_at == 0 else _TICK_SECONDS):
                 self._child.reap()
                 self._ended.append(self._child)
                 if self._stop_at is not None:
                     break
-                time.sleep(0 if self._child.board.ready else 1)  # one that cannot even start must not spin
+                time.sleep(0 if self._child.board.ready else 1)  # pause if it died while starting
                 self._child = _Child(self._url, self._threads)
-            self._watch(self._child)
+            self._kill_if_overdue(self._child)
             self._tell_store(self._child)
         with suppress(RedisError):
             self._release_ended()
@@ -112,59 +116,60 @@ class _Worker:
         self._stop_at = self._stop_at or time.monotonic()
         self._child.board.stopping = True
         if number == signal.SIGINT and self._child.board.serial:
-            self._child.kill(blame=None)
+            self._child.kill(loss_cause=None)
         self._interrupted |= number == signal.SIGINT
 
-    def _watch(self, child: _Child) -> None:
+    def _kill_if_overdue(self, child: _Child) -> None:
         now, board = time.monotonic(), child.board
         if now > board.hung_at:
-            child.kill(blame="it ran far past its max_seconds")
+            child.kill(loss_cause="it ran far past its max_seconds")
         elif (
             board.serial == board.unwanted and board.hung_at < math.inf and now > child.unwanted_since + _GRACE_SECONDS
         ):
-            child.kill(blame=None)
+            child.kill(loss_cause=None)
         elif self._stop_at is not None:
             board.stopping = True
             # An idle process leaves within a second, unless the store is out of reach.
             if (self._interrupted or not board.serial) and now > self._stop_at + _GRACE_SECONDS:
-                child.kill(blame=None)
+                child.kill(loss_cause=None)
 
     def _tell_store(self, child: _Child) -> None:
         board = child.board
         try:
             self._release_ended()
             serial, job_id, progress = board.serial, board.job_id.decode(), board.progress
-            # A job begun since the last look needs no renewal yet, and each write makes the pricing wait for the disk.
-            current, child.seen = serial and serial == child.seen == board.serial and serial != board.unwanted, serial
-            if current and not self._leases.renew(child.holder, job_id, progress):
+            # A job that began within the last tick needs no renewal yet, which saves short jobs a write to disk.
+            same_job, child.last_serial = serial == child.last_serial == board.serial, serial
+            needs_renewal = serial and same_job and serial != board.unwanted
+            if needs_renewal and not self._leases.renew(child.holder, job_id, progress):
                 board.unwanted, child.unwanted_since = serial, time.monotonic()
             if board.ready and time.monotonic() >= self._check_in_at:
                 more = self._leases.check_in(self._name, child.holder)
                 self._check_in_at = 0.0 if more else time.monotonic() + _CHECK_IN_SECONDS
-                self._note_trouble("")
+                self._log_store_error("")
                 if not more:
                     child.take_pulse()
         except RedisError as error:
             self._check_in_at = time.monotonic()
-            self._note_trouble(str(error))
+            self._log_store_error(str(error))
 
     def _release_ended(self) -> None:
         while self._ended:
             child = self._ended[0]
-            self._leases.release(child.holder, child.blame)
+            self._leases.release(child.holder, child.loss_cause)
             self._ended.pop(0)
 
-    def _note_trouble(self, cause: str) -> None:
-        """Once, and not at every try."""
-        if cause != self._trouble:
+    def _log_store_error(self, cause: str) -> None:
+        """Log an error when it first appears, and again when it clears, which an empty `cause` stands for."""
+        if cause != self._store_error:
             (log.warning if cause else log.info)("store_unavailable" if cause else "store_available", cause=cause)
-        self._trouble = cause
+        self._store_error = cause
 
 
 def work(url: str, threads: int | None, on_compile: Callable[[], object]) -> None:
     """Serve jobs until SIGINT or SIGTERM, through any outage of the store."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # an exception would be lost inside the compiler
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # numba's compiler would swallow a KeyboardInterrupt
     pin_blas()
     warm_up(on_compile)
-    gc.freeze()  # or the child's collector would touch, and so copy, the parent's pages
+    gc.freeze()  # otherwise the child's garbage collector would write to, and so copy, the parent's memory
     _Worker(url, threads).run()

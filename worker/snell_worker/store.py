@@ -17,7 +17,7 @@ ENDED_CHANNEL = "snell:ended"
 QUEUE, TICKET = "snell", "snell-ticket"  # rq's queue, and what every entry in it says
 BUCKETS = ("0.01", "0.025", "0.05", "0.1", "0.25", "0.5", "1", "2.5", "5", "10", "30", "60", "300", "1800", "+Inf")
 
-_LIBRARIES = {
+_LIBRARIES = {  # the Lua files that each script needs, besides guard.lua and common.lua
     "submit_job": ["admission"],
     "submit_batch": ["admission"],
     "readiness": ["admission"],
@@ -31,7 +31,7 @@ _LIBRARIES = {
 _STOP_IF_REFUSED = """if #refused > 0 then
   return redis.error_reply('NOPERM The store denies ' .. table.concat(refused, ', '))
 end"""
-_BUCKETS = f"local BUCKETS = {{ {str(BUCKETS[:-1])[1:-1]} }}"
+_LUA_BUCKETS = f"local BUCKETS = {{ {str(BUCKETS[:-1])[1:-1]} }}"
 
 
 def record_key(record_type: str, record_id: str) -> str:
@@ -43,7 +43,7 @@ def index_key(owner: str, status: str | None) -> str:
 
 
 class Script:
-    """Called by its digest, and sent whole if the server lacks it.
+    """A Lua script. It is called by its digest, and sent in full if the server does not have it.
 
     redis-py's own class would load it over one connection and call it over another, and after a failover those two
     can lead to different servers.
@@ -67,11 +67,11 @@ class Script:
 
 
 def _source(name: str) -> str:
-    """Scripts run even when the store is out of memory: admission checks for itself, and the others need to."""
+    """Scripts may run on a full store: those that accept work check the memory, and the rest must finish work."""
     if name == "probe":
         return "\n".join(["#!lua flags=no-writes,allow-stale", _lua("guard"), _lua(name)])
     parts = map(_lua, ["common", *_LIBRARIES[name], name])
-    return "\n".join(["#!lua flags=allow-oom", _lua("guard"), _STOP_IF_REFUSED, _BUCKETS, *parts])
+    return "\n".join(["#!lua flags=allow-oom", _lua("guard"), _STOP_IF_REFUSED, _LUA_BUCKETS, *parts])
 
 
 @cache

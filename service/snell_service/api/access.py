@@ -20,17 +20,17 @@ class AccessControl:
         self.needs_key = bool(self._digests)
 
     def owner(self, request: Request) -> str:
-        """A name for the caller's key that does not reveal it."""
+        """Check the caller's key, and return a name for its owner that does not reveal the key."""
         if not self.needs_key:
             self._refuse_other_sites(request)
             return ANYONE
         scheme, _, key = request.headers.get("Authorization", "").partition(" ")
-        offered = _digest(key.strip())
+        presented = _digest(key.strip())
         # Digests have one length and all are compared, so timing tells nothing about any key.
-        if scheme.lower() != "bearer" or not sum(hmac.compare_digest(offered, known) for known in self._digests):
+        if scheme.lower() != "bearer" or not sum(hmac.compare_digest(presented, known) for known in self._digests):
             detail = "Send a valid API key, as `Authorization: Bearer KEY`"
             raise ProblemError(401, detail, {"WWW-Authenticate": "Bearer"})
-        return offered[:24]
+        return presented[:24]
 
     def _refuse_other_sites(self, request: Request) -> None:
         """Without keys, any page open in the user's browser could otherwise post jobs to loopback."""

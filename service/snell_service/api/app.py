@@ -17,7 +17,7 @@ from fastapi_offline import FastAPIOffline
 
 from snell.client import is_loopback
 from snell_service.api.access import AccessControl
-from snell_service.api.connections import impatient_protocol
+from snell_service.api.connections import protocol_with_header_timeout
 from snell_service.api.hosts import LoopbackHostsOnly
 from snell_service.api.openapi import document_of
 from snell_service.api.problems import answer_with_problems
@@ -64,19 +64,19 @@ def create_app(settings: ApiSettings) -> FastAPI:
 
 def serve_api(settings: ApiSettings, listener: socket.socket) -> None:
     app = create_app(settings)
-    # The socket knows its address; under `snell serve`, this process's --host does not.
+    # Ask the socket for the address: under `snell serve`, the supervisor opened it, and --host is not passed on.
     if not settings.api_keys and is_loopback(listener.getsockname()[0]):
-        app.add_middleware(LoopbackHostsOnly, also=settings.allowed_hosts)
+        app.add_middleware(LoopbackHostsOnly, extra_names=settings.allowed_hosts)
 
     class Server(uvicorn.Server):
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:
             app.state.job_store.end_watcher.closing = True
             super().handle_exit(sig, frame)
 
-    gc.freeze()  # a full collection over all that is imported would stall every open request
+    gc.freeze()  # otherwise a full garbage collection scans every imported module, and stalls all open requests
     config = uvicorn.Config(
         app,
-        http=impatient_protocol(settings.read_seconds),
+        http=protocol_with_header_timeout(settings.read_seconds),
         ws="none",
         log_config=None,
         access_log=False,

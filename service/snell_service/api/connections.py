@@ -1,14 +1,15 @@
-"""Closes connections that stall where no route is reading from them."""
+"""Closes connections that stall before their request reaches a route. uploads.py times the bodies."""
 
 import asyncio
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 
-def impatient_protocol(seconds: float) -> type[asyncio.Protocol]:
-    """A request's headers must be whole `seconds` after the connection opens, or after the answer before.
+def protocol_with_header_timeout(seconds: float) -> type[asyncio.Protocol]:
+    """Close a connection unless a request's headers arrive within `seconds` of its opening, or of the last answer.
 
-    That also bounds the rest of a body that was refused unread. uvicorn's own timer stops at the first byte.
+    That also limits how long a client can go on sending a body that was refused. uvicorn's own keep-alive timer
+    is not enough, because it stops at the first byte.
     """
 
     class Protocol(HttpToolsProtocol):

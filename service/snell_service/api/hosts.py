@@ -1,6 +1,7 @@
 """Which names the API answers to when only loopback protects it.
 
-A web page can point its own name at 127.0.0.1, and the browser then lets it call the API. The `Host` header tells.
+A web page can point its own name at 127.0.0.1, and the browser then lets it call the API. The `Host` header then
+carries the page's name, which is how such a call is recognised.
 """
 
 import re
@@ -20,15 +21,15 @@ _REFUSAL = (
 
 
 def host_name(host: str) -> str | None:
-    """In lower case, without a port, brackets or a trailing dot. None if `host` is malformed."""
+    """Return the name in lower case, without a port, brackets or a trailing dot, or None if `host` is malformed."""
     match = _HOST.fullmatch(host.lower())
     return (match[1] or match[2]) if match else None
 
 
 class LoopbackHostsOnly:
-    def __init__(self, app: ASGIApp, also: Iterable[str]) -> None:
-        self._app, self._also = app, {host_name(host) for host in also}
-        self._allows = lru_cache(64)(self._is_own)
+    def __init__(self, app: ASGIApp, extra_names: Iterable[str]) -> None:
+        self._app, self._extra_names = app, {host_name(host) for host in extra_names}
+        self._allows = lru_cache(64)(self._is_allowed)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         # A browser always sends the header, so a probe that sends none may pass.
@@ -36,6 +37,6 @@ class LoopbackHostsOnly:
         app = self._app if all(map(self._allows, hosts)) else ProblemError(421, _REFUSAL).response()
         await app(scope, receive, send)
 
-    def _is_own(self, host: str) -> bool:
+    def _is_allowed(self, host: str) -> bool:
         name = host_name(host)
-        return name is not None and (name in self._also or is_loopback(name))
+        return name is not None and (name in self._extra_names or is_loopback(name))

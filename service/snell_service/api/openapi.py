@@ -28,7 +28,7 @@ def document_of(app: FastAPI) -> dict[str, Any]:
         "description": request["description"],
         "anyOf": [REQUEST_SCHEMA, nothing],
     }
-    _without_bare_constants(schemas)
+    _turn_const_into_enum(schemas)
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             _declare_headers(path, method, operation["responses"])
@@ -39,10 +39,10 @@ def document_of(app: FastAPI) -> dict[str, Any]:
     return document
 
 
-def _without_bare_constants(schema: Any) -> None:
-    """In a union, `enum` says the same as `const`, and generated code then goes on to the other members."""
+def _turn_const_into_enum(schema: Any) -> None:
+    """In a union the two mean the same, but a generated client stops at a `const` and never tries the other members."""
     for inner in schema.values() if isinstance(schema, dict) else schema if isinstance(schema, list) else ():
-        _without_bare_constants(inner)
+        _turn_const_into_enum(inner)
     for member in schema.get("oneOf", []) + schema.get("anyOf", []) if isinstance(schema, dict) else ():
         if "const" in member:
             member["enum"] = [member.pop("const")]

@@ -21,6 +21,7 @@ from snell_worker.records import NewerFormatError
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "1"}
+_MOST_FAULTS = 20  # so that a query with many unknown parameters still gets a short answer
 
 
 class Problem(Record):
@@ -76,7 +77,7 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
         case InvalidRequestError():
             return _invalid(error.errors)
         case RequestValidationError():
-            return _invalid([_parameter_fault(each) for each in error.errors()[:20]])
+            return _invalid([_parameter_fault(each) for each in error.errors()[:_MOST_FAULTS]])
         case HTTPException(status_code=405):
             return ProblemError(405, "This route does not take that method", {"Allow": _allowed(request)})
         case HTTPException():
@@ -92,7 +93,7 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
 
 
 def _why_unavailable(error: RedisError) -> str:
-    """Without addresses or names of users, since /readyz needs no key."""
+    """Describe the store's failure without any address or user name, since /readyz needs no key."""
     match error:
         case NoPermissionError() | AuthenticationError():
             command = re.search(r"'([\w|]+)' command", str(error))
@@ -105,7 +106,7 @@ def _why_unavailable(error: RedisError) -> str:
 
 
 def _allowed(request: Request) -> str:
-    """Starlette names only the first route's methods, where a path has several routes."""
+    """List the path's methods. Where a path has several routes, Starlette would name only those of the first."""
     route = getattr(request.scope.get("route"), "path", "")
     return ", ".join(verb.upper() for verb in request.app.openapi()["paths"].get(route, ["get"]))
 

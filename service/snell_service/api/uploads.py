@@ -13,8 +13,10 @@ from snell_service.inputs.limits import JOB_BYTES
 
 Parsed = TypeVar("Parsed")
 
-_SMALL_BYTES = 16_384
+_SMALL_BYTES = 16_384  # an ordinary job fits in this, and parsing it takes less time than starting a thread
 _SLOWEST_BYTES_A_SECOND = 65_536
+# The share of the cap that may be in use for a body to be admitted. Larger bodies always leave room for smaller ones.
+_MEDIUM_SHARE, _LARGE_SHARE = 7 / 8, 3 / 4
 
 
 class Uploads:
@@ -25,7 +27,7 @@ class Uploads:
         self._large_turn, self._medium_turn = asyncio.Lock(), asyncio.Lock()
 
     async def read(self, request: Request, most: int, parse: Callable[[bytes], Parsed], *, quick: bool) -> Parsed:
-        """`quick` says that a small body is parsed fast enough for the event loop."""
+        """Read at most `most` bytes, and parse them. With `quick`, a small body is parsed on the event loop."""
         chunks: list[bytes] = []
         size, declared = 0, int(request.headers.get("Content-Length", 0))
         self._admit(declared, declared, most)
@@ -33,16 +35,17 @@ class Uploads:
         try:
             try:
                 async with asyncio.timeout(self._read_seconds) as deadline:
-                    # Only bytes that have come are counted, so that a promise of many takes no room.
+                    # Only bytes received are counted, so a large Content-Length alone takes no room.
                     async for chunk in request.stream():
                         self._admit(len(chunk), max(declared, size + len(chunk)), most)
                         chunks.append(chunk)
                         size += len(chunk)
                         self._held += len(chunk)
                         if size != declared:
-                            # Bytes earn time, so a slow link gets through. It cannot be saved up for a stall.
-                            earned = (deadline.when() or 0) + len(chunk) / _SLOWEST_BYTES_A_SECOND
-                            deadline.reschedule(min(earned, clock() + self._read_seconds))
+                            # Each chunk extends the deadline, so a slow link gets through, but never to more than
+                            # `read_seconds` from now, so a fast start does not excuse a long stall.
+                            extended = (deadline.when() or 0) + len(chunk) / _SLOWEST_BYTES_A_SECOND
+                            deadline.reschedule(min(extended, clock() + self._read_seconds))
             except TimeoutError:
                 raise ProblemError(408, "The body came too slowly; send it again", {"Connection": "close"}) from None
             chunks[:] = [b"".join(chunks)]
@@ -60,8 +63,7 @@ class Uploads:
         if size > most:
             detail = f"The body is past the size limit of {most // 2**20} MiB; send less"
             raise ProblemError(413, detail, errors=[Fault(pointer="", detail=detail)])
-        # Larger bodies always leave room for smaller ones.
-        share = 1.0 if size <= _SMALL_BYTES else 0.875 if size <= JOB_BYTES else 0.75
+        share = 1.0 if size <= _SMALL_BYTES else _MEDIUM_SHARE if size <= JOB_BYTES else _LARGE_SHARE
         if more and self._held + more > share * self._most_bytes:
             detail = "Other uploads fill the memory that --upload-mib allows; try again shortly"
             raise ProblemError(503, detail, {"Retry-After": "2"})

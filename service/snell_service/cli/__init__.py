@@ -31,4 +31,4 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="snell")
 def main() -> None:
     """Prices options with early exercise on moving averages, with a lower and an upper bound."""
-    atexit.register(gc.freeze)  # a last collection over numba's objects would take longer than most prices
+    atexit.register(gc.freeze)  # the garbage collection at exit is slower than most pricings, because of numba

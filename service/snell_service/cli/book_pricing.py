@@ -22,7 +22,7 @@ from snell_service.cli.terminal import (
 
 _OTHER_FORMATS = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".parquet", ".pdf")
 _LISTED_WARNINGS = 20
-_INTERRUPTED = 130
+_INTERRUPTED = 130  # the shell's exit code for Ctrl-C
 
 
 def price_book(
@@ -102,9 +102,8 @@ def _write(rows: list[BatchRow], book: Book, out: Path | None) -> None:
     elif kind == ".xlsx":
         content = export.workbook(rows, book.carried, book.warnings)
     else:
-        content = (
-            export.BYTE_ORDER_MARK * bool(out) + export.header(book.carried) + export.lines(rows, book.carried)
-        ).encode()
+        mark = export.BYTE_ORDER_MARK if out else ""  # Excel needs it in a file, and a pipe does not want it
+        content = (mark + export.header(book.carried) + export.lines(rows, book.carried)).encode()
     (out.write_bytes if out else sys.stdout.buffer.write)(content)
 
 
@@ -133,7 +132,7 @@ def _sum_up(rows: list[BatchRow], interrupted: bool) -> None:
 
 
 def _check_writable(out: Path, inputs: Sequence[Path]) -> None:
-    """Before the work, not after it."""
+    """Refuse a bad --out before pricing, so that no finished work is lost."""
     if out.resolve() in map(Path.resolve, inputs):
         raise SnellError("--out is the book itself, or a market file; choose another file")
     if out.suffix.lower() in _OTHER_FORMATS:

@@ -28,7 +28,7 @@ def _option(flag: str, text: str, **settings: Any) -> Callable[[Command], Comman
 
 class _PortOption(click.Option):
     def resolve_envvar_value(self, ctx: click.Context) -> str | None:
-        """Kubernetes sets SNELL_PORT=tcp://… in every pod beside a service named snell. That is no setting of ours."""
+        """Kubernetes sets SNELL_PORT=tcp://… in every pod beside a service named snell. That value is ignored."""
         value = super().resolve_envvar_value(ctx)
         return None if value and value.startswith(("tcp://", "udp://", "sctp://")) else value
 

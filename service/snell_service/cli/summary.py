@@ -8,7 +8,7 @@ from snell.spec.answers.used import ForwardUsed, Used
 
 
 def printable(text: str) -> str:
-    """Users' text, without the control characters that a terminal would obey."""
+    """Escape the control characters in a user's text, which a terminal would otherwise obey."""
     return "".join(each if each.isprintable() or each == "\n" else ascii(each)[1:-1] for each in text)
 
 
@@ -96,5 +96,5 @@ def _estimate(estimate: Estimate) -> str:
 
 
 def _rounded(value: float, error: float) -> str:
-    """To the second digit of the standard error."""
+    """Round a value to the second significant digit of its standard error."""
     return f"{value:.{max(1 - math.floor(math.log10(error)), 0)}f}" if error >= 1e-8 else f"{value:.8g}"

@@ -13,7 +13,9 @@ from snell_service.cli.summary import printable
 file_argument = click.argument("file", type=click.File("rb"))
 url_option = click.option("--url", help="Price on this service, not in this process.")
 api_key_option = click.option("--api-key", envvar="SNELL_API_KEY", show_envvar=True, help="The service's bearer key.")
-encoding_option = click.option("--encoding", help="Of a file that is neither UTF-8 nor marked, such as cp1250.")
+encoding_option = click.option(
+    "--encoding", help="The file's encoding, such as cp1250, if it is not UTF-8 and has no byte-order mark."
+)
 
 
 def announce_compiling() -> None:
@@ -30,7 +32,7 @@ def note(text: str) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float], None]]:
-    """On standard error, once the work has taken a second. A log file gets fewer updates than a terminal."""
+    """Show progress on standard error once the work has taken a second. A log file gets fewer updates."""
     layout, interval = "{percentage:3.0f}% |{bar}| {elapsed}", 0.1 if sys.stderr.isatty() else 2.0
     with tqdm(total=1.0, bar_format=layout, delay=1, mininterval=interval, miniters=0, leave=False) as bar:
 

@@ -12,15 +12,18 @@ from snell.spec.schema.fields import Spec
 from snell.spec.schema.shapes import CURVE_FIELDS, Shape, alternatives, is_curve, is_object, shape_of
 from snell.spec.schema.units import Unit
 
-# Besides values, an object brings one choice: its `tag` picks its kind; kinds that have no tag are told apart by
-# their `layout`; and an optional object of one kind has a `switch`. Only values and tags are written in a request.
+# What a field does. A `value` is an ordinary field, and the others are choices about an object:
+# - a `tag`, such as `type`, picks the object's kind;
+# - a `layout` picks among kinds that have no tag and differ by their fields, as schedules do;
+# - a `switch` says whether an optional object is there at all.
+# Only values and tags are written in a request.
 Role = Literal["value", "tag", "layout", "switch"]
 
 
 class Use(NamedTuple):
     """One place where a field occurs, such as in a swing, or in the reverting index of a lognormal asset."""
 
-    choices: Mapping[str, str]  # what is chosen on the way there, by pointer
+    choices: Mapping[str, str]  # the choices that lead to this place, by pointer
     conditions: tuple[Condition, ...] = ()
     annotation: Any = None
     description: str = ""
@@ -31,7 +34,7 @@ class RequestField:
     pointer: str
     role: Role
     name: str  # unique among all fields
-    headings: tuple[str, ...]  # all that a book may call it; another field may answer to one of them too
+    headings: tuple[str, ...]  # every name that a book may use for it; two fields may share one
     label: str
     group: str
     unit: Unit | None
@@ -39,11 +42,11 @@ class RequestField:
     required: bool
     default: Any
     uses: tuple[Use, ...]
-    kinds: Mapping[str, type[Spec]] = field(default_factory=dict)  # that a tag or a layout chooses among
+    kinds: Mapping[str, type[Spec]] = field(default_factory=dict)  # the options of a tag or a layout
 
     @property
     def shape(self) -> Shape:
-        """Over all its uses."""
+        """The values that it accepts in any of its uses."""
         return Shape(frozenset(), tuple(self.kinds)) if self.kinds else shape_of(use.annotation for use in self.uses)
 
 
@@ -56,7 +59,7 @@ def request_fields() -> list[RequestField]:
     by_pointer: defaultdict[str, list[RequestField]] = defaultdict(list)
     for found in _walk(Request, _Place("", "", "Beside the price", Use({}))):
         by_pointer[found.pointer].append(found)
-    return _named_apart([_merged(same) for same in by_pointer.values()])
+    return _with_unique_names([_merged(same) for same in by_pointer.values()])
 
 
 class _Place(NamedTuple):
@@ -101,14 +104,14 @@ def _walk_object(
     found: RequestField, members: Sequence[type[Spec]], inside: _Place, outer_group: str
 ) -> Iterator[RequestField]:
     optional = not found.required and found.default is None
-    # The choice stands outside the group that it can hide.
+    # The choice of an optional object is shown outside that object's group, which it may hide.
     choice = replace(found, group=outer_group if optional else inside.group, default=None)
     if tag := next((key for key in members[0].model_fields if all(tag_of(each, key) for each in members)), None):
         kinds = {str(tag_of(each, tag)): each for each in members}
         default = getattr(found.default, tag, None)
         choice = replace(choice, pointer=f"{found.pointer}/{tag}", role="tag", kinds=kinds, default=default)
     elif len(members) > 1:
-        kinds = {_telling_field(each, members): each for each in members}
+        kinds = {_distinguishing_field(each, members): each for each in members}
         choice = replace(choice, role="layout", kinds=kinds)
     elif optional:
         kinds, choice = {"on": members[0]}, replace(choice, role="switch")
@@ -121,13 +124,13 @@ def _walk_object(
         yield from _walk(member, inside._replace(use=use), frozenset({tag} if tag else ()))
 
 
-def _telling_field(member: type[Spec], members: Sequence[type[Spec]]) -> str:
+def _distinguishing_field(member: type[Spec], members: Sequence[type[Spec]]) -> str:
     others = {key for each in members if each is not member for key in each.model_fields}
     return next(key for key, info in member.model_fields.items() if info.is_required() and key not in others)
 
 
 def _merged(same: Sequence[RequestField]) -> RequestField:
-    """One column and one input serve a pointer under every kind, so the first declaration names them."""
+    """Merge the fields that share a pointer, since they share one column and one input. The first gives the name."""
     if len({each.unit for each in same} - {None}) > 1:
         raise TypeError(f"{same[0].pointer} is declared with different units; give the fields different names")
     return replace(
@@ -138,8 +141,8 @@ def _merged(same: Sequence[RequestField]) -> RequestField:
     )
 
 
-def _named_apart(fields: list[RequestField]) -> list[RequestField]:
-    """A name given in `About` is kept. Another field of that name is called after its object too."""
+def _with_unique_names(fields: list[RequestField]) -> list[RequestField]:
+    """A name given in `About` is kept. Another field of that name gets its object's name as a prefix."""
     given = {each.about.name for each in fields}
     named: dict[str, RequestField] = {}
     for each in fields:

@@ -1,4 +1,4 @@
-"""The page's form, as data for page/form.js. It follows from the spec."""
+"""The page's form, as data for page/form.js. It is derived from the request's spec."""
 
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -23,7 +23,7 @@ _PASTED = {"list", "curve", "json"}
 
 @cache
 def form() -> list[dict[str, Any]]:
-    """Groups of controls, in order."""
+    """Return the groups of controls, in the order in which the page shows them."""
     fields = [field for field in request_fields() if field.about.on_page]
     groups: dict[str, list[Control]] = {field.group: [] for field in fields}
     for field in sorted(fields, key=lambda field: field.about.rank):
@@ -39,7 +39,7 @@ def _id(field: RequestField) -> str:
 
 
 def _is_number_or_word(field: RequestField) -> bool:
-    """Such as a strike. It gets two controls: a choice of the words or `fixed`, and then the number."""
+    """A strike is one: a number, or `floating`. Such a field gets a choice of its words or `fixed`, then an input."""
     return field.shape.kinds == {"number"} and bool(field.shape.words)
 
 
@@ -62,16 +62,16 @@ def _controls(field: RequestField) -> Iterator[Control]:
     elif about.offers or not shape.kinds:
         yield control | {"options": _options(field), "start": about.start}
     elif _is_number_or_word(field):
-        worded = [use for use in field.uses if shape_of([use.annotation]).words]
+        uses_with_words = [use for use in field.uses if shape_of([use.annotation]).words]
         yield control | {
             "id": f"{_id(field)}_kind",
             "label": f"{field.label} type",
             "options": [(word, label_of(word)) for word in (*shape.words, _FIXED)],
             "otherwise": _FIXED,
-            "when": _when(map(_conditions, worded)),
+            "when": _when(map(_conditions, uses_with_words)),
         }
         fixed = when(field.pointer, _FIXED)
-        cases = ([*_conditions(use), *([fixed] if use in worded else [])] for use in field.uses)
+        cases = ([*_conditions(use), *([fixed] if use in uses_with_words else [])] for use in field.uses)
         yield control | _input(field) | {"when": _when(cases)}
     else:
         yield control | _input(field)
@@ -79,8 +79,8 @@ def _controls(field: RequestField) -> Iterator[Control]:
 
 def _label(field: RequestField) -> str:
     suffix = field.unit.suffix if field.unit else ""
-    is_said = suffix.split(" or ")[0] in field.label.lower()
-    return field.label if is_said else f"{field.label}, {suffix}"
+    label_has_unit = suffix.split(" or ")[0] in field.label.lower()
+    return field.label if label_has_unit else f"{field.label}, {suffix}"
 
 
 def _input(field: RequestField) -> Control:
@@ -109,7 +109,7 @@ def _blank(field: RequestField, percent: bool) -> str:
 
 
 def _implied(field: RequestField) -> str | None:
-    """The choice that need not be sent. Its option's value is empty."""
+    """Return the default choice, which the page does not send. Its option has an empty value."""
     return None if field.about.start else field.default or field.about.blank
 
 
@@ -135,6 +135,6 @@ def _when(cases: Iterable[list[Condition]]) -> list[list[dict[str, Any]]]:
         other = fields[condition.pointer]
         is_choice = condition.test != "applies" and _is_number_or_word(other)
         values = ["" if value == _implied(other) else value for value in condition.values]
-        return {"id": _id(other) + "_kind" * is_choice, "test": condition.test, "values": values}
+        return {"id": f"{_id(other)}_kind" if is_choice else _id(other), "test": condition.test, "values": values}
 
     return [[test(condition) for condition in case] for case in cases]

@@ -30,7 +30,7 @@ _SWITCHES = {field.pointer for field in request_fields() if field.role == "switc
 
 
 def read_form(texts: Mapping[str, str]) -> tuple[dict[str, Any], list[Fault]]:
-    """`texts` is by pointer. Returns the request as far as it can be read, and what is wrong with it."""
+    """`texts` is keyed by JSON pointer. Returns the request as far as it can be read, and what is wrong with it."""
     cells, faults = [], []
     for field in (field for pointer, field in _FIELDS.items() if pointer in texts):
         try:
@@ -46,7 +46,7 @@ def read_form(texts: Mapping[str, str]) -> tuple[dict[str, Any], list[Fault]]:
     }
     values = CellValues(Spelling(Hints(), "", parts, parts), MarketTables([], Hints()))
     draft = Draft([(_heading(field), cell) for field, cell in cells], values)
-    for pointer in _SWITCHES & texts.keys():  # so that one with nothing filled in is told what it lacks
+    for pointer in _SWITCHES & texts.keys():  # a ticked box makes an object, so that its empty fields are reported
         holder = draft.data
         for name in pointer.split("/")[1:]:
             holder = holder.setdefault(name, {})
@@ -58,14 +58,14 @@ def read_form(texts: Mapping[str, str]) -> tuple[dict[str, Any], list[Fault]]:
 
 
 def _heading(field: RequestField) -> Heading:
-    """One that means this field alone, where there is such a one."""
+    """Choose the book heading for this field that the fewest other fields share."""
     names = [name for name in map(column_named, field.headings) if name and field in COLUMNS[name].fields]
     name = min(names, key=lambda each: len(COLUMNS[each].fields))
     return Heading(field.label, "field", name, in_percent=field.unit is not None and field.unit.suffix == "%")
 
 
 def _as_cell(field: RequestField, text: str) -> str:
-    """A range pasted from a spreadsheet, down or across and with or without its headings, becomes a cell's list."""
+    """Rewrite a field's text as a book's cell. A pasted range, down or across, becomes a list such as `1:30|2:35`."""
     kinds, rows = field.shape.kinds, [list(map(clean, line.split("\t"))) for line in text.strip("\r\n ").splitlines()]
     if field.pointer.endswith("surface/times"):
         return "|".join(
@@ -77,16 +77,17 @@ def _as_cell(field: RequestField, text: str) -> str:
         return clean(text)
     if not all(map(all, rows)) or len(set(map(len, rows))) > 1:
         raise CellError("The range has an empty cell; fill it in, or remove its line")
-    rows = _laid_down(rows, takes_list="list" in kinds)
+    rows = _as_columns(rows, takes_list="list" in kinds)
     if len(rows) > 1 and not re.search(r"\d", rows[0][-1]):
         unit, rows = PILLAR_UNIT.search(rows[0][0]), rows[1:]
         if unit and len(rows[0]) == 2:
-            rows = [[pillar + unit[1][0] * is_plain(pillar), value] for pillar, value in rows]
-    return "|".join(":".join(row) for row in rows) + "|" * (len(rows) == 1)
+            rows = [[pillar + unit[1][0] if is_plain(pillar) else pillar, value] for pillar, value in rows]
+    cell = "|".join(":".join(row) for row in rows)
+    return f"{cell}|" if len(rows) == 1 else cell  # a trailing bar marks a list of one item
 
 
-def _laid_down(rows: list[list[str]], takes_list: bool) -> list[list[str]]:
-    """As one column of values, or one of pillars and one of values."""
+def _as_columns(rows: list[list[str]], takes_list: bool) -> list[list[str]]:
+    """Transpose a range if need be, so that it is a column of values, or one of pillars and one of values."""
     first, across = rows[0], [list(column) for column in zip(*rows, strict=True)]
     if len(first) > 2 < len(rows):
         raise CellError(f"The range has {len(first)} columns; paste only the dates or times, and one column of values")

@@ -12,7 +12,7 @@ FIRST = "moving_average"
 
 @cache
 def presets() -> dict[str, dict[str, Any]]:
-    """By label."""
+    """Return the example requests by their labels, with the moving averages first."""
     paths = sorted(_FOLDER.glob("*.json"), key=lambda path: (not path.stem.startswith(FIRST), path.stem))
     requests = [json.loads(path.read_text("utf-8")) for path in paths]
     return {request["label"]: request for request in requests}

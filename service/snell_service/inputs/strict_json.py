@@ -11,14 +11,16 @@ from snell.spec.schema.faults import escape
 _TOO_DEEP = f"The JSON is nested past the limit of {limits.NESTING} levels; flatten it"
 
 
-class _Repeats(dict[str, Any]):
+class _WithRepeatedKey(dict[str, Any]):
+    """An object in which `key` was given more than once."""
+
     key: str
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     data = dict(pairs)
     if len(data) < len(pairs):
-        data = _Repeats(data)
+        data = _WithRepeatedKey(data)
         data.key = Counter(key for key, _ in pairs).most_common(1)[0][0]
     return data
 
@@ -51,7 +53,7 @@ def check(data: Any, pointer: str = "", levels: int = limits.NESTING) -> None:
 
 
 def check_keys(data: Any, pointer: str = "") -> None:
-    if isinstance(data, _Repeats):
+    if isinstance(data, _WithRepeatedKey):
         raise invalid(f"{pointer}/{escape(data.key)}", "This key is repeated; keep one")
 
 

@@ -28,7 +28,7 @@ _OTHER_FORMATS = {
 
 class Text(NamedTuple):
     text: str
-    guessed: str | None  # the code page, if nothing in the file said which
+    guessed: str | None  # the code page that was guessed, if the file did not show its encoding
 
 
 def decode(data: bytes, encoding: str | None = None, *, may_guess: bool = True) -> Text:
@@ -53,10 +53,10 @@ def _trimmed(text: str) -> str:
 
 
 def _code_page(data: bytes) -> str:
-    """Detectors go wrong on a few accents among ASCII, so they are asked only about runs of other scripts."""
+    """Guess the encoding. Detectors misjudge ASCII with a few accents, so they see only runs of non-ASCII bytes."""
     as_utf8 = data.decode(errors="replace")
     if 2 * as_utf8.count("\ufffd") < len(re.findall("[\u00a0-\ufffc]", as_utf8)):
-        return "utf-8"  # with a stray byte
+        return "utf-8"  # mostly valid UTF-8, with a few damaged bytes
     runs = re.findall(rb"[\x80-\xff][\x40-\xff]?[\x80-\xff][\x40-\xff]?[\x80-\xff][\x40-\xff]*", data[:1_000_000])
     if not runs:
         return "cp1252"

@@ -18,7 +18,7 @@ const SWEEPS = {
 const setup = await (await fetch("page/setup.json")).json();
 let running = null;
 let edits = 0;
-const shownFor = { result: null, sweep: null, engines: null }; // the request behind each, as text
+const shownFor = { result: null, sweep: null, engines: null }; // the request that each view shows, as JSON
 
 function say(message, failed = false) {
   byId("status").textContent = message;
@@ -30,7 +30,7 @@ function showProgress({ status, progress }) {
   say(status === "queued" ? "Waiting for a worker" : `Pricing, ${Math.round(100 * progress)} %`);
 }
 
-/** Starting something cancels what was running. */
+/** Cancels whatever is running, and then runs `work`. */
 async function act(work) {
   while (running) {
     running.controller.abort();
@@ -42,7 +42,7 @@ async function act(work) {
   byId("progress").hidden = byId("cancel").disabled = false;
   const ended = work(controller.signal)
     .then(({ status, error }) => say({ succeeded: "Done", cancelled: "Cancelled" }[status] ?? error?.message ?? "Failed", status === "failed"))
-    .catch(explain)
+    .catch(showError)
     .finally(() => {
       if (document.activeElement === byId("cancel")) byId("price").focus();
       byId("progress").hidden = byId("cancel").disabled = true;
@@ -51,7 +51,7 @@ async function act(work) {
   running = { controller, ended };
 }
 
-function explain(error) {
+function showError(error) {
   if (error.status === 401) {
     byId("key-field").hidden = false;
     form.setError("api-key", "Enter a valid API key");
@@ -64,15 +64,15 @@ function explain(error) {
   }
 }
 
-/** The ticket's request. One with faults is refused here, where the message can speak of the form. */
+/** Reads the form as a request. Faults are thrown here, before submitting, so that they can be shown beside their fields. */
 async function validRequest() {
   const { request, faults } = await form.read();
   if (faults.length) throw new Refusal({ errors: faults });
   return request;
 }
 
-/** The ticket, without the extras that a sweep or a comparison does not show. */
-function bare({ contract, model, method: { continuous, ...method } = {} }) {
+/** Drops the Greeks, scenarios and other extras, which a sweep or a comparison does not show. */
+function withoutExtras({ contract, model, method: { continuous, ...method } = {} }) {
   return { contract, model, method };
 }
 
@@ -90,7 +90,7 @@ async function price(signal) {
 }
 
 function variant(request, path, value) {
-  const changed = structuredClone(bare(request));
+  const changed = structuredClone(withoutExtras(request));
   form.put(changed, path, value);
   return changed;
 }
@@ -98,7 +98,7 @@ function variant(request, path, value) {
 async function runComparison(id, signal, variants, show) {
   const request = await validRequest();
   byId(id).replaceChildren();
-  shownFor[id] = JSON.stringify(bare(request));
+  shownFor[id] = JSON.stringify(withoutExtras(request));
   await refresh();
   return runBatch(variants(request), signal, showProgress, show);
 }
@@ -147,7 +147,7 @@ async function refresh() {
   if (request) byId("curl").textContent = asCurl(request, !byId("key-field").hidden);
   if (request) form.showAsRead(request);
   for (const [id, shown] of Object.entries(shownFor)) {
-    const isCurrent = shown === null || (request && !faults.length && shown === JSON.stringify(id === "result" ? request : bare(request)));
+    const isCurrent = shown === null || (request && !faults.length && shown === JSON.stringify(id === "result" ? request : withoutExtras(request)));
     byId(id === "result" ? "stale" : `${id}-stale`).hidden = isCurrent;
     for (const view of document.querySelectorAll(`[data-of="${id}"]`)) view.classList.toggle("stale", !isCurrent);
   }
@@ -214,6 +214,6 @@ addEventListener("hashchange", loadLink);
 addEventListener("keydown", ({ key }) => key === "Escape" && running?.controller.abort());
 onSubmit("ticket", () => act(price));
 onSubmit("sweep-form", sweep);
-acceptBooks(explain);
+acceptBooks(showError);
 form.fill(setup.presets[byId("preset").value]);
 loadLink();

@@ -1,9 +1,10 @@
-// A book dropped on the page: its progress, its results, and their download. It runs beside the ticket.
+// A book dropped on the page: its progress, its results, and their download. It runs independently of the form.
 
 import { call, fetchFile, follow } from "./api.js";
 import { byId, html, note, rounded, table, uncertainty } from "./dom.js";
 
-const SHOWN_ROWS = 500;
+const SHOWN_ROWS = 500; // a longer table makes the page slow
+const REDRAW_MILLISECONDS = 700; // each redraw fetches all the rows on show
 let [controller, batchId] = [null, null];
 
 function say(message, failed = false) {
@@ -13,7 +14,7 @@ function say(message, failed = false) {
 
 function showRows(batch, rows, totals) {
   const positions = rows.some((row) => row.quantity !== undefined);
-  const doubted = rows.filter((row) => row.result?.warnings.length).length;
+  const withWarnings = rows.filter((row) => row.result?.warnings.length).length;
   const named = (indexes) => [...indexes.slice(0, 20).map((index) => rows[index]?.label ?? `#${index + 1}`), ...(indexes.length > 20 ? ["…"] : [])].join(", ");
   const cells = rows.map(({ index, label, status, result, error, quantity, position_value: worth }) => [
     label ?? `#${index + 1}`,
@@ -24,7 +25,7 @@ function showRows(batch, rows, totals) {
   ]);
   byId("book-results").replaceChildren(
     ...batch.warnings.map((warning) => note(warning.message, "warning")),
-    ...(doubted ? [note(`${doubted} of the rows below ${doubted > 1 ? "have warnings" : "has a warning"}. Totals include them.`, "warning")] : []),
+    ...(withWarnings ? [note(`${withWarnings} of the rows below ${withWarnings > 1 ? "have warnings" : "has a warning"}. Totals include them.`, "warning")] : []),
     ...totals.map(({ currency, position_value: worth, uncertainty: error, positions: count, missing, left_out: leftOut }) =>
       html("p", { class: "total" }, `Total ${currency ?? ""} ${rounded(worth, error)} ± ${rounded(error, error)}, of ${count} positions` + (missing ? `; ${missing} left out: ${named(leftOut)}` : ""))),
     table(["Trade", "Price", "±", ...(positions ? ["Quantity", "Position"] : []), "Status"], cells),
@@ -32,7 +33,7 @@ function showRows(batch, rows, totals) {
   );
 }
 
-async function price(file, explain) {
+async function price(file, showError) {
   controller?.abort();
   const { signal } = (controller = new AbortController());
   const form = new FormData();
@@ -49,7 +50,7 @@ async function price(file, explain) {
   try {
     await follow("v1/batches", form, signal, async (batch) => {
       const { counts, total, finished_at: ended } = batch;
-      if (!isLatest() || (!ended && Date.now() - shownAt < 700)) return;
+      if (!isLatest() || (!ended && Date.now() - shownAt < REDRAW_MILLISECONDS)) return;
       const page = await call("GET", `v1/batches/${batch.id}/results?limit=${SHOWN_ROWS}`);
       const totals = ended ? (await call("GET", `v1/batches/${batch.id}/totals`)).items : [];
       if (!isLatest()) return;
@@ -59,7 +60,7 @@ async function price(file, explain) {
       say(`${file.name}: ${counts.succeeded} of ${total} priced${others.join("")}${ended ? "" : ", working"}`, counts.failed > 0);
     }, `?${new URLSearchParams(options)}`);
   } catch (error) {
-    if (error.status === 401) explain(error);
+    if (error.status === 401) showError(error);
     const faults = (error.faults ?? []).slice(0, 20).map(({ row, column, detail }) => [row && `Row ${row}`, column, detail].filter(Boolean).join(", "));
     if (isLatest()) byId("book-results").replaceChildren(...faults.map((fault) => note(fault, "warning")));
     if (isLatest()) say(`${file.name} was not priced. ${faults.length ? "" : error.message}`, true);
@@ -78,17 +79,17 @@ async function download(format) {
   }
 }
 
-/** `explain` shows that a key is needed. */
-export function acceptBooks(explain) {
+/** `showError` is called on a 401, to ask for an API key. */
+export function acceptBooks(showError) {
   const hasFiles = (event) => event.dataTransfer.types.includes("Files");
   byId("book-file").addEventListener("change", ({ target }) => {
-    if (target.files.length) price(target.files[0], explain).then(() => (target.value = "")); // so the same file can be sent again
+    if (target.files.length) price(target.files[0], showError).then(() => (target.value = "")); // so the same file can be sent again
   });
   addEventListener("dragover", (event) => hasFiles(event) && event.preventDefault());
   addEventListener("drop", (event) => {
     if (!hasFiles(event) || event.target === byId("book-market")) return;
     event.preventDefault();
-    if (event.dataTransfer.files.length === 1) price(event.dataTransfer.files[0], explain);
+    if (event.dataTransfer.files.length === 1) price(event.dataTransfer.files[0], showError);
     else say("Drop one book at a time, and choose its market files first.", true);
   });
   byId("book-cancel").addEventListener("click", () => controller.abort());

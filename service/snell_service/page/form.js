@@ -1,4 +1,4 @@
-// The ticket: its controls, their texts, and a fault's message beside its field.
+// The form for one trade. It builds the controls, reads and fills them, and shows each fault beside its field.
 
 import { readForm } from "./api.js";
 import { byId, html } from "./dom.js";
@@ -65,7 +65,7 @@ export function showWhatApplies() {
   for (const group of byId("fields").querySelectorAll("fieldset")) group.hidden = !group.querySelector(".field:not([hidden])");
 }
 
-/** A choice that is not sent shows in the fields that the request has `within` its object. */
+/** Finds the option that a request has chosen. If it has no field for that, the keys of the object at `within` tell. */
 function choiceIn(request, { options, path, within, otherwise, start }) {
   const isChosen = (choice) => (within ? choice in (at(request, within) ?? {}) : choice === at(request, path));
   const choices = options.map(([choice]) => choice);
@@ -73,7 +73,7 @@ function choiceIn(request, { options, path, within, otherwise, start }) {
 }
 
 export function fill(request) {
-  const unasked = [];
+  const absent = [];
   for (const field of FIELDS) {
     const input = byId(field.id);
     const given = field.path && at(request, field.path);
@@ -82,11 +82,11 @@ export function fill(request) {
     else if (field.options) input.value = choiceIn(request, field);
     else input.value = given === undefined || isChoice ? (field.start ?? "") : format(field, given);
     for (const [word, box] of itemsOf(field)) box.checked = (given ?? field.ticked).includes(word);
-    if (field.kinds && given === undefined) unasked.push(field);
+    if (field.kinds && given === undefined) absent.push(field);
   }
-  // A starting value is for a field that a later choice brings. On show, it would change the request.
-  for (const { id } of unasked) if (applies(id)) byId(id).value = "";
-  byId("greeks").checked ||= request.contract.type !== "swing" && !request.method; // wherever they are quick
+  // Only hidden fields keep their starting values, for when a choice reveals them. A visible one would change the request.
+  for (const { id } of absent) if (applies(id)) byId(id).value = "";
+  byId("greeks").checked ||= request.contract.type !== "swing" && !request.method; // ticked wherever Greeks are quick to compute
 }
 
 function textOf(field) {
@@ -96,7 +96,7 @@ function textOf(field) {
   return text === field.otherwise ? "" : text;
 }
 
-/** The request, and what is wrong with it. */
+/** Asks the service to read the form. Resolves to the request and its faults. */
 export function read() {
   const texts = {};
   for (const field of inRequest()) if (textOf(field)) texts[`/${field.path}`] ??= textOf(field);
@@ -104,7 +104,7 @@ export function read() {
   return readForm(texts);
 }
 
-/** The ticket as typed, for a link. The key is never part of it. */
+/** Encodes the form's texts for a link. The API key is never part of it. */
 export function saved() {
   const entries = shown().map((field) => [field.id, field.among ? textOf(field) : value(field.id)]);
   return new URLSearchParams(entries.filter(([, text]) => text)).toString();
@@ -125,7 +125,7 @@ export function restore(link) {
 
 export function showAsRead(request) {
   for (const { id, path, percent, type } of FIELDS) if (type === "area") byId(`${id}-read`).textContent = asRead(at(request, path), percent);
-  if (at(request, "model/forward/interpolation") === "flat") byId("forward_interpolation").value = "flat"; // as months imply
+  if (at(request, "model/forward/interpolation") === "flat") byId("forward_interpolation").value = "flat"; // a curve of months is read as flat
 }
 
 /** The field of the input that is being solved for. */
@@ -140,17 +140,17 @@ export function clearErrors() {
   for (const id of ["api-key", ...FIELDS.map((field) => field.id)]) setError(id, "");
 }
 
-/** Returns the messages that belong to no field. */
+/** Shows each fault beside its field. Returns the messages that belong to no field. */
 export function showFaults(faults, solved) {
   const fields = inRequest();
-  const homeless = [];
+  const withoutField = [];
   for (const { pointer, detail } of faults) {
     const path = pointer.replace(/^\/(requests\/\d+\/)?/, "");
     const below = fields.filter((each) => each.path.startsWith(`${path}/`));
     const field = fields.findLast((each) => `${path}/`.startsWith(`${each.path}/`)) ?? below.find((each) => !value(each.id)) ?? below[0];
     if (field) setError(field.id, reworded(detail, path.startsWith("solve/") ? solved : path.endsWith("/reversion") ? undefined : field));
-    else homeless.push(reworded(detail));
+    else withoutField.push(reworded(detail));
   }
   document.querySelector('[aria-invalid="true"]')?.focus();
-  return homeless;
+  return withoutField;
 }

@@ -14,11 +14,11 @@ export function format({ kinds, percent }, value) {
     return value.map(({ volatility, reversion = 0 }) => `${volatility.values ? curve(volatility, "|") : one(volatility)} ${reversion}`).join("\n");
   }
   if (has("scenarios") && value.every((each) => Object.keys(each).join() === "spot")) return value.map(({ spot }) => one(spot)).join(" ");
-  if (Array.isArray(value) && has("list")) return value.map(one).join(" | ") + (value.length === 1 && has("number") ? " |" : ""); // still a list
+  if (Array.isArray(value) && has("list")) return value.map(one).join(" | ") + (value.length === 1 && has("number") ? " |" : ""); // a trailing bar marks a list of one item
   return has("curve") ? curve(value, " | ") : JSON.stringify(value);
 }
 
-/** A range with strikes across its top and expiries down its side, in its three parts. Otherwise null. */
+/** Splits a pasted range, with strikes on top and expiries down the side, into those and its values. Returns null for other text. */
 export function surfaceIn(text) {
   const [head, ...rows] = text.split(/\r?\n/).filter((line) => line.trim()).map((line) => line.split("\t").map((cell) => cell.trim()));
   if (!rows.length || (/^[\d.,% ]+$/.test(head[0]) && head.length === rows[0].length)) return null;

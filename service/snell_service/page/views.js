@@ -93,7 +93,7 @@ export function showResult(result, request, inPercent) {
   byId("quote").replaceChildren(
     html("p", { class: "headline" },
       html("span", { id: "price-value" }, rounded(price, plusOrMinus)),
-      html("small", { title: "The standard error, plus the way to the farther bound" }, `± ${rounded(plusOrMinus, plusOrMinus)}`),
+      html("small", { title: "The standard error, plus the distance to the farther bound" }, `± ${rounded(plusOrMinus, plusOrMinus)}`),
       html("span", { class: verdict === "Converged" ? "badge" : "badge wide" }, verdict + width)),
     ...result.warnings.map((warning) => note(reworded(warning.message), "warning")),
     html("dl", { class: "tiles", id: "answer-tiles" }, answers(result, request, inPercent)),

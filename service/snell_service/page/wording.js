@@ -1,7 +1,7 @@
-// The service's messages speak of a JSON request. These speak of the form: its labels, and its percentages.
+// The service words its messages for a JSON request. This rewords them with the form's labels and percentages.
 
-const hundredfold = (figure) => Number((100 * figure).toPrecision(6));
-const SAID_OTHERWISE = [
+const toPercent = (figure) => Number((100 * figure).toPrecision(6));
+const REWORDINGS = [
   [/, without quotes/, ""],
   [/ write one such as 0.25, or leave the cell empty/, " type one such as 25.5"],
   [/Rates are decimals between -2 and 2.*/, "Use a rate between −200 and 200 %"],
@@ -20,7 +20,7 @@ const SAID_OTHERWISE = [
   [/Give `maturity` and `steps`; or.*/, "Fill in the schedule"],
   [/a schedule with a `valuation_date`/, "a schedule of business days or listed dates"],
   [/; remove it$/, "; clear it"],
-  [/tolerance of ([\d.e+-]*\d)/g, (_, figure) => `interval width of ${hundredfold(figure)} %`],
+  [/tolerance of ([\d.e+-]*\d)/g, (_, figure) => `interval width of ${toPercent(figure)} %`],
   [/\ba interval/g, "an interval"],
   [/max_seconds/g, "the time limit"],
 ];
@@ -28,16 +28,16 @@ const SAID_OTHERWISE = [
 /** `fields` are those on show, and `field` the one that the message is about. */
 export function inFormTerms(message, fields, field) {
   const label = (key) => fields.find((each) => each.key === key)?.label.replace(/,.*/, "");
-  let text = SAID_OTHERWISE.reduce((so, [pattern, other]) => so.replace(pattern, other), message);
-  if (field?.percent) text = text.replace(/(at least|at most|above|quote of|rounding by) (-?[\d.]+(?:e[+-]?\d+)?)(?!\d| items)/g, (_, words, figure) => `${words} ${hundredfold(figure)} %`);
-  if (field?.percent) text = text.replace(/From (\S+) to (\S+?)(?=,| it)|(?<=range around )([^,]+)/, (_, low, high, one) => (one ? `${hundredfold(one)} %` : `From ${hundredfold(low)} % to ${hundredfold(high)} %`));
+  let text = REWORDINGS.reduce((so, [pattern, other]) => so.replace(pattern, other), message);
+  if (field?.percent) text = text.replace(/(at least|at most|above|quote of|rounding by) (-?[\d.]+(?:e[+-]?\d+)?)(?!\d| items)/g, (_, words, figure) => `${words} ${toPercent(figure)} %`);
+  if (field?.percent) text = text.replace(/From (\S+) to (\S+?)(?=,| it)|(?<=range around )([^,]+)/, (_, low, high, one) => (one ? `${toPercent(one)} %` : `From ${toPercent(low)} % to ${toPercent(high)} %`));
   return text.replace(/`([^`]*)`/g, (_, key) => (label(key) ? `“${label(key)}”` : key.replaceAll("_", " ")));
 }
 
-/** What a list, a curve or a table was read as, so that a slip in pasting shows. */
+/** Describes how a list, a curve or a table was read, so that the user can spot a mistake in pasting. */
 export function asRead(value, percent) {
   const span = (items, unit = "") => (items.length > 1 ? `${items[0]} to ${items.at(-1)}` : items[0]) + unit;
-  const range = (values) => span([...new Set([Math.min(...values), Math.max(...values)])].map((each) => (percent ? hundredfold(each) : each)), percent ? " %" : "");
+  const range = (values) => span([...new Set([Math.min(...values), Math.max(...values)])].map((each) => (percent ? toPercent(each) : each)), percent ? " %" : "");
   const years = (times) => span(times.map((time) => Number(time.toPrecision(4))), " years");
   if (Array.isArray(value?.values)) {
     const pillars = value.times ? years(value.times) : span(value.dates);

@@ -14,7 +14,8 @@ import structlog
 
 SUPERVISOR_VARIABLE = "SNELL_SUPERVISOR"
 _PR_SET_PDEATHSIG = 1
-_STABLE_SECONDS = 5.0
+_STABLE_SECONDS = 5.0  # a child that dies sooner than this is failing to start
+_BACKOFF_SECONDS, _MOST_BACKOFF_SECONDS = 0.25, 3.0  # each such death adds the first to the pause before a restart
 
 
 class Child:
@@ -36,10 +37,10 @@ class Child:
         if self._process is not None and not self.alive:
             structlog.get_logger().warning("process_exited", process=self.name, code=self._process.returncode)
             self.quick_deaths = self.quick_deaths + 1 if now - self._started < _STABLE_SECONDS else 0
-            self._process, self._due = None, now + min(0.25 * self.quick_deaths, 3.0)
+            self._process, self._due = None, now + min(_BACKOFF_SECONDS * self.quick_deaths, _MOST_BACKOFF_SECONDS)
         if self._process is None and now >= self._due:
             self._started = now
-            # Its own process group keeps a terminal's Ctrl-C from it, so that things stop in order.
+            # In its own process group it does not get the terminal's Ctrl-C, so the supervisor sets the order.
             self._process = subprocess.Popen(
                 self._command,
                 env=self._environment,
@@ -59,8 +60,9 @@ class Child:
                 self._process.wait(seconds)
 
 
-def stop(children: Iterable[Child], number: signal.Signals, patience: float) -> None:
-    children, deadline = list(children), time.monotonic() + patience
+def stop(children: Iterable[Child], number: signal.Signals, seconds: float) -> None:
+    """Send the signal, and kill any child that is still alive after `seconds`."""
+    children, deadline = list(children), time.monotonic() + seconds
     for child in children:
         child.send(number)
     for child in children:
@@ -75,7 +77,7 @@ def _end_with_parent() -> None:
 
 
 def follow_supervisor() -> None:
-    """In a child: end when the supervisor is gone, also where the kernel does not see to that."""
+    """Make this child stop when its supervisor is gone. Linux also does that by a signal, but macOS does not."""
     if SUPERVISOR_VARIABLE not in os.environ:
         return
 

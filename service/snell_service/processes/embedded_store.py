@@ -17,7 +17,7 @@ from snell.errors import SnellError
 from snell_worker.connections import connect
 
 _SOCKET_PATH_LIMIT = 100  # bytes, with a margin, on Linux and macOS
-_ORPHAN_SECONDS = 20
+_ORPHAN_SECONDS = 20  # how long to wait for a killed supervisor's store to shut down
 
 
 class EmbeddedStore:
@@ -47,7 +47,7 @@ class EmbeddedStore:
             "appendfsync": "always",  # so a reply means that the write is on disk
             "maxmemory": f"{self._memory_mib}mb",
             "maxmemory-policy": "noeviction",
-            "latency-tracking": "no",  # a histogram of each command in each script, which nothing reads
+            "latency-tracking": "no",  # it would time every command in every script, and nothing reads the figures
         }
         return [
             str(get_binary_path()),

@@ -9,7 +9,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 import structlog
 from structlog.typing import EventDict
 
-from snell_worker.records import moment
+from snell_worker.records import iso_time
 
 _FREE_TEXT = {"event", "cause", "exception"}
 
@@ -22,14 +22,14 @@ def configure_logs(role: str, redis_url: str | None) -> None:
     encode = json.JSONEncoder(default=repr).encode
 
     def render(logger: object, level: str, event: EventDict) -> str:
-        """One step and not a chain of them, since three lines are on the way of every job."""
+        """Format one line. A chain of structlog processors would be slower, and every job logs three lines."""
         if "exc_info" in event:
             event = structlog.processors.format_exc_info(logger, level, event)
         for secret in secrets:
             for name in event.keys() & _FREE_TEXT:
                 event[name] = str(event[name]).replace(secret, "***")
         level = "error" if level == "exception" else level
-        return encode({**event, "level": level, "time": moment(time.time()), "role": role})
+        return encode({**event, "level": level, "time": iso_time(time.time()), "role": role})
 
     writers = structlog.WriteLoggerFactory(sys.stderr)
     structlog.configure([render], logger_factory=writers, cache_logger_on_first_use=True)

@@ -20,6 +20,9 @@ from snell_service.processes.embedded_store import EmbeddedStore
 from snell_worker.connections import connect
 
 _TICK = 0.05
+_STOP_SECONDS = 5  # more than the 3 s in which the API finishes its open requests
+_STORE_STOP_SECONDS = 20  # the store may have a large file to write
+_MOST_STORE_FAILURES = 3
 
 
 class Supervisor:
@@ -28,7 +31,7 @@ class Supervisor:
     ) -> None:
         """`settings` reach the children as environment variables, so that no password shows in a process list."""
         environment = {**os.environ, **settings}
-        snell = [sys.executable, "-P", "-m", "snell_service"]  # -P: modules in the working folder are not ours
+        snell = [sys.executable, "-P", "-m", "snell_service"]  # -P: import nothing from the working folder
         self._listener, self._store, self._redis_url = listener, store, settings["SNELL_REDIS_URL"]
         self._stores = [Child("store", store.command(), os.environ, [store.server_lock.fileno()])] if store else []
         self._api = Child("api", [*snell, "api", "--fd", str(listener.fileno())], environment, [listener.fileno()])
@@ -44,8 +47,8 @@ class Supervisor:
             self._supervise()
             self._drain(drain_seconds)
         finally:
-            stop([*self._workers, self._api], signal.SIGINT, patience=5)
-            stop(self._stores, signal.SIGTERM, patience=20)
+            stop([*self._workers, self._api], signal.SIGINT, seconds=_STOP_SECONDS)
+            stop(self._stores, signal.SIGTERM, seconds=_STORE_STOP_SECONDS)
         with suppress(OSError):  # the terminal may be gone
             click.echo("Stopped.")
 
@@ -54,7 +57,7 @@ class Supervisor:
         for server in self._stores:
             while not self._signals:
                 server.keep_running()
-                if server.quick_deaths >= 3 and self._store:
+                if server.quick_deaths >= _MOST_STORE_FAILURES and self._store:
                     raise SnellError(f"The store does not start; its log is {self._store.folder / 'store.log'}")
                 with suppress(RedisError):
                     connection.ping()
@@ -79,7 +82,7 @@ class Supervisor:
                 time.sleep(_TICK)
 
     def _drain(self, seconds: float) -> None:
-        """On SIGTERM alone, running jobs may finish. The API stays up, so that their callers hear of it."""
+        """After SIGTERM, let running jobs finish unless another signal comes. The API stays up to return them."""
         deadline = time.monotonic() + seconds
         if self._signals[0] == signal.SIGTERM:
             click.echo("Finishing the running jobs. Queued ones stay stored.")

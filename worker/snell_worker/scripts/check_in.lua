@@ -1,11 +1,12 @@
--- Shows that a worker is alive, retries jobs whose lease ran out, and does some of the work that nobody else will.
--- Returns whether more of that is due, the retried jobs' ids and new statuses, and whether ends can be announced.
+-- Shows that a worker is alive, retries jobs whose lease ran out, finishes abandoned chores and deletes old records.
+-- Returns whether more of that is due, the retried jobs' ids and new statuses, and whether it may publish.
 local worker, holder, lease, most_losses = unpack(ARGV)
-local SILENCE, ABANDONED = 2.5, 3 -- seconds
+local OUTAGE_SECONDS = 2.5 -- workers check in every second, so a longer gap means that the store was out of reach
+local ABANDONED_SECONDS = 3 -- a chore that has not moved for this long has lost its API process
 
--- If no worker got through for a while, the store was out of reach. Leases do not run during that time.
+-- No worker could renew its lease during an outage, so each lease that was live before it starts again.
 local latest = redis.call('ZRANGE', WORKERS, -1, -1, 'WITHSCORES')[2]
-if latest and now - (latest - lease) > SILENCE then
+if latest and now - (latest - lease) > OUTAGE_SECONDS then
   for _, id in ipairs(redis.call('ZRANGE', LEASES, latest - lease, '+inf', 'BYSCORE')) do
     redis.call('ZADD', LEASES, now + lease, id)
   end
@@ -32,7 +33,7 @@ if redis.call('EXISTS', WAITING, LEASES, STAGED, CHORES) == 0 then
   redis.call('HDEL', METRICS, 'reserved')
   redis.call('DEL', HOLDERS)
 end
-local abandoned = redis.call('ZRANGE', CHORES, '-inf', now - ABANDONED, 'BYSCORE', 'LIMIT', 0, 1)[1]
+local abandoned = redis.call('ZRANGE', CHORES, '-inf', now - ABANDONED_SECONDS, 'BYSCORE', 'LIMIT', 0, 1)[1]
 local more = abandoned and do_chore(abandoned)
 if more then redis.call('ZADD', CHORES, 0, abandoned) end
 needs('PUBLISH', ENDED, '0')

@@ -1,4 +1,5 @@
--- Work on a batch that is too long for one script. The API sees it through; if the API dies, the workers do.
+-- A chore is work on a batch that is too long for one script: queueing its rows, or cancelling them. The batch's
+-- fields `listed` and `swept` count the rows done so far. The API does the chore, or the workers if the API dies.
 local LISTED_AT_ONCE = 500
 
 local function rows_from(key, done, count) return redis.call('LRANGE', key .. ':rows', done, done + count - 1) end
@@ -16,13 +17,13 @@ local function list_rows(key, batch)
       add(index_key(job.owner, 'all'), job.sequence, id)
       add(index_key(job.owner, job.status), job.sequence, id)
     end
-    if job.status == 'queued' or not job.status then -- invalid rows take no turn
+    if job.status == 'queued' or not job.status then -- invalid rows have already failed, and are not queued
       rank = rank + 1
-      add(WAITING, whole(rank), id)
+      add(WAITING, as_integer(rank), id)
     end
   end
   for set, scored in pairs(members) do redis.call('ZADD', set, unpack(scored)) end
-  redis.call('HSET', key, 'listed', batch.listed + #rows, 'rank', whole(rank))
+  redis.call('HSET', key, 'listed', batch.listed + #rows, 'rank', as_integer(rank))
   if #rows < LISTED_AT_ONCE then redis.call('HDEL', key, 'listed', 'rank') end
   issue_tickets()
 end
@@ -43,7 +44,7 @@ local function cancel_rows(key, batch)
   if #rows < ROWS_AT_ONCE then redis.call('HDEL', key, 'swept') end
 end
 
--- Does the next piece. Returns whether there was one.
+-- Does the next piece of a batch's chore. Returns whether there was one.
 local function do_chore(id)
   local key = batch_key(id)
   local batch = read(key, 'listed', 'rank', 'swept')
@@ -65,7 +66,7 @@ local function delete(key)
     redis.call('ZREM', index_key(record.owner, 'all'), record.id)
     redis.call('ZREM', index_key(record.owner, record.status), record.id)
   end
-  if not record.finished_at then reserve(-(record.reserved or 0)) end -- of a batch that was never accepted
+  if not record.finished_at then reserve(-(record.reserved or 0)) end -- a batch that was never accepted
   if record.idempotency_key then redis.call('DEL', record.idempotency_key) end
   redis.call('DEL', key)
 end
@@ -78,9 +79,9 @@ local function delete_expired()
     for _, row in ipairs(rows) do delete(job_key(row)) end
     left = left - #rows
     if redis.call('LLEN', key .. ':rows') > 0 then
-      -- It is gone for its owner from the first piece on.
-      local memo = read(key, 'idempotency_key').idempotency_key
-      if memo then redis.call('DEL', memo) end
+      -- More calls are needed. Removing the owner hides the half-deleted batch meanwhile.
+      local key_record = read(key, 'idempotency_key').idempotency_key
+      if key_record then redis.call('DEL', key_record) end
       redis.call('HSET', key, 'deleting', 1)
       redis.call('HDEL', key, 'owner', 'idempotency_key')
       return true

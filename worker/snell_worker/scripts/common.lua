@@ -3,10 +3,10 @@
 local WAITING, LEASES, HOLDERS, WORKERS = 'snell:waiting', 'snell:leases', 'snell:holders', 'snell:workers'
 local EXPIRY, METRICS, STAGED, CHORES = 'snell:expiry', 'snell:metrics', 'snell:staged', 'snell:chores'
 local TICKETS, TICKET, ENDED = 'rq:queue:snell', 'snell-ticket', 'snell:ended'
-local BATCH_RANK = 1e15 -- batch rows queue from here up, behind every single job
-local ROWS_AT_ONCE = 200 -- the store serves nobody else while a script runs
+local BATCH_RANK = 1e15 -- the queue is ordered by rank; batch rows start here, behind every single job
+local ROWS_AT_ONCE = 200 -- the most for one script, since the store serves nobody else meanwhile
 
-local clock = redis.call('TIME') -- the store's, so that the hosts' clocks need not agree
+local clock = redis.call('TIME') -- the store's clock, so that the hosts' clocks need not agree
 local now = clock[1] + clock[2] / 1e6
 local stamp = string.format('%.6f', now)
 
@@ -14,7 +14,7 @@ local function job_key(id) return 'snell:job:' .. id end
 local function batch_key(id) return 'snell:batch:' .. id end
 local function index_key(owner, status) return 'snell:index:' .. owner .. ':' .. status end
 local function has_ended(status) return status ~= 'queued' and status ~= 'running' end
-local function whole(number) return string.format('%.0f', number) end
+local function as_integer(number) return string.format('%.0f', number) end -- Lua would write 1e+15
 
 -- A row's id is its batch's with the row's number at the end, so even a deleted row can be traced.
 local function row_id(batch, row) return batch:sub(1, 24) .. string.format('%08x', row) end
@@ -26,7 +26,7 @@ local function read(key, ...)
   return record
 end
 
--- All of a job but its documents.
+-- Reads a job's small fields, without its request or its result.
 local function read_job(id)
   local job = read(job_key(id), 'status', 'owner', 'sequence', 'batch_id', 'reserved', 'holder', 'attempts',
     'created_at', 'started_at')
@@ -36,6 +36,7 @@ end
 
 local function is_intact(job) return job.status and job.owner and tonumber(job.sequence) end
 
+-- Adds the time between two moments to the histogram `name`.
 local function observe(name, from, to)
   local seconds = to - (tonumber(from) or to)
   redis.call('HINCRBYFLOAT', METRICS, name .. ':sum', seconds)
@@ -49,14 +50,15 @@ local function observe(name, from, to)
   redis.call('HINCRBY', METRICS, name .. ':in:' .. least, 1)
 end
 
--- One ticket for each worker that has a job to take.
+-- Tops up rq's queue to one ticket for each waiting job, but no more than there are workers.
 local function issue_tickets()
   local wanted = math.min(redis.call('ZCARD', WAITING), math.max(redis.call('ZCARD', WORKERS), 1))
   for _ = redis.call('LLEN', TICKETS) + 1, wanted do redis.call('RPUSH', TICKETS, TICKET) end
 end
 
+-- Adds to the memory that is set aside for results. A negative number frees it.
 local function reserve(bytes)
-  if bytes and tonumber(bytes) ~= 0 then redis.call('HINCRBY', METRICS, 'reserved', whole(bytes)) end
+  if bytes and tonumber(bytes) ~= 0 then redis.call('HINCRBY', METRICS, 'reserved', as_integer(bytes)) end
 end
 
 -- Marks a single job or a batch as ended, starts its retention, and announces its id to the requests that wait for it.
@@ -67,7 +69,7 @@ local function close(key, id)
   redis.pcall('PUBLISH', ENDED, id)
 end
 
--- Sets a job's status, with any more fields, and keeps every index in step. Rows are kept as long as their batch.
+-- Sets a job's status, and any further fields given, and keeps every index and counter in step.
 local function move(job, status, ...)
   local id, key = job.id, job_key(job.id)
   redis.call('HSET', key, 'status', status, ...)
@@ -83,7 +85,7 @@ local function move(job, status, ...)
   redis.call('HINCRBY', METRICS, 'ended:' .. status, 1)
   reserve(-(job.reserved or 0))
   if not batch then return close(key, id) end
-  redis.call('HSET', key, 'finished_at', stamp) -- not announced: that would wake the API for every row
+  redis.call('HSET', key, 'finished_at', stamp) -- a row expires with its batch, and its end is not announced
   if redis.call('HINCRBY', batch, 'open', -1) == 0 then close(batch, job.batch_id) end
 end
 
@@ -97,7 +99,7 @@ local function drop_orphan(id, status)
   if not (batch.owner and batch.first_sequence and row) then return end
   local failure = { code = 'record_lost', message = 'The record of this row was deleted from the store; send it again' }
   redis.call('HSET', job_key(id), 'format', batch.format, 'id', id, 'owner', batch.owner, 'batch_id', batch_id,
-    'created_at', batch.created_at, 'retention', batch.retention, 'sequence', whole(batch.first_sequence + row),
+    'created_at', batch.created_at, 'retention', batch.retention, 'sequence', as_integer(batch.first_sequence + row),
     'status', status, 'progress', 0, 'attempts', 0, 'request', '{}', 'error', cjson.encode(failure))
   move(read_job(id), 'failed')
 end

@@ -1,4 +1,4 @@
--- The store undoes nothing when a script fails. So before its first write, each checks that it may do all it could need.
+-- The store does not roll back a script that fails. So each script first checks its right to every command used here.
 local refused, check = {}, redis.acl_check_cmd
 
 local function needs(command, ...)

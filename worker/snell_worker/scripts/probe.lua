@@ -1,4 +1,4 @@
--- Names what this user may not do, of the scripts' commands and those in ARGV.
+-- Lists the commands that this user may not run, among those in guard.lua and those in ARGV.
 for _, line in ipairs(ARGV) do
   local words = {}
   for word in line:gmatch('%S+') do table.insert(words, word) end

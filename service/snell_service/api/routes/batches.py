@@ -36,6 +36,7 @@ from snell_worker.records import Entry, Record, batch_document, row_document
 router = APIRouter(prefix="/v1/batches", tags=["Batches"], responses=documented(401, 409, 422, 503))
 
 _PAGE = 1_000
+_ROWS_AT_ONCE = 200  # a download reads its rows in small pieces, so that other requests are served in between
 _REQUESTS = {"type": "array", "items": common.REQUEST_SCHEMA, "minItems": 1, "maxItems": BATCH_ROWS}
 _BODY = common.json_body(
     {
@@ -64,11 +65,11 @@ _BODY["requestBody"]["content"] |= {
 
 class Upload(Waiting):
     encoding: str | None = Field(None, max_length=32, pattern=r"^[\w-]+$")
-    """Of a book that is neither UTF-8 nor marked, such as `cp1250`."""
+    """The encoding, such as `cp1250`, of a book that is not UTF-8 and has no byte-order mark."""
     decimal: Decimal | None = None
     """The decimal mark of a CSV book in which `1,234` is ambiguous."""
     date_order: DateOrder | None = None
-    """Of a CSV book in which `03/04/2027` is ambiguous."""
+    """The order of day and month in a CSV book in which `03/04/2027` is ambiguous."""
 
 
 class Results(Parameters):
@@ -163,8 +164,9 @@ async def _documents(job_store: JobStore, batch: Record, start: int, stop: int) 
 
 
 async def _rows(job_store: JobStore, batch: Record, start: int, stop: int) -> AsyncIterator[list[BatchRow]]:
-    for first in range(start, stop, 200):  # small pieces, so that polls are served in between
-        yield list(map(BatchRow.model_validate_json, await _documents(job_store, batch, first, min(first + 200, stop))))
+    for first in range(start, stop, _ROWS_AT_ONCE):
+        documents = await _documents(job_store, batch, first, min(first + _ROWS_AT_ONCE, stop))
+        yield list(map(BatchRow.model_validate_json, documents))
 
 
 async def _csv(pieces: AsyncIterator[list[BatchRow]], carried: list[str]) -> AsyncIterator[str]:

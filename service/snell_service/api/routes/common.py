@@ -86,9 +86,8 @@ async def accept(caller: Caller, submission: Submission, key: str | None, wait: 
 
 def found(record_type: RecordType, record: Record | None) -> Record:
     if record is None:
-        raise ProblemError(
-            404, f"There is no such {record_type}. It may have passed its retention, or belong to another key"
-        )
+        detail = f"There is no such {record_type}. It may have passed its retention, or belong to another key"
+        raise ProblemError(404, detail)
     return record
 
 
@@ -108,7 +107,7 @@ def page(items: list[str], cursor: str | None, headers: dict[str, str] | None = 
 
 
 def json_body(schema: dict[str, Any], examples: dict[str, Any]) -> dict[str, Any]:
-    """For the OpenAPI document. Routes read their own bodies, which FastAPI would parse too leniently."""
+    """Describe a body for the OpenAPI document. Routes parse their own bodies, because FastAPI is too lenient."""
     media = {"schema": schema, "examples": {name: {"value": value} for name, value in examples.items()}}
     return {"requestBody": {"required": True, "content": {"application/json": media}}}
 

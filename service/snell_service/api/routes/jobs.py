@@ -19,7 +19,7 @@ router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 4
 
 class Listing(Parameters):
     status: Status | None = None
-    """Only jobs that have it."""
+    """List only the jobs with this status."""
     limit: int = Field(50, ge=1, le=500)
     """Jobs in a page."""
     cursor: Cursor | None = None
@@ -53,6 +53,6 @@ async def cancel_job(job_id: RecordId, caller: Authorized, _: NoParameters) -> R
 
 @router.get("", response_model=JobPage)
 async def list_jobs(caller: Authorized, query: Annotated[Listing, Query()]) -> Response:
-    """Newest first."""
+    """List your jobs, newest first."""
     records, cursor = await caller.job_store.list_jobs(caller.owner, query.status, query.cursor, query.limit)
     return common.page([job_document(record) for record in records], cursor)

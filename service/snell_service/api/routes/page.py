@@ -41,7 +41,7 @@ async def setup(request: Request) -> dict[str, Any]:
 
 @router.post("/page/read")
 async def read(request: Request) -> Response:
-    """The form's texts, by pointer, as a request and its faults. Nothing is stored, so no key is needed."""
+    """Turn the form's texts, keyed by JSON pointer, into a request and its faults. No key is needed."""
 
     def parse(body: bytes) -> str:
         texts = strict_json.parse(decode(body, may_guess=False).text)

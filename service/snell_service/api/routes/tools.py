@@ -24,19 +24,19 @@ class LaguerreWindow(Parameters):
     order: int = Field(7, ge=1, le=limits.LAGUERRE_ORDER)
     """The number of Laguerre functions."""
     window: float = Field(1, ge=1e-9, le=1e9)
-    """In any unit of time."""
+    """The window's length, in any unit of time."""
     lag: float = Field(0, ge=0, le=1e9)
-    """In the same unit."""
+    """The lag, in the same unit as the window."""
 
 
 class LaguerreScale(Record):
     order: int
-    """As asked."""
+    """The order that was asked for."""
     window: float
-    """As asked."""
+    """The window that was asked for."""
     lag: float
-    """As asked."""
-    p_opt: float = Field(description="Per the window's unit of time.")
+    """The lag that was asked for."""
+    p_opt: float = Field(description="The best scale, per unit of the time in which the window was given.")
     relative_error: float
     """L² error of the approximation to the window's weights."""
     cache_hit: bool

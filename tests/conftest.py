@@ -3,6 +3,7 @@ import os
 import signal
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from benchmarks.server import Server
 from snell.pricing.warm_up import warm_up
@@ -13,6 +14,8 @@ from tests.cases import ROOT
 os.nice(max(NICENESS - os.nice(0), 0))
 # A shell's background job ignores Ctrl-C, and so would every process that the tests start.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# The oracles multiply matrices. On busy cores, BLAS's threads spend far longer waiting for each other than working.
+threadpool_limits(1, "blas")
 
 
 def pytest_sessionstart():

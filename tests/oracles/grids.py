@@ -10,6 +10,11 @@ def gaussian_nodes(count=801, reach=8.0):
     return nodes, weights / weights.sum()
 
 
+def bell(squared_scores):
+    """The normal density, up to a factor. Its far tails are held above the subnormal numbers, which are very slow."""
+    return np.exp(-np.minimum(squared_scores, 600) / 2)
+
+
 def one_factor(payoff, times, rate, volatility, exercise, *, reversion=0.0, least=0, most=1, points=1201):
     """The value today against the factor X, for up to `most` exercises of payoff(step, X) at the steps in `exercise`.
 
@@ -26,7 +31,7 @@ def one_factor(payoff, times, rate, volatility, exercise, *, reversion=0.0, leas
         dt = round(times[step] - times[step - 1], 9)
         if dt not in kernels:
             variance = volatility**2 * (-np.expm1(-2 * reversion * dt) / (2 * reversion) if reversion else dt)
-            density = np.exp(-((x[:, None] - np.exp(-reversion * dt) * x) ** 2) / (2 * variance))
+            density = bell((x[:, None] - np.exp(-reversion * dt) * x) ** 2 / variance)
             kernels[dt] = np.exp(-rate * dt) * density / density.sum(axis=0)
         values = values @ kernels[dt]
     return CubicSpline(x, values[0])
@@ -55,7 +60,20 @@ def mean_reverting_swing(right, forwards, strike, times, rate, volatility, rever
     return float(one_factor(payoff, times, rate, volatility, steps, reversion=reversion, **options)(0.0))
 
 
-def swing_of_quantities(
+def swing_of_quantities(forwards, strike, times, rate, volatility, reversion, **limits):
+    """A call, on equal steps. Any multiple of half a unit may be taken each day."""
+    _, values, weights = _first_nomination(forwards, strike, times, rate, volatility, reversion, **limits)
+    return float(values.max(axis=0) @ weights)
+
+
+def trigger_of_quantities(forwards, strike, times, rate, volatility, reversion, **limits):
+    """The spot at step 1 above which it is best to take at least half way from `daily_min` to `daily_max`."""
+    spots, values, _ = _first_nomination(forwards, strike, times, rate, volatility, reversion, **limits)
+    middle = len(values) // 2
+    return float(np.interp(0, values[middle] - values[middle - 1], spots))
+
+
+def _first_nomination(
     forwards,
     strike,
     times,
@@ -70,28 +88,38 @@ def swing_of_quantities(
     taken=0,
     shortfall_penalty=1e6,
 ):
-    """A call, on equal steps. Any multiple of half a unit may be taken each day."""
+    """The spots of step 1, the value of each volume there, [volumes, spots], and the spots' discounted chances."""
+
+    def variance(years):
+        return volatility**2 * -np.expm1(-2 * reversion * years) / (2 * reversion)
+
     years, x = times[1], np.linspace(-1, 1, 701) * 6 * volatility / np.sqrt(2 * reversion)
-    density = np.exp(
-        -((x[:, None] - np.exp(-reversion * years) * x) ** 2)
-        * reversion
-        / (volatility**2 * -np.expm1(-2 * reversion * years))
-    )
+    density = bell((x[:, None] - np.exp(-reversion * years) * x) ** 2 / variance(years))
+    weights = np.exp(-rate * years) * density / density.sum(axis=0)
     totals = taken + np.arange(2 * daily_max * len(times) + 1) / 2
-    values = np.repeat(
-        np.where(totals > total_max, -1e9, -shortfall_penalty * np.maximum(total_min - totals, 0))[:, None],
-        len(x),
-        axis=1,
-    )
+    at_expiry = np.where(totals > total_max, -1e9, -shortfall_penalty * np.maximum(total_min - totals, 0))
+    held, halves = np.outer(at_expiry, np.ones(len(x))), range(int(2 * daily_min), int(2 * daily_max) + 1)
     for step in range(len(times) - 1, 0, -1):
-        variance = volatility**2 * -np.expm1(-2 * reversion * times[step]) / (2 * reversion)
-        gain, halves = (
-            forwards[step] * np.exp(x - variance / 2) - strike,
-            range(int(2 * daily_min), int(2 * daily_max) + 1),
-        )
-        values = np.max([np.roll(values, -half, axis=0) + half / 2 * gain for half in halves], axis=0)
-        values = np.exp(-rate * years) * values @ (density / density.sum(axis=0))
-    return float(values[0, len(x) // 2])
+        spots = forwards[step] * np.exp(x - variance(times[step]) / 2)
+        values = np.array([np.roll(held, -half, axis=0) + half / 2 * (spots - strike) for half in halves])
+        held = values.max(axis=0) @ weights
+    return spots, values[:, 0], weights[:, len(x) // 2]
+
+
+def repurchase_with_limits(spot, times, rate, volatility, discount, first, floor=0, cap=np.inf, points=601):
+    """Of a notional of 1, on equal steps. The grid is of the spot and of the average, each in its logarithm."""
+    years, x = times[1], np.linspace(-1, 1, points) * 5.5 * volatility * np.sqrt(times[-1])
+    density = bell((x - x[:, None] - (rate - volatility**2 / 2) * years) ** 2 / (volatility**2 * years))
+    weights = np.exp(-rate * years) * density / density.sum(axis=1, keepdims=True)
+    prices, held = spot * np.exp(x), None
+    for step in range(len(times) - 1, 0, -1):
+        averages = ((step - 1) * prices + prices[:, None]) / step  # [this step's spot, the average before it]
+        values = 1 - prices[:, None] / np.clip((1 - discount) * averages, floor, cap)
+        if held is not None:
+            kept = np.array([np.interp(average, prices, row) for average, row in zip(averages, held, strict=True)])
+            values = np.maximum(values, kept) if step >= first else kept
+        held = weights @ values
+    return float(held[points // 2, 0])
 
 
 def _growth(dt, rate, volatility, dividend_yield, count):
@@ -125,9 +153,7 @@ def fixed_window_two(right, spot, strike, years, steps, rate, volatility, divide
     """Fixed strike, American from step 2. The continuation value depends on the spot alone."""
     sign, dt = 1 if right == "call" else -1, years / steps
     x = np.linspace(-1, 1, points) * (7 * volatility * np.sqrt(years) + volatility**2 * years + abs(rate) * years)
-    density = np.exp(
-        -((x - x[:, None] - (rate - dividend_yield - volatility**2 / 2) * dt) ** 2) / (2 * volatility**2 * dt)
-    )
+    density = bell((x - x[:, None] - (rate - dividend_yield - volatility**2 / 2) * dt) ** 2 / (volatility**2 * dt))
     weights = np.exp(-rate * dt) * density / density.sum(axis=1, keepdims=True)
     payoff, held = sign * (spot * (np.exp(x) + np.exp(x)[:, None]) / 2 - strike), np.zeros(points)
     for step in range(steps, 0, -1):

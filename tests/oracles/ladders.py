@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.ndimage import correlate1d
 
 from tests.oracles.grids import gaussian_nodes
 
@@ -63,7 +62,8 @@ def swing(market, right, strike, least=0, most=1, points=8_001):
         deviation = market.volatility * np.sqrt(years)
         moves = spacing * np.arange(-(reach := int(8 * deviation / spacing)), reach + 1)
         weights = np.exp(-((moves - market.drift(years)) ** 2) / (2 * deviation**2))
-        values = correlate1d(values, np.exp(-market.rate * years) * weights / weights.sum(), mode="nearest")
+        weights *= np.exp(-market.rate * years) / weights.sum()
+        values = np.array([np.correlate(np.pad(row, reach, mode="edge"), weights) for row in values])
         triggers.insert(0, FirstStep(spots, payoff + values[1], values[0]).trigger(strike))
     return FirstStep(spots, payoff + values[1], values[0], tuple(triggers[1:]))
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy import stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import snell
 from snell.engine.backward import train
@@ -16,7 +17,7 @@ from snell.methods.planning.draws import draw_for
 from snell.methods.registry import set_up
 from snell.models.drivers import NO_NODES
 from snell.runtime.threads import start_runtime
-from tests.cases import DIVIDENDS, HESTON, JUMPS, LOCAL, assert_brackets, digits, references, request
+from tests.cases import DIVIDENDS, HESTON, JUMPS, LOCAL, QUICK, assert_brackets, digits, references, request
 from tests.oracles import grids
 
 INDEX = {"type": "mean_reverting", "forward": 98, "volatility": 0.4, "reversion": 3, "correlation": 0.3}
@@ -91,6 +92,19 @@ def test_interval_covers_the_truth_and_scatter_matches_the_standard_error(terms,
 def test_any_number_of_threads_gives_the_same_digits(case):
     one, two, five = (digits(snell.price(case, threads=threads)) for threads in (1, 2, 5))
     assert one == two == five
+
+
+def test_blas_has_one_thread_during_a_job_and_gets_its_own_back():
+    """Its threads would change the order of a sum, and so the digits."""
+
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    during = []
+    with threadpool_limits(2, "blas"):
+        before = counts()
+        snell.price(QUICK, progress=lambda done: during.append(counts()))
+        assert (during[len(during) // 2], counts()) == ({1}, before)
 
 
 @pytest.mark.parametrize("case", references("coverage", slow=("deep call", "degree 6")))

@@ -10,9 +10,8 @@ import snell
 from tests.cases import assert_not_above
 
 FEW = {"training_paths": 512, "pricing_paths": 1_024}
-seeded = settings(
-    derandomize=True, database=None, deadline=None, max_examples=120, suppress_health_check=list(HealthCheck)
-)
+SEEDED = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
+FEW_OR_MANY = pytest.mark.parametrize("examples", [50, pytest.param(200, marks=pytest.mark.slow)])
 
 
 def between(low, high):
@@ -88,30 +87,42 @@ def in_another_currency(data, factor, name=""):
     return data * factor if money else data
 
 
-@seeded
-@given(requests())
-def test_every_number_is_finite_and_the_bounds_are_ordered(case):
-    result = snell.price(case | {"greeks": ["delta", "gamma", "vega", "rho", "theta"]})
-    json.dumps(result.to_json(), allow_nan=False)
-    slack = 1e-9 * abs(result.price)
-    assert result.interval.low <= result.lower.value <= result.price + slack
-    assert result.price - slack <= result.upper.value <= result.interval.high
-    assert all(0 <= chance <= 1 for chance in result.exercise.probability)
-    assert result.price >= 0 or case["contract"].get("min_exercises")
+@FEW_OR_MANY
+def test_every_number_is_finite_and_the_bounds_are_ordered(examples):
+    @settings(SEEDED, max_examples=examples)
+    @given(requests())
+    def check(case):
+        result = snell.price(case | {"greeks": ["delta", "gamma", "vega", "rho", "theta"]})
+        json.dumps(result.to_json(), allow_nan=False)
+        slack = 1e-9 * abs(result.price)
+        assert result.interval.low <= result.lower.value <= result.price + slack
+        assert result.price - slack <= result.upper.value <= result.interval.high
+        assert all(0 <= chance <= 1 for chance in result.exercise.probability)
+        assert result.price >= 0 or case["contract"].get("min_exercises")
+
+    check()
 
 
-@seeded
-@given(requests(), st.data())
-def test_a_longer_lockout_is_worth_no_more_and_a_european_least(case, data):
-    lockout = data.draw(st.integers(0, case["contract"]["schedule"]["steps"]))
-    american, locked = with_exercise(case), with_exercise(case, first_step=lockout)
-    assert_not_above(locked, american)
-    assert_not_above(with_exercise(case, style="european"), locked)
+@FEW_OR_MANY
+def test_a_longer_lockout_is_worth_no_more_and_a_european_least(examples):
+    @settings(SEEDED, max_examples=examples)
+    @given(requests(), st.data())
+    def check(case, data):
+        lockout = data.draw(st.integers(0, case["contract"]["schedule"]["steps"]))
+        american, locked = with_exercise(case), with_exercise(case, first_step=lockout)
+        assert_not_above(locked, american)
+        assert_not_above(with_exercise(case, style="european"), locked)
+
+    check()
 
 
-@seeded
-@given(requests(), st.sampled_from([1e-6, 0.37, 1e5]))
-def test_the_price_scales_with_the_currency_unit(case, factor):
-    plain, scaled = snell.price(case), snell.price(in_another_currency(case, factor))
-    width = plain.interval.high - plain.interval.low
-    assert scaled.price / factor == pytest.approx(plain.price, abs=width + 1e-6 * abs(plain.price) + 1e-9)
+@FEW_OR_MANY
+def test_the_price_scales_with_the_currency_unit(examples):
+    @settings(SEEDED, max_examples=examples)
+    @given(requests(), st.sampled_from([1e-6, 0.37, 1e5]))
+    def check(case, factor):
+        plain, scaled = snell.price(case), snell.price(in_another_currency(case, factor))
+        width = plain.interval.high - plain.interval.low
+        assert scaled.price / factor == pytest.approx(plain.price, abs=width + 1e-6 * abs(plain.price) + 1e-9)
+
+    check()

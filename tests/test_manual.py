@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import httpx
 import psutil
@@ -15,6 +16,8 @@ import pytest
 
 from benchmarks.server import free_port, is_running, own_environment, until
 from snell.intake.parsing import parse_request
+from snell.pricing.warm_up import warm_up
+from snell.runtime.kernels import KERNELS
 from snell.spec import limits
 from snell.version import __version__
 from snell_service.books.reference import column_table
@@ -35,7 +38,7 @@ def run(*command, **options):
 
 @pytest.fixture(scope="module")
 def kernels():
-    """The clone compiles its own, so it need not wait for the working tree's."""
+    """The clone is installed while the working tree's kernels compile, so nothing here waits for them first."""
 
 
 @pytest.fixture
@@ -52,12 +55,28 @@ def clone(tmp_path):
     return folder
 
 
+def lend_kernels(clone, environment):
+    """Copies the working tree's compiled kernels into the clone's cache. The clone compiles any that it lacks."""
+    code = (
+        "import json, snell.pricing.warm_up, snell.runtime.kernels as it;"
+        "print(json.dumps({each.__module__: each.stats.cache_path for each in it.KERNELS}))"
+    )
+    theirs = json.loads(run(sys.executable, "-c", code, cwd=clone, env=environment))
+    warm_up()
+    for own, other in {(each.stats.cache_path, theirs.get(each.__module__)) for each in KERNELS}:
+        for path in Path(own).glob("*.nb[ic]") if other else ():
+            shutil.copy(path, other)
+
+
 @pytest.mark.timeout(600)
-def test_the_readme_from_a_fresh_clone(clone, tmp_path):
+@pytest.mark.parametrize("cache", ["lent", pytest.param("empty", marks=pytest.mark.slow)])
+def test_the_readme_from_a_fresh_clone(clone, tmp_path, cache):
     port, log = free_port(), tmp_path / "run.log"
     environment = own_environment(
         SNELL_PORT=str(port), SNELL_DATA_DIR=str(tmp_path / "data"), SNELL_CACHE_DIR=str(tmp_path)
     )
+    # Python then compiles only the modules that are used, and each only once.
+    environment |= {"PIP_COMPILE": "false", "PYTHONDONTWRITEBYTECODE": ""}
     start, ask, *others = (block.replace(":8000", f":{port}") for block in blocks(ROOT / "README.md", "sh"))
     assert re.findall(r"^make \w+", start, re.MULTILINE) == ["make run", "make test"]
     with log.open("w") as output:
@@ -65,6 +84,8 @@ def test_the_readme_from_a_fresh_clone(clone, tmp_path):
             ["make", "run"], cwd=clone, env=environment, stdout=output, stderr=output, process_group=0
         )
     try:
+        if cache == "lent":
+            lend_kernels(clone, environment)
         until(lambda: "curl" in log.read_text() or make.poll() is not None, 500)
         assert "Compiling" in log.read_text()
         [printed] = re.findall(r"curl .*", log.read_text())
@@ -153,16 +174,28 @@ def test_the_listed_columns_are_the_real_ones():
     assert column_table() in (ROOT / "docs/books.md").read_text()
 
 
-def test_the_stated_limits_are_the_real_ones():
-    manual = (ROOT / "docs/operations.md").read_text()
-    for name in (
-        "STEPS",
-        "SPAN",
-        "EXERCISES",
-        "TRAINING_PATHS",
-        "PRICING_PATHS",
-        "BASIS_FUNCTIONS",
-        "CELLS",
-        "NESTING",
-    ):
-        assert f" {getattr(limits, name):,} " in manual, name
+LIMITS = {
+    "JSON nesting": [limits.NESTING],
+    "Days of a history": [limits.HISTORY],
+    "Steps, listed past fixings, curve pillars": [*{limits.STEPS, limits.PAST_FIXINGS, limits.CURVE_POINTS}],
+    "Window plus lag": [limits.SPAN],
+    "A swing's `max_exercises`, reset levels": [limits.EXERCISES, limits.LEVELS],
+    "Scenarios, buckets of one curve, dividends": [limits.SCENARIOS, limits.BUCKETS, limits.DIVIDENDS],
+    "A surface": [limits.SURFACE_TIMES, limits.SURFACE_STRIKES],
+    "Paths": [limits.TRAINING_PATHS, limits.PRICING_PATHS],
+    "Basis": [limits.BASIS_FUNCTIONS, limits.CELLS, limits.BASIS_FUNCTIONS],
+    "Laguerre order": [limits.LAGUERRE_ORDER],
+    "Estimated memory of a job": [limits.MEMORY / 2**30],
+    "`max_seconds`, maturity": [limits.SECONDS, limits.YEARS],
+    "A label, an `Idempotency-Key`": [limits.LABEL],
+    "Rates": [2, limits.TOTAL_RATE],
+    "Volatility × √years, decay × years": [limits.TOTAL_DEVIATION, limits.TOTAL_DECAY],
+}
+
+
+@pytest.mark.parametrize(("row", "real"), LIMITS.items(), ids=LIMITS)
+def test_the_stated_limits_are_the_real_ones(row, real):
+    """They are the first numbers in their own row of the table, in this order."""
+    [cell] = re.findall(rf"^\| {re.escape(row)} \|(.*)\|$", (ROOT / "docs/operations.md").read_text(), re.MULTILINE)
+    stated = [int(number.replace(",", "")) for number in re.findall(r"[0-9][0-9,]*", cell)]
+    assert stated[: len(real)] == real

@@ -32,6 +32,9 @@ SURFACE = {
 }
 LOCAL = {"type": "local_volatility", "spot": 100, "rate": 0.05, "surface": SURFACE}
 DIVIDENDS = [{"time": 0.05, "amount": 2}, {"time": 0.137, "amount": 3}]
+# As shares of the Greek: three times the errors that docs/risk.md promises at the default tolerance.
+GREEK_ERRORS = {"delta": 0.009, "index_delta": 0.009, "gamma": 0.042, "theta": 0.042, "vanna": 0.09, "volga": 0.09}
+FIRST_DERIVATIVE_ERROR = 0.015
 
 
 def request(kind="moving_average", *, years=0.2, steps=20, model=None, method=None, greeks=(), **contract):
@@ -88,6 +91,30 @@ def assert_not_above(cheaper, dearer):
 def assert_agree(first, second):
     assert_not_above(first, second)
     assert_not_above(second, first)
+
+
+def assert_same_price(first, second):
+    """Bounds that overlap say little unless both are tight."""
+    assert_agree(first, second)
+    assert first.converged and second.converged, (first.warnings, second.warnings)
+
+
+def assert_narrow(result, share):
+    """For a method that does not meet its tolerance: the interval is at most this share of the price."""
+    assert result.interval.high - result.interval.low <= share * abs(result.price), result.interval
+
+
+def assert_estimates(estimate, value, largest_error, room=0.0):
+    """Within four standard errors, which must be small too. `room` is the independent value's own error."""
+    assert estimate.value == pytest.approx(value, abs=4 * estimate.std_error + room), estimate
+    assert estimate.std_error <= largest_error, estimate
+
+
+def assert_greeks(result, expected, slack=1e-3, **largest_errors):
+    """`slack` is the independent value's own relative error. `largest_errors` are shares of a Greek, by its name."""
+    for name, value in expected.items():
+        share = (GREEK_ERRORS | largest_errors).get(name, FIRST_DERIVATIVE_ERROR)
+        assert_estimates(result.greeks[name], value, share * abs(value), slack * abs(value))
 
 
 def value_at(data, pointer):

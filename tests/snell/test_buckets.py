@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import snell
-from tests.cases import grid, request
+from tests.cases import assert_estimates, grid, request
 from tests.oracles import closed_forms, grids
 
 FORWARD = {"times": [0, 0.3, 0.7, 1, 2], "values": [30, 36, 26, 31, 40]}
@@ -59,7 +59,7 @@ def test_vega_and_rho_by_pillar_against_a_closed_form():
         assert sum(bucket.value for bucket in buckets) == pytest.approx(result.greeks[name].value)
         for pillar, bucket in enumerate(buckets if name != "delta" else ()):
             slope = (value(name, pillar, 1e-5) - value(name, pillar, -1e-5)) / 2e-5
-            assert bucket.value == pytest.approx(slope, abs=4 * bucket.std_error + 1e-6)
+            assert_estimates(bucket, slope, 0.01 * abs(result.greeks[name].value), 1e-6)
 
 
 def test_an_index_has_buckets_too_and_dated_pillars_keep_their_dates():

@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 import snell
-from tests.cases import assert_agree, assert_not_above, assert_passes, assert_prices, digits, grid, references, request
+from tests.cases import (
+    assert_agree,
+    assert_narrow,
+    assert_not_above,
+    assert_passes,
+    assert_prices,
+    digits,
+    grid,
+    references,
+    request,
+)
 from tests.oracles import closed_forms, grids, lattice
 
 EUROPEAN = {"style": "european"}
@@ -143,6 +153,11 @@ def test_past_averages_have_already_reset_the_strike(kind, right, terms, strike,
     assert_prices(result, grids.bermudan(right, 100, strike, grid(0.2, 20), 0.05, 0.3), GRID_ERROR)
 
 
+def test_one_full_window_of_past_fixings_has_reset_the_strike():
+    result = snell.price(request("lookback_warrant", window=2, last_reset_step=0, past_fixings=[88, 100]))
+    assert_prices(result, grids.bermudan("call", 100, 94, grid(0.2, 20), 0.05, 0.3), GRID_ERROR)
+
+
 def test_a_geometric_lookback_call_has_the_lower_strike():
     arithmetic, geometric = (
         snell.price(request("lookback_warrant", window=8, years=2, averaging=kind))
@@ -157,6 +172,7 @@ def test_lsm_brackets_every_contract(kind):
     method = {"engine": "lsm", "training_paths": 20_000, "pricing_paths": 20_000}
     best, classic = snell.price(request(kind, **terms)), snell.price(request(kind, method=method, **terms))
     assert_agree(best, classic)
+    assert_narrow(classic, 0.03)
     assert classic.price == classic.lower.value
     assert classic.price > 0.97 * best.price
 

@@ -20,6 +20,7 @@ def test_today_s_choice_against_a_grid(spot):
     decision, boundary = result.decision, result.exercise.boundary
     assert decision.payoff == max(100 - spot, 0)
     assert decision.continuation == pytest.approx(holding, abs=4 * decision.continuation_std_error + 1e-5)
+    assert decision.continuation_std_error < 0.002 * holding
     assert decision.exercise_today == (decision.payoff > holding) == (spot < boundary[0])
     assert (decision.trigger, decision.exercise_when, boundary[-1]) == (boundary[1], "below", 100)
 

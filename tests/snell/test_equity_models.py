@@ -16,8 +16,12 @@ from tests.cases import (
     SURFACE,
     assert_agree,
     assert_brackets,
+    assert_estimates,
+    assert_greeks,
+    assert_narrow,
     assert_passes,
     assert_prices,
+    assert_same_price,
     codes,
     digits,
     grid,
@@ -50,7 +54,7 @@ def test_reference(case):
 )
 @pytest.mark.parametrize("kind", ["moving_average", "asian"])
 def test_each_model_has_black_scholes_as_a_limit(kind, model):
-    assert_agree(snell.price(request(kind, model=model)), snell.price(request(kind)))
+    assert_same_price(snell.price(request(kind, model=model)), snell.price(request(kind)))
 
 
 def test_jumps_that_never_come_and_dividends_already_paid_change_no_digit():
@@ -117,6 +121,7 @@ def test_the_stepping_error_is_counted_and_falls_with_the_tolerance():
     for result in (coarse, fine):
         assert result.interval.high - result.upper.value > result.run.stepping_error
         assert_brackets(result, value)
+    assert_narrow(fine, 0.01)
 
 
 def test_local_volatility_reprices_a_surface_between_its_quotes_too():
@@ -157,14 +162,18 @@ def test_every_contract_has_one_price_under_each_engine(kind, model):
     case = request(
         kind, steps=8, model=model, method={"tolerance": 0.01}, **({"levels": [96]} if kind == "reset_warrant" else {})
     )
-    auto, few = snell.price(case), {"training_paths": 2_000, "pricing_paths": 2_000}
+    auto, few = snell.price(case), {"training_paths": 8_000, "pricing_paths": 6_000}
     assert auto.converged
-    for method in [
-        {"engine": "lsm"},
-        {"dual": "regression_later"},
-        *[{"engine": "laguerre"}] * ("window" in case["contract"]),
+    for method, width in [
+        ({"engine": "lsm"}, 0.07),
+        # This martingale gives a loose upper bound, above all beside a buy-back's small price.
+        ({"dual": "regression_later"}, 0.5 if kind == "share_repurchase" else 0.15),
+        *[({"engine": "laguerre"}, 0.07)] * ("window" in case["contract"]),
     ]:
-        assert_agree(auto, snell.price(case | {"method": method | few}))
+        other = snell.price(case | {"method": method | few})
+        assert_agree(auto, other)
+        assert_narrow(other, width)
+        assert other.lower.value + 4 * other.lower.std_error > 0.97 * auto.price
 
 
 def test_heston_s_greeks_against_its_transform():
@@ -173,17 +182,15 @@ def test_heston_s_greeks_against_its_transform():
         return smiles.heston("put", 100, 0.25 - years, HESTON | moved | {"spot": 100 + spot, "jumps": JUMPS})
 
     names, model = ["delta", "gamma", "vega", "theta"], HESTON | {"jumps": JUMPS}
-    greeks = snell.price(
+    result = snell.price(
         request("vanilla", right="put", years=0.25, steps=6, exercise=EUROPEAN, model=model, greeks=names)
-    ).greeks
-    slopes = [
-        (value(**{name: size}) - value(**{name: -size})) / (2 * size)
-        for name, size in (("spot", 0.1), ("volatility", 1e-3), ("years", 1e-3))
-    ]
-    for name, expected in zip(
-        names, [slopes[0], (value(0.5) + value(-0.5) - 2 * value()) / 0.25, *slopes[1:]], strict=True
-    ):
-        assert greeks[name].value == pytest.approx(expected, abs=4 * greeks[name].std_error), name
+    )
+    expected = {
+        greek: (value(**{name: size}) - value(**{name: -size})) / (2 * size)
+        for greek, name, size in (("delta", "spot", 0.1), ("vega", "volatility", 1e-3), ("theta", "years", 1e-3))
+    }
+    expected["gamma"] = (value(0.5) + value(-0.5) - 2 * value()) / 0.25
+    assert_greeks(result, expected, slack=0, theta=0.1)
 
 
 def test_on_a_surface_a_european_s_greeks_are_black_s_at_its_quote():
@@ -197,12 +204,9 @@ def test_on_a_surface_a_european_s_greeks_are_black_s_at_its_quote():
     )
     result = snell.price(case | {"buckets": ["vega"]})
     vega = (value(volatility=1e-4) - value(volatility=-1e-4)) / 2e-4
-    for estimate, expected in (
-        (result.greeks["delta"], (value(0.01) - value(-0.01)) / 0.02),
-        (result.greeks["vega"], vega),
-        *zip(result.buckets["vega"], (0, vega), strict=True),
-    ):
-        assert estimate.value == pytest.approx(expected, abs=4 * estimate.std_error)
+    assert_greeks(result, {"delta": (value(0.01) - value(-0.01)) / 0.02, "vega": vega}, slack=0)
+    for bucket, expected in zip(result.buckets["vega"], (0, vega), strict=True):
+        assert_estimates(bucket, expected, 0.01 * vega)
 
 
 @pytest.mark.parametrize(("time", "amount"), [(0.15, 2), (0.1, 2), (0.25, 5)])
@@ -248,4 +252,4 @@ def test_the_continuous_limit_exercises_just_before_a_dividend():
     model = {"dividends": [{"date": "2027-08-20", "amount": 8}], "rate": {"dates": ["2027-12-01"], "values": [0.05]}}
     result = snell.price(request("vanilla", strike=90, schedule=schedule, model=model, method={"continuous": True}))
     value = smiles.bermudan_with_dividends("call", 100, 90, [0, 231 / 365 - 1e-6, 273 / 365], 0.05, 0.3, {231 / 365: 8})
-    assert result.continuous.value == pytest.approx(value, abs=4 * result.continuous.std_error + 5e-4)
+    assert_estimates(result.continuous, value, 0.01, 5e-4)

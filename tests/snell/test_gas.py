@@ -10,7 +10,17 @@ import snell
 from snell.intake.parsing import parse_request
 from snell.methods.planning.stepping import stepped_market
 from snell.models.simulator import Simulator
-from tests.cases import assert_agree, assert_brackets, assert_passes, assert_prices, digits, grid, references, request
+from tests.cases import (
+    assert_brackets,
+    assert_narrow,
+    assert_passes,
+    assert_prices,
+    assert_same_price,
+    digits,
+    grid,
+    references,
+    request,
+)
 from tests.oracles import closed_forms, grids
 
 SEASONS = {"times": [0, 0.25, 0.75, 1], "values": [30, 36, 25, 30]}
@@ -117,14 +127,31 @@ def test_a_forced_strip_on_a_formula_is_worth_its_forwards():
     gains = [33 - 2 - 0.35 * (77 + january) / 2] * 28 + [28 - 2 - 0.35 * (january + 80) / 2] * 5
     value = gains @ np.exp(-0.03 * np.arange(12, 45) / 365)
     result = snell.price(case)
-    assert_brackets(result, value)
+    assert_prices(result, value)
+    assert result.intrinsic == pytest.approx(value)
+
+
+def test_a_formula_s_lag_blocks_and_multiplier():
+    """Quarters start in February, so January reads August and September. The rest read November and December."""
+    formula = {"months": 2, "lag_months": 1, "fixed_months": 3, "first_month": 2, "slope": 0.35}
+    months = {f"2026-{month:02}": 50 + month**2 / 4 for month in range(6, 13)}
+    case = indexed(formula, quantities={"daily_min": 1, "daily_max": 1}, past_months=months, multiplier=1.1)
+    forwards = np.repeat([30, 33, 28], [11, 28, 5])
+    strikes = (
+        0.35 * np.repeat([months["2026-08"] + months["2026-09"], months["2026-11"] + months["2026-12"]], [11, 33]) / 2
+    )
+    value = (1.1 * forwards - strikes) @ np.exp(-0.03 * np.arange(1, 45) / 365)
+    result = snell.price(case | {"method": {"tolerance": 0.01}})
+    assert_prices(result, value)
     assert result.intrinsic == pytest.approx(value)
 
 
 def test_a_floor_that_meets_its_cap_is_a_fixed_strike():
     limits = {"daily_max": 1, "total_min": 20}
     pinned = indexed({"months": 1, "floor": 31, "cap": 31}, quantities=limits, method={"tolerance": 0.02})
-    assert_agree(snell.price(pinned), snell.price(swing(limits, THREE, schedule=WINTER, method={"tolerance": 0.02})))
+    assert_same_price(
+        snell.price(pinned), snell.price(swing(limits, THREE, schedule=WINTER, method={"tolerance": 0.02}))
+    )
 
 
 def test_a_capped_formula_against_plain_monte_carlo():
@@ -156,11 +183,16 @@ def test_a_capped_formula_against_plain_monte_carlo():
     assert result.price == pytest.approx(paid.mean(), abs=4 * np.hypot(stats.sem(paid), result.std_error))
 
 
+def factor_loads(times, delivery):
+    """How far each factor's shock at these times moves the log forward for this delivery time."""
+    sizes = np.array([np.where(times < 21 / 365, 1.2, 0.6), 0 * times + 0.3, 0 * times + 0.5])
+    return sizes * np.exp(-np.outer([25, 0, 3], delivery - times))
+
+
 def covariance(first, second, until):
     """Of the log forwards for two delivery times, as seen at `until`, by the midpoint rule."""
     times = (np.arange(20_000) + 0.5) * until / 20_000
-    sizes = np.array([np.where(times < 21 / 365, 1.2, 0.6), 0 * times + 0.3, 0 * times + 0.5])
-    loads = [sizes * np.exp(-np.outer([25, 0, 3], delivery - times)) for delivery in (first, second)]
+    loads = [factor_loads(times, delivery) for delivery in (first, second)]
     return np.einsum("ft,fg,gt->", loads[0], THREE["correlations"], loads[1]) * until / 20_000
 
 
@@ -193,11 +225,23 @@ def test_simulated_means_and_covariances_are_the_model_s():
 def test_a_european_under_three_factors(method):
     case = request("vanilla", strike=29, schedule=WINTER, exercise={"style": "european"}, model=THREE, method=method)
     years = 44 / 365
+    result = snell.price(case)
     assert_brackets(
-        snell.price(case),
-        closed_forms.black("call", 28, 29, covariance(years, years, years), np.exp(-0.03 * years)),
-        1e-6,
+        result, closed_forms.black("call", 28, 29, covariance(years, years, years), np.exp(-0.03 * years)), 1e-6
     )
+    assert_narrow(result, method.get("tolerance", 0.15))
+
+
+def test_an_index_has_its_own_correlation_with_each_factor():
+    """A European on gas less the day's oil is an exchange of two lognormals."""
+    years, oil = 44 / 365, OIL | {"spot": 28, "volatility": 0.6}
+    times = (np.arange(20_000) + 0.5) * years / 20_000
+    shared = 0.6 * years * np.dot(oil["correlation"], factor_loads(times, years).mean(axis=1))
+    case = request(window=1, schedule=WINTER, exercise={"style": "european"}, model=THREE | {"index": oil})
+    value = closed_forms.margrabe(
+        "call", 28, 28, covariance(years, years, years), 0.36 * years, shared, np.exp(-0.03 * years)
+    )
+    assert_prices(snell.price(case | {"method": {"tolerance": 0.01}}), value, 1e-6)
 
 
 @pytest.mark.parametrize("kind", ["moving_average", "asian", "lookback_warrant", "share_repurchase"])
@@ -210,8 +254,7 @@ def test_two_like_factors_are_one_under_every_contract(kind):
         "factors": [{"volatility": size, "reversion": 4} for size in (0.3, 0.4)],
     }
     results = [snell.price(request(kind, steps=10, model=model, method={"tolerance": 0.005})) for model in (one, two)]
-    assert_agree(*results)
-    assert results[1].converged
+    assert_same_price(*results)
 
 
 def test_an_option_on_a_future_needs_no_reversion():
@@ -223,7 +266,7 @@ def test_an_option_on_a_future_needs_no_reversion():
     )
 
 
-def test_a_hedge_and_a_trigger_for_quantities():
+def test_a_hedge_for_quantities():
     limits = LIMITS[4]
 
     def value(pillar, size):
@@ -232,11 +275,18 @@ def test_a_hedge_and_a_trigger_for_quantities():
         )
         return grids.swing_of_quantities(forwards, 31, grid(1, 12), 0.03, 0.7, 4, **limits)
 
-    result = snell.price(swing(limits) | {"buckets": ["delta"], "decision": True})
+    result = snell.price(swing(limits) | {"buckets": ["delta"]})
     for pillar, bucket in enumerate(result.buckets["delta"]):
         assert bucket.hedge == pytest.approx((value(pillar, 0.2) - value(pillar, -0.2)) / 0.4, abs=5 * bucket.std_error)
-    # A unit taken can save at most the penalty.
-    assert (result.decision.exercise_when, 29 < result.decision.trigger < 34) == ("above", True)
+        assert bucket.std_error < 0.03
+
+
+@pytest.mark.parametrize("limits", [LIMITS[1], LIMITS[2], LIMITS[4]], ids=str)
+def test_the_trigger_for_quantities_against_a_grid(limits):
+    """Each is at least 2.7 % below the strike."""
+    decision = snell.price(swing(limits) | {"decision": True}).decision
+    trigger = grids.trigger_of_quantities(FORWARDS, 31, grid(1, 12), 0.03, 0.7, 4, **limits)
+    assert (decision.exercise_when, decision.trigger) == ("above", pytest.approx(trigger, rel=0.003))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 import snell
-from tests.cases import assert_passes, codes, grid, references, request
+from tests.cases import assert_estimates, assert_greeks, assert_passes, codes, grid, references, request
 from tests.oracles import closed_forms, grids, ladders
 
 ALL = ["delta", "gamma", "vega", "rho", "theta"]
@@ -18,13 +18,6 @@ def differences(value, **steps):
     slopes = {name: (value(**{name: step}) - value(**{name: -step})) / (2 * step) for name, step in steps.items()}
     step = steps["delta"]
     return slopes | {"gamma": (value(delta=step) + value(delta=-step) - 2 * value()) / step**2}
-
-
-def assert_greeks(result, expected, slack=1e-3):
-    """Within four standard errors. `slack` is the independent value's own relative error."""
-    for name, value in expected.items():
-        greek = result.greeks[name]
-        assert greek.value == pytest.approx(value, abs=4 * greek.std_error + slack * abs(value)), name
 
 
 @pytest.mark.parametrize("case", references("greeks"))
@@ -54,8 +47,7 @@ def test_a_daily_put_just_outside_the_exercise_region_has_a_vega():
     """It is 2.25. A volatility of 24.97 % puts the spot on the boundary, so bumps of 0.2 % would give 1.39."""
     case, truth = put_and_grid(79.7, ladders.Market(grid(0.5, 126)[1:], 0.05, 0.25), ["vega"])
     result = snell.price(case)
-    assert_greeks(result, truth)
-    assert result.greeks["vega"].std_error < 0.05 or "greek_at_boundary" in codes(result)
+    assert_estimates(result.greeks["vega"], truth["vega"], 0.05, 1e-3 * truth["vega"])
 
 
 def test_on_today_s_boundary_the_errors_reach_both_sides():
@@ -153,6 +145,7 @@ def test_an_unseasoned_floating_strike_is_proportional_to_spot(kind):
     assert result.greeks["delta"].value == pytest.approx(
         result.price / 100, abs=gap + 4 * result.greeks["delta"].std_error
     )
+    assert result.greeks["delta"].std_error < 0.01 * result.greeks["delta"].value
     assert result.greeks["gamma"].value == 0
 
 
@@ -201,7 +194,9 @@ def test_vega_where_almost_no_forward_variance_is_left(later):
         request("vanilla", years=1, steps=4, exercise=EUROPEAN, model=model, greeks=["vega"]) | {"buckets": ["vega"]}
     )
     vega = differences(value, delta=1, vega=1e-5)["vega"]
-    assert_greeks(result, {"vega": vega})
+    # A volatility that cannot fall leaves only tiny bumps, so the stated errors are far wider than the misses.
+    assert_greeks(result, {"vega": vega}, vega=0.5)
+    assert result.greeks["vega"].value == pytest.approx(vega, rel=0.05)
     for bucket, expected in zip(result.buckets["vega"], (0, vega), strict=True):
         assert bucket.value == pytest.approx(expected, abs=4 * bucket.std_error)
 

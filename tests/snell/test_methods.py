@@ -1,5 +1,7 @@
 """The published methods reproduce their papers."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import integrate, special
@@ -14,7 +16,17 @@ from snell.methods.published.laguerre.p_opt import find_optimum
 from snell.methods.registry import set_up
 from snell.models.drivers import NO_NODES
 from snell.spec.requests.bases import LocalLinear, Polynomial, SparseGrid
-from tests.cases import assert_agree, assert_brackets, assert_passes, grid, references, request
+from tests.cases import (
+    REFERENCES,
+    assert_agree,
+    assert_brackets,
+    assert_estimates,
+    assert_narrow,
+    assert_passes,
+    grid,
+    references,
+    request,
+)
 from tests.oracles import closed_forms, grids
 
 PATHS = {"training_paths": 20_000, "pricing_paths": 20_000}
@@ -34,17 +46,60 @@ def variables_at(step, case, paths=4):
     return engine, scheme, points, block.prices[0], values
 
 
+@cache
+def price_as_published(name):
+    [case] = (each["request"] for each in REFERENCES if each["name"] == name)
+    return snell.price(case | {"method": case["method"] | {"max_seconds": 280}})  # to test the price, not the machine
+
+
 @pytest.mark.parametrize(
     "case",
     references("methods", slow=("sparse grid", "Laguerre, order 3", "M-LS", "NM-LS", "Laguerre, order 1, exact")),
 )
 def test_reference(case):
-    case["request"]["method"]["max_seconds"] = 280  # this tests the price, not the machine
-    result = snell.price(case["request"])
+    result = price_as_published(case["name"])
     assert_passes(case, result)
     assert result.run.upper_paths < result.run.pricing_paths == case["request"]["method"]["pricing_paths"]
     warned = "approximate_payoff" in [warning.code for warning in result.warnings]
     assert warned == (case["request"]["method"].get("payoff") == "approximate")
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("Laguerre, order 1, exact payoff", "Laguerre, order 3, exact payoff"),
+        ("sparse grid, level 1", "sparse grid, level 2"),
+    ],
+    ids=["Laguerre", "sparse grid"],
+)
+def test_a_richer_method_gains_what_it_gains_in_its_paper(names):
+    """The two prices are closer to each other than to the paper's, but they share their paths and so their noise."""
+    papers = {case["name"]: case.get("published") for case in REFERENCES}
+    poor, rich = (price_as_published(name).price for name in names)
+    assert rich - poor == pytest.approx(papers[names[1]] - papers[names[0]], rel=0.5)
+
+
+def test_a_higher_order_remembers_more_of_a_lagged_window():
+    method = {"engine": "laguerre", "basis": {"type": "local_linear", "cells": [4, 1]}, **PATHS}
+    first, third = (snell.price(request(window=3, lag=5, method=method | {"order": order})) for order in (1, 3))
+    assert third.price - first.price > 4 * np.hypot(first.lower.std_error, third.lower.std_error)
+    # Each of four cells has a constant, the spot, and one Laguerre process for each order.
+    assert (first.run.basis_size, third.run.basis_size) == (4 * 3, 4 * 5)
+
+
+def test_a_higher_sparse_level_closes_the_gap():
+    """Level 1 has no product of two fixings, which a put on their average needs."""
+    case = request(right="put", strike=100, window=3, years=1, steps=10)
+    method = {"engine": "lsm", "state": "window", **PATHS}
+    first, second = (
+        snell.price(case | {"method": method | {"basis": {"type": "sparse_grid", "level": level}}}) for level in (1, 2)
+    )
+    assert_agree(first, second)
+    assert second.upper.value - second.lower.value < 0.6 * (first.upper.value - first.lower.value)
+    # One fit is in the money and one out of it. Each has the functions of three variables at that level.
+    assert (first.run.basis_size, second.run.basis_size) == (2 * 7, 2 * 31)
 
 
 def test_p_opt_matches_the_paper():
@@ -161,6 +216,7 @@ def test_collinear_regressors_and_dates_out_of_the_money_trigger_no_bogus_exerci
 def test_markov_states_bracket_every_moving_window(case, method):
     best, classic = snell.price(case), snell.price(case | {"method": method | PATHS})
     assert_agree(best, classic)
+    assert_narrow(classic, 0.08)
     assert classic.price > 0.92 * best.price
 
 
@@ -181,18 +237,18 @@ def test_regression_later_brackets_the_truth(engine):
 def test_continuous_limit_of_the_dirnstorfer_put():
     case = request(right="put", window=10, years=0.4, steps=100, model={"volatility": 0.4}, method={"continuous": True})
     limit = snell.price(case).continuous
-    assert limit.value == pytest.approx(8.36, abs=0.005 + 4 * limit.std_error)
+    assert_estimates(limit, 8.36, 0.03, 0.005)
 
 
 def test_continuous_limit_of_a_geometric_asian():
     terms = {"averaging": "geometric", "exercise": {"style": "european"}}
     limit = snell.price(request("asian", years=1, method={"continuous": True}, **terms)).continuous
     exact = closed_forms.black("call", 100 * np.exp(0.05 / 2 - 0.09 / 12), 100, 0.09 / 3, np.exp(-0.05))
-    assert limit.value == pytest.approx(exact, abs=4 * limit.std_error)
+    assert_estimates(limit, exact, 0.03)
 
 
 @pytest.mark.slow
 def test_continuous_limit_of_a_bermudan_put_is_the_american():
     limit = snell.price(request("vanilla", right="put", years=1, method={"continuous": True})).continuous
     coarse, fine = (grids.bermudan("put", 100, 100, grid(1, steps), 0.05, 0.3, points=2_001) for steps in (250, 500))
-    assert limit.value == pytest.approx(2 * fine - coarse, abs=4 * limit.std_error)
+    assert_estimates(limit, 2 * fine - coarse, 0.03)

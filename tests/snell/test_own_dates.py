@@ -8,7 +8,7 @@ import pytest
 
 import snell
 from snell.intake.parsing import parse_request
-from tests.cases import MARKET, assert_agree, assert_brackets, assert_holds, codes, references, request
+from tests.cases import MARKET, assert_brackets, assert_holds, assert_same_price, codes, references, request
 
 TODAY, START, EXPIRY = dt.date(2027, 3, 10), dt.date(2027, 2, 15), dt.date(2027, 3, 31)
 DAYS = [day for number in range(120) if (day := dt.date(2027, 1, 4) + dt.timedelta(number)).weekday() < 5]
@@ -165,6 +165,15 @@ def test_the_strike_in_force(case, strike):
     assert snell.price(case | {"method": {"tolerance": 0.1}}).used.strike == pytest.approx(strike)
 
 
+@pytest.mark.parametrize(
+    ("averaging", "mean"), [("arithmetic", np.mean(OWN)), ("geometric", np.exp(np.log(OWN).mean()))]
+)
+def test_the_fixings_that_were_read_are_shown_with_their_average(averaging, mean):
+    case = dated("asian", past_fixings=HISTORY, averaging=averaging, method={"tolerance": 0.1})
+    used = snell.price(case).used.fixings
+    assert (used.count, used.first, used.last, used.average) == (18, START, TODAY, pytest.approx(mean))
+
+
 def test_a_formula_shows_each_month_and_where_it_came_from():
     terms = {"formula": {"months": 2, "slope": 0.5}, "past_months": {"2027-01": 90}, "past_fixings": HISTORY}
     case = dated("swing", strike="floating", schedule={"expiry": "2027-04-02"}, exercises_made=0, **terms)
@@ -195,6 +204,11 @@ AVERAGE = np.mean([HISTORY[day] for day in DAYS if START <= day <= EXPIRY])
         (
             dated("share_repurchase", notional=1e3, prepaid=True, past_fixings=HISTORY, **UNPAID),
             1e3 * (1 - DISCOUNT * HISTORY[EXPIRY] / AVERAGE),
+            [],
+        ),
+        (
+            dated("share_repurchase", discount=0.2, past_fixings=HISTORY, **UNPAID),
+            DISCOUNT * (0.8 * AVERAGE - HISTORY[EXPIRY]),  # a loss, which the bank cannot decline
             [],
         ),
         (
@@ -249,7 +263,7 @@ def test_an_amount_off_each_share():
     known = {"years": 0, "steps": 0, "notional": 900, "past_fixings": [100], "model": {"spot": 81}}
     assert snell.price(request("share_repurchase", discount_per_share=10, **known)).price == pytest.approx(90)
     floored = buy_back(notional=1e3, discount_per_share=90, floor=95, cap=95)
-    assert_agree(snell.price(floored), snell.price(buy_back(shares=1e3 / 95, floor=95, cap=95)))
+    assert_same_price(snell.price(floored), snell.price(buy_back(shares=1e3 / 95, floor=95, cap=95)))
 
 
 def test_either_tolerance_will_do():

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import snell
-from tests.cases import assert_agree, assert_brackets, assert_not_above, assert_prices, grid, request
-from tests.oracles import closed_forms, smiles
+from tests.cases import assert_prices, assert_same_price, grid, request
+from tests.oracles import closed_forms, grids, smiles
 
 
 def buy_back(**terms):
@@ -21,21 +21,19 @@ def test_with_one_fixing_a_floor_is_a_put_and_a_cap_a_sold_call():
     put, call = (
         closed_forms.black_scholes(right, 100, level, 0.2, 0.05, 0.3) for right, level in (("put", 98), ("call", 115))
     )
-    assert_brackets(snell.price(buy_back(steps=1, floor=98, cap=115)), put - call)
+    assert_prices(snell.price(buy_back(steps=1, floor=98, cap=115)), put - call)
 
 
 def test_a_notional_at_a_fixed_price_is_a_number_of_shares():
     fixed = {"floor": 104, "cap": 104}
-    assert_agree(snell.price(buy_back(notional=1_040, **fixed)), snell.price(buy_back(shares=10, **fixed)))
+    assert_same_price(snell.price(buy_back(notional=1_040, **fixed)), snell.price(buy_back(shares=10, **fixed)))
 
 
-def test_a_floor_helps_the_bank_and_a_cap_costs_it():
-    capped, plain, floored = (
-        snell.price(buy_back(notional=1e6, **limit)) for limit in ({"cap": 103}, {}, {"floor": 97})
-    )
-    assert_not_above(capped, plain)
-    assert_not_above(plain, floored)
-    assert capped.converged and floored.converged
+@pytest.mark.parametrize("limits", [{}, {"floor": 97}, {"cap": 103}, {"floor": 94, "cap": 101}], ids=str)
+def test_a_notional_with_a_floor_or_a_cap_against_a_grid(limits):
+    """The limits hold the price after its discount. Each of them moves the value by more than half."""
+    result = snell.price(buy_back(steps=8, notional=1e6, discount=0.01, exercise={"first_step": 3}, **limits))
+    assert_prices(result, 1e6 * grids.repurchase_with_limits(100, grid(0.2, 8), 0.05, 0.3, 0.01, 3, **limits), 5e-4)
 
 
 def test_on_its_last_day_it_is_taken_even_at_a_loss():

@@ -3,7 +3,7 @@ import pytest
 
 import snell
 from tests.cases import grid, request
-from tests.oracles import grids
+from tests.oracles import closed_forms, grids
 
 PUT = request("vanilla", right="put", years=1, steps=12)
 
@@ -20,9 +20,21 @@ def test_changes_against_a_grid(method):
     result = snell.price(PUT | {"method": method, "scenarios": [{"label": str(move), **move} for move in moves]})
     for move, scenario in zip(moves, result.scenarios, strict=True):
         assert scenario.label == str(move)
-        assert method or scenario.std_error < 0.02
+        assert scenario.std_error < (0.1 if method else 0.02)
         assert scenario.price == pytest.approx(result.price + scenario.change)
         assert scenario.change == pytest.approx(true_price(**move) - true_price(), abs=4 * scenario.std_error + 3e-4)
+
+
+@pytest.mark.parametrize("move", [{"spot": 0.05}, {"index_spot": 0.05}], ids=str)
+def test_the_spot_and_the_index_move_separately(move):
+    def margrabe(spot=0.0, index_spot=0.0):
+        return closed_forms.margrabe("call", 100 * (1 + spot), 95 * (1 + index_spot), 0.09, 0.04, 0.03, 1)
+
+    index = {"type": "black_scholes", "spot": 95, "volatility": 0.2, "correlation": 0.5}
+    case = request(window=1, years=1, steps=4, exercise={"style": "european"}, model={"index": index})
+    [scenario] = snell.price(case | {"scenarios": [move]}).scenarios
+    assert scenario.change == pytest.approx(margrabe(**move) - margrabe(), abs=4 * scenario.std_error)
+    assert scenario.std_error < 0.02
 
 
 def test_a_small_change_is_more_precise_than_the_price():

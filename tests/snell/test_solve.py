@@ -14,6 +14,7 @@ def solve(case, pointer, price):
 def assert_finds(result, value):
     low, high = result.solution.low, result.solution.high
     assert low <= result.solution.value <= high
+    assert high - low < max(0.002 * abs(value), 5e-4)
     assert result.solution.value == pytest.approx(value, abs=high - low + 2e-5 * abs(value))  # twice its half width
 
 

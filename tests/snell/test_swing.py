@@ -8,7 +8,7 @@ import snell
 from snell.intake.parsing import parse_request
 from snell.methods.planning.stepping import stepped_market
 from snell.models.simulator import Simulator
-from tests.cases import assert_agree, assert_prices, grid, request
+from tests.cases import assert_prices, assert_same_price, grid, request
 from tests.oracles import closed_forms, grids
 
 FORWARD = {"times": [0, 0.25, 0.75, 1], "values": [30, 36, 25, 30]}
@@ -19,7 +19,7 @@ EUROPEAN = {"style": "european"}
 
 def test_one_right_is_the_option():
     terms = {"strike": "floating", "window": 4, "lag": 2, "years": 1, "model": GAS | {"index": OIL}}
-    assert_agree(snell.price(request("swing", max_exercises=1, **terms)), snell.price(request(**terms)))
+    assert_same_price(snell.price(request("swing", max_exercises=1, **terms)), snell.price(request(**terms)))
 
 
 @pytest.mark.parametrize("rights", [20, 25])
@@ -112,6 +112,4 @@ def test_an_index_that_is_the_asset_itself_changes_nothing(kind):
     alone, indexed = (
         snell.price(request(kind, years=1, model=model, **terms)) for model in (GAS, GAS | {"index": twin})
     )
-    assert_agree(alone, indexed)
-    assert alone.converged
-    assert indexed.converged
+    assert_same_price(alone, indexed)

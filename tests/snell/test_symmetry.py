@@ -3,7 +3,7 @@ import pytest
 import snell
 from snell.intake.parsing import parse_request
 from snell.symmetry import find_twin
-from tests.cases import assert_agree, request
+from tests.cases import assert_same_price, request
 
 MODEL = {"dividend_yield": 0.02}
 CURVE = {"times": [0.1, 0.5], "values": [0.02, 0.06]}
@@ -23,7 +23,7 @@ TODAY_FIXED = {"past_fixings": [100], "exercise": {"style": "european"}}
 def test_where_the_identity_holds_the_twin_has_the_same_price(case):
     symmetry = find_twin(parse_request(case))
     assert symmetry.holds
-    assert_agree(snell.price(case), snell.price(symmetry.twin))
+    assert_same_price(snell.price(case), snell.price(symmetry.twin))
     assert find_twin(parse_request(symmetry.twin)).twin["model"] == parse_request(case).to_json()["model"]
 
 

@@ -40,6 +40,15 @@ def test_waits_outlast_a_restart(tmp_path):
     assert len(notes) == 3
 
 
+def test_an_api_that_stops_answers_its_open_waits_with_the_job_as_it_stands(serve):
+    server = serve("--workers", "0", probe="/healthz")
+    with ThreadPoolExecutor() as pool:
+        held = pool.submit(server.http.post, "/v1/jobs?wait=60", json=QUICK)
+        until(lambda: server.http.get("/v1/jobs").json()["items"])
+        server.stop()
+    assert (held.result().status_code, held.result().json()["status"]) == (202, "queued")
+
+
 @pytest.fixture(scope="module")
 def no_workers(tmp_path_factory):
     server = Server(tmp_path_factory.mktemp("frozen"), "--workers", "0").start("/healthz")

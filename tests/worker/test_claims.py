@@ -1,13 +1,16 @@
 """A job reads `running` from the moment that a process claims it, and every process lost after that is counted."""
 
+import asyncio
+
 import psutil
 import pytest
 import redis
 from pydantic import BaseModel
 
 from benchmarks.server import until
-from snell_worker import task
+from snell_worker import job_store, task
 from snell_worker.leases import MOST_LOSSES, Answer, Leases
+from snell_worker.store import ENDED_CHANNEL
 from tests.cases import ENDLESS, QUICK
 from tests.worker.helpers import events, metric
 
@@ -75,10 +78,10 @@ def test_every_loss_is_counted_but_a_deliberate_stop_is_none(no_workers, leases)
     assert seen == [*(("queued", losses) for losses in range(MOST_LOSSES)), ("failed", MOST_LOSSES)]
 
 
-def test_a_ticket_that_a_frozen_process_took_is_issued_again_and_costs_no_attempt(no_workers):
+def test_a_ticket_that_a_frozen_process_took_is_issued_again_and_costs_no_attempt(no_workers, leases):
     job_id = no_workers.submit(QUICK)
     assert redis.from_url(no_workers.store_url).lpop("rq:queue:snell")
-    Leases(no_workers.store_url).check_in("another worker", "its process")
+    leases.check_in("another worker", "its process")
     assert redis.from_url(no_workers.store_url).llen("rq:queue:snell") == 1
     assert state(no_workers, job_id) == ("queued", 0)
 
@@ -90,6 +93,36 @@ def test_a_process_killed_as_soon_as_it_begins_a_job_is_a_loss(one_worker):
     psutil.Process(started["pid"]).kill()
     until(lambda: state(one_worker, job_id) == ("running", 2))
     assert metric(one_worker, "snell_attempts_lost_total") == 1
+
+
+def test_a_wait_is_woken_by_the_announcement_of_the_end(no_workers, leases, monkeypatch):
+    monkeypatch.setattr(job_store, "_RECHECK_SECONDS", 3_600)  # so nothing else can wake it
+    job_id, connection = no_workers.submit(QUICK), redis.from_url(no_workers.store_url)
+
+    def reads():
+        return connection.info("commandstats")["cmdstat_hgetall"]["calls"]
+
+    async def wait_while_it_ends():
+        store = job_store.JobStore(no_workers.store_url, 60, 10)
+        listener = asyncio.create_task(store.end_watcher.listen())
+        await asyncio.to_thread(until, lambda: connection.pubsub_numsub(ENDED_CHANNEL)[0][1] == 2)  # with the API
+        claim(leases, "a")
+        before, waiting = reads(), asyncio.create_task(store.get("anyone", "job", job_id, wait=3_600))
+        await asyncio.to_thread(until, lambda: reads() > before)
+        leases.finish_and_claim("a", Answer(job_id, "succeeded", "{}"), wants_more=False)
+        record = await asyncio.wait_for(waiting, 30)
+        listener.cancel()
+        await store.close()
+        return record
+
+    assert asyncio.run(wait_while_it_ends())["status"] == "succeeded"
+
+
+def test_a_pricing_declares_its_time_limit(no_workers, leases):
+    no_workers.submit(QUICK | {"method": QUICK["method"] | {"max_seconds": 77}})
+    limits = []
+    answer = task.answer_for(claim(leases, "a"), task.Tools(1, limits.append, print, None))
+    assert (answer.status, limits) == ("succeeded", [77])
 
 
 def test_a_new_kind_of_job_needs_one_entry_in_the_table(no_workers, leases, monkeypatch):

@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+import sys
 from contextlib import suppress
 
 import psutil
@@ -10,10 +11,10 @@ import redis
 import rq.suspension
 
 from benchmarks.server import free_port, is_running, until
-from snell_worker.leases import MOST_LOSSES
+from snell_worker.leases import MOST_LOSSES, Leases
 from snell_worker.store import TICKET
 from tests.cases import ENDLESS, QUICK, SLOW, request
-from tests.worker.helpers import assert_same_digits, busy, frozen_mid_job
+from tests.worker.helpers import assert_same_digits, busy, frozen_mid_job, metric
 
 
 def assert_all_gone(processes):
@@ -46,18 +47,46 @@ def test_a_pricing_process_that_hangs_between_jobs_is_replaced_and_an_idle_one_i
     def oldest_check_in():
         return store.zrange("snell:workers", 0, 0, withscores=True)[0][1]
 
+    until(lambda: not store.exists("snell:waiting", "snell:leases"))  # earlier tests may have left jobs
     rq.suspension.suspend(store)
     try:
         until(both_are_suspended)
         stopped.suspend()
-        until(lambda: not is_running(stopped))
+        # It hangs just after a claim. The test renews the lease, so that only its worker can give the job back.
+        [holder] = (worker.name for worker in rq.Worker.all(store) if worker.pid == stopped.pid)
+        leases, lost = Leases(server.store_url), metric(server, "snell_attempts_lost_total")
+        held = server.submit(QUICK)
+        assert leases.finish_and_claim(holder, None, wants_more=True)[1].job_id == held
+        until(lambda: not leases.renew(holder, held, 0))
+        assert not is_running(stopped)
+        assert metric(server, "snell_attempts_lost_total") == lost + 1
         replaced_at = oldest_check_in()
         until(lambda: oldest_check_in() > replaced_at + 2)  # so the other worker has had as many chances
         assert is_running(idle)
     finally:
         rq.suspension.resume(store)
-    job = server.job(server.submit(QUICK), wait=60)
-    assert (job["status"], job["attempts"]) == ("succeeded", 1)
+    jobs = [server.job(job_id, wait=60) for job_id in (held, server.submit(QUICK))]
+    assert [(job["status"], job["attempts"]) for job in jobs] == [("succeeded", 2), ("succeeded", 1)]
+
+
+WORKER_WHOSE_JOBS_HANG = """
+import sys, time
+from snell_worker import pricing_process, runner, task
+pricing_process._OVERRUN_SECONDS = 0.1
+task.JOB_KINDS["pricing"] = lambda request, tools: time.sleep(300)
+runner.work(sys.argv[1], 1, print)
+"""
+
+
+def test_a_job_that_runs_far_past_its_time_limit_is_killed_and_in_the_end_fails(no_workers):
+    job_id = no_workers.submit(QUICK)
+    with subprocess.Popen([sys.executable, "-c", WORKER_WHOSE_JOBS_HANG, no_workers.store_url]) as worker:
+        try:
+            job = no_workers.job(job_id, wait=60)
+        finally:
+            worker.send_signal(signal.SIGINT)
+    assert (job["status"], job["attempts"]) == ("failed", MOST_LOSSES)
+    assert "far past its max_seconds" in job["error"]["message"]
 
 
 def test_a_job_that_keeps_killing_its_process_fails_and_harms_no_other(one_worker):

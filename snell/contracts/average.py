@@ -54,7 +54,7 @@ class Average:
         """Add to row k of `out` factors[k] × the part of dates[k]'s average that was fixed before date `now`."""
         _add_known_rows(self.weighting, paths.track(self._sums), now, dates, factors, out)
 
-    def realised(self, paths: Paths, dates: range) -> Doubles:
+    def realised(self, paths: Paths, dates: Sequence[int]) -> Doubles:
         """The average at each of `dates`, [dates, paths]."""
         out = np.zeros((len(dates), paths.count))
         self.add_known(len(self.weighting.mass), paths, np.array(dates, np.int64), np.ones(len(dates)), out)

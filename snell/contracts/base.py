@@ -9,6 +9,7 @@ import numpy as np
 
 from snell.arrays import Doubles, Integers
 from snell.contracts.average import Average, Weighting, moving_weighting
+from snell.grids.rules import GridRules, lay_out_grid
 from snell.levels import rules_of
 from snell.levels.programme import Programme, lay_out
 from snell.levels.rules import Rules
@@ -60,6 +61,7 @@ class Contract:
     strike_never_worsens = False  # whether one right pays the spot against a strike that can only improve
     jumps_on: Sequence[int] = ()  # dates on which a tiny move of a price can change the terms
     remembered: tuple[int, ...] = ()  # rows that depend on fixings which have left the window
+    mean_strike_rows: tuple[int, ...] = ()  # those of them that hold a period's mean strike, which sets a payment
 
     def __init__(self, terms: Terms, market: Market) -> None:
         self.terms = terms
@@ -75,13 +77,19 @@ class Contract:
         return average
 
     @cached_property
-    def rules(self) -> Rules:
+    def rules(self) -> Rules | GridRules:
         """What the holder may do."""
         return rules_of(self.terms)
 
     @cached_property
     def programme(self) -> Programme:
-        return lay_out(self.rules, self.market.timeline.step_of.tolist())
+        rules, step_of = self.rules, self.market.timeline.step_of.tolist()
+        return lay_out_grid(rules, step_of) if isinstance(rules, GridRules) else lay_out(rules, step_of)
+
+    @cached_property
+    def constant_changes(self) -> Doubles:
+        """By date: what to add to the payoff's constant, where a fixed strike changes during the contract."""
+        return np.zeros(self.terms.schedule.last_step + 1)
 
     def pay_against_strike(self, row: int) -> None:
         """Pay `row` against a fixed strike, or the spot against the average if the strike floats."""
@@ -168,7 +176,9 @@ class Contract:
     def strike_in_force(self, any_path: Callable[[], Paths]) -> float | None:
         """The strike on `strike_date`, or None if it depends on fixings that are still to come."""
         if self.terms.fixed_strike is not None:
-            return self.terms.fixed_strike / self.market.unit
+            return float(
+                self.terms.fixed_strike / self.market.unit - self.terms.sign * self.constant_changes[self.strike_date]
+            )
         date, averages = self.strike_date, self.averages.values()
         if not averages or any(len(average.fixings_behind([date])) for average in averages):
             return None
@@ -187,9 +197,9 @@ class Contract:
         loads = [np.pad(flow.loads, (0, self.rows.count - len(flow.loads))) for flow in flows]
         return np.array([flow.constant for flow in flows], np.float64), np.array(loads)
 
-    def cash_flows_on(self, date: int, discount: float) -> CashFlows:
-        """What moves can pay on this date. `discount` is the factor from that date's payment day to today."""
-        return CashFlows(*self._cash_flows, discount)
+    def cash_flows_on(self, date: int, market: Market) -> CashFlows:
+        """`market` may be a bumped one."""
+        return CashFlows(*self._cash_flows, market.discount[market.timeline.step_of[date]])
 
     @property
     def least_size(self) -> float:

@@ -49,13 +49,13 @@ class ShareRepurchase(Contract):
     def strike_date(self) -> int:
         return self.terms.earliest_step  # today, if there is an average so far
 
-    def cash_flows_on(self, date: int, discount: float) -> CashFlows:
+    def cash_flows_on(self, date: int, market: Market) -> CashFlows:
         """If prepaid, only the shares are paid for later: stopping is worth notional × (P − discount × S) / P today."""
-        flows = super().cash_flows_on(date, discount)
+        flows = super().cash_flows_on(date, market)
         if not self.terms.prepaid:
             return flows
         loads = flows.loads.copy()
-        loads[PAYOFF, self.spot] *= discount
+        loads[PAYOFF, self.spot] *= flows.discount
         return flows._replace(loads=loads, discount=1.0)
 
     def observe(self, date: int, paths: Paths, drivers: Doubles) -> None:

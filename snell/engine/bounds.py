@@ -61,6 +61,7 @@ class Measurement:
     paying: int = 0  # paths
     both: Sample = field(default_factory=lambda: Sample(2))  # the lower bound and the gap
     lower_only: Sample = field(default_factory=lambda: Sample(1))
+    figures: dict[int, Doubles] = field(default_factory=dict)
     first_blocks: list[Outcome] = field(default_factory=list)  # scenarios compare these with their own
 
     def add(self, outcome: Outcome) -> None:
@@ -76,6 +77,8 @@ class Measurement:
         self.weight += float(weights.sum())
         self.paying += outcome.paying
         self.exercises += outcome.exercises
+        for step, figures in outcome.figures.items():
+            self.figures[step] = self.figures.get(step, 0) + figures
 
     @property
     def paths_behind_error(self) -> float:

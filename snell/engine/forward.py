@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snell.arrays import Doubles, Integers
+from snell.arrays import Doubles
+from snell.engine.hindsight import hindsight_for
+from snell.engine.holders import Taken, holder_for
 from snell.engine.martingales import NO_INCREMENTS, Martingale
-from snell.engine.moves import NO_MOVE, Holder, follow_hindsight, make_moves
+from snell.engine.moves import collect
 from snell.engine.policy import Policy
 from snell.engine.problem import Problem
 from snell.engine.state import State
-from snell.levels.rules import END
 from snell.models.drivers import NO_NODES
 from snell.models.paths import Paths
 
@@ -30,17 +31,14 @@ class Outcome(NamedTuple):
     weights: Doubles  # [paths]
     exercises: Doubles  # [steps + 1]: the volume taken at each step, summed over the paths by their weights
     paying: int  # exercises in all
+    figures: dict[int, Doubles]  # by step, summed in the same way
 
 
 class Plan(NamedTuple):
-    """The move of each path at each step. The pass writes it down or, if it is `fixed`, follows it as it stands."""
+    """What is taken at each step. The pass writes it down or, if it is `fixed`, follows it in place of the policy."""
 
-    moves: Integers  # [starts, steps + 1, paths]
-    fixed: bool
-
-    @classmethod
-    def blank(cls, problem: Problem, paths: int) -> "Plan":
-        return cls(np.full((len(problem.programme.starts), len(problem.programme.stages), paths), NO_MOVE), False)
+    taken: dict[int, Taken]
+    fixed: bool = False
 
 
 def run_forward(
@@ -52,71 +50,49 @@ def run_forward(
     check: Callable[[], None],
     plan: Plan | None = None,
 ) -> Outcome:
-    """Only hindsight needs the whole of a path. Without the `upper` bound, paths are dropped once they have ended."""
-    state, programme, weights = policy.scheme.state, problem.programme, paths.weights
-    holders, hindsight = _holders(problem, paths.count), _hindsight(problem, paths.count) if upper else []
-    lower, places = np.empty(paths.count), np.arange(paths.count)
-    exercises, paying, before = np.zeros(len(programme.stages)), 0, None
+    """Paths are dropped once they have ended, unless the `upper` bound or a `plan` needs the whole of each."""
+    state, stages, weights = policy.scheme.state, problem.programme.stages, paths.weights
+    holder, hindsight = holder_for(problem, paths.count), hindsight_for(problem, paths.count) if upper else None
+    lower, places, collected = np.empty(paths.count), np.arange(paths.count), np.zeros(paths.count)
+    exercises, paying, figures, before = np.zeros(len(stages)), 0, {}, None
     if martingale.looks_back:
         before = policy.apply(0, problem.view(0, paths, state, NO_NODES), paths)
-    for step, stage in enumerate(programme.stages):
+    for step, stage in enumerate(stages):
         if step == 0 or (stage.is_idle and not martingale.most_nodes):
             continue
         check()
         view = problem.view(step, paths, state, martingale.nodes(step))
         now = policy.apply(step, view, paths)
-        increments, chances, before, going = martingale.increments(before, now), view.likelihood * paths.weights, now, 0
-        for start, holder in enumerate(holders):
-            moves = plan.moves[start, step, places] if plan and plan.fixed else now.choose(holder.level)
-            if plan and not plan.fixed:
-                plan.moves[start, step, places] = moves
-            exercised, volume, alive = make_moves(stage, moves, view.rewards, increments, chances, holder)
-            exercises[step] += programme.weights[start] * volume
-            paying, going = paying + exercised, going + alive
-        hindsight = [follow_hindsight(stage, view.rewards, increments, best) for best in hindsight]
-        if upper or martingale.looks_back or going >= _THIN_OUT_AT * paths.count:
+        increments, chances, before = martingale.increments(before, now), view.likelihood * paths.weights, now
+        taken = plan.taken[step] if plan and plan.fixed else holder.act(now)
+        collect(taken.cash, taken.level, view.rewards, increments, collected)
+        exercises[step], paying = chances @ taken.volume, paying + int(np.count_nonzero(taken.volume))
+        if taken.figures is not None:
+            figures[step] = np.tensordot(chances, taken.figures, 1)
+        if hindsight:
+            hindsight.step(step, view.rewards, increments, taken.unit_price)
+        if plan:
+            plan.taken[step] = taken
+        if upper or plan or martingale.looks_back:
             continue
-        if going == 0:
-            break
-        lower[places] = problem.total([holder.collected for holder in holders])
-        kept = np.flatnonzero(np.max([holder.level for holder in holders], axis=0) != END)
-        paths, places = paths.take(kept), places[kept]
-        holders = [Holder(level[kept], collected[kept]) for level, collected in holders]
-    lower[places] = problem.total([holder.collected for holder in holders])
+        if len(kept := np.flatnonzero(holder.going())) < _THIN_OUT_AT * paths.count:
+            lower[places] = collected
+            paths, places, collected = paths.take(kept), places[kept], collected[kept]
+            holder.keep(kept)
+            if not len(kept):
+                break
+    lower[places], certain = collected, problem.certain_cash
     return Outcome(
-        lower, problem.total([best[END] for best in hindsight]) if upper else None, weights, exercises, paying
+        lower + certain, hindsight.best() + certain if hindsight else None, weights, exercises, paying, figures
     )
 
 
 def cash_of_plan(problem: Problem, paths: Paths, plan: Plan) -> Doubles:
-    """What the plan's moves pay on these paths, with no policy and no martingale."""
-    holders, state = _holders(problem, paths.count), State(problem.contract)
-    for step, stage in enumerate(problem.programme.stages):
-        moves = plan.moves[:, step]
-        if np.isin(moves, np.flatnonzero(stage.cash.any(axis=1))).any():
-            rewards = problem.view(step, paths, state, NO_NODES).rewards
-            for own, holder in zip(moves, holders, strict=True):
-                make_moves(stage, own, rewards, NO_INCREMENTS, paths.weights, holder)
-    return problem.total([holder.collected for holder in holders])
-
-
-def intrinsic_value(problem: Problem) -> float:
-    """The value of the best plan that is fixed today: hindsight on the path where every price is its forward."""
-    path, state, hindsight = problem.simulator.forward_path(), State(problem.contract), _hindsight(problem, 1)
-    for step, stage in enumerate(problem.programme.stages):
-        if step and not stage.is_idle:
-            rewards = problem.view(step, path, state, NO_NODES).rewards
-            hindsight = [follow_hindsight(stage, rewards, np.zeros((stage.levels, 1)), best) for best in hindsight]
-    return float(problem.total([best[END] for best in hindsight])[0])
-
-
-def _holders(problem: Problem, paths: int) -> list[Holder]:
-    return [Holder(np.full(paths, level), np.zeros(paths)) for level in problem.programme.starts]
-
-
-def _hindsight(problem: Problem, paths: int) -> list[Doubles]:
-    """For each start, `follow_hindsight`'s array before step 1."""
-    programme = problem.programme
-    best = np.full((len(programme.starts), programme.stages[0].next_levels + 1, paths), -np.inf)
-    best[np.arange(len(best)), programme.starts] = 0.0
-    return list(best)
+    """What the plan pays on these paths, with no policy and no martingale."""
+    collected, state = np.full(paths.count, problem.certain_cash), State(problem.contract)
+    for step, taken in plan.taken.items():
+        if taken.cash.any():
+            collect(
+                taken.cash, taken.level, problem.view(step, paths, state, NO_NODES).rewards, NO_INCREMENTS, collected
+            )
+    return collected

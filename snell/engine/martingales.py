@@ -1,15 +1,17 @@
 """Martingales built from the fitted value. Each has mean zero however poor the fit is."""
 
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from snell.arrays import Doubles, Integers, Singles
+from snell.arrays import Doubles, Singles
 from snell.engine.interpolation import rule_of
 from snell.engine.kinks import NODE_COUNTS, AtNodes, add_increments
-from snell.engine.moves import Values, add_fitted_value, choose, roll_back
+from snell.engine.links import roll_to_destinations, value_destinations
+from snell.engine.moves import Values, add_fitted_value, roll_back
 from snell.engine.problem import View
 from snell.engine.segments import Segments, add_segment_increments, segments_of
 from snell.models.drivers import NO_NODES, Nodes
@@ -18,14 +20,28 @@ from snell.models.jumps import Jumps
 NO_INCREMENTS = np.empty((0, 0))
 
 
-class Valuation(NamedTuple):
+@dataclass
+class Valuation:
     """The fit, applied to one block at one step."""
 
     step: int
     view: View
-    values: Values  # a martingale may have fitted more rows, after the continuation values
+    fitted: Values  # of the next step's levels. A martingale may have fitted more rows after those
     shocks: Singles  # [shocks, paths], of the step that ends here
     jumps: Jumps | None
+
+    def __post_init__(self) -> None:
+        self._values = None if self.view.link else self.fitted
+
+    @property
+    def values(self) -> Values:
+        """Of where the step's moves lead."""
+        if self._values is None:
+            link = self.view.link
+            assert link
+            self._values = Values(self.view.cash, np.empty((len(link.first) - 1, *self.view.worth.shape), np.float32))
+            value_destinations(link, self.fitted, self._values.continuation)
+        return self._values
 
     def value_at(self, point: int) -> Doubles:
         """Of each level, in money, [levels, paths]."""
@@ -33,15 +49,12 @@ class Valuation(NamedTuple):
         add_fitted_value(self.view.stage, self.values, point, self.view.worth[point], 0.0, out)
         return out
 
-    def choose(self, levels: Integers) -> Integers:
-        """The policy's move on each path, from the level that the path is on."""
-        moves = np.empty_like(levels)
-        choose(self.view.stage, self.values, self.view.rewards, levels, moves)
-        return moves
-
     def roll_back(self, later: Doubles) -> Doubles:
         """What the policy collects from each level on, given what it collects from the next step's levels on."""
         cash = np.empty((self.view.stage.levels, later.shape[1]))
+        if link := self.view.link:
+            at_levels, later = later, np.empty((len(link.first) - 1, later.shape[1]))
+            roll_to_destinations(link, self.fitted, self.view.rewards, at_levels, later)
         roll_back(self.view.stage, self.values, self.view.rewards, later, cash)
         return cash
 
@@ -155,7 +168,7 @@ class RegressionLater(Martingale):
 
     def increments(self, before: Valuation | None, now: Valuation) -> Doubles:
         assert before is not None
-        levels, polynomials, fitted = now.view.stage.levels, _hermite(now), before.values.continuation
+        levels, polynomials, fitted = now.view.stage.levels, _hermite(now), before.fitted.continuation
         if len(fitted) <= levels:  # training ran out of time before this step
             return np.zeros((levels, polynomials.shape[1]))
         slopes = fitted[levels:, -1].reshape(len(polynomials), levels, -1)

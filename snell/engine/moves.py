@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles, Integers, Singles
-from snell.levels.programme import Stage
+from snell.levels.programme import Blend, Stage
 from snell.levels.rules import END, PAYOFF
 from snell.runtime.kernels import kernel, leaf, scalar
 
@@ -21,13 +21,6 @@ class Values(NamedTuple):
 
     cash: Singles  # [flows, points, paths]: one of each of the contract's cash flows
     continuation: Singles  # [next levels, points, paths]
-
-
-class Holder(NamedTuple):
-    """One who follows the policy from one of the programme's starts, on each path of a block."""
-
-    level: Integers
-    collected: Doubles  # the cash so far, less the martingale
 
 
 @scalar
@@ -94,38 +87,47 @@ def roll_back(stage: Stage, values: Values, rewards: Doubles, later: Doubles, ou
 
 
 @kernel
-def choose(stage: Stage, values: Values, rewards: Doubles, levels: Integers, out: Integers) -> None:
-    """The policy's move on each path, from that path's level. Of equal moves it takes the last, as `roll_back` does."""
-    realised = values.cash.shape[1] - 1
-    for path in range(len(out)):
-        level, best, out[path] = levels[path], np.float32(-np.inf), NO_MOVE
-        for move in range(stage.first[level], 0 if level == END else stage.first[level + 1]):
-            row, floor, cap = destination(stage, move)
-            value = min(max(values.continuation[row, realised, path], floor), cap)
-            for flow in range(stage.cash.shape[1]):
-                value += np.float32(stage.cash[move, flow]) * values.cash[flow, realised, path]
-            if (value >= best) & (rewards[PAYOFF, path] > stage.least_payoff[move]):
-                best, out[path] = value, move
+def choose(
+    stage: Stage,
+    values: Values,
+    rewards: Doubles,
+    weights: Doubles,
+    levels: Integers,
+    out: tuple[Doubles, Doubles, Blend],
+) -> None:
+    """Makes the policy's move from each of `levels`, [paths, starts]. Of equals it takes the last, as `roll_back` does.
+
+    `out` gets each path's volume, cash and levels on arrival, with the starts combined by their `weights`.
+    """
+    realised, (volume, cash, arrival) = values.cash.shape[1] - 1, out
+    for path in range(len(levels)):
+        for start, weight in enumerate(weights):
+            level, best, chosen = levels[path, start], np.float32(-np.inf), NO_MOVE
+            arrival.levels[path, start], arrival.weights[path, start] = level, 0.0 if level == END else weight
+            for move in range(stage.first[level], 0 if level == END else stage.first[level + 1]):
+                row, floor, cap = destination(stage, move)
+                value = min(max(values.continuation[row, realised, path], floor), cap)
+                for flow in range(stage.cash.shape[1]):
+                    value += np.float32(stage.cash[move, flow]) * values.cash[flow, realised, path]
+                if (value >= best) & (rewards[PAYOFF, path] > stage.least_payoff[move]):
+                    best, chosen = value, move
+            if chosen != NO_MOVE:
+                levels[path, start] = stage.to[chosen]
+                volume[path] += weight * stage.volume[chosen]
+                for flow in range(stage.cash.shape[1]):
+                    cash[path, flow] += weight * stage.cash[chosen, flow]
 
 
 @kernel
-def make_moves(
-    stage: Stage, moves: Integers, rewards: Doubles, increments: Doubles, weights: Doubles, holder: Holder
-) -> tuple[int, float, int]:
-    """Returns how many paths took some volume, the volume summed by their `weights`, and how many paths go on."""
-    exercised, volume, going = 0, 0.0, 0
-    for path, move in enumerate(moves):
-        if move == NO_MOVE:
-            continue
-        cash = -increments[holder.level[path], path] if len(increments) else 0.0
-        for flow in range(stage.cash.shape[1]):
-            cash += stage.cash[move, flow] * rewards[flow, path]
-        holder.collected[path] += cash
-        holder.level[path] = stage.to[move]
-        exercised += stage.volume[move] != 0
-        volume += weights[path] * stage.volume[move]
-        going += stage.to[move] != END
-    return exercised, volume, going
+def collect(cash: Doubles, level: Blend, rewards: Doubles, increments: Doubles, out: Doubles) -> None:
+    """out += cash · rewards − the increment of the path's level."""
+    for path in range(len(out)):
+        for flow in range(cash.shape[1]):
+            out[path] += cash[path, flow] * rewards[flow, path]
+        for term in range(level.weights.shape[1] if len(increments) else 0):
+            weight = level.weights[path, term]
+            if weight:
+                out[path] -= weight * increments[level.levels[path, term], path]
 
 
 @kernel

@@ -10,7 +10,7 @@ from snell.contracts.base import Contract
 from snell.engine.basis import Points
 from snell.engine.state import State
 from snell.engine.waiting import Growth, gains_from_waiting
-from snell.levels.programme import Programme, Stage
+from snell.levels.programme import Link, Programme, Stage
 from snell.levels.rules import PAYOFF
 from snell.models.drivers import NO_NODES, Linear, Nodes
 from snell.models.market import Market
@@ -26,6 +26,7 @@ class View(NamedTuple):
 
     points: Points
     stage: Stage
+    link: Link | None
     worth: Doubles  # [points, paths]: of one unit of numeraire
     cash: Singles  # [flows, points, paths]: one of each cash flow that the step pays, per unit of numeraire
     rewards: Doubles  # [flows, paths]: the same in money, at the realised point
@@ -61,10 +62,10 @@ class Problem:
         """What a value of 1 is in the request's currency."""
         return self.market.unit * self.contract.volume
 
-    def total(self, by_start: list[Doubles]) -> Doubles:
-        """The contract's value on each path, given its value from each of the programme's starts."""
-        certain = self.contract.rules.certain_money * self.market.discount[-1] / self.market.unit
-        return np.asarray(self.programme.weights @ by_start + certain)
+    @property
+    def certain_cash(self) -> float:
+        """What the holder receives whatever the plan, discounted."""
+        return float(self.contract.rules.certain_money * self.market.discount[-1] / self.market.unit)
 
     def in_market(self, market: Market) -> "Problem":
         return replace(self, market=market, simulator=Simulator(market, self.contract.exposure, self.share_measure))
@@ -80,10 +81,18 @@ class Problem:
         shape, flows = drivers.shape[1:], stage.cash.shape[1]
         cash = np.empty((flows, *shape), np.float32)
         points = Points(state.variables(step, paths, drivers), drivers, np.empty(shape), cash[PAYOFF])
-        view = View(points, stage, np.empty(shape), cash, np.empty((flows, paths.count)), np.empty(paths.count))
+        view = View(
+            points,
+            stage,
+            self.programme.links.get(step),
+            np.empty(shape),
+            cash,
+            np.empty((flows, paths.count)),
+            np.empty(paths.count),
+        )
         forward = self.market.forward[0, step] if self.share_measure else 0.0
-        constants, loads, discount = contract.cash_flows_on(date, self.market.discount[step])
-        _appraise(_Money(constants, loads, state.numeraire, discount, contract.spot, forward), *view[2:], points)
+        constants, loads, discount = contract.cash_flows_on(date, self.market)
+        _appraise(_Money(constants, loads, state.numeraire, discount, contract.spot, forward), *view[3:], points)
         if (row := contract.multiplier_row) is not None:
             view.worth[:] *= drivers[row]
             view.rewards[:] *= drivers[row, -1]

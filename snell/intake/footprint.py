@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from snell.levels import rules_of
+from snell.levels import most_levels
 from snell.spec import limits
 from snell.spec.market.assets import BaseMarket
 from snell.spec.requests.method import Method
@@ -27,12 +27,12 @@ class Footprint(NamedTuple):
 def footprint(terms: Terms, model: BaseMarket, method: Method, steps: int | None = None) -> Footprint:
     """On so many `steps`; by default, on those that the model must have."""
     dates, steps = terms.schedule.last_step + 1, (steps or model.most_steps(terms.schedule)) + 1
-    levels = rules_of(terms).most_levels
+    levels = most_levels(terms, model.all_factors)
     rows, jumps = (
         levels * (1 if method.dual == "one_step" else max(4 * model.all_factors, 8)),
         bool(getattr(model, "active_jumps", None)),
     )
-    per_date = 8 * terms.has_average + 8 * terms.own_variables + (method.order or 0) // 2
+    per_date = 8 * (len(terms.index_names) or terms.has_average) + 8 * terms.own_variables + (method.order or 0) // 2
     per_date += (
         8 * len(model.assets) * (steps > dates or len(model.assets) > len(model.traded))
     )  # the dates' prices are then kept apart

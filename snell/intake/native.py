@@ -35,7 +35,7 @@ def _plain(value: Any, pointer: str, is_dated: bool) -> Any:
         if _has_time(value):
             raise invalid(pointer, f"{value} has a time of day; give its date alone. The time goes in `valuation_time`")
         return day.isoformat()
-    if hasattr(value, "columns") and not pointer.endswith(("/values", "/correlations")):
+    if hasattr(value, "columns") and not pointer.endswith(("/values", "correlations")):
         raise invalid(pointer, "This is a whole table; give one column of it, such as `table['Close']`")
     if isinstance(value, np.generic):
         return value.item()
@@ -93,7 +93,11 @@ def _pillar_day(key: Any) -> dt.date | None:
 
 def _from_pairs(pairs: list[tuple[Any, Any]], pointer: str, is_dated: bool) -> Any:
     """The items of a Series, or of a dict by date, in the form that the field at `pointer` takes."""
-    field, keys, values = pointer.rpartition("/")[2], [key for key, _ in pairs], [value for _, value in pairs]
+    *_, outer, field = ["", *pointer.split("/")]
+    field = (
+        outer if outer in ("past_months", "past_fixings") and field not in ("dates", "values") else field
+    )  # by index
+    keys, values = [key for key, _ in pairs], [value for _, value in pairs]
     days = [day for key in keys if (day := _pillar_day(key))]
     if field in ("values", "dates", "times", "holidays", "steps") or (field == "past_fixings" and not is_dated):
         return _plain_list(values, pointer, is_dated)

@@ -25,12 +25,14 @@ class CountedRights(Rules):
     Layers share their levels. For example, 2 to 5 exercises is the same problem as 3 to 6 with one already made.
     """
 
-    def __init__(self, terms: Terms, layers: Sequence[Layer], penalty: float = 0.0, firm_share: float = 0.0) -> None:
+    def __init__(
+        self, terms: Terms, layers: Sequence[Layer], penalty: float = 0.0, daily: tuple[float, float] = (0.0, 1.0)
+    ) -> None:
         self._exercisable = np.zeros(terms.schedule.last_step + 1, bool)
         self._exercisable[list(terms.exercise_steps)] = True
         dates = len(terms.exercise_steps)
         self._dates_after = (dates - np.cumsum(self._exercisable)).tolist()
-        self._penalty, self._firm_share, self._base = penalty, firm_share, dates + 1
+        self._penalty, self._daily, self._base = penalty, daily, dates + 1
         self._most = max(layer.most for layer in layers)
         self.starts = [(int(self._name(least, min(most, dates), firm)), share) for least, most, share, firm in layers]
         # A firm minimum rules out the levels from which it can no longer be met.
@@ -61,4 +63,4 @@ class CountedRights(Rules):
         return min(self._dates_after[date], self._most) if self._exercisable[date] else None
 
     def daily_range(self, date: int) -> tuple[float, float]:
-        return self._firm_share, 1.0
+        return self._daily

@@ -4,10 +4,12 @@ A level is live if it can be reached from today, and expiry can be reached from 
 QuantEcon's `DiscreteDP`, with one table for each step.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from snell.arrays import Doubles, Flags, Integers, Singles
 from snell.levels.rules import END, MONEY, PAYOFF, Move, Rules
@@ -30,6 +32,24 @@ class Stage(NamedTuple):
         return len(self.first) - 1
 
 
+class Blend(NamedTuple):
+    """Each row is a level that lies between the fitted ones, as a weighted sum of some of them."""
+
+    levels: NDArray[np.int32]  # [rows, terms]
+    weights: Singles  # [rows, terms]
+
+
+class Link(NamedTuple):
+    """For a step whose moves lead between the next step's levels. Their `to` is then a destination of the link.
+
+    A destination is worth the best of its options, `first[k]` up to `first[k + 1]`. Most have only one.
+    """
+
+    first: Integers  # [destinations + 1]
+    cash: Doubles  # [options, flows]
+    blend: Blend  # a row for each option
+
+
 class Programme(NamedTuple):
     stages: list[Stage]  # by step. The last one's cash includes what the rules pay for ending where it leads
     starts: Integers  # the levels at step 1 of a holder who waits today
@@ -39,6 +59,7 @@ class Programme(NamedTuple):
     can_lose: bool  # whether the holder may be made to exercise at a loss, or to pay
     has_other_cash: bool  # besides the payoff
     is_one_way: bool  # whether the holder only ever receives the payoff, and never pays it
+    links: Mapping[int, Link] = MappingProxyType({})  # by step
 
     @property
     def most_exercises(self) -> float:

@@ -1,5 +1,6 @@
 """A request's assets and rates, resolved on a timeline."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -46,6 +47,7 @@ class Market:
     unit: float
     timeline: Timeline
     discount: Doubles  # [steps + 1]: to today, from the payment day of an exercise on that step
+    discount_to: Callable[[Doubles], Doubles]  # from any times of payment
     names: list[str]
     averaged: list[str]  # the assets whose fixings a contract averages, unless it names others
     assets: list[Asset]

@@ -72,6 +72,7 @@ class Resolver:
             unit=unit,
             timeline=timeline,
             discount=discount,
+            discount_to=lambda paid: np.exp(interest[0] - accumulate(*rates, paid)),
             names=list(self._model.assets),
             averaged=self._model.averaged,
             assets=assets,
@@ -91,7 +92,10 @@ class Resolver:
         )
         correlations = np.block([[underlying.correlations, across.T], [across, self._model.index_matrix]])
         if indices and np.linalg.eigvalsh(correlations)[0] < -1e-9:
-            raise invalid("/model/index/correlation", "No index can have this correlation with every factor; reduce it")
+            raise invalid(
+                f"/{self._model.path_of(next(iter(self._model.traded_indices)))}/correlation",
+                "No index can have this correlation with every factor; reduce it",
+            )
         return correlations
 
 

@@ -91,6 +91,20 @@ class Simulator:
         quiet.states[1 : 1 + len(expected)] = expected[..., None]
         return self._paths(quiet.states, quiet.shocks, quiet.weights)
 
+    def shocks_that_keep_curves(self, step: int) -> Doubles:
+        """The Gaussian shocks of the first date's step after which every forward curve is closest to today's.
+
+        Zero shocks would leave each forward lower by half its variance over the step.
+        """
+        market, mixing = (
+            self._market,
+            np.concatenate([place.mixing[step, :, :-1] for _, place in self._simulated.values()]),
+        )
+        loadings, persistence, deviation, _ = market.factors
+        lasting = np.cumprod(np.column_stack([np.ones(len(mixing)), persistence[:, step + 1 :]]), axis=1)
+        loads = np.concatenate((loadings[:, :, step:] * lasting * deviation[:, step, None]).transpose(0, 2, 1)) @ mixing
+        return np.asarray(np.linalg.lstsq(loads, (loads**2).sum(axis=1) / 2, rcond=1e-3)[0])
+
     def forward_path(self) -> Paths:
         """One path on which every price is its forward."""
         market = self._market

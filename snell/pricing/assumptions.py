@@ -1,20 +1,17 @@
 """Warnings about what a trade's terms leave open, and what was assumed in its place."""
 
-import datetime as dt
 from collections.abc import Iterator
 
 import numpy as np
 
+from snell.pricing.taken_so_far import taken_so_far
 from snell.spec.answers.result import Notice
-from snell.spec.dates.dated import DatedSchedule
 from snell.spec.requests.request import Request
-from snell.spec.schema.fields import FieldError
 from snell.spec.trade.exercise import American, Bermudan
 from snell.spec.trade.history import History
 from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import AverageTerms, Terms
 
-_ROUNDING = 1e-9
 # An `american` trade gets a warning if its exercise dates are this many weekdays apart. Holidays alone never do that.
 _SPARSE = 2.0
 
@@ -24,7 +21,7 @@ def assumptions(request: Request) -> Iterator[Notice]:
     if message := _history_start(terms):
         yield Notice(code="history_start_assumed", message=message)
     if isinstance(terms, Swing) and not terms.is_paid:
-        yield from _taken_so_far(terms)
+        yield from taken_so_far(terms)
     if terms.has_ended:
         return
     if fields := _step_numbers(terms):
@@ -48,57 +45,6 @@ def _history_start(terms: Terms) -> str | None:
             f"{reset_every}. Give `start_date`, from which the resets are counted."
         )
     return terms.past.assumption
-
-
-def _taken_so_far(terms: Swing) -> Iterator[Notice]:
-    """Warns if the quantity taken so far is missing or impossible. It changes daily, so it is often stale."""
-    if (began := _first_delivery(terms)) is None:
-        return
-    schedule, quantities = terms.schedule, terms.quantities
-    assert isinstance(schedule, DatedSchedule)
-    if quantities:
-        field, taken, least, most = "quantities.taken", quantities.taken, quantities.daily_min, quantities.daily_max
-        is_known = taken or not (quantities.total_min or quantities.total_max)
-    else:
-        field, taken, least, most = "exercises_made", terms.exercises_made or 0, 0, 1
-        is_known = terms.exercises_made is not None or terms.has_ended
-    if began <= schedule.last_fixed and not is_known:
-        message = f"Deliveries began on {began}, and none is counted so far. If any was made, give `{field}`."
-        yield Notice(code="nothing_taken_assumed", message=message)
-    elif taken and (days := _days_delivered(terms, schedule, began)) is not None:
-        room = _ROUNDING * taken
-        if not days * least - room <= taken <= days * most + room:
-            message = (
-                f"`{field}` is {taken:.12g}, but the {days:,} delivery days so far allow {days * least:.12g} to "
-                f"{days * most:.12g}. Check it, and the first day of delivery, {began}."
-            )
-            yield Notice(code="taken_out_of_range", message=message)
-
-
-def _first_delivery(terms: Swing) -> dt.date | None:
-    """The first day of delivery, or None if the terms give no date for it."""
-    schedule, exercise = terms.schedule, terms.exercise
-    if not isinstance(schedule, DatedSchedule):
-        return None
-    first: object = schedule.expiry_date
-    if isinstance(exercise, American):
-        first = exercise.first_step
-    elif isinstance(exercise, Bermudan):
-        first = min((each for each in exercise.listed if isinstance(each, dt.date)), default=first)
-    return max((each for each in (first, schedule.first_day) if isinstance(each, dt.date)), default=None)
-
-
-def _days_delivered(terms: Swing, schedule: DatedSchedule, began: dt.date) -> int | None:
-    """How many delivery days have passed. None if the terms may list only the days that are still to come."""
-    if not schedule.knows_past_days or (began > schedule.last_fixed and not schedule.first_day):
-        return None
-    try:
-        days = set(schedule.days_between(began, schedule.last_fixed))
-    except FieldError:  # the calendar does not go back so far
-        return None
-    if isinstance(terms.exercise, Bermudan):
-        days &= {*terms.exercise.listed, schedule.expiry_date}
-    return len(days)
 
 
 def _step_numbers(terms: Terms) -> list[str]:

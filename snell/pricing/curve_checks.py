@@ -10,7 +10,6 @@ from snell.arrays import Doubles
 from snell.contracts.base import Contract
 from snell.spec.answers.result import Notice
 from snell.spec.dates.calendars import DAY
-from snell.spec.market.assets import MonthAheadIndex
 from snell.spec.market.curves import ForwardCurve, pillars
 from snell.spec.requests.request import Request
 from snell.spec.trade.formula import first_day, month_name, month_of
@@ -28,7 +27,7 @@ def curve_warnings(request: Request, contract: Contract) -> Iterator[Notice]:
     for asset_name, asset in request.model.traded.items():
         number = contract.market.number_of(asset_name)
         if isinstance(curve := getattr(asset, "forward", None), ForwardCurve):
-            name = "The index's forward curve" if number else "The forward curve"
+            name = f"The {asset_name}'s forward curve" if number else "The forward curve"
             times, days = _read(request, contract, number)
             if not len(times):
                 continue
@@ -53,8 +52,10 @@ def _read(request: Request, contract: Contract, asset: int) -> tuple[Doubles, li
     if (dates := schedule.step_dates()) is None:
         return schedule.grid()[read], []
     days = {dates[each] for each in read}
-    if isinstance(request.model.index, MonthAheadIndex):  # each of its fixings reads the whole of the next month
-        for month in {month_of(dates[each]) + 1 for each in contract.dates_read(contract.average.asset)}:
+    if asset == 0 and (
+        derived := [name for name in request.model.assets if name not in request.model.traded]
+    ):  # each of its fixings reads the whole of the next month
+        for month in {month_of(dates[each]) + 1 for each in contract.dates_read(contract.market.number_of(derived[0]))}:
             days |= {first_day(month), first_day(month + 1) - DAY}
     return np.array(schedule.years_to(sorted(days), "")), sorted(days)
 

@@ -130,9 +130,10 @@ class Ended:
         curve, name = self._request.curve_of(greek), greek.kind
         times = pillars(curve, self._schedule)[0].tolist() if hasattr(curve, "values") else [0.0]
         dates = getattr(curve, "dates", None) or [None] * len(times)
+        hedges = dict.fromkeys(("hedge", "hedge_std_error", "forward_hedge") if "delta" in name else (), 0.0)
         from_each_on = [self._rho(pillar) if name == "rho" else 0.0 for pillar in range(len(times))]
         return [
-            Bucket(time=tidy(time), date=date, value=tidy(value), std_error=0, hedge=0 if "delta" in name else None)
+            Bucket(time=tidy(time), date=date, value=tidy(value), std_error=0, **hedges)
             for time, date, value in zip(times, dates, -np.diff(from_each_on, append=0.0), strict=True)
         ]
 

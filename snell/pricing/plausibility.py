@@ -12,6 +12,7 @@ from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.market.assets import UNDERLYING
 from snell.spec.market.curves import pillars
 from snell.spec.requests.request import Request
+from snell.spec.trade.quantities import ByDate
 from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import AverageOptionTerms, AverageTerms
 
@@ -78,12 +79,14 @@ def _as_percentage(name: str, value: float) -> str:
 def _scales(request: Request, market: Market) -> Iterator[Notice]:
     """Warns of prices that are far from the spot, and so may be in another unit. Each kind gets one warning."""
     terms, prices = request.contract, dict(zip(market.names, market.unit * market.forward[:, 0], strict=True))
-    spot, [averaged] = prices[UNDERLYING], [prices[name] for name in market.averaged]
+    spot, averaged = prices[UNDERLYING], prices[market.averaged[0]]
     comparisons: list[tuple[str, str, float, float, float]] = []  # kind, name, value, the spot, the largest ratio
     for name in ("floor", "cap"):
         if limit := getattr(terms, name, None):
             comparisons.append(("strike", f"The {name}", limit, averaged, _FAR))
-    if terms.fixed_strike:
+    if isinstance(terms, Swing) and isinstance(terms.strike, ByDate):
+        comparisons += [("strike", "A strike", extreme(terms.strikes.coming), spot, _FAR) for extreme in (min, max)]
+    elif terms.fixed_strike:
         against = averaged if terms.type in ("moving_average", "asian") else spot
         comparisons.append(("strike", "The strike", terms.fixed_strike, against, _FAR))
     if isinstance(terms, AverageTerms) and (fixings := terms.known_fixings):
@@ -92,10 +95,14 @@ def _scales(request: Request, market: Market) -> Iterator[Notice]:
             ("fixings", "A past fixing", extreme(fixings), averaged, _FAR_IN_TIME) for extreme in (min, max)
         ]
     if isinstance(terms, Swing) and (formula := terms.formula):
-        finished = [month.known for month in terms.months.values() if not month.steps]
-        comparisons += [("fixings", "A past month", value, averaged, _FAR) for value in finished]
-        strike = max(formula.constant + formula.slope * averaged, formula.floor or 0) / terms.multiplier
-        comparisons.append(("strike", "The formula's price today", min(strike, formula.cap or strike), spot, _FAR))
+        indices = {name: prices[name] if name else averaged for name in formula.named_slopes}
+        for name, months in terms.strikes.months.items():
+            finished = [month.known for month in months.values() if not month.steps]
+            what = f"A past month of {name}" if name else "A past month"
+            comparisons += [("fixings", what, value, indices[name], _FAR) for value in finished]
+        comparisons.append(
+            ("strike", "The formula's price today", formula.price(indices) / terms.multiplier, spot, _FAR)
+        )
     elif isinstance(terms, AverageOptionTerms) and terms.floating:
         comparisons.append(
             ("strike", "The floating strike over its multiplier", averaged / terms.multiplier, spot, _FAR)

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 
-from snell.engine.forward import intrinsic_value
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.pricing.ended import Ended
 from snell.pricing.extras import SOLVE_COST, Budgets, Extras
 from snell.pricing.notices import has_heavy_tails, notices
+from snell.pricing.periods import period_results
 from snell.pricing.report import Report
 from snell.pricing.time_needed import left_out_notice
 from snell.pricing.used import used_by
+from snell.risk.intrinsic import intrinsic_value
 from snell.risk.priced import Priced
 from snell.risk.solving import Solver
 from snell.runtime.threads import start_runtime
@@ -52,7 +53,8 @@ def price_request(
         interval=report.interval(answer.bracket),
         converged=answer.narrow and not ran_out and not has_heavy_tails(priced.problem),
         warnings=[*notices(priced, ran_out), *warnings, *extras.warnings],
-        exercise=report.exercise(extras.boundary),
+        exercise=(exercise := report.exercise(extras.boundary)),
+        periods=period_results(priced, exercise),
         run=report.run(),
         label=request.label,
         solution=solution,

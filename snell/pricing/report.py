@@ -38,7 +38,13 @@ class Report:
         greek = self.estimate(pillar.greek)
         hedge = pillar.forward_ratio and tidy(greek.value / pillar.forward_ratio)
         return Bucket(
-            time=tidy(pillar.time), date=pillar.date, value=greek.value, std_error=greek.std_error, hedge=hedge
+            time=tidy(pillar.time),
+            date=pillar.date,
+            value=greek.value,
+            std_error=greek.std_error,
+            hedge=hedge,
+            hedge_std_error=pillar.forward_ratio and tidy(greek.std_error / pillar.forward_ratio),
+            forward_hedge=None if hedge is None or pillar.discount is None else tidy(hedge / pillar.discount),
         )
 
     def scenario(self, label: str | None, repriced: Repriced) -> ScenarioResult:

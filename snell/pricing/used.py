@@ -6,10 +6,19 @@ from bisect import bisect_right
 from snell.contracts.base import Contract
 from snell.engine.problem import Problem
 from snell.spec.answers.result import tidy
-from snell.spec.answers.used import ExerciseDatesUsed, FixingsUsed, ForwardsUsed, ForwardUsed, MonthUsed, Used
+from snell.spec.answers.used import (
+    ExerciseDatesUsed,
+    FixingsUsed,
+    ForwardsUsed,
+    ForwardUsed,
+    IndexUsed,
+    MonthUsed,
+    Used,
+)
 from snell.spec.market.assets import BaseAsset
 from snell.spec.market.curves import ForwardCurve
 from snell.spec.requests.request import Request
+from snell.spec.today.past import Past
 from snell.spec.trade.formula import month_name
 from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import AverageTerms, Terms
@@ -19,20 +28,38 @@ def used_by(request: Request, problem: Problem) -> Used:
     terms, contract = request.contract, problem.contract
     steps, dates = terms.exercise_steps, terms.schedule.step_dates()
     forwards = [_forwards(contract, number, asset) for number, asset in enumerate(request.model.assets.values())]
+    indices = {
+        name: IndexUsed(
+            fixings=_summary(terms.strikes.fixings_read(name), geometric=False),
+            months=_months(terms, name),
+            forwards=forwards[problem.market.number_of(name)],
+        )
+        for name in terms.index_names
+        if isinstance(terms, Swing)
+    }
     return Used(
         fixings=fixings_used(terms),
-        months=_months(terms),
+        months=_months(terms, next(iter(terms.index_names), "")),
         strike=strike_used(problem),
         exercise_dates=ExerciseDatesUsed(count=len(steps), next=dates[steps[0]] if dates else None, next_step=steps[0]),
         forwards=forwards[0],
-        index_forwards=forwards[1] if request.model.index else None,
+        index_forwards=forwards[problem.market.number_of(next(iter(terms.index_names or request.model.named_indices)))]
+        if request.model.named_indices
+        else None,
+        indices=indices or None,
     )
 
 
 def fixings_used(terms: Terms) -> FixingsUsed:
-    if not isinstance(terms, AverageTerms) or terms.is_settled or not (read := terms.fixings_read).values:
+    if not isinstance(terms, AverageTerms) or terms.is_settled:
         return FixingsUsed(count=0)
-    mean = statistics.geometric_mean if terms.averaging == "geometric" else statistics.fmean
+    return _summary(terms.fixings_read, terms.averaging == "geometric")
+
+
+def _summary(read: Past, geometric: bool) -> FixingsUsed:
+    if not read.values:
+        return FixingsUsed(count=0)
+    mean = statistics.geometric_mean if geometric else statistics.fmean
     first, last = (read.dates[0], read.dates[-1]) if read.dates else (None, None)
     return FixingsUsed(count=len(read.values), first=first, last=last, average=tidy(mean(read.values)))
 
@@ -42,7 +69,7 @@ def strike_used(problem: Problem) -> float | None:
     return None if strike is None else tidy(strike * problem.market.unit)
 
 
-def _months(terms: Terms) -> list[MonthUsed] | None:
+def _months(terms: Terms, index: str) -> list[MonthUsed] | None:
     if not (isinstance(terms, Swing) and terms.formula):
         return None
     return [
@@ -52,7 +79,7 @@ def _months(terms: Terms) -> list[MonthUsed] | None:
             fixings=len(month.fixings),
             to_come=len(month.steps),
         )
-        for number, month in terms.months.items()
+        for number, month in terms.strikes.months[index].items()
     ]
 
 

@@ -32,6 +32,8 @@ _MONTH_AHEAD = {
     "volatility": 0.3,
     "index": {"type": "month_ahead"},
 }
+_DAYS = {"valuation_date": "2027-01-04", "expiry": "2027-01-08"}
+_PERIODS = {"daily_max": 1, "periods": [{"start": "2027-01-05", "end": "2027-01-06", "min": 1}]}
 # Each is a contract, a method and a model. A feature needs a sample here only if it has a kernel of its own.
 _SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     (_WINDOW, {}, _MODEL),
@@ -40,10 +42,11 @@ _SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     ({"type": "lookback_warrant", **_WARRANT}, {}, _MODEL),
     ({"type": "reset_warrant", "levels": [0.9], **_WARRANT}, {}, _MODEL),
     ({"type": "swing", "strike": 1, "max_exercises": 5}, {}, _MODEL),
+    ({"type": "swing", "strike": 1, "schedule": _DAYS, "quantities": _PERIODS}, {}, _MODEL),
     ({"type": "vanilla", "strike": 100}, {}, _MODEL),
     ({"type": "vanilla", "strike": 1}, {"tolerance": 0.1}, _HESTON),
     ({"type": "vanilla", "strike": 1}, {"tolerance": 0.1}, _LOCAL),
-    (_WINDOW | {"schedule": {"valuation_date": "2027-01-04", "expiry": "2027-01-08"}}, {}, _MONTH_AHEAD),
+    (_WINDOW | {"schedule": _DAYS}, {}, _MONTH_AHEAD),
     ({"type": "share_repurchase", "right": None, "shares": 1, "cap": 1.1}, {}, _MODEL),
 ]
 

@@ -27,7 +27,7 @@ from snell.risk.inputs import input_of
 from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
 from snell.spec.changes.bumps import Bump
-from snell.spec.market.curves import pillars
+from snell.spec.market.curves import held, pillars
 from snell.spec.requests.risk import Greek
 
 _BLOCK = 2_048  # paths
@@ -45,6 +45,7 @@ class Pillar(NamedTuple):
     date: dt.date | None
     greek: Mean
     forward_ratio: float | None  # for a delta: this pillar's forward over today's
+    discount: float | None  # for a delta to a forward curve: from when the contract pays for this pillar's days
 
 
 def estimate_buckets(
@@ -66,11 +67,28 @@ def estimate_buckets(
             market = priced.problem.market
             today = market.unit * market.forward[market.number_of(greek.knobs[0].asset), 0]
             dates, ratios = curve.dates or [None] * len(times), [value / today if is_delta else 0 for value in values]
-        rows = zip(times, dates, estimates.get(greek) or [parallel[greek]], ratios, strict=True)
+        is_forward = is_delta and request.model.assets[greek.knobs[0].asset].spot_field == "forward"
+        discounts = _discounts(priced, greek, times) if is_forward else [None] * len(times)
+        rows = zip(times, dates, estimates.get(greek) or [parallel[greek]], ratios, discounts, strict=True)
         buckets[greek.name] = [
-            Pillar(time, date, value, ratio if is_delta else None) for time, date, value, ratio in rows
+            Pillar(time, date, value, ratio if is_delta else None, discount)
+            for time, date, value, ratio, discount in rows
         ]
     return buckets
+
+
+def _discounts(priced: Priced, greek: Greek, times: list[float]) -> list[float]:
+    """For each pillar, the mean discount factor of the days that the contract reads from it."""
+    market, places = priced.problem.market, np.arange(len(times), dtype=np.float64)
+    steps = market.timeline.step_of[priced.problem.contract.dates_read(market.number_of(greek.knobs[0].asset))]
+    read, is_flat = market.timeline.times[steps], getattr(priced.request.curve_of(greek), "interpolation", "") == "flat"
+    at = held(np.array(times), places, read) if is_flat else np.interp(read, times, places)
+    unread = np.interp(times, market.timeline.times, market.discount)
+    weights = (np.maximum(1 - np.abs(at - place), 0) for place in places)
+    return [
+        float(np.average(market.discount[steps], weights=own) if own.any() else otherwise)
+        for own, otherwise in zip(weights, unread, strict=True)
+    ]
 
 
 def count_pillars(priced: Priced, greek: Greek) -> int:
@@ -148,7 +166,7 @@ def _sample(
 
     def run(start: int) -> tuple[Doubles, dict[Greek, Doubles]]:
         paths, check = draw.simulate(problem, start), clock.check
-        plan = Plan.blank(problem, paths.count)
+        plan = Plan({})
         run_forward(problem, policy, Martingale(), paths, False, check, plan)
         base = cash_of_plan(problem.with_every_exercise(), paths, plan)
 

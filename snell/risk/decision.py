@@ -3,11 +3,12 @@
 import math
 from typing import Any, NamedTuple
 
+from snell.risk.nomination import nominate
 from snell.risk.priced import Priced
 from snell.risk.today import today_of
 from snell.risk.triggers import Trigger, find_triggers
 from snell.runtime.clock import OutOfTimeError, TimeBudget
-from snell.spec.answers.result import Decision, Notice, tidy
+from snell.spec.answers.result import Decision, Nomination, Notice, tidy
 from snell.spec.trade.contracts import Vanilla
 
 _IMPRECISE = 0.005  # a trigger gets a warning if two fits place it further apart than this share of the spot
@@ -37,6 +38,7 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
             warnings.append(Notice(code="decision_is_close", message=message))
 
     try:
+        nomination = _nomination(priced, budget) if terms.has_volumes and 1 in terms.exercise_steps else None
         triggers = _triggers(priced, budget)
     except OutOfTimeError:  # today's decision stands without them
         return Decided(Decision(**fields) if fields else None, None, warnings, is_whole=False)
@@ -45,7 +47,7 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
         fields |= {"trigger": spots[1], "exercise_when": triggers[1].side}
         if terms.has_volumes:
             least, most = (tidy(share * problem.contract.volume) for share in triggers[1].volume_range)
-            fields |= {"least_volume": least, "most_volume": most}
+            fields |= {"least_volume": least, "most_volume": most, "nomination": nomination}
     tolerable = _IMPRECISE * problem.market.forward[0, 0]
     if imprecise := [date for date, each in triggers.items() if each.disagreement > tolerable]:
         where = "step 1" if imprecise == [1] else f"{len(imprecise)} of the dates"
@@ -56,6 +58,14 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
         warnings.append(Notice(code="trigger_imprecise", message=message))
     boundary = list(spots.values()) if isinstance(terms, Vanilla) and spots else None
     return Decided(Decision(**fields), boundary, warnings)
+
+
+def _nomination(priced: Priced, budget: TimeBudget) -> list[Nomination]:
+    unit, volume = priced.problem.market.unit, priced.problem.contract.volume
+    return [
+        Nomination(from_price=price and float(f"{price * unit:.6g}"), volume=float(f"{share * volume:.8g}"))
+        for price, share in nominate(priced, budget)
+    ]
 
 
 def _triggers(priced: Priced, budget: TimeBudget) -> dict[int, Trigger]:

@@ -20,7 +20,7 @@ from snell.spec.requests.risk import Greek
 # The error that each Greek may have at a tolerance of 1, as a share of its size. Curvatures are harder to measure.
 _ERROR_SHARES = {
     **dict.fromkeys(("delta", "index_delta"), 1.5),
-    **dict.fromkeys(("vega", "rho", "dividend_rho", "index_vega", "correlation"), 2.5),
+    **dict.fromkeys(("vega", "rho", "dividend_rho", "index_vega", "factor_vega", "correlation"), 2.5),
     **dict.fromkeys(("gamma", "theta"), 7.0),
     **dict.fromkeys(("vanna", "volga"), 15.0),
 }

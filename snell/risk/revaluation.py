@@ -105,7 +105,7 @@ def differences(
         return bounds(start, problems[bump], policies.after(bump), plan._replace(fixed=True) if frozen else None)[0]
 
     for start in draw.starts():
-        plan = Plan.blank(priced.problem, min(draw.block_size, draw.paths - start))
+        plan = Plan({})
         base, weights = bounds(start, priced.problem, policies.policy, plan)
         moved = runtime.map(partial(bumped, start, plan), points)
         changes = {point: values - base for point, values in zip(points, moved, strict=True)}

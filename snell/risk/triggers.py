@@ -12,6 +12,7 @@ import numpy as np
 from snell.arrays import Doubles
 from snell.engine.backward import train
 from snell.engine.blocks import Purpose
+from snell.engine.holders import holder_for
 from snell.engine.policy import Policy
 from snell.engine.problem import Problem
 from snell.methods.auto.setup import candidate_around
@@ -66,10 +67,8 @@ def _merged(rough: Trigger, first: Trigger, second: Trigger) -> Trigger:
 
 def _volumes(policy: Policy, problem: Problem, step: int, paths: Paths) -> Doubles:
     """What the policy takes on each path, for a holder who has taken nothing before this step."""
-    programme = problem.programme
     now = policy.apply(step, problem.view(step, paths, policy.scheme.state, NO_NODES), paths)
-    moves = [now.choose(np.full(paths.count, start)) for start in programme.starts]
-    return np.asarray(programme.weights @ programme.stages[step].volume[moves])
+    return holder_for(problem, paths.count).act(now).volume
 
 
 def _fit_triggers(
@@ -86,12 +85,12 @@ def _fit_triggers(
     at_spots, triggers = problem.simulator.paths_at(spots), []
     for step in steps:
         priced.runtime.clock.check()
-        firm = problem.contract.rules.daily_range(market.timeline.date_of[step])[0]
+        firm, full = problem.contract.rules.daily_range(market.timeline.date_of[step])
         taken = _volumes(policy, problem, step, at_spots)
         least, most = float(taken.min()), float(taken.max())
         exercise = taken > (least + most) / 2
         if not (changes := np.flatnonzero(exercise[1:] != exercise[:-1])).size:
-            always = least > min(firm + 1e-9, 1 - 1e-9)
+            always = least > min(firm + 1e-9, full - 1e-9)
             triggers.append(Trigger(None, "always" if always else "never", 0.0, (least, most)))
             continue
         middles = (spots[step, changes] + spots[step, changes + 1]) / 2

@@ -50,6 +50,7 @@ class Outlook(State):
         )
         self._floor = _VOLATILE_FLOOR if floored else -np.inf
         self.coming = coming = self._guide.project_payoff(most_dates)
+        coming.constant += contract.constant_changes[coming.dates]
         coming.rescale(market.discount[market.timeline.step_of[coming.dates]] / market.discount[:, None])
         self.scale = 1 / np.maximum(coming.spread.max(axis=1) / size, _LEAST_SPREAD)
         coming.rescale(np.broadcast_to(self.scale[:, None], coming.dates.shape))
@@ -82,16 +83,16 @@ class Outlook(State):
         return -np.reshape(means, deviation.T.shape).T / deviation, np.eye(self.rows.count)[rows] / deviation[..., None]
 
     def hints(self, step: int) -> int:
-        return len(self._guide.hints(step)) + int(self._has_mean_hint)
+        return len(self._guide.hints(step)) + int(self._has_mean_hint) + len(self.contract.mean_strike_rows)
 
-    def _mean_outlook(self, step: int) -> Doubles:
-        """The loads of the mean outlook over all coming dates. Each kept date stands for the days around it.
+    def _shares_of_dates(self, step: int) -> Doubles:
+        """Of the coming dates in the mean outlook over them all. Each kept date stands for the days around it.
 
-        This is the first hint of a swing that takes many dates. It tells whether a limit on the total will bind.
+        That mean is the first hint of a swing that takes many dates. It tells whether a limit on the total will bind.
         """
         dates = self.coming.dates[step, : self.coming.counts[step]]
         days = np.diff(np.concatenate([dates[:1] - 0.5, (dates[1:] + dates[:-1]) / 2, dates[-1:] + 0.5]))
-        return np.asarray(days @ self.coming.loads[step, : len(dates)] / max(days.sum(), 1))[None]
+        return np.asarray(days / max(days.sum(), 1))
 
     def variables(self, step: int, paths: Paths, drivers: Doubles) -> Variables:
         self._guide.fill(step, paths, drivers)
@@ -106,17 +107,25 @@ class Outlook(State):
         return Variables(known, loads, relative, self._floor)
 
     def _table(self, step: int) -> tuple[Doubles, Doubles]:
-        count, hints = self.coming.counts[step], self._guide.hints(step)
-        hints = np.vstack([self._mean_outlook(step), hints]) if self._has_mean_hint else hints
+        contract, count, guide = self.contract, self.coming.counts[step], self._guide.hints(step)
+        outlook = self.coming.constant[step, :count], self.coming.loads[step, :count]
         today = self.scale[step] * (step >= self._first_defined)  # before that, the average lacks some of its fixings
-        constants = [[today * self.contract.payoff.constant], np.zeros(len(hints)), self.coming.constant[step, :count]]
-        loads = [
-            today * self._payoff[None],
-            hints,
-            self.coming.loads[step, :count],
-            self._score_loads[step],
-        ]
-        return np.concatenate([*constants, self._score_constants[step]])[:, None], np.concatenate(loads)
+        constant = contract.payoff.constant + contract.constant_changes[contract.market.timeline.date_of[step]]
+        parts = [(np.array([today * constant]), today * self._payoff[None])]
+        if self._has_mean_hint:
+            shares = self._shares_of_dates(step)[None]
+            parts.append((shares @ outlook[0], shares @ outlook[1]))
+        parts.append((np.zeros(len(guide)), guide))
+        for (
+            row
+        ) in contract.mean_strike_rows:  # how far it is from this date's strike, which is the spot less the payoff
+            strike = contract.terms.sign * (contract.on_spot * np.eye(self.rows.count)[contract.spot] - self._payoff)
+            away = np.eye(self.rows.count)[row] - strike
+            parts.append((np.array([today * contract.terms.sign * constant]), today * away[None]))
+        constants, loads = zip(*parts, outlook, strict=True)
+        return np.concatenate([*constants, self._score_constants[step]])[:, None], np.concatenate(
+            [*loads, self._score_loads[step]]
+        )
 
 
 def _assets_with_scores(contract: Contract) -> list[int]:
@@ -145,7 +154,11 @@ def _numeraire(contract: Contract) -> tuple[Linear, Doubles]:
         on_averages = [float(load > 0 and not contract.terms.floating) for load in contract.on_averages]
     else:
         constant, on_assets[0] = contract.strike_size, abs(contract.on_spot) if contract.is_call_or_put else 1.0
-        on_assets[[average.asset for average in averages if average.asset or not contract.on_spot]] = 1.0
+        for average, slope in zip(
+            averages, contract.formula.slopes if contract.formula else [1.0] * len(averages), strict=True
+        ):
+            if average.asset or not contract.on_spot:
+                on_assets[average.asset] = abs(slope)
         for asset in filter(market.reverts, range(len(market.assets))):  # today's price says little about later ones
             constant += on_assets[asset] * market.forward[asset].mean()
             on_assets[asset] = 0.0

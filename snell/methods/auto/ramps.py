@@ -180,6 +180,9 @@ def _wire_many_dates(net: _Builder, recipe: Recipe, means: range, scores: range)
         for shift in recipe.shifts_from_mean:
             net.maximum(mean, (-shift, 1 + date), mean_outlook, (0.7, 1 + date), True)
     value_ramps = net.spline(mean_outlook, recipe.value_knots)
+    for hint in range(mean_outlook + 1, means.start):  # a mean strike counts as much as a shortfall is likely
+        for other in (mean_outlook, *value_ramps[1::2]):
+            net.product(other, hint)
     for position, score in enumerate(scores):
         net.spline(score, recipe.score_knots)
         for other in (mean_outlook, means[0], *value_ramps[1::2], *scores[:position]):

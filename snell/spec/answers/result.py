@@ -3,6 +3,8 @@
 import datetime as dt
 from typing import Literal
 
+from pydantic import SerializerFunctionWrapHandler, model_serializer
+
 from snell.spec.answers.record import Record
 from snell.spec.answers.used import Used
 
@@ -67,6 +69,49 @@ class Bucket(Record):
     """The standard error of `value`."""
     hedge: float | None = None
     """For a delta: the change in price per unit of this pillar's own forward, which is the quantity to sell."""
+    hedge_std_error: float | None = None
+    """The standard error of `hedge`."""
+    forward_hedge: float | None = None
+    """`hedge` is in futures. This is the quantity of forwards, paid when the contract's own gas is, to sell instead."""
+
+
+class PeriodResult(Record):
+    """One period that has a delivery to come. Its figures are means under the fitted policy."""
+
+    start: dt.date
+    """Its first day."""
+    end: dt.date
+    """Its last day."""
+    min: float
+    """Its minimum."""
+    max: float | None = None
+    """Its maximum, if it has one."""
+    taken: float
+    """What was read as already taken in it."""
+    expected_take: float
+    """Its expected total, including what is already taken."""
+    shortfall_probability: float
+    """The risk-neutral chance that it ends short of `min`, after any carry-forward."""
+    expected_shortfall: float
+    """The quantity by which it is expected to be short."""
+    mean_strike: float | None = None
+    """Where its mean strike sets a payment: that mean, over past and coming deliveries, on today's forward curves."""
+    make_up_balance: float | None = None
+    """For an outermost period: the expected balance of the make-up bank after it."""
+    carry_forward_balance: float | None = None
+    """For an outermost period: the expected balance of the carry-forward bank after it."""
+
+
+class Nomination(Record):
+    from_price: float | None = None
+    """The day's price from which this volume is taken, up to the next entry's. The first entry's is null."""
+    volume: float
+    """What to take."""
+
+    @model_serializer(mode="wrap")
+    def _with_null(self, serialise: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]  # noqa: ANN202 (a return type would replace the schema)
+        """Other absent fields are left out, but every entry must have both of these."""
+        return {"from_price": None, **serialise(self)}
 
 
 class ScenarioResult(Record):
@@ -123,6 +168,8 @@ class Decision(Record):
     """For a swing: the volume to take at step 1 if the spot is not on the `exercise_when` side of `trigger`."""
     most_volume: float | None = None
     """For a swing: the volume to take at step 1 if the spot is on the `exercise_when` side of `trigger`."""
+    nomination: list[Nomination] | None = None
+    """For a swing: what to take at step 1, by that day's price, with the rest of the curve as it is quoted."""
 
 
 class Run(Record):
@@ -204,6 +251,8 @@ class Result(Record):
     """The one ± to show or add up: `std_error`, plus the distance from `price` to the farther bound."""
     finished_scenarios: list[ScenarioResult] | None = None
     """If time ran out among the scenarios, `scenarios` is absent, and this has the first ones, which did finish."""
+    periods: list[PeriodResult] | None = None
+    """For a swing with `periods`: each that has a delivery to come, in order of their starts."""
 
     @property
     def plus_or_minus(self) -> float:

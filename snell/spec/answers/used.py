@@ -56,6 +56,15 @@ class ForwardsUsed(Record):
     """The forward for the last such day."""
 
 
+class IndexUsed(Record):
+    fixings: FixingsUsed
+    """Its past fixings that were read."""
+    months: list[MonthUsed] | None = None
+    """Under a formula: each of its months that is read."""
+    forwards: ForwardsUsed | None = None
+    """Its forward prices. They are absent if every fixing that is read is past."""
+
+
 class Used(Record):
     fixings: FixingsUsed
     """The past fixings that were read."""
@@ -69,3 +78,5 @@ class Used(Record):
     """The first asset's forward prices. They are absent if the payoff reads none."""
     index_forwards: ForwardsUsed | None = None
     """The index's forward prices."""
+    indices: dict[str, IndexUsed] | None = None
+    """With `slopes`: what was read of each index. `fixings`, `months` and `index_forwards` are then the first's."""

@@ -18,6 +18,7 @@ class Knob(NamedTuple):
 
     field: Literal["spot", "volatility", "correlation", "rate", "dividend_yield", "elapsed"]
     asset: str = UNDERLYING
+    factor: int | None = None  # for a volatility: only this one of the model's `factors`
 
 
 SPOT, VOLATILITY, RATE, ELAPSED = Knob("spot"), Knob("volatility"), Knob("rate"), Knob("elapsed")
@@ -46,6 +47,11 @@ def bumped(model: Market, bump: Bump) -> Market:
             changes[knob.asset][asset.spot_field] = moved(getattr(asset, asset.spot_field), bump.pillar, times=1 + size)
         elif knob.field == "volatility":
             changes[knob.asset] |= asset.more_volatile(size, bump.pillar)
+            if knob.factor is not None:
+                own = changes[knob.asset]["factors"][knob.factor]
+                changes[knob.asset]["factors"] = [
+                    own if k == knob.factor else each for k, each in enumerate(dict(asset)["factors"])
+                ]
         elif knob.field == "correlation":
             changes[knob.asset] |= model.traded_indices[knob.asset].more_correlated(size)
         elif knob.field != "elapsed":

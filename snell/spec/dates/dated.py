@@ -19,7 +19,6 @@ from snell.spec.dates.calendars import (
     Frequency,
     business_days,
     fixing_days,
-    later_business_days,
     year_fractions,
 )
 from snell.spec.dates.exchanges import WEEKDAYS, calendar_names, require_known
@@ -125,11 +124,6 @@ class DatedSchedule(BaseSchedule):
     def last_fixed(self) -> dt.date:
         """The latest day whose fixing is past, but not after expiry."""
         return min(self.valuation_date - dt.timedelta(self.until_fixing > 0), self.expiry_date)
-
-    def payment_dates(self, business_days: int) -> list[dt.date]:
-        """The day on which an exercise at each step is paid. After expiry, only that of an exercise at expiry."""
-        days = [self.expiry_date] if self.has_expired else self.step_dates()
-        return later_business_days(days, business_days, self.calendar, self.holidays) if business_days else days
 
     @cached_property
     def fixing_dates(self) -> list[dt.date]:

@@ -11,8 +11,8 @@ from snell.spec import limits
 from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.market.curves import Curve, FlatVolatility, Forward, Rate, Volatility, accumulate, moved, pillars
 from snell.spec.schema import units
-from snell.spec.schema.about import About, alongside
-from snell.spec.schema.fields import LIST, NUMBER, FieldError, Number, Price, Spec, by_json_type
+from snell.spec.schema.about import About, alongside, when
+from snell.spec.schema.fields import LIST, NUMBER, FieldError, IndexName, Number, Price, Spec, by_json_type
 
 UNDERLYING = ""  # the name of the asset that is bought or sold. No index can have it
 INDEX = "index"  # the name of `model.index`
@@ -145,6 +145,20 @@ class MeanRevertingIndex(_Correlated, MeanRevertingAsset):
 
 
 TradedIndex = BlackScholesIndex | MeanRevertingIndex
+Index = Annotated[BlackScholesIndex | MeanRevertingIndex | MonthAheadIndex, Field(discriminator="type")]
+
+
+def check_correlations(rows: list[list[float]], count: int, path: str, of_what: str) -> None:
+    if [len(row) for row in rows] != [count] * count:
+        raise FieldError(path, f"Give {count} rows of {count}, one for each {of_what}")
+    matrix = np.array(rows)
+    if not np.allclose(matrix, matrix.T, rtol=0, atol=1e-12) or (matrix.diagonal() != 1).any():
+        raise FieldError(path, "Make the matrix symmetric, with ones on its diagonal")
+
+
+def are_possible(correlations: Doubles) -> bool:
+    """Whether any Brownian motions can have these correlations together."""
+    return bool(np.linalg.eigvalsh(correlations)[0] >= -1e-9)
 
 
 class BaseMarket(BaseAsset):
@@ -155,7 +169,7 @@ class BaseMarket(BaseAsset):
     ]
     """The risk-free zero rate. It may be negative."""
     index: Annotated[
-        Annotated[BlackScholesIndex | MeanRevertingIndex | MonthAheadIndex, Field(discriminator="type")] | None,
+        Index | None,
         About(
             name="index_model",
             aliases=("index_model_type",),
@@ -168,10 +182,21 @@ class BaseMarket(BaseAsset):
         ),
     ] = None
     """A second asset. Averages and past fixings are then this one's."""
+    indices: Annotated[
+        Annotated[dict[IndexName, Index], Field(min_length=1, max_length=limits.INDICES)] | None,
+        About(label="Or several, by name", applies=when("/contract/formula", "on"), rank=2, wide=True),
+    ] = None
+    """In place of `index`: up to three by name, for a formula with `slopes`."""
+    index_correlations: Annotated[
+        Annotated[list[list[Correlation]], Field(max_length=limits.INDICES)] | None,
+        units.RATIO,
+        About(label="Their correlations, a row on each line", applies=when("/contract/formula", "on"), rank=2),
+    ] = None
+    """Among the `indices`, in their order: a symmetric matrix with ones on its diagonal. It omits a `month_ahead`."""
 
     @property
     def named_indices(self) -> Mapping[str, BaseAsset]:
-        return {INDEX: self.index} if self.index else {}
+        return {INDEX: self.index} if self.index else self.indices or {}
 
     @property
     def traded_indices(self) -> dict[str, TradedIndex]:
@@ -195,22 +220,48 @@ class BaseMarket(BaseAsset):
     @property
     def index_matrix(self) -> Doubles:
         """The correlations among `traded_indices`."""
-        return np.eye(len(self.traded_indices))
+        return np.array(self.index_correlations) if self.index_correlations else np.eye(len(self.traded_indices))
 
     def with_changes(self, changes: Mapping[str, dict[str, Any]]) -> Self:
         """A copy with new values for some fields of each named asset."""
         index = self.index and self.index.model_copy(update=changes[INDEX])
-        return self.model_copy(update={**changes[UNDERLYING], "index": index})
+        indices = self.indices and {name: each.model_copy(update=changes[name]) for name, each in self.indices.items()}
+        return self.model_copy(update={**changes[UNDERLYING], "index": index, "indices": indices})
 
-    def check_index(self, schedule: BaseSchedule, path: str) -> None:
-        assert self.index is not None
-        self.index.check(schedule, path)
-        if isinstance(self.index, TradedIndex):
-            self._check_correlation(np.atleast_1d(self.index.correlation), f"{path}/correlation")
-        elif self.spot_field != "forward":
+    def path_of(self, name: str) -> str:
+        """To an index, from the request."""
+        return "model/index" if self.index else f"model/indices/{name}"
+
+    def check_indices(self, schedule: BaseSchedule) -> None:
+        if self.index and self.indices:
+            raise FieldError("model/index", "`index` is replaced by `indices`; give it a name among them")
+        for name, index in self.named_indices.items():
+            index.check(schedule, path := self.path_of(name))
+            if isinstance(index, TradedIndex):
+                self._check_correlation(np.atleast_1d(index.correlation), f"{path}/correlation")
+            elif self.spot_field != "forward":
+                detail = "`month_ahead` needs a forward curve; use `mean_reverting` or `multi_factor`"
+                raise FieldError(f"{path}/type", detail)
+        path, count = "model/index_correlations", len(self.traded_indices)
+        if self.index_correlations is not None:
+            if not (self.indices and count):
+                raise FieldError(path, "This needs `indices` that have a price of their own; remove it")
+            check_correlations(self.index_correlations, count, path, f"of {', '.join(self.traded_indices)}")
+        elif count > 1:
+            raise FieldError(path, "Give the correlations among the indices, such as [[1, 0.8], [0.8, 1]] for two")
+        if count > 1 and not are_possible(self._with_indices()):
             raise FieldError(
-                f"{path}/type", "`month_ahead` needs a forward curve; use `mean_reverting` or `multi_factor`"
+                path, "No prices can have these correlations together with their `correlation`; reduce them"
             )
+
+    @property
+    def correlation_matrix(self) -> Doubles:
+        """Of the underlying's factors that are part of its price."""
+        return np.ones((1, 1))
+
+    def _with_indices(self) -> Doubles:
+        across = np.array([np.atleast_1d(index.correlation) for index in self.traded_indices.values()])
+        return np.block([[self.correlation_matrix, across.T], [across, self.index_matrix]])
 
     def _check_correlation(self, given: Doubles, path: str) -> None:
         if len(given) > 1:

@@ -17,6 +17,8 @@ from snell.spec.market.assets import (
     MeanRevertingAsset,
     SpotField,
     YieldField,
+    are_possible,
+    check_correlations,
     check_deviation,
     check_rate,
 )
@@ -218,20 +220,16 @@ class MultiFactor(BaseMarket):
             most = pillars(factor.volatility, schedule, f"{path}/factors/{place}/volatility")[1].max()
             deviation += most * min(schedule.years, 0.5 / factor.reversion if factor.reversion else np.inf) ** 0.5
         check_deviation(deviation**2, path, "factors")
-        if self.correlations is not None and [len(row) for row in self.correlations] != [count] * count:
-            raise FieldError(f"{path}/correlations", f"Give {count} rows of {count}, one for each factor")
-        matrix = self.correlation_matrix
-        if not np.allclose(matrix, matrix.T, rtol=0, atol=1e-12) or (matrix.diagonal() != 1).any():
-            raise FieldError(f"{path}/correlations", "Make the matrix symmetric, with ones on its diagonal")
-        if np.linalg.eigvalsh(matrix)[0] < -1e-9:
-            raise FieldError(
-                f"{path}/correlations", "No three factors can have these correlations together; reduce them"
-            )
+        if self.correlations is not None:
+            check_correlations(self.correlations, count, f"{path}/correlations", "factor")
+        if not are_possible(self.correlation_matrix):
+            detail = "No three factors can have these correlations together; reduce them"
+            raise FieldError(f"{path}/correlations", detail)
 
     def _check_correlation(self, given: Doubles, path: str) -> None:
         if len(given) != len(self.factors):
             raise FieldError(path, f"Give a list with one correlation for each of the {len(self.factors)} factors")
-        if np.linalg.eigvalsh(np.block([[self.correlation_matrix, given[:, None]], [given, np.ones(1)]]))[0] < -1e-9:
+        if not are_possible(np.block([[self.correlation_matrix, given[:, None]], [given, np.ones(1)]])):
             raise FieldError(path, "No index can have these correlations with factors that have theirs; reduce them")
 
     @property

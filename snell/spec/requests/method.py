@@ -109,4 +109,4 @@ class Method(Spec):
             return model.all_factors + self.order + terms.remembered
         if self.state == "window":
             return model.all_factors + terms.span - 1 + terms.remembered  # the newest fixing is one of the prices
-        return model.all_factors + terms.has_average + terms.own_variables
+        return model.all_factors + (len(terms.index_names) or terms.has_average) + terms.own_variables

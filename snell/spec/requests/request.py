@@ -62,10 +62,8 @@ class Request(Spec):
         terms, model = self.contract, self.model
         check_rate(model.rate, terms.schedule, "model/rate")
         model.check(terms.schedule, "model")
-        if model.index is not None:
-            if not terms.has_average:
-                raise FieldError("model/index", "An index is averaged, and this contract has no average; remove it")
-            model.check_index(terms.schedule, "model/index")
+        model.check_indices(terms.schedule)
+        self._check_index_use()
         self._check_risk()
         self.__dict__["method"] = self.method.completed_for(terms, model)
         if self.method.continuous and not terms.has_ended:
@@ -74,11 +72,28 @@ class Request(Spec):
             self.solve.check(self.to_json())
         return self
 
+    def _check_index_use(self) -> None:
+        terms, model = self.contract, self.model
+        path, given = "model/index" if model.index else "model/indices", list(model.indices or ())
+        if model.named_indices and not terms.has_average:
+            raise FieldError(path, "An index is averaged, and this contract has no average; remove it")
+        for name in terms.index_names:
+            if name not in given:
+                advice = f"use {' or '.join(given)}" if given else "give the model `indices` by name"
+                raise FieldError(f"contract/formula/slopes/{name}", f"The model has no index of this name; {advice}")
+        if (terms.index_names or len(given) > 1) and (
+            unread := [name for name in given if name not in terms.index_names]
+        ):
+            detail = "The contract does not read this index; give it one of a formula's `slopes`, or remove it"
+            raise FieldError(f"{path}/{unread[0]}", detail)
+
     def _check_risk(self) -> None:
         model = self.model
         for name in self.greeks:
             if name in OF_INDEX and not model.traded_indices:
                 raise FieldError("greeks", f"`{name}` needs a second asset as `model.index`; remove it")
+            if name == "factor_vega" and not hasattr(model, "factors"):
+                raise FieldError("greeks", f"`{name}` needs the `multi_factor` model; use `vega`")
             if name == "dividend_rho" and not hasattr(model, "dividend_yield"):
                 raise FieldError("greeks", f"`{name}` needs a model with a `dividend_yield`; remove it")
         for greek in self.bucketed:
@@ -91,6 +106,12 @@ class Request(Spec):
     def _check_scenario(self, scenario: Scenario, path: str) -> None:
         if scenario.index_spot and not self.model.traded_indices:
             raise FieldError(f"{path}/index_spot", "`index_spot` needs a second asset as `model.index`; remove it")
+        for name in scenario.index_spot if isinstance(scenario.index_spot, dict) else ():
+            if name not in self.model.traded_indices:
+                detail = (
+                    f"The model has no such index with a price of its own; use {' or '.join(self.model.traded_indices)}"
+                )
+                raise FieldError(f"{path}/index_spot/{name}", detail)
         for name, bump in scenario.moves(self.model).items():
             if bump.sizes:
                 data = bumped(self.model, bump).to_json()

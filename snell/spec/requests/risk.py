@@ -12,7 +12,7 @@ from snell.spec.changes.bumps import ELAPSED, RATE, SPOT, VOLATILITY, Bump, Knob
 from snell.spec.market.assets import BaseMarket
 from snell.spec.schema import units
 from snell.spec.schema.about import About
-from snell.spec.schema.fields import FieldError, Number, Spec
+from snell.spec.schema.fields import NUMBER, OBJECT, FieldError, IndexName, Number, Spec, by_json_type
 
 GreekName = Literal[
     "delta",
@@ -26,6 +26,7 @@ GreekName = Literal[
     "dividend_rho",
     "index_vega",
     "correlation",
+    "factor_vega",
 ]
 BucketName = Literal["delta", "vega", "rho"]
 _Move = Annotated[Number, Field(gt=-1, le=100), units.FRACTION]
@@ -46,7 +47,7 @@ OF_INDEX = {"index_delta": SPOT, "index_vega": VOLATILITY, "correlation": Knob("
 
 
 class Greek(NamedTuple):
-    name: str  # in the result
+    name: str  # in the result, such as `delta`, `index_delta.gasoil` or `factor_vega.0`
     kind: GreekName
     knobs: tuple[Knob, ...]  # the inputs by which it differentiates the price, in turn
 
@@ -57,8 +58,13 @@ def greeks_of(kinds: Collection[str], model: BaseMarket) -> list[Greek]:
     for kind in get_args(GreekName):
         if kind in _OF_UNDERLYING and kind in kinds:
             greeks.append(Greek(kind, kind, _OF_UNDERLYING[kind]))
+        elif kind == "factor_vega" and kind in kinds:
+            factors = range(model.factor_count)
+            greeks += [Greek(f"{kind}.{factor}", kind, (VOLATILITY._replace(factor=factor),)) for factor in factors]
         elif kind in kinds or (kind == "index_delta" and "delta" in kinds):
-            greeks += [Greek(kind, kind, (OF_INDEX[kind]._replace(asset=name),)) for name in model.traded_indices]
+            for index in model.traded_indices:
+                name = f"{kind}.{index}" if model.indices else kind
+                greeks.append(Greek(name, kind, (OF_INDEX[kind]._replace(asset=index),)))
     return greeks
 
 
@@ -69,7 +75,10 @@ class Scenario(Spec):
     """Your own text, echoed back."""
     spot: _Move = 0.0
     """The spot, or the whole forward curve, moves by this share of itself."""
-    index_spot: _Move = 0.0
+    index_spot: Annotated[
+        Annotated[_Move, NUMBER] | Annotated[dict[IndexName, _Move], Field(max_length=limits.INDICES), OBJECT],
+        by_json_type("a number, or one for each index by name"),
+    ] = 0.0
     """The same, for the index."""
     volatility: Annotated[Number, Field(ge=-20, le=20), units.VOLATILITY] = 0.0
     """Added to the volatilities that vega moves."""
@@ -78,9 +87,14 @@ class Scenario(Spec):
 
     def moves(self, model: BaseMarket) -> dict[str, Bump]:
         """What each of its fields does to the model."""
+        by_name = (
+            self.index_spot
+            if isinstance(self.index_spot, dict)
+            else dict.fromkeys(model.traded_indices, self.index_spot)
+        )
         return {
             "spot": Bump.of({SPOT: self.spot}),
-            "index_spot": Bump.of({Knob("spot", name): self.index_spot for name in model.traded_indices}),
+            "index_spot": Bump.of({Knob("spot", name): size for name, size in by_name.items()}),
             "volatility": Bump.of({VOLATILITY: self.volatility}),
             "rate": Bump.of({RATE: self.rate}),
         }

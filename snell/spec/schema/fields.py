@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Strict, Tag
@@ -69,6 +69,14 @@ def _iso_date(value: Any) -> dt.date:
     return value
 
 
+def _index_name(value: Any) -> str:
+    if not (isinstance(value, str) and re.fullmatch(r"[A-Za-z][\w-]{0,31}", value, re.ASCII)):
+        raise ValueError("Name an index with up to 32 letters, digits, `_` or `-`, starting with a letter")
+    if value in ("dates", "values"):  # these tell one history from several
+        raise ValueError(f"`{value}` cannot name an index; choose another name")
+    return value
+
+
 def require_increasing(values: Sequence[Any], path: str) -> None:
     for position in range(1, len(values)):
         if values[position] <= values[position - 1]:
@@ -78,14 +86,19 @@ def require_increasing(values: Sequence[Any], path: str) -> None:
 
 # Tags of union members carry a mark so that error locations can tell them from field names.
 TAG_MARK = "~"
-NUMBER, TEXT, LIST, OBJECT = (Tag(TAG_MARK + name) for name in ("number", "text", "list", "object"))
+NUMBER, TEXT, LIST, OBJECT, BY_NAME = (Tag(TAG_MARK + name) for name in ("number", "text", "list", "object", "by name"))
 _TAGS: dict[type, str] = {float: NUMBER.tag, int: NUMBER.tag, str: TEXT.tag, list: LIST.tag, dict: OBJECT.tag}
 
 
-def by_json_type(expected: str) -> Discriminator:
-    """Pick a union's member by JSON type, so that a mistake gets one error and not one per member."""
+def by_json_type(expected: str, is_by_name: Callable[[dict[Any, Any]], bool] | None = None) -> Discriminator:
+    """Pick a union's member by JSON type, so that a mistake gets one error and not one per member.
+
+    `is_by_name` tells an object that has one value for each index from the union's other object.
+    """
 
     def json_type(value: Any) -> str:
+        if is_by_name and isinstance(value, dict) and is_by_name(value):
+            return BY_NAME.tag
         if tag := _TAGS.get(type(value)):
             return tag
         if isinstance(value, str | dt.date):
@@ -103,6 +116,7 @@ def whole(low: int, high: int) -> tuple[Any, ...]:
 
 
 Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
+IndexName = Annotated[str, BeforeValidator(_index_name)]
 Flag = Annotated[bool, Strict()]
 Price = Annotated[Number, Field(ge=1e-9, le=1e12), units.PRICE]
 Years = Annotated[Number, Field(ge=0, le=limits.YEARS), units.YEARS]

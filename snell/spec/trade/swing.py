@@ -1,7 +1,9 @@
 """A swing: many rights, counted or as quantities, at a strike that is fixed, a moving average or a formula."""
 
+import calendar
+import datetime as dt
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -9,14 +11,57 @@ from snell.spec import limits
 from snell.spec.dates.dated import DatedSchedule, within_schedule
 from snell.spec.schema import units
 from snell.spec.schema.about import About, unless, when
-from snell.spec.schema.fields import FieldError, Number, whole
+from snell.spec.schema.fields import (
+    BY_NAME,
+    LIST,
+    NUMBER,
+    OBJECT,
+    TEXT,
+    FieldError,
+    IndexName,
+    Number,
+    Price,
+    by_json_type,
+    whole,
+)
+from snell.spec.today.deliveries import Deliveries
 from snell.spec.today.past import Past
-from snell.spec.trade.formula import Formula, Month, PastMonths
-from snell.spec.trade.quantities import Quantities
-from snell.spec.trade.terms import IF_FLOATING, WindowTerms
+from snell.spec.today.strikes import Strikes
+from snell.spec.trade.formula import Formula, PastMonths, first_day, month_of
+from snell.spec.trade.history import History
+from snell.spec.trade.quantities import ByDate, Quantities
+from snell.spec.trade.terms import IF_DATED, IF_FLOATING, FixedStrike, PastFixings, WindowTerms
 
 _COUNTED = unless("/contract/quantities", "on")
 _OF_WINDOW = ["window", "lag", "weights", "reset_every", "averaging"]
+
+
+class StrikeCurve(ByDate[FixedStrike]):
+    """Fixed strikes. Each holds from its pillar until the next."""
+
+
+def _are_histories(value: dict[Any, Any]) -> bool:
+    return bool(value) and not {"dates", "values"} & value.keys()
+
+
+def _are_months_by_name(value: dict[Any, Any]) -> bool:
+    return any(isinstance(each, dict) for each in value.values())
+
+
+_Strike = Annotated[
+    Annotated[FixedStrike, NUMBER] | Annotated[Literal["floating"], TEXT] | Annotated[StrikeCurve, OBJECT],
+    by_json_type('a number, a curve or "floating"'),
+]
+_PastFixings = Annotated[
+    Annotated[list[Price], Field(max_length=limits.PAST_FIXINGS), LIST]
+    | Annotated[History, OBJECT]
+    | Annotated[dict[IndexName, PastFixings], Field(max_length=limits.INDICES), BY_NAME],
+    by_json_type('a list of numbers, {"dates": [...], "values": [...]}, or one of those by index', _are_histories),
+]
+_PastMonths = Annotated[
+    Annotated[PastMonths, OBJECT] | Annotated[dict[IndexName, PastMonths], Field(max_length=limits.INDICES), BY_NAME],
+    by_json_type('averages by month, such as {"2027-09": 80.5}', _are_months_by_name),
+]
 
 
 class Swing(WindowTerms):
@@ -27,6 +72,10 @@ class Swing(WindowTerms):
     has_volumes = True
 
     type: Literal["swing"]
+    strike: _Strike  # type: ignore[assignment]
+    """A price, a curve of prices by delivery date, or `floating` to strike at the average."""
+    past_fixings: _PastFixings = Field(default_factory=list[float])  # type: ignore[assignment]
+    """A history by date, or the fixings already known, oldest first. With `slopes`, one of those for each index."""
     max_exercises: Annotated[
         Annotated[int, *whole(1, limits.EXERCISES)] | None,
         units.COUNT,
@@ -55,11 +104,17 @@ class Swing(WindowTerms):
     formula: Annotated[Formula | None, About(label="Strike by formula", group="Formula", rank=2)] = None
     """A floating strike from calendar-month averages, in place of `window`, `lag`, `weights` and `reset_every`."""
     past_months: Annotated[
-        PastMonths | None,
+        _PastMonths | None,
         units.PRICE,
         About(applies=when("/contract/formula", "on"), group="Formula", rank=3, wide=True),
     ] = None
-    """Finished monthly averages of the index, for a `formula`. Months that are not needed are allowed."""
+    """Finished monthly averages of the index, for a `formula`. With `slopes`, they are given for each index."""
+    payment_day: Annotated[
+        Annotated[int, *whole(1, 31)] | None,
+        units.WHOLE_NUMBER,
+        About(label="Paid on day of next month", blank="", group="Schedule", rank=3, applies=IF_DATED),
+    ] = None
+    """All cash of a month is paid on this day of the next month, or on its last day if it is shorter."""
 
     def _check(self) -> None:
         if not self.floating:
@@ -72,6 +127,11 @@ class Swing(WindowTerms):
             raise FieldError("schedule", "A swing is exercised from step 1; give it at least one step")
         if not self.formula:
             self._refuse(["past_months"], "applies only with a `formula`")
+        self._check_names()
+        if self.payment_day:
+            self._refuse(["settlement_days"], "is replaced by `payment_day`")
+            if not isinstance(self.schedule, DatedSchedule):
+                raise FieldError("payment_day", "Calendar months need a schedule with a `valuation_date`; remove it")
         self._refuse(["expiry_price"], "does not change what a swing owes after expiry")
         super()._check()
         if self.quantities:
@@ -82,6 +142,23 @@ class Swing(WindowTerms):
             for name in ("min_exercises", "exercises_made"):
                 if (getattr(self, name) or 0) > self.max_exercises:
                     raise FieldError(name, f"Use at most `max_exercises`, which is {self.max_exercises}")
+        if self.has_ended and not self.is_paid:
+            self.owed_after_expiry  # noqa: B018 (resolving it checks it)
+
+    def _check_names(self) -> None:
+        """Histories are given by name exactly when the slopes are."""
+        names = self.index_names
+        for field, given, is_by_name in (
+            ("past_months", self.past_months, _are_months_by_name(self.past_months or {})),
+            ("past_fixings", self.past_fixings, isinstance(self.past_fixings, dict)),
+        ):
+            if given and is_by_name and not names:
+                raise FieldError(field, "Histories by name need a `formula` with `slopes`; give one history, unnamed")
+            if given and names and not is_by_name:
+                raise FieldError(field, f'With `slopes`, give each index its own, as {{"{names[0]}": ...}}')
+            for name in given if isinstance(given, dict) and is_by_name else ():
+                if name not in names:
+                    raise FieldError(f"{field}/{name}", f"`slopes` has no such index; use {' or '.join(names)}")
 
     def _check_formula(self) -> None:
         if not isinstance(self.schedule, DatedSchedule):
@@ -91,13 +168,9 @@ class Swing(WindowTerms):
             self.__dict__["schedule"] = self.schedule.with_steps_before_start()
 
     def _check_today(self) -> None:
-        if self.formula:
-            self.months  # noqa: B018 (resolving them checks them)
         super()._check_today()
-        dates = len(self.exercise_steps)
-        if self.quantities:
-            self.quantities.check(dates, "quantities")
-        elif self.exercises_left[0] > dates:
+        self.strikes.check(self.deliveries if self.quantities else None)
+        if self.exercises_left[0] > (dates := len(self.exercise_steps)):
             detail = f"The minimum cannot be met on {dates} exercise dates; lower it, or give `exercises_made`"
             raise FieldError("min_exercises", detail)
 
@@ -110,10 +183,39 @@ class Swing(WindowTerms):
         return self.has_ended
 
     @cached_property
-    def months(self) -> dict[int, Month]:
-        """Those that the formula reads."""
-        assert self.formula and isinstance(self.schedule, DatedSchedule)
-        return self.formula.resolve(self.schedule, self.exercise_steps, self.past_months or {}, self.past_fixings)
+    def deliveries(self) -> Deliveries:
+        """For a swing that has `quantities`."""
+        assert self.quantities
+        return Deliveries(self.quantities, self.schedule, self.exercise_steps)
+
+    @cached_property
+    def strikes(self) -> Strikes:
+        return Strikes(self)
+
+    @property
+    def floating(self) -> bool:
+        return self.strike == "floating"
+
+    @property
+    def fixed_strike(self) -> float | None:
+        """Of a curve, its mean over the coming deliveries."""
+        return float(self.strikes.coming.mean()) if isinstance(self.strike, ByDate) else super().fixed_strike
+
+    @property
+    def index_names(self) -> list[str]:
+        return list(self.formula.slopes or ()) if self.formula else []
+
+    @property
+    def pays_later(self) -> bool:
+        return bool(self.payment_day or self.settlement_days)
+
+    def paid_on(self, days: list[dt.date]) -> list[dt.date]:
+        if not self.payment_day:
+            return super().paid_on(days)
+        months = [first_day(month_of(day) + 1) for day in days]
+        return [
+            each.replace(day=min(self.payment_day, calendar.monthrange(each.year, each.month)[1])) for each in months
+        ]
 
     @cached_property
     def past(self) -> Past:
@@ -122,18 +224,27 @@ class Swing(WindowTerms):
 
     @property
     def fixings_read(self) -> Past:
-        if not self.formula:
-            return super().fixings_read
-        read = {day: value for month in self.months.values() for day, value in month.fixings.items()}
-        return Past(list(read.values()), list(read))
+        """With `slopes`, those of the first index."""
+        return (
+            self.strikes.fixings_read(next(iter(self.formula.named_slopes))) if self.formula else super().fixings_read
+        )
 
     @property
     def seasoned(self) -> bool:
-        return any(month.known for month in self.months.values()) if self.formula else super().seasoned
+        if not self.formula:
+            return super().seasoned
+        return any(month.known for months in self.strikes.months.values() for month in months.values())
 
     @property
     def own_variables(self) -> int:
-        return bool(self.formula and (self.formula.floor is not None or self.formula.cap is not None))
+        is_limited = bool(self.formula and (self.formula.floor is not None or self.formula.cap is not None))
+        return is_limited + len(self.depths_with_floating_mean)
+
+    @cached_property
+    def depths_with_floating_mean(self) -> list[int]:
+        """Of the periods whose mean strike sets a payment and is not yet known. The whole contract has depth 0."""
+        spans = self.deliveries.spans if self.quantities and self.floating else []
+        return sorted({span.depth for span in spans if self.deliveries.reads_strike(span)})
 
     @property
     def has_average(self) -> bool:
@@ -157,7 +268,7 @@ class Swing(WindowTerms):
 
     @property
     def remembered(self) -> int:
-        return int(self.reset_every > 1)
+        return (self.reset_every > 1) + len(self.depths_with_floating_mean)
 
     @property
     def earliest_step(self) -> int:
@@ -171,15 +282,21 @@ class Swing(WindowTerms):
 
     @property
     def must_exercise(self) -> bool:
-        if quantities := self.quantities:
-            return quantities.daily_min > 0 or quantities.total_min > quantities.taken
-        return self.exercises_left[0] > 0
+        if not self.quantities:
+            return self.exercises_left[0] > 0
+        return bool(self.deliveries.daily_min.any()) or any(
+            span.terms.min > span.taken for span in self.deliveries.spans
+        )
 
     @property
     def owed_after_expiry(self) -> float:
-        return self.quantities.penalty_due if self.quantities else 0.0
+        """The penalty on the total. Like the gas, what its periods owed is left out once they are over."""
+        if not (quantities := self.quantities) or quantities.taken >= quantities.total_min:
+            return 0.0
+        on_strike = quantities.shortfall_share and quantities.shortfall_share * self.strikes.mean_after_expiry()
+        return (quantities.total_min - quantities.taken) * ((quantities.shortfall_penalty or 0) + (on_strike or 0))
 
     @property
     def full_volume(self) -> float:
-        """Of one date."""
-        return self.quantities.daily_max if self.quantities else self.volume
+        """The most that any one date allows. It is the unit in which the engine counts volumes."""
+        return (float(self.deliveries.daily_max.max()) or 1.0) if self.quantities else self.volume

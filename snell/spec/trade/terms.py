@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 
 from snell.arrays import Doubles
 from snell.spec import limits
+from snell.spec.dates.calendars import later_business_days
 from snell.spec.dates.dated import DatedSchedule, Dates, within_schedule
 from snell.spec.dates.schedule_forms import Schedule
 from snell.spec.schema import units
@@ -39,7 +40,7 @@ PastFixings = Annotated[
     by_json_type('a list of numbers, or {"dates": [...], "values": [...]}'),
 ]
 Quantity = Annotated[Number, Field(ge=1e-9, le=1e12), units.QUANTITY]
-_IF_DATED = when("/contract/schedule", "expiry", "dates")
+IF_DATED = when("/contract/schedule", "expiry", "dates")
 IF_FLOATING = when("/contract/strike", "floating")
 
 
@@ -78,11 +79,11 @@ class Terms(Spec):
             blank="0",
             group="Schedule",
             rank=3,
-            applies=_IF_DATED,
+            applies=IF_DATED,
         ),
     ] = None
     """Payment comes this many business days after exercise. For dated schedules only."""
-    expiry_price: Annotated[Price | None, About(blank="", group="Schedule", rank=3, applies=_IF_DATED)] = None
+    expiry_price: Annotated[Price | None, About(blank="", group="Schedule", rank=3, applies=IF_DATED)] = None
     """The asset's price at expiry, for a trade that has expired and is not yet paid."""
 
     @model_validator(mode="after")
@@ -120,19 +121,35 @@ class Terms(Spec):
     def fixed_strike(self) -> float | None:
         return strike if isinstance(strike := getattr(self, "strike", None), float) else None
 
-    def payment_times(self) -> Doubles | None:
-        """For exercise on each date, unless payment comes at once."""
-        if not (self.settlement_days and isinstance(self.schedule, DatedSchedule)):
-            return None
+    @property
+    def pays_later(self) -> bool:
+        """Whether cash is paid some days after it falls due."""
+        return bool(self.settlement_days)
+
+    def paid_on(self, days: list[dt.date]) -> list[dt.date]:
+        """When the cash is paid that falls due on each of these days."""
+        schedule = self.schedule
+        assert isinstance(schedule, DatedSchedule)
         with within_schedule():
-            return np.array(self.schedule.years_to(self.schedule.payment_dates(self.settlement_days), ""))
+            return (
+                later_business_days(days, lag, schedule.calendar, schedule.holidays)
+                if (lag := self.settlement_days)
+                else days
+            )
+
+    def payment_times(self) -> Doubles | None:
+        """For exercise on each date, or after expiry for exercise then. It is None if payment comes at once."""
+        if not (self.pays_later and isinstance(schedule := self.schedule, DatedSchedule)):
+            return None
+        days = [schedule.expiry_date] if schedule.has_expired else schedule.step_dates()
+        with within_schedule():
+            return np.array(schedule.years_to(self.paid_on(days), ""))
 
     @property
     def last_payment(self) -> dt.date:
         """The day of payment for an exercise at expiry."""
         assert isinstance(self.schedule, DatedSchedule)
-        with within_schedule():
-            return self.schedule.payment_dates(self.settlement_days or 0)[-1]
+        return self.paid_on([self.schedule.expiry_date])[0]
 
     @property
     def has_ended(self) -> bool:
@@ -155,6 +172,11 @@ class Terms(Spec):
     @property
     def has_average(self) -> bool:
         return False
+
+    @property
+    def index_names(self) -> list[str]:
+        """Those of the model's `indices` that it reads by name. Without any, it averages one asset."""
+        return []
 
     @property
     def own_variables(self) -> int:

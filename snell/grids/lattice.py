@@ -1,0 +1,237 @@
+"""The lattice on which hindsight plans a swing with periods. Its value is at least the real contract's.
+
+Take any real plan, and round its running total to the lattice, up or down at random with the right mean. The rounded
+plan has the same mean cash, and keeps every limit once that is rounded outward. So hindsight on the lattice is an upper
+bound. When every quantity is a multiple of the lattice's unit, nothing is lost.
+
+- A daily limit of 7.25 units lets the rounded plan take an eighth unit at most a quarter of the time. So hindsight
+  may buy that unit on each date, and is paid a quarter of its price anyway. The bound holds at any price.
+- Within a block, the martingale is linear in the carried numbers between the grid's lines. The best plan's value is
+  then convex in them, so hindsight needs to run only on the lines. It meets the lattice again when the block ends.
+"""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from snell.arrays import Doubles, Flags, Integers
+from snell.levels.limits import CARRY, MAKE_UP, POSITION, Block, Limits
+from snell.levels.programme import Blend
+
+if TYPE_CHECKING:
+    from snell.grids.periods import PeriodRules
+
+_FINEST = 64  # parts of the largest daily quantity
+_DAILY_DOUBT = 0.02  # a daily limit that is off the lattice costs about this share of what a period's limit does
+_MOVES_PER_LEVEL = 25  # of hindsight, for each level that is fitted. They then take about a third of a path's time
+_MOST_MOVES = 3_000_000  # at the ends of blocks, for the sake of memory
+
+
+class Slide(NamedTuple):
+    """One date within a block. Positions are counted in the lattice's units."""
+
+    before: int  # the first position on arrival
+    after: int  # and afterwards
+    positions: int  # how many there are afterwards
+    units: int  # that may be taken freely
+    part: float  # of one more unit, which has a price
+    firm: float  # the volume that is taken anyway
+    unit: float
+
+
+class Handover(NamedTuple):
+    """The end of a block. Move k leads from carried state `origin[k]` at `position[k]` to the next block's `to[k]`."""
+
+    origin: Integers
+    position: Integers  # from the first of the last date's `Slide`
+    to: Integers
+    cash: Doubles  # [moves, flows]
+    lines: Blend  # each carried state, between the grid's lines
+    next_states: int
+
+
+class _TooLargeError(Exception):
+    pass
+
+
+def is_whole(numbers: Doubles) -> Flags:
+    return np.asarray(np.abs(numbers - np.round(numbers)) < 1e-7)
+
+
+def quantities_of(limits: Limits, daily: bool = True) -> Doubles:
+    """All that must be multiples of a lattice's unit for it to be exact."""
+    found = [*limits.start[[MAKE_UP, CARRY]], *(np.unique(limits.flexible) if daily else ())]
+    for limit in (limit for block in limits.blocks for limit in block.closed):
+        found += limit.kinks()
+        if banks := limit.banks:
+            found += [banks.most_recovered, banks.most_used, banks.recover_above, banks.carry_above]
+    return np.array([each for each in found if abs(each) < math.inf])
+
+
+class Lattice:
+    def __init__(self, limits: Limits, rules: "PeriodRules", levels: int) -> None:
+        self._limits, self._rules = limits, rules
+        dates, day = limits.blocks[-1].last, float(limits.flexible.max()) or 1.0
+        self._budget = _MOVES_PER_LEVEL * levels * dates
+        unit = day
+        while True:
+            try:
+                self._build(unit)
+                break
+            except _TooLargeError:
+                unit *= 2
+        if unit == day and (finer := self._best_unit(day)) < day:
+            try:
+                self._build(finer)
+            except _TooLargeError:
+                self._build(day)
+
+    def _best_unit(self, day: float) -> float:
+        """Of those within the budget, the one that rounds the least. The tables must be those of a unit of one day."""
+        periodic, best, least = quantities_of(self._limits, daily=False), day, math.inf
+        for parts in range(1, _FINEST + 1):
+            handed = sum(
+                len(each.to) * parts**numbers
+                for each, numbers in zip(self.handovers.values(), self._numbers, strict=True)
+            )
+            if parts > 1 and (handed > _MOST_MOVES or handed + self._sliding * parts > self._budget):
+                break
+            unit = day / parts
+            off = [np.where(is_whole(each / unit), 0.0, unit).sum() for each in (periodic, self._limits.flexible)]
+            if (rounding := off[0] + _DAILY_DOUBT * off[1]) < least:
+                best, least = unit, rounding
+        return best
+
+    @property
+    def work(self) -> int:
+        """About how many moves hindsight tries on one path."""
+        return self._sliding + sum(len(each.to) for each in self.handovers.values())
+
+    def on_lines(self, date: int) -> Blend:
+        """Every position on arrival at a date, on each of the grid's lines in turn."""
+        grid, slide = self._rules.grid(date), self.slides[date]
+        lines, positions = grid.lines(), self.unit * (slide.before + np.arange(self._arriving[date]))
+        return grid.blend(np.column_stack([np.repeat(lines, len(positions), axis=0), np.tile(positions, len(lines))]))
+
+    def lines_after(self, date: int) -> int:
+        """How many the grid has in the block that follows this date."""
+        return len(self._rules.grid(date + 1).positions.counts) if date + 1 in self.slides else 0
+
+    def _down(self, volume: float) -> float:
+        return float(np.floor(volume / self.unit + 1e-7) * self.unit)
+
+    def _up(self, volume: float) -> float:
+        return float(np.ceil(volume / self.unit - 1e-7) * self.unit)
+
+    def _build(self, unit: float) -> None:
+        self.unit, self._sliding, self._numbers = unit, 0, list[int]()
+        self.slides: dict[int, Slide] = {}
+        self.handovers: dict[int, Handover] = {}  # by the last date of each block
+        self._arriving: dict[int, int] = {}
+        states = np.array([[*map(self._up, self._limits.start)]])
+        for real in self._limits.blocks:
+            block = real._replace(open=[limit.rounded(self._down, self._up) for limit in real.open])
+            least, most = self._totals(block, states)
+            self._add_slides(block, int(least[least <= most].min()), int(most[least <= most].max()))
+            origin, position = self._spread(least, most)
+            ends = states[origin]
+            ends[:, POSITION] = position * unit
+            # A larger shortfall can pay, if the make-up is recovered at a higher strike. So it may round either way.
+            variants = [block]
+            if (
+                (limit := real.settles)
+                and limit.banks
+                and limit.banks.has_make_up
+                and not is_whole(np.array(limit.least / unit))
+            ):
+                raised = [replace(each, least=self._up(limit.least)) if each.banks else each for each in block.open]
+                variants.append(block._replace(open=raised))
+            rows, reached, cash = map(np.concatenate, zip(*(self._close(each, ends) for each in variants), strict=True))
+            reached[:, [MAKE_UP, CARRY]] = np.minimum(reached[:, [MAKE_UP, CARRY]], self._usable_after(real))
+            lines, (following, to) = self._lines_of(block, states), _distinct(np.round(reached / unit).astype(np.int64))
+            order = np.argsort(rows, kind="stable")
+            rows, position = rows[order], position - self.slides[block.last].after
+            self.handovers[block.last] = Handover(
+                origin[rows], position[rows], to[order], cash[order], lines, len(following)
+            )
+            self._numbers.append(
+                1 + int(np.count_nonzero(np.ptp(states, axis=0))) + bool(block.settles and any(block.usable))
+            )
+            states = following * unit
+
+    def _usable_after(self, block: Block) -> Doubles:
+        """The most of each bank that is of any use after a block, under the rounded limits."""
+        later = [each.settles for each in self._limits.blocks if each.first > block.last]
+        banks = [(each.banks.most_recovered, each.banks.most_used) for each in later if each and each.banks]
+        return np.array([sum(map(self._up, column)) for column in zip((0.0, 0.0), *banks, strict=True)])
+
+    def _totals(self, block: Block, states: Doubles) -> tuple[Integers, Integers]:
+        """In units, for each carried state: the least and the most position with which the block may end."""
+        least, most = (
+            np.zeros(len(states)),
+            np.full(len(states), self._up(self._limits.to_come(block, block.first - 1))),
+        )
+        for slot, limit in enumerate(block.open):
+            before, (least_later, most_later) = states[:, slot:MAKE_UP].sum(axis=1), block.rest[slot:].sum(axis=0)
+            least = np.maximum(least, self._down(limit.firm_least - most_later) - before)
+            most = np.minimum(most, self._up(limit.most - least_later) - before)
+        return np.round(least / self.unit).astype(np.int64), np.round(most / self.unit).astype(np.int64)
+
+    def _add_slides(self, block: Block, least: int, most: int) -> None:
+        limits, before, arriving = self._limits, 0, 1
+        lines = len(self._rules.grid(block.first).positions.counts)
+        for date in range(block.first, block.last + 1):
+            to_come, flexible = limits.to_come(block, date), limits.flexible[date]
+            first = max(least - round(self._up(to_come) / self.unit), 0)
+            last = min(most, round(self._up(limits.to_come(block, block.first - 1) - to_come) / self.unit))
+            units = round(self._down(flexible) / self.unit)
+            part = max(flexible / self.unit - units, 0.0) * (not is_whole(flexible / self.unit))
+            self.slides[date] = Slide(
+                before, first, last - first + 1, units, float(part), float(limits.firm[date]), self.unit
+            )
+            self._arriving[date], before, arriving = arriving, first, last - first + 1
+            self._sliding += lines * arriving
+
+    def _spread(self, least: Integers, most: Integers) -> tuple[Integers, Integers]:
+        """Every whole number of each range, beside the number of its range."""
+        counts = np.maximum(most - least + 1, 0)
+        if counts.sum() + sum(len(each.to) for each in self.handovers.values()) > _MOST_MOVES:
+            raise _TooLargeError
+        owner = np.repeat(np.arange(len(counts)), counts)
+        return owner, least[owner] + np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+    def _close(self, block: Block, ends: Doubles) -> tuple[Integers, Doubles, Doubles]:
+        """Every way to use the banks from each of `ends`: its row there, the next state, and its cash."""
+        limits, rows = self._limits, np.arange(len(ends))
+        used = recovered = np.zeros(len(ends))
+        if block.settles:
+            rows, used = self._choices(block, *limits.bank_choices(block, ends, keeps_reserve=False))
+            more, recovered = self._choices(block, 0 * used, limits.recoverable(block, ends[rows], used))
+            rows, used = rows[more], used[more]
+        reached, cash, _ = limits.close(block, ends[rows], used, recovered)
+        return rows, reached, cash
+
+    def _choices(self, block: Block, least: Doubles, most: Doubles) -> tuple[Integers, Doubles]:
+        low, high = (np.round(each / self.unit).astype(np.int64) for each in (least, most))
+        if any(block.usable):
+            owner, counts = self._spread(low, high)
+            return owner, np.asarray(counts * self.unit, np.float64)
+        # With nothing to save a bank for, the cash is linear in what is drawn, so the two ends will do.
+        owner, is_high = self._spread(0 * low, np.sign(high - low))
+        return owner, np.where(is_high, high[owner], low[owner]) * self.unit
+
+    def _lines_of(self, block: Block, states: Doubles) -> Blend:
+        """On arrival in a block each line has one node, so a blend of nodes is a blend of lines."""
+        grid = self._rules.grid(block.first)
+        low, high = grid.axes.values[grid.axes.first[:-1]], grid.axes.values[grid.axes.first[1:] - 1]
+        return grid.blend(np.clip(states, np.append(low, 0), np.append(high, 0)))
+
+
+def _distinct(states: Integers) -> tuple[Integers, Integers]:
+    """The distinct rows, and the place of each row among them."""
+    low = states.min(axis=0)
+    names = np.ravel_multi_index(tuple((states - low).T), states.max(axis=0) - low + 1)
+    _, first, places = np.unique(names, return_index=True, return_inverse=True)
+    return states[first], places

@@ -179,7 +179,7 @@ LIMITS = {
     "Days of a history": [limits.HISTORY],
     "Steps, listed past fixings, curve pillars": [*{limits.STEPS, limits.PAST_FIXINGS, limits.CURVE_POINTS}],
     "Window plus lag": [limits.SPAN],
-    "A swing's `max_exercises`, reset levels": [limits.EXERCISES, limits.LEVELS],
+    "A swing's `max_exercises`, reset levels": [limits.EXERCISES, limits.RESET_LEVELS],
     "Scenarios, buckets of one curve, dividends": [limits.SCENARIOS, limits.BUCKETS, limits.DIVIDENDS],
     "A surface": [limits.SURFACE_TIMES, limits.SURFACE_STRIKES],
     "Paths": [limits.TRAINING_PATHS, limits.PRICING_PATHS],

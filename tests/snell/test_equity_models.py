@@ -166,8 +166,8 @@ def test_every_contract_has_one_price_under_each_engine(kind, model):
     assert auto.converged
     for method, width in [
         ({"engine": "lsm"}, 0.07),
-        # This martingale gives a loose upper bound, above all beside a buy-back's small price.
-        ({"dual": "regression_later"}, 0.5 if kind == "share_repurchase" else 0.15),
+        # With jumps this martingale is loose and its noise has a heavy tail: 10 to 32 % over twenty seeds.
+        ({"dual": "regression_later"}, 0.5 if "jumps" in model else 0.15),
         *[({"engine": "laguerre"}, 0.07)] * ("window" in case["contract"]),
     ]:
         other = snell.price(case | {"method": method | few})

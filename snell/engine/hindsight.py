@@ -59,7 +59,7 @@ class _OnLattice:
         prices = np.array([rewards[PAYOFF], np.zeros(paths) if unit_price is None else unit_price])
         _slide(slide, prices, lattice.on_lines(date), increments, before, self._on_lines)
         if is_date and (handover := lattice.handovers.get(date)):
-            self._carried = _hand_over(handover, rewards, self._carried, self._on_lines)
+            self._carried = _hand_over(handover, lattice.between_lines[date], rewards, self._carried, self._on_lines)
             self._on_lines = np.zeros((lattice.lines_after(date), 1, paths))
 
     def best(self) -> Doubles:
@@ -104,9 +104,9 @@ def _slide(slide: Slide, prices: Doubles, blend: Blend, increments: Doubles, bef
 
 
 @kernel
-def _hand_over(handover: Handover, rewards: Doubles, carried: Doubles, on_lines: Doubles) -> Doubles:
+def _hand_over(handover: Handover, between: Blend, rewards: Doubles, carried: Doubles, on_lines: Doubles) -> Doubles:
     """after[to] = max over the moves of (carried[origin] + Σ weight × on_lines[line, position] + cash)."""
-    paths, (lines, weights) = carried.shape[1], handover.lines
+    paths, (lines, weights) = carried.shape[1], between
     after, base, total = np.full((handover.next_states, paths), -np.inf), np.empty(paths), np.empty(paths)
     origin = position = -1
     for move in range(len(handover.to)):

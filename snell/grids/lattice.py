@@ -6,22 +6,21 @@ bound. When every quantity is a multiple of the lattice's unit, nothing is lost.
 
 - A daily limit of 7.25 units lets the rounded plan take an eighth unit at most a quarter of the time. So hindsight
   may buy that unit on each date, and is paid a quarter of its price anyway. The bound holds at any price.
-- Within a block, the martingale is linear in the carried numbers between the grid's lines. The best plan's value is
+- Within a block, the martingale is linear in the carried numbers between some lines. The best plan's value is
   then convex in them, so hindsight needs to run only on the lines. It meets the lattice again when the block ends.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from snell.arrays import Doubles, Flags, Integers
+from snell.grids.nodes import Grid, Nodes
 from snell.levels.limits import CARRY, MAKE_UP, POSITION, Block, Limits
 from snell.levels.programme import Blend
-
-if TYPE_CHECKING:
-    from snell.grids.periods import PeriodRules
 
 _FINEST = 64  # parts of the largest daily quantity
 _DAILY_DOUBT = 0.02  # a daily limit that is off the lattice costs about this share of what a period's limit does
@@ -48,7 +47,6 @@ class Handover(NamedTuple):
     position: Integers  # from the first of the last date's `Slide`
     to: Integers
     cash: Doubles  # [moves, flows]
-    lines: Blend  # each carried state, between the grid's lines
     next_states: int
 
 
@@ -64,15 +62,18 @@ def quantities_of(limits: Limits, daily: bool = True) -> Doubles:
     """All that must be multiples of a lattice's unit for it to be exact."""
     found = [*limits.start[[MAKE_UP, CARRY]], *(np.unique(limits.flexible) if daily else ())]
     for limit in (limit for block in limits.blocks for limit in block.closed):
-        found += limit.kinks()
+        found += [*limit.kinks(), *([math.pi] if limit.counts_twice else [])]  # no lattice is exact for those
         if banks := limit.banks:
             found += [banks.most_recovered, banks.most_used, banks.recover_above, banks.carry_above]
     return np.array([each for each in found if abs(each) < math.inf])
 
 
 class Lattice:
-    def __init__(self, limits: Limits, rules: "PeriodRules", levels: int) -> None:
-        self._limits, self._rules = limits, rules
+    def __init__(
+        self, limits: Limits, blend: Callable[[int, Doubles], Blend], axes: list[dict[int, Nodes]], levels: int
+    ) -> None:
+        """`axes` has ever finer choices of lines, by the first date of each block. The grid fits about `levels`."""
+        self._limits, self._blend, self._axes = limits, blend, axes[0]
         dates, day = limits.blocks[-1].last, float(limits.flexible.max()) or 1.0
         self._budget = _MOVES_PER_LEVEL * levels * dates
         unit = day
@@ -87,6 +88,17 @@ class Lattice:
                 self._build(finer)
             except _TooLargeError:
                 self._build(day)
+        # What is left of the budget goes to more lines, on which the martingale follows the value's bends better.
+        self._axes = [axes[0], *(each for each in axes if self._work(each) <= self._budget)][-1]
+        self.work = self._work(self._axes)
+        self._lines = {
+            date: self._axes[block.first].combinations()
+            for block in limits.blocks
+            for date in range(block.first, block.last + 1)
+        }
+        for block, states in zip(limits.blocks, self._carried, strict=True):
+            low, high = (np.append(end, 0) for end in self._axes[block.first].ends)
+            self.between_lines[block.last] = Grid.of_lines(self._axes[block.first]).blend(states.clip(low, high))
 
     def _best_unit(self, day: float) -> float:
         """Of those within the budget, the one that rounds the least. The tables must be those of a unit of one day."""
@@ -96,7 +108,9 @@ class Lattice:
                 len(each.to) * parts**numbers
                 for each, numbers in zip(self.handovers.values(), self._numbers, strict=True)
             )
-            if parts > 1 and (handed > _MOST_MOVES or handed + self._sliding * parts > self._budget):
+            if parts > 1 and (
+                handed > _MOST_MOVES or handed + (self._work(self._axes) - self._handed) * parts > self._budget
+            ):
                 break
             unit = day / parts
             off = [np.where(is_whole(each / unit), 0.0, unit).sum() for each in (periodic, self._limits.flexible)]
@@ -105,19 +119,25 @@ class Lattice:
         return best
 
     @property
-    def work(self) -> int:
+    def _handed(self) -> int:
+        return sum(len(each.to) for each in self.handovers.values())
+
+    def _work(self, axes: dict[int, Nodes]) -> int:
         """About how many moves hindsight tries on one path."""
-        return self._sliding + sum(len(each.to) for each in self.handovers.values())
+        blocks = self._limits.blocks
+        positions = [sum(self._arriving[date] for date in range(each.first, each.last + 1)) for each in blocks]
+        return self._handed + int(np.dot(positions, [axes[each.first].counts.prod() for each in blocks]))
 
     def on_lines(self, date: int) -> Blend:
-        """Every position on arrival at a date, on each of the grid's lines in turn."""
-        grid, slide = self._rules.grid(date), self.slides[date]
-        lines, positions = grid.lines(), self.unit * (slide.before + np.arange(self._arriving[date]))
-        return grid.blend(np.column_stack([np.repeat(lines, len(positions), axis=0), np.tile(positions, len(lines))]))
+        """Every position on arrival at a date, on each line in turn, between the levels that are fitted."""
+        lines, positions = self._lines[date], self.unit * (self.slides[date].before + np.arange(self._arriving[date]))
+        return self._blend(
+            date, np.column_stack([np.repeat(lines, len(positions), axis=0), np.tile(positions, len(lines))])
+        )
 
     def lines_after(self, date: int) -> int:
-        """How many the grid has in the block that follows this date."""
-        return len(self._rules.grid(date + 1).positions.counts) if date + 1 in self.slides else 0
+        """How many the block has that follows this date."""
+        return len(self._lines.get(date + 1, ()))
 
     def _down(self, volume: float) -> float:
         return float(np.floor(volume / self.unit + 1e-7) * self.unit)
@@ -126,13 +146,14 @@ class Lattice:
         return float(np.ceil(volume / self.unit - 1e-7) * self.unit)
 
     def _build(self, unit: float) -> None:
-        self.unit, self._sliding, self._numbers = unit, 0, list[int]()
+        self.unit, self._numbers, self._carried = unit, list[int](), list[Doubles]()
+        self.between_lines: dict[int, Blend] = {}  # of the carried states, by the last date of each block
         self.slides: dict[int, Slide] = {}
         self.handovers: dict[int, Handover] = {}  # by the last date of each block
         self._arriving: dict[int, int] = {}
         states = np.array([[*map(self._up, self._limits.start)]])
         for real in self._limits.blocks:
-            block = real._replace(open=[limit.rounded(self._down, self._up) for limit in real.open])
+            block = real._replace(open=[limit.rounded(self._down, self._up, unit) for limit in real.open])
             least, most = self._totals(block, states)
             self._add_slides(block, int(least[least <= most].min()), int(most[least <= most].max()))
             origin, position = self._spread(least, most)
@@ -150,15 +171,14 @@ class Lattice:
                 variants.append(block._replace(open=raised))
             rows, reached, cash = map(np.concatenate, zip(*(self._close(each, ends) for each in variants), strict=True))
             reached[:, [MAKE_UP, CARRY]] = np.minimum(reached[:, [MAKE_UP, CARRY]], self._usable_after(real))
-            lines, (following, to) = self._lines_of(block, states), _distinct(np.round(reached / unit).astype(np.int64))
+            following, to = _distinct(np.round(reached / unit).astype(np.int64))
             order = np.argsort(rows, kind="stable")
             rows, position = rows[order], position - self.slides[block.last].after
-            self.handovers[block.last] = Handover(
-                origin[rows], position[rows], to[order], cash[order], lines, len(following)
-            )
+            self.handovers[block.last] = Handover(origin[rows], position[rows], to[order], cash[order], len(following))
             self._numbers.append(
                 1 + int(np.count_nonzero(np.ptp(states, axis=0))) + bool(block.settles and any(block.usable))
             )
+            self._carried.append(states)
             states = following * unit
 
     def _usable_after(self, block: Block) -> Doubles:
@@ -181,7 +201,6 @@ class Lattice:
 
     def _add_slides(self, block: Block, least: int, most: int) -> None:
         limits, before, arriving = self._limits, 0, 1
-        lines = len(self._rules.grid(block.first).positions.counts)
         for date in range(block.first, block.last + 1):
             to_come, flexible = limits.to_come(block, date), limits.flexible[date]
             first = max(least - round(self._up(to_come) / self.unit), 0)
@@ -192,12 +211,11 @@ class Lattice:
                 before, first, last - first + 1, units, float(part), float(limits.firm[date]), self.unit
             )
             self._arriving[date], before, arriving = arriving, first, last - first + 1
-            self._sliding += lines * arriving
 
     def _spread(self, least: Integers, most: Integers) -> tuple[Integers, Integers]:
         """Every whole number of each range, beside the number of its range."""
         counts = np.maximum(most - least + 1, 0)
-        if counts.sum() + sum(len(each.to) for each in self.handovers.values()) > _MOST_MOVES:
+        if counts.sum() + self._handed > _MOST_MOVES:
             raise _TooLargeError
         owner = np.repeat(np.arange(len(counts)), counts)
         return owner, least[owner] + np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
@@ -221,12 +239,6 @@ class Lattice:
         # With nothing to save a bank for, the cash is linear in what is drawn, so the two ends will do.
         owner, is_high = self._spread(0 * low, np.sign(high - low))
         return owner, np.where(is_high, high[owner], low[owner]) * self.unit
-
-    def _lines_of(self, block: Block, states: Doubles) -> Blend:
-        """On arrival in a block each line has one node, so a blend of nodes is a blend of lines."""
-        grid = self._rules.grid(block.first)
-        low, high = grid.axes.values[grid.axes.first[:-1]], grid.axes.values[grid.axes.first[1:] - 1]
-        return grid.blend(np.clip(states, np.append(low, 0), np.append(high, 0)))
 
 
 def _distinct(states: Integers) -> tuple[Integers, Integers]:

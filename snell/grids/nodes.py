@@ -3,8 +3,12 @@
 A grid has lines, one for each combination of nodes of the carried numbers, and each line has its own nodes of the
 position. Interpolation is linear across the lines, and cubic along each. The position moves on every date, and linear
 interpolation there would blur the limits a little more each time.
+
+Across lines, it runs from kink to kink. Say the value bends at position 10 on one line and at 14 on the next. Halfway
+between them, position 12 then reads 10 on the first and 14 on the second, so that it bends once and in the right place.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,35 +31,49 @@ class Nodes(NamedTuple):
     def counts(self) -> Integers:
         return np.diff(self.first)
 
+    @property
+    def ends(self) -> tuple[Doubles, Doubles]:
+        """The first and the last node of each list."""
+        return self.values[self.first[:-1]], self.values[self.first[1:] - 1]
+
+    def combinations(self) -> Doubles:
+        """Every way to pick one node from each list, with the last list changing fastest."""
+        lists = np.split(self.values, self.first[1:-1])
+        return np.stack(np.meshgrid(*lists, indexing="ij"), axis=-1).reshape(-1, len(lists))
+
 
 class Grid(NamedTuple):
     axes: Nodes  # of each carried number
-    positions: Nodes  # of each line. The last carried number changes fastest from one line to the next
+    positions: Nodes  # of each line
+    marks: Doubles  # [lines, marks], rising: where each line begins, bends and ends
     unit: float  # nodes that are no further apart than this are joined by a straight line
 
-    def lines(self) -> Doubles:
-        """The carried numbers of each line."""
-        axes = np.split(self.axes.values, self.axes.first[1:-1])
-        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+    @classmethod
+    def of_lines(cls, axes: Nodes) -> "Grid":
+        """With one node on each line, so that its blends are of lines. They are linear, so no weight is negative."""
+        lines = int(axes.counts.prod())
+        return cls(axes, Nodes(np.zeros(lines), np.arange(lines + 1)), np.zeros((lines, 2)), np.inf)
 
     def blend(self, states: Doubles) -> Blend:
-        shape = len(states), 4 << int((self.axes.counts > 1).sum())
+        """When a block begins, each line has one node, and the cubic runs across the lines instead."""
+        axes, is_start = int((self.axes.counts > 1).sum()), not self.marks.any()
+        shape = len(states), 4**axes if is_start else 4 * 2**axes
         blend = Blend(np.zeros(shape, np.int32), np.zeros(shape, np.float32))
-        _blend(self, np.ascontiguousarray(states), blend)
+        _blend(self, np.ascontiguousarray(states), self.unit if is_start else np.inf, blend)
         return blend
 
 
-def place(low: Doubles, high: Doubles, kinks: Doubles, blur: Doubles, unit: float, coarseness: float) -> Nodes:
+def place(
+    low: Doubles, high: Doubles, kinks: Doubles, blur: Doubles, unit: float, spacing: Callable[[Doubles], Doubles]
+) -> Nodes:
     """Nodes from each `low` to its `high`, crowded toward its kinks, [ranges, kinks].
 
-    At a distance d from the nearest kink they are √(coarseness × (d + its blur)) apart, but at least one `unit`.
+    At a distance d from the nearest kink they are spacing(d + its blur) apart, but at least one `unit`.
     Each is a whole number of units from that kink, since the value bends at those points.
     """
     samples = low[:, None] + (high - low)[:, None] * _SAMPLES
     distance = (np.abs(samples[..., None] - kinks[:, None]) + blur).min(axis=-1, initial=np.inf)
-    density = 1 / np.maximum(
-        unit, np.sqrt(coarseness * np.minimum(distance, (high - low)[:, None] + blur.max(initial=1e9)))
-    )
+    density = 1 / np.maximum(unit, spacing(np.minimum(distance, 1e9)))
     counted = np.cumsum(np.diff(samples, prepend=samples[:, :1]) * (density + np.roll(density, 1, axis=1)) / 2, axis=1)
     gaps = np.where(high - low > 1e-9, np.maximum(np.ceil(counted[:, -1] - 1e-6), 1), 0).astype(np.int64)
     owner = np.repeat(np.arange(len(low)), gaps + 1)
@@ -84,35 +102,61 @@ def _gap_of(nodes: Doubles, x: float) -> int:
     return low
 
 
+@leaf
+def _stencil(nodes: Doubles, x: float, straight: float) -> tuple[int, int]:
+    """The first node to interpolate from, and the one after the last. A gap up to `straight` gets a straight line."""
+    gap = _gap_of(nodes, x)
+    if len(nodes) > 1 and nodes[gap] < x < nodes[gap + 1] and nodes[gap + 1] - nodes[gap] > 1.01 * straight:
+        return max(gap - 1, 0), min(gap + 3, len(nodes))
+    return gap, min(gap + 2, len(nodes))
+
+
+@leaf
+def _lagrange(nodes: Doubles, low: int, high: int, node: int, x: float) -> float:
+    """At x, the polynomial that is 1 at this node and 0 at the others from `low` up to `high`."""
+    weight = 1.0
+    for other in range(low, high):
+        weight *= 1.0 if other == node else (x - nodes[other]) / (nodes[node] - nodes[other])
+    return weight
+
+
+@leaf
+def _lines_around(axes: Nodes, state: Doubles, straight: float, lines: Integers, shares: Doubles) -> int:
+    """Fills in the lines that a state lies between, with their weights. Returns how many there are."""
+    lines[0], shares[0], count = 0, 1.0, 1
+    for axis in range(len(axes.first) - 1):
+        nodes = axes.values[axes.first[axis] : axes.first[axis + 1]]
+        low, high = _stencil(nodes, state[axis], straight)
+        for node in range(high - 1, low - 1, -1):  # the lowest comes last, since it overwrites what the others read
+            weight = _lagrange(nodes, low, high, node, state[axis])
+            for line in range(count):
+                lines[(node - low) * count + line] = lines[line] * len(nodes) + node
+                shares[(node - low) * count + line] = shares[line] * weight
+        count *= high - low
+    return count
+
+
 @kernel
-def _blend(grid: Grid, states: Doubles, out: Blend) -> None:
+def _blend(grid: Grid, states: Doubles, straight_across: float, out: Blend) -> None:
     """Beyond the last node, the nearest gap's straight line carries on."""
-    levels, weights = out
-    lines, shares = np.empty(levels.shape[1] // 4, np.int64), np.empty(levels.shape[1] // 4)
+    (levels, weights), marks = out, np.empty(grid.marks.shape[1])
+    lines, shares = np.empty(levels.shape[1], np.int64), np.empty(levels.shape[1])
     for state in range(len(states)):
-        lines[0], shares[0], corners = 0, 1.0, 1
-        for axis in range(len(grid.axes.first) - 1):
-            nodes, x = grid.axes.values[grid.axes.first[axis] : grid.axes.first[axis + 1]], states[state, axis]
-            if len(nodes) > 1:
-                gap = _gap_of(nodes, x)
-                share = (x - nodes[gap]) / (nodes[gap + 1] - nodes[gap])
-                for corner in range(corners):
-                    line, weight = lines[corner] * len(nodes) + gap, shares[corner]
-                    lines[corner], shares[corner] = line, weight * (1 - share)
-                    lines[corners + corner], shares[corners + corner] = line + 1, weight * share
-                corners *= 2
-        filled = 0
-        for corner in range(corners):
-            first = grid.positions.first[lines[corner]]
-            nodes, x = grid.positions.values[first : grid.positions.first[lines[corner] + 1]], states[state, -1]
-            gap = _gap_of(nodes, x)
-            low, high = gap, min(gap + 2, len(nodes))
-            if high - low == 2 and nodes[gap] < x < nodes[gap + 1] and nodes[gap + 1] - nodes[gap] > 1.01 * grid.unit:
-                low, high = max(gap - 1, 0), min(gap + 3, len(nodes))
+        count, position = _lines_around(grid.axes, states[state], straight_across, lines, shares), states[state, -1]
+        for mark in range(len(marks)):
+            marks[mark] = 0.0
+            for line in range(count):
+                marks[mark] += shares[line] * grid.marks[lines[line], mark]
+        piece, filled = _gap_of(marks, position), 0
+        along = min(max((position - marks[piece]) / max(marks[piece + 1] - marks[piece], 1e-12), 0.0), 1.0)
+        beyond = position - marks[piece] - along * (marks[piece + 1] - marks[piece])
+        for line in range(count):
+            first, own = grid.positions.first[lines[line]], grid.marks[lines[line]]
+            nodes = grid.positions.values[first : grid.positions.first[lines[line] + 1]]
+            x = beyond + (1 - along) * own[piece] + along * own[piece + 1]
+            low, high = _stencil(nodes, x, grid.unit)
             for node in range(low, high):
-                weight = shares[corner]
-                for other in range(low, high):  # Lagrange's polynomial
-                    weight *= 1.0 if other == node else (x - nodes[other]) / (nodes[node] - nodes[other])
+                weight = shares[line] * _lagrange(nodes, low, high, node, x)
                 if abs(weight) > 1e-7:
                     levels[state, filled], weights[state, filled] = first + node, weight
                     filled += 1

@@ -1,5 +1,6 @@
 """A swing with periods, banks or daily limits that change, on a grid."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Mapping
 from functools import cached_property
@@ -16,8 +17,12 @@ from snell.levels.limits import CARRY, MAKE_UP, POSITION, TINY, Block, Limits
 from snell.levels.programme import Blend
 from snell.levels.rules import PAYOFF
 
-_MOST_PARTS = 4  # a day is cut in up to this many equal parts, if all quantities are multiples of one. Else in halves
-_COARSENESS = 0.06 * 1.4 ** np.arange(24)  # in days' quantities. The finest that stays within the budget is used
+_MOST_PARTS = 12  # of a day's quantity. It is cut at all only if the grid can afford a node at each
+_COARSENESS = np.append(
+    0.0, 0.06 * 1.4 ** np.arange(24)
+)  # in days' quantities. The finest that stays within the budget is used
+_ACROSS = 3  # times as coarse across the lines, since an error there is made once a block and not once a day
+_SHARP_DAYS = 60  # with fewer days than this left in a block, nodes near a kink get closer
 _BLUR = 0.05  # of what is still to be offered: a kink that the holder may pay to cross is smoothed over about this
 _BANK_BLUR = 0.15  # of a bank's range. Its value bends everywhere, but most when it is nearly empty
 _BANK_CHOICES = 8  # equal steps from drawing nothing to drawing all that is allowed
@@ -29,17 +34,21 @@ class PeriodRules(GridRules):
         self.limits, self.start, self.can_lose, self._levels = limits, limits.start, can_lose, levels
         self._block_of = [block for block in limits.blocks for _ in range(block.first, block.last + 1)]
         self._day = float(limits.flexible.max()) or 1.0
-        parts = (
-            count for count in range(1, _MOST_PARTS + 1) if is_whole(quantities_of(limits) * count / self._day).all()
-        )
-        self._exact_unit = self._day / count if (count := next(parts, None)) else None
         self.least, self.most = limits.extremes()
-        self._coarseness, self._axes = self._finest_within(levels)
+        # A day is cut in equal parts. If every quantity is a multiple of one, the value bends only at those.
+        sizes = quantities_of(limits) / self._day
+        exact = next((parts for parts in range(1, _MOST_PARTS + 1) if is_whole(sizes * parts).all()), None)
+        for self._parts in dict.fromkeys(filter(None, (exact, 8, 4, 2, 1))):
+            self._is_exact = self._parts == exact
+            self._coarseness, self._axes = self._finest_within(levels * min(3 / (self._parts + 1), 1))
+            if self._parts == 1 or not self._coarseness:
+                break
         self._grids: dict[int, Grid] = {}
 
     @cached_property
     def lattice(self) -> Lattice:  # type: ignore[override]
-        return Lattice(self.limits, self, self._levels)
+        finer = [self._axes_at(self._coarseness / times) for times in (1, 3, 9, 27, 81)]
+        return Lattice(self.limits, self.blend, finer, self._levels)
 
     def daily_range(self, date: int) -> tuple[float, float]:
         return float(self.limits.firm[date]), float(self.limits.firm[date] + self.limits.flexible[date])
@@ -61,7 +70,9 @@ class PeriodRules(GridRules):
         if date > len(self._block_of):
             return np.empty((0, len(self.start)))
         grid = self.grid(date)
-        return np.column_stack([np.repeat(grid.lines(), grid.positions.counts, axis=0), grid.positions.values])
+        return np.column_stack(
+            [np.repeat(grid.axes.combinations(), grid.positions.counts, axis=0), grid.positions.values]
+        )
 
     def blend(self, date: int, states: Doubles) -> Blend:
         if date > len(self._block_of):
@@ -69,8 +80,8 @@ class PeriodRules(GridRules):
         grid, states = self.grid(date), states.copy()
         # A total may lie a little outside the grid. A bank that is larger than can be used is worth no more.
         reach = np.append(np.full(self.limits.depth, self._day), [0, 0])
-        low, high = grid.axes.values[grid.axes.first[:-1]] - reach, grid.axes.values[grid.axes.first[1:] - 1] + reach
-        np.clip(states[:, :POSITION], low, high, out=states[:, :POSITION])
+        low, high = grid.axes.ends
+        np.clip(states[:, :POSITION], low - reach, high + reach, out=states[:, :POSITION])
         return grid.blend(states)
 
     def volumes(self, date: int, states: Doubles, for_policy: bool) -> Doubles:
@@ -78,9 +89,9 @@ class PeriodRules(GridRules):
         (low, high), to_come, position = limits.totals(block, states), limits.to_come(block, date), states[:, POSITION]
         most = np.clip(high - position, 0, flexible)
         least = np.clip(low - to_come - position, 0, most)
-        unit = self._exact_unit or flexible / (_MOST_PARTS if for_policy else 2) or 1.0
+        unit = self._day / self._parts if self._is_exact else flexible / max(self._parts, 4 * for_policy) or 1.0
         tried = np.tile(np.append(np.arange(0, flexible - TINY, unit), flexible), (len(states), 1))
-        if not self._exact_unit and (for_policy or not to_come) and flexible:
+        if not self._is_exact and (for_policy or not to_come) and flexible:
             # Part of a day's quantity can put a total a whole number of days from a limit.
             kinks = self._kinks(block, states, block.closing)[0]
             tried = np.hstack([tried, (kinks[:, : kinks.shape[1] // 2] - position[:, None]) % flexible])
@@ -114,11 +125,12 @@ class PeriodRules(GridRules):
         return [each.reshape(count, used.shape[1], *each.shape[1:]) for each in closed]
 
     def _steps_up_to(self, most: Doubles, steps: Doubles) -> Doubles:
-        most, unit = most.reshape(len(most), -1), self._exact_unit or TINY
+        most, unit = most.reshape(len(most), -1), self._day / self._parts if self._is_exact else TINY
         return np.asarray(np.minimum(np.ceil(most / (_BANK_CHOICES * unit) - TINY) * unit * steps, most))
 
     def _unit(self, block: Block, date: int) -> float:
-        return self._exact_unit or float(self.limits.flexible[date : block.last + 1].max()) / 2 or self._day / 2
+        day = self._day if self._is_exact else float(self.limits.flexible[date : block.last + 1].max()) or self._day
+        return day / self._parts
 
     def _kinks(self, block: Block, states: Doubles, innermost: int) -> tuple[Doubles, Doubles]:
         """Block totals at which the limits of that many innermost periods start and stop to matter, [states, kinks].
@@ -143,7 +155,7 @@ class PeriodRules(GridRules):
 
     def _grid(self, block: Block, date: int, axes: Nodes, coarseness: float) -> Grid:
         limits, unit = self.limits, self._unit(block, date)
-        lines = Grid(axes, axes, unit).lines()
+        lines = axes.combinations()
         states = np.column_stack([lines, np.zeros(len(lines))])
         to_come = limits.to_come(block, date - 1)
         offered = limits.to_come(block, block.first - 1) - to_come
@@ -155,17 +167,21 @@ class PeriodRules(GridRules):
         kinks[:, : kinks.shape[1] // 2] -= to_come
         blur = is_soft * _BLUR * (to_come + np.ptp(block.rest.sum(axis=0)))
         day = float(limits.flexible[date : block.last + 1].max()) or self._day
-        return Grid(axes, place(low, high, kinks, blur, unit, coarseness * day), unit)
+        marks = np.sort(np.column_stack([low, kinks.clip(low[:, None], high[:, None]), high]), axis=1)
 
-    def _finest_within(self, levels: int) -> tuple[float, dict[int, Nodes]]:
+        def spacing(distance: Doubles) -> Doubles:
+            """Few days from the block's end, the value bends sharply within those days' reach of a kink."""
+            usual = np.sqrt(coarseness * day * distance)
+            return np.clip(distance - to_come, usual * math.sqrt(min(to_come / (_SHARP_DAYS * day), 1)), usual)
+
+        return Grid(axes, place(low, high, kinks, blur, unit, spacing), marks, unit)
+
+    def _finest_within(self, levels: float) -> tuple[float, dict[int, Nodes]]:
         """The least coarseness whose grids have at most so many nodes on average, and each block's axes under it."""
-        ranges, blocks = self._carried_ranges(), self.limits.blocks
-
-        def axes_at(coarseness: float) -> dict[int, Nodes]:
-            return {each.first: self._axes_of(each, *own, coarseness) for each, own in zip(blocks, ranges, strict=True)}
+        blocks = self.limits.blocks
 
         def is_small(coarseness: float) -> bool:
-            axes, total = axes_at(coarseness), 0.0
+            axes, total = self._axes_at(coarseness), 0.0
             if max(each.counts.prod() for each in axes.values()) > 2 * levels:
                 return False
             for block in blocks:
@@ -174,8 +190,14 @@ class PeriodRules(GridRules):
                 total += np.mean(counts) * np.count_nonzero(self.limits.flexible[block.first : block.last + 1])
             return bool(total <= levels * np.count_nonzero(self.limits.flexible))
 
-        finest = _COARSENESS[min(bisect_left(_COARSENESS.tolist(), True, key=is_small), len(_COARSENESS) - 1)]
-        return finest, axes_at(finest)
+        tried = _COARSENESS.tolist() if self._parts == 1 else [0.0, 1.0]
+        finest = 0.0 if is_small(0.0) else tried[bisect_left(tried, True, 1, len(tried) - 1, key=is_small)]
+        return finest, self._axes_at(finest)
+
+    def _axes_at(self, coarseness: float) -> dict[int, Nodes]:
+        """By the first date of each block."""
+        ranges = zip(self.limits.blocks, self._carried_ranges(), strict=True)
+        return {block.first: self._axes_of(block, *own, _ACROSS * coarseness) for block, own in ranges}
 
     def _carried_ranges(self) -> list[tuple[Doubles, Doubles]]:
         """For each block, the least and the most of each carried number."""
@@ -206,5 +228,9 @@ class PeriodRules(GridRules):
                     np.append(is_soft * _BLUR * np.ptp(later), [np.ptp(later)] * 2),
                 )
             own = slice(number, number + 1)
-            axes.append(place(low[own], high[own], kinks[None], blur, unit, coarseness * self._day).values)
+            axes.append(
+                place(
+                    low[own], high[own], kinks[None], blur, unit, lambda far: np.sqrt(coarseness * self._day * far)
+                ).values
+            )
         return Nodes(np.concatenate(axes), np.cumsum([0, *map(len, axes)]))

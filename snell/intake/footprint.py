@@ -1,8 +1,9 @@
 """How much memory a request needs, estimated before anything is allocated."""
 
+from bisect import bisect_left
 from typing import NamedTuple
 
-from snell.levels import most_levels
+from snell.levels import most_levels, needs_grid
 from snell.spec import limits
 from snell.spec.market.assets import BaseMarket
 from snell.spec.requests.method import Method
@@ -11,6 +12,9 @@ from snell.spec.trade.terms import Terms
 
 INTERPRETER = 280 * 2**20  # with the kernels loaded
 _BLOCKS_IN_FLIGHT = 120 * 2**20
+_LATTICE = 700 * 2**20  # while the largest is being listed
+_PER_GRID_LEVEL = 600  # at each step: its moves, and the weights with which each reads the next step's levels
+_LEAST_TRAINING_PATHS = 1_000  # a request must have room for these
 _AUTO_FEATURES = 200  # between its first fit and its richest, which is tried only when time allows
 
 
@@ -47,6 +51,8 @@ def footprint(terms: Terms, model: BaseMarket, method: Method, steps: int | None
         coefficients = method.basis.size(variables) * max(method.basis.cell_count(variables), 2)
         working = 8 * variables + 100
     fixed = INTERPRETER + _BLOCKS_IN_FLIGHT + 4 * steps * rows * coefficients
+    if needs_grid(terms):
+        fixed += _LATTICE + _PER_GRID_LEVEL * steps * levels
     return Footprint(fixed, steps * (12 * model.all_factors + 4 * jumps) + dates * per_date + 8 * rows + working)
 
 
@@ -57,10 +63,23 @@ def check_size(terms: Terms, model: BaseMarket, method: Method) -> None:
         return  # `auto` fits an option of any allowed length, and a book has thousands of these
     most = footprint(terms, model, method).most_training_paths(limits.MEMORY)
     limit = f"The estimated memory is past the limit of {limits.MEMORY // 2**30} GiB"
-    if most < 1_000:
-        raise FieldError("contract/schedule", f"{limit}; use fewer steps or exercises, or a smaller basis")
+    if most < _LEAST_TRAINING_PATHS:
+        raise FieldError("contract/schedule", f"{limit}; {_what_would_fit(terms, model, method)}")
     if (method.training_paths or 0) > most:
         raise FieldError("method/training_paths", f"{limit}; use at most {most:,} training paths")
+
+
+def _what_would_fit(terms: Terms, model: BaseMarket, method: Method) -> str:
+    if not needs_grid(terms):
+        return "use fewer steps or exercises, or a smaller basis"
+
+    def is_too_long(steps: int) -> bool:
+        return footprint(terms, model, method, steps).most_training_paths(limits.MEMORY) < _LEAST_TRAINING_PATHS
+
+    dates = terms.schedule.last_step
+    advice = f"with these limits about {max(bisect_left(range(1, dates), True, key=is_too_long), 1):,} of its {dates:,} dates fit"
+    lighter = "" if method.dual == "one_step" and method.basis is None else ", or use the default `method`"
+    return f"{advice}. Price it in parts, or leave out a bank or the innermost periods{lighter}"
 
 
 def _check_basis(method: Method, variables: int) -> None:

@@ -14,7 +14,7 @@ from snell.spec.trade.terms import Terms
 
 # The levels that a grid fits at an average step, by how many numbers its state has. They are sized on a gas year of
 # four factors. A smaller job gets up to `_MOST_EXTRA` times as many, and with that often every level that it has.
-_GRID_LEVELS = (40, 40, 130, 300, 500)
+_GRID_LEVELS = (40, 40, 220, 300, 500)
 _GAS_YEAR, _MOST_EXTRA = 366 * 4, 4.0
 
 
@@ -25,6 +25,10 @@ def rules_of(terms: Terms) -> Rules:
     return CountedRights(terms, [Layer(int(terms.must_exercise), 1)])
 
 
+def needs_grid(terms: Terms) -> bool:
+    return isinstance(terms, Swing) and not has_layers(terms)
+
+
 def grid_levels(limits: Limits, factors: int) -> int:
     numbers, work = limits.depth + limits.banks, limits.blocks[-1].last * factors
     wanted = _GRID_LEVELS[min(numbers, len(_GRID_LEVELS) - 1)] * min(max(math.sqrt(_GAS_YEAR / work), 1), _MOST_EXTRA)
@@ -33,6 +37,6 @@ def grid_levels(limits: Limits, factors: int) -> int:
 
 def most_levels(terms: Terms, factors: int) -> int:
     """About how many levels one step has. The limit on memory is checked against this, before any is listed."""
-    if isinstance(terms, Swing) and not has_layers(terms):
+    if isinstance(terms, Swing) and needs_grid(terms):
         return grid_levels(Limits(terms.deliveries, terms.full_volume), factors)
     return rules_of(terms).most_levels

@@ -62,13 +62,25 @@ class Limit:
         above = [self.banks.recover_above, self.banks.carry_above] if self.banks else []
         return sorted({each for each in (self.least, self.most, self.firm_least, *above) if TINY < each < math.inf})
 
-    def rounded(self, down: Callable[[float], float], up: Callable[[float], float]) -> "Limit":
+    @property
+    def counts_twice(self) -> bool:
+        """Whether one more unit can both lessen a shortfall and move a bank, because the bank starts below the minimum.
+
+        The best plan may then take half of a lattice's unit, even though every quantity is a whole number of them.
+        """
+        return self.banks is not None and min(self.banks.recover_above, self.banks.carry_above) < self.least - TINY
+
+    def rounded(self, down: Callable[[float], float], up: Callable[[float], float], unit: float) -> "Limit":
         """With each quantity rounded in the holder's favour."""
+
+        def start(above: float) -> float:
+            return down(above) - (unit if above < self.least - TINY else 0)
+
         banks = self.banks and replace(
             self.banks,
-            recover_above=down(self.banks.recover_above),
+            recover_above=start(self.banks.recover_above),
             most_recovered=up(self.banks.most_recovered),
-            carry_above=down(self.banks.carry_above),
+            carry_above=start(self.banks.carry_above),
             most_used=up(self.banks.most_used),
         )
         return replace(self, least=down(self.least), most=up(self.most), banks=banks)

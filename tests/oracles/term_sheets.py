@@ -8,7 +8,7 @@ import datetime as dt
 import numpy as np
 from scipy.special import ndtr
 
-_POINTS, _REACH = 241, 6.0
+_REACH = 6.0  # deviations of the factor at expiry
 
 
 def _day(text):
@@ -96,8 +96,8 @@ class TermSheet:
                     ]
             yield from ((volume, cash, (*totals, *banks)) for cash, totals, *banks in ways)
 
-    def value(self, step=1, volatility=None):
-        """With quantities in multiples of `step`. It is −∞ if the limits cannot be met."""
+    def value(self, step=1, volatility=None, points=601):
+        """With quantities in multiples of `step`, on so many `points` of the factor. It is −∞ if no plan is allowed."""
         banks = [(bank or {}).get("balance", 0) for bank in (self.make_up, self.carry)]
         states, tables = {(*(period.get("taken", 0) for period in self.periods), *banks): 0}, []
         for day in self.days:
@@ -115,18 +115,20 @@ class TermSheet:
         def variance(days):
             return sigma**2 * -np.expm1(-2 * reversion * days / 365) / (2 * reversion)
 
-        factor = np.linspace(-_REACH, _REACH, _POINTS) * np.sqrt(variance((self.days[-1] - self.today).days))
-        sign, value = 1 if self.contract["right"] == "call" else -1, np.zeros((len(states), _POINTS))
+        factor = np.linspace(-_REACH, _REACH, points) * np.sqrt(variance((self.days[-1] - self.today).days))
+        sign, value = 1 if self.contract["right"] == "call" else -1, np.zeros((len(states), points))
         for (day, before), (count, rows) in reversed(
             list(zip(zip(self.days, [self.today, *self.days], strict=False), tables, strict=True))
         ):
             spot = on(self.model["forward"], day) * np.exp(factor - variance((day - self.today).days) / 2)
             earned = rows[:, 1:2] * sign * (spot - on(self.contract["strike"], day)) + rows[:, 2:3]
-            best = np.full((count, _POINTS), -1e30)
-            np.maximum.at(best, rows[:, 0].astype(int), earned * self.discount(day) + value[rows[:, 3].astype(int)])
+            best = np.full((count, points), -1e30)
+            origins, firsts = np.unique(rows[:, 0].astype(int), return_index=True)
+            if len(rows):
+                best[origins] = np.maximum.reduceat(earned * self.discount(day) + value[rows[:, 3].astype(int)], firsts)
             days = (day - before).days
             value = best @ _transition(factor, np.exp(-reversion * days / 365), variance(days)).T
-        return value[0, _POINTS // 2] if value[0, _POINTS // 2] > -1e29 else -np.inf
+        return value[0, points // 2] if value[0, points // 2] > -1e29 else -np.inf
 
     def broken_limit(self, volumes, slack=1e-6):
         """Says how a plan, with a volume for each coming day, breaks the term sheet. It is None if it does not."""

@@ -64,7 +64,7 @@ def set_up_auto(contract: Contract, method: Method) -> Setup:
         trainable = [each for each in efforts if each.training_paths * noise <= given]
         suitable = [each for each in trainable if method.tolerance < each.tolerance]
         efforts = (suitable[-1] if suitable else efforts[0],)
-    elif method.tolerance >= _LIGHT_TOLERANCE and contract.market.shocks == 1:
+    elif method.tolerance >= _LIGHT_TOLERANCE and contract.market.shocks == 1 and not contract.programme.links:
         if contract.scales_with_spot and not takes_many_dates(contract):
             efforts = (_LIGHTEST, *efforts[1:])
         elif contract.scales_with_spot or not contract.averages:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from snell.engine.martingales import Martingale
 from snell.engine.policy import Scheme
 from snell.engine.problem import Problem
+from snell.grids.rules import GridRules
 
 _SECONDS_PER_CORE_NANOSECOND = 0.8e-9  # two cores share the work, but far from perfectly
 # One core's nanoseconds for one path and one step. A point is one value of the shocks at which the fit is evaluated.
@@ -15,6 +16,7 @@ _PER_STEP = 80  # whatever the fit
 _PER_EDGE = 0.04  # for each function, and each age at which an average's weights change
 _PER_SHOCK, _PER_ROW, _PER_LEVEL = 4, 0.16, 3  # at each point: for each shock, row of the basis's table, and level
 _PER_PRODUCT = 0.025  # one multiplication in a matrix product
+_PER_LINKED_MOVE, _PER_HOLDER_ON_GRID, _PER_LATTICE_MOVE = 1.5, 1_500, 3  # on a grid. The first is at each point
 _PER_FUNCTION, _PER_TARGET = 2, 0.05  # in a regression: for each function, and for each function and level
 
 
@@ -34,11 +36,20 @@ def cost_of(problem: Problem, scheme: Scheme) -> Cost:
     levels = sum(stage.levels for stage in problem.programme.stages) / steps
     edges = sum(len(average.weighting.ages) for average in problem.contract.averages.values())
 
+    rules, per_level, holder, hindsight = problem.contract.rules, _PER_PRODUCT * layout.size + _PER_LEVEL, 0.0, 0.0
+    if isinstance(rules, GridRules):
+        moves = sum(len(stage.to) for stage in problem.programme.stages) / steps
+        per_level, holder = per_level + _PER_LINKED_MOVE * moves / levels, _PER_HOLDER_ON_GRID
+        hindsight = _PER_LATTICE_MOVE * rules.lattice.work / steps
+
     def step(martingale: Martingale) -> float:
-        per_level = _PER_PRODUCT * layout.size + _PER_LEVEL
         per_point = _PER_SHOCK * problem.market.shocks + _PER_ROW * layout.rows + levels * per_level
         return _PER_STEP + _PER_EDGE * edges * layout.size + per_point * (martingale.mean_nodes + 1)
 
     regression = layout.size * (_PER_FUNCTION + _PER_PRODUCT * layout.size + _PER_TARGET * levels)
-    nanoseconds = step(scheme.control) + regression, step(scheme.martingale), step(Martingale())
+    nanoseconds = (
+        step(scheme.control) + regression,
+        step(scheme.martingale) + holder + hindsight,
+        step(Martingale()) + holder,
+    )
     return Cost(*(steps * each * _SECONDS_PER_CORE_NANOSECOND for each in nanoseconds))

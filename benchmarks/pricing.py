@@ -196,39 +196,24 @@ Of the {len(times)} reference cases of these kinds, the slowest takes {max(times
 
 
 def gas_years() -> str:
-    oil, ahead = (json.loads((ROOT / f"examples/gas_year_{name}.json").read_text()) for name in ("oil", "month_ahead"))
-    terms, paths = oil["contract"], {"training_paths": 512, "pricing_paths": 512, "max_seconds": 600}
-    longer = {
-        "schedule": terms["schedule"] | {"expiry": "2030-09-30"},
-        "quantities": {"daily_max": 1_000, "total_min": 876_800},
-    }
-    rows = []
+    rows, times = [], []
     with service() as server:
-        for name, request in {
-            "`gas_year_oil.json`": oil,
-            "`gas_year_month_ahead.json`": ahead,
-            "The first, on 512 + 512 paths": oil | {"method": paths},
-            "The same over three years": oil | {"contract": terms | longer, "method": paths},
-        }.items():
+        for name in ("year_oil", "year_month_ahead", "year_two_indices", "three_years"):
             with peak_memory(server) as peak:
-                result, seconds = timed(server, request)
+                result, seconds = timed(server, json.loads((ROOT / f"examples/gas_{name}.json").read_text()))
+            times.append(seconds)
             share = (result["interval"]["high"] - result["interval"]["low"]) / result["extrinsic"]
+            figures = f"{result['extrinsic']:,.0f}", f"{100 * share:.2g} %", f"{seconds:.1f}"
             rows.append(
-                [
-                    name,
-                    bounds(result, 0),
-                    f"{result['extrinsic']:,.0f}",
-                    f"{100 * share:.2g} %",
-                    f"{seconds:.1f}",
-                    f"{peak[0]:.2f}",
-                ]
+                [f"`gas_{name}.json`", bounds(result, 0), *figures, f"{seconds / times[0]:.1f} ×", f"{peak[0]:.2f}"]
             )
+    headings = ["Example", "Bounds", "Extrinsic", "Interval over extrinsic", "Seconds", "Against the first", "Peak GB"]
     return f"""## Gas years
 
-Three factors, a seasonal curve, daily delivery and a take-or-pay of 80 %. Three years have three times the steps, and
-three times the counts of volume at each.
+Three factors, a seasonal curve, daily delivery and a take-or-pay of 80 %, each to its own tolerance. The third has monthly
+limits and two indices, and the fourth make-up and carry-forward.
 
-{table(["Contract", "Bounds", "Extrinsic", "Interval over extrinsic", "Seconds", "Peak GB"], rows)}
+{table(headings, rows)}
 """
 
 

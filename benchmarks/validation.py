@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 
 import snell
 from benchmarks.common import REFERENCES, ROOT, Json, bounds, table, window_call, write_page
@@ -241,6 +242,27 @@ reversion 4. A grid gives {sum(case["true_value"]) / 2:.3f}. Their times are for
 """
 
 
+def _term_sheets() -> str:
+    from tests.term_sheets import covers  # the oracles are no part of the installed project
+
+    misses, widths, converged = np.transpose([covers(seed) for seed in range(100)])
+    figures = [
+        f"{np.count_nonzero(misses == 0)} of {len(misses)}",
+        f"{misses.max():.2g}",
+        f"{100 * np.median(widths):.2g} %",
+        f"{100 * widths.max():.2g} %",
+        f"{converged.sum():.0f}",
+    ]
+    return f"""## Term sheets
+
+`tests/term_sheets.py` draws seeded swings of 12 to 22 days on one factor: nested periods, penalties, both banks, daily limits
+and strikes by date, and half of them part way through. The true values come from a dynamic programme over whole quantities
+that shares no code with the engine. Widths are shares of the extrinsic value.
+
+{table(["Covered", "Worst miss, in widths", "Median width", "Largest width", "Converged"], [figures])}
+"""
+
+
 def _papers() -> str:
     introduction = """## The papers
 
@@ -267,6 +289,7 @@ def main() -> None:
         "greeks": greeks,
         "switches": switches,
         "gas": _gas_month,
+        "sheets": _term_sheets,
         "papers": _papers,
     }
     write_page("validation", introduction, sections)

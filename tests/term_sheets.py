@@ -3,9 +3,11 @@
 import datetime as dt
 import random
 from itertools import count, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+import snell
 from tests.oracles.term_sheets import TermSheet, on
 
 FIRST = dt.date(2028, 1, 24)  # so that the deliveries span two months
@@ -16,12 +18,26 @@ def text(days):
     return str(FIRST + dt.timedelta(days))
 
 
-def term_sheet(seed):
+def term_sheet(seed, points=601):
     """One that can be met, and its true value."""
     for attempt in count():
         request = _drawn(random.Random(f"{seed}/{attempt}"))
-        if request and (value := TermSheet(request).value()) > -np.inf:
+        if request and (value := TermSheet(request).value(points=points)) > -np.inf:
             return request | {"method": {"seed": seed}}, value
+
+
+class Coverage(NamedTuple):
+    miss: float  # how far the true value lies outside the interval, in widths of the interval
+    width: float  # over the extrinsic value
+    converged: bool
+
+
+def covers(seed):
+    request, value = term_sheet(seed, points=1_201)
+    result = snell.price(request | {"method": {"seed": seed, "max_seconds": 10}})
+    width = result.interval.high - result.interval.low
+    miss = max(result.interval.low - value, value - result.interval.high, 0) / width
+    return Coverage(miss, width / result.extrinsic, result.converged)
 
 
 def _drawn(draw):

@@ -74,7 +74,7 @@ class Lattice:
     ) -> None:
         """`axes` has ever finer choices of lines, by the first date of each block. The grid fits about `levels`."""
         self._limits, self._blend, self._axes = limits, blend, axes[0]
-        dates, day = limits.blocks[-1].last, float(limits.flexible.max()) or 1.0
+        dates, day = limits.blocks[-1].last, limits.largest_day
         self._budget = _MOVES_PER_LEVEL * levels * dates
         unit = day
         while True:

@@ -17,7 +17,9 @@ from snell.arrays import Doubles, Integers
 from snell.levels.programme import Blend
 from snell.runtime.kernels import kernel, leaf
 
-_SAMPLES = (1 - np.cos(np.linspace(0, np.pi, 49))) / 2  # of a range, at which the density of nodes is summed
+_SAMPLES = (1 - np.cos(np.linspace(0, np.pi, 97))) / 2  # of a range, at which the density of nodes is summed
+_FAR = 1e9  # the distance to a kink where there is none
+_SURPLUS = 1.1  # where every unit is to have a node, a few too many are placed, so that rounding leaves none out
 _CLOSEST = 0.3  # of the unit. Nearer nodes would make a cubic swing
 
 
@@ -63,17 +65,26 @@ class Grid(NamedTuple):
         return blend
 
 
-def place(
-    low: Doubles, high: Doubles, kinks: Doubles, blur: Doubles, unit: float, spacing: Callable[[Doubles], Doubles]
-) -> Nodes:
-    """Nodes from each `low` to its `high`, crowded toward its kinks, [ranges, kinks].
+class Kinks(NamedTuple):
+    """Each limit matters over a stretch of a range, and the value bends most at the two ends of that stretch."""
+
+    ends: Doubles  # [ranges, 2, limits]
+    blur: Doubles  # [limits]: over about this distance its bends are smoothed
+    are_all: bool  # whether the value is a straight line outside all the stretches
+
+
+def place(low: Doubles, high: Doubles, kinks: Kinks, unit: float, spacing: Callable[[Doubles], Doubles]) -> Nodes:
+    """Nodes from each `low` to its `high`, crowded toward the kinks.
 
     At a distance d from the nearest kink they are spacing(d + its blur) apart, but at least one `unit`.
     Each is a whole number of units from that kink, since the value bends at those points.
     """
     samples = low[:, None] + (high - low)[:, None] * _SAMPLES
-    distance = (np.abs(samples[..., None] - kinks[:, None]) + blur).min(axis=-1, initial=np.inf)
-    density = 1 / np.maximum(unit, spacing(np.minimum(distance, 1e9)))
+    past = samples[..., None, None] - kinks.ends[:, None]
+    apart = np.maximum(spacing((np.abs(past) + kinks.blur).min(axis=(-1, -2), initial=_FAR)), unit)
+    if kinks.are_all:
+        apart = np.maximum(apart, np.maximum(-past[..., 0, :], past[..., 1, :]).min(axis=-1, initial=_FAR) / 2)
+    density = np.where(apart > unit, 1 / apart, _SURPLUS / unit)
     counted = np.cumsum(np.diff(samples, prepend=samples[:, :1]) * (density + np.roll(density, 1, axis=1)) / 2, axis=1)
     gaps = np.where(high - low > 1e-9, np.maximum(np.ceil(counted[:, -1] - 1e-6), 1), 0).astype(np.int64)
     owner = np.repeat(np.arange(len(low)), gaps + 1)
@@ -81,8 +92,8 @@ def place(
     # Each range gets a stretch of its own on one axis, so that one interpolation serves them all.
     shares = counted / np.maximum(counted[:, -1:], 1e-300) + 2 * np.arange(len(low))[:, None]
     nodes = np.interp(rank / np.maximum(gaps, 1)[owner] + 2 * owner, shares.ravel(), samples.ravel())
-    anchors = np.column_stack([kinks, low])[owner]
-    away = np.abs(nodes[:, None] - anchors) + np.append(np.zeros(kinks.shape[1]), 1e9)
+    anchors = np.column_stack([kinks.ends.reshape(len(low), -1), low])[owner]
+    away = np.abs(nodes[:, None] - anchors) + np.append(np.zeros(anchors.shape[1] - 1), _FAR)
     anchor = anchors[np.arange(len(nodes)), away.argmin(axis=1)]
     nodes = np.clip(anchor + np.round((nodes - anchor) / unit) * unit, low[owner], high[owner])
     is_first, is_last = rank == 0, rank == gaps[owner]

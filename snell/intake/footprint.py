@@ -77,7 +77,8 @@ def _what_would_fit(terms: Terms, model: BaseMarket, method: Method) -> str:
         return footprint(terms, model, method, steps).most_training_paths(limits.MEMORY) < _LEAST_TRAINING_PATHS
 
     dates = terms.schedule.last_step
-    advice = f"with these limits about {max(bisect_left(range(1, dates), True, key=is_too_long), 1):,} of its {dates:,} dates fit"
+    fitting = max(bisect_left(range(1, dates), True, key=is_too_long), 1)
+    advice = f"with these limits about {fitting:,} of its {dates:,} dates fit"
     lighter = "" if method.dual == "one_step" and method.basis is None else ", or use the default `method`"
     return f"{advice}. Price it in parts, or leave out a bank or the innermost periods{lighter}"
 

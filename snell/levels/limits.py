@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snell.arrays import Doubles
+from snell.arrays import Doubles, Flags
 from snell.levels.rules import MONEY
 from snell.spec.today.deliveries import Deliveries
 from snell.spec.today.periods import Span
@@ -61,6 +61,10 @@ class Limit:
         """The totals at which the value of one more unit jumps."""
         above = [self.banks.recover_above, self.banks.carry_above] if self.banks else []
         return sorted({each for each in (self.least, self.most, self.firm_least, *above) if TINY < each < math.inf})
+
+    def is_soft_at(self, kink: float) -> bool:
+        """Whether the holder may cross this kink."""
+        return kink not in (self.most, self.firm_least)
 
     @property
     def counts_twice(self) -> bool:
@@ -116,7 +120,7 @@ class Limits:
         self._deliveries, self._volume, quantities = deliveries, volume, deliveries.quantities
         self.firm = deliveries.daily_min / volume  # by date
         self.flexible = (deliveries.daily_max - deliveries.daily_min) / volume
-        self.offered = np.cumsum(self.flexible)
+        self.offered, self.largest_day = np.cumsum(self.flexible), float(self.flexible.max()) or 1.0
         self.blocks = [self._with_banks(block) for block in self._blocks(deliveries.whole, 1, [], [])]
         banks = quantities.make_up, quantities.carry_forward
         self.depth, self.banks = max(len(block.open) for block in self.blocks), sum(map(bool, banks))
@@ -162,6 +166,27 @@ class Limits:
         offered = self.to_come(block, block.first - 1)
         high = np.where(high < offered - TINY, high.clip(0), np.inf)
         return np.where(low > TINY, np.minimum(low, np.minimum(high, offered)), -np.inf), high
+
+    def kinks(self, block: Block, states: Doubles, innermost: int) -> tuple[Doubles, Flags]:
+        """The block's totals between which each limit of that many innermost periods matters, [states, 2, limits].
+
+        The first assumes that later blocks take their most, and the second their least. Also returns whether each
+        limit is soft.
+        """
+        found, is_soft = [np.empty((len(states), 2, 0))], list[bool]()
+        for slot in range(len(block.open) - innermost, len(block.open)):
+            limit, before, later = block.open[slot], states[:, slot:MAKE_UP].sum(axis=1), block.rest[slot:].sum(axis=0)
+            kinks = [np.full(len(states), kink) for kink in limit.kinks()]
+            is_soft += map(limit.is_soft_at, limit.kinks())
+            # A bank adds a kink where its balance runs out.
+            if limit.banks and limit.banks.most_used:
+                kinks.append(limit.least - np.minimum(states[:, CARRY], limit.banks.most_used))
+                is_soft.append(not limit.is_firm)
+            if limit.banks and limit.banks.most_recovered:
+                kinks.append(limit.banks.recover_above + np.minimum(states[:, MAKE_UP], limit.banks.most_recovered))
+                is_soft.append(True)
+            found.append((np.reshape(kinks, (-1, len(states))) - before).T[:, None] - later[::-1, None])
+        return np.concatenate(found, axis=2), np.array(is_soft, bool)
 
     def bank_choices(self, block: Block, states: Doubles, keeps_reserve: bool = True) -> tuple[Doubles, Doubles]:
         """At the block's end: the least and the most carry-forward that the holder may use."""

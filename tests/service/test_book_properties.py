@@ -42,7 +42,8 @@ def random_book(draw):
             trade = [cells[name] for name in columns]
             rows.append({"header": columns, "trade": trade, "noise": draw.choice(NOISE), "empty": ["", " "]}[kind])
             trades |= {label: sizes} if kind == "trade" else {}
-            accountable += [len(rows)] * (kind in ("trade", "noise"))
+            if kind in ("trade", "noise"):
+                accountable.append(len(rows))
     csv.writer(out := io.StringIO(), delimiter=delimiter).writerows(rows)
     return out.getvalue(), trades, accountable
 

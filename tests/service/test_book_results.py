@@ -66,7 +66,9 @@ def test_a_form_holds_one_book(server, files):
 @pytest.mark.parametrize("remote", [False, True])
 def test_an_interrupted_batch_keeps_its_finished_rows(server, tmp_path, remote):
     (book := tmp_path / "book.csv").write_text(HEADER + QUICK(1, "EUR") + ENDLESS)
-    command = [*SNELL, "batch", book, "--out", tmp_path / "out.csv", *["--url", server.url] * remote]
+    command = [*SNELL, "batch", book, "--out", tmp_path / "out.csv"]
+    if remote:
+        command += ["--url", server.url]
     with (
         (log := tmp_path / "log").open("w") as errors,
         subprocess.Popen(command, stderr=errors, env=own_environment()) as process,

@@ -52,7 +52,7 @@ class Submission(NamedTuple):
         return sum(entry.stored_bytes + entry.result_bytes for entry in self.entries)
 
     def fingerprint(self) -> str:
-        """A hash of the validated requests, so spacing and the order of keys do not change it."""
+        """A hash of the validated requests, so spacing and the order of fields do not change it."""
         texts = [(entry.request, entry.label, entry.error, *filter(None, [entry.book])) for entry in self.entries]
         return hashlib.sha256(json.dumps([self.record_type, texts]).encode()).hexdigest()
 

@@ -73,8 +73,13 @@ def _as_priced(text: str) -> dict[str, Any]:
     """Fill in today's defaults, and keep only the past fixings that are read, since 0.2.0 stored no others."""
     request = parse_request(json.loads(text))
     data = request.to_json()
-    if isinstance(terms := request.contract, AverageTerms) and not terms.is_settled:
+    terms = request.contract
+    if isinstance(terms, Swing) and terms.index_names and not terms.is_settled:
+        data["contract"]["past_fixings"] = [list(terms.strikes.fixings_read(name).values) for name in terms.index_names]
+    elif isinstance(terms, AverageTerms) and not terms.is_settled:
         data["contract"]["past_fixings"] = list(terms.fixings_read.values)
+    # Dictionaries are equal in any order, but the order of the indices is that of `index_correlations`.
+    data["order of indices"] = list(request.model.indices or ()), terms.index_names
     return data
 
 

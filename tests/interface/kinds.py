@@ -41,6 +41,34 @@ KINDS = {
         model=_FACTORS | {"index": {"type": "month_ahead"}},
         **_FORMULA,
     ),
+    "swing with periods and banks": request(
+        "swing",
+        schedule=_DATED,
+        strike={"dates": ["2027-01-01", "2027-02-01"], "values": [100, 103]},
+        quantities={
+            "daily_max": {"dates": ["2027-01-01", "2027-02-01"], "values": [10, 20]},
+            "periods": [{"every": "month", "min": 60}],
+            "make_up": {"balance": 10},
+            "carry_forward": {},
+        },
+        payment_day=20,
+        model=_FACTORS,
+    )
+    | {"decision": True},
+    "named indices": request(
+        "swing",
+        schedule=_DATED,
+        strike="floating",
+        formula={"months": 1, "slopes": {"oil": 0.6, "coal": 0.4}},
+        past_months={"oil": {"2026-12": 97}, "coal": {"2026-12": 101}},
+        past_fixings={"oil": [100] * 11, "coal": [99] * 11},
+        model=_FACTORS
+        | {
+            "indices": dict.fromkeys(("oil", "coal"), _INDEX | {"correlation": [0.1, 0.4]}),
+            "index_correlations": [[1, 0.5], [0.5, 1]],
+        },
+        greeks=["index_delta", "factor_vega"],
+    ),
     "index": request("asian", steps=8, strike="floating", model={"index": _INDEX}, greeks=["delta", "correlation"]),
     "heston": request("vanilla", steps=4, model=HESTON),
     "local volatility": request("vanilla", schedule={"times": [0.05, 0.1]}, model=LOCAL),

@@ -79,7 +79,10 @@ def describe_http(openapi):
             if name and name not in models[way] and not echoed:
                 models[way][name] = {}
                 models[way][name] = facts(openapi["components"]["schemas"][name], way)
-            kinds[name or member.get("format") or member.get("type", "any")] = {} if name else facts(member, way)
+            kind = name or member.get("format") or member.get("type", "any")
+            while not name and kind in kinds:  # a later form of the same type must not hide the released one
+                kind = f"another_{kind}"
+            kinds[kind] = {} if name else facts(member, way)
         only = {"only": " ".join(sorted(kinds))} if way == "received" else {}
         return kinds | only | ({"default": schema["default"]} if "default" in schema else {})
 

@@ -10,11 +10,19 @@ from typing import Any, NamedTuple
 from snell.errors import Fault, InvalidRequestError, invalid
 from snell.spec.answers.result import Notice
 from snell.spec.schema.faults import escape
-from snell_service.books.cells import Hints, quoted
+from snell_service.books.cells import Hints, clean, quoted
 from snell_service.books.histories import trim_long_histories
-from snell_service.books.market import MarketTables, table_score
-from snell_service.books.sheets import Sheet, csv_sheet
-from snell_service.books.table import Table, header_score, no_header, read_table, too_many_rows, why_not_skippable
+from snell_service.books.market import MarketTables, table_key, table_score
+from snell_service.books.sheets import Line, Sheet, csv_sheet
+from snell_service.books.table import (
+    Table,
+    header_score,
+    may_hold_trades,
+    no_header,
+    read_table,
+    too_many_rows,
+    why_not_skippable,
+)
 from snell_service.books.trades import Row, TradeReader
 from snell_service.books.workbook import is_workbook, workbook_sheets
 from snell_service.inputs import strict_json
@@ -84,7 +92,26 @@ def read_book(
 def _market_sheets(name: str, content: bytes, hints: Hints) -> list[Sheet]:
     if is_workbook(content):
         return workbook_sheets(content)
-    return [csv_sheet(PurePath(name).stem, decode(content, hints.encoding).text, table_score)]
+    return [csv_sheet(PurePath(name).stem, decode(content, hints.encoding).text, _market_score)]
+
+
+def _market_score(lines: list[Line]) -> float:
+    """A table of indices has lists in its cells, so there its headings are the better sign of the delimiter."""
+    return table_score(lines) + (2 * len(lines) if header_score(lines) > 1 else 0)
+
+
+def _named_tables(sheets: list[Sheet]) -> list[Sheet]:
+    """The sheets that a cell names and that hold no trades. Their headings, such as Strike, make no header."""
+    if len(sheets) < 2 or not (others := [sheet for sheet in sheets if not may_hold_trades(sheet)]):
+        return []
+    cells = {cell for sheet in sheets for line in sheet.lines() for cell in line.cells if "@" in cell}
+    names = {table_key(name) for cell in cells for name in re.findall(r"@([^;|\n]+)", clean(cell))}
+    return [
+        sheet
+        for sheet in others
+        if table_key(sheet.name) in names
+        or (names and any(table_key(cell) in names for line in sheet.lines() for cell in line.cells))
+    ]
 
 
 def _json_rows(data: Any) -> Iterator[Row]:
@@ -108,7 +135,8 @@ def _json_rows(data: Any) -> Iterator[Row]:
 
 def _book_from_sheets(sheets: list[Sheet], market_sheets: list[Sheet], hints: Hints) -> Book:
     """Read trades from every visible sheet that has a header. Other sheets may hold tables that cells name."""
-    found = [(sheet, None if sheet.hidden else read_table(sheet)) for sheet in sheets]
+    named = _named_tables(sheets)
+    found = [(sheet, None if sheet.hidden or sheet in named else read_table(sheet)) for sheet in sheets]
     tables = {sheet.name: table for sheet, table in found if table is not None}
     if not tables:
         raise no_header()
@@ -131,7 +159,7 @@ def _book_from_sheets(sheets: list[Sheet], market_sheets: list[Sheet], hints: Hi
     for sheet in (sheet for sheet in unread if sheet in sheets and not sheet.hidden):
         if reason := why_not_skippable(sheet, {each.column for each in headings}):
             raise invalid("", f"On the sheet {quoted(sheet.name)}, {reason}, or hide the sheet")
-    if names := [quoted(sheet.name) for sheet in unread]:
+    if names := [*(quoted(sheet.name) for sheet in unread), *market.unread_parts()]:
         message = f"Not read, since they are hidden or hold no trades, and no cell names them: {_first_few(names)}."
         warnings.append(Notice(code="sheets_skipped", message=message))
     carried = [

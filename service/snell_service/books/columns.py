@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from snell_service.books.readers import as_written, reader_of
 from snell_service.forms.catalog import RequestField, request_fields
 
-FIELDS = [field for field in request_fields() if field.role in ("value", "tag")]
+FIELDS = [field for field in request_fields() if field.role in ("value", "tag") or field.about.has_switch]
 READERS = {field: reader_of(field) for field in FIELDS}
 _TAGS = {field.pointer for field in FIELDS if field.role == "tag"}
 
@@ -70,6 +70,12 @@ COLUMNS, HEADINGS = _columns()
 
 def column_named(heading: str) -> str | None:
     return HEADINGS.get(letters(heading))
+
+
+@lru_cache(maxsize=1_024)
+def likeliest_kind(field: RequestField, given: tuple[str, ...]) -> str:
+    """The kind that has the most of the `given` fields. On a tie, the first one."""
+    return min(field.kinds, key=lambda name: len(set(given) - field.kinds[name].model_fields.keys()))
 
 
 @lru_cache(maxsize=1_024)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from collections.abc import Iterable
 from decimal import Decimal as Exact
 from functools import lru_cache
@@ -9,9 +10,11 @@ from typing import Any
 
 from snell.errors import Fault
 from snell.spec.schema import units
+from snell_service.books.banks import switch_banks
 from snell_service.books.cells import CellError, Typed, date_readings, number_readings, quoted
-from snell_service.books.columns import COLUMNS, FIELDS, column_named, field_at, value_at
+from snell_service.books.columns import COLUMNS, FIELDS, column_named, field_at, likeliest_kind, value_at
 from snell_service.books.headings import Heading
+from snell_service.books.indices import ByName, Indices, Pairs, join_indices
 from snell_service.books.pillars import tenor_reading
 from snell_service.books.values import CellValues, Reading
 from snell_service.forms.catalog import RequestField
@@ -26,6 +29,9 @@ _IMMEDIATE_FIELDS = {
     for name, (fields, *_) in COLUMNS.items()
     if len(fields) == 1 and not any(fields[0].pointer.startswith(f"{other.pointer}/") for other in FIELDS)
 }
+_BY_INDEX = (Indices, ByName, Pairs)
+_IN_PERIOD = re.compile(r"/contract/quantities/periods/(\d+)(?:/(\w+).*)?")
+_IN_INDEX = re.compile(r"/(?:model/indices|contract/formula/slopes)/([^/]+)(?:/(\w+).*)?")
 _SUSPECT_LOG_RATIO = math.log(3)  # a row's spot, strike and fixings are seldom more than a factor of 3 apart
 
 
@@ -38,6 +44,10 @@ class Draft:
         self._values, self._today = values, None
         self._sources: dict[RequestField, str] = {}
         self._prices: list[tuple[RequestField, str, Reading]] = []
+        self._switches: dict[RequestField, bool] = {}
+        self._terms: list[tuple[RequestField, Reading]] = []  # from tables, to check against the rest of the row
+        self._places: tuple[str, ...] = ()  # where each period was written
+        self._has_names = False
         late, tenor = [], None
         for heading, cell in sorted(cells, key=_today_first):  # a tenor such as 3M counts from the valuation date
             if heading.column in ("maturity", "expiry", "type"):
@@ -51,6 +61,12 @@ class Draft:
         for heading, cell in sorted(late, key=lambda each: _ORDER[COLUMNS[each[0].column].fields[0]]):
             self._put(COLUMNS[heading.column].field_for(self.data), heading, cell)
             self._guess_kinds()
+        if self._switches or "quantities" in self.data["contract"]:
+            self.faults += switch_banks(self.data, self._switches)
+        if self._has_names:
+            self.faults += join_indices(self.data)
+        for field, reading in self._terms:
+            self._check_term(field, reading)
         if (
             (solve := self.data.get("solve"))
             and solve.get("for", "/")[0] != "/"
@@ -72,12 +88,37 @@ class Draft:
         field = field_at(pointer)
         return self._sources.get(field, field.name) if field else None
 
+    def located(self, pointer: str, detail: str) -> str:
+        """A fault's message, after the period or the index that it is about, since one column holds them all."""
+        if (match := _IN_PERIOD.fullmatch(pointer)) and int(match[1]) < len(self._places):
+            place = f"In {self._places[int(match[1])]}"
+        elif match := _IN_INDEX.fullmatch(pointer):
+            place = f"For {quoted(match[1])}"
+        else:
+            return detail
+        return f"{place}, `{match[2]}`: {detail}" if match[2] else f"{place}: {detail}"
+
+    def _check_term(self, field: RequestField, reading: Reading) -> None:
+        schedule = self.data["contract"]["schedule"]
+        last = schedule.get("expiry") or max(map(str, schedule.get("dates") or [""]))
+        if reading.blank_from and reading.blank_from[0] <= str(last):
+            detail = f"{reading.blank_from[1]} has no value, and the contract runs that long; add it, even if it is 0"
+            self.faults.append(Fault(pointer=field.pointer, detail=detail))
+        elif unread := [name for name in reading.columns_beside if name not in self.columns]:
+            detail = (
+                f"The table has `{unread[0]}` too, which the row leaves empty; name the table there, or give a value"
+            )
+            self.faults.append(Fault(pointer=field.pointer, detail=detail))
+
     def _put(self, field: RequestField, heading: Heading, cell: str) -> None:
         try:
             if field in self._sources:
                 raise CellError(f"On this row {quoted(heading.text)} gives the same field; leave one of the two empty")
             self._sources[field] = heading.column
             reading, holder = self._values.read(field, cell, heading.in_percent, self._today), self.data
+            if field.role == "switch":
+                self._switches[field] = reading.value
+                return
             parents, key = _PATHS[field]
             for parent in parents:
                 if not isinstance(inner := holder.setdefault(parent, {}), dict):
@@ -88,6 +129,10 @@ class Draft:
             self.faults.append(Fault(pointer=field.pointer, detail=str(error)))
             return
         self.thousands_inferred |= reading.thousands_inferred
+        self._has_names |= isinstance(reading.value, _BY_INDEX)
+        self._places = reading.places or self._places
+        if reading.blank_from or reading.columns_beside:
+            self._terms.append((field, reading))
         if field.unit is units.PRICE and not field.about.is_amount:
             self._prices.append((field, cell, reading))
             self._has_ambiguous_price |= bool(reading.other_readings)
@@ -105,7 +150,7 @@ class Draft:
         def distance(sizes: Iterable[float]) -> float:
             return max((min(abs(math.log(size / other)) for other in unambiguous) for size in sizes), default=0)
 
-        for field, cell, (_, sizes, other_readings, _) in self._prices:
+        for field, cell, (_, sizes, other_readings, *_) in self._prices:
             if (
                 unambiguous
                 and other_readings
@@ -122,17 +167,11 @@ class Draft:
         """Fill in a `type` that the row leaves out, such as the model's, from the fields that it gives."""
         for (pointer, _, tag), field in _GUESSED:
             if (given := value_at(self.data, pointer)) is not None and tag not in given:
-                given[tag] = _likeliest_kind(field, tuple(given))
+                given[tag] = likeliest_kind(field, tuple(given))
 
 
 def _today_first(cell: tuple[Heading, str]) -> bool:
     return cell[0].column != "valuation_date"
-
-
-@lru_cache(maxsize=1_024)
-def _likeliest_kind(field: RequestField, given: tuple[str, ...]) -> str:
-    """The kind that has the most of the `given` fields. On a tie, the first one."""
-    return min(field.kinds, key=lambda name: len(set(given) - field.kinds[name].model_fields.keys()))
 
 
 @lru_cache(maxsize=4_096, typed=True)

@@ -22,14 +22,15 @@ _TERMS = re.compile(
     r"|window|lag|fixing|average|averaging|exercise|expiry|expiration|maturity|tenor|forward|fwd|repo|borrow|carry"
     r"|spread|quanto|reset|multiplier|ratio|leverage|participation|settlement|coupon|correlation|reversion|step|weight"
     r"|payoff|payout|style|lockout|skew|smile|jump|discount|calendar|holiday|penalty|american|european|digital"
-    r"|size|qty|quantity|lot|exer"
+    r"|slope|shortfall|size|qty|quantity|lot|exer"
 )
 # A heading that ends in one of these only identifies something, as `Strike currency` does, so it is carried.
 _REFERENCES = {"id", "ref", "name", "number", "currency", "ccy", "source", "comment", "note", "code"}
 _SHORT_FOR = dict.fromkeys(("q", "dy"), "dividend_yield") | dict.fromkeys(("ae", "ea", "ameu", "euam"), "exercise")
 _NAMES_OF_THINGS = {"underlying", "underlier", "index", "market"}
 _TRADE_DATES = {"tradedate", "dateoftrade", "dealdate", "inception", "inceptiondate", "issuedate"}
-_LIKE_OTHER_WORDS = {"start", "effective", "freq", "prepaid"}  # `Star` and `Repaid` are not typos for these
+# `Star`, `Repaid`, `Period` and `Payment date` are not typos for these.
+_LIKE_OTHER_WORDS = {"start", "effective", "freq", "prepaid", "periods", "paymentday"}
 # How similar an unknown heading must be to a known one to count as its typo. A heading with a word of `_TERMS` is more
 # likely to be a real term that Snell lacks, so it must be closer.
 _TYPO_SIMILARITY, _TERM_TYPO_SIMILARITY = 0.8, 0.88
@@ -74,7 +75,9 @@ def heading_of(cell: str) -> Heading:
     is_reference = words and words[-1] in _REFERENCES and words[0] not in ("day", "step")
     if _CARRY_MARK.match(text) or is_reference or letters(text) in _NAMES_OF_THINGS or is_trade_date(text):
         return Heading(text, "carried")
-    is_term = any(_TERMS.fullmatch(word) or _TERMS.fullmatch(word.removesuffix("s")) for word in words)
+    is_term = "makeup" in letters(text) or any(
+        _TERMS.fullmatch(word) or _TERMS.fullmatch(word.removesuffix("s")) for word in words
+    )
     # Look for a typo. A label changes no price, so `Trader` is not taken as a typo for `trade`.
     # `Strike %` is a different term from `strike`, so it gets no suggestion.
     others = [each for each, name in HEADINGS.items() if name != "label" and each not in _LIKE_OTHER_WORDS]

@@ -1,10 +1,10 @@
-"""Curves and histories that are kept once, and that many rows name as `@TTF`."""
+"""Curves, histories, periods and indices that are kept once, and that many rows name as `@TTF`."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from snell.spec import limits
 from snell_service.books.cells import (
@@ -17,8 +17,10 @@ from snell_service.books.cells import (
     number_readings,
     quoted,
 )
+from snell_service.books.entries import Entry, entries_in_sheet, heading_key
 from snell_service.books.pillars import is_pillar
 from snell_service.books.sheets import Line, Sheet
+from snell_service.forms.catalog import RequestField
 
 PILLAR_UNIT = re.compile(r"\b(day|week|month|mth)s?\b", re.IGNORECASE)
 _MAX_LINES = 20 * limits.CURVE_POINTS  # one sheet may hold many curves, one below another
@@ -28,10 +30,16 @@ class Series(NamedTuple):
     """One curve or history from a table, still as text."""
 
     source: str  # the name of its sheet or file
+    title: str  # its own name there: the heading of its column, or the name in its rows
     pillars: list[str]  # empty for a bare list
     values: list[str]
     spelling: Spelling
     blanks: list[int]  # the numbers of the rows inside the series that have a pillar but no value
+    blanks_after: list[tuple[int, str]]  # such rows below its last value, each with its pillar
+
+
+# Reads one part of a cell or of a table, as it would read a whole cell of that field.
+PartReader = Callable[[RequestField, str | Series, Spelling], Any]
 
 
 def table_score(lines: list[Line]) -> float:
@@ -53,10 +61,74 @@ class MarketTables:
     def __init__(self, sheets: Iterable[Sheet], hints: Hints) -> None:
         self._sheets, self._hints = list(sheets), hints
         self._found: dict[str, list[Series | CellError]] | None = None
+        self._columns: dict[str, list[list[Series]]] = defaultdict(list)  # by the name of a sheet that has several
+        self._lists: dict[tuple[str, ...], dict[str, list[tuple[str, list[Entry]]]]] = {}  # by their headings
+        self._owners: dict[
+            tuple[str, str], str
+        ] = {}  # by sheet and key, the names in tables of several trades' periods
+        self._owners_named: set[tuple[str, str]] = set()
+        self._faults: dict[str, str] = {}  # why a sheet that seems to be such a table cannot be read
         self.used: set[str] = set()
 
+    def columns_of(self, name: str) -> list[Series]:
+        """The series of the sheet or file of this name, if it has several and no series is called so."""
+        if table_key(name) in self._all() or not (found := self._columns.get(table_key(name))):
+            return []
+        if len(found) > 1:
+            raise CellError(f"{len(found)} tables are called {quoted(name)}; keep one")
+        self.used.add(found[0][0].source)
+        return found[0]
+
+    def entries(self, name: str, headings: Collection[str], owners: Collection[str] = ()) -> list[Entry]:
+        """The rows of a table that has such `headings`. A column with one of the `owners` names parts of a table."""
+        if (kind := tuple(headings)) not in self._lists:
+            self._lists[kind] = self._read_lists(headings, owners)
+        found = self._lists[kind].get(table_key(name), [])
+        if len(found) > 1:
+            raise CellError(f"{len(found)} tables are called {quoted(name)}; keep one")
+        if not found:
+            if fault := self._faults.get(table_key(name)):
+                raise CellError(fault)
+            known = ", ".join(quoted(f"@{each}") for each in islice(self._lists[kind], 8))
+            advice = f"there are {known}" if known else "add a sheet or a market file of that name, with its headings"
+            raise CellError(
+                f"No table for this column is called {quoted(name)}; "
+                + ". ".join([advice, *islice(self._faults.values(), 1)])
+            )
+        source, entries = found[0]
+        self.used.add(source)
+        self._owners_named.add((source, table_key(name)))
+        return entries
+
+    def unread_parts(self) -> list[str]:
+        """The names that no cell gave, in tables that were otherwise read. One may be a misspelling."""
+        return [
+            f"{quoted(name)} in {quoted(source)}"
+            for (source, key), name in self._owners.items()
+            if source in self.used and (source, key) not in self._owners_named
+        ]
+
+    def _read_lists(
+        self, headings: Collection[str], owners: Collection[str]
+    ) -> dict[str, list[tuple[str, list[Entry]]]]:
+        lists: dict[str, list[tuple[str, list[Entry]]]] = defaultdict(list)
+        for sheet in self._sheets:
+            try:
+                groups = _by_owner(entries_in_sheet(sheet, headings, self._hints) or [], owners)
+            except CellError as error:
+                self._faults[table_key(sheet.name)] = str(error)
+                continue
+            for key, (name, entries) in groups.items():
+                if key:
+                    lists[key].append((sheet.name, entries))
+                if len(groups) > 1:
+                    self._owners[sheet.name, key] = name
+                elif key != table_key(sheet.name):
+                    lists[table_key(sheet.name)].append((sheet.name, entries))
+        return lists
+
     def series(self, name: str) -> Series:
-        found = self._all().get(_key(name), [])
+        found = self._all().get(table_key(name), [])
         if len(found) != 1:
             known = ", ".join(quoted(f"@{each}") for each in islice(self._all(), 8))
             advice = f"there are {known}" if known else "add a sheet of that name, or give a market file"
@@ -71,10 +143,15 @@ class MarketTables:
             self._found = defaultdict(list)
             for sheet in self._sheets:
                 try:
-                    for name, series in self._read(sheet).items():
+                    found = self._read(sheet)
+                    if len(found) == 1:
+                        found[table_key(sheet.name)] = next(iter(found.values()))
+                    elif found:
+                        self._columns[table_key(sheet.name)].append(list(found.values()))
+                    for name, series in found.items():
                         self._found[name].append(series)
                 except CellError as error:
-                    self._found[_key(sheet.name)].append(CellError(f"In {quoted(sheet.name)}, {error}"))
+                    self._found[table_key(sheet.name)].append(CellError(f"In {quoted(sheet.name)}, {error}"))
         return self._found
 
     def _read(self, sheet: Sheet) -> dict[str, Series]:
@@ -85,6 +162,9 @@ class MarketTables:
         header, body = dict(enumerate(lines[start - 1].cells if start else [])), lines[start:]
         columns = sorted({column for line in body for column, cell in enumerate(line.cells) if cell})
         rows = [(line.number, dict(enumerate(line.cells))) for line in body]
+        words = {heading_key(title) for column, title in header.items() if not is_pillar(rows[0][1].get(column, ""))}
+        if words & {"name", "index"} and "correlation" in map(heading_key, header.values()):
+            raise CellError("the rows are indices, so only the `indices` column can name it")
         by_name, when, columns = _column_roles(columns, [row for _, row in rows])
         if len(columns) > 1 and not all(header.get(column) for column in columns):
             raise CellError("each column of values needs a name above it")
@@ -93,28 +173,41 @@ class MarketTables:
         found: dict[str, Series] = {}
         unit = PILLAR_UNIT.search(header.get(when, "")) if when is not None else None
         for column in columns:
-            title, blanks = header.get(column, ""), list[int]()
+            title, blanks = header.get(column, ""), defaultdict[str, list[tuple[int, str]]](list)
             if re.search(r"\bbps?\b|basis p", title, re.IGNORECASE):
                 raise CellError("the values are in basis points; write them as percentages")
             for number, row in rows:
+                name = row.get(by_name, "") if by_name is not None else title
                 if is_empty(value := row.get(column, "")) and when is not None:
-                    blanks.append(number)
+                    blanks[table_key(name)].append((number, row.get(when, "")))
                     continue
                 if not number_readings(value) or (when is not None and not is_pillar(row.get(when, ""))):
                     raise CellError(f"row {number} must hold a pillar and a number")
-                name = _key(row.get(by_name, "") if by_name is not None else title)
-                series = found.setdefault(
-                    name, Series(sheet.name, [], [], spelling.in_percent() if "%" in title else spelling, [])
-                )
+                if (key := table_key(name)) not in found:
+                    own = spelling.in_percent() if "%" in title else spelling
+                    found[key] = Series(sheet.name, name, [], [], own, [], blanks[key])
+                series = found[key]
                 if when is not None:
                     is_count = unit and re.fullmatch(r"\d{1,4}", row[when])
                     series.pillars.append(row[when] + (unit[1][0] if unit and is_count else ""))
                     if unit and not is_count and number_readings(row[when]) and not date_readings(row[when]):
                         raise CellError(f"row {number} must hold a whole number of {unit[1]}s")
-                series.blanks.extend(blanks if series.values else [])
-                blanks.clear()
+                series.blanks.extend(blank for blank, _ in blanks[key] if series.values)
+                blanks[key].clear()
                 series.values.append(value)
-        return found | ({_key(sheet.name): next(iter(found.values()))} if len(found) == 1 else {})
+        return found
+
+
+def _by_owner(entries: list[Entry], owners: Collection[str]) -> dict[str, tuple[str, list[Entry]]]:
+    """The rows by the key of the name in each, with that name. Without a column of names, the one key is empty."""
+    groups: dict[str, tuple[str, list[Entry]]] = {}
+    for entry in entries:
+        owner = next((each for each in entry.cells if heading_key(each[0]) in owners), ("", ""))
+        rest = entry._replace(cells=[each for each in entry.cells if each is not owner])
+        groups.setdefault(table_key(owner[1]), (owner[1], []))[1].append(rest)
+    if len(groups) > 1 and "" in groups:
+        raise CellError(f"Other rows have a name, and {groups[''][1][0].place} has none; say whose it is")
+    return groups
 
 
 def _column_roles(columns: list[int], rows: list[dict[int, str]]) -> tuple[int | None, int | None, list[int]]:
@@ -132,5 +225,5 @@ def _column_roles(columns: list[int], rows: list[dict[int, str]]) -> tuple[int |
     return texts[0] if is_named else None, when, columns
 
 
-def _key(name: str) -> str:
+def table_key(name: str) -> str:
     return re.sub(r"\s*\(?%\)?$", "", name.strip()).casefold()

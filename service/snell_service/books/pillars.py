@@ -65,6 +65,23 @@ def tenor_reading(cell: str) -> Tenor | None:
     return Tenor(float(match[1]), match[match.lastindex or 2]) if match else None
 
 
+def term_curve_of(pillars: Sequence[Pillar], values: Sequence[Any]) -> dict[str, Any]:
+    """A contract's term by date, such as a daily limit. Each value holds until the next pillar.
+
+    Months that are over are kept, since a mean strike reads them.
+    """
+    if any(isinstance(pillar, Tenor) for pillar in pillars):
+        raise CellError(
+            "A tenor would move with the valuation date; write each pillar as a date, or a month such as Jan-28"
+        )
+    days = [pillar.first if isinstance(pillar, Month) else pillar for pillar in pillars]
+    if len(days) > 1 and all(isinstance(day, dt.date) and day == Month(day).last for day in days):
+        raise CellError(
+            "Each value holds from its date on, and these dates end their months; write months, such as Jan-28"
+        )
+    return curve_of(days, values, None, holds_all_month=False) | {"interpolation": "flat"}
+
+
 def curve_of(
     pillars: Sequence[Pillar], values: Sequence[Any], today: dt.date | None, holds_all_month: bool
 ) -> dict[str, Any]:

@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError
 from snell.spec.schema.shapes import Shape
-from snell_service.books.cells import CellError, Spelling, date_readings, number_readings, quoted
+from snell_service.books.cells import CellError, Spelling, date_readings, is_grouped, number_readings, quoted
 from snell_service.books.pillars import Pillar, curve_of, read_pillar
 from snell_service.forms.catalog import RequestField
 from snell_service.inputs import strict_json
 
 Reader = Callable[[str, Spelling], Any]
+WORDY_KINDS = frozenset({"periods", "indices"})  # their cells mix headings with values
 
-_YES, _NO = {"true", "yes", "y", "1", "wahr", "vrai"}, {"false", "no", "n", "0", "falsch", "faux"}
+YES, _NO = {"true", "yes", "y", "1", "wahr", "vrai"}, {"false", "no", "n", "0", "falsch", "faux"}
 
 
 class Points(NamedTuple):
@@ -54,9 +55,9 @@ def _code_of(field: RequestField) -> Reader:
 
 
 def _flag(cell: str, _: Spelling) -> bool:
-    if cell.lower() not in _YES | _NO:
+    if cell.lower() not in YES | _NO:
         raise CellError(f"{quoted(cell)} is neither true nor false; write one of them")
-    return cell.lower() in _YES
+    return cell.lower() in YES
 
 
 def _fraction(cell: str, spelling: Spelling) -> float:
@@ -88,6 +89,18 @@ def items(cell: str) -> list[str]:
     cell = cell.strip("[]")
     parts = re.split(r"[|;\n]", cell) if re.search(r"[|;\n]", cell) else re.split(r",?\s+", cell)
     return [part.strip() for part in parts if part.strip()]
+
+
+def parts_of(cell: str) -> set[str]:
+    """The single numbers and dates in a cell, which show how its file writes them."""
+    if is_grouped(cell):
+        return {cell}
+    return {part.strip() for item in items(cell) for part in re.split("[:=]", item)}
+
+
+def words_of(cell: str) -> list[str]:
+    """The words of a cell of periods or of indices, among which are its numbers and dates. JSON has its own rules."""
+    return [] if is_json(cell) else [word.rstrip(",") for word in re.split(r"[\s;]+", cell)]
 
 
 def _list_of(read: Reader) -> Reader:
@@ -167,8 +180,12 @@ def _spot_moves(number: Reader, cell: str, spelling: Spelling) -> list[dict[str,
 _SHORT_FOR_JSON = {"matrix": _matrix, "factors": _factors, "scenarios": _spot_moves}
 
 
+def is_json(cell: str) -> bool:
+    return re.match(r"\{|\[\s*[\[{]", cell) is not None
+
+
 def _json_or(read: Reader) -> Reader:
-    return lambda cell, spelling: (_json if re.match(r"\{|\[\s*[\[{]", cell) else read)(cell, spelling)
+    return lambda cell, spelling: (_json if is_json(cell) else read)(cell, spelling)
 
 
 def _respelt(read: Reader, spellings: Mapping[str, str]) -> Reader:
@@ -196,11 +213,13 @@ def reader_of(field: RequestField) -> Reader:
     """
     shape = field.shape
     number = number_reader(field)
+    if field.role == "switch":
+        return _flag
     if field.about.offers or not all(word.islower() for word in shape.words):
         return _code_of(field)
     if shape.kinds == {"text"}:
         return as_written
-    if shape.kinds == {"json"}:
+    if "json" in shape.kinds and shape.kinds <= {"json", "periods", "indices", "by_name"}:  # see composites.py
         return _json
     if short := next((read for kind, read in _SHORT_FOR_JSON.items() if kind in shape.kinds), None):
         return _json_or(partial(short, number))

@@ -130,6 +130,11 @@ def _filled(line: Line) -> dict[int, str]:
     return {place: cell for place, cell in enumerate(line.cells) if cell.strip()}
 
 
+def may_hold_trades(sheet: Sheet) -> bool:
+    """Whether any cell gives a type or a right, which every trade needs, in its row or in a setting."""
+    return any(_has_trade_word([re.split("[:=]", cell)[-1] for cell in line.cells]) for line in sheet.lines())
+
+
 def why_not_skippable(sheet: Sheet, given: Container[str]) -> str | None:
     """Why a sheet with no header cannot be skipped safely, or None if it can.
 
@@ -145,8 +150,8 @@ def why_not_skippable(sheet: Sheet, given: Container[str]) -> str | None:
 
 
 def _fields_named(cells: list[str]) -> set[str]:
-    # For speed, skip cells that end in a digit, as most cells of a trade do. The headings `s0` and `v0` are missed.
-    known = [known_heading(cell) for cell in cells[:_MAX_COLUMNS] if cell and not cell[-1].isdigit()]
+    # For speed, skip cells that start with a digit, as most cells of a trade do, and no heading does.
+    known = [known_heading(cell) for cell in cells[:_MAX_COLUMNS] if cell and not cell[0].isdigit()]
     return {heading.column for heading in known if heading and heading.column}
 
 
@@ -157,7 +162,10 @@ def _count_values(cells: list[str]) -> int:
 
 def _is_header(cells: list[str]) -> bool:
     named = len(_fields_named(cells))
-    return named >= _MIN_HEADER_FIELDS and named > _count_values(cells) and not _has_trade_word(cells)
+    if named < _MIN_HEADER_FIELDS:
+        return False
+    tables = sum(cell.lstrip().startswith("@") for cell in cells)  # a setting's value may be one, such as @TTF
+    return named > _count_values(cells) + tables and not _has_trade_word(cells)
 
 
 def _has_trade_word(cells: list[str]) -> bool:

@@ -13,6 +13,7 @@ from snell.spec import limits
 from snell.spec.answers.jobs import Failure
 from snell.spec.requests.request import Request
 from snell.spec.schema.faults import NOT_HERE
+from snell_service.books.banks import BANK_OF, settings_for_banks
 from snell_service.books.cells import CellError, Hints, Spelling, Typed, clean, is_empty, is_grouped, quoted
 from snell_service.books.columns import COLUMNS
 from snell_service.books.draft import Draft
@@ -26,13 +27,15 @@ from snell_service.books.own_dates import (
     unusable_date_columns,
 )
 from snell_service.books.positions import signed_quantity
-from snell_service.books.readers import items, plain_name
+from snell_service.books.readers import WORDY_KINDS, parts_of, plain_name, words_of
 from snell_service.books.table import Setting, Trade
 from snell_service.books.values import CellValues
 
 _OTHER_PAYOFFS = re.compile(
     r"digital|binary|straddle|strangle|barrier|knock.?(in|out)|(call |put )?spread|collar|quanto"
 )
+_LIKE_PERIODS = re.compile(r"^[@\[]|\b(min|max)")  # under `Period`, where `Periods` was meant
+_WORDY_COLUMNS = {name for name, column in COLUMNS.items() if column.fields[0].shape.kinds & WORDY_KINDS}
 _ROWS_AT_ONCE = 250
 _STYLES = ("american", "european", "bermudan")
 # For a column such as `notional`, the contract types that read it. On any other row it is only carried.
@@ -144,6 +147,8 @@ class TradeReader:
             self.in_thousands.append(number)
         given = {heading.column for heading, _ in fields} if trade.settings else ()
         settings = [setting for name, setting in trade.settings.items() if name not in given]
+        if not BANK_OF.keys().isdisjoint(trade.settings):
+            settings = settings_for_banks(settings, fields)
         for setting in (each for each in settings if each.heading.role == "carried"):
             carried.setdefault(setting.heading.text, _shown(setting.cell)[:20].encode(errors="replace").decode())
             self.applied.add(setting)
@@ -201,7 +206,7 @@ class TradeReader:
             if (pointer := fault["pointer"].removeprefix(f"/requests/{index}")) and (
                 column := draft.column_at(pointer)
             ):
-                fault["column"] = column
+                fault["column"], fault["detail"] = column, draft.located(pointer, fault["detail"])
         # A setting applies only to rows that have its field, so try again without those that this row refused.
         misplaced = {fault.get("column") for fault in row.faults if NOT_HERE in fault["detail"]}
         if len(fitting := [each for each in settings if each.heading.column not in misplaced]) < len(settings):
@@ -220,7 +225,8 @@ def _contradictions(request: Request, cells: Mapping[Heading, str]) -> Iterator[
     for heading, cell in cells.items():
         word = cell.lower()
         differs = _OTHER_PAYOFFS.fullmatch(word) or (word in _STYLES and word != request.contract.exercise.style)
-        if differs and not is_for_information(heading):
+        holds_periods = heading.text.lower() == "period" and _LIKE_PERIODS.search(word)
+        if (differs or holds_periods) and not is_for_information(heading):
             detail = f"{quoted(cell)} is not what the row's fields describe. To carry it, start the heading with `Info`"
             yield Fault(pointer="", column=quoted(heading.text), detail=detail)
 
@@ -238,16 +244,19 @@ def _spelling(trades: Sequence[Trade], settings: Sequence[Setting], hints: Hints
     """Infer the file's decimal mark and date order from its settings, quantities and fields."""
 
     def evidence() -> Iterator[str]:
-        yield from (setting.cell for setting in settings)
+        for setting in settings:
+            yield from words_of(setting.cell) if setting.heading.column in _WORDY_COLUMNS else [setting.cell]
         for headings, under in groupby(trades, attrgetter("headings")):
             columns = zip_longest(*(trade.line.cells for trade in under), fillvalue="")
             for heading, column in zip(headings or (), columns, strict=False):
-                if heading.role == "quantity" or (heading.role == "field" and COLUMNS[heading.column].shows_spelling):
+                if heading.column in _WORDY_COLUMNS:
+                    yield from (word for cell in set(column) for word in words_of(clean(cell)))
+                elif heading.role == "quantity" or (heading.role == "field" and COLUMNS[heading.column].shows_spelling):
                     yield from set(column)
 
     cells, delimiter = set(map(clean, set(evidence()))), trades[0].sheet.delimiter if trades else ""
     lists = [cell for cell in cells if not cell.replace(".", "", 1).isdigit() and not is_grouped(cell)]
-    parts = cells | {part for cell in lists for item in items(cell) for part in item.split(":")}
+    parts = cells | {part for cell in lists for part in parts_of(cell)}
     # In a comma-separated file, "99,5" may be a list of 99 and 5, so it is no evidence of a decimal comma.
     numbers = {part for part in parts if delimiter != "," or "," not in part or "." in part or part[:2] == "0,"}
     return Spelling(hints, delimiter, numbers, parts)

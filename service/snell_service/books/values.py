@@ -11,16 +11,27 @@ from snell.spec.schema import units
 from snell.spec.schema.faults import faults_of
 from snell.spec.schema.shapes import alternatives, is_object
 from snell.spec.trade.history import History
+from snell.spec.trade.quantities import ByDate
 from snell_service.books.cells import CellError, Spelling, number_readings, quoted
-from snell_service.books.columns import READERS
-from snell_service.books.market import MarketTables
-from snell_service.books.pillars import Month, curve_of, read_pillar
+from snell_service.books.columns import READERS, column_named
+from snell_service.books.composites import read_composite
+from snell_service.books.indices import ByName, Indices
+from snell_service.books.market import MarketTables, Series
+from snell_service.books.pillars import Month, curve_of, is_pillar, read_pillar, term_curve_of
 from snell_service.books.readers import Points, as_written, number_reader
 from snell_service.forms.catalog import RequestField
 
 _MAX_TABLE_VALUES = 4_000_000  # summed over the rows, since each stores its own copy of a table that it names
 # Values in these units are small, so reading 1.250 as 1250 would be a mistake, and the cell is refused.
 _NEVER_IN_THOUSANDS = (units.RATE, units.VOLATILITY, units.FRACTION, units.RATIO, units.YEARS, units.PER_YEAR)
+_COMPOSITES = {each for each in READERS if each.shape.kinds & {"periods", "indices", "by_name", "matrix"}}
+# The contract's terms that may change by date.
+_TERMS = {
+    field
+    for field in READERS
+    for use in field.uses
+    if any(is_object(kind) and issubclass(kind, ByDate) for kind in alternatives(use.annotation))
+}
 _SPACED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?(?![\d.,])")
 
 
@@ -29,6 +40,9 @@ class Reading(NamedTuple):
     sizes: list[float]  # the smallest and the largest positive number in it, to compare with the row's other prices
     other_readings: list[float]  # what its ambiguous numbers would be, if read the other way
     thousands_inferred: bool  # whether an ambiguous number, such as 1.250, was read as 1250
+    places: tuple[str, ...] = ()  # of periods: where each was written
+    columns_beside: tuple[str, ...] = ()  # of a term from a table that is named as a whole: the table's other terms
+    blank_from: tuple[str, str] | None = None  # of a term from a table: the day from which it is blank, and that row
 
 
 class CellValues:
@@ -38,13 +52,13 @@ class CellValues:
         self._table_values = 0
 
     def read(self, field: RequestField, cell: str, in_percent: bool, today: dt.date | None) -> Reading:
-        named = cell[0] == "@"
+        named = "@" in cell
         key = field, cell, in_percent, today if named or ":" in cell else None
         if (reading := self._known.get(key)) is None:
             if READERS[field] is as_written:
                 return Reading(cell, [], [], False)
             try:
-                reading = self._read(field, cell, in_percent, today)
+                reading = self._read(field, cell, self._spelling.in_percent() if in_percent else self._spelling, today)
             except CellError as error:
                 reading = str(error)
             self._known[key] = reading
@@ -55,15 +69,50 @@ class CellValues:
         return reading
 
     def _count(self, value: Any) -> None:
-        self._table_values += len(
-            value if isinstance(value, list) else value.get("values", value) if isinstance(value, dict) else ()
-        )
+        self._table_values += _size(value)
         if self._table_values > _MAX_TABLE_VALUES:
             raise invalid("", f"The rows name over {_MAX_TABLE_VALUES:,} values of tables in all; split the book")
 
-    def _read(self, field: RequestField, cell: str, in_percent: bool, today: dt.date | None) -> Reading:
-        series = self._market.series(cell[1:]) if cell[0] == "@" else None
-        spelling = series.spelling if series else self._spelling.in_percent() if in_percent else self._spelling
+    def _read(self, field: RequestField, cell: str, spelling: Spelling, today: dt.date | None) -> Reading:
+        parts: list[Reading] = []
+
+        def read_part(part: RequestField, text: str | Series, its_spelling: Spelling) -> Any:
+            parts.append(self._read_one(part, text, its_spelling, today))
+            return parts[-1].value
+
+        if field in _COMPOSITES and (found := read_composite(field, cell, spelling, self._market, read_part)):
+            return Reading(found.value, [], [], any(each.thousands_inferred for each in parts), found.places)
+        if field in _TERMS and cell[0] == "@":
+            return self._read_term(field, cell[1:], spelling)
+        return self._read_one(field, cell, spelling, today)
+
+    def _read_term(self, field: RequestField, name: str, spelling: Spelling) -> Reading:
+        """A daily limit or a strike. From a table of several, it is the column that has this term's heading."""
+        table = [(column_named(each.title), each) for each in self._market.columns_of(name)]
+        own = [each for column, each in table if column == field.name]
+        if table and len(own) != 1:
+            raise CellError(f"{quoted(name)} has several columns; head one of them `{field.name}`, or name it here")
+        series = own[0] if own else self._market.series(name)
+        if series.blanks:
+            raise CellError(f"Row {series.blanks[0]} of {quoted(series.source)} has no value; add it, even if it is 0")
+        if not series.pillars:
+            raise CellError(f"{quoted(series.source)} has no dates; give each value a date, or a month such as Jan-28")
+        reading = self._read_one(field, series, spelling, None)
+        for number, pillar in series.blanks_after:
+            day = read_pillar(pillar, series.spelling) if is_pillar(pillar) else None
+            if isinstance(day := day.first if isinstance(day, Month) else day, dt.date):
+                reading = reading._replace(blank_from=(str(day), f"Row {number} of {quoted(series.source)}"))
+                break
+        return reading._replace(columns_beside=tuple(column for column, _ in table if column))
+
+    def _read_one(
+        self, field: RequestField, source: str | Series, spelling: Spelling, today: dt.date | None
+    ) -> Reading:
+        if isinstance(source, str):
+            cell, series = source, self._market.series(source[1:]) if source[0] == "@" else None
+        else:
+            cell, series = f"@{source.title}", source
+        in_percent, spelling = spelling.percent, series.spelling if series else spelling
         spelling.ambiguous.clear()
         if series:
             if in_percent and not (spelling.percent or all("%" in each for each in series.values)):
@@ -107,6 +156,17 @@ class CellValues:
         )
 
 
+def _size(value: Any) -> int:
+    """How many values a row stores for this. Histories are left out, since histories.py keeps them small."""
+    if isinstance(value, Indices):
+        return sum(map(_size, [value.models, *value.beside.values()]))
+    if isinstance(value, ByName):
+        return sum(_size(each) for _, each in value.values)
+    if isinstance(value, dict):
+        return _size(value["values"]) if "values" in value else sum(_size(each) or 1 for each in value.values())
+    return len(value) if isinstance(value, list) else 0
+
+
 def _is_history(field: RequestField) -> bool:
     """Whether the field takes a price history.
 
@@ -127,6 +187,8 @@ def _from_points(field: RequestField, points: Points, today: dt.date | None) -> 
             return History.model_validate(data)  # once, however many rows name it
         except ValidationError as error:
             raise CellError(faults_of(error, data)[0]["detail"]) from None
+    if field in _TERMS:
+        return term_curve_of(*points)
     if "months" in field.shape.kinds:
         firsts = [pillar.first if isinstance(pillar, Month) else pillar for pillar in points.pillars]
         if not all(type(day) is dt.date and day.day == 1 for day in firsts) or len(set(firsts)) < len(firsts):

@@ -16,6 +16,9 @@ _HINTS = {
     "amounts": "Write date:amount or time:amount pairs, or paste two columns.",
     "months": "Write pairs such as Jun-27:79, or paste two columns.",
     "matrix": "A row on each line. A surface can be pasted with its strikes and expiries.",
+    "periods": "One on each line, such as: monthly min 18000 max 27000 penalty 1.5. Or paste a table with headings.",
+    "indices": "Such as: gasoil spot 715 vol 35% correlation 0.3. Write each % sign. Or paste a table with headings.",
+    "by_name": "For named indices, start each line with a name, such as gasoil=.",
     "scenarios": "Such as -20 -10 10 20. To move other inputs, write the list as in a JSON request.",
 }
 _PASTED = {"list", "curve", "json"}
@@ -40,7 +43,7 @@ def _id(field: RequestField) -> str:
 
 def _is_number_or_word(field: RequestField) -> bool:
     """A strike is one: a number, or `floating`. Such a field gets a choice of its words or `fixed`, then an input."""
-    return field.shape.kinds == {"number"} and bool(field.shape.words)
+    return field.shape.kinds - {"curve"} == {"number"} and bool(field.shape.words)
 
 
 def _controls(field: RequestField) -> Iterator[Control]:

@@ -21,7 +21,7 @@ from snell_service.books.draft import Draft
 from snell_service.books.headings import Heading
 from snell_service.books.market import PILLAR_UNIT, MarketTables
 from snell_service.books.pillars import is_pillar, tenor_reading
-from snell_service.books.readers import items
+from snell_service.books.readers import WORDY_KINDS, items, parts_of, words_of
 from snell_service.books.values import CellValues
 from snell_service.forms.catalog import RequestField, request_fields
 
@@ -41,8 +41,8 @@ def read_form(texts: Mapping[str, str]) -> tuple[dict[str, Any], list[Fault]]:
         part
         for field, cell in cells
         if "text" not in field.shape.kinds
-        for item in items(cell)
-        for part in item.split(":")
+        for text in (words_of(cell) if field.shape.kinds & WORDY_KINDS else [cell])
+        for part in parts_of(text)
     }
     values = CellValues(Spelling(Hints(), "", parts, parts), MarketTables([], Hints()))
     draft = Draft([(_heading(field), cell) for field, cell in cells], values)
@@ -53,6 +53,8 @@ def read_form(texts: Mapping[str, str]) -> tuple[dict[str, Any], list[Fault]]:
     try:
         parse_request(draft.data)
     except InvalidRequestError as error:
+        for fault in error.errors:
+            fault["detail"] = draft.located(fault["pointer"], fault["detail"])
         return draft.data, faults + draft.faults or error.errors
     return draft.data, faults + draft.faults
 
@@ -73,6 +75,8 @@ def _as_cell(field: RequestField, text: str) -> str:
         )
     if field.name == "maturity" and date_readings(text) and not number_readings(text):
         raise CellError("This takes years. For a date, set Fixings to Business days")
+    if "by_name" in kinds and "=" in text:
+        return clean(text)
     if not kinds & {"list", "curve", "amounts", "months"} or re.match(r"\s*[\[{]", text) or sum(map(len, rows)) < 2:
         return clean(text)
     if not all(map(all, rows)) or len(set(map(len, rows))) > 1:

@@ -184,13 +184,13 @@ class BaseMarket(BaseAsset):
     """A second asset. Averages and past fixings are then this one's."""
     indices: Annotated[
         Annotated[dict[IndexName, Index], Field(min_length=1, max_length=limits.INDICES)] | None,
-        About(label="Or several, by name", applies=when("/contract/formula", "on"), rank=2, wide=True),
+        About(label="Or several indices, one on each line", applies=when("/contract/formula", "on"), rank=2, wide=True),
     ] = None
     """In place of `index`: up to three by name, for a formula with `slopes`."""
     index_correlations: Annotated[
         Annotated[list[list[Correlation]], Field(max_length=limits.INDICES)] | None,
         units.RATIO,
-        About(label="Their correlations, a row on each line", applies=when("/contract/formula", "on"), rank=2),
+        About(label="Correlations among the indices", applies=when("/contract/formula", "on"), rank=2),
     ] = None
     """Among the `indices`, in their order: a symmetric matrix with ones on its diagonal. It omits a `month_ahead`."""
 

@@ -55,6 +55,7 @@ class About:
     prefix: str | None = None  # goes before each of an object's columns; by default its name and an underscore
     guess_kind: bool = False  # a row that names no kind gets the one that has its fields
     carried_elsewhere: bool = False  # on a row that has no such field, the column is carried through as text
+    has_switch: bool = False  # an optional object that may be empty, so it needs a column that says yes or no
     is_amount: bool = False  # a sum of money, such as a notional, so it is not expected to be near the row's prices
     is_synonym: bool = False  # another name for another field, so it needs no column and no place on the page
     # On the page

@@ -5,10 +5,24 @@ from collections.abc import Iterable
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, TypeGuard, Union, get_args, get_origin
 
-from snell.spec.schema.fields import Spec
+from snell.spec.schema.fields import IndexName, Spec
 
 Kind = Literal[
-    "number", "date", "text", "flag", "list", "curve", "json", "amounts", "matrix", "months", "factors", "scenarios"
+    "number",
+    "date",
+    "text",
+    "flag",
+    "list",
+    "curve",
+    "json",
+    "amounts",
+    "matrix",
+    "months",
+    "factors",
+    "scenarios",
+    "periods",
+    "indices",
+    "by_name",
 ]
 
 _SCALARS: dict[Any, Kind] = {int: "number", float: "number", dt.date: "date", str: "text", bool: "flag"}
@@ -20,7 +34,8 @@ class Shape(NamedTuple):
 
     The kind `json` stands for any value that has no simpler form, such as a list of objects. Some such values have a
     short form too, and so a second kind: `amounts` for a list of dated amounts, `matrix` for rows of numbers, `months`
-    for values by month, and `factors` or `scenarios` for lists of those.
+    for values by month, `by_name` for a value for each index, and `factors`, `scenarios`, `periods` or `indices` for
+    several of those.
     """
 
     kinds: frozenset[Kind]
@@ -48,6 +63,12 @@ def is_curve(alternative: Any) -> bool:
     return has_pillars and shape_of([fields["values"].annotation]).kinds == {"list"}
 
 
+def _kind_of_mapping(key: Any, value: Any) -> Kind:
+    if key != IndexName:
+        return "months"
+    return "indices" if all(map(is_object, alternatives(value))) else "by_name"
+
+
 def shape_of(annotations: Iterable[Any]) -> Shape:
     kinds: set[Kind] = set()
     words: list[str] = []
@@ -69,6 +90,8 @@ def shape_of(annotations: Iterable[Any]) -> Shape:
                 kinds.add("factors")
             elif is_object(item) and "index_spot" in item.model_fields:
                 kinds.add("scenarios")
+            elif is_object(item) and {"every", "start", "end"} <= item.model_fields.keys():
+                kinds.add("periods")
             elif get_origin(each) is dict:
-                kinds.add("months")
+                kinds.add(_kind_of_mapping(*get_args(each)))
     return Shape(frozenset(kinds), tuple(dict.fromkeys(words)), shape_of(items) if items else None)

@@ -118,11 +118,13 @@ class Quantities(Spec):
     """Paid at expiry for each unit short of `total_min`. Without it or `shortfall_share`, `total_min` is firm."""
     shortfall_share: Annotated[_Share | None, About(label="Shortfall, as a share of the strike", blank="none")] = None
     """This share of the contract's mean strike is paid at expiry for each unit short of `total_min`."""
-    periods: Annotated[list[Period] | None, About(wide=True)] = Field(None, max_length=limits.PERIODS)
+    periods: Annotated[list[Period] | None, About(wide=True, carried_elsewhere=True)] = Field(
+        None, max_length=limits.PERIODS
+    )
     """Limits on parts of the contract's life. Periods may nest, but not cross, and the totals still apply."""
-    make_up: Annotated[MakeUp | None, About(label="Make-up")] = None
+    make_up: Annotated[MakeUp | None, About(label="Make-up", has_switch=True)] = None
     """A bank of gas that was paid for and not taken. It acts at the end of each outermost period."""
-    carry_forward: Annotated[CarryForward | None, About(label="Carry-forward")] = None
+    carry_forward: Annotated[CarryForward | None, About(label="Carry-forward", has_switch=True)] = None
     """A bank of gas that was taken in excess. It acts at the end of each outermost period."""
 
     @model_validator(mode="after")

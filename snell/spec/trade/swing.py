@@ -112,7 +112,14 @@ class Swing(WindowTerms):
     payment_day: Annotated[
         Annotated[int, *whole(1, 31)] | None,
         units.WHOLE_NUMBER,
-        About(label="Paid on day of next month", blank="", group="Schedule", rank=3, applies=IF_DATED),
+        About(
+            label="Paid on day of next month",
+            blank="",
+            group="Schedule",
+            rank=3,
+            applies=IF_DATED,
+            carried_elsewhere=True,
+        ),
     ] = None
     """All cash of a month is paid on this day of the next month, or on its last day if it is shorter."""
 

@@ -1,0 +1,120 @@
+"""Lists whose items have several parts, as periods do. They come from a table, or from one cell."""
+
+import re
+from collections.abc import Container, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import islice, zip_longest
+from typing import NamedTuple
+
+from snell_service.books.cells import CellError, Hints, Spelling, clean, is_empty, quoted
+from snell_service.books.columns import letters
+from snell_service.books.headings import Heading, is_for_information
+from snell_service.books.readers import parts_of
+from snell_service.books.sheets import Line, Sheet
+
+_MAX_LINES, _MAX_COLUMNS = 100_000, 100
+_PERCENT = re.compile(r"\s*\(?%\)?$")
+
+
+class Entry(NamedTuple):
+    """One row of a table, or one item of a cell, still as text."""
+
+    place: str  # such as `row 3 of "Periods"`, for messages
+    cells: list[tuple[str, str]]  # each heading with its cell, if that is not empty
+    spelling: Spelling
+
+    def parts(self, known: Mapping[str, str]) -> dict[str, tuple[str, Spelling]]:
+        """Its cells, by the name of the part that each gives. `known` has those names by `heading_key`."""
+        parts: dict[str, tuple[str, Spelling]] = {}
+        for heading, cell in self.cells:
+            if (name := known.get(heading_key(heading))) is None:
+                names = ", ".join(f"`{each}`" for each in dict.fromkeys(known.values()))
+                advice = "If it is only for information, start its heading with `Info`"
+                raise CellError(f"{quoted(heading)} is not one of {names}. {advice}")
+            if name in parts:
+                raise CellError(f"`{name}` is given twice; keep one")
+            parts[name] = cell, self.spelling.in_percent(bool(_PERCENT.search(heading)))
+        return parts
+
+
+def heading_key(heading: str) -> str:
+    return letters(_PERCENT.sub("", heading))
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Adds to a fault's message where in the list it is."""
+    try:
+        yield
+    except CellError as error:
+        raise CellError(f"In {place}: {error}") from None
+
+
+def entries_in_sheet(sheet: Sheet, known: Container[str], hints: Hints) -> list[Entry] | None:
+    """The rows under the sheet's header. None if its first rows have no header of `known` headings."""
+    if not any(_is_header(line, known) for line in islice(sheet.lines(), 20)):
+        return None
+    lines = list(islice(sheet.lines(), _MAX_LINES + 1))
+    if len(lines) > _MAX_LINES:
+        raise CellError(f"{quoted(sheet.name)} is past the limit of {_MAX_LINES:,} rows; split it")
+    parts = {part for line in lines for cell in line.cells[:_MAX_COLUMNS] for part in parts_of(clean(cell))}
+    return _under_header(lines, known, Spelling(hints, sheet.delimiter, parts, parts), f" of {quoted(sheet.name)}")
+
+
+def _is_header(line: Line, known: Container[str]) -> bool:
+    return sum(heading_key(clean(cell[:100])) in known for cell in line.cells[:_MAX_COLUMNS]) > 1
+
+
+def _under_header(lines: Iterable[Line], known: Container[str], spelling: Spelling, source: str) -> list[Entry]:
+    header: list[str] = []
+    entries = []
+    for line in lines:
+        cells, place = list(map(clean, line.cells)), f"row {line.number}{source}"
+        filled = [cell for cell in cells if not is_empty(cell)]
+        if not filled or (len(filled) == 1 and (not header or filled[0].startswith("# "))):
+            continue  # a title or a remark
+        if not header:
+            if not _is_header(line, known):
+                raise CellError(f"The cells in {place} stand above the headings; move them below, or remove them")
+            header = cells
+            continue
+        under = [(heading, cell) for heading, cell in zip_longest(header, cells, fillvalue="") if not is_empty(cell)]
+        if stray := [cell for heading, cell in under if not heading]:
+            raise CellError(f"{quoted(stray[0])} in {place} has no heading; give it one")
+        if read := [each for each in under if not is_for_information(Heading(each[0], "carried"))]:
+            entries.append(Entry(place, read, spelling))
+    return entries
+
+
+def entries_in_cell(cell: str, known: Container[str], first: str, spelling: Spelling) -> list[Entry]:
+    """Items such as `monthly min 100 max 200`, which end at a semicolon or a line break, or a table with tabs.
+
+    Each value follows its heading, except the one that opens an item, whose heading is `first`.
+    """
+    if "\t" in cell:
+        lines = [Line(number, line.split("\t")) for number, line in enumerate(cell.splitlines(), 1)]
+        return _under_header(lines, known, spelling, "")
+    texts = [text.strip() for text in re.split(r"[;\n]", cell) if text.strip()]
+    return [Entry(quoted(text), _headed(text, known, first), spelling) for text in texts]
+
+
+def _headed(text: str, known: Container[str], first: str) -> list[tuple[str, str]]:
+    """`Jan-28 min 18 000, max=27000` gives `first` with Jan-28, `min` with 18 000, and `max` with 27000."""
+    words, at = text.replace("=", " ").split(), 0
+    found: list[tuple[str, list[str]]] = [(first, [])]
+    while at < len(words):
+        headings = (" ".join(words[at : at + count]).rstrip(":") for count in (3, 2, 1))
+        # A lone dash or % would vanish in the comparison, but it belongs to a value.
+        heading = next(
+            (each for each in headings if letters(each) in known and all(word[0].isalpha() for word in each.split())),
+            None,
+        )
+        if heading:
+            found.append((heading, []))
+        else:
+            found[-1][1].append(words[at])
+        at += len(heading.split()) if heading else 1
+    cells = [(heading, " ".join(value).rstrip(",: ")) for heading, value in found]
+    if bare := [heading for heading, value in cells[1:] if not value]:
+        raise CellError(f"In {quoted(text)}: {quoted(bare[0])} has no value after it; add one")
+    return [(heading, value) for heading, value in cells if value]

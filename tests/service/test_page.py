@@ -12,6 +12,7 @@ from benchmarks.browser import MISSING, chromium, find_chromium
 from snell.intake.parsing import parse_request
 from snell_service.inputs.presets import presets
 from tests.cases import ROOT
+from tests.interface.kinds import KINDS
 from tests.later_release import MADE_UP, later_release
 
 expect.set_options(timeout=60_000)
@@ -278,3 +279,45 @@ def test_a_book_with_its_market_file_its_total_and_a_download(visit, server):
     )
     expect(page.locator("#book-results")).to_contain_text("did you mean")
     expect(page.locator("#book-status")).to_contain_text("<b>bad.csv was not priced")
+
+
+REFERENCES = json.loads((ROOT / "tests/data/trade_references.json").read_text())
+SWING_TERMS = {case["name"]: case["request"] for case in REFERENCES if case["group"] == "swing terms"}
+
+
+def fill_form(page, request):
+    page.evaluate("async (text) => (await import('./page/form.js')).fill(JSON.parse(text))", json.dumps(request))
+    page.dispatch_event("#fields", "input")
+
+
+def test_every_reference_swing_survives_the_form(visit, server):
+    page = visit(server)
+    for name, request in SWING_TERMS.items():
+        fill_form(page, request)
+        shown, original = parse_request(shown_request(page)), parse_request(request)
+        assert (shown.contract, shown.model) == (original.contract, original.model), name
+        assert list(shown.model.named_indices) == list(original.model.named_indices)
+
+
+def test_periods_the_nomination_and_named_greeks_are_shown(visit, server):
+    page = visit(server, width=360)
+    fill_form(page, KINDS["named indices"] | {"buckets": ["delta"], "decision": True})
+    page.fill("#expiry", "2027-01-20")
+    page.fill("#tolerance", "5")
+    page.check("#quantities")
+    page.fill("#periods", "Month\tMin\tPenalty\nJan-27\t300\t1,5\nFeb-27\t9000\t")
+    page.click("#price")
+    expect(page.locator("#periods-error")).to_contain_text("In row 3")
+    page.fill("#periods", "monthly max 300")
+    expect(page.locator("#periods-read")).to_have_text("Read as every month, 0 to 300")
+    page.click("#price")
+    expect(page.locator("#takes tbody td").first).to_have_text("2027-01-01 to 2027-01-31")
+    expect(page.locator("#nomination")).to_contain_text("Volume to take")
+    labels = ["Index delta (oil)", "Index delta (coal)", "Factor vega (0), per 1.00", "Factor vega (1), per 1.00"]
+    expect(page.locator("#greek-tiles dt")).to_have_text(labels)
+    expect(page.locator("#pillars")).to_contain_text("Or, in forwards")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.fill("#indices", "<img/src> spot 1 vol 30% correlation 0|0")
+    page.click("#price")
+    expect(page.locator("#formula_slopes-error")).to_contain_text("<img/src>")
+    assert page.locator("main img").count() == 0

@@ -5,16 +5,16 @@ import io
 import re
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
-from typing import Any, get_args
+from typing import Any
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
 
 from snell.spec.answers.jobs import BatchRow
-from snell.spec.answers.result import Decision, Notice, Result
+from snell.spec.answers.result import Bucket, Notice, Result
 from snell.spec.answers.totals import totals_of
 from snell.spec.answers.used import Used
-from snell.spec.requests.risk import GreekName
+from snell_service.books.details import detail_sheets
 
 
 def _with_errors(*names: str) -> list[str]:
@@ -29,10 +29,15 @@ _FIRST_COLUMNS = (
     *("warnings", "error", "id", "quantity", "position_value", "position_std_error"),
     *(f"position_{name}" for name in ("delta", "gamma", "vega", "rho", "theta", "index_delta")),
 )
-_GREEK_COLUMNS = [column for name in get_args(GreekName) for column in (*_with_errors(name), f"position_{name}")]
+_LATER_GREEKS = ("vanna", "volga", "dividend_rho", "index_vega", "correlation")
+_GREEK_COLUMNS = [column for name in _LATER_GREEKS for column in (*_with_errors(name), f"position_{name}")]
+_DECISION_COLUMNS = (
+    *("exercise_today", "payoff", "continuation", "continuation_std_error"),
+    *("trigger", "exercise_when", "least_volume", "most_volume"),
+)
 _BUCKETED = ("delta", "index_delta", "vega", "rho")
 _RISK_COLUMNS = (
-    *("solution", "solution_low", "solution_high", *Decision.model_fields, "scenario_changes", "scenario_std_errors"),
+    *("solution", "solution_low", "solution_high", *_DECISION_COLUMNS, "scenario_changes", "scenario_std_errors"),
     *(column for name in _BUCKETED for column in (f"{name}_buckets", f"{name}_bucket_std_errors")),
     *("delta_hedges", "index_delta_hedges"),
 )
@@ -41,11 +46,36 @@ _USED_COLUMNS = (
     *("used_months", "used_strike", "used_exercise_count", "used_next_exercise"),
     *(f"used_{asset}forward_{end}" for asset in ("", "index_") for end in ("first", "last")),
 )
-COLUMNS = list(
-    dict.fromkeys(
-        [*_FIRST_COLUMNS, *_GREEK_COLUMNS, *_RISK_COLUMNS, *_USED_COLUMNS, "uncertainty", "position_uncertainty"]
-    )
+# A Greek such as `index_delta.gasoil` is listed with the others of its kind, in the column named here.
+_NAMED_GREEKS = {
+    **{kind: f"{kind}_by_index" for kind in ("index_delta", "index_vega", "correlation")},
+    "factor_vega": "vega_by_factor",
+}
+_PERIOD_COLUMNS = {
+    "period_expected_takes": "expected_take",
+    "period_shortfall_probabilities": "shortfall_probability",
+    "period_expected_shortfalls": "expected_shortfall",
+    "period_mean_strikes": "mean_strike",
+    "period_make_up_balances": "make_up_balance",
+    "period_carry_forward_balances": "carry_forward_balance",
+}
+_SWING_COLUMNS = (
+    *(column for name in _NAMED_GREEKS.values() for column in (name, f"{name}_std_errors", f"position_{name}")),
+    *(f"{name}_{part}" for name in ("delta", "index_delta") for part in ("hedge_std_errors", "forward_hedges")),
+    *("nomination", *_PERIOD_COLUMNS, "used_months_by_index"),
 )
+# For each field of a bucket, its column's name after the Greek's, and its significant digits.
+_BUCKET_PARTS = {
+    "value": ("buckets", 8),
+    "std_error": ("bucket_std_errors", 2),
+    "hedge": ("hedges", 8),
+    "hedge_std_error": ("hedge_std_errors", 2),
+    "forward_hedge": ("forward_hedges", 8),
+}
+COLUMNS = [
+    *(*_FIRST_COLUMNS, *_GREEK_COLUMNS, *_RISK_COLUMNS, *_USED_COLUMNS),
+    *("uncertainty", "position_uncertainty", *_SWING_COLUMNS),
+]
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel does not read UTF-8
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
@@ -86,7 +116,7 @@ def lines(rows: Iterable[BatchRow], carried: Sequence[str]) -> str:
 def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequence[Notice]) -> bytes:
     """An .xlsx file with a Results sheet, and a Summary sheet of the totals and the book's warnings.
 
-    Buckets, scenarios and exercise boundaries are too long for a cell, so they get sheets of their own.
+    Lists, such as buckets and periods, are hard to read in one cell, so they get sheets of their own too.
     """
     book, carried_headings, out = openpyxl.Workbook(write_only=True), _carried_headings(carried), io.BytesIO()
 
@@ -101,13 +131,19 @@ def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequenc
 
     add_sheet("Results", chain([[*COLUMNS, *carried_headings.values()]], map(values, rows)))
     figures = ["currency", "positions", "missing", "position_value", "std_error", "uncertainty"]
-    totals = [[*(getattr(each, name) for name in figures), _listed(each.left_out)] for each in totals_of(rows)]
-    summary: list[Any] = [[*figures, "left_out"], *totals, []] if totals else []
+    totals = totals_of(rows)
+    worth = [[*(getattr(each, name) for name in figures), _listed(each.left_out)] for each in totals]
+    greeks = [
+        [total.currency, name, greek.value, greek.std_error, _listed(greek.left_out)]
+        for total in totals
+        for name, greek in (total.index_greeks or {}).items()
+    ]
+    summary: list[Any] = [[*figures, "left_out"], *worth, []] if worth else []
+    summary += [["currency", "greek", "position_value", "std_error", "left_out"], *greeks, []] if greeks else []
     if summary or warnings:
         add_sheet("Summary", [*summary, *([warning.code, warning.message] for warning in warnings)])
-    for title, table in _detail_sheets(rows).items():
-        if len(table) > 1:
-            add_sheet(title, table)
+    for title, table in detail_sheets(rows):
+        add_sheet(title, table)
     book.save(out)
     return out.getvalue()
 
@@ -149,6 +185,7 @@ def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
             if estimate:
                 cells |= {name: estimate.value, f"{name}_std_error": estimate.std_error}
         cells |= _risk_cells(result, text) | (_used_cells(result.used, text) if result.used else {})
+        cells |= {name: text(listed) for name, listed in _named_lists(row, result).items() if listed}
         if row.quantity is not None and row.position_value is not None:
             cells |= {"position_value": row.position_value, "position_std_error": abs(row.quantity) * result.std_error}
             cells["position_uncertainty"] = abs(row.quantity) * result.plus_or_minus
@@ -157,7 +194,7 @@ def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
 
 
 def _risk_cells(result: Result, text: Callable[[str], str]) -> dict[str, object]:
-    """The cells of the solution, the decision, the scenarios and the buckets. Lists read `key:value|key:value`."""
+    """The cells of the solution, the decision, the scenarios and the buckets."""
     cells: dict[str, object] = {}
     if solution := result.solution:
         cells |= {"solution": solution.value, "solution_low": solution.low, "solution_high": solution.high}
@@ -165,27 +202,62 @@ def _risk_cells(result: Result, text: Callable[[str], str]) -> dict[str, object]
         cells |= {
             name: str(value).lower() if isinstance(value, bool) else value for name, value in decision.to_json().items()
         }
-
-    def add(values: str, errors: str, items: list[tuple[object, float, float]]) -> None:
-        cells[values] = text("|".join(f"{key}:{value:.8g}" for key, value, _ in items))
-        cells[errors] = text("|".join(f"{key}:{error:.2g}" for key, _, error in items))
+        if decision.nomination:  # the first volume holds from the lowest price, which is written as 0
+            cells["nomination"] = text(
+                _pairs((f"{each.from_price or 0:.8g}", each.volume) for each in decision.nomination)
+            )
 
     if scenarios := result.known_scenarios:
-        changes: list[tuple[object, float, float]] = [
-            (re.sub("[|:]", " ", each.label or "")[:100] or number, each.change, each.std_error)
-            for number, each in enumerate(scenarios, 1)
+        named = [
+            (re.sub("[|:]", " ", each.label or "")[:100] or number, each) for number, each in enumerate(scenarios, 1)
         ]
-        add("scenario_changes", "scenario_std_errors", changes)
-    for name, buckets in (result.buckets or {}).items():
-        add(
-            f"{name}_buckets",
-            f"{name}_bucket_std_errors",
-            [(each.date or f"{each.time:.6g}", each.value, each.std_error) for each in buckets],
+        cells["scenario_changes"] = text(_pairs((name, each.change) for name, each in named))
+        cells["scenario_std_errors"] = text(_pairs(((name, each.std_error) for name, each in named), 2))
+    for kind, buckets in _buckets_by_kind(result).items():
+        for field, (column, digits) in _BUCKET_PARTS.items():
+            if listed := _pairs(((pillar, getattr(each, field)) for pillar, each in buckets), digits):
+                cells[f"{kind}_{column}"] = text(listed)
+    return cells
+
+
+def _pairs(items: Iterable[tuple[object, float | None]], digits: int = 8) -> str:
+    """A list in one cell, as `key:value|key:value`. Items with no value are left out."""
+    return "|".join(f"{key}:{value:.{digits}g}" for key, value in items if value is not None)
+
+
+def _buckets_by_kind(result: Result) -> dict[str, list[tuple[str, Bucket]]]:
+    """Each bucket with its pillar. Named indices share a list, so there the name comes first: `gasoil 2028-01-01`."""
+    by_kind: dict[str, list[tuple[str, Bucket]]] = {}
+    for key, buckets in (result.buckets or {}).items():
+        kind, _, name = key.partition(".")
+        by_kind.setdefault(kind, []).extend(
+            (f"{name} {each.date or f'{each.time:.6g}'}".strip(), each) for each in buckets
         )
-        if name.endswith("delta"):
-            cells[f"{name}_hedges"] = text(
-                "|".join(f"{each.date or f'{each.time:.6g}'}:{each.hedge:.8g}" for each in buckets)
+    return by_kind
+
+
+def _named_lists(row: BatchRow, result: Result) -> dict[str, str]:
+    """The cells that have a value for each index, factor or period. A period is written `start/end`."""
+    cells = {}
+    for kind, column in _NAMED_GREEKS.items():
+        own = {key: key.partition(".")[2] for key in result.greeks or () if key.startswith(f"{kind}.")}
+        if own and result.greeks:
+            cells[column] = _pairs((name, result.greeks[key].value) for key, name in own.items())
+            cells[f"{column}_std_errors"] = _pairs(
+                ((name, result.greeks[key].std_error) for key, name in own.items()), 2
             )
+            cells[f"position_{column}"] = _pairs(
+                (name, (row.position_greeks or {}).get(key)) for key, name in own.items()
+            )
+    if result.periods:
+        for column, field in _PERIOD_COLUMNS.items():
+            cells[column] = _pairs((f"{each.start}/{each.end}", getattr(each, field)) for each in result.periods)
+    if result.used and result.used.indices:
+        cells["used_months_by_index"] = _pairs(
+            (f"{name} {each.month}", each.average)
+            for name, used in result.used.indices.items()
+            for each in used.months or ()
+        )
     return cells
 
 
@@ -202,35 +274,3 @@ def _used_cells(used: Used, text: Callable[[str], str]) -> dict[str, object]:
             when = forward.date or f"{forward.time:.6g}"
             cells[f"used_{asset}forward_{end}"] = text(f"{when}:{forward.value:.8g}")
     return {name: value for name, value in cells.items() if value is not None}
-
-
-def _detail_sheets(rows: Sequence[BatchRow]) -> dict[str, list[list[object]]]:
-    """A line for each bucket, scenario and date of a boundary, by the title of their sheet."""
-    buckets: list[list[object]] = [
-        ["index", "label", "greek", "time", "date", "value", "std_error", "hedge", "position_value"]
-    ]
-    scenarios: list[list[object]] = [["index", "label", "scenario", "price", "change", "std_error", "position_change"]]
-    boundaries: list[list[object]] = [["index", "label", "step", "time", "date", "boundary"]]
-    for row, result in ((row, row.result) for row in rows if row.result):
-        head, exercise = [row.index, row.label], result.exercise
-        for name, pillars in (result.buckets or {}).items():
-            buckets += [
-                [*head, name, *each.model_dump().values(), row.quantity and row.quantity * each.value]
-                for each in pillars
-            ]
-        for each in result.known_scenarios:
-            scenarios.append(
-                [
-                    *head,
-                    each.label,
-                    each.price,
-                    each.change,
-                    each.std_error,
-                    row.quantity and row.quantity * each.change,
-                ]
-            )
-        days: Sequence[object] = exercise.dates or [None] * len(exercise.steps)
-        boundaries += [
-            [*head, *each] for each in zip(exercise.steps, exercise.times, days, exercise.boundary or (), strict=False)
-        ]
-    return {"Buckets": buckets, "Scenarios": scenarios, "Boundaries": boundaries}

@@ -124,6 +124,9 @@ def _sum_up(rows: list[BatchRow], interrupted: bool) -> None:
         missing = f"; {total.missing:,} more have no price or no quantity: {which}" if total.missing else ""
         value = f"{total.position_value:,.2f}{currency} ± {total.uncertainty:,.2f}"
         note(f"Total: {value}, over {total.positions:,} of the rows{missing}")
+        for name, greek in (total.index_greeks or {}).items():
+            lacking = f"; {len(greek.left_out):,} more rows read this index, and lack it" if greek.left_out else ""
+            note(f"  {name}: {greek.value:,.8g} ± {greek.std_error:,.2g}{lacking}")
     if interrupted:
         note(f"Interrupted. {len(rows) - len(failed):,} of {len(rows):,} rows were priced, and are kept.")
         sys.exit(_INTERRUPTED)

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from snell.spec.answers.result import Decision, Estimate, Result
-from snell.spec.answers.used import ForwardUsed, Used
+from snell.spec.answers.result import Bucket, Decision, Estimate, Nomination, PeriodResult, Result
+from snell.spec.answers.used import ForwardsUsed, ForwardUsed, IndexUsed, Used
 
 
 def printable(text: str) -> str:
@@ -24,7 +24,7 @@ def summarise(result: Result) -> str:
         "Lower bound": _estimate(result.lower),
         "Upper bound": _estimate(result.upper),
         "95% interval": ends + width + ("" if result.converged else " (not converged)"),
-        **{name.replace("_", " ").capitalize(): _estimate(greek) for name, greek in (result.greeks or {}).items()},
+        **{_title(name): _estimate(greek) for name, greek in (result.greeks or {}).items()},
         **({"Continuous": _estimate(result.continuous)} if result.continuous else {}),
         **dict(_decision(result.decision) if result.decision else ()),
         **dict(_used(result.used) if result.used else ()),
@@ -32,7 +32,13 @@ def summarise(result: Result) -> str:
     }
     title = [printable(result.label)] if result.label else []
     warnings = [f"Warning: {warning.message}" for warning in result.warnings]
-    return "\n".join([*title, *(f"{name:<14}{text}" for name, text in lines.items()), *_tables(result), *warnings])
+    return "\n".join([*title, *(f"{name:<13} {text}" for name, text in lines.items()), *_tables(result), *warnings])
+
+
+def _title(greek: str) -> str:
+    """`index_delta.Brent` gives `Index delta, Brent`. An index's name stays as it was written."""
+    kind, _, name = greek.partition(".")
+    return kind.replace("_", " ").capitalize() + (f", {printable(name)}" if name else "")
 
 
 def _decision(decision: Decision) -> Iterator[tuple[str, str]]:
@@ -46,10 +52,36 @@ def _decision(decision: Decision) -> Iterator[tuple[str, str]]:
             yield "Volume then", f"{decision.least_volume:g} to {decision.most_volume:g}"
     elif decision.continuation is None:
         yield "Decision", "none for today or step 1"
+    if decision.nomination:
+        yield "Nomination", _nomination(decision.nomination)
+
+
+def _nomination(steps: list[Nomination]) -> str:
+    first, *later = steps
+    if not later:
+        return f"{first.volume:.8g} at any price"
+    rest = (f"{each.volume:.8g} from {each.from_price:.6g}" for each in later)
+    return ", ".join([f"{first.volume:.8g} below {later[0].from_price:.6g}", *rest])
 
 
 def _used(used: Used) -> Iterator[tuple[str, str]]:
-    fixings, dates = used.fixings, used.exercise_dates
+    if not used.indices:
+        yield from _past(used)
+    if used.strike is not None:
+        yield "Strike now", f"{used.strike:.8g}"
+    dates = used.exercise_dates
+    when = f"on {dates.next}" if dates.next else f"at step {dates.next_step}"
+    yield "Exercise", f"{dates.count} left, the next {when}" if dates.count else "no date left"
+    yield from _forwards("Forwards", used.forwards)
+    if not used.indices:
+        yield from _forwards("Of the index", used.index_forwards)
+    for name, index in (used.indices or {}).items():
+        for title, text in (*_past(index), *_forwards("Forwards", index.forwards)):
+            yield f"{title}, {printable(name)}", text
+
+
+def _past(used: Used | IndexUsed) -> Iterator[tuple[str, str]]:
+    fixings = used.fixings
     span = f", {fixings.first} to {fixings.last}" if fixings.first else ""
     yield "Past fixings", f"{fixings.count}{span}, average {fixings.average:.8g}" if fixings.count else "none read"
     if used.months:
@@ -60,13 +92,11 @@ def _used(used: Used) -> Iterator[tuple[str, str]]:
         ]
         coming = [each.month for each in used.months if not each.average]
         yield "Months", ", ".join([*begun, *([f"to come {coming[0]} to {coming[-1]}"] if coming else [])])
-    if used.strike is not None:
-        yield "Strike now", f"{used.strike:.8g}"
-    when = f"on {dates.next}" if dates.next else f"at step {dates.next_step}"
-    yield "Exercise", f"{dates.count} left, the next {when}" if dates.count else "no date left"
-    for name, forwards in (("Forwards", used.forwards), ("Of the index", used.index_forwards)):
-        if forwards:
-            yield name, " to ".join(dict.fromkeys(map(_forward, (forwards.first, forwards.last))))
+
+
+def _forwards(title: str, forwards: ForwardsUsed | None) -> Iterator[tuple[str, str]]:
+    if forwards:
+        yield title, " to ".join(dict.fromkeys(map(_forward, (forwards.first, forwards.last))))
 
 
 def _forward(forward: ForwardUsed) -> str:
@@ -75,10 +105,13 @@ def _forward(forward: ForwardUsed) -> str:
 
 
 def _tables(result: Result) -> Iterator[str]:
+    if result.periods:
+        yield "Periods, on average"
+        yield from map(_period, result.periods)
     for name, buckets in (result.buckets or {}).items():
-        yield f"{name.replace('_', ' ').capitalize()} by pillar"
+        yield f"{_title(name)} by pillar"
         for bucket in buckets:
-            hedge = f", hedge {bucket.hedge:.6g}" if bucket.hedge and len(buckets) > 1 else ""
+            hedge = _hedge(bucket) if len(buckets) > 1 or bucket.forward_hedge else ""
             pillar = str(bucket.date or f"{bucket.time:.4g} y")
             yield f"  {pillar:<12}{_estimate(Estimate(value=bucket.value, std_error=bucket.std_error))}{hedge}"
     if result.known_scenarios:
@@ -88,6 +121,32 @@ def _tables(result: Result) -> Iterator[str]:
         yield f"  {printable(each.label or str(number)):<11} {_rounded(each.price, each.std_error)}, {change}"
     if result.exercise.boundary:
         yield "The boundary at every date is in the output of --json."
+
+
+def _period(period: PeriodResult) -> str:
+    limits = f"min {period.min:,.12g}" + ("" if period.max is None else f", max {period.max:,.12g}")
+    parts = [f"take {period.expected_take:,.7g} ({limits})"]
+    if period.taken:
+        parts.append(f"of which {period.taken:,.12g} is taken")
+    if period.shortfall_probability:
+        parts.append(f"short by {period.expected_shortfall:,.4g}, with a chance of {period.shortfall_probability:.1%}")
+    others = {
+        "mean strike": period.mean_strike,
+        "make-up": period.make_up_balance,
+        "carry-forward": period.carry_forward_balance,
+    }
+    parts += [f"{name} {value:,.6g}" for name, value in others.items() if value is not None]
+    return f"  {period.start} to {period.end}  {'; '.join(parts)}"
+
+
+def _hedge(bucket: Bucket) -> str:
+    if not bucket.hedge:
+        return ""
+    error = bucket.hedge_std_error or 0
+    forwards = (
+        "" if bucket.forward_hedge is None else f" in futures, or {_rounded(bucket.forward_hedge, error)} in forwards"
+    )
+    return f", hedge {_estimate(Estimate(value=bucket.hedge, std_error=error))}{forwards}"
 
 
 def _estimate(estimate: Estimate) -> str:

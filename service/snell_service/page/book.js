@@ -28,6 +28,8 @@ function showRows(batch, rows, totals) {
     ...(withWarnings ? [note(`${withWarnings} of the rows below ${withWarnings > 1 ? "have warnings" : "has a warning"}. Totals include them.`, "warning")] : []),
     ...totals.map(({ currency, position_value: worth, uncertainty: error, positions: count, missing, left_out: leftOut }) =>
       html("p", { class: "total" }, `Total ${currency ?? ""} ${rounded(worth, error)} ± ${rounded(error, error)}, of ${count} positions` + (missing ? `; ${missing} left out: ${named(leftOut)}` : ""))),
+    ...totals.flatMap(({ currency, index_greeks: greeks }) => Object.entries(greeks ?? {}).map(([name, { value, std_error: error, left_out: leftOut }]) =>
+      note(`Total ${name} ${currency ?? ""} ${rounded(value, error)} ± ${rounded(error, error)}` + (leftOut.length ? `; not asked for in ${named(leftOut)}` : "")))),
     table(["Trade", "Price", "±", ...(positions ? ["Quantity", "Position"] : []), "Status"], cells),
     ...(batch.total > SHOWN_ROWS ? [note(`These are the first ${SHOWN_ROWS} of ${batch.total} rows. The download has them all.`)] : []),
   );

@@ -2,11 +2,33 @@
 
 const scaled = (value, factor) => (typeof value === "number" ? Number((value * factor).toPrecision(14)) : value);
 
+const inWords = (parts) => Object.entries(parts).map(([name, part]) => `${name} ${part}`).join(" ");
+const isSingle = (part) => typeof part !== "object";
+
+/** A line for each index, or JSON if one of them has a curve or a list. */
+function indexLines(indices) {
+  if (!Object.values(indices).flatMap(Object.values).every(isSingle)) return JSON.stringify(indices);
+  return Object.entries(indices).map(([name, parts]) => `${name} ${inWords(parts)}`).join("\n");
+}
+
+/** Whether this has a value for each index, in a field that may also hold one history. */
+function isByName(kinds, value) {
+  if (!kinds.includes("by_name") || Array.isArray(value) || value.values) return false;
+  return !(kinds.includes("months") && Object.values(value).every(isSingle));
+}
+
 export function format({ kinds, percent }, value) {
   const one = (each) => String(percent ? scaled(each, 100) : each);
   const curve = ({ times, dates, values }, between) => (times ?? dates).map((pillar, n) => `${pillar}:${one(values[n])}`).join(between);
   const has = (kind) => kinds.includes(kind);
   if (typeof value !== "object") return one(value);
+  if (has("periods")) return value.map(inWords).join("\n");
+  if (has("indices")) return indexLines(value);
+  if (isByName(kinds, value)) {
+    const inner = { kinds: kinds.filter((kind) => kind !== "by_name"), percent };
+    const lines = Object.entries(value).map(([name, each]) => [name, format(inner, each)]);
+    return lines.filter(([, text]) => text).map((line) => line.join("=")).join("\n");
+  }
   if (has("matrix")) return value.map((row) => row.map(one).join(" ")).join("\n");
   if (has("amounts")) return value.map(({ time, date, amount }) => `${time ?? date}:${amount}`).join(" | ");
   if (has("months")) return Object.entries(value).map((pair) => pair.join(":")).join(" | ");

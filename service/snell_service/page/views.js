@@ -7,7 +7,17 @@ import { reworded } from "./form.js";
 const GREEKS = {
   delta: "Delta", index_delta: "Index delta", gamma: "Gamma", vega: "Vega, per 1.00", rho: "Rho, per 1.00", theta: "Theta, per year",
   vanna: "Vanna", volga: "Volga", dividend_rho: "Dividend rho, per 1.00", index_vega: "Index vega, per 1.00", correlation: "Correlation, per 1.00",
+  factor_vega: "Factor vega, per 1.00",
 };
+
+/** The label of a result's Greek. That of `index_delta.gasoil` has the index's name. */
+function greekLabel(key) {
+  const [kind, name] = key.split(".");
+  return name ? GREEKS[kind].replace(/,|$/, (comma) => ` (${name})${comma}`) : GREEKS[kind];
+}
+
+const greekTiles = (greeks) =>
+  Object.keys(GREEKS).flatMap((kind) => Object.keys(greeks).filter((key) => key.split(".")[0] === kind).map((key) => tile(greekLabel(key), greeks[key])));
 
 const figures = (headings, rows) => html("details", {}, html("summary", {}, "Figures"), table(headings, rows));
 const bounds = ({ price, std_error, lower, upper }) => [price, lower.value, upper.value].map((each) => rounded(each, std_error));
@@ -41,14 +51,47 @@ function byMonth({ dates, expected_volume: volumes }) {
     figures(["Month", "Expected volume"], [...months].map(([month, volume]) => [month, rounded(volume, volume / 100)]))];
 }
 
+const amount = (value, digits = 7) => value.toLocaleString("en-US", { maximumSignificantDigits: digits });
+const PERIOD_COLUMNS = {
+  min: ["Minimum", (value) => amount(value, 12)],
+  max: ["Maximum", (value) => amount(value, 12)],
+  taken: ["Taken so far", (value) => amount(value, 12)],
+  expected_take: ["Expected take", amount],
+  shortfall_probability: ["Chance of a shortfall", percent],
+  expected_shortfall: ["Expected shortfall", (value) => amount(value, 4)],
+  mean_strike: ["Mean strike", amount],
+  make_up_balance: ["Make-up after it", (value) => amount(value, 4)],
+  carry_forward_balance: ["Carry-forward after it", (value) => amount(value, 4)],
+};
+
+function periodTable(periods) {
+  const columns = Object.entries(PERIOD_COLUMNS).filter(([name]) => periods.some((period) => name in period));
+  const cells = (period) => columns.map(([name, [, write]]) => (name in period ? write(period[name]) : "–"));
+  return table(["Period", ...columns.map(([, [heading]]) => heading)], periods.map((period) => [`${period.start} to ${period.end}`, ...cells(period)]));
+}
+
+function nominationViews(steps) {
+  const first = steps.length > 1 ? `Below ${amount(steps[1].from_price)}` : "Any";
+  return [
+    table(["That day's price", "Volume to take"], steps.map(({ from_price: from, volume }, n) => [n ? `From ${amount(from)}` : first, amount(volume)])),
+    note("The rest of the forward curve stays as it is quoted."),
+  ];
+}
+
+const HEDGES = { hedge: "Quantity to sell", hedge_std_error: "Its standard error", forward_hedge: "Or, in forwards" };
+
 function bucketViews(buckets) {
   return Object.entries(buckets).flatMap(([greek, pillars]) => {
     const names = pillars.map(({ date, time }) => date ?? `${Number(time.toPrecision(3))} y`);
-    const isDelta = greek.endsWith("delta");
-    const title = isDelta ? `${GREEKS[greek]} by pillar, as the quantity to sell` : `${GREEKS[greek]}, by pillar`;
-    const rows = pillars.map(({ value, std_error: error, hedge }, n) => [names[n], ...[value, error, ...(isDelta ? [hedge] : [])].map((each) => rounded(each, error))]);
-    return [pillars.length > 1 ? barChart(title, names, pillars.map(({ hedge, value }) => hedge ?? value)) : note(`${title}: ${rows[0].at(isDelta ? -1 : 1)}`),
-      figures(["Pillar", "Part of the Greek", "Standard error", ...(isDelta ? ["Quantity to sell"] : [])], rows)];
+    const hedges = Object.keys(HEDGES).filter((name) => pillars.some((pillar) => name in pillar));
+    const title = hedges.length ? `${greekLabel(greek)} by pillar, as the quantity to sell` : `${greekLabel(greek)}, by pillar`;
+    const rows = pillars.map((pillar, n) => [
+      names[n],
+      ...[pillar.value, pillar.std_error].map((each) => rounded(each, pillar.std_error)),
+      ...hedges.map((name) => (name in pillar ? rounded(pillar[name], pillar.hedge_std_error ?? pillar.std_error) : "–")),
+    ]);
+    return [pillars.length > 1 ? barChart(title, names, pillars.map(({ hedge, value }) => hedge ?? value)) : note(`${title}: ${rows[0][hedges.length ? 3 : 1]}`),
+      figures(["Pillar", "Part of the Greek", "Standard error", ...hedges.map((name) => HEDGES[name])], rows)];
   });
 }
 
@@ -65,12 +108,13 @@ function scenarioViews({ scenarios, price, interval }, asked) {
   ];
 }
 
-function usedNote({ fixings, months, strike, exercise_dates: dates, forwards }) {
+function usedNote({ fixings, months, strike, exercise_dates: dates, forwards, indices }) {
   const number = (value) => Number(value.toPrecision(7));
   const forward = ({ value, date, time }) => `${number(value)} for ${date ?? `${Number(time.toPrecision(3))} y`}`;
-  const span = fixings.first ? `, ${fixings.first} to ${fixings.last}` : "";
+  const past = ({ count, first, last, average }, of = "") =>
+    (count ? `Read ${count} past fixings${of}${first ? `, ${first} to ${last}` : ""}, with an average of ${number(average)}.` : `Read no past fixing${of}.`);
   return note([
-    fixings.count ? `Read ${fixings.count} past fixings${span}, with an average of ${number(fixings.average)}.` : "Read no past fixing.",
+    ...(indices ? Object.entries(indices).map(([name, index]) => past(index.fixings, ` of ${name}`)) : [past(fixings)]),
     months && `The formula reads ${months[0].month} to ${months.at(-1).month}.`,
     strike !== undefined && `The strike is now ${number(strike)}.`,
     dates.count > 0 && `Exercise dates left: ${dates.count}, the next ${dates.next ? `on ${dates.next}` : `at step ${dates.next_step}`}.`,
@@ -104,14 +148,15 @@ export function showResult(result, request, inPercent) {
       tile("Upper bound", result.upper),
       tile("Interval to", { value: interval.high, std_error }, "95 % confidence"),
       result.continuous && tile("Continuous limit", result.continuous)),
-    html("dl", { class: "tiles", id: "greek-tiles" },
-      Object.entries(GREEKS).map(([name, label]) => greeks[name] && tile(label, greeks[name]))),
+    html("dl", { class: "tiles", id: "greek-tiles" }, greekTiles(greeks)),
     ...(result.used ? [usedNote(result.used)] : []),
     ...(result.calibration ? [note(`The model reprices ${result.calibration.quotes} quotes to within ${percent(result.calibration.max_error)} of volatility.`)] : []),
     note(`${run.engine} engine, ${run.training_paths.toLocaleString("en-US")} training and ` +
       `${run.pricing_paths.toLocaleString("en-US")} pricing paths, ${run.seconds.toFixed(2)} s`),
   );
   fillSection("exercise", result.exercise.steps.length ? [exerciseChart(result.exercise), ...byMonth(result.exercise)] : []);
+  fillSection("nomination", result.decision?.nomination ? nominationViews(result.decision.nomination) : []);
+  fillSection("takes", result.periods?.length ? [periodTable(result.periods)] : []);
   fillSection("boundary", result.exercise.boundary ? [boundaryChart(result.exercise)] : []);
   fillSection("pillars", bucketViews(result.buckets ?? {}));
   fillSection("ladder", scenarios ? scenarioViews({ ...result, scenarios }, request.scenarios) : []);

@@ -34,6 +34,12 @@ export function inFormTerms(message, fields, field) {
   return text.replace(/`([^`]*)`/g, (_, key) => (label(key) ? `“${label(key)}”` : key.replaceAll("_", " ")));
 }
 
+const isPeriod = (item) => typeof item?.every === "string" || typeof item?.start === "string";
+
+function periodAsRead({ every, start, end, min = 0, max }) {
+  return `${every ? `every ${every}` : `${start} to ${end}`}, ${max === undefined ? `at least ${min}` : `${min} to ${max}`}`;
+}
+
 /** Describes how a list, a curve or a table was read, so that the user can spot a mistake in pasting. */
 export function asRead(value, percent) {
   const span = (items, unit = "") => (items.length > 1 ? `${items[0]} to ${items.at(-1)}` : items[0]) + unit;
@@ -43,6 +49,7 @@ export function asRead(value, percent) {
     const pillars = value.times ? years(value.times) : span(value.dates);
     return `Read as ${value.values.length} values of ${range(value.values)}, for ${pillars}${value.interpolation === "flat" ? ", each held until the next" : ""}`;
   }
+  if (Array.isArray(value) && value.length && value.every(isPeriod)) return `Read as ${value.map(periodAsRead).slice(0, 4).join("; ")}${value.length > 4 ? `; and ${value.length - 4} more` : ""}`;
   if (!Array.isArray(value) || value.length < 2) return "";
   if (value[0].amount !== undefined) return `Read as ${value.length} payments, ${value[0].date ? span(value.map(({ date }) => date)) : years(value.map(({ time }) => time ?? 0))}`;
   return typeof value[0] === "number" ? `Read as ${value.length} values of ${range(value)}` : "";

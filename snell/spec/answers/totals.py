@@ -9,7 +9,17 @@ from pydantic import Field
 
 from snell.spec.answers.jobs import BatchRow
 from snell.spec.answers.record import Record
-from snell.spec.answers.result import Notice
+from snell.spec.answers.result import Estimate, Notice
+from snell.spec.requests.risk import OF_INDEX
+
+
+class GreekTotal(Record):
+    value: float
+    """The sum of quantity × the Greek."""
+    std_error: float
+    """The sum of the rows' errors."""
+    left_out: list[int]
+    """The `index` of each row that is in the total and reads this index, but does not have this Greek."""
 
 
 class Total(Record):
@@ -27,6 +37,8 @@ class Total(Record):
     """The ± to show: the sum of quantity × `uncertainty`, which also covers each gap between the bounds."""
     left_out: list[int] = Field(default_factory=list)
     """The `index` of each missing row."""
+    index_greeks: dict[str, GreekTotal] | None = None
+    """The Greeks of named indices, such as `index_delta.gasoil`. Different names are never added together."""
 
 
 class Totals(Record):
@@ -53,7 +65,31 @@ def _total(currency: str | None, rows: list[BatchRow]) -> Total:
         std_error=math.fsum(abs(quantity) * result.std_error for quantity, result in valued),
         uncertainty=math.fsum(abs(quantity) * result.plus_or_minus for quantity, result in valued),
         left_out=[row.index for row in rows if row.position_value is None],
+        index_greeks=_index_greeks(rows) or None,
     )
+
+
+def _index_greeks(rows: list[BatchRow]) -> dict[str, GreekTotal]:
+    """Other Greeks are not added up, since nothing says that two rows have the same underlying."""
+    positions: defaultdict[str, dict[int, Estimate]] = defaultdict(dict)  # by the Greek's key, and then by row
+    readers: defaultdict[str, list[int]] = defaultdict(list)  # the rows that read each index
+    for row in rows:
+        if not (row.result and row.quantity is not None and row.position_value is not None):
+            continue
+        for name in (row.result.used and row.result.used.indices) or ():
+            readers[name].append(row.index)
+        for key, greek in (row.result.greeks or {}).items():
+            if "." in key and key.partition(".")[0] in OF_INDEX:
+                error = abs(row.quantity) * greek.std_error
+                positions[key][row.index] = Estimate(value=row.quantity * greek.value, std_error=error)
+    return {
+        key: GreekTotal(
+            value=math.fsum(each.value for each in by_row.values()),
+            std_error=math.fsum(each.std_error for each in by_row.values()),
+            left_out=[index for index in readers[key.partition(".")[2]] if index not in by_row],
+        )
+        for key, by_row in positions.items()
+    }
 
 
 class BatchRows(list[BatchRow]):

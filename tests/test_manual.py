@@ -180,6 +180,7 @@ LIMITS = {
     "Steps, listed past fixings, curve pillars": [*{limits.STEPS, limits.PAST_FIXINGS, limits.CURVE_POINTS}],
     "Window plus lag": [limits.SPAN],
     "A swing's `max_exercises`, reset levels": [limits.EXERCISES, limits.RESET_LEVELS],
+    "A swing's periods, their nesting, named indices": [limits.PERIODS, limits.PERIOD_DEPTH, limits.INDICES],
     "Scenarios, buckets of one curve, dividends": [limits.SCENARIOS, limits.BUCKETS, limits.DIVIDENDS],
     "A surface": [limits.SURFACE_TIMES, limits.SURFACE_STRIKES],
     "Paths": [limits.TRAINING_PATHS, limits.PRICING_PATHS],

@@ -86,6 +86,7 @@ def test_periods_that_could_be_misread_are_refused(cell, why):
         ("Month,Min\nJan-28,1,2", 'in row 2 of "p" has no heading'),
         ("Month,Min\nJan-28,1\nTotal,1", 'In row 3 of "p": "Total" is not a period'),
         ("Month,Min\nJan-28,1\nFeb-28,#N/A", "is not a number"),
+        ("Penalty: 2\nMonth,Min\nJan-28,1", "above the headings"),
         ("Penalty,2\nMonth,Min\nJan-28,1", "above the headings"),
         ("Trade,Month,Min\nA,Jan-28,1\n,Feb-28,1", "say whose it is"),
         ("Trade,Month,Min\nA,Jan-28,1\nB,Feb-28,1", 'there are "@a", "@b"'),

@@ -65,13 +65,21 @@ def _is_header(line: Line, known: Container[str]) -> bool:
     return sum(heading_key(clean(cell[:100])) in known for cell in line.cells[:_MAX_COLUMNS]) > 1
 
 
+def _states(cell: str, known: Container[str]) -> bool:
+    """Whether a lone cell is a term, such as `Penalty: 2`, and so no title."""
+    stated = re.match(r"(\D{1,40}?)[\s:=]+\d", cell)
+    return stated is not None and heading_key(stated[1]) in known
+
+
 def _under_header(lines: Iterable[Line], known: Container[str], spelling: Spelling, source: str) -> list[Entry]:
     header: list[str] = []
     entries = []
     for line in lines:
         cells, place = list(map(clean, line.cells)), f"row {line.number}{source}"
         filled = [cell for cell in cells if not is_empty(cell)]
-        if not filled or (len(filled) == 1 and (not header or filled[0].startswith("# "))):
+        if not filled or (
+            len(filled) == 1 and (filled[0].startswith("# ") or not (header or _states(filled[0], known)))
+        ):
             continue  # a title or a remark
         if not header:
             if not _is_header(line, known):

@@ -210,8 +210,8 @@ def gas_years() -> str:
     headings = ["Example", "Bounds", "Extrinsic", "Interval over extrinsic", "Seconds", "Against the first", "Peak GB"]
     return f"""## Gas years
 
-Three factors, a seasonal curve, daily delivery and a take-or-pay of 80 %, each to its own tolerance. The third has monthly
-limits and two indices, and the fourth make-up and carry-forward.
+Three factors, a seasonal curve, daily delivery and a take-or-pay of 80 %, each to its own tolerance. The third has
+monthly limits and two indices, and the fourth make-up and carry-forward.
 
 {table(headings, rows)}
 """

@@ -255,9 +255,9 @@ def _term_sheets() -> str:
     ]
     return f"""## Term sheets
 
-`tests/term_sheets.py` draws seeded swings of 12 to 22 days on one factor: nested periods, penalties, both banks, daily limits
-and strikes by date, and half of them part way through. The true values come from a dynamic programme over whole quantities
-that shares no code with the engine. Widths are shares of the extrinsic value.
+`tests/term_sheets.py` draws seeded swings of 12 to 22 days on one factor: nested periods, penalties, both banks,
+daily limits and strikes by date, and half of them part way through. The true values come from a dynamic programme over
+whole quantities that shares no code with the engine. Widths are shares of the extrinsic value.
 
 {table(["Covered", "Worst miss, in widths", "Median width", "Largest width", "Converged"], [figures])}
 """

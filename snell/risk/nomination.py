@@ -53,9 +53,7 @@ def nominate(priced: Priced, budget: TimeBudget) -> list[Step]:
         view = problem.view(step, paths, policy.scheme.state, NO_NODES)
         fitted = np.array([np.interp(multiples, _FIXINGS, each) for each in later])[:, None] / view.worth
         now = replace(policy.apply(step, view, paths), fitted=Values(view.cash, fitted.astype(np.float32)))
-        # A fit's noise could make a volume dip as the price rises, which no holder wants to be told.
-        taken = holder_for(problem, paths.count).act(now).volume.round(9)
-        return np.sort(taken)[:: 1 if taken[-1] >= taken[0] else -1]
+        return np.asarray(holder_for(problem, paths.count).act(now).volume.round(9))
 
     taken = volumes(_PRICES)
     steps = [Step(None, float(taken[0]))]

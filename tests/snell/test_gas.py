@@ -336,4 +336,4 @@ def test_refusals(case, error):
 
 def test_a_stored_formula_reads_the_same_again():
     parsed = parse_request(indexed({"months": 1}))
-    assert parse_request(parsed.to_json()).contract.months == parsed.contract.months
+    assert parse_request(parsed.to_json()).contract.strikes.months == parsed.contract.strikes.months

@@ -14,7 +14,7 @@ import snell
 from snell.pricing.warm_up import warm_up
 from snell.runtime.kernels import KERNELS, KINDS
 from tests.cases import ROOT, hurried
-from tests.snell.test_properties import FEW, requests, seeded
+from tests.snell.test_properties import FEW, SEEDED, requests
 
 def loaded():
     return {f"{each.__module__}.{each.__name__}": len(each.signatures) for each in KERNELS}
@@ -26,7 +26,7 @@ warm = loaded()
 arguments = [argument for each in KERNELS for signature in each.signatures for argument in signature]
 warm |= {str(kind): sum(getattr(each, "instance_class", None) is kind for each in arguments) for kind in KINDS}
 
-@settings(seeded, max_examples=40)
+@settings(SEEDED, max_examples=40)
 @given(requests())
 def price_at_random(case):
     snell.price(case | {"greeks": ["delta", "gamma", "vega", "rho", "theta"]})

@@ -17,7 +17,7 @@ def moneyness_of(problem: Problem) -> Moneyness:
     view, dates = problem.view_today(state), state.coming.counts[0]
     means = realised_variables(view.points)[1 + state.hints(0) :][:dates, 0].astype(np.float64)
     spreads = state.spreads[0, :dates]
-    if not (random := spreads > 0).any():
+    if not (random := spreads > 0).any() or not problem.programme.most.any():  # the latter has nothing left to take
         return Moneyness(0.0, 0.0, 0.0)
     means, spreads = means[random], spreads[random]
     deviation = math.sqrt(problem.market.variance.max())

@@ -95,7 +95,7 @@ def _drawn(draw):
             terms[bank] = some(balance=draw.randint(0, 2 * day), **{most: draw.randint(1, 2 * day)})
             terms[bank] |= {"above": draw.randint(day, 4 * day)} if draw.random() < 0.25 else {}
             terms[bank] |= some(paid_share=draw.choice([0.1, 0.8])) if bank == "make_up" else {}
-            states *= 3 * day
+            states *= 3 * day * (8 if "above" in terms[bank] else 1)
     contract = {
         "type": "swing",
         "right": draw.choice(["call", "call", "call", "put"]),

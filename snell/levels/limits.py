@@ -98,6 +98,7 @@ class Block(NamedTuple):
     closing: int = 0  # how many of the innermost end with the block
     usable: tuple[float, float] = (0.0, 0.0)  # the most of each bank that later periods could draw
     usable_now: tuple[float, float] = (0.0, 0.0)  # the same, with the period that is open
+    counted_on: float = 0.0  # the carry-forward that `rest` assumes later firm minimums will have
 
     @property
     def closed(self) -> list[Limit]:
@@ -148,6 +149,7 @@ class Limits:
         An end that does not bind is infinite. From a state that cannot keep them all, inner limits come first.
         """
         low, high, carry = np.full(len(states), -np.inf), np.full(len(states), np.inf), states[:, CARRY]
+        lacking = np.maximum(block.counted_on - carry, 0)  # this much more than `rest` says must be taken later
         for slot, (limit, (least_later, most_later)) in enumerate(zip(block.open, block.rest, strict=True)):
             least, most = np.full(len(states), limit.firm_least), limit.most
             if banks := limit.banks:
@@ -156,13 +158,11 @@ class Limits:
                 least = np.maximum(least, limit.least - spare) if limit.is_firm else least
                 least = np.where(spare < -TINY, earning - spare, least) if banks.reserve else least
                 # Past the point where gas is carried, each further unit saves one later, and so is free of the total.
-                if block.open[0].span.depth == 0 and self._carries_firm_minimums:
-                    lacking = np.maximum(block.usable[1] - carry, 0)
-                    high = np.where(earning - carry <= high - block.usable[1] + TINY, high, high - lacking)
+                high = np.where(earning - carry <= high - block.counted_on + TINY, high, high - lacking)
             low, high = np.clip(low, least, most), np.clip(high, least, most)
             low, high = low - states[:, slot] - most_later, high - states[:, slot] - least_later
-        if self._carries_firm_minimums and not any(limit.banks for limit in block.open):
-            high = high - np.maximum(block.usable[1] - carry, 0)
+        if not any(limit.banks for limit in block.open):
+            high = high - lacking
         offered = self.to_come(block, block.first - 1)
         high = np.where(high < offered - TINY, high.clip(0), np.inf)
         return np.where(low > TINY, np.minimum(low, np.minimum(high, offered)), -np.inf), high
@@ -189,16 +189,21 @@ class Limits:
         return np.concatenate(found, axis=2), np.array(is_soft, bool)
 
     def bank_choices(self, block: Block, states: Doubles, keeps_reserve: bool = True) -> tuple[Doubles, Doubles]:
-        """At the block's end: the least and the most carry-forward that the holder may use."""
+        """At the block's end: the least and the most carry-forward that the holder may use.
+
+        With `keeps_reserve`, enough is left for the firm limits of later periods to be kept.
+        """
         limit = block.settles
         assert limit and limit.banks
         short = np.maximum(limit.least - self._total_of(block, limit, states), 0)
         most = np.minimum(short, np.minimum(states[:, CARRY], limit.banks.most_used))
         if limit.is_firm:
             return short, most
-        return np.zeros(len(states)), np.minimum(
-            most, np.maximum(states[:, CARRY] - limit.banks.reserve * keeps_reserve, 0)
-        )
+        reserve, outermost = np.full(len(states), limit.banks.reserve), block.open[0]
+        if outermost is not limit:  # a limit on the total may leave no room to do without the carry-forward
+            room = outermost.most - block.rest[0, 0] - self._total_of(block, outermost, states)
+            reserve = np.maximum(reserve, block.counted_on - room)
+        return np.zeros(len(states)), np.minimum(most, np.maximum(states[:, CARRY] - reserve * keeps_reserve, 0))
 
     def recoverable(self, block: Block, states: Doubles, used: Doubles) -> Doubles:
         """The most make-up that the holder may recover, having used that much carry-forward."""
@@ -238,11 +243,6 @@ class Limits:
     def _total_of(self, block: Block, limit: Limit, states: Doubles) -> Doubles:
         slot = [each.span for each in block.open].index(limit.span)
         return np.asarray(states[:, slot:MAKE_UP].sum(axis=1) + states[:, POSITION])
-
-    @property
-    def _carries_firm_minimums(self) -> bool:
-        quantities = self._deliveries.quantities
-        return bool(quantities.carry_forward and not quantities.make_up)
 
     def _blocks(self, span: Span, first: int, outer: list[Limit], rests: list[Doubles]) -> Iterator[Block]:
         """Those of a span whose dates begin at `first`, inside the open periods `outer`."""
@@ -304,16 +304,14 @@ class Limits:
         )
 
     def _with_banks(self, block: Block) -> Block:
-        def usable(after: int) -> tuple[float, float]:
-            spans, deliveries = (
-                [span for span in self._deliveries.whole.children if span.steps[-1] > after],
-                self._deliveries,
-            )
-            return sum(map(deliveries.recoverable, spans)) / self._volume, sum(
-                map(deliveries.usable_carry, spans)
-            ) / self._volume
+        deliveries = self._deliveries
+        spans = [span for span in deliveries.whole.children if deliveries.has_banks(span)]
+        from_now = [span for span in spans if span.steps[-1] >= block.last]
+        later = [span for span in spans if span.steps[0] > block.last]
 
-        if not any(map(self._deliveries.has_banks, self._deliveries.whole.children[:1])):
-            return block
-        ends = max((limit.span.steps[-1] for limit in block.open if limit.banks), default=block.last)
-        return block._replace(usable=usable(ends), usable_now=usable(block.last - 1))
+        def usable(among: list[Span]) -> tuple[float, float]:
+            make_up, carry = sum(map(deliveries.recoverable, among)), sum(map(deliveries.usable_carry, among))
+            return make_up / self._volume, carry / self._volume
+
+        counted_on = usable(list(filter(deliveries.is_firm, later)))[1]
+        return block._replace(usable=usable(later), usable_now=usable(from_now), counted_on=counted_on)

@@ -96,8 +96,15 @@ class TermSheet:
                     ]
             yield from ((volume, cash, (*totals, *banks)) for cash, totals, *banks in ways)
 
-    def value(self, step=1, volatility=None, points=601):
-        """With quantities in multiples of `step`, on so many `points` of the factor. It is −∞ if no plan is allowed."""
+    def value(self, step=None, volatility=None, points=601):
+        """With quantities in multiples of `step`, on so many `points` of the factor. It is −∞ if no plan is allowed.
+
+        Whole quantities will do, unless a bank starts below a minimum. One unit then counts twice, so halves matter.
+        """
+        highest = max((each.get("min", 0) for each in self.periods if each["outermost"]), default=0)
+        step = step or (
+            0.5 if any((bank or {}).get("above", highest) < highest for bank in (self.make_up, self.carry)) else 1
+        )
         banks = [(bank or {}).get("balance", 0) for bank in (self.make_up, self.carry)]
         states, tables = {(*(period.get("taken", 0) for period in self.periods), *banks): 0}, []
         for day in self.days:

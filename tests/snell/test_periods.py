@@ -189,6 +189,14 @@ def test_a_firm_minimum_that_needs_carry_forward_still_to_be_earned():
     assert result.converged
 
 
+def test_carry_forward_is_kept_for_a_firm_minimum_that_the_total_leaves_no_room_for():
+    periods = [TWO_WEEKS[0] | {"shortfall_penalty": 9}, TWO_WEEKS[1]]
+    request = swing(periods=periods, carry_forward={"balance": 4}, total_max=14)
+    result = snell.price(request)
+    assert_brackets(result, TermSheet(request).value(), 3e-5)
+    assert result.interval.high - result.interval.low < 0.005 * result.extrinsic
+
+
 @pytest.mark.parametrize(
     "changes",
     [

@@ -271,3 +271,96 @@ def test_the_example_reads_the_same_from_files_and_from_one_workbook():
 def test_a_heading_that_ends_in_a_digit_may_stand_above_its_setting():
     [row] = read("s0\n100\ntype,right,strike,maturity,steps,rate,vol\nvanilla,put,99,1,4,5%,20%").rows
     assert row.request.model.spot == 100
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "column"),
+    [
+        ("Monthly min", 20000, "periods"),
+        ("MonthlyMax (MWh)", "26k", "periods"),
+        ("Taken to date", 7000, "taken"),
+        ("Lifted", "7,000 MWh", "taken"),
+        ("ACQ", 60000, "total_max"),
+        ("ToP", "80% of ACQ", "total_min"),
+        ("ToP %", 80, "total_min"),
+        ("Min bill", 20000, "total_min"),
+        ("DCQ", "@DCQ", "daily_max"),
+        ("Buyer's MDQ", "Jan-28:900|Feb-28:800", "daily_max"),
+        ("Bank", "3 GWh", "make_up_balance"),
+        ("Bank", "yes", "make_up"),
+    ],
+)
+def test_a_desk_s_heading_for_volumes_fails_only_a_swing(heading, cell, column):
+    vanilla = {name: value for name, value in SWING.items() if name != "Daily max"} | {"Type": "vanilla"}
+    swing, other = read(book(SWING | {heading: cell}, vanilla | {heading: cell})).rows
+    assert swing.request is None
+    assert f"`{column}`" in swing.faults[0]["detail"]
+    assert other.request
+    assert request_of(SWING | {f"Info {heading}": cell})
+
+
+def test_a_desk_s_term_above_the_header_fails_a_swing():
+    assert "`total_max`" in refusal(book(SWING, above="ACQ,75000\n"))
+    assert read(book(SWING, above="Bank,Barclays\n")).rows[0].request
+
+
+def test_an_unknown_heading_for_a_bank_names_the_column():
+    assert "`carry_forward_balance`" in refusal(book(SWING | {"Carry fwd": 2000}))
+
+
+@pytest.mark.parametrize("name", ["Barclays", "1st Source", "N26", "3i"])
+def test_a_swing_carries_text_and_other_numbers(name):
+    cells = {"Bank": name, "Bank ID": "7", "Max loss": "5", "Year": "2028", "Lifted": "2027-12-30", "ACQ": "see annex"}
+    assert read(book(SWING | cells)).rows[0].columns == cells
+
+
+@pytest.mark.parametrize("column", ["Daily max", "Strike"])
+@pytest.mark.parametrize(
+    ("table", "why"),
+    [
+        ("Month,A\n2027-10-27,5\n2027-10-28,6", "look like months"),
+        ("From,A\n2026-01-28,5\n2026-02-28,6\n2026-03-28,7", "look like months"),
+        ("Until,A\n2027-12-15,5\n2028-03-31,6", 'headed "Until"'),
+        ("end_date,A\nJan-28,5\nMar-28,6", "head the column `From`"),
+        ("From,To,A\n2028-01-01,2028-03-31,5", 'remove the column "To"'),
+        ("Period,A\nWin-27,5", "here Oct-2027"),
+        ("Period,Daily min,Daily max\nQ1-28,200,1000", "here Jan-2028"),
+        ("Period,Daily min,Daily max\nQ1-28,0,1000\nQ2-28,40000,50000", "here Jan-2028"),
+        ("Period,Daily min,Daily max\nWinter,0,1000", 'in place of "Winter"'),
+        ("Period,A\nJan-28,5\nQ2-28,6", 'in place of "Q2-28"'),
+    ],
+)
+def test_pillars_that_are_not_first_days_are_refused(column, table, why):
+    assert why in refusal(book(SWING | {column: "@t"}), t=table)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "From,A\n2027-12-24,5\n2028-01-24,0\n2028-01-27,5",
+        "From,A\n2027-11-15,5\n2027-12-15,0\n2028-01-15,5",
+        "Month,A\nJan-28,5\n2028-02-25,0\nMar-28,5",
+        "From,A,Product\n2028-01-01,5,Q1-28\n2028-04-01,0,Q2-28",
+    ],
+)
+def test_a_term_may_change_within_a_month_or_beside_a_product_s_name(table):
+    assert request_of(SWING | {"Daily max": "@t"}, t=table).contract.quantities.daily_max
+
+
+@pytest.mark.parametrize(
+    ("table", "why"),
+    [
+        ("Month,Min (GWh),Max (GWh)\nJan-28,1,2", '"Min (GWh)" has a unit'),
+        ("Month,Min (GWh),Max\nJan-28,1,2", '"Min (GWh)" has a unit'),
+        ("Month,Low,High\nJan-28,1,2", '"Low" is not one of'),
+        ("Month,Max\n2028-01-28,2", "stores a typed Jan-25"),
+        ("Period,Max\n2028-01-01,2", "is not a period"),
+    ],
+)
+def test_a_table_of_periods_is_refused_by_its_own_cell(table, why):
+    assert why in refusal(book(SWING | {"Periods": "@p"}), p=table)
+
+
+def test_a_first_day_under_month_is_that_month():
+    request = request_of(SWING | {"Periods": "@p"}, p="Month,Max\n2028-02-01,5")
+    assert periods_of(request) == [{"start": "2028-02-01", "end": "2028-02-29", "max": 5}]

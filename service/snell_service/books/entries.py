@@ -28,13 +28,36 @@ class Entry(NamedTuple):
         parts: dict[str, tuple[str, Spelling]] = {}
         for heading, cell in self.cells:
             if (name := known.get(heading_key(heading))) is None:
-                names = ", ".join(f"`{each}`" for each in dict.fromkeys(known.values()))
-                advice = "If it is only for information, start its heading with `Info`"
-                raise CellError(f"{quoted(heading)} is not one of {names}. {advice}")
+                raise CellError(_why_unknown(heading, known))
             if name in parts:
                 raise CellError(f"`{name}` is given twice; keep one")
             parts[name] = cell, self.spelling.in_percent(bool(_PERCENT.search(heading)))
         return parts
+
+
+def _why_unknown(heading: str, known: Mapping[str, str]) -> str:
+    if (bare := re.fullmatch(r"(.+?)\s*[(\[].*[)\]]", heading[:100])) and heading_key(bare[1]) in known:
+        return (
+            f"The heading {quoted(heading)} has a unit, and units are not converted; "
+            f"head the column {quoted(bare[1])}, with its values in the units of the trade's row"
+        )
+    names = ", ".join(f"`{each}`" for each in dict.fromkeys(known.values()))
+    return f"{quoted(heading)} is not one of {names}. If it is only for information, start its heading with `Info`"
+
+
+def why_no_header(sheet: Sheet, known: Mapping[str, str], owners: Container[str]) -> str | None:
+    """The heading that keeps this sheet from being a table of `known` headings. None if it has a header."""
+    lines = list(islice(sheet.lines(), 20))
+    if any(_is_header(line, known) for line in lines):
+        return None
+    for line in lines:
+        if len(cells := [cell for cell in map(clean, line.cells[:_MAX_COLUMNS]) if cell]) > 1:
+            for cell in cells:
+                key = heading_key(cell)
+                if not (key in known or key in owners or is_for_information(Heading(cell, "carried"))):
+                    return f"In row {line.number} of {quoted(sheet.name)}: {_why_unknown(cell, known)}"
+            break
+    return None
 
 
 def heading_key(heading: str) -> str:

@@ -98,8 +98,9 @@ def is_for_information(heading: Heading) -> bool:
     return bool(_CARRY_MARK.match(heading.text))
 
 
-def why_doubtful(heading: Heading) -> str:
+def why_doubtful(heading: Heading, advice: str | None) -> str:
     cause = (
         f"did you mean `{heading.column}`?" if heading.column else "it could change the price, so it is not ignored."
     )
+    cause += f" {advice}." if advice and not heading.column else ""
     return f"Unknown column; {cause} To carry it through to the results as text, start its heading with `Info`"

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -17,8 +17,8 @@ from snell_service.books.cells import (
     number_readings,
     quoted,
 )
-from snell_service.books.entries import Entry, entries_in_sheet, heading_key
-from snell_service.books.pillars import is_pillar
+from snell_service.books.entries import Entry, entries_in_sheet, heading_key, why_no_header
+from snell_service.books.pillars import heads_last_days, is_pillar
 from snell_service.books.sheets import Line, Sheet
 from snell_service.forms.catalog import RequestField
 
@@ -36,6 +36,8 @@ class Series(NamedTuple):
     spelling: Spelling
     blanks: list[int]  # the numbers of the rows inside the series that have a pillar but no value
     blanks_after: list[tuple[int, str]]  # such rows below its last value, each with its pillar
+    pillar_heading: str = ""
+    texts: tuple[str, ...] = ()  # the first row's cells in the columns that hold neither pillars nor values
 
 
 # Reads one part of a cell or of a table, as it would read a whole cell of that field.
@@ -79,7 +81,7 @@ class MarketTables:
         self.used.add(found[0][0].source)
         return found[0]
 
-    def entries(self, name: str, headings: Collection[str], owners: Collection[str] = ()) -> list[Entry]:
+    def entries(self, name: str, headings: Mapping[str, str], owners: Collection[str] = ()) -> list[Entry]:
         """The rows of a table that has such `headings`. A column with one of the `owners` names parts of a table."""
         if (kind := tuple(headings)) not in self._lists:
             self._lists[kind] = self._read_lists(headings, owners)
@@ -89,6 +91,9 @@ class MarketTables:
         if not found:
             if fault := self._faults.get(table_key(name)):
                 raise CellError(fault)
+            for sheet in self._sheets:
+                if table_key(sheet.name) == table_key(name) and (fault := why_no_header(sheet, headings, owners)):
+                    raise CellError(fault)
             known = ", ".join(quoted(f"@{each}") for each in islice(self._lists[kind], 8))
             advice = f"there are {known}" if known else "add a sheet or a market file of that name, with its headings"
             raise CellError(
@@ -166,12 +171,14 @@ class MarketTables:
         if words & {"name", "index"} and "correlation" in map(heading_key, header.values()):
             raise CellError("the rows are indices, so only the `indices` column can name it")
         by_name, when, columns = _column_roles(columns, [row for _, row in rows])
+        texts = tuple(cell for column, cell in rows[0][1].items() if cell and column not in (when, *columns))
+        pillar_heading = header.get(when, "") if when is not None else ""
         if len(columns) > 1 and not all(header.get(column) for column in columns):
             raise CellError("each column of values needs a name above it")
         cells = [cell for line in body for cell in line.cells]
         spelling = Spelling(self._hints, sheet.delimiter, cells, cells)
         found: dict[str, Series] = {}
-        unit = PILLAR_UNIT.search(header.get(when, "")) if when is not None else None
+        unit = PILLAR_UNIT.search(pillar_heading)
         for column in columns:
             title, blanks = header.get(column, ""), defaultdict[str, list[tuple[int, str]]](list)
             if re.search(r"\bbps?\b|basis p", title, re.IGNORECASE):
@@ -182,10 +189,11 @@ class MarketTables:
                     blanks[table_key(name)].append((number, row.get(when, "")))
                     continue
                 if not number_readings(value) or (when is not None and not is_pillar(row.get(when, ""))):
-                    raise CellError(f"row {number} must hold a pillar and a number")
+                    pillar = row.get(when, "") if when is not None else ""
+                    raise CellError(f"row {number} must hold a pillar and a number{_advice(pillar, title, value)}")
                 if (key := table_key(name)) not in found:
                     own = spelling.in_percent() if "%" in title else spelling
-                    found[key] = Series(sheet.name, name, [], [], own, [], blanks[key])
+                    found[key] = Series(sheet.name, name, [], [], own, [], blanks[key], pillar_heading, texts)
                 series = found[key]
                 if when is not None:
                     is_count = unit and re.fullmatch(r"\d{1,4}", row[when])
@@ -196,6 +204,14 @@ class MarketTables:
                 blanks[key].clear()
                 series.values.append(value)
         return found
+
+
+def _advice(pillar: str, title: str, value: str) -> str:
+    if pillar and not is_pillar(pillar):
+        return f"; in place of {quoted(pillar)}, write a date or a month such as Jan-28"
+    if heads_last_days(title) and is_pillar(value):
+        return f"; remove the column {quoted(title)}, since a table has one pillar for each row"
+    return ""
 
 
 def _by_owner(entries: list[Entry], owners: Collection[str]) -> dict[str, tuple[str, list[Entry]]]:

@@ -1,15 +1,13 @@
 """A swing's periods, from a table with a row for each, or from a cell such as `monthly min 18000 max 27000`."""
 
-import datetime as dt
 import re
 from typing import Any
 
-from snell.spec.trade.formula import first_day, month_of
-from snell_service.books.cells import CellError, Spelling, month_reading, quoted
+from snell_service.books.cells import CellError, Spelling, date_readings, month_reading, quoted
 from snell_service.books.columns import COLUMNS, letters
-from snell_service.books.entries import Entry, within
+from snell_service.books.entries import Entry, heading_key, within
 from snell_service.books.market import PartReader
-from snell_service.books.pillars import Month
+from snell_service.books.pillars import AS_TEXT, Month, product_days
 
 _OTHER_HEADINGS = {
     "period": ("delivery",),
@@ -32,8 +30,6 @@ OWNER_HEADINGS = frozenset({"name", "trade", "tradeid", "contract", "label", "id
 _READ_AS = {"min": "total_min", "max": "total_max"}
 _EVERY = {"monthly": "month", "quarterly": "quarter", "seasonal": "season", "yearly": "year", "annual": "year"}
 _EVERY |= {each: each for each in _EVERY.values()}
-# The first month of the year and the length in months of each product that is not a single month.
-_PRODUCTS = {"q1": (1, 3), "q2": (4, 3), "q3": (7, 3), "q4": (10, 3), "sum": (4, 6), "win": (10, 6), "cal": (1, 12)}
 
 
 def periods_of(entries: list[Entry], read: PartReader) -> list[dict[str, Any]]:
@@ -53,6 +49,8 @@ def _period(entry: Entry, read: PartReader) -> dict[str, Any]:
         given: dict[str, Any]
         if name == "period" and "end" in parts and "start" not in parts:  # as in `2028-01-01 to 2028-03-31`
             given = {"start": _day(cell, spelling, "start")}
+        elif name == "period" and date_readings(cell) and "month" in (heading_key(each) for each, _ in entry.cells):
+            given = _month_from(cell, spelling)
         elif name == "period":
             given = _named_period(cell)
         elif name in ("start", "end"):
@@ -72,10 +70,18 @@ def _period(entry: Entry, read: PartReader) -> dict[str, Any]:
     return period
 
 
+def _month_from(cell: str, spelling: Spelling) -> dict[str, str]:
+    """A month given as its first day, which is how a spreadsheet may save one."""
+    first = spelling.date(cell)
+    if first.day != 1:
+        raise CellError(f"{quoted(cell)} is not a month or its first day. {AS_TEXT}")
+    return {"start": first.isoformat(), "end": Month(first).last.isoformat()}
+
+
 def _named_period(cell: str) -> dict[str, str]:
     if every := _EVERY.get(cell.lower()):
         return {"every": every}
-    if days := _product_days(cell):
+    if days := product_days(cell):
         return {"start": days[0].isoformat(), "end": days[1].isoformat()}
     raise CellError(
         f"{quoted(cell)} is not a period; write monthly, quarterly, seasonal or yearly, a name such as Jan-28, Q1-28, "
@@ -83,21 +89,9 @@ def _named_period(cell: str) -> dict[str, str]:
     )
 
 
-def _product_days(cell: str) -> tuple[dt.date, dt.date] | None:
-    """The first and the last day of a month such as Jan-28, or of a product such as Q1-28."""
-    if first := month_reading(cell):
-        return first, Month(first).last
-    match = re.fullmatch(r"(q[1-4]|sum|win|cal)[ '/-]{0,2}(?:20)?([0-9]{2})", cell.lower())
-    if not match:
-        return None
-    month, length = _PRODUCTS[match[1]]
-    first = dt.date(2000 + int(match[2]), month, 1)
-    return first, Month(first_day(month_of(first) + length - 1)).last
-
-
 def _day(cell: str, spelling: Spelling, side: str) -> str:
     """A period from Jan-28 to Mar-28 includes all of both months."""
-    days = _product_days(cell)
+    days = product_days(cell)
     if days is None:
         return spelling.date(cell).isoformat()
     return (days[0] if side == "start" else days[1]).isoformat()

@@ -7,10 +7,18 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from snell.spec.trade.formula import first_day, month_of
 from snell_service.books.cells import CellError, Spelling, date_readings, month_reading, number_readings, quoted
 
 _TENOR = re.compile(r"(\d{1,4}(?:\.\d+)?) ?(?:([dwmy])|(d)ays?|(w)(?:ks?|eeks?)|(m)(?:o|ths?|onths?)|(y)(?:rs?|ears?))")
 _YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+# The first month of the year and the length in months of each product that is not a single month.
+_PRODUCTS = {"q1": (1, 3), "q2": (4, 3), "q3": (7, 3), "q4": (10, 3), "sum": (4, 6), "win": (10, 6), "cal": (1, 12)}
+_ENDS = re.compile(r"\b(until|till?|to|upto|end|ends|ending|enddate|through|thru|last|expiry|expires)\b")
+_STARTS = re.compile(r"\b(from|start)\b")
+_FIRST_YEAR = 20  # a day of the month from this one on may be a year, as in Jan-25
+_SEASON = 6  # months
+AS_TEXT = "A spreadsheet stores a typed Jan-25 as 25 January; write each month as its first day, such as 2025-01-01"
 
 
 class Tenor(NamedTuple):
@@ -63,6 +71,39 @@ def read_pillar(cell: str, spelling: Spelling) -> Pillar:
 def tenor_reading(cell: str) -> Tenor | None:
     match = _TENOR.fullmatch({"on": "1d", "o/n": "1d", "spot": "0d"}.get(cell.lower(), cell.lower()))
     return Tenor(float(match[1]), match[match.lastindex or 2]) if match else None
+
+
+def product_days(cell: str) -> tuple[dt.date, dt.date] | None:
+    """The first and the last day of a month such as Jan-28, or of a product such as Q1-28."""
+    if first := month_reading(cell):
+        return first, Month(first).last
+    match = re.fullmatch(r"(q[1-4]|sum|win|cal)[ '/-]{0,2}(?:20)?([0-9]{2})", cell.lower())
+    if not match:
+        return None
+    month, length = _PRODUCTS[match[1]]
+    first = dt.date(2000 + int(match[2]), month, 1)
+    return first, Month(first_day(month_of(first) + length - 1)).last
+
+
+def heads_last_days(heading: str) -> bool:
+    """Whether a heading, such as `Until` or `End date`, says that its dates end periods."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", heading).lower()
+    return bool(_ENDS.search(words)) and not _STARTS.search(words)
+
+
+def are_misread_months(pillars: Sequence[Pillar], heading: str) -> bool:
+    """Whether a table's dates seem to be months such as Jan-25 that a spreadsheet took for days.
+
+    Under `Month`, it is enough that each day could be a year. Elsewhere the months so read must follow each other.
+    """
+    days = [each for each in pillars if isinstance(each, dt.date) and each.day >= _FIRST_YEAR]
+    if len(days) < len(pillars):
+        return False
+    if re.search(r"month|mth", heading, re.IGNORECASE):
+        return True
+    months = [12 * day.day + day.month for day in days]
+    steps = [later - earlier for earlier, later in pairwise(months)]
+    return bool(steps) and all(0 < step <= _SEASON for step in steps)
 
 
 def term_curve_of(pillars: Sequence[Pillar], values: Sequence[Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from snell_service.books.columns import FIELDS
 from snell_service.books.headings import Heading, heading_of, known_heading, why_doubtful
 from snell_service.books.readers import plain_name
 from snell_service.books.sheets import Line, Sheet
+from snell_service.books.volumes import volume_advice
 from snell_service.inputs.limits import BATCH_ROWS
 
 _MAX_COLUMNS = 1_000
@@ -220,6 +221,9 @@ def _read_settings(line: Line, table: Table, settings: dict[str, Setting]) -> di
             detail += "; give a column's name and then its value, or remove it"
             raise InvalidRequestError([Fault(pointer="", row=line.number, detail=detail)])
         unused = True
+        if volume_advice(heading.text) and (given := value or next(iter(filled), None)):
+            # Such as `ACQ,75000`. It gives no field, and is kept only so that a swing below it can be refused.
+            settings = settings | {quoted(key): Setting(line.number, Heading(heading.text, "doubtful"), given)}
         if value is None and filled and not known_heading(filled[0]):
             del filled[0]  # the unknown name's value, as in `Desk,London`
     table.settings += found
@@ -245,9 +249,8 @@ def _headings(header: Line) -> list[Heading]:
             faults.append(Fault(pointer="", row=header.number, column=quoted(headings[-1].text), detail=detail))
         meaning = {"field": heading.column, "carried": f"`{heading.text}"}.get(heading.role, heading.role)
         if heading.role == "doubtful":
-            faults.append(
-                Fault(pointer="", row=header.number, column=quoted(heading.text), detail=why_doubtful(heading))
-            )
+            detail = why_doubtful(heading, volume_advice(heading.text))
+            faults.append(Fault(pointer="", row=header.number, column=quoted(heading.text), detail=detail))
         elif heading.text and meaning in seen:
             detail = "This column appears twice; keep one"
             faults.append(

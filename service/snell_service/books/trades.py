@@ -30,6 +30,7 @@ from snell_service.books.positions import signed_quantity
 from snell_service.books.readers import WORDY_KINDS, parts_of, plain_name, words_of
 from snell_service.books.table import Setting, Trade
 from snell_service.books.values import CellValues
+from snell_service.books.volumes import unread_volumes
 
 _OTHER_PAYOFFS = re.compile(
     r"digital|binary|straddle|strangle|barrier|knock.?(in|out)|(call |put )?spread|collar|quanto"
@@ -109,6 +110,10 @@ class TradeReader:
                 row = self._with_own_dates(cells, draft, index, trade.line.number)
                 if row.request and (faults := list(_contradictions(row.request, cells.others))):
                     row = Row.of({"label": row.label}, faults, index, trade.line.number)
+                if draft.data["contract"].get("type") == "swing" and (faults := _volume_faults(trade, cells.others)):
+                    row = Row.of({"label": row.label}, faults, index, trade.line.number)._replace(
+                        faults=faults + row.faults
+                    )
                 yield Row(row.request, row.label, row.faults, cells.quantity, cells.carried or None)
 
     def _cells(self, trade: Trade) -> _Cells:
@@ -229,6 +234,11 @@ def _contradictions(request: Request, cells: Mapping[Heading, str]) -> Iterator[
         if (differs or holds_periods) and not is_for_information(heading):
             detail = f"{quoted(cell)} is not what the row's fields describe. To carry it, start the heading with `Info`"
             yield Fault(pointer="", column=quoted(heading.text), detail=detail)
+
+
+def _volume_faults(trade: Trade, cells: Mapping[Heading, str]) -> list[Fault]:
+    above = [(each.heading, clean(each.cell)) for each in trade.settings.values() if each.heading.role == "doubtful"]
+    return list(unread_volumes([*cells.items(), *above]))
 
 
 def _has_side(trade: Trade) -> bool:

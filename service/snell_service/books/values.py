@@ -12,12 +12,22 @@ from snell.spec.schema.faults import faults_of
 from snell.spec.schema.shapes import alternatives, is_object
 from snell.spec.trade.history import History
 from snell.spec.trade.quantities import ByDate
-from snell_service.books.cells import CellError, Spelling, number_readings, quoted
+from snell_service.books.cells import CellError, Spelling, date_readings, number_readings, quoted
 from snell_service.books.columns import READERS, column_named
 from snell_service.books.composites import read_composite
 from snell_service.books.indices import ByName, Indices
 from snell_service.books.market import MarketTables, Series
-from snell_service.books.pillars import Month, curve_of, is_pillar, read_pillar, term_curve_of
+from snell_service.books.pillars import (
+    AS_TEXT,
+    Month,
+    are_misread_months,
+    curve_of,
+    heads_last_days,
+    is_pillar,
+    product_days,
+    read_pillar,
+    term_curve_of,
+)
 from snell_service.books.readers import Points, as_written, number_reader
 from snell_service.forms.catalog import RequestField
 
@@ -90,14 +100,22 @@ class CellValues:
         """A daily limit or a strike. From a table of several, it is the column that has this term's heading."""
         table = [(column_named(each.title), each) for each in self._market.columns_of(name)]
         own = [each for column, each in table if column == field.name]
+        if table:
+            _check_pillar_column(table[0][1])
         if table and len(own) != 1:
             raise CellError(f"{quoted(name)} has several columns; head one of them `{field.name}`, or name it here")
         series = own[0] if own else self._market.series(name)
+        _check_pillar_column(series)
         if series.blanks:
             raise CellError(f"Row {series.blanks[0]} of {quoted(series.source)} has no value; add it, even if it is 0")
         if not series.pillars:
             raise CellError(f"{quoted(series.source)} has no dates; give each value a date, or a month such as Jan-28")
         reading = self._read_one(field, series, spelling, None)
+        if are_misread_months([read_pillar(each, series.spelling) for each in series.pillars], series.pillar_heading):
+            raise CellError(
+                f"In {quoted(series.source)}, dates such as {quoted(series.pillars[0])} look like months. {AS_TEXT}. "
+                "If these days are meant, write them in the cell, as date:value|date:value"
+            )
         for number, pillar in series.blanks_after:
             day = read_pillar(pillar, series.spelling) if is_pillar(pillar) else None
             if isinstance(day := day.first if isinstance(day, Month) else day, dt.date):
@@ -154,6 +172,31 @@ class CellValues:
             [each for each in other_readings if 0 < each < 1e300],
             grouped,
         )
+
+
+def _check_pillar_column(series: Series) -> None:
+    """Refuse a term's table if its pillars are last days, or if they are missing and values were taken for them."""
+    source, heading = quoted(series.source), series.pillar_heading
+    if heads_last_days(heading):
+        raise CellError(
+            f"In {source}, the pillars are headed {quoted(heading)}, but each value holds from its pillar on; "
+            "give the first day of each value, and head the column `From`"
+        )
+    if any(date_readings(each) or not number_readings(each) for each in series.pillars[:1]) and not _is_term(heading):
+        return
+    for text in series.texts:
+        if days := product_days(text):
+            raise CellError(
+                f"In {source}, {quoted(text)} is not a pillar; write the first month of each period, "
+                f"here {days[0]:%b-%Y}. Each value holds until the next"
+            )
+    if _is_term(heading):
+        instead = f", in place of {quoted(series.texts[0])}" if series.texts else ""
+        raise CellError(f"{source} has no dates; give each value a date, or a month such as Jan-28{instead}")
+
+
+def _is_term(heading: str) -> bool:
+    return column_named(heading) in {field.name for field in _TERMS}
 
 
 def _size(value: Any) -> int:

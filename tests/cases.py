@@ -180,6 +180,11 @@ def digits(result):
     return data
 
 
+def is_long(case):
+    """Whether it takes many seconds even on the fewest paths, as a gas year on a grid does."""
+    return "periods" in case["contract"].get("quantities", {}) and "formula" in case["contract"]
+
+
 def hurried(case):
     return case | {"method": case.get("method", {}) | {"max_seconds": 0.3}}
 

@@ -70,7 +70,8 @@ class _OnLattice:
 def _slide(slide: Slide, prices: Doubles, blend: Blend, increments: Doubles, before: Doubles, after: Doubles) -> None:
     """after[q] = max over p from q − units to q of (before[p] − ΔM[p] + (q − p) × unit × payoff), on each line.
 
-    One unit more costs its price. `prices` has the payoff and that price, [2, paths].
+    Where the daily limit is not a whole number of units, hindsight may buy the next unit, and is paid `part` of its
+    price in any case. `prices` has the payoff and that price, [2, paths].
     """
     (_, arriving, paths), payoff, price = before.shape, prices[0], prices[1]
     rows = max(arriving, slide.after + slide.positions - slide.before)

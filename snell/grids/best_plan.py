@@ -10,9 +10,12 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import dok_array
 
 from snell.arrays import Doubles
+from snell.grids.rules import BestPlan
 from snell.levels.limits import CARRY, MAKE_UP, Limit, Limits, flows_of
 from snell.levels.rules import PAYOFF
 
+# Of the search. Only dozens of periods with both banks need more. A limit on time instead would vary the digits.
+_MOST_BRANCHES = 2_000
 _Sum = dict[int, float]  # a coefficient for each of some unknowns
 
 
@@ -31,16 +34,19 @@ class _Programme:
     def require(self, terms: _Sum, least: float = -np.inf, most: float = np.inf) -> None:
         self._rows.append((terms, least, most))
 
-    def positive_part(self, terms: _Sum, constant: float, largest: float) -> int:
-        """An unknown that equals (terms + constant)⁺. The size of that sum must be at most `largest`."""
-        part, is_positive = self.unknown(largest), self.unknown(1, is_whole=True)
+    def positive_part(self, terms: _Sum, constant: float) -> int:
+        """An unknown that equals (terms + constant)⁺."""
+        reach = [coefficient * self._bounds[unknown][1] for unknown, coefficient in terms.items()]
+        above = max(constant + sum(each for each in reach if each > 0), 0)
+        below = max(-constant - sum(each for each in reach if each < 0), 0)
+        part, is_positive = self.unknown(above), self.unknown(1, is_whole=True)
         rest = {unknown: -coefficient for unknown, coefficient in terms.items()} | {part: 1.0}
         self.require(rest, least=constant)
-        self.require(rest | {is_positive: largest}, most=constant + largest)
-        self.require({part: 1.0, is_positive: -largest}, most=0.0)
+        self.require(rest | {is_positive: below}, most=constant + below)
+        self.require({part: 1.0, is_positive: -above}, most=0.0)
         return part
 
-    def maximum(self) -> float:
+    def maximum(self) -> BestPlan:
         matrix = dok_array((len(self._rows) + 1, len(self.gains)))
         for row, (terms, _, _) in enumerate(self._rows):
             matrix[row, list(terms)] = list(terms.values())
@@ -52,13 +58,13 @@ class _Programme:
             constraints=constraints,
             bounds=Bounds(low, high),
             integrality=is_whole,
-            options={"mip_rel_gap": 1e-9},
+            options={"mip_rel_gap": 1e-9, "node_limit": _MOST_BRANCHES},
         )
-        assert solved.success, "The spec must refuse terms that cannot be met"
-        return float(-solved.fun)
+        assert solved.x is not None, "The spec must refuse terms that cannot be met"
+        return BestPlan(float(-solved.fun), 0.0 if solved.success else float(solved.fun - solved.mip_dual_bound))
 
 
-def best_plan_value(limits: Limits, rewards: Mapping[int, Doubles]) -> float:
+def best_plan(limits: Limits, rewards: Mapping[int, Doubles]) -> BestPlan:
     """`rewards` has the value of each cash flow, for every date on which something can be taken or paid."""
     programme = _Programme()
     taken = {date: programme.unknown(limits.flexible[date], own[PAYOFF]) for date, own in rewards.items()}
@@ -70,8 +76,7 @@ def best_plan_value(limits: Limits, rewards: Mapping[int, Doubles]) -> float:
             money, strike = rewards[block.last][list(flows_of(limit.span))]
             programme.require(total, most=limit.most)
             used = {programme.unknown(limit.banks.most_used): 1.0} if limit.banks else {}
-            largest = 2 * (abs(limit.least) + limits.offered[-1] + 1)
-            short = programme.positive_part(dict.fromkeys(total | used, -1.0), limit.least, largest)
+            short = programme.positive_part(dict.fromkeys(total | used, -1.0), limit.least)
             programme.require({short: 1.0}, most=0.0 if limit.is_firm else np.inf)
             terms = limit.span.terms
             programme.gains[short] -= (terms.shortfall_penalty or 0) * money + (terms.shortfall_share or 0) * strike
@@ -79,7 +84,8 @@ def best_plan_value(limits: Limits, rewards: Mapping[int, Doubles]) -> float:
                 carry |= dict.fromkeys(used, -1.0)
                 programme.require(carry.copy(), least=-limits.start[CARRY])
                 _settle(programme, limit, total, short, strike, make_up, carry, limits)
-    return programme.maximum() + sum(limits.firm[date] * own[PAYOFF] for date, own in rewards.items())
+    best = programme.maximum()
+    return best._replace(value=best.value + sum(limits.firm[date] * own[PAYOFF] for date, own in rewards.items()))
 
 
 def _settle(
@@ -100,10 +106,6 @@ def _settle(
         programme.gains[short] -= banks.paid_share * strike
         make_up |= {short: 1.0, recovered: -1.0}
         programme.require(make_up.copy(), least=-limits.start[MAKE_UP])
-        largest = abs(banks.recover_above) + limits.offered[-1] + 1
-        programme.require(
-            {recovered: 1.0, programme.positive_part(total, -banks.recover_above, largest): -1.0}, most=0.0
-        )
+        programme.require({recovered: 1.0, programme.positive_part(total, -banks.recover_above): -1.0}, most=0.0)
     if banks.carry_above < np.inf:
-        largest = abs(banks.carry_above) + banks.most_recovered + limits.offered[-1] + 1
-        carry[programme.positive_part(total | {recovered: -1.0}, -banks.carry_above, largest)] = 1.0
+        carry[programme.positive_part(total | {recovered: -1.0}, -banks.carry_above)] = 1.0

@@ -11,6 +11,7 @@ bound. When every quantity is a multiple of the lattice's unit, nothing is lost.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,10 +23,14 @@ from snell.grids.nodes import Grid, Nodes
 from snell.levels.limits import CARRY, MAKE_UP, POSITION, Block, Limits
 from snell.levels.programme import Blend
 
-_FINEST = 64  # parts of the largest daily quantity
-_DAILY_DOUBT = 0.02  # a daily limit that is off the lattice costs about this share of what a period's limit does
 _MOVES_PER_LEVEL = 25  # of hindsight, for each level that is fitted. They then take about a third of a path's time
+_LEAST_BUDGET = 400_000  # moves on one path, which any job can afford
 _MOST_MOVES = 3_000_000  # at the ends of blocks, for the sake of memory
+_FINER = np.geomspace(1, 4_096, 20_000)  # the units that are considered are the last one over these
+# What it costs the bound to round something by one unit, if rounding a period's limit costs 1. Make-up is worth
+# the whole strike. A daily limit that is off the lattice costs only the error in its price, but on every date.
+_MAKE_UP_COST, _DAILY_COST = 8, 0.15
+_NEGLIGIBLE = 4e-5  # in days' quantities: no finer lattice is sought to save less rounding than this
 
 
 class Slide(NamedTuple):
@@ -35,7 +40,7 @@ class Slide(NamedTuple):
     after: int  # and afterwards
     positions: int  # how many there are afterwards
     units: int  # that may be taken freely
-    part: float  # of one more unit, which has a price
+    part: float  # of a unit, by which the daily limit exceeds those. It is the 0.25 of the example above
     firm: float  # the volume that is taken anyway
     unit: float
 
@@ -58,14 +63,29 @@ def is_whole(numbers: Doubles) -> Flags:
     return np.asarray(np.abs(numbers - np.round(numbers)) < 1e-7)
 
 
-def quantities_of(limits: Limits, daily: bool = True) -> Doubles:
-    """All that must be multiples of a lattice's unit for it to be exact."""
-    found = [*limits.start[[MAKE_UP, CARRY]], *(np.unique(limits.flexible) if daily else ())]
+def rounding_cost(limits: Limits, units: Doubles) -> Doubles:
+    """About how much each of these units would add to the upper bound. It is 0 for one that is exact."""
+    # Each of these is rounded up. One that is rounded down stands here with a minus sign.
+    costs = Counter({limits.start[MAKE_UP]: _MAKE_UP_COST})
+    costs[limits.start[CARRY]] += 1
+    always = 0.0
     for limit in (limit for block in limits.blocks for limit in block.closed):
-        found += [*limit.kinks(), *([math.pi] if limit.counts_twice else [])]  # no lattice is exact for those
+        costs.update((-limit.least, limit.most))
         if banks := limit.banks:
-            found += [banks.most_recovered, banks.most_used, banks.recover_above, banks.carry_above]
-    return np.array([each for each in found if abs(each) < math.inf])
+            costs.update((banks.most_used, -banks.carry_above))
+            costs[banks.most_recovered] += _MAKE_UP_COST // 2
+            costs[-banks.recover_above] += _MAKE_UP_COST * (banks.recover_above != limit.least)
+            always += _MAKE_UP_COST * limit.counts_twice
+
+    def up(volume: float) -> Doubles:
+        """By what share of a unit it is rounded."""
+        counts = volume / units
+        return np.asarray(np.where(np.abs(counts - np.round(counts)) < 1e-7, 0.0, np.ceil(counts) - counts))
+
+    total = always + sum(cost * up(volume) for volume, cost in costs.items() if abs(volume) < math.inf)
+    for volume, dates in Counter(limits.flexible.tolist()).items():
+        total = total + _DAILY_COST * dates * up(volume) * (1 - up(volume))
+    return np.asarray(total * units)
 
 
 class Lattice:
@@ -74,20 +94,17 @@ class Lattice:
     ) -> None:
         """`axes` has ever finer choices of lines, by the first date of each block. The grid fits about `levels`."""
         self._limits, self._blend, self._axes = limits, blend, axes[0]
-        dates, day = limits.blocks[-1].last, limits.largest_day
-        self._budget = _MOVES_PER_LEVEL * levels * dates
-        unit = day
-        while True:
-            try:
+        self._budget, unit = max(_MOVES_PER_LEVEL * levels * limits.blocks[-1].last, _LEAST_BUDGET), limits.largest_day
+        while not self._fits(unit):
+            unit *= 2
+        for _ in range(2):  # a coarse lattice overstates a finer one's size, so the second choice is better informed
+            if (finer := self._best_unit()) == unit:
+                break
+            if not self._fits(finer):
                 self._build(unit)
                 break
-            except _TooLargeError:
-                unit *= 2
-        if unit == day and (finer := self._best_unit(day)) < day:
-            try:
-                self._build(finer)
-            except _TooLargeError:
-                self._build(day)
+            unit = finer
+        self.rounding = float(rounding_cost(limits, np.array([unit]))[0])
         # What is left of the budget goes to more lines, on which the martingale follows the value's bends better.
         self._axes = [axes[0], *(each for each in axes if self._work(each) <= self._budget)][-1]
         self.work = self._work(self._axes)
@@ -100,23 +117,24 @@ class Lattice:
             low, high = (np.append(end, 0) for end in self._axes[block.first].ends)
             self.between_lines[block.last] = Grid.of_lines(self._axes[block.first]).blend(states.clip(low, high))
 
-    def _best_unit(self, day: float) -> float:
-        """Of those within the budget, the one that rounds the least. The tables must be those of a unit of one day."""
-        periodic, best, least = quantities_of(self._limits, daily=False), day, math.inf
-        for parts in range(1, _FINEST + 1):
-            handed = sum(
-                len(each.to) * parts**numbers
-                for each, numbers in zip(self.handovers.values(), self._numbers, strict=True)
-            )
-            if parts > 1 and (
-                handed > _MOST_MOVES or handed + (self._work(self._axes) - self._handed) * parts > self._budget
-            ):
-                break
-            unit = day / parts
-            off = [np.where(is_whole(each / unit), 0.0, unit).sum() for each in (periodic, self._limits.flexible)]
-            if (rounding := off[0] + _DAILY_DOUBT * off[1]) < least:
-                best, least = unit, rounding
-        return best
+    def _fits(self, unit: float) -> bool:
+        """Builds the tables for this unit, unless they would be too large."""
+        try:
+            self._build(unit)
+        except _TooLargeError:
+            return False
+        return True
+
+    def _best_unit(self) -> float:
+        """Of those that seem to be within the budget, judged by the tables just built, the one that rounds least."""
+        day = self._limits.largest_day
+        units = np.sort(np.append(self.unit / _FINER, day / np.arange(np.ceil(day / self.unit), _FINER[-1])))[::-1]
+        finer, sizes = self.unit / units, zip(self.handovers.values(), self._numbers, strict=True)
+        handed = sum(len(handover.to) * finer**numbers for handover, numbers in sizes)
+        work = handed + (self._work(self._axes) - self._handed) * finer
+        units = units[(finer <= 1) | ((handed <= _MOST_MOVES) & (work <= self._budget))]
+        costs = rounding_cost(self._limits, units)
+        return float(units[np.where(costs > 0, np.maximum(costs, _NEGLIGIBLE), 0).argmin()])
 
     @property
     def _handed(self) -> int:
@@ -146,7 +164,9 @@ class Lattice:
         return float(np.ceil(volume / self.unit - 1e-7) * self.unit)
 
     def _build(self, unit: float) -> None:
-        self.unit, self._numbers, self._carried = unit, list[int](), list[Doubles]()
+        self.unit = unit
+        self._numbers: list[int] = []  # by block: how many numbers its handover ranges over, which sets its growth
+        self._carried: list[Doubles] = []  # by block: the carried states that can be reached
         self.between_lines: dict[int, Blend] = {}  # of the carried states, by the last date of each block
         self.slides: dict[int, Slide] = {}
         self.handovers: dict[int, Handover] = {}  # by the last date of each block

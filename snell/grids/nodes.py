@@ -47,7 +47,7 @@ class Nodes(NamedTuple):
 class Grid(NamedTuple):
     axes: Nodes  # of each carried number
     positions: Nodes  # of each line
-    marks: Doubles  # [lines, marks], rising: where each line begins, bends and ends
+    marks: Doubles  # [lines, marks], rising: the positions at which each line begins, has a kink and ends
     unit: float  # nodes that are no further apart than this are joined by a straight line
 
     @classmethod

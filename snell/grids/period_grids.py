@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.grids.lattice import is_whole, quantities_of
+from snell.grids.lattice import rounding_cost
 from snell.grids.nodes import Grid, Kinks, Nodes, place
 from snell.levels.limits import TINY, Block, Limits
 
@@ -32,8 +32,8 @@ class PeriodGrids:
     def __init__(self, limits: Limits, ranges: Sequence[tuple[Doubles, Doubles]], levels: int) -> None:
         """`ranges` has the least and the most of each carried number, by block. `levels` is for an average date."""
         self._limits, self._ranges, day = limits, ranges, limits.largest_day
-        sizes = quantities_of(limits) / day
-        exact = next((parts for parts in range(1, _MOST_PARTS + 1) if is_whole(sizes * parts).all()), None)
+        costs = rounding_cost(limits, day / np.arange(1, _MOST_PARTS + 1))
+        exact = None if costs.all() else 1 + int(np.argmin(costs))
         for parts in filter(None, (exact, 8, 4, 2, 1)):
             self.cut, self._budget = Cut(parts, parts == exact), levels * min(_USUAL_MOVES / (parts + 1), 1)
             if is_complete := self._is_affordable(0.0):
@@ -79,7 +79,8 @@ class PeriodGrids:
         states = np.column_stack([lines, np.zeros(len(lines))])
         to_come = limits.to_come(block, date - 1)
         offered = limits.to_come(block, block.first - 1) - to_come
-        # A line with no choice left gets a day's room that it cannot reach, so that it still has a slope.
+        # Where every remaining day is forced, only one position is left. The line still gets a second node a day
+        # away, which no plan reaches, so that the value has a slope there.
         room, (least, most) = limits.largest_day if offered > TINY else 0.0, limits.totals(block, states)
         high = np.minimum(most, np.maximum(offered, least - to_come + room))
         low = np.minimum(np.maximum(least - to_come, np.minimum(0, high - room)), high)

@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.grids.best_plan import best_plan_value
+from snell.grids.best_plan import best_plan
 from snell.grids.lattice import Lattice
 from snell.grids.period_grids import PeriodGrids
-from snell.grids.rules import GridRules, Outcomes
+from snell.grids.rules import BestPlan, GridRules, Outcomes
 from snell.levels.limits import POSITION, TINY, Block, Limits
 from snell.levels.programme import Blend
 from snell.levels.rules import PAYOFF
@@ -34,8 +34,8 @@ class PeriodRules(GridRules):
     def daily_range(self, date: int) -> tuple[float, float]:
         return float(self.limits.firm[date]), float(self.limits.firm[date] + self.limits.flexible[date])
 
-    def best_plan_value(self, rewards: Mapping[int, Doubles]) -> float:
-        return best_plan_value(self.limits, rewards)
+    def best_plan(self, rewards: Mapping[int, Doubles]) -> BestPlan:
+        return best_plan(self.limits, rewards)
 
     def is_idle(self, date: int) -> bool:
         return not self.daily_range(date)[1] and date < self._block_of[date - 1].last

@@ -24,6 +24,11 @@ class Outcomes(NamedTuple):
     figures: Doubles | None  # [states, volumes, options, …]: what a result reports the means of
 
 
+class BestPlan(NamedTuple):
+    value: float
+    doubt: float = 0.0  # how much better another plan could be, if the search was cut short
+
+
 class GridRules:
     """A state is a row of real numbers. Arrays of states have those numbers last."""
 
@@ -56,7 +61,7 @@ class GridRules:
         """The least and the most volume of a date, were there no limit on any total."""
         raise NotImplementedError
 
-    def best_plan_value(self, rewards: Mapping[int, Doubles]) -> float:
+    def best_plan(self, rewards: Mapping[int, Doubles]) -> BestPlan:
         """When the value of each cash flow is known, for every date that is not idle."""
         raise NotImplementedError
 

@@ -39,6 +39,7 @@ class CountedRights(Rules):
         self.most_levels = sum(min(most, dates + 1 - least * firm) or 1 for least, most, _, firm in layers)
 
     def _name(self, owed: Integers | int, allowed: Integers | int, is_firm: Integers | bool) -> Integers:
+        """Packs a level's three numbers into one, which `_counts` unpacks. With none owed, all levels count as firm."""
         return np.asarray((owed * self._base + allowed) * 2 + np.logical_or(is_firm, owed == 0))
 
     def _counts(self, levels: Integers) -> tuple[Integers, Integers, Integers]:

@@ -1,11 +1,13 @@
 """A swing's limits as a state that moves by any real quantity.
 
 Volumes here are in units of the contract's `volume`, and count only what is still to be taken above the daily minimum.
-The dates fall into blocks, within which no period starts or ends. A state is one row of numbers:
+The dates fall into blocks, within which no period starts or ends. (Elsewhere, a block is a batch of paths.) A state,
+which is this contract's level, is one row of numbers:
 
-    [for each open period, outermost first: what it took before its current part, …, make-up, carry-forward, position]
+    [a total for each open period, outermost first, …, the make-up balance, the carry-forward balance, the position]
 
-The position is what has been taken in the block. The rest is carried, and changes only when a block ends.
+The position is what has been taken in the block. The rest is carried, and changes only when a block ends. Each period's
+total stops where the next period inside it began, or for the innermost, where the block began. So nothing counts twice.
 For example, on 10 March in a year with monthly limits: [January and February, 0, 0, 0, 1 to 10 March].
 """
 
@@ -41,7 +43,7 @@ class Banks:
     carry_above: float
     most_used: float
     has_make_up: bool
-    reserve: float  # of carry-forward, which later firm minimums cannot do without
+    reserve: float  # the carry-forward that must be left for later minimums which gas alone cannot meet
 
 
 @dataclass(frozen=True)
@@ -94,10 +96,10 @@ class Block(NamedTuple):
     first: int  # date
     last: int
     open: list[Limit]  # outermost first
-    rest: Doubles  # [open, 2]: the least and the most that each can take after its current part
+    rest: Doubles  # [open, 2]: the least and the most that each can take after the open period inside it, or the block
     closing: int = 0  # how many of the innermost end with the block
-    usable: tuple[float, float] = (0.0, 0.0)  # the most of each bank that later periods could draw
-    usable_now: tuple[float, float] = (0.0, 0.0)  # the same, with the period that is open
+    usable: tuple[float, float] = (0.0, 0.0)  # the most make-up and carry-forward that later periods could draw
+    usable_now: tuple[float, float] = (0.0, 0.0)  # the same, counting the open period too
     counted_on: float = 0.0  # the carry-forward that `rest` assumes later firm minimums will have
 
     @property

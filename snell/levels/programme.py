@@ -54,7 +54,7 @@ class Programme(NamedTuple):
     stages: list[Stage]  # by step. The last one's cash includes what the rules pay for ending where it leads
     starts: Integers  # the levels at step 1 of a holder who waits today
     weights: Doubles  # [starts]
-    least: Doubles  # [starts]: the fewest payoffs that the holder can take without paying anything else
+    least: Doubles  # [starts]: the fewest payoffs, or the least volume, that avoids paying anything else
     most: Doubles  # [starts]: the most payoffs that the holder can take
     can_lose: bool  # whether the holder may be made to exercise at a loss, or to pay
     has_other_cash: bool  # besides the payoff
@@ -88,6 +88,8 @@ def lay_out(rules: Rules, step_of: Sequence[int]) -> Programme:
     names, weights = zip(*rules.starts, strict=True)
     levels, starts = np.unique(names, return_inverse=True)
     tables = _tables(rules, levels, len(step_of))
+    is_waiting = np.diff(tables[0].origin, prepend=-1) > 0
+    assert (tables[0].to[~is_waiting] == END).all(), "Today the holder can only wait, or exercise for the last time"
     tables[-1] = _ending(tables[-1], rules.final_money(tables[-1].reached))
 
     stages: list[Stage] = []
@@ -136,6 +138,7 @@ def _table(moves: Sequence[Move], levels: int) -> _Table:
         for flow, amount in enumerate(move.cash):
             cash[:, rank, flow] = amount
     to, origin = to[allowed], np.nonzero(allowed)[0]
+    assert (np.diff(volume[allowed])[np.diff(origin) == 0] >= 0).all(), "List the moves in rising order of volume"
     reached = np.unique(to[to != END])
     places = np.where(to == END, END, np.searchsorted(reached, to))
     return _Table(levels, origin, places, volume[allowed], cash[allowed], needs_payoff[allowed], reached)

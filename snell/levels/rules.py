@@ -30,11 +30,14 @@ class Rules:
     """Levels are named by whole numbers from 0 up, in any way that suits the contract."""
 
     starts: Sequence[tuple[int, float]]  # today's levels, with weights. The contract is their weighted sum
-    most_levels: int  # at one step. The limit on memory is checked against this, before any level is listed
+    most_levels: int  # at one step. For rules that `rules_of` gives, the limit on memory is checked against this
     certain_money = 0.0  # received at expiry, whatever the holder does
 
     def moves(self, date: int, levels: Integers) -> Sequence[Move]:
-        """In rising order of volume. Date 0 is today, and its first move is the one of a holder who waits."""
+        """In rising order of volume.
+
+        Date 0 is today. Its first move is to wait. Its only other may be an option's exercise, which leads to END.
+        """
         raise NotImplementedError
 
     def final_money(self, levels: Integers) -> Doubles:

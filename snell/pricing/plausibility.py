@@ -12,6 +12,7 @@ from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.market.assets import UNDERLYING
 from snell.spec.market.curves import pillars
 from snell.spec.requests.request import Request
+from snell.spec.today.strikes import first_delivery
 from snell.spec.trade.quantities import ByDate
 from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import AverageOptionTerms, AverageTerms
@@ -21,6 +22,7 @@ _LOW_VOLATILITY, _HIGH_VOLATILITY = 0.01, 3.0  # outside these, a volatility is 
 _MOST_DIVIDENDS = 0.7  # of the spot
 _LOOSE_FIT = 0.0025  # of volatility: the most by which a local volatility may miss a quote without a warning
 _ALL_CALENDARS_KNOWN_TO = 2027  # up to this year, no calendar needs to be looked up
+_LARGE_DAY = 20  # beside a daily quantity this large, a minimum of at most 1 was probably meant as a share
 _FAR = 4.0  # a strike or a fixing gets a warning if it is above this many times the spot, or below the spot over this
 _FAR_IN_TIME = 10.0  # the same for a price that is long ago or far ahead
 
@@ -29,6 +31,8 @@ def implausible(request: Request, market: Market) -> Iterator[Notice]:
     yield from _percentages(request, market)
     yield from _scales(request, market)
     yield from _equity(request, market)
+    if isinstance(request.contract, Swing):
+        yield from _swing_terms(request.contract)
     yield from _calendar(request.contract.schedule)
 
 
@@ -45,6 +49,22 @@ def _equity(request: Request, market: Market) -> Iterator[Notice]:
     elif fit is None and request.model.type == "local_volatility":
         message = "No strike of the surface is near the forward. Give strikes as prices, not as shares of the spot."
         yield Notice(code="surface_not_matched", message=message)
+
+
+def _swing_terms(terms: Swing) -> Iterator[Notice]:
+    quantities, began = terms.quantities, first_delivery(terms)
+    by_date = {"strike": terms.strike} | {name: getattr(quantities, name, None) for name in ("daily_min", "daily_max")}
+    for name, curve in by_date.items():
+        if began and isinstance(curve, ByDate) and len(dates := curve.dates or []) > 1 and dates[-1] < began:
+            message = (
+                f"Every date of `{name}` is before the first delivery, on {began}, so its last value, "
+                f"{curve.values[-1]:.12g}, holds throughout. Check the curve's year."
+            )
+            yield Notice(code="curve_too_short", message=message)
+    spans = terms.deliveries.spans if quantities else []
+    if small := [span for span in spans if 0 < span.terms.min <= 1 and terms.full_volume >= _LARGE_DAY]:
+        message = f"A minimum of {small[0].terms.min:g} is read as a quantity, and not as a share. Give the quantity."
+        yield Notice(code="quantity_looks_like_share", message=message)
 
 
 def _calendar(schedule: BaseSchedule) -> Iterator[Notice]:

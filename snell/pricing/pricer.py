@@ -1,6 +1,7 @@
 """From a validated request to its result."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.pricing.ended import Ended
@@ -42,8 +43,16 @@ def price_request(
     if left_out := ["solution", *extras.left_out] if request.solve and not solution else extras.left_out:
         finished = len(extras.fields.get("finished_scenarios") or ())
         warnings.append(left_out_notice(priced, left_out, finished, spent_on_price))
+    intrinsic, contract = None, priced.problem.contract
+    if request.contract.has_volumes:
+        intrinsic, doubt = intrinsic_value(priced.problem)
+        if contract.is_call_or_put and not contract.geometric:  # then a fixed plan earns its value on the forwards
+            answer = answer.at_least(intrinsic)
+        if doubt:
+            message = "The search for the best fixed plan was cut short. "
+            message += f"`intrinsic` may be {report.amount(doubt):.3g} too low."
+            warnings.append(Notice(code="intrinsic_imprecise", message=message))
     price = report.estimate(answer.bracket.widened(answer.price))
-    intrinsic = intrinsic_value(priced.problem) if request.contract.has_volumes else None
     return Result(
         price=price.value,
         std_error=price.std_error,
@@ -52,7 +61,7 @@ def price_request(
         upper=report.estimate(answer.bracket.widened(answer.bracket.upper)),
         interval=report.interval(answer.bracket),
         converged=answer.narrow and not ran_out and not has_heavy_tails(priced.problem),
-        warnings=[*notices(priced, ran_out), *warnings, *extras.warnings],
+        warnings=[*notices(replace(priced, answer=answer), ran_out), *warnings, *extras.warnings],
         exercise=(exercise := report.exercise(extras.boundary)),
         periods=period_results(priced, exercise),
         run=report.run(),

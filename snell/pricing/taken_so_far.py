@@ -28,25 +28,53 @@ def taken_so_far(terms: Swing) -> Iterator[Notice]:
             yield from _check(terms, schedule, began, "quantities.taken", quantities.taken, is_known)
     for place, period in enumerate(quantities.periods or () if quantities else ()):
         yield from _of_period(terms, schedule, period, f"quantities.periods[{place}].taken")
+    yield from _make_up_left_out(terms, schedule)
 
 
 def _of_period(terms: Swing, schedule: DatedSchedule, period: Period, field: str) -> Iterator[Notice]:
+    assert terms.quantities
+    has_banks = terms.quantities.make_up or terms.quantities.carry_forward
     start, end = bounds_of(period, schedule.last_fixed)
-    began, days = max(start, first_delivery(terms) or start), schedule.step_dates()
-    if not terms.has_ended and days[terms.exercise_steps[0]] <= end:
-        yield from _check(terms, schedule, began, field, period.taken or 0.0, period.taken is not None)
-    elif (
-        period.taken is not None and began <= schedule.last_fixed and terms.paid_on([end])[0] >= schedule.valuation_date
+    began = max(start, first_delivery(terms) or start)
+    if not terms.has_ended and schedule.step_dates()[terms.exercise_steps[0]] <= end:
+        is_known = period.taken is not None or not (period.min or period.max is not None or has_banks)
+        yield from _check(terms, schedule, began, field, period.taken or 0.0, is_known)
+        return
+    is_unpaid = began <= schedule.last_fixed and terms.paid_on([end])[0] >= schedule.valuation_date
+    if period.taken is not None and is_unpaid and (has_banks or period.taken < period.min):
+        message = (
+            f"The period {start} to {end} has had its last delivery, so `{field}` does not count, and the price "
+            "leaves out what that period owes."
+        )
+        message += " The banks' balances are read as those after it." if has_banks else ""
+        yield Notice(code="period_is_over", message=message)
+
+
+def _make_up_left_out(terms: Swing, schedule: DatedSchedule) -> Iterator[Notice]:
+    """A shortfall in the last outermost period to end must have left a make-up balance, unless carry-forward met it."""
+    quantities = terms.quantities
+    if (
+        not (quantities and quantities.make_up)
+        or quantities.make_up.balance
+        or quantities.carry_forward
+        or terms.has_ended
     ):
-        assert terms.quantities
-        has_banks = terms.quantities.make_up or terms.quantities.carry_forward
-        if has_banks or period.taken < period.min:
-            message = (
-                f"The period {start} to {end} has had its last delivery, so `{field}` does not count, and the price "
-                "leaves out what that period owes."
-            )
-            message += " The banks' balances are read as those after it." if has_banks else ""
-            yield Notice(code="period_is_over", message=message)
+        return
+    over = [
+        (end, start, each)
+        for each in quantities.periods or ()
+        if (start := each.start) and (end := each.end) and end <= schedule.last_fixed
+    ]
+    if not over:
+        return
+    end, start, last = max(over, key=lambda each: (each[0], each[0] - each[1]))
+    is_inner = any(span.start and span.start <= start for span in terms.deliveries.spans)
+    if last.taken is not None and last.taken < last.min and not is_inner:
+        message = (
+            f"The period {start} to {end} ended {last.min - last.taken:.12g} short, but `make_up.balance` is 0. "
+            "Past periods do not add to it; give today's balance."
+        )
+        yield Notice(code="bank_balance_assumed", message=message)
 
 
 def _check(

@@ -38,16 +38,17 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
             warnings.append(Notice(code="decision_is_close", message=message))
 
     try:
-        nomination = _nomination(priced, budget) if terms.has_volumes and 1 in terms.exercise_steps else None
+        if terms.has_volumes and 1 in terms.exercise_steps:
+            fields["nomination"] = _nomination(priced, budget)
         triggers = _triggers(priced, budget)
-    except OutOfTimeError:  # today's decision stands without them
+    except OutOfTimeError:  # today's decision, and any nomination, stand without them
         return Decided(Decision(**fields) if fields else None, None, warnings, is_whole=False)
     spots = {date: each.spot and float(f"{each.spot * problem.market.unit:.6g}") for date, each in triggers.items()}
     if 1 in triggers:
         fields |= {"trigger": spots[1], "exercise_when": triggers[1].side}
         if terms.has_volumes:
             least, most = (tidy(share * problem.contract.volume) for share in triggers[1].volume_range)
-            fields |= {"least_volume": least, "most_volume": most, "nomination": nomination}
+            fields |= {"least_volume": least, "most_volume": most}
     tolerable = _IMPRECISE * problem.market.forward[0, 0]
     if imprecise := [date for date, each in triggers.items() if each.disagreement > tolerable]:
         where = "step 1" if imprecise == [1] else f"{len(imprecise)} of the dates"

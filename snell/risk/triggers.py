@@ -90,7 +90,7 @@ def _fit_triggers(
         least, most = float(taken.min()), float(taken.max())
         exercise = taken > (least + most) / 2
         if not (changes := np.flatnonzero(exercise[1:] != exercise[:-1])).size:
-            always = least > min(firm + 1e-9, full - 1e-9)
+            always = least > min(firm + 1e-9, full - 1e-9) and least > 0
             triggers.append(Trigger(None, "always" if always else "never", 0.0, (least, most)))
             continue
         middles = (spots[step, changes] + spots[step, changes + 1]) / 2

@@ -9,7 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import snell
 from benchmarks.server import until
-from tests.cases import ENDLESS, QUICK, SLOW, assert_passes, digits, hurried, references, request
+from tests.cases import ENDLESS, QUICK, SLOW, assert_passes, digits, hurried, is_long, references, request
 
 
 def assert_problem(response, status, pointer=None, advice=""):
@@ -225,6 +225,8 @@ def test_docs_work_offline_and_their_examples_run(server):
     for path, operations in server.http.get("/openapi.json").json()["paths"].items():
         content = operations.get("post", {}).get("requestBody", {}).get("content", {})
         for example in content.get("application/json", {}).get("examples", {}).values():
+            if "contract" in example["value"] and is_long(example["value"]):
+                continue  # `make validation` prices those
             body = hurried(example["value"]) if "contract" in example["value"] else example["value"]
             answer = server.http.post(path, params={} if "symmetry" in path else {"wait": 60}, json=body)
             assert answer.status_code == 200

@@ -133,7 +133,7 @@ def test_histories_by_name_may_be_dicts_by_date():
         ("model", {"index": OIL}, "/model/index", "replaced by `indices`"),
         ("contract", {"past_months": MONTHS}, "/contract/past_months", "give each index its own"),
         ("contract", {"past_months": {"a": MONTHS}}, "/contract/past_months/b", "For b: The average of 2027-12"),
-        ("contract", {"past_fixings": {"a": JANUARY, "c": JANUARY}}, "/contract/past_fixings/c", "no such index"),
+        ("contract", {"past_fixings": {"a": JANUARY, "c": JANUARY}}, "/contract/past_fixings/c", "names only a and b"),
         ("contract", {"settlement_days": 2, "payment_day": 20}, "/contract/settlement_days", "`payment_day`"),
     ],
 )

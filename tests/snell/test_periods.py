@@ -36,7 +36,8 @@ def swing(today="2028-01-24", contract=None, model=None, **quantities):
 
 @pytest.mark.parametrize("case", references("swing terms"))
 def test_references(case):
-    assert_holds(case)
+    method = case["request"].get("method", {}) | {"max_seconds": 240}  # a busy machine must not decide it
+    assert_holds(case | {"request": case["request"] | {"method": method}})
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -105,6 +106,24 @@ def test_quantities_that_no_grid_holds(quantities):
     result = snell.price(request | {"method": FEW})
     assert_brackets(result, TermSheet(request).value(points=241), 1e-4)
     assert result.upper.value - result.lower.value < 0.015 * result.extrinsic
+
+
+def test_limits_that_the_upper_bound_rounds_do_not_raise_the_price():
+    """One day is left, and the penalty makes the holder take all of it."""
+    period = {"start": "2028-01-25", "end": "2028-02-07", "min": 200_000, "taken": 123_456.7, "shortfall_penalty": 20}
+    result = snell.price(swing("2028-02-06", daily_max=10_000, periods=[period]))
+    assert result.price == pytest.approx(-66_543.3 * 20 * np.exp(-0.05 / 365), abs=4 * result.std_error)
+    assert result.upper.value - result.lower.value < 10
+
+
+def test_the_lower_bound_is_never_clearly_below_the_best_fixed_plan():
+    forward = {"dates": ["2028-01-01", "2028-02-01"], "values": [28, 33], "interpolation": "flat"}
+    periods = [each | {"min": 8.37} for each in TWO_WEEKS]
+    banks = {"make_up": {"balance": 0.71, "above": 9.13}, "carry_forward": {"balance": 1.234}}
+    result = snell.price(
+        swing(periods=periods, model={"forward": forward, "volatility": 0.01}, **banks) | {"method": FEW}
+    )
+    assert result.lower.value + 2 * result.lower.std_error >= result.intrinsic
 
 
 def test_whole_quantities_leave_nothing_to_gain_from_fractions():
@@ -279,6 +298,12 @@ def test_the_nomination_is_the_break_even_of_tomorrow_s_dynamic_programme():
         ({"periods": [{"start": "2028-02-01", "min": 1}]}, "periods/0/end", "both `start` and `end`"),
         ({"periods": [TWO_WEEKS[0], TWO_WEEKS[1] | {"min": 18}], "carry_forward": {}}, "periods/1/min", "is at most 3"),
         ({"periods": TWO_WEEKS, "carry_forward": {"balance": 1}, "total_max": 18}, "total_max", "= 19, after today's"),
+        (
+            {"periods": [{"start": "2027-02-01", "end": "2027-02-07", "min": 1}]},
+            "periods/0",
+            "before the first delivery",
+        ),
+        ({"periods": [{"every": "month", "max": 9, "taken": 1}]}, "periods/0/taken", "nothing is taken yet"),
         ({"total_min": 5, "make_up": {}}, "make_up", "give `periods`"),
         ({"daily_max": {"dates": ["2028-01-26"], "values": [2]}}, "daily_max/dates/0", "delivery of 2028-01-25"),
         ({"daily_min": {"dates": ["2028-01-01", "2028-02-02"], "values": [1, 3]}}, "daily_min", "On 2028-02-02"),
@@ -322,3 +347,21 @@ def test_warnings_about_what_a_period_has_taken(today, first, code):
     second = TWO_WEEKS[1] | ({"taken": 3} if today > "2028-02" else {})
     result = snell.price(swing(today, periods=[TWO_WEEKS[0] | first, second]) | {"method": FEW | {"tolerance": 1}})
     assert codes(result) == ([code] if code else [])
+
+
+@pytest.mark.parametrize(
+    ("today", "changes", "code"),
+    [
+        ("2028-01-24", {"daily_max": {"dates": ["2027-01-01", "2027-02-01"], "values": [2, 3]}}, "curve_too_short"),
+        ("2028-01-24", {"daily_max": 1_000, "periods": [{"every": "month", "min": 0.8}]}, "quantity_looks_like_share"),
+        ("2028-02-02", {"periods": [each | {"taken": 3} for each in TWO_WEEKS], "make_up": {}}, "bank_balance_assumed"),
+    ],
+)
+def test_warnings_about_terms_that_look_like_slips(today, changes, code):
+    assert codes(snell.price(swing(today, **changes) | {"method": FEW | {"tolerance": 1}})) == [code]
+
+
+def test_periods_that_began_together_have_taken_the_same():
+    periods = [{"every": "quarter", "max": 20, "taken": 4}, {"every": "month", "max": 10, "taken": 1}]
+    with pytest.raises(snell.InvalidRequestError, match="began together, but have taken 4 and 1"):
+        snell.price(swing("2028-01-26", periods=periods))

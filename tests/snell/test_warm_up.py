@@ -9,11 +9,12 @@ from tests.cases import ROOT
 # In a process of its own, since other tests' jobs would warm what the warm-up missed.
 SCRIPT = """
 import importlib, json, pkgutil
+from itertools import filterfalse
 from hypothesis import given, settings
 import snell
 from snell.pricing.warm_up import warm_up
 from snell.runtime.kernels import KERNELS, KINDS
-from tests.cases import ROOT, hurried
+from tests.cases import ROOT, hurried, is_long
 from tests.snell.test_properties import FEW, SEEDED, requests
 
 def loaded():
@@ -35,7 +36,7 @@ price_at_random()
 cases = [json.loads(path.read_text()) for path in (ROOT / "examples").glob("*.json")]
 for path in (ROOT / "tests/data").glob("*references.json"):
     cases += [case["request"] for case in json.loads(path.read_text()) if "refused" not in case]
-for case in cases:
+for case in filterfalse(is_long, cases):
     snell.price(hurried(case | {"method": case.get("method", {}) | FEW}))
 print(json.dumps([warm, warm | loaded()]))
 """

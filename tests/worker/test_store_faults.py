@@ -19,7 +19,7 @@ from snell.intake.parsing import parse_request
 from snell_worker.connections import ASK_SENTINEL_SECONDS
 from snell_worker.leases import LEASE_SECONDS
 from snell_worker.records import Entry
-from tests.cases import ENDLESS, QUICK, ROOT, request
+from tests.cases import ENDLESS, QUICK, ROOT, is_long, request
 from tests.worker.helpers import assert_same_digits, busy, events, finished, needs_redis, pass_retention, submit_batch
 
 FEW = {"training_paths": 100, "pricing_paths": 100}
@@ -53,10 +53,15 @@ def test_a_small_store_accepts_only_what_it_can_finish(serve):
     assert until(lambda: "snell_reserved_bytes 0.0" in server.http.get("/metrics").text)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.json")), ids=lambda path: path.stem)
-def test_the_room_reserved_holds_the_result(path):
-    case = json.loads(path.read_text())
-    case |= {"method": case.get("method", {}) | FEW, "label": "é\u2028" * 500}
+def examples():
+    for path in sorted((ROOT / "examples").glob("*.json")):
+        case = json.loads(path.read_text())
+        yield pytest.param(case, id=path.stem, marks=[pytest.mark.slow] if is_long(case) else [])
+
+
+@pytest.mark.parametrize("case", list(examples()))
+def test_the_room_reserved_holds_the_result(case):
+    case = case | {"method": case.get("method", {}) | FEW, "label": "é\u2028" * 500}
     result = snell.price(case).model_dump_json(exclude_none=True).encode()
     assert 1.25 * len(result) <= Entry.of(parse_request(case)).result_bytes
 

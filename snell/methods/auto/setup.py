@@ -86,7 +86,9 @@ def _scheme(contract: Contract, method: Method, effort: Effort, moneyness: Money
 def candidate_around(contract: Contract, method: Method, scatter: Scatter) -> Candidate:
     """A fit that knows the exercise boundary, even where that is far from today's spot."""
     effort = EFFORTS[1]._replace(sharpness=2, training_paths=4_096)
-    if contract.programme.most_exercises > 20:  # each right adds a value function, so a lighter fit has to do
+    if (
+        contract.programme.most_exercises > 20 or contract.programme.links
+    ):  # each level adds a value function, so a lighter fit has to do
         effort = EFFORTS[0]
     if takes_many_dates(contract):
         effort = _MANY_DATES_EFFORTS[0]

@@ -13,6 +13,7 @@ from snell.engine.blind_spots import BlindSpots
 from snell.engine.blocks import Purpose
 from snell.engine.bounds import Bracket, Mean, Measurement, measure
 from snell.engine.policy import Policy, Scheme
+from snell.grids.rules import GridRules
 from snell.intake.footprint import footprint
 from snell.methods.planning.cost import cost_of
 from snell.methods.planning.draws import draw_for, few_steps_multiple
@@ -20,12 +21,14 @@ from snell.methods.planning.setup import Candidate, Setup
 from snell.runtime.clock import TimeBudget
 from snell.runtime.threads import Runtime
 from snell.spec import limits
+from snell.spec.answers.result import STANDARD_ERRORS
 from snell.spec.requests.request import Request
 
 WIDTH_FLOOR = 1e-8  # of today's spot: an interval this narrow meets any tolerance
 _LEAST_PATHS = 1_024
 _LEAST_UPPER_PATHS = 4_096  # most of the gap arises on a few paths, so it needs more than its variance suggests
 _SOUND_ERROR = 10  # a standard error is trusted if about this many paths, or more, make up its variance
+_SOUNDNESS_SHARE = 0.25  # of the time limit, that a run which meets its tolerance may spend on a sounder error
 _SOUND_ANYWAY = 65_536  # paths. A run this large is trusted anyway, and relies on its error's allowance for skewness
 _MARGIN = 1.2  # on the paths that a run asks for, so that the next run seldom falls just short
 _LEAST_GROWTH = 1.5  # a run that is not this much larger than the last would hardly be more precise
@@ -59,6 +62,16 @@ class Answer:
     seconds: float  # nominal, of all the work done
     rank: int  # of the policy among the candidates
     richer_fit_seconds: float | None = None  # the `max_seconds` that the next fit needs, if one was left untried
+
+    def at_least(self, known: float) -> "Answer":
+        """Given the exact value of some other plan. That is the lower bound, if the policy is clearly worse."""
+        lower, upper = self.bracket.lower, self.bracket.upper
+        if known <= lower.value + STANDARD_ERRORS * lower.error or not lower.error:
+            return self
+        upper = upper._replace(value=max(upper.value, known))
+        gap, middle = Mean(upper.value - known, upper.error), Mean((known + upper.value) / 2, upper.error / 2)
+        bracket = self.bracket._replace(lower=Mean(known, 0.0), upper=upper, middle=middle, gap=gap)
+        return replace(self, bracket=bracket, price=self.price._replace(value=max(self.price.value, known)))
 
     @property
     def narrow(self) -> bool:
@@ -197,7 +210,7 @@ class Planner:
         # The real machine may be faster than the nominal one, so a run is tried if it fits in twice the limit.
         wanted, seconds = run.paths_wanted, 2 * self._budget.seconds - self._spent
         if run.narrow:  # but its error rests on too few paths
-            wanted = 2 * done
+            wanted, seconds = 2 * done, _SOUNDNESS_SHARE * self._budget.seconds - self._spent
         elif self._pricing_seconds(run, wanted) > seconds:
             # The tolerance is out of reach, so only go on until the noise is small beside the gap.
             if self._method.engine == "auto":
@@ -271,7 +284,9 @@ class Planner:
 
     def _answer(self, policy: Policy, measurement: Measurement) -> Answer:
         bracket = self._setup.with_stepping(self._blind_spots.bracket(measurement))
-        price = bracket.middle if self._method.engine == "auto" else bracket.lower
+        # Rounding a contract to a lattice loosens only the upper bound, so the middle would be too high.
+        is_rounded = isinstance(rules := self._problem.contract.rules, GridRules) and rules.lattice.rounding > 0
+        price = bracket.middle if self._method.engine == "auto" and not is_rounded else bracket.lower
         target = max(self._method.tolerance * max(abs(price.value), self._least_size), self._absolute_target)
         if bracket.upper.error and (slack := self._problem.market.least_price - abs(price.value)) > 0:
             # A price near zero meets its target with few paths, which can miss the rare ones that decide its last

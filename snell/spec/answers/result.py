@@ -208,7 +208,7 @@ class Run(Record):
 
 class Result(Record):
     price: float
-    """The midpoint of the bounds for `auto`; the lower bound for `lsm` and `laguerre`."""
+    """The midpoint of the bounds; or the lower bound, for `lsm`, `laguerre` and limits that the upper bound rounds."""
     std_error: float
     """The price's sampling noise. It says nothing of the gap between the bounds; `uncertainty` does."""
     lower: Estimate

@@ -142,7 +142,7 @@ class Deliveries:
             detail = (
                 f"On {when} this is {self.daily_min[step]:.12g}, above the `daily_max` of {self.daily_max[step]:.12g}"
             )
-            raise FieldError("quantities/daily_min", f"{detail}; lower it")
+            raise FieldError("quantities/daily_min", f"{detail}; lower it, or make it a curve that is lower then")
         for span in reversed(self.spans):  # the innermost first, since the others count on them
             self._check_taken(span)
             self._check_limits(span)
@@ -152,6 +152,9 @@ class Deliveries:
     def _check_taken(self, span: Span) -> None:
         has_use = span.terms.min or span.terms.max is not None or self.has_banks(span)
         for inner in span.walk():
+            if inner.start and inner.start == span.start and inner.terms.taken is not None and inner.taken < span.taken:
+                detail = f"The periods {span} and {inner} began together, but have taken {span.taken:.12g} and "
+                raise FieldError(f"{inner.path}/taken", f"{detail}{inner.taken:.12g}; give both the same")
             if has_use and inner.taken > span.taken + self._slack:
                 detail = (
                     f"This is {span.taken:.12g}, but it includes the {inner.taken:.12g} taken in the period {inner}"

@@ -46,6 +46,7 @@ def months_read(
                 detail = f"The average of {name} is missing; add it to `past_months`, or its days to `past_fixings`"
                 raise FieldError("past_months", detail)
             detail = f"The fixing of {missing[0]} is missing, and the average of {name} needs it; add it"
+            detail += ". If the index did not fix that day, give the formula its `calendar`, or the month's average"
             raise FieldError("past_fixings", detail)
         if lacking := [day for day in coming if day not in step_of]:
             detail = f"The index fixes on {lacking[0]}, which the schedule lacks. Give both one calendar, "

@@ -26,7 +26,7 @@ from snell.spec.schema.fields import (
 )
 from snell.spec.today.deliveries import Deliveries
 from snell.spec.today.past import Past
-from snell.spec.today.strikes import Strikes
+from snell.spec.today.strikes import Strikes, first_delivery
 from snell.spec.trade.formula import Formula, PastMonths, first_day, month_of
 from snell.spec.trade.history import History
 from snell.spec.trade.quantities import ByDate, Quantities
@@ -165,7 +165,7 @@ class Swing(WindowTerms):
                 raise FieldError(field, f'With `slopes`, give each index its own, as {{"{names[0]}": ...}}')
             for name in given if isinstance(given, dict) and is_by_name else ():
                 if name not in names:
-                    raise FieldError(f"{field}/{name}", f"`slopes` has no such index; use {' or '.join(names)}")
+                    raise FieldError(f"{field}/{name}", f"`slopes` names only {' and '.join(names)}; spell both alike")
 
     def _check_formula(self) -> None:
         if not isinstance(self.schedule, DatedSchedule):
@@ -176,10 +176,25 @@ class Swing(WindowTerms):
 
     def _check_today(self) -> None:
         super()._check_today()
+        self._check_periods_before_delivery()
         self.strikes.check(self.deliveries if self.quantities else None)
         if self.exercises_left[0] > (dates := len(self.exercise_steps)):
             detail = f"The minimum cannot be met on {dates} exercise dates; lower it, or give `exercises_made`"
             raise FieldError("min_exercises", detail)
+
+    def _check_periods_before_delivery(self) -> None:
+        """A past period is skipped, so one that a slip of the year has put there must not pass unnoticed."""
+        if not (self.quantities and isinstance(self.schedule, DatedSchedule) and (began := first_delivery(self))):
+            return
+        for place, period in enumerate(self.quantities.periods or ()):
+            if period.end and period.end < began:
+                detail = f"This period ends before the first delivery, on {began}; check its dates, or remove it"
+                raise FieldError(f"quantities/periods/{place}", detail)
+            if period.taken and began > self.schedule.last_fixed:
+                detail = (
+                    f"The first delivery is on {began}, so nothing is taken yet; remove it, or give the real first day"
+                )
+                raise FieldError(f"quantities/periods/{place}/taken", detail)
 
     @property
     def has_ended(self) -> bool:

@@ -25,7 +25,9 @@ def stage_of(*levels):
     to, *cash = np.array([move for moves in levels for move in moves]).T
     first, open_ended = np.cumsum([0, *map(len, levels)]), np.full(len(to), -np.inf)
     floor = np.where(to <= 0, 0, open_ended).astype(np.float32)
-    return Stage(first, to.astype(int), cash[0], np.column_stack(cash), open_ended, floor, int(to.max()) + 1, False)
+    return Stage(
+        first, to.astype(int), cash[0].copy(), np.column_stack(cash).copy(), open_ended, floor, int(to.max()) + 1, False
+    )
 
 
 OPTION = stage_of([(0, 0.0), (END, 1)])

@@ -206,7 +206,7 @@ class Contract:
         """The least price that the tolerance is taken relative to, since a price near zero could never meet it."""
         programme = self.programme
         forced, most = (float(programme.weights @ counts) for counts in (programme.least, programme.most))
-        return max(self.market.least_price * most, self.at_stake * math.sqrt(self.market.variance[0, -1]) * forced)
+        return max(self.market.least_price * most, self.at_stake * math.sqrt(self.market.full_variance(0)) * forced)
 
     @property
     def geometric(self) -> bool:

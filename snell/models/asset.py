@@ -1,6 +1,7 @@
 """What a model file provides: an asset's factors, the shocks that drive them, and the step from one to the other."""
 
-from collections.abc import Callable
+import datetime as dt
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +49,7 @@ class Resolved(NamedTuple):
     variance: Doubles  # [steps + 1], of the log price as seen from today
     persistence: Doubles  # [factors, steps + 1], the share of a factor that outlives the step
     deviation: Doubles  # [factors, steps + 1], of the step's shock to a factor
+    loadings: Doubles  # [factors, steps + 1], of the log price on each factor at the step's end
 
 
 Tables = Any  # all that a step reads: a named tuple whose class is registered by `steps`
@@ -63,6 +65,7 @@ class Asset:
     factors: list[Factor]
     volatilities: Doubles  # as quoted: what vega moves
     proportional = False  # whether every later price is today's times a growth that does not depend on it
+    has_loadings = False  # whether a factor's loading may depend on the delivery date. The first's never does
     exact = True  # whether a step of any length has exactly the model's distribution
     graded = False  # whether its first steps must be the shortest
     start: tuple[float, ...] = ()  # today's values of the rows after the log price, unless they are zero
@@ -71,7 +74,19 @@ class Asset:
     @property
     def forgets_spot(self) -> bool:
         """Whether today's spot is only where paths start, and does not change how they move on."""
-        return not any(factor.reversion for factor in self.factors)
+        return not self.has_loadings and not any(factor.reversion for factor in self.factors)
+
+    @property
+    def in_price(self) -> Doubles:
+        """1 for each factor that is a part of the log price, and 0 for any other."""
+        return np.array([float(factor.in_price) for factor in self.factors])
+
+    def loadings_on(self, times: Doubles, days: Sequence[dt.date]) -> Doubles:
+        """Of the log price on each factor, for deliveries at these times, [factors, times].
+
+        `days` are the same deliveries as dates. There are none if the schedule has no dates.
+        """
+        return np.repeat(self.in_price[:, None], len(times), axis=1)
 
     @property
     def volatility_room(self) -> float:

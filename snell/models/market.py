@@ -94,6 +94,13 @@ class Market:
         variance[0] += np.cumsum(self.jumps.variance) if self.jumps else 0
         return variance
 
+    def full_variance(self, asset: int) -> float:
+        """A scale for how far a log price moves in the contract's life: its variance at expiry.
+
+        With loadings it is the largest on any date, since they may be zero at expiry.
+        """
+        return float(self.variance[asset].max() if self.assets[asset].has_loadings else self.variance[asset, -1])
+
     @cached_property
     def covariance(self) -> Doubles:
         """The covariance of the factors as seen from today, [steps + 1, factors, factors]."""
@@ -155,7 +162,7 @@ class Market:
         Paths can be steered far into a Gaussian tail at no cost. Any other tail takes ever more paths and steps.
         """
         share = NEGLIGIBLE if self.jumps or not self.assets[0].exact else _NEGLIGIBLE_IF_GAUSSIAN
-        return share * float(np.sqrt(self.variance[0, -1]))
+        return share * float(np.sqrt(self.full_variance(0)))
 
     def same_as(self, other: "Market") -> bool:
         pairs = (self.discount, other.discount), (self.forward, other.forward), (self.variance, other.variance)
@@ -163,9 +170,13 @@ class Market:
         return same_curves and self.assets[0].calibration == other.assets[0].calibration
 
     def reverts(self, asset: int) -> bool:
+        """Whether a move of this price fades, or otherwise fails to carry over in full to later dates."""
+        if self.assets[asset].has_loadings:
+            return True
         return bool(self.factors.persistence[self.factors.loadings[asset, :, 0] != 0].min(initial=1) < 1)
 
     def resolved(self, asset: int) -> Resolved:
-        own, (_, persistence, deviation, _) = self.asset_rows[asset].factors, self.factors
+        own, (loadings, persistence, deviation, _) = self.asset_rows[asset].factors, self.factors
         log_forward = np.log(self.forward_before_dividends[asset])
-        return Resolved(self.timeline.times, log_forward, self.diffusion[asset], persistence[own], deviation[own])
+        factors = persistence[own], deviation[own], loadings[asset, own]
+        return Resolved(self.timeline.times, log_forward, self.diffusion[asset], *factors)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.models.asset import Asset
+from snell.models.asset import Asset, Resolved
 from snell.runtime.elementary import exp
 from snell.runtime.kernels import kernel
 from snell.spec.dates.schedule import BaseSchedule
@@ -37,27 +37,36 @@ class MonthAhead(Asset):
         self._times = np.reshape(schedule.years_to(days, ""), inside.shape)[which]
         forwards = np.exp(asset.log_forward(self._times.ravel(), np.empty(0))).reshape(self._times.shape)
         self._parts = forwards * (inside / inside.sum(axis=1, keepdims=True))[which]
+        by_day = asset.loadings_on(np.array(schedule.years_to(days, "")), days)
+        self._by_delivery = by_day.T.reshape(*inside.shape, -1)[which]  # the loadings, [steps + 1, days, factors]
+        self.has_loadings = asset.has_loadings
 
     def log_forward(self, times: Doubles, discount: Doubles) -> Doubles:
         return np.asarray(np.log(self._parts.sum(axis=1)))
 
     def _lasting(self, times: Doubles) -> Doubles:
-        """The share of each factor that is left on each day, [steps + 1, days, factors]."""
+        """How far each factor moves each day's log forward, [steps + 1, days, factors].
+
+        It is the share of the factor that is left on that day, times that day's loading.
+        """
         reversions = np.array([factor.reversion for factor in self._asset.factors])
-        return np.asarray(np.exp(-np.maximum(self._times - times[:, None], 0)[..., None] * reversions))
+        left = np.exp(-np.maximum(self._times - times[:, None], 0)[..., None] * reversions)
+        return np.asarray(left * self._by_delivery)
 
     def loadings(self, times: Doubles) -> Doubles:
         """The loadings of the index's logarithm on the factors, to first order, [factors, steps + 1]."""
         return np.asarray(np.einsum("sd,sdf->fs", self._parts, self._lasting(times)) / self._parts.sum(axis=1))
 
-    def tables_given(self, times: Doubles, covariance: Doubles, mean_log: Doubles, unit: float) -> MonthAheadTables:
-        """The index's tables, given the factors' covariance and the mean of the first asset's log price, by step."""
-        lasting = self._lasting(times)
+    def tables_given(self, spot: Resolved, covariance: Doubles, mean_log: Doubles, unit: float) -> MonthAheadTables:
+        """The index's tables, given the first asset, its factors' covariance and its log price's mean, by step."""
+        lasting = self._lasting(spot.times)
         offsets = (
             np.log(np.maximum(self._parts / unit, 1e-300))
             - np.einsum("sdf,sfg,sdg->sd", lasting, covariance, lasting) / 2
         )
-        loads = np.concatenate([lasting[..., :1], lasting[..., 1:] - lasting[..., :1]], axis=-1)
+        # The first factor is the log price less its mean, and less each other factor times the spot's loading on it.
+        others = lasting[..., 1:] - lasting[..., :1] * spot.loadings.T[:, None, 1:]
+        loads = np.concatenate([lasting[..., :1], others], axis=-1)
         return MonthAheadTables(offsets - lasting[..., 0] * mean_log[:, None], loads)
 
 

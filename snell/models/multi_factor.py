@@ -1,5 +1,6 @@
 """A commodity whose log price is its forward curve plus Gaussian factors, each with its own reversion and seasons."""
 
+import datetime as dt
 from collections.abc import Sequence
 from functools import partial
 
@@ -12,6 +13,9 @@ from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.market import models
 from snell.spec.market.assets import MeanRevertingAsset
 from snell.spec.market.curves import Forward, Seasonal, held, pillars
+from snell.spec.market.factors import Factor as FactorSpec
+
+_ANCHOR = FactorSpec(volatility=0.0)
 
 
 class Commodity(GaussianAsset):
@@ -43,17 +47,31 @@ class MeanReverting(Commodity):
 
 
 class MultiFactor(Commodity):
-    """The slowest factor comes first, since the state holds the log price in its place."""
+    """The state holds the log price in place of the first factor, which is found again as the price less the others.
+
+    That would fail where its loading is zero. So the first is the slowest of those that have no loading of their own.
+    If all have one, an anchor is put first: a factor with no volatility, which stays at zero and changes no price.
+    """
 
     def __init__(self, spec: models.MultiFactor, schedule: BaseSchedule) -> None:
-        self._order = np.argsort([factor.reversion for factor in spec.factors], kind="stable")
-        self._correlations = spec.correlation_matrix[np.ix_(self._order, self._order)]
-        factors = [spec.factors[place] for place in self._order]
-        super().__init__(spec.forward, [(factor.volatility, factor.reversion) for factor in factors], schedule)
+        factors, correlations = list(spec.factors), np.eye(spec.factor_count)
+        correlations[: len(factors), : len(factors)] = spec.correlation_matrix
+        if spec.needs_anchor:
+            factors.append(_ANCHOR)
+        self._order = sorted(range(len(factors)), key=lambda n: (factors[n].has_loading, factors[n].reversion))
+        self._correlations = correlations[np.ix_(self._order, self._order)]
+        self._specs, self._schedule = [factors[place] for place in self._order], schedule
+        self.has_loadings = any(factor.has_loading for factor in factors)
+        super().__init__(spec.forward, [(factor.volatility, factor.reversion) for factor in self._specs], schedule)
+        if spec.needs_anchor:  # vega does not move the anchor's
+            self.volatilities = self.volatilities[1:]
 
     @property
     def correlations(self) -> Doubles:
         return self._correlations
 
     def correlations_with(self, given: float | list[float]) -> Doubles:
-        return np.asarray(np.atleast_1d(given)[self._order])
+        return np.asarray(np.append(given, 0.0)[self._order])  # the zero is the anchor's, if there is one
+
+    def loadings_on(self, times: Doubles, days: Sequence[dt.date]) -> Doubles:
+        return np.array([factor.loading_on(times, days, self._schedule) for factor in self._specs])

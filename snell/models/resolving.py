@@ -67,7 +67,8 @@ class Resolver:
             count = len(asset.factors)
             asset_rows.append(AssetRows(rows.declare(), rows.declare(max(count, 1)), slice(first, first + count)))
             first += count
-        jumps, factors = self._jumps and Jumps.of(self._jumps, times), _factors(assets, self._correlations(), times)
+        jumps = self._jumps and Jumps.of(self._jumps, times)
+        factors = _factors(assets, self._loadings(asset_rows, times), self._correlations(), times)
         return Market(
             unit=unit,
             timeline=timeline,
@@ -84,6 +85,19 @@ class Resolver:
             asset_rows=asset_rows,
         )
 
+    def _loadings(self, asset_rows: list[AssetRows], times: Doubles) -> Doubles:
+        """Of each log price on each factor, [assets, factors, steps + 1].
+
+        Only Gaussian models read the dates, and they take no steps between dates.
+        """
+        loadings = np.zeros((len(self.assets), self._model.all_factors, len(times)))
+        for number, (asset, rows) in enumerate(zip(self.assets, asset_rows, strict=True)):
+            if isinstance(asset, MonthAhead):
+                loadings[number, asset_rows[0].factors] = asset.loadings(times)
+            else:
+                loadings[number, rows.factors] = asset.loadings_on(times, self._schedule.step_dates() or ())
+        return loadings
+
     def _correlations(self) -> Doubles:
         """The correlation matrix of the underlying's factors, followed by each traded index's one factor."""
         underlying, indices = self.assets[0], self._model.traded_indices.values()
@@ -99,10 +113,8 @@ class Resolver:
         return correlations
 
 
-def _factors(assets: list[Asset], correlations: Doubles, times: Doubles) -> Factors:
+def _factors(assets: list[Asset], loadings: Doubles, correlations: Doubles, times: Doubles) -> Factors:
     factors = [factor for asset in assets for factor in asset.factors]
-    owners = np.repeat(np.arange(len(assets)), [len(asset.factors) for asset in assets])
-    loadings = (owners == np.arange(len(assets))[:, None]) * np.array([float(factor.in_price) for factor in factors])
     persistence = np.exp(-np.outer([factor.reversion for factor in factors], np.diff(times, prepend=times[0])))
     deviation = np.sqrt([_step_covariance(factor, factor, times) for factor in factors])
     correlation = np.ones((len(times), len(factors), len(factors)))
@@ -110,11 +122,7 @@ def _factors(assets: list[Asset], correlations: Doubles, times: Doubles) -> Fact
         covariance = correlations[a, b] * _step_covariance(factors[a], factors[b], times)
         ratio = covariance / np.maximum(deviation[a] * deviation[b], 1e-300)
         correlation[:, a, b] = correlation[:, b, a] = np.clip(ratio, -1, 1)
-    by_step = np.repeat(loadings[..., None], len(times), axis=2)
-    for number, asset in enumerate(assets):
-        if isinstance(asset, MonthAhead):
-            by_step[number, : len(assets[0].factors)] = asset.loadings(times)
-    return Factors(by_step, persistence, deviation, correlation)
+    return Factors(loadings, persistence, deviation, correlation)
 
 
 def _step_covariance(first: Factor, second: Factor, times: Doubles) -> Doubles:

@@ -10,7 +10,7 @@ from snell.models.drivers import Nodes
 from snell.models.market import Market
 from snell.models.month_ahead import MonthAhead, MonthAheadTables
 from snell.models.paths import Paths
-from snell.models.scatter import TODAY, Scatter, shares_of_move
+from snell.models.scatter import TODAY, Scatter, moves_with_spot
 from snell.models.tilt import Tilt
 from snell.runtime.elementary import exp, log
 from snell.runtime.kernels import kernel, leaf
@@ -44,8 +44,10 @@ class Simulator:
         drift = np.einsum("sfg,gs->sf", factors.correlation, factors.deviation * factors.loadings[0]) * share_measure
         for number, (asset, (price_row, _, own)) in enumerate(zip(market.assets, market.asset_rows, strict=True)):
             if isinstance(asset, MonthAhead):
-                times, mean_log = market.timeline.times, market.mean_log[0]
-                self._derived[number] = asset.tables_given(times, market.covariance, mean_log, market.unit)
+                spot, mean_log, first = market.resolved(0), market.mean_log[0], market.asset_rows[0].factors
+                self._derived[number] = asset.tables_given(
+                    spot, market.covariance[:, first, first], mean_log, market.unit
+                )
                 continue
             jumps, dividends = (None, nothing) if number else (market.jumps, market.dividends)
             jumping = (market.factor_count, jumps.drift) if jumps else (-1, nothing)
@@ -85,7 +87,11 @@ class Simulator:
         market, count = self._market, spots.shape[1]
         quiet = self.follow(np.zeros((market.steps + 1, market.shocks, count), np.float32), np.ones(count))
         own = market.asset_rows[0].factors
-        quiet.states[1 : own.stop] += shares_of_move(market)[1:, None, None] * np.log(spots / quiet.states[0])
+        if market.assets[0].has_loadings:
+            moves = np.column_stack([moves_with_spot(market, step) for step in range(market.steps + 1)])
+        else:
+            moves = moves_with_spot(market)[:, None]
+        quiet.states[1 : own.stop] += moves[1:, :, None] * np.log(spots / quiet.states[0])
         quiet.states[0] = spots
         expected = market.assets[0].expected_states(market.timeline.times)
         quiet.states[1 : 1 + len(expected)] = expected[..., None]

@@ -1,4 +1,4 @@
-"""Warnings about a forward curve that does not quote the days which the contract reads from it."""
+"""Warnings about a forward curve, or a factor's loadings, that do not quote the days which the contract reads."""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
@@ -11,6 +11,7 @@ from snell.contracts.base import Contract
 from snell.spec.answers.result import Notice
 from snell.spec.dates.calendars import DAY
 from snell.spec.market.curves import ForwardCurve, pillars
+from snell.spec.market.factors import LoadingCurve
 from snell.spec.requests.request import Request
 from snell.spec.trade.formula import first_day, month_name, month_of
 
@@ -44,6 +45,16 @@ def curve_warnings(request: Request, contract: Contract) -> Iterator[Notice]:
                     "so January's is read for February. If each is its own month's, date it on the first."
                 )
                 yield Notice(code="curve_dated_at_month_end", message=f"{name} {message}")
+    yield from _loading_warnings(request, contract)
+
+
+def _loading_warnings(request: Request, contract: Contract) -> Iterator[Notice]:
+    for place, factor in enumerate(getattr(request.model, "factors", ())):
+        if isinstance(curve := factor.loading, LoadingCurve):
+            times, days = _read(request, contract, 0)
+            quoted = pillars(curve, request.contract.schedule)[0]
+            if len(times) and (message := _too_short(curve, quoted, times, days, "loading")):
+                yield Notice(code="curve_too_short", message=f"The curve /model/factors/{place}/loading {message}")
 
 
 def _read(request: Request, contract: Contract, asset: int) -> tuple[Doubles, list[dt.date]]:
@@ -60,7 +71,9 @@ def _read(request: Request, contract: Contract, asset: int) -> tuple[Doubles, li
     return np.array(schedule.years_to(sorted(days), "")), sorted(days)
 
 
-def _too_short(curve: ForwardCurve, quoted: Doubles, times: Doubles, days: list[dt.date]) -> str | None:
+def _too_short(
+    curve: ForwardCurve | LoadingCurve, quoted: Doubles, times: Doubles, days: list[dt.date], value: str = "price"
+) -> str | None:
     """A warning if the contract reads the curve before its start or after its end.
 
     The last of a row of monthly or quarterly prices is taken to cover as long a period as the one before it.
@@ -76,19 +89,19 @@ def _too_short(curve: ForwardCurve, quoted: Doubles, times: Doubles, days: list[
     first, last = (days[0], days[-1]) if days and dates else (f"{times[0]:.4g} years", f"{times[-1]:.4g} years")
     if ends_early:
         return (
-            f"ends {ends}, but the contract reads it up to {last}. Its last price, {curve.values[-1]:g}, "
-            "stands in for the rest. Add the missing prices, or check the curve's year."
+            f"ends {ends}, but the contract reads it up to {last}. Its last {value}, {curve.values[-1]:g}, "
+            f"stands in for the rest. Add the missing {value}s, or check the curve's year."
         )
     if starts_late:
         begins = f"on {dates[0]}" if dates else f"at {quoted[0]:.4g} years"
         return (
-            f"begins {begins}, but the contract reads it from {first}. Its first price, {curve.values[0]:g}, "
-            "stands in until then. Add the missing prices, or check the curve's year."
+            f"begins {begins}, but the contract reads it from {first}. Its first {value}, {curve.values[0]:g}, "
+            f"stands in until then. Add the missing {value}s, or check the curve's year."
         )
     return None
 
 
-def _are_months(dates: Sequence[dt.date], curve: ForwardCurve) -> bool:
+def _are_months(dates: Sequence[dt.date], curve: ForwardCurve | LoadingCurve) -> bool:
     """Whether the curve ends in monthly or longer prices, each dated on the first of a month."""
     if len(dates) == 1:
         return dates[0].day == 1

@@ -62,7 +62,7 @@ def input_of(knob: Knob, priced: Priced) -> Input:
         smooth_range = max(min(first, _MOST_RANGE * years), _MOST_RANGE * second if first == 0 else 0.0, 1e-9)
         return Input(knob, years, smooth_range, 0.0, (math.inf, first), needs_wide_bump=bool(first == 0))
     # Early exercise starts to pay as a rate or a yield passes zero, so a bump should stay smaller than the rate itself.
-    scale = min(max(math.sqrt(market.variance[0, -1]), 1e-3), _MOST_DEVIATION) / years
+    scale = min(max(math.sqrt(market.full_variance(0)), 1e-3), _MOST_DEVIATION) / years
     carry = np.abs(np.log([market.discount[-1], market.discount[-1] * market.forward[0, -1] / market.forward[0, 0]]))
     smooth_range = min(0.5 * scale * early_share, max(0.5 * carry.max() / years, _LEAST_RATE_RANGE * scale))
     return Input(knob, scale, smooth_range, 0.2 * smooth_range)

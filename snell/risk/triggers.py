@@ -53,7 +53,7 @@ def _around(priced: Priced, spots: dict[int, float]) -> Scatter:
     lasting = Scatter(shift=1.0).moments(market, 0)[0][steps] - market.mean_log[0, steps]
     away = np.log(list(spots.values())) - market.mean_log[0, steps]
     # The early dates count most, since by the later ones the paths have spread by themselves.
-    deviation = max(float(np.sqrt(market.variance[0, -1])), _LEAST_DEVIATION)
+    deviation = max(float(np.sqrt(market.full_variance(0))), _LEAST_DEVIATION)
     weights = 1 / (market.variance[0, steps] + (0.3 * deviation) ** 2)
     shift = float((weights * lasting) @ away / (weights @ lasting**2 + 1e-3 * weights.sum()))
     return _WIDE._replace(spot=0.3 if len(spots) == 1 else 0.45, shift=shift)

@@ -364,3 +364,32 @@ def test_a_table_of_periods_is_refused_by_its_own_cell(table, why):
 def test_a_first_day_under_month_is_that_month():
     request = request_of(SWING | {"Periods": "@p"}, p="Month,Max\n2028-02-01,5")
     assert periods_of(request) == [{"start": "2028-02-01", "end": "2028-02-29", "max": 5}]
+
+
+BY_MONTH = {"dates": FIRSTS[:2], "values": [1, -0.5], "interpolation": "flat"}
+FACTORS = {name: cell for name, cell in SWING.items() if name not in ("Vol", "Reversion")}
+
+
+@pytest.mark.parametrize(
+    ("ending", "fields"),
+    [
+        ("0 peak=2028-02-01", {"seasonal_peak": "2028-02-01"}),
+        ("Seasonal peak 15/02/2028", {"seasonal_peak": "2028-02-15"}),
+        ("0 loading=-0.5", {"loading": -0.5}),
+        ("0 loading=Jan-28:1 | Feb-28:-0.5", {"loading": BY_MONTH}),
+        ("loading 2028-01-01:1|2028-02-01:-0.5 flat", {"loading": BY_MONTH}),
+        ("0 loading=0:1|0.5:-1", {"loading": {"times": [0, 0.5], "values": [1, -1]}}),
+    ],
+)
+def test_a_factor_may_end_in_a_peak_or_a_loading(ending, fields):
+    for row in ({"Factors": f"120% 30; 10% {ending}"}, {"Factors (%)": f"120 30; 10 {ending}"}):
+        factor = request_of(FACTORS | row).model.factors[1]
+        assert factor.model_dump(mode="json", exclude_defaults=True) == {"volatility": 0.1} | fields
+
+
+@pytest.mark.parametrize(
+    ("cell", "advice"),
+    [("peak=2028-02-01", "no volatility"), ("10% peak", "one peak"), ("10% peak=2028-02-01 loading=1", "one peak")],
+)
+def test_a_factor_s_ending_is_refused_with_an_example(cell, advice):
+    assert advice in refusal(book(FACTORS | {"Factors": cell}))

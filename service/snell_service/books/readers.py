@@ -18,6 +18,7 @@ from snell_service.inputs import strict_json
 
 Reader = Callable[[str, Spelling], Any]
 WORDY_KINDS = frozenset({"periods", "indices"})  # their cells mix headings with values
+_FACTOR_WORDS = re.compile(r"\b(?:seasonal[ _])?(peak|loading)\b\s*[=:]?", re.IGNORECASE)
 
 YES, _NO = {"true", "yes", "y", "1", "wahr", "vrai"}, {"false", "no", "n", "0", "falsch", "faux"}
 
@@ -95,7 +96,7 @@ def parts_of(cell: str) -> set[str]:
     """The single numbers and dates in a cell, which show how its file writes them."""
     if is_grouped(cell):
         return {cell}
-    return {part.strip() for item in items(cell) for part in re.split("[:=]", item)}
+    return {part.strip() for item in items(_FACTOR_WORDS.sub("=", cell)) for part in re.split("[:=]", item)}
 
 
 def words_of(cell: str) -> list[str]:
@@ -158,19 +159,39 @@ def _matrix(number: Reader, cell: str, spelling: Spelling) -> list[list[Any]]:
 
 
 def _factors(number: Reader, cell: str, spelling: Spelling) -> list[dict[str, Any]]:
-    """A row for each factor, with its volatility or a curve of them, and then its reversion: `120% 30; 35% 0`."""
+    """A row for each factor, with its volatility or a curve of them, and then its reversion: `120% 30; 35% 0`.
+
+    A row may end in `peak=2027-02-01`, or in a loading such as `loading=Jan-27:1|Feb-27:-0.5`.
+    """
     factors = []
-    for row in (
-        re.sub(r"\s*([:|%])\s*(?=\S*:)|\s+(?=%)|(?<=:)\s+", r"\1", row).split()
-        for row in re.split(r"[;\n]", cell)
-        if row.strip()
-    ):
+    for line in filter(str.strip, re.split(r"[;\n]", cell)):
+        start, *named = _FACTOR_WORDS.split(line)
+        row = re.sub(r"\s*([:|%])\s*(?=\S*:)|\s+(?=%)|(?<=:)\s+", r"\1", start).split()
+        if not row:
+            raise CellError(f"{quoted(line.strip())} has no volatility; write a factor as 10% 0 peak=2027-02-01")
         reversion = _number(row.pop(), spelling.in_percent(False)) if len(row) > 1 and ":" not in row[-1] else 0
         volatility = _curve_or(number, number)(" ".join(row), spelling)
         if isinstance(volatility, Points):
             volatility = curve_of(*volatility, None, holds_all_month=False)
-        factors.append({"volatility": volatility, "reversion": reversion})
+        factors.append({"volatility": volatility, "reversion": reversion} | _peak_or_loading(named, spelling))
     return factors
+
+
+def _peak_or_loading(named: list[str], spelling: Spelling) -> dict[str, Any]:
+    """The fields at the end of a factor's row. `named` is empty, or a word and the text after it."""
+    if not named:
+        return {}
+    if len(named) > 2 or not named[1].strip():
+        raise CellError("End a factor with one peak or one loading, such as peak=2027-02-01 or loading=0:1|0.5:-1")
+    word, text = named[0].lower(), named[1].strip()
+    if word == "peak":
+        return {"seasonal_peak": _date(text, spelling)}
+    text, is_flat = re.subn(r"(?i)\s+flat$", "", text)
+    loading = _curve_or(_number, _number)(text, spelling.in_percent(False))
+    if not isinstance(loading, Points):
+        return {"loading": loading}
+    curve = curve_of(*loading, None, holds_all_month=True)
+    return {"loading": curve | {"interpolation": "flat"} if is_flat else curve}
 
 
 def _spot_moves(number: Reader, cell: str, spelling: Spelling) -> list[dict[str, Any]]:

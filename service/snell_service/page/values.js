@@ -17,6 +17,15 @@ function isByName(kinds, value) {
   return !(kinds.includes("months") && Object.values(value).every(isSingle));
 }
 
+/** The end of a factor's line. A loading is never in percent. */
+function peakOrLoading({ seasonal_peak: peak, loading }) {
+  if (peak) return ` peak=${peak}`;
+  if (loading === undefined || loading === null) return "";
+  if (isSingle(loading)) return ` loading=${loading}`;
+  const points = (loading.times ?? loading.dates).map((pillar, n) => `${pillar}:${loading.values[n]}`);
+  return ` loading=${points.join("|")}${loading.interpolation === "flat" ? " flat" : ""}`;
+}
+
 export function format({ kinds, percent }, value) {
   const one = (each) => String(percent ? scaled(each, 100) : each);
   const curve = ({ times, dates, values }, between) => (times ?? dates).map((pillar, n) => `${pillar}:${one(values[n])}`).join(between);
@@ -33,7 +42,8 @@ export function format({ kinds, percent }, value) {
   if (has("amounts")) return value.map(({ time, date, amount }) => `${time ?? date}:${amount}`).join(" | ");
   if (has("months")) return Object.entries(value).map((pair) => pair.join(":")).join(" | ");
   if (has("factors")) {
-    return value.map(({ volatility, reversion = 0 }) => `${volatility.values ? curve(volatility, "|") : one(volatility)} ${reversion}`).join("\n");
+    const line = ({ volatility, reversion = 0, ...rest }) => `${volatility.values ? curve(volatility, "|") : one(volatility)} ${reversion}${peakOrLoading(rest)}`;
+    return value.map(line).join("\n");
   }
   if (has("scenarios") && value.every((each) => Object.keys(each).join() === "spot")) return value.map(({ spot }) => one(spot)).join(" ");
   if (Array.isArray(value) && has("list")) return value.map(one).join(" | ") + (value.length === 1 && has("number") ? " |" : ""); // a trailing bar marks a list of one item

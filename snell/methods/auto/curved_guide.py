@@ -110,7 +110,7 @@ class CurvedGuide(Guide):
             return super().hints(step)
         averages = contract.averages.values()
         beyond = self.rows.loads({each.row: slope for each, slope in zip(averages, formula.slopes, strict=True)})
-        beyond[formula.row], variance = -1.0, max(contract.market.variance[each.asset, -1] for each in averages)
+        beyond[formula.row], variance = -1.0, max(contract.market.full_variance(each.asset) for each in averages)
         beyond *= 2 / np.sqrt(variance + 1e-12) * (step > 0)
         return np.array([beyond, -beyond])
 

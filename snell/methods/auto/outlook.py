@@ -71,7 +71,7 @@ class Outlook(State):
             if market.assets[asset].factors:
                 mean, variance = self.scatter.moments(market, asset)
                 rows, means, variances = [*rows, log_price], [*means, mean], [*variances, variance]
-            for factor in np.flatnonzero(market.factors.loadings[asset, own, 0])[1:]:
+            for factor in np.flatnonzero(market.assets[asset].in_price)[1:]:
                 rows.append(log_price + factor)
                 means.append(np.zeros(market.steps + 1))
                 variances.append(self.scatter.factor_variance(market, asset, own.start + factor))

@@ -64,13 +64,13 @@ class Projection:
         for asset, (price, log_price, factors) in enumerate(market.asset_rows):
             if not market.assets[asset].factors:
                 continue
-            # The first factor is read from the price, as (price − centre) / slope less the other factors.
+            # The first factor is read from the price, as (price − centre) / slope less the others' parts of it.
             first, *others = on_factors[factors]
             self.loads[..., log_price if legs.logs else price] = first / slope[asset, :, None]
             self.constant -= first * (centre / slope)[asset, :, None]
-            other_factors = zip(others, market.assets[asset].factors[1:], strict=True)
-            for row, (other, factor) in enumerate(other_factors, log_price + 1):
-                self.loads[..., row] = other - first * factor.in_price
+            other_factors = zip(others, market.factors.loadings[asset, factors][1:], strict=True)
+            for row, (other, loading) in enumerate(other_factors, log_price + 1):
+                self.loads[..., row] = other - first * loading[:, None]
         for (average, _), on_fixing in zip(self._averages, self.on_fixings, strict=True):
             price, log_price, _ = market.asset_rows[average.asset]
             self.loads[..., log_price if legs.logs else price] += on_fixing
@@ -114,7 +114,7 @@ def _with_jumps(market: Market) -> Factors:
 
 
 class _Payoff(NamedTuple):
-    """A price, or its logarithm, is about centre + slope × the sum of its factors. Both are [assets, steps + 1]."""
+    """A price, or its logarithm, is about centre + slope × Σ loading × factor. Both are [assets, steps + 1]."""
 
     on_spot: float
     cash: float

@@ -1,5 +1,7 @@
 """How many values of each shock the martingale tries."""
 
+import numpy as np
+
 from snell.contracts.base import Contract
 from snell.engine.kinks import NODE_COUNTS
 from snell.engine.martingales import Martingale, OneStep, RegressionLater, Sampling
@@ -55,7 +57,9 @@ def _smooth(contract: Contract, sharpness: int) -> Sampling:
 def _rough_steps(contract: Contract) -> list[bool]:
     """For each step, whether the value is far from a polynomial in the shock, even apart from exercise's kink."""
     market = contract.market
-    deviation = (market.factors.deviation * market.factors.loadings).max(axis=(0, 1))
+    # A shock moves the value through every later date's price, so its factor's largest coming loading counts.
+    loadings = np.maximum.accumulate(np.abs(market.factors.loadings)[..., ::-1], axis=-1)[..., ::-1]
+    deviation = (market.factors.deviation * loadings).max(axis=(0, 1))
     rough = deviation > _LONG_STEP
     rough[:-1] |= deviation[1:] < _QUIET_NEXT * deviation[:-1]  # too little is left to smooth the next step's kink
     rough[market.timeline.step_of[list(contract.jumps_on)]] = True

@@ -9,6 +9,7 @@ from snell.spec.changes.bumps import Market
 from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.market.assets import BaseMarket
 from snell.spec.market.equity import Dividend, coming_dividends
+from snell.spec.market.factors import Factor
 from snell.spec.schema.fields import FieldError, Spec
 from snell.spec.trade.contracts import Asian, MovingAverage, WarrantTerms
 from snell.spec.trade.exercise import American, Bermudan
@@ -79,6 +80,8 @@ def undated(model: Market, schedule: BaseSchedule) -> Market:
             return list(map(in_years, value))
         if not isinstance(value, Spec):
             return value
+        if isinstance(value, Factor):
+            value = value.with_peak_as_curve(schedule)
         changes = {name: in_years(inner) for name, inner in value if name != "dates"}
         if dates := getattr(value, "dates", None):
             changes |= {"times": schedule.years_to(dates, ""), "dates": None}

@@ -22,12 +22,13 @@ from snell.spec.market.assets import (
     check_deviation,
     check_rate,
 )
-from snell.spec.market.curves import Curve, Rate, Seasonal, accumulate, moved, pillars
+from snell.spec.market.curves import Curve, Rate, accumulate, moved, pillars
 from snell.spec.market.equity import Dividends, Jumps, OptionalJumps, coming_dividends
+from snell.spec.market.factors import Factor
 from snell.spec.market.surface import Forwards, Surface, refuse_arbitrage
 from snell.spec.schema import units
 from snell.spec.schema.about import About
-from snell.spec.schema.fields import FieldError, Number, Spec
+from snell.spec.schema.fields import FieldError, Number
 
 _Variance = Annotated[Number, Field(ge=0, le=25), units.VARIANCE]
 _RESERVED_STEPS = 64  # the size limits allow for this many extra steps under a model that is not stepped exactly
@@ -175,17 +176,8 @@ class MeanReverting(BaseMarket, MeanRevertingAsset):
     shown_as = "Mean-reverting"
 
 
-class Factor(Spec):
-    """dX = −reversion X dt + volatility dW, from X = 0."""
-
-    volatility: Seasonal
-    """The volatility of its shocks. Give a curve to make it seasonal."""
-    reversion: Annotated[Number, Field(ge=0, le=10_000), units.PER_YEAR] = 0.0
-    """Speed at which it returns to zero."""
-
-
 class MultiFactor(BaseMarket):
-    """S(t) = F(t) exp(ΣX − Var ΣX / 2), for up to three correlated factors X."""
+    """S(t) = F(t) exp(Y − Var Y / 2), with Y = Σ loading(t) X(t), for up to three correlated factors X."""
 
     shown_as = "Several factors"
 
@@ -195,9 +187,9 @@ class MultiFactor(BaseMarket):
     factors: Annotated[
         list[Factor],
         units.VOLATILITY,
-        About(label="Factors: volatility in %, then reversion, a line each", start="120 30\n35 0"),
+        About(label="Factors, a line each: volatility in %, reversion, and any peak=date", start="120 30\n35 0"),
     ] = Field(min_length=1, max_length=3)
-    """Each has a volatility, which may be a curve, and a reversion."""
+    """Each has a volatility, which may be a curve, and a reversion. It may have a `seasonal_peak` or a `loading`."""
     correlations: Annotated[
         Annotated[list[list[Correlation]], Field(max_length=3)] | None,
         units.RATIO,
@@ -206,8 +198,13 @@ class MultiFactor(BaseMarket):
     """Between the factors' Brownian motions: a symmetric matrix with ones on its diagonal. None by default."""
 
     @property
+    def needs_anchor(self) -> bool:
+        """Whether the simulation adds a factor of its own, because none has a loading of 1 throughout."""
+        return all(factor.has_loading for factor in self.factors)
+
+    @property
     def factor_count(self) -> int:
-        return len(self.factors)
+        return len(self.factors) + self.needs_anchor
 
     @property
     def correlation_matrix(self) -> Doubles:
@@ -215,10 +212,8 @@ class MultiFactor(BaseMarket):
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
         pillars(self.forward, schedule, f"{path}/forward")
-        deviation, count = 0.0, len(self.factors)
-        for place, factor in enumerate(self.factors):
-            most = pillars(factor.volatility, schedule, f"{path}/factors/{place}/volatility")[1].max()
-            deviation += most * min(schedule.years, 0.5 / factor.reversion if factor.reversion else np.inf) ** 0.5
+        count = len(self.factors)
+        deviation = sum(self.factors[n].most_deviation(schedule, f"{path}/factors/{n}") for n in range(count))
         check_deviation(deviation**2, path, "factors")
         if self.correlations is not None:
             check_correlations(self.correlations, count, f"{path}/correlations", "factor")

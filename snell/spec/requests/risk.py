@@ -59,7 +59,7 @@ def greeks_of(kinds: Collection[str], model: BaseMarket) -> list[Greek]:
         if kind in _OF_UNDERLYING and kind in kinds:
             greeks.append(Greek(kind, kind, _OF_UNDERLYING[kind]))
         elif kind == "factor_vega" and kind in kinds:
-            factors = range(model.factor_count)
+            factors = range(len(dict(model)["factors"]))
             greeks += [Greek(f"{kind}.{factor}", kind, (VOLATILITY._replace(factor=factor),)) for factor in factors]
         elif kind in kinds or (kind == "index_delta" and "delta" in kinds):
             for index in model.traded_indices:

@@ -86,7 +86,7 @@ def shape_of(annotations: Iterable[Any]) -> Shape:
                 kinds.add("matrix")
             elif is_object(item) and item.model_fields.keys() == {"time", "date", "amount"}:
                 kinds.add("amounts")
-            elif is_object(item) and item.model_fields.keys() == {"volatility", "reversion"}:
+            elif is_object(item) and {"volatility", "reversion", "loading"} <= item.model_fields.keys():
                 kinds.add("factors")
             elif is_object(item) and "index_spot" in item.model_fields:
                 kinds.add("scenarios")

@@ -18,6 +18,7 @@ class Purpose(IntEnum):
     PRICING = 2
     GREEKS = 3
     BUCKETS = 4
+    DISTRIBUTION = 5
 
 
 class PathSet(NamedTuple):

@@ -12,6 +12,7 @@ from snell.models.resolving import Resolver
 from snell.models.timeline import Timeline
 from snell.pricing.assumptions import assumptions
 from snell.pricing.used import fixings_used, strike_used
+from snell.spec.answers.distribution import Distribution
 from snell.spec.answers.result import (
     Bucket,
     Decision,
@@ -72,6 +73,7 @@ class Ended:
             buckets={each.name: self._buckets(each) for each in request.bucketed} or None,
             scenarios=[self._scenario(each, price) for each in request.scenarios or ()] or None,
             decision=Decision() if request.decision else None,
+            distribution=Distribution.certain(price) if request.distribution else None,
             intrinsic=price if has_volumes else None,
             extrinsic=0 if has_volumes else None,
             used=Used(

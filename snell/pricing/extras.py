@@ -8,6 +8,7 @@ from snell.pricing.report import Report
 from snell.risk.buckets import count_pillars, estimate_buckets
 from snell.risk.continuous import continuous_limit, factors_for
 from snell.risk.decision import decide
+from snell.risk.distribution import distribution_of
 from snell.risk.greeks import Greeks, estimate_greeks
 from snell.risk.priced import Priced
 from snell.risk.scenarios import reprice
@@ -15,7 +16,7 @@ from snell.runtime.clock import OutOfTimeError, TimeBudget
 from snell.spec.answers.result import Notice
 from snell.spec.requests.request import Request
 
-# The rough cost of some parts of a job, in prices. The price, the buckets and each scenario cost 1.
+# The rough cost of some parts of a job, in prices. The price, the buckets, the distribution and each scenario cost 1.
 SOLVE_COST, _GREEKS_COST, _DECISION_COST = 5, 3, 3
 
 
@@ -28,6 +29,7 @@ class Budgets:
         self._left += _GREEKS_COST if request.greeks or request.buckets else 0
         self._left += 1 if request.buckets else 0
         self._left += _DECISION_COST if request.decision else 0
+        self._left += 1 if request.distribution else 0
         self._left += sum(factors_for(request.contract)) if request.method.continuous else 0
 
     def take(self, cost: int) -> TimeBudget:
@@ -50,6 +52,7 @@ class Extras:
             "greeks": (request.greeks, self._add_greeks),
             "buckets": (request.buckets, self._add_buckets),
             "decision": (request.decision, self._add_decision),
+            "distribution": (request.distribution, self._add_distribution),
             "continuous": (request.method.continuous, self._add_continuous),
             "scenarios": (request.scenarios, self._add_scenarios),
         }
@@ -96,6 +99,9 @@ class Extras:
         self.warnings += warnings
         if not is_whole:
             raise OutOfTimeError
+
+    def _add_distribution(self) -> None:
+        self.fields["distribution"] = distribution_of(self._priced, self._budgets.take(1))
 
     def _add_continuous(self) -> None:
         self.fields["continuous"] = self._report.estimate(continuous_limit(self._priced, self._budgets.take))

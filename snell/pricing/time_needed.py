@@ -8,6 +8,7 @@ from snell.models.scatter import TODAY
 from snell.pricing.notices import rounded_up
 from snell.risk.buckets import count_pillars
 from snell.risk.continuous import factors_for
+from snell.risk.distribution import seconds_for_distribution
 from snell.risk.priced import Priced
 from snell.spec import limits
 from snell.spec.answers.result import Notice
@@ -51,6 +52,8 @@ def _seconds_needed(priced: Priced, is_unsolved: bool, spent_on_price: float) ->
     if request.decision:
         candidate = candidate_around(problem.contract, method, TODAY)
         seconds += price + 3 * candidate.training_paths * cost_of(problem, candidate.scheme()).training
+    if request.distribution:  # a longer limit also gives it more paths, up to about the price's own time
+        seconds += price + seconds_for_distribution(priced)
     if method.continuous:  # a longer window needs a richer fit too
         seconds += price * sum(factor**2 for factor in factors_for(request.contract))
     return seconds * max(spent_on_price / max(answer.seconds, 1e-3), 1.0)

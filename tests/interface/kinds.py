@@ -69,6 +69,19 @@ KINDS = {
         },
         greeks=["index_delta", "factor_vega"],
     ),
+    "seasonal factors": request(
+        "swing",
+        schedule=_DATED,
+        model=_FACTORS
+        | {
+            "factors": [
+                {"volatility": 0.3, "seasonal_peak": "2027-02-01"},
+                {"volatility": 0.2, "loading": _FACTORS["forward"] | {"values": [1, 0, -0.5]}},
+                {"volatility": 1.2, "reversion": 30, "loading": 0.5},
+            ]
+        },
+    )
+    | {"distribution": True},
     "index": request("asian", steps=8, strike="floating", model={"index": _INDEX}, greeks=["delta", "correlation"]),
     "heston": request("vanilla", steps=4, model=HESTON),
     "local volatility": request("vanilla", schedule={"times": [0.05, 0.1]}, model=LOCAL),

@@ -299,6 +299,18 @@ def test_every_reference_swing_survives_the_form(visit, server):
         assert list(shown.model.named_indices) == list(original.model.named_indices)
 
 
+def test_seasonal_factors_survive_the_form_and_the_distribution_is_shown(visit, server):
+    page, request = visit(server, width=360), KINDS["seasonal factors"]
+    fill_form(page, request)
+    shown = parse_request(shown_request(page))
+    assert (shown.model, shown.distribution) == (parse_request(request).model, True)
+    page.fill("#tolerance", "5")
+    page.click("#price")
+    expect(page.locator("#cash dt")).to_have_text(["Mean", "Standard deviation"])
+    expect(page.locator("#cash tbody td:first-child")).to_have_text([f"{n} %" for n in (1, 5, 25, 50, 75, 95, 99)])
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
 def test_periods_the_nomination_and_named_greeks_are_shown(visit, server):
     page = visit(server, width=360)
     fill_form(page, KINDS["named indices"] | {"buckets": ["delta"], "decision": True})

@@ -98,6 +98,7 @@ def _result_bytes(request: Request, label: str) -> int:
         text += 80 * sum(months) + (80 * max(months) + 500 * len(months) if terms.index_names else 0)
         text += 360 * (len(terms.deliveries.spans) - 1 if terms.quantities else 0)
         text += 3_000 if request.decision else 0  # the nomination
+    text += 400 if request.distribution else 0
     if request.greeks or request.buckets or request.decision or request.solve or request.scenarios:
         text += 2_000 + sum(200 + len(json.dumps(each.label)) for each in request.scenarios or ())
         text += sum(230 * len(getattr(request.curve_of(name), "values", [0])) for name in request.bucketed)

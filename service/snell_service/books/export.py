@@ -10,6 +10,7 @@ from typing import Any
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
 
+from snell.spec.answers.distribution import CHANCES
 from snell.spec.answers.jobs import BatchRow
 from snell.spec.answers.result import Bucket, Notice, Result
 from snell.spec.answers.totals import totals_of
@@ -64,6 +65,8 @@ _SWING_COLUMNS = (
     *(f"{name}_{part}" for name in ("delta", "index_delta") for part in ("hedge_std_errors", "forward_hedges")),
     *("nomination", *_PERIOD_COLUMNS, "used_months_by_index"),
 )
+_DISTRIBUTION_COLUMNS = {name: f"distribution_{name}" for name in ("mean", "std_error", "std_dev", "paths")}
+_QUANTILE_COLUMNS = {chance: f"distribution_p{100 * float(chance):02.0f}" for chance in CHANCES}
 # For each field of a bucket, its column's name after the Greek's, and its significant digits.
 _BUCKET_PARTS = {
     "value": ("buckets", 8),
@@ -75,6 +78,7 @@ _BUCKET_PARTS = {
 COLUMNS = [
     *(*_FIRST_COLUMNS, *_GREEK_COLUMNS, *_RISK_COLUMNS, *_USED_COLUMNS),
     *("uncertainty", "position_uncertainty", *_SWING_COLUMNS),
+    *(*_DISTRIBUTION_COLUMNS.values(), *_QUANTILE_COLUMNS.values()),
 ]
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel does not read UTF-8
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -194,7 +198,7 @@ def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
 
 
 def _risk_cells(result: Result, text: Callable[[str], str]) -> dict[str, object]:
-    """The cells of the solution, the decision, the scenarios and the buckets."""
+    """The cells of the solution, the decision, the distribution, the scenarios and the buckets."""
     cells: dict[str, object] = {}
     if solution := result.solution:
         cells |= {"solution": solution.value, "solution_low": solution.low, "solution_high": solution.high}
@@ -206,6 +210,9 @@ def _risk_cells(result: Result, text: Callable[[str], str]) -> dict[str, object]
             cells["nomination"] = text(
                 _pairs((f"{each.from_price or 0:.8g}", each.volume) for each in decision.nomination)
             )
+    if distribution := result.distribution:
+        cells |= {column: getattr(distribution, name) for name, column in _DISTRIBUTION_COLUMNS.items()}
+        cells |= {column: distribution.quantiles[chance] for chance, column in _QUANTILE_COLUMNS.items()}
 
     if scenarios := result.known_scenarios:
         named = [

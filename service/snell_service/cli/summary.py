@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from snell.spec.answers.distribution import Distribution
 from snell.spec.answers.result import Bucket, Decision, Estimate, Nomination, PeriodResult, Result
 from snell.spec.answers.used import ForwardsUsed, ForwardUsed, IndexUsed, Used
 
@@ -114,6 +115,8 @@ def _tables(result: Result) -> Iterator[str]:
             hedge = _hedge(bucket) if len(buckets) > 1 or bucket.forward_hedge else ""
             pillar = str(bucket.date or f"{bucket.time:.4g} y")
             yield f"  {pillar:<12}{_estimate(Estimate(value=bucket.value, std_error=bucket.std_error))}{hedge}"
+    if result.distribution:
+        yield from _distribution(result.distribution)
     if result.known_scenarios:
         yield "Scenarios: price, and its change"
     for number, each in enumerate(result.known_scenarios, 1):
@@ -121,6 +124,17 @@ def _tables(result: Result) -> Iterator[str]:
         yield f"  {printable(each.label or str(number)):<11} {_rounded(each.price, each.std_error)}, {change}"
     if result.exercise.boundary:
         yield "The boundary at every date is in the output of --json."
+
+
+def _distribution(cash: Distribution) -> Iterator[str]:
+    if not cash.paths:
+        yield f"The discounted cash is certain: {cash.mean:.8g}"
+        return
+    yield f"Discounted cash, unhedged, on {cash.paths:,} paths"
+    yield f"  {'Mean':<12}{_estimate(Estimate(value=cash.mean, std_error=cash.std_error))}"
+    yield f"  {'Deviation':<12}{_rounded(cash.std_dev, cash.std_error)}"
+    for chance, value in cash.quantiles.items():
+        yield f"  {float(chance):<12.0%}{_rounded(value, cash.std_error)}"
 
 
 def _period(period: PeriodResult) -> str:

@@ -78,6 +78,16 @@ function nominationViews(steps) {
   ];
 }
 
+function distributionViews({ mean, std_error: error, std_dev: deviation, quantiles, paths }) {
+  const rows = Object.entries(quantiles).map(([chance, cash]) => [`${Math.round(100 * chance)} %`, rounded(cash, error)]);
+  if (!paths) return [note(`The cash is certain: ${rounded(mean, error)}.`)];
+  return [
+    html("dl", { class: "tiles" }, tile("Mean", { value: mean, std_error: error }), fact("Standard deviation", rounded(deviation, error), "")),
+    table(["With a chance of", "The cash is at most"], rows),
+    note(`Discounted to today, unhedged, on ${paths.toLocaleString("en-US")} risk-neutral paths.`),
+  ];
+}
+
 const HEDGES = { hedge: "Quantity to sell", hedge_std_error: "Its standard error", forward_hedge: "Or, in forwards" };
 
 function bucketViews(buckets) {
@@ -157,6 +167,7 @@ export function showResult(result, request, inPercent) {
   fillSection("exercise", result.exercise.steps.length ? [exerciseChart(result.exercise), ...byMonth(result.exercise)] : []);
   fillSection("nomination", result.decision?.nomination ? nominationViews(result.decision.nomination) : []);
   fillSection("takes", result.periods?.length ? [periodTable(result.periods)] : []);
+  fillSection("cash", result.distribution ? distributionViews(result.distribution) : []);
   fillSection("boundary", result.exercise.boundary ? [boundaryChart(result.exercise)] : []);
   fillSection("pillars", bucketViews(result.buckets ?? {}));
   fillSection("ladder", scenarios ? scenarioViews({ ...result, scenarios }, request.scenarios) : []);

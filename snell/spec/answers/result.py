@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import SerializerFunctionWrapHandler, model_serializer
 
+from snell.spec.answers.distribution import Distribution
 from snell.spec.answers.record import Record
 from snell.spec.answers.used import Used
 
@@ -253,6 +254,8 @@ class Result(Record):
     """If time ran out among the scenarios, `scenarios` is absent, and this has the first ones, which did finish."""
     periods: list[PeriodResult] | None = None
     """For a swing with `periods`: each that has a delivery to come, in order of their starts."""
+    distribution: Distribution | None = None
+    """How widely the discounted cash varies, for a holder who follows the policy and does not hedge."""
 
     @property
     def plus_or_minus(self) -> float:

@@ -54,6 +54,8 @@ class Request(Spec):
     """Other markets to price in, on the same shocks."""
     decision: Annotated[Flag | None, About(label="Exercise decision")] = None
     """Also say whether to exercise today, and at which spot to exercise at step 1."""
+    distribution: Annotated[Flag | None, About(label="Distribution of the cash")] = None
+    """Also give the mean, the standard deviation and quantiles of the discounted cash, unhedged."""
     solve: Annotated[Solve | None, About(label="Solve", group="Solving")] = None
     """Find the value of one input that gives a target price, such as an implied volatility, and price with it."""
 

@@ -233,7 +233,7 @@ def true_value(request, fineness=4):
 
 def _tolerance(store, fineness):
     """By how much dropping an inventory from the grid may change a day's value function."""
-    return 1e-6 * store.capacity * store.forward.mean() / fineness**2
+    return 1e-6 * store.capacity * float(store.forward.mean()) / fineness**2
 
 
 def grid_value(request, fineness=1):

@@ -13,6 +13,7 @@ from pathlib import Path
 import httpx
 import psutil
 import pytest
+from filelock import FileLock
 
 from benchmarks.server import free_port, is_running, own_environment, until
 from snell.intake.parsing import parse_request
@@ -38,7 +39,7 @@ def run(*command, **options):
 
 @pytest.fixture(scope="module")
 def kernels():
-    """The clone is installed while the working tree's kernels compile, so nothing here waits for them first."""
+    """The wheel and the clone are installed while the working tree's kernels compile, so nothing waits for them."""
 
 
 @pytest.fixture
@@ -55,6 +56,49 @@ def clone(tmp_path):
     return folder
 
 
+@pytest.fixture
+def project(tmp_path):
+    """A user's folder, whose own `service` and `worker` leave a mark if they are ever imported."""
+    folder = tmp_path / "project"
+    (folder / "worker").mkdir(parents=True)
+    for name in ("service.py", "worker/__init__.py", "worker/task.py"):
+        (folder / name).write_text(f"open({str(folder / 'imported')!r}, 'a').write(__name__)")
+    return folder
+
+
+@pytest.mark.parametrize("origin", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
+def test_an_install_serves_beside_a_users_own_service_and_worker(clone, project, tmp_path, origin):
+    """Without a worker, which would compile the kernels once more. The wheel has the same files as the clone below."""
+    pip, site = (sys.executable, "-m", "pip"), tmp_path / "site"
+    run(*pip, "wheel", "--no-deps", "--no-cache-dir", clone, cwd=tmp_path)
+    [wheel] = tmp_path.glob("snell-*.whl")
+    names = set(zipfile.ZipFile(wheel).namelist())
+    sources = run("git", "ls-files", "snell", "worker", "service", cwd=clone).splitlines()
+    assert names >= {re.sub("^(worker|service)/", "", source) for source in sources}
+    assert "snell_service/examples/moving_average.json" in names
+
+    port = free_port()
+    environment = own_environment(PYTHONPATH=f"{project}{os.pathsep}{site}", SNELL_CACHE_DIR=str(tmp_path))
+    there = {"cwd": project, "env": environment}
+    snell, url = site / "bin/snell", f"http://127.0.0.1:{port}"
+    source = wheel if origin == "wheel" else f"git+file://{clone}"
+    run(*pip, "install", "--no-deps", "--no-cache-dir", "--target", site, source)
+    shutil.rmtree(clone)
+    assert all(path.name.startswith("snell") for path in site.iterdir() if path.name != "bin")
+    assert __version__ in run(snell, "--version", **there)
+    assert str(site) in run(sys.executable, "-c", "import snell_worker.runner as it; print(it.__file__)", **there)
+    flags = "--port", str(port), "--data-dir", "data", "--workers", "0"
+    with subprocess.Popen([snell, "serve", *flags], **there) as serve, httpx.Client(trust_env=False) as http:
+        try:
+            until(lambda: http.get(f"{url}/v1/jobs").is_success, 60)
+            for path in ("/", "/docs", "/page/app.js", "/page/setup.json"):
+                assert http.get(url + path).is_success
+            assert http.post(f"{url}/v1/jobs", json=QUICK).status_code == 202
+        finally:
+            serve.terminate()
+    assert not (project / "imported").exists()
+
+
 def lend_kernels(clone, environment):
     """Copies the working tree's compiled kernels into the clone's cache. The clone compiles any that it lacks."""
     code = (
@@ -62,10 +106,11 @@ def lend_kernels(clone, environment):
         "print(json.dumps({each.__module__: each.stats.cache_path for each in it.KERNELS}))"
     )
     theirs = json.loads(run(sys.executable, "-c", code, cwd=clone, env=environment))
-    warm_up()
-    for own, other in {(each.stats.cache_path, theirs.get(each.__module__)) for each in KERNELS}:
-        for path in Path(own).glob("*.nb[ic]") if other else ():
-            shutil.copy(path, other)
+    with FileLock(Path(next(iter(theirs.values()))).parent / "lock"):  # or its workers would start compiling meanwhile
+        warm_up()
+        for own, other in {(each.stats.cache_path, theirs.get(each.__module__)) for each in KERNELS}:
+            for path in Path(own).glob("*.nb[ic]") if other else ():
+                shutil.copy(path, other)
 
 
 @pytest.mark.timeout(600)
@@ -107,49 +152,6 @@ def test_the_readme_from_a_fresh_clone(clone, tmp_path, cache):
         os.killpg(make.pid, signal.SIGINT)  # as a terminal does on Ctrl-C
         make.wait(30)
     assert until(lambda: not any(map(is_running, family)), 10)
-
-
-@pytest.fixture
-def project(tmp_path):
-    """A user's folder, whose own `service` and `worker` leave a mark if they are ever imported."""
-    folder = tmp_path / "project"
-    (folder / "worker").mkdir(parents=True)
-    for name in ("service.py", "worker/__init__.py", "worker/task.py"):
-        (folder / name).write_text(f"open({str(folder / 'imported')!r}, 'a').write(__name__)")
-    return folder
-
-
-def test_a_wheel_and_a_git_url_serve_beside_a_users_own_service_and_worker(clone, project, tmp_path):
-    """Without a worker, which would compile the kernels once more. The wheel has the same files as the clone above."""
-    pip, site = (sys.executable, "-m", "pip"), tmp_path / "site"
-    run(*pip, "wheel", "--no-deps", "--no-cache-dir", clone, cwd=tmp_path)
-    [wheel] = tmp_path.glob("snell-*.whl")
-    names = set(zipfile.ZipFile(wheel).namelist())
-    sources = run("git", "ls-files", "snell", "worker", "service", cwd=clone).splitlines()
-    assert names >= {re.sub("^(worker|service)/", "", source) for source in sources}
-    assert "snell_service/examples/moving_average.json" in names
-
-    port = free_port()
-    environment = own_environment(PYTHONPATH=f"{project}{os.pathsep}{site}", SNELL_CACHE_DIR=str(tmp_path))
-    there = {"cwd": project, "env": environment}
-    snell, url = site / "bin/snell", f"http://127.0.0.1:{port}"
-    for source in (f"git+file://{clone}", wheel):
-        run(*pip, "install", "--no-deps", "--no-cache-dir", "--target", site, source)
-        shutil.rmtree(clone, ignore_errors=True)
-        assert all(path.name.startswith("snell") for path in site.iterdir() if path.name != "bin")
-        assert __version__ in run(snell, "--version", **there)
-        assert str(site) in run(sys.executable, "-c", "import snell_worker.runner as it; print(it.__file__)", **there)
-        flags = "--port", str(port), "--data-dir", "data", "--workers", "0"
-        with subprocess.Popen([snell, "serve", *flags], **there) as serve, httpx.Client(trust_env=False) as http:
-            try:
-                until(lambda: http.get(f"{url}/v1/jobs").is_success, 60)
-                for path in ("/", "/docs", "/page/app.js", "/page/setup.json"):
-                    assert http.get(url + path).is_success
-                assert http.post(f"{url}/v1/jobs", json=QUICK).status_code == 202
-            finally:
-                serve.terminate()
-        assert not (project / "imported").exists()
-        shutil.rmtree(site)
 
 
 def test_the_install_under_test_exposes_no_other_folder_of_the_repository(tmp_path):

@@ -32,6 +32,10 @@ def test_probes_and_pages_need_no_key(guarded):
     ]
 
 
+def test_with_keys_any_name_is_served(guarded):
+    assert guarded.http.get("/", headers={"Host": "site.example"}).status_code == 200
+
+
 def test_a_key_sees_only_its_own_work(guarded):
     http, same = guarded.http, {"Idempotency-Key": "same"}
     job, other = (http.post("/v1/jobs", json=QUICK, headers=key | same).headers["Location"] for key in (ALICE, BOB))

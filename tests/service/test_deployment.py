@@ -67,6 +67,7 @@ def test_the_stack_prices_and_survives_its_store(stack):
     assert "secret" not in stack.log.read_text()
 
 
+@pytest.mark.slow
 def test_serve_uses_a_given_store(stack, serve):
     stack("redis")
     server = serve("--redis-url", stack.environment("api")["SNELL_REDIS_URL"], "--workers", "1")

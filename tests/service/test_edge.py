@@ -65,9 +65,8 @@ def test_other_names_are_refused_everywhere(strict, host):
         assert "--allowed-hosts" in response.json()["detail"]
 
 
-@pytest.mark.parametrize(("flags", "keys"), [((), "secret"), (("--host", "0.0.0.0", "--allow-no-keys"), "")])
-def test_with_keys_or_beyond_loopback_any_name_is_served(serve, flags, keys):
-    server = serve("--workers", "0", *flags, probe="/healthz", SNELL_API_KEYS=keys)
+def test_beyond_loopback_any_name_is_served(serve):
+    server = serve("--workers", "0", "--host", "0.0.0.0", "--allow-no-keys", probe="/healthz", SNELL_API_KEYS="")
     assert server.http.get("/", headers={"Host": "site.example"}).status_code == 200
 
 

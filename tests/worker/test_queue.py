@@ -10,6 +10,7 @@ from benchmarks.server import until
 from snell.intake.parsing import parse_request
 from snell.runtime.threads import available_cores
 from snell_worker.job_store import JobStore, Submission
+from snell_worker.leases import Leases
 from snell_worker.records import Entry
 from tests.cases import ENDLESS, QUICK, request
 from tests.worker.helpers import busy, events, finished, pass_retention, submit_batch
@@ -93,7 +94,7 @@ def submit_and_die(server, script, calls):
         asyncio.run(submit())
 
 
-def test_a_batch_is_accepted_whole_or_not_at_all(one_worker):
+def test_a_batch_that_was_stored_in_part_is_not_accepted(one_worker):
     server = one_worker
     connection = redis.from_url(server.store_url, decode_responses=True)
     submit_and_die(server, "submit_batch", 2)
@@ -104,6 +105,22 @@ def test_a_batch_is_accepted_whole_or_not_at_all(one_worker):
     until(lambda: not connection.keys("snell:[bj]*") and not connection.hget("snell:metrics", "reserved"))
     assert events(server, "job_started") == []
 
+
+def test_a_batch_that_was_queued_in_part_is_queued_whole_and_once(no_workers):
+    server = no_workers
+    connection, leases = redis.from_url(server.store_url), Leases(server.store_url)
+    submit_and_die(server, "next_chore", 1)
+    assert 0 < connection.zcard("snell:waiting") < 1_100
+    resent = submit_batch(server, [EXPIRING] * 1_100, headers={"Idempotency-Key": "key"})
+    until(lambda: not leases.check_in("a worker", "its process") and connection.zcard("snell:waiting") == 1_100)
+    assert server.http.get(resent.headers["Location"]).json()["counts"]["queued"] == 1_100
+    assert len(connection.keys("snell:job:*")) == 1_100
+
+
+@pytest.mark.slow
+def test_a_batch_that_was_queued_in_part_is_priced_whole_and_once(one_worker):
+    server = one_worker
+    connection = redis.from_url(server.store_url)
     submit_and_die(server, "next_chore", 1)
     resent = submit_batch(server, [EXPIRING] * 1_100, headers={"Idempotency-Key": "key"})
     assert finished(server, resent.headers["Location"])["counts"]["succeeded"] == 1_100

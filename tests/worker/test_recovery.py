@@ -127,8 +127,8 @@ def test_everything_killed_at_once_finishes_after_a_restart(serve):
     assert server.price(laguerre | {"contract": laguerre["contract"] | {"window": 9}})["run"]["cache_hit"] is True
 
 
-def test_a_folder_has_one_supervisor_and_a_killed_one_leaves_no_orphan(serve):
-    server = serve("--workers", "1")
+def test_a_folder_has_one_supervisor(no_workers):
+    server = no_workers
     second = subprocess.run(
         [*server.command, "--port", str(free_port())],
         env=server.environment,
@@ -139,13 +139,18 @@ def test_a_folder_has_one_supervisor_and_a_killed_one_leaves_no_orphan(serve):
     assert second.returncode == 1
     assert f"in use by another `snell serve` (process {server.process.pid})" in second.stderr
 
+
+@pytest.mark.parametrize("restart", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_killed_supervisor_leaves_no_orphan(serve, restart):
+    server = serve("--workers", "1")
     job_id = server.submit(SLOW)
     busy(server, job_id)
     orphans = server.descendants()
     server.process.kill()
     assert_all_gone(orphans)
-    server.start()
-    assert_same_digits(server.job(job_id, wait=60))
+    if restart:
+        server.start()
+        assert_same_digits(server.job(job_id, wait=60))
 
 
 def test_an_orphaned_store_is_shut_down_before_a_new_one_starts(serve):

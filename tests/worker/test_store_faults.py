@@ -66,18 +66,25 @@ def test_the_room_reserved_holds_the_result(case):
     assert 1.25 * len(result) <= Entry.of(parse_request(case)).result_bytes
 
 
-def test_redis_past_its_limit_finishes_its_queue_and_serves_the_results(serve, store):
-    server = serve("--redis-url", store.url, "--workers", "1")
+@pytest.fixture
+def on_redis(serve, store):
+    return serve("--redis-url", store.url, "--workers", "1")
+
+
+@pytest.mark.parametrize("service", ["one_worker", pytest.param("on_redis", marks=pytest.mark.slow)])
+def test_a_store_past_its_limit_finishes_its_queue_and_serves_the_results(request, service):
+    server = request.getfixturevalue(service)
+    admin = request.getfixturevalue("store").admin if service == "on_redis" else redis.from_url(server.store_url)
     batch = submit_batch(server, [ENDLESS, *[QUICK] * 5]).headers["Location"]
     busy(server, first := rows_of(server, batch)[0]["id"])
-    store.admin.config_set("maxmemory", 1)
+    admin.config_set("maxmemory", 1)
     server.at_work_on(first)[1].kill()  # so that a new process has to start in the full store
     assert server.http.delete(f"/v1/jobs/{first}").json()["status"] == "cancelled"
     assert finished(server, batch)["counts"]["succeeded"] == len(rows_of(server, batch)) - 1
     assert len(server.http.get("/v1/jobs").json()["items"]) == 6
     assert server.http.get(f"{batch}/results?format=csv").text.count("succeeded") == 5
     assert "full" in server.http.get("/readyz").json()["detail"]
-    store.admin.config_set("maxmemory", 0)
+    admin.config_set("maxmemory", 0)
     assert server.price(QUICK)["price"] > 0
     assert "Traceback" not in server.log.read_text()
 
@@ -128,8 +135,10 @@ def test_a_frozen_store_delays_no_pricing_and_costs_no_attempt(serve, store):
         request(method={"training_paths": 1_024, "pricing_paths": 200_000, "max_seconds": frozen - 2})
     )
     long = server.submit(ENDLESS)
-    busy(server, long)
+    _, process = busy(server, long)
+    process.suspend()  # it only has to hold its lease, which its worker renews
     store.freeze(frozen)
+    process.resume()
     assert_same_digits(job := server.job(short, wait=30))
     assert server.price(QUICK)["price"] > 0
     assert (job["attempts"], server.job(long)["attempts"], server.job(long)["status"]) == (1, 1, "running")
@@ -138,12 +147,12 @@ def test_a_frozen_store_delays_no_pricing_and_costs_no_attempt(serve, store):
 
 def documented_acl():
     [line] = re.findall(r"^ACL SETUSER .*?(?=```)", (ROOT / "docs/operations.md").read_text(), re.DOTALL | re.MULTILINE)
-    return line.replace("PASSWORD", "pw").split()
+    return line.replace("PASSWORD", "secret").split()
 
 
 def test_the_documented_acl_is_enough_and_a_right_taken_away_stops_no_script_half_way(serve, store):
     store.admin.execute_command(*documented_acl())
-    url = store.url.replace("redis://", "valkey://snell:pw@")
+    url = store.url.replace("redis://", "valkey://snell:secret@")
     server = serve("--redis-url", url, "--workers", "1")
     laguerre = request(method={"engine": "laguerre", **FEW})
     batch = submit_batch(server, [QUICK, laguerre, {}], headers={"Idempotency-Key": "k"}).headers["Location"]
@@ -167,6 +176,8 @@ def test_the_documented_acl_is_enough_and_a_right_taken_away_stops_no_script_hal
     until(lambda: len(events(server, "waits_are_slow")) >= 2)
     assert server.price(QUICK)["price"] > 0
     assert sorted(line["role"] for line in events(server, "waits_are_slow")) == ["api", "worker"]
+    assert server.children("valkey") == []
+    assert "secret" not in server.log.read_text() + str([child.cmdline() for child in server.descendants()])
 
 
 @pytest.mark.parametrize(
@@ -218,6 +229,7 @@ class Relay(socketserver.BaseRequestHandler):
             sink.shutdown(socket.SHUT_RDWR)
 
 
+@pytest.mark.slow
 def test_connections_leave_a_demoted_primary(serve, tmp_path):
     needs_redis()
     with replicated(tmp_path) as (primary, replica), socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay) as relay:

@@ -85,20 +85,21 @@ def mutated_workbook(data, draw):
     return out.getvalue()
 
 
-def fuzz(workbook):
+def fuzz(workbook, rounds):
     cap = psutil.Process().memory_info().vms + 2**30
     resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
     draw, table = random.Random(0), (ROOT / "examples/closes.csv").read_bytes()
     books = [path.read_bytes() for path in sorted([*ROOT.glob("tests/data/books/*.csv"), *ROOT.glob("examples/*.csv")])]
-    cases = [(mutated(draw.choice(books), draw), table) for _ in range(600)]
-    cases += [((ROOT / "examples/desk_book.csv").read_bytes(), mutated(table, draw)) for _ in range(200)]
-    cases += [(mutated_workbook(workbook, draw), table) for _ in range(60)]
+    cases = [(mutated(draw.choice(books), draw), table) for _ in range(30 * rounds)]
+    cases += [((ROOT / "examples/desk_book.csv").read_bytes(), mutated(table, draw)) for _ in range(10 * rounds)]
+    cases += [(mutated_workbook(workbook, draw), table) for _ in range(3 * rounds)]
     for data, market in cases:
         with suppress(snell.InvalidRequestError):
             book = read_book(data, Hints(), market={"closes.csv": market})
             assert all(bool(row.request) != bool(row.faults) for row in book.rows), data
 
 
-def test_damaged_files_give_rows_or_a_refusal_under_a_cap_on_time_and_memory():
+@pytest.mark.parametrize("rounds", [3, pytest.param(20, marks=pytest.mark.slow)])
+def test_damaged_files_give_rows_or_a_refusal_under_a_cap_on_time_and_memory(rounds):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        pool.apply_async(fuzz, [as_workbook(Book=[HEADER, PUT, PUT])]).get(timeout=120)
+        pool.apply_async(fuzz, [as_workbook(Book=[HEADER, PUT, PUT]), rounds]).get(timeout=120)

@@ -107,12 +107,13 @@ def test_a_generated_client_submits_every_example(server, tmp_path):
     ]
 
 
-def test_fuzzing(server, tmp_path):
+@pytest.mark.parametrize("examples", [5, pytest.param(25, marks=pytest.mark.slow)])
+def test_fuzzing(server, tmp_path, examples):
     (tmp_path / "schemathesis.toml").write_text(
         '[parameters]\n"query.wait" = 0\n'
     )  # without workers, a wait would run its full length
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{server.url}/openapi.json", "--seed=1"]
-    command += [f"--checks={','.join(CHECKS)}", "--max-examples=25", "--phases=examples,fuzzing"]
+    command += [f"--checks={','.join(CHECKS)}", f"--max-examples={examples}", "--phases=examples,fuzzing"]
     command += ["--generation-database=none", "--suppress-health-check=all"]
     command += ["--exclude-path=/readyz"]  # without workers it rightly answers 503
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

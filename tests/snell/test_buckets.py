@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -13,18 +15,20 @@ def moved(values, pillar, size):
     return np.array(values) + size * (np.arange(len(values)) == pillar)
 
 
+@cache
+def swing_on_a_grid(pillar, size):
+    forwards = np.interp(grid(1, 12), FORWARD["times"], moved(FORWARD["values"], pillar, size))
+    return grids.mean_reverting_swing("call", forwards, 30, grid(1, 12), 0.03, 0.7, 4, least=2, most=5)
+
+
 @pytest.mark.parametrize("greeks", [[], ["delta"]], ids=["alone", "with the parallel delta"])
 def test_a_swing_s_deltas_by_pillar_against_a_grid(greeks):
-    def value(pillar, size):
-        forwards = np.interp(grid(1, 12), FORWARD["times"], moved(FORWARD["values"], pillar, size))
-        return grids.mean_reverting_swing("call", forwards, 30, grid(1, 12), 0.03, 0.7, 4, least=2, most=5)
-
     case = request("swing", strike=30, years=1, steps=12, min_exercises=2, max_exercises=5, model=GAS, greeks=greeks)
     result = snell.price(case | {"buckets": ["delta"]})
     buckets = result.buckets["delta"]
     assert [bucket.time for bucket in buckets] == FORWARD["times"]
     for pillar, (bucket, forward) in enumerate(zip(buckets, FORWARD["values"], strict=True)):
-        hedge = (value(pillar, 0.2) - value(pillar, -0.2)) / 0.4
+        hedge = (swing_on_a_grid(pillar, 0.2) - swing_on_a_grid(pillar, -0.2)) / 0.4
         assert bucket.value == pytest.approx(hedge * forward / 30, abs=4 * bucket.std_error + 1e-3)
         assert bucket.hedge == pytest.approx(bucket.value * 30 / forward)
         assert bucket.std_error < 0.03

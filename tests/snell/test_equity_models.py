@@ -1,6 +1,7 @@
 """Cash dividends, jumps, Heston and local volatility."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -154,10 +155,15 @@ def test_a_bad_surface_is_refused_by_its_quotes(values, error):
         parse_request(request(model=LOCAL | {"surface": SURFACE | {"values": values}}))
 
 
-@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
-@pytest.mark.parametrize(
-    "kind", ["moving_average", "asian", "vanilla", "lookback_warrant", "reset_warrant", "swing", "share_repurchase"]
-)
+def pairs():
+    """`make test` has each contract under one model, and the moving average under all."""
+    kinds = "moving_average", "asian", "vanilla", "lookback_warrant", "reset_warrant", "swing", "share_repurchase"
+    for (row, kind), (column, name) in product(enumerate(kinds), enumerate(MODELS)):
+        is_quick = row == 0 or row % len(MODELS) == column
+        yield pytest.param(kind, MODELS[name], id=f"{kind}-{name}", marks=[] if is_quick else [pytest.mark.slow])
+
+
+@pytest.mark.parametrize(("kind", "model"), list(pairs()))
 def test_every_contract_has_one_price_under_each_engine(kind, model):
     case = request(
         kind, steps=8, model=model, method={"tolerance": 0.01}, **({"levels": [96]} if kind == "reset_warrant" else {})

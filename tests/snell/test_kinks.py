@@ -52,7 +52,7 @@ def increments(stage, paid, held):
     return out
 
 
-@pytest.mark.parametrize("count", [*NODE_COUNTS, 11, 53])
+@pytest.mark.parametrize("count", [*NODE_COUNTS, 11, pytest.param(53, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("stage", [OPTION, SWING, BETWEEN_DATES, THREE_MOVES])
 def test_the_mean_is_zero_for_any_values_with_any_number_of_crossings(count, stage):
     noise = np.random.default_rng(count)

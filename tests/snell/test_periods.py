@@ -34,13 +34,14 @@ def swing(today="2028-01-24", contract=None, model=None, **quantities):
     return {"contract": terms | {"quantities": quantities}, "model": MODEL | (model or {})}
 
 
-@pytest.mark.parametrize("case", references("swing terms"))
+@pytest.mark.parametrize("case", references("swing terms", slow=("monthly penalties",)))
 def test_references(case):
     method = case["request"].get("method", {}) | {"max_seconds": 240}  # a busy machine must not decide it
     assert_holds(case | {"request": case["request"] | {"method": method}})
 
 
-@pytest.mark.parametrize("seed", range(10))
+# Sheet 5 has only totals, like sheet 0, on quantities so fine that it takes longer than all the others together.
+@pytest.mark.parametrize("seed", [*range(5), pytest.param(5, marks=pytest.mark.slow), *range(6, 10)])
 def test_random_term_sheets(seed):
     request, value = term_sheet(seed)
     result = snell.price(request | {"method": FEW})

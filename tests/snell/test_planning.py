@@ -42,7 +42,7 @@ def test_paths_without_an_upper_bound_give_the_same_price():
     [
         {"tolerance": 0.0005, "pricing_paths": 500},
         {"tolerance": 0.0002, "max_seconds": 0.05},
-        {"tolerance": 0.0002, "training_paths": 150, "pricing_paths": 50_000},
+        pytest.param({"tolerance": 0.0002, "training_paths": 150, "pricing_paths": 50_000}, marks=pytest.mark.slow),
         {"engine": "lsm", "training_paths": 5_000, "pricing_paths": 5_000},
     ],
     ids=["few pricing paths", "little time", "few training paths", "lsm"],

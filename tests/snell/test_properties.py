@@ -11,7 +11,7 @@ from tests.cases import assert_not_above
 
 FEW = {"training_paths": 512, "pricing_paths": 1_024}
 SEEDED = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
-FEW_OR_MANY = pytest.mark.parametrize("examples", [50, pytest.param(200, marks=pytest.mark.slow)])
+FEW_OR_MANY = pytest.mark.parametrize("examples", [25, pytest.param(200, marks=pytest.mark.slow)])
 
 
 def between(low, high):

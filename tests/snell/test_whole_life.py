@@ -127,8 +127,14 @@ def figures(result):
     return result.price, result.lower, result.upper, result.exercise
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [  # the seed sets the schedule's form, and `make test` has two of the four for each kind
+        pytest.param(kind, seed, marks=[pytest.mark.slow] * ((number + seed) % 2))
+        for number, kind in enumerate(KINDS)
+        for seed in range(4)
+    ],
+)
 def test_each_day_is_the_trade_cut_by_hand_and_extra_history_changes_nothing(kind, seed):
     life = Life(kind, seed)
     for today in life.days_to_try():

@@ -17,6 +17,20 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 # The oracles multiply matrices. On busy cores, BLAS's threads spend far longer waiting for each other than working.
 threadpool_limits(1, "blas")
 
+LONG_FILES = {
+    "jobs",
+    "openapi",
+    "outages",
+    "page",
+    "equity_models",
+    "greeks",
+    "honesty",
+    "methods",
+    "periods",
+    "stated_errors",
+    "warm_up",
+}
+
 
 def pytest_sessionstart():
     """Tests start hundreds of processes, and under PYTHONDONTWRITEBYTECODE each would compile the source again."""
@@ -26,13 +40,28 @@ def pytest_sessionstart():
 
 def pytest_collection_modifyitems(items):
     """The longest files start first, so that none is left to run alone at the end."""
-    items.sort(key=lambda item: (item.path.name != "test_manual.py", item.path.parent.name != "worker"))
+
+    def rank(path):
+        is_long = path.stem.removeprefix("test_") in LONG_FILES
+        return path.name != "test_manual.py", path.parent.name != "worker", not is_long
+
+    items.sort(key=lambda item: rank(item.path))
 
 
 @pytest.fixture(scope="session", autouse=True)
 def kernels():
     """Compiled once here, so that no test's time limit has to cover it."""
     warm_up()
+
+
+@pytest.fixture(autouse=True)
+def one_thread(request, monkeypatch):
+    """The test processes already fill the cores, so a job's threads would only add work. They change no digit.
+
+    The service's workers, the slow tests and any test that passes `threads` still use several.
+    """
+    if not request.node.get_closest_marker("slow"):
+        monkeypatch.setattr("snell.runtime.threads.available_cores", lambda: 1)
 
 
 @pytest.fixture(scope="session")

@@ -19,6 +19,7 @@ from snell.models.drivers import NO_NODES
 from snell.runtime.threads import start_runtime
 from tests.cases import DIVIDENDS, HESTON, JUMPS, LOCAL, QUICK, assert_brackets, digits, references, request
 from tests.oracles import grids
+from tests.term_sheets import term_sheet
 
 INDEX = {"type": "mean_reverting", "forward": 98, "volatility": 0.4, "reversion": 3, "correlation": 0.3}
 
@@ -62,7 +63,9 @@ def test_martingale_has_mean_zero_under_a_deliberately_bad_fit(case, dual):
 @pytest.mark.parametrize(
     ("terms", "oracle", "method"),
     [
-        ({"window": 2, "strike": 97}, partial(grids.fixed_window_two, "call", 100, 97), {}),
+        pytest.param(
+            {"window": 2, "strike": 97}, partial(grids.fixed_window_two, "call", 100, 97), {}, marks=pytest.mark.slow
+        ),
         ({"window": 3}, partial(grids.window_three, "call", 100), {}),
         ({"window": 3}, partial(grids.window_three, "call", 100), {"antithetic": True}),
     ],
@@ -86,8 +89,11 @@ def test_interval_covers_the_truth_and_scatter_matches_the_standard_error(terms,
         request("swing", strike="floating", window=3, max_exercises=8, model={"index": INDEX}),
         request(method={"engine": "laguerre", "training_paths": 20_000, "pricing_paths": 80_000}),
         request(method={"engine": "lsm", "dual": "regression_later", "training_paths": 9_000, "pricing_paths": 9_000}),
+        request(steps=6, model=HESTON | {"jumps": JUMPS}, method={"tolerance": 0.05})
+        | {"buckets": ["vega"], "scenarios": [{"spot": 0.1}], "decision": True},
+        term_sheet(1, points=41)[0] | {"method": {"training_paths": 3_000, "pricing_paths": 5_000}},
     ],
-    ids=["greeks", "asian", "swing", "laguerre", "lsm"],
+    ids=["greeks", "asian", "swing", "laguerre", "lsm", "risk under Bates", "periods"],
 )
 def test_any_number_of_threads_gives_the_same_digits(case):
     one, two, five = (digits(snell.price(case, threads=threads)) for threads in (1, 2, 5))
@@ -103,7 +109,7 @@ def test_blas_has_one_thread_during_a_job_and_gets_its_own_back():
     during = []
     with threadpool_limits(2, "blas"):
         before = counts()
-        snell.price(QUICK, progress=lambda done: during.append(counts()))
+        snell.price(QUICK, threads=2, progress=lambda done: during.append(counts()))
         assert (during[len(during) // 2], counts()) == ({1}, before)
 
 
@@ -130,7 +136,7 @@ def test_given_path_counts_are_used_exactly():
     ids=["in pricing", "in training", "at once"],
 )
 def test_out_of_time_returns_valid_bounds_and_says_so(method):
-    result = snell.price(request(window=3, method=method, greeks=["delta"]))
+    result = snell.price(request(window=3, method=method, greeks=["delta"]), threads=2)
     assert not result.converged
     assert "time_limit" in [warning.code for warning in result.warnings]
     assert_brackets(result, grids.window_three("call", 100, 0.2, 20, 0.05, 0.3))
@@ -145,9 +151,9 @@ def test_too_few_paths_are_reported_as_not_converged():
 
 def test_progress_rises_to_one_and_can_stop_the_work():
     seen = []
-    snell.price(request(greeks=["vega"]), progress=seen.append)
+    snell.price(request(greeks=["vega"]), threads=2, progress=seen.append)
     assert seen == sorted(seen)
     assert len(set(seen)) > 10
     assert seen[-1] == 1
     with pytest.raises(ZeroDivisionError):
-        snell.price(request(method={"pricing_paths": 10**9}), progress=lambda done: 1 / (done <= 0.31))
+        snell.price(request(method={"pricing_paths": 10**9}), threads=2, progress=lambda done: 1 / (done <= 0.31))

@@ -30,7 +30,13 @@ def test_the_start_of_each_other_sweep(sweep):
 
 
 @pytest.mark.parametrize(
-    "start", ["Heston, ξ 3.3: window 2", "Heston, ξ 1.2: European put", "Quoted steep smile", "Quoted sharp turn"]
+    "start",
+    [
+        "Heston, ξ 3.3: window 2",
+        pytest.param("Heston, ξ 1.2: European put", marks=pytest.mark.slow),
+        "Quoted steep smile",
+        "Quoted sharp turn",
+    ],
 )
 def test_where_the_steps_or_the_fit_matter(start):
     case = next(each for each in smile_values() if each.name.startswith(start))

@@ -182,7 +182,9 @@ def digits(result):
 
 def is_long(case):
     """Whether it takes many seconds even on the fewest paths, as a gas year on a grid does."""
-    return "periods" in case["contract"].get("quantities", {}) and "formula" in case["contract"]
+    terms = case["contract"]
+    is_large_store = terms["type"] == "storage" and len(case["model"].get("factors", ())) > 1
+    return is_large_store or ("periods" in terms.get("quantities", {}) and "formula" in terms)
 
 
 def hurried(case):

@@ -3,10 +3,12 @@
 import datetime as dt
 import random
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from tests.oracles.stores import grid_value
+import snell
+from tests.oracles.stores import grid_value, intrinsic, true_value
 
 # Seeds take these in turn. Usually injection slows as a store fills, and withdrawal speeds up. Odd ratchets are in
 # no order, and may be stepped one way and linear the other.
@@ -25,6 +27,47 @@ def random_store(seed):
         still = {"type": "mean_reverting", "rate": 0, "forward": 1, "volatility": 0}
         if grid_value(request | {"model": still}, fineness=0.1) > -np.inf:
             return request | {"method": {"seed": seed}}
+
+
+class Coverage(NamedTuple):
+    miss: float  # how far the true value lies outside the interval, in widths of the interval
+    upper_short_by: float  # how far it lies above the upper bound, in that bound's standard errors
+    intrinsic_miss: float  # as a share of the intrinsic value
+    width: float  # over the price
+    converged: bool
+
+
+def covers(seed):
+    request = random_store(seed)
+    result, true = snell.price(request | {"method": {"seed": seed, "max_seconds": 30}}), true_value(request)
+    width = result.interval.high - result.interval.low
+    return Coverage(
+        max(result.interval.low - true.high, true.low - result.interval.high, 0) / width,
+        max(true.low - result.upper.value, 0) / result.upper.std_error,
+        abs(result.intrinsic / intrinsic(request).value - 1),
+        width / abs(result.price),
+        result.converged,
+    )
+
+
+def fortnight(**terms):
+    """One small store, with these terms changed. None leaves one out."""
+    contract = {
+        "type": "storage",
+        "schedule": {"valuation_date": "2027-12-24", "expiry": "2028-01-07", "calendar": "daily"},
+        "capacity": 1000,
+        "inventory": 333,
+        "injection": 137,
+        "withdrawal": {"inventories": [0, 400], "values": [90, 210]},
+        "injection_cost": 0.3,
+        "withdrawal_cost": 0.2,
+        "injection_fuel": 0.01,
+    }
+    forward = {"dates": ["2027-12-01", "2028-01-01"], "values": [33, 35], "interpolation": "flat"}
+    return {
+        "contract": {name: value for name, value in (contract | terms).items() if value is not None},
+        "model": {"type": "mean_reverting", "rate": 0.03, "volatility": 1.4, "reversion": 40, "forward": forward},
+    }
 
 
 def _untidy(draw, low, high):

@@ -8,6 +8,7 @@ from snell.contracts.lookback_warrant import LookbackWarrant
 from snell.contracts.moving_average import MovingAverage
 from snell.contracts.reset_warrant import ResetWarrant
 from snell.contracts.share_repurchase import ShareRepurchase
+from snell.contracts.storage import Storage
 from snell.contracts.swing import Swing
 from snell.contracts.vanilla import Vanilla
 
@@ -19,4 +20,5 @@ CONTRACTS: dict[str, Callable[..., Contract]] = {
     "reset_warrant": ResetWarrant,
     "swing": Swing,
     "share_repurchase": ShareRepurchase,
+    "storage": Storage,
 }

@@ -55,6 +55,7 @@ class Contract:
     volume = 1.0
     # A forced exercise can be worth about zero, so for the tolerance it counts as this many deviations of the spot.
     at_stake = 0.05
+    refines = False  # whether each fit has a copy of the contract, with a grid of its own
     multiplier_row: int | None = None  # a row of the drivers that multiplies all cash, as `volume` does
     formula: Formula | None = None
     best_strike: float | None = None  # the most favourable strike that resets can give, if there is a limit
@@ -226,6 +227,11 @@ class Contract:
         """Whether the payoff is one price less another, in the direction of the contract's `right`."""
         own = self.payoff.loads[self.market.rows.count :]
         return bool(np.count_nonzero(own) == np.count_nonzero(self.on_averages)) and self.programme.is_one_way
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether all cash is linear in the prices, so that a fixed plan's mean is its value on the forward curves."""
+        return self.is_call_or_put and not self.geometric
 
     @property
     def exposure(self) -> Doubles:

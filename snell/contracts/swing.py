@@ -8,8 +8,8 @@ from snell.arrays import Doubles, Integers
 from snell.contracts.average import Average, Weighting, growing_weighting
 from snell.contracts.base import CashFlows, Contract
 from snell.contracts.mean_strikes import MeanStrike
-from snell.grids.periods import PeriodRules
 from snell.grids.rules import GridRules
+from snell.grids.swings.rules import PeriodRules
 from snell.levels import grid_levels, rules_of
 from snell.levels.layers import has_layers
 from snell.levels.limits import Limits, flows_of

@@ -31,7 +31,7 @@ class _Block:
 
 def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> Policy:
     """If time runs out, the steps not reached are left without a fit. The bounds hold even then."""
-    steps, basis = problem.market.steps, scheme.basis
+    problem, steps, basis = problem.as_fitted(scheme.state), problem.market.steps, scheme.basis
     policy = Policy(scheme, [None] * (steps + 1), draw)
 
     def look(step: int, paths: Paths) -> View:

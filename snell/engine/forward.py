@@ -29,7 +29,9 @@ class Outcome(NamedTuple):
     lower: Doubles  # [paths]
     upper: Doubles | None  # [paths]
     weights: Doubles  # [paths]
-    exercises: Doubles  # [steps + 1]: the volume taken at each step, summed over the paths by their weights
+    exercises: (
+        Doubles  # [steps + 1]: the volume that flows either way at each step, summed over the paths by their weights
+    )
     paying: int  # exercises in all
     figures: dict[int, Doubles]  # by step, summed in the same way
 
@@ -51,6 +53,7 @@ def run_forward(
     plan: Plan | None = None,
 ) -> Outcome:
     """Paths are dropped once they have ended, unless the `upper` bound or a `plan` needs the whole of each."""
+    problem = problem.as_fitted(policy.scheme.state)
     state, stages, weights = policy.scheme.state, problem.programme.stages, paths.weights
     holder, hindsight = holder_for(problem, paths.count), hindsight_for(problem, paths.count) if upper else None
     lower, places, collected = np.empty(paths.count), np.arange(paths.count), np.zeros(paths.count)
@@ -66,7 +69,7 @@ def run_forward(
         increments, chances, before = martingale.increments(before, now), view.likelihood * paths.weights, now
         taken = plan.taken[step] if plan and plan.fixed else holder.act(now)
         collect(taken.cash, taken.level, view.rewards, increments, collected)
-        exercises[step], paying = chances @ taken.volume, paying + int(np.count_nonzero(taken.volume))
+        exercises[step], paying = chances @ np.abs(taken.volume), paying + int(np.count_nonzero(taken.volume))
         if taken.figures is not None:
             figures[step] = np.tensordot(chances, taken.figures, 1)
         if hindsight:

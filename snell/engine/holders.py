@@ -83,10 +83,10 @@ class _OnGrid:
     def _unit_price(self, now: Valuation, date: int, states: Doubles, volume: Doubles) -> Doubles | None:
         """What the policy would pay for one more unit of the lattice than the day allows."""
         rules = self._rules
-        if not rules.lattice.slides[date].part:
+        if not (unit := rules.unit_beyond_limit(date)):
             return None
         most = rules.daily_range(date)[1]
-        beyond = rules.outcomes(date, states, np.tile([most, most + rules.lattice.unit], (len(states), 1)))
+        beyond = rules.outcomes(date, states, np.tile([most, most + unit], (len(states), 1)))
         at_limit, with_more = self._values(now, date, beyond).max(axis=2).T
         return np.asarray(np.maximum(with_more - at_limit, 0) * now.view.worth[-1] * (volume > most - 1e-9))
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from snell.arrays import Doubles, Singles
 from snell.engine.moves import Values
+from snell.grids.blends import mix
 from snell.levels.programme import Blend, Link
 from snell.runtime.kernels import kernel, leaf
 
@@ -54,20 +55,6 @@ def roll_to_destinations(link: Link, fitted: Values, rewards: Doubles, later: Do
             for path in range(0 if option == first else paths):
                 row[path] = cash[path] if value[path] > best[path] else row[path]
                 best[path] = max(best[path], value[path])
-
-
-@leaf
-def mix(blend: Blend, row: int, values: Doubles, out: Doubles) -> None:
-    """out = Σ weight × values[level], by one row of a blend."""
-    for path in range(len(out)):
-        out[path] = 0.0
-    for place in range(blend.weights.shape[1]):
-        weight = blend.weights[row, place]
-        if weight == 0:
-            break
-        own = values[blend.levels[row, place]]
-        for path in range(len(out)):
-            out[path] += weight * own[path]
 
 
 @kernel

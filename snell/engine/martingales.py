@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from snell.arrays import Doubles, Singles
+from snell.engine.hollows import fill_hollows
 from snell.engine.interpolation import rule_of
 from snell.engine.kinks import NODE_COUNTS, AtNodes, add_increments
 from snell.engine.links import roll_to_destinations, value_destinations
@@ -42,6 +43,13 @@ class Valuation:
             self._values = Values(self.view.cash, np.empty((len(link.first) - 1, *self.view.worth.shape), np.float32))
             value_destinations(link, self.fitted, self._values.continuation)
         return self._values
+
+    def concave_values(self) -> Values:
+        """Like `values`, with the same best move from each level, but concave in the volume."""
+        if not self.view.link or self.view.link.is_concave:
+            return self.values
+        fill_hollows(self.view.stage, self.values, raised := np.empty_like(self.values.continuation))
+        return self.values._replace(continuation=raised)
 
     def value_at(self, point: int) -> Doubles:
         """Of each level, in money, [levels, paths]."""
@@ -130,9 +138,9 @@ class OneStep(Martingale):
 
     def increments(self, before: Valuation | None, now: Valuation) -> Doubles:
         stage, worth, first = now.view.stage, now.view.worth, 0
-        out = np.zeros((stage.levels, now.shocks.shape[1]))
+        out, values = np.zeros((stage.levels, now.shocks.shape[1])), now.concave_values()
         for shock, count, share in self._steps[now.step][1]:
-            at_nodes, drawn = AtNodes(worth, now.values, first, count, share), now.shocks[shock]
+            at_nodes, drawn = AtNodes(worth, values, first, count, share), now.shocks[shock]
             if count in NODE_COUNTS:
                 add_increments(stage, at_nodes, drawn, out)
             else:

@@ -70,6 +70,10 @@ class Problem:
     def in_market(self, market: Market) -> "Problem":
         return replace(self, market=market, simulator=Simulator(market, self.contract.exposure, self.share_measure))
 
+    def as_fitted(self, state: State) -> "Problem":
+        """On the levels that this state's fit has. A store's richer fits have finer grids."""
+        return replace(self, contract=state.contract) if self.contract.refines else self
+
     def with_every_exercise(self) -> "Problem":
         """With the true payoff even where exercise is premature."""
         return replace(self, waiting_gains={})

@@ -1,16 +1,14 @@
 """The interface of a contract whose levels are real numbers, and the programme that is fitted for it."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from snell.arrays import Doubles, Flags, Integers
 from snell.levels.programme import Blend, Link, Programme, Stage
 from snell.levels.rules import PAYOFF
-
-if TYPE_CHECKING:
-    from snell.grids.lattice import Lattice
+from snell.models.timeline import Timeline
 
 
 class Outcomes(NamedTuple):
@@ -26,7 +24,18 @@ class Outcomes(NamedTuple):
 
 class BestPlan(NamedTuple):
     value: float
+    volumes: Mapping[int, float]  # by date. Those on which nothing is taken may be left out
     doubt: float = 0.0  # how much better another plan could be, if the search was cut short
+
+
+class Hindsight(Protocol):
+    """The upper bound's holder, on one block of paths."""
+
+    def step(self, step: int, rewards: Doubles, increments: Doubles, unit_price: Doubles | None) -> None:
+        """`rewards` is [flows, paths], `increments` is [levels, paths], and `unit_price` is the holder's."""
+
+    def best(self) -> Doubles:
+        """After the last step: the most that could have been collected on each path."""
 
 
 class GridRules:
@@ -34,10 +43,14 @@ class GridRules:
 
     start: Doubles
     certain_money = 0.0
-    least: float  # these two and `can_lose` are as in a `Programme`
+    least: float  # these six are as in a `Programme`
     most: float
     can_lose: bool
-    lattice: "Lattice"
+    is_one_way = True
+    is_rounded = False
+    hindsight_moves: float
+    is_concave = True  # whether the value is concave in a date's volume, or nearly so
+    plans_backwards = False  # whether hindsight keeps every step's martingale until expiry
 
     def nodes(self, date: int) -> Doubles:
         """The states on arrival at a date whose values are fitted."""
@@ -60,6 +73,13 @@ class GridRules:
     def daily_range(self, date: int) -> tuple[float, float]:
         """The least and the most volume of a date, were there no limit on any total."""
         raise NotImplementedError
+
+    def hindsight(self, timeline: Timeline, paths: int) -> Hindsight:
+        raise NotImplementedError
+
+    def unit_beyond_limit(self, date: int) -> float:
+        """What hindsight may buy beyond the day's limit, at the holder's `unit_price`. It is 0 if it may not."""
+        return 0.0
 
     def best_plan(self, rewards: Mapping[int, Doubles]) -> BestPlan:
         """When the value of each cash flow is known, for every date that is not idle."""
@@ -98,7 +118,7 @@ def lay_out_grid(rules: GridRules, step_of: Sequence[int]) -> Programme:
                 False,
             )
         )
-        links[step_of[date]] = Link(_firsts(is_option), later, blend)
+        links[step_of[date]] = Link(_firsts(is_option), later, blend, rules.is_concave)
     one, has_other_cash = np.ones(1), any(link.cash.any() for link in links.values())
     return Programme(
         stages,
@@ -108,8 +128,11 @@ def lay_out_grid(rules: GridRules, step_of: Sequence[int]) -> Programme:
         rules.most * one,
         rules.can_lose,
         has_other_cash,
-        True,
+        rules.is_one_way,
         links,
+        rules.is_rounded,
+        rules.hindsight_moves,
+        sum(stage.levels for stage in stages) if rules.plans_backwards else 0,
     )
 
 

@@ -13,6 +13,7 @@ from snell.spec.trade.terms import Terms
 INTERPRETER = 280 * 2**20  # with the kernels loaded
 _BLOCKS_IN_FLIGHT = 120 * 2**20
 _LATTICE = 700 * 2**20  # while the largest is being listed
+_STORE = 700 * 2**20  # its finest grid and mesh, and the martingales that hindsight keeps
 _PER_GRID_LEVEL = 600  # at each step: its moves, and the weights with which each reads the next step's levels
 _LEAST_TRAINING_PATHS = 1_000  # a request must have room for these
 _AUTO_FEATURES = 200  # between its first fit and its richest, which is tried only when time allows
@@ -53,6 +54,8 @@ def footprint(terms: Terms, model: BaseMarket, method: Method, steps: int | None
     fixed = INTERPRETER + _BLOCKS_IN_FLIGHT + 4 * steps * rows * coefficients
     if needs_grid(terms):
         fixed += _LATTICE + _PER_GRID_LEVEL * steps * levels
+    elif terms.type == "storage":
+        fixed += _STORE + _PER_GRID_LEVEL * steps * levels
     return Footprint(fixed, steps * (12 * model.all_factors + 4 * jumps) + dates * per_date + 8 * rows + working)
 
 

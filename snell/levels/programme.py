@@ -48,6 +48,7 @@ class Link(NamedTuple):
     first: Integers  # [destinations + 1]
     cash: Doubles  # [options, flows]
     blend: Blend  # a row for each option
+    is_concave: bool  # whether the values of a level's moves are concave in their volume, or nearly so
 
 
 class Programme(NamedTuple):
@@ -60,6 +61,9 @@ class Programme(NamedTuple):
     has_other_cash: bool  # besides the payoff
     is_one_way: bool  # whether the holder only ever receives the payoff, and never pays it
     links: Mapping[int, Link] = MappingProxyType({})  # by step
+    is_rounded: bool = False  # whether the upper bound is for looser terms, so that the true price is nearer the lower
+    hindsight_moves: float = 0.0  # on a grid: about how many hindsight tries on one path
+    hindsight_memory: int = 0  # and how many numbers it keeps for one path, if it needs all steps' at once
 
     @property
     def most_exercises(self) -> float:

@@ -67,7 +67,7 @@ def _sparse_exercise(terms: Terms) -> str | None:
     Only a dated schedule gets it: whoever asks for a number of steps knows that they are the exercise dates.
     """
     steps, dates = terms.exercise_steps, terms.schedule.step_dates()
-    if not (dates and isinstance(terms.exercise, American)) or isinstance(terms, Swing):
+    if not (dates and isinstance(terms.exercise, American)) or terms.has_volumes:
         return None
     if np.busday_count(dates[steps[0]], dates[-1]) < _SPARSE * max(len(steps) - 1, 1):
         return None

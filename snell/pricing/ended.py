@@ -54,6 +54,8 @@ class Ended:
         greeks = {each.name: Estimate(value=self._greek(each.kind), std_error=0) for each in request.wanted_greeks}
         paths = dict.fromkeys(("training_paths", "pricing_paths", "upper_paths", "basis_size", "steps"), 0)
         run: dict[str, Any] = {"engine": request.method.engine, "seed": request.method.seed, "version": __version__}
+        by_date: list[Any] = ["expected_volume", "intrinsic_volume"] if has_volumes else []
+        by_date += ["expected_inventory", "intrinsic_inventory"] if terms.type == "storage" else []
         return Result(
             price=price,
             std_error=0,
@@ -63,9 +65,7 @@ class Ended:
             interval=Interval(low=price, high=price),
             converged=True,
             warnings=[*self._warnings(price), *assumptions(request)],
-            exercise=ExerciseProfile(
-                steps=[], times=[], dates=[], probability=[], expected_volume=[] if has_volumes else None
-            ),
+            exercise=ExerciseProfile(steps=[], times=[], dates=[], probability=[], **{name: [] for name in by_date}),
             greeks=greeks or None,
             continuous=exact if request.method.continuous else None,
             run=Run(seconds=0, **run, **paths),
@@ -150,7 +150,9 @@ class Ended:
         if terms.has_volumes and not terms.is_paid:
             owed = f"the penalty that falls due on {terms.last_payment}" if price else "0"
             message = f"The last delivery was on {expiry}. The price is {owed}, and leaves out gas already taken."
-        elif price:
+        if left := getattr(terms, "inventory", None):
+            message += f" It also leaves out the `inventory` of {left:.12g}, which was sold or handed back then."
+        elif price and not terms.has_volumes:
             message = f"The trade expired on {expiry}. The price is its payment on {terms.last_payment}"
             message += ", if it was not exercised earlier."
         if self._request.solve:

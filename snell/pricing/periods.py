@@ -3,7 +3,7 @@
 import numpy as np
 
 from snell.contracts.swing import Swing
-from snell.grids.periods import PeriodRules
+from snell.grids.swings.rules import PeriodRules
 from snell.levels.limits import FIGURES
 from snell.risk.priced import Priced
 from snell.spec.answers.result import ExerciseProfile, PeriodResult, tidy

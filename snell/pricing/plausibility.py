@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from snell.models.market import Market
+from snell.pricing.store_checks import store_warnings
 from snell.spec.answers.result import Notice
 from snell.spec.dates.dated import DatedSchedule
 from snell.spec.dates.exchanges import last_known_year
@@ -14,6 +15,7 @@ from snell.spec.market.curves import pillars
 from snell.spec.requests.request import Request
 from snell.spec.today.strikes import first_delivery
 from snell.spec.trade.quantities import ByDate
+from snell.spec.trade.storage import Storage
 from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import AverageOptionTerms, AverageTerms
 
@@ -33,6 +35,8 @@ def implausible(request: Request, market: Market) -> Iterator[Notice]:
     yield from _equity(request, market)
     if isinstance(request.contract, Swing):
         yield from _swing_terms(request.contract)
+    elif isinstance(request.contract, Storage):
+        yield from store_warnings(request.contract, market)
     yield from _calendar(request.contract.schedule)
 
 

@@ -8,10 +8,11 @@ from snell.pricing.ended import Ended
 from snell.pricing.extras import SOLVE_COST, Budgets, Extras
 from snell.pricing.notices import has_heavy_tails, notices
 from snell.pricing.periods import period_results
+from snell.pricing.profile import exercise_profile
 from snell.pricing.report import Report
 from snell.pricing.time_needed import left_out_notice
 from snell.pricing.used import used_by
-from snell.risk.intrinsic import intrinsic_value
+from snell.risk.intrinsic import intrinsic_plan
 from snell.risk.priced import Priced
 from snell.risk.solving import Solver
 from snell.runtime.threads import start_runtime
@@ -43,15 +44,13 @@ def price_request(
     if left_out := ["solution", *extras.left_out] if request.solve and not solution else extras.left_out:
         finished = len(extras.fields.get("finished_scenarios") or ())
         warnings.append(left_out_notice(priced, left_out, finished, spent_on_price))
-    intrinsic, contract = None, priced.problem.contract
-    if request.contract.has_volumes:
-        intrinsic, doubt = intrinsic_value(priced.problem)
-        if contract.is_call_or_put and not contract.geometric:  # then a fixed plan earns its value on the forwards
-            answer = answer.at_least(intrinsic)
-        if doubt:
-            message = "The search for the best fixed plan was cut short. "
-            message += f"`intrinsic` may be {report.amount(doubt):.3g} too low."
-            warnings.append(Notice(code="intrinsic_imprecise", message=message))
+    plan = intrinsic_plan(priced.problem) if request.contract.has_volumes else None
+    if plan and priced.problem.contract.is_linear:  # then a fixed plan earns its value on the forwards
+        answer = answer.at_least(plan.value)
+    if plan and plan.doubt:
+        message = "The search for the best fixed plan was cut short. "
+        message += f"`intrinsic` may be {report.amount(plan.doubt):.3g} too low."
+        warnings.append(Notice(code="intrinsic_imprecise", message=message))
     price = report.estimate(answer.bracket.widened(answer.price))
     return Result(
         price=price.value,
@@ -62,13 +61,13 @@ def price_request(
         interval=report.interval(answer.bracket),
         converged=answer.narrow and not ran_out and not has_heavy_tails(priced.problem),
         warnings=[*notices(replace(priced, answer=answer), ran_out), *warnings, *extras.warnings],
-        exercise=(exercise := report.exercise(extras.boundary)),
+        exercise=(exercise := exercise_profile(priced, plan, extras.boundary)),
         periods=period_results(priced, exercise),
         run=report.run(),
         label=request.label,
         solution=solution,
-        intrinsic=None if intrinsic is None else report.amount(intrinsic),
-        extrinsic=None if intrinsic is None else report.amount(answer.price.value - intrinsic),
+        intrinsic=plan and report.amount(plan.value),
+        extrinsic=plan and report.amount(answer.price.value - plan.value),
         calibration=priced.problem.market.assets[0].calibration,
         used=used_by(priced.request, priced.problem),
         **extras.fields,

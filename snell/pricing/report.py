@@ -1,7 +1,5 @@
 """The engine's figures in the request's own money, as a result's fields."""
 
-import numpy as np
-
 from snell.engine.bounds import Bracket, Mean
 from snell.risk.buckets import Pillar
 from snell.risk.priced import Priced
@@ -10,7 +8,6 @@ from snell.spec.answers.result import (
     STANDARD_ERRORS,
     Bucket,
     Estimate,
-    ExerciseProfile,
     Interval,
     Run,
     ScenarioResult,
@@ -52,28 +49,6 @@ class Report:
         interval = self.interval(repriced.bracket)
         return ScenarioResult(
             label=label, price=price, change=change.value, std_error=change.std_error, interval=interval
-        )
-
-    def exercise(self, boundary: list[float | None] | None) -> ExerciseProfile:
-        problem, answer = self._priced.problem, self._priced.answer
-        terms, measurement = problem.contract.terms, answer.measurement
-        steps, dates = list(terms.exercise_steps), terms.schedule.step_dates()
-        taken = measurement.exercises[problem.market.timeline.step_of[steps]] / measurement.weight
-        if answer.blind_spots.exercises_today(measurement):
-            taken = (np.array(steps) == 0).astype(np.float64)
-        # Under the share measure these are weighted estimates, so noise could take a probability above 1.
-        programme = problem.programme
-        least, most = np.transpose([problem.contract.rules.daily_range(step) for step in steps])
-        taken /= max(taken.sum() / (programme.weights @ programme.most or 1), 1)
-        taken = np.clip(taken, least, most).round(12)  # so that a certain exercise reads 1
-        probability = np.divide(taken - least, most - least, out=np.sign(most), where=most > least).clip(0, 1).round(12)
-        return ExerciseProfile(
-            steps=steps,
-            times=[tidy(time) for time in terms.schedule.grid()[steps]],
-            dates=dates and [dates[step] for step in steps],
-            probability=probability.tolist(),
-            expected_volume=(taken * problem.contract.volume).tolist() if terms.has_volumes else None,
-            boundary=boundary,
         )
 
     def run(self) -> Run:

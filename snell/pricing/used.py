@@ -3,6 +3,8 @@
 import statistics
 from bisect import bisect_right
 
+import numpy as np
+
 from snell.contracts.base import Contract
 from snell.engine.problem import Problem
 from snell.spec.answers.result import tidy
@@ -13,6 +15,7 @@ from snell.spec.answers.used import (
     ForwardUsed,
     IndexUsed,
     MonthUsed,
+    StoreUsed,
     Used,
 )
 from snell.spec.market.assets import BaseAsset
@@ -20,6 +23,7 @@ from snell.spec.market.curves import ForwardCurve
 from snell.spec.requests.request import Request
 from snell.spec.today.past import Past
 from snell.spec.trade.formula import month_name
+from snell.spec.trade.storage import Storage
 from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import AverageTerms, Terms
 
@@ -47,6 +51,19 @@ def used_by(request: Request, problem: Problem) -> Used:
         if request.model.named_indices
         else None,
         indices=indices or None,
+        store=_store(terms) if isinstance(terms, Storage) else None,
+    )
+
+
+def _store(terms: Storage) -> StoreUsed:
+    store = terms.store
+    injection, withdrawal = store.shares[terms.exercise_steps[0]] * np.ravel(store.rates.at(np.array([store.start])))
+    return StoreUsed(
+        inventory=tidy(store.start),
+        injection=tidy(injection),
+        withdrawal=tidy(withdrawal),
+        inventory_limits=store.count_coming("inventory_limits"),
+        outages=store.count_coming("outages"),
     )
 
 

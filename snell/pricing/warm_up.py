@@ -43,6 +43,7 @@ _SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     ({"type": "reset_warrant", "levels": [0.9], **_WARRANT}, {}, _MODEL),
     ({"type": "swing", "strike": 1, "max_exercises": 5}, {}, _MODEL),
     ({"type": "swing", "strike": 1, "schedule": _DAYS, "quantities": _PERIODS}, {}, _MODEL),
+    ({"type": "storage", "right": None, "capacity": 3, "injection": 1, "withdrawal": 1}, {}, _MODEL),
     ({"type": "vanilla", "strike": 100}, {}, _MODEL),
     ({"type": "vanilla", "strike": 1}, {"tolerance": 0.1}, _HESTON),
     ({"type": "vanilla", "strike": 1}, {"tolerance": 0.1}, _LOCAL),

@@ -1,6 +1,7 @@
 """What the holder asks every day: whether to exercise now, and at which spot to exercise next."""
 
 import math
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from snell.risk.nomination import nominate
@@ -10,6 +11,7 @@ from snell.risk.triggers import Trigger, find_triggers
 from snell.runtime.clock import OutOfTimeError, TimeBudget
 from snell.spec.answers.result import Decision, Nomination, Notice, tidy
 from snell.spec.trade.contracts import Vanilla
+from snell.spec.trade.storage import Storage
 
 _IMPRECISE = 0.005  # a trigger gets a warning if two fits place it further apart than this share of the spot
 
@@ -40,6 +42,8 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
     try:
         if terms.has_volumes and 1 in terms.exercise_steps:
             fields["nomination"] = _nomination(priced, budget)
+        if isinstance(terms, Storage):  # it has two triggers, which its nomination shows
+            return Decided(Decision(**fields, **_store_prices(fields.get("nomination", []))), None, warnings)
         triggers = _triggers(priced, budget)
     except OutOfTimeError:  # today's decision, and any nomination, stand without them
         return Decided(Decision(**fields) if fields else None, None, warnings, is_whole=False)
@@ -64,9 +68,18 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
 def _nomination(priced: Priced, budget: TimeBudget) -> list[Nomination]:
     unit, volume = priced.problem.market.unit, priced.problem.contract.volume
     return [
-        Nomination(from_price=price and float(f"{price * unit:.6g}"), volume=float(f"{share * volume:.8g}"))
+        Nomination(from_price=price and float(f"{price * unit:.6g}"), volume=float(f"{share * volume:.8g}") + 0.0)
         for price, share in nominate(priced, budget)
     ]
+
+
+def _store_prices(nomination: list[Nomination]) -> dict[str, Any]:
+    """The prices at which a store stops injecting, and at which it starts withdrawing."""
+    changes = list(pairwise(nomination))
+    return {
+        "inject_below": next((now.from_price for before, now in changes if before.volume < 0 <= now.volume), None),
+        "withdraw_above": next((now.from_price for before, now in changes if before.volume <= 0 < now.volume), None),
+    }
 
 
 def _triggers(priced: Priced, budget: TimeBudget) -> dict[int, Trigger]:

@@ -11,6 +11,9 @@ EXERCISES = 1_000
 PERIODS = 600  # of a swing, with each repeat counted
 PERIOD_DEPTH = 4  # as a month in a quarter in a season in a year
 INDICES = 3
+RATCHETS = 100  # rows of one of a store's rates
+DAYS_OF_GAS = 100_000  # a store's inventory over its largest rate
+DATED_TERMS = 2_000  # a store's inventory limits, or its outages
 TRAINING_PATHS = 20_000_000
 PRICING_PATHS = 1_000_000_000
 SECONDS = 3_600.0
@@ -31,3 +34,7 @@ NESTING = 16  # depth of a request's JSON
 TOTAL_DEVIATION = 20.0  # volatility × √years
 TOTAL_RATE = 20.0  # rate × years
 TOTAL_DECAY = 1_000.0  # decay × years of averaging
+
+# As shares of a store's capacity, or of twice what it could ever hold if that is less.
+INVENTORY_ROUNDING = 1e-9  # a limit that is missed by less than this is met
+SHORT_OF_STEP = 1e-8  # a holder who stops just short of a step in the rates stops this far below it

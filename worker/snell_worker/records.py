@@ -88,7 +88,8 @@ def _result_bytes(request: Request, label: str) -> int:
     terms = request.contract
     per_date = 40  # a step and its chance of exercise
     per_date += 13 if isinstance(terms.schedule, DatedSchedule) else 0  # its date
-    per_date += 24 if terms.type == "swing" else 0  # its expected volume
+    per_date += 44 if terms.has_volumes else 0  # its expected and its intrinsic volume
+    per_date += 44 if terms.type == "storage" else 0  # and the two inventories
     per_date += 12 if request.decision else 0  # its exercise boundary
     # The bounds, the warnings and the other fixed parts take under 4,500.
     text = 4_500 + len(label) + 130 * len(request.wanted_greeks) + per_date * len(terms.exercise_steps)
@@ -97,8 +98,8 @@ def _result_bytes(request: Request, label: str) -> int:
         months = [len(each) for each in terms.strikes.months.values()] if terms.formula else []
         text += 80 * sum(months) + (80 * max(months) + 500 * len(months) if terms.index_names else 0)
         text += 360 * (len(terms.deliveries.spans) - 1 if terms.quantities else 0)
-        text += 3_000 if request.decision else 0  # the nomination
     text += 400 if request.distribution else 0
+    text += 3_000 if request.decision and terms.has_volumes else 0  # the nomination
     if request.greeks or request.buckets or request.decision or request.solve or request.scenarios:
         text += 2_000 + sum(200 + len(json.dumps(each.label)) for each in request.scenarios or ())
         text += sum(230 * len(getattr(request.curve_of(name), "values", [0])) for name in request.bucketed)

@@ -5,6 +5,8 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
+from snell.arrays import Doubles
+from snell.contracts.storage import Storage
 from snell.engine.basis import realised_variables
 from snell.engine.blind_spots import Moneyness
 from snell.engine.problem import Problem
@@ -13,6 +15,8 @@ from snell.models.market import Market
 
 
 def moneyness_of(problem: Problem) -> Moneyness:
+    if isinstance(problem.contract, Storage):
+        return _of_store(problem.contract)
     terms, state = problem.contract.terms, Outlook(problem.contract, 9)
     view, dates = problem.view_today(state), state.coming.counts[0]
     means = realised_variables(view.points)[1 + state.hints(0) :][:dates, 0].astype(np.float64)
@@ -33,6 +37,35 @@ def moneyness_of(problem: Problem) -> Moneyness:
     elif problem.contract.is_call_or_put and len(problem.market.assets) == 1 and random.all():
         ceiling = _ceiling_by_moments(problem, -money * float(means.max()))
     return Moneyness(float(distance.min()), ceiling, money * float(sizes.max()) * problem.programme.most_exercises)
+
+
+def _of_store(store: Storage) -> Moneyness:
+    """This matters only if its costs leave it idle on nearly every path.
+
+    A store that ends as it began buys what it sells. So, for any price K, it can earn no more than a call struck at K
+    on each date's sale and a put struck at K on each date's purchase.
+    """
+    market, terms = store.market, store.terms
+    steps = market.timeline.step_of[list(terms.exercise_steps)]
+    deviations, discount = np.sqrt(market.variance[0, steps]), market.discount[steps]
+    forwards = discount * market.forward[0, steps]
+    _, *rates = store.rules.live.rates.pieces
+    most_in, most_out = (
+        terms.store.shares[list(terms.exercise_steps)].T * np.max(rates, axis=(1, 2)).clip(max=1)[:, None]
+    )
+    typical = float((np.maximum(most_in, most_out) * forwards * deviations).max())
+    if terms.is_sold or terms.must_exercise or not market.gaussian:
+        return Moneyness(0.0, math.inf, typical)
+    sale, purchase = forwards * (1 - terms.withdrawal_fuel), forwards * (1 + terms.injection_fuel)
+    to_sell, to_buy = (discount * cost / market.unit for cost in (terms.withdrawal_cost, terms.injection_cost))
+    strike = ((sale - to_sell).max() + (purchase + to_buy).min()) / 2
+    calls, puts = _black(1, sale, strike + to_sell, deviations), _black(-1, purchase, strike - to_buy, deviations)
+    return Moneyness(0.0, float(most_out @ calls + most_in @ puts), typical)
+
+
+def _black(sign: int, forwards: Doubles, strikes: Doubles, deviations: Doubles) -> Doubles:
+    scores = np.log(forwards / np.maximum(strikes, 1e-300)) / np.maximum(deviations, 1e-12) + deviations / 2
+    return np.asarray(sign * (forwards * ndtr(sign * scores) - strikes * ndtr(sign * (scores - deviations))))
 
 
 def _ceiling_by_moments(problem: Problem, shortfall: float) -> float:

@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snell.arrays import Doubles, Integers, Singles
-from snell.engine.basis import Basis, Layout
+from snell.arrays import Singles
+from snell.engine.basis import Basis
 from snell.methods.auto.network import Network
 from snell.methods.auto.outlook import Outlook
+from snell.methods.auto.wiring import KNOT_BLUR, Builder, Wiring
 
-_LEAST = np.array([0, 0, 1e-4], np.float32)  # added to a ramp's terms, so that no spread is zero
-_KNOT_BLUR = 0.6  # a spline's ramps are smoothed over this share of the gap between knots, so that neighbours overlap
 _FIRST_HINT = 1  # its row. Row 0 is this step's payoff
 
 
@@ -51,13 +50,6 @@ class Recipe(NamedTuple):
     shifts_from_mean: tuple[float, ...] = ()
 
 
-class Wiring(NamedTuple):
-    """A network whose shifts and spreads are still multiples of entries in a step's table of scales."""
-
-    network: Network
-    scales: Integers  # one for each of the ramps' terms
-
-
 class Ramps(Basis):
     def __init__(self, outlook: Outlook, recipe: Recipe) -> None:
         self._outlook, self._recipe = outlook, recipe
@@ -80,58 +72,13 @@ class Ramps(Basis):
         outlook = self._outlook
         dates, most = int(outlook.coming.counts[step]), outlook.spreads.shape[1]
         wiring = _wire(self._recipe, outlook.hints(step), dates, most, outlook.scores)
-        layout, one, ramp_rows, terms, product_rows = wiring.network
-        return Network(layout, one, ramp_rows, terms * self._scales[step].take(wiring.scales) + _LEAST, product_rows)
-
-
-class _Builder:
-    def __init__(self, variables: int) -> None:
-        self.functions = list(range(variables + 1))  # the variables, then the constant
-        self.one, self.rows = variables, variables + 1
-        self.ramps: list[tuple[float, ...]] = []
-        self.products: list[tuple[int, int, int]] = []
-
-    def _row(self, function: bool) -> int:
-        self.rows += 1
-        if function:
-            self.functions.append(self.rows - 1)
-        return self.rows - 1
-
-    def ramp(self, a: int, shift: tuple[float, int], spread: tuple[float, int]) -> int:
-        """Adds a ramp of row `a`, and returns its row. `shift` and `spread` are each (multiple, index of a scale)."""
-        self.ramps.append((row := self._row(True), a, a, 0, shift[0], spread[0], shift[1], spread[1]))
-        return row
-
-    def maximum(self, a: int, lift: tuple[float, int], b: int, blur: tuple[float, int], kept: bool) -> int:
-        """Adds the smooth maximum of a + lift and b, and returns its row. It is regressed on only if `kept`."""
-        self.ramps.append((row := self._row(kept), a, b, 1, -lift[0], blur[0], lift[1], blur[1]))
-        return row
-
-    def product(self, a: int, b: int) -> None:
-        self.products.append((self._row(True), a, b))
-
-    def spline(self, a: int, knots: tuple[float, ...]) -> list[int]:
-        gaps: Doubles = np.gradient(knots) if len(knots) > 1 else np.ones(len(knots))
-        return [self.ramp(a, (knot, 0), (_KNOT_BLUR * gap, 0)) for knot, gap in zip(knots, gaps, strict=True)]
-
-    def wiring(self) -> Wiring:
-        """Renumber the rows so that the functions are contiguous."""
-        place = np.argsort(self.functions + sorted(set(range(self.rows)) - set(self.functions)))
-        ramps = np.array(self.ramps).reshape(-1, 8)
-        network = Network(
-            Layout(self.rows, 0, len(self.functions), 1),
-            self.one,
-            place[ramps[:, :3].astype(np.int64)],
-            ramps[:, 3:6].astype(np.float32),
-            place[np.array(self.products, np.int64).reshape(-1, 3)],
-        )
-        return Wiring(network, np.insert(ramps[:, 6:], 0, 0, axis=1).astype(np.int64))
+        return wiring.with_scales(self._scales[step])
 
 
 @lru_cache(maxsize=1024)
 def _wire(recipe: Recipe, hints: int, dates: int, most: int, score_count: int) -> Wiring:
     """The network for a step with this many variables of each kind. `most` is the most dates that any step has."""
-    net = _Builder(1 + hints + dates + score_count)
+    net = Builder(1 + hints + dates + score_count)
     means = range(1 + hints, 1 + hints + dates)
     scores = range(means.stop, means.stop + score_count)
     net.ramp(0, (0, 0), (0, 0))
@@ -169,7 +116,7 @@ def _wire(recipe: Recipe, hints: int, dates: int, most: int, score_count: int) -
     return net.wiring()
 
 
-def _wire_many_dates(net: _Builder, recipe: Recipe, means: range, scores: range) -> Wiring:
+def _wire_many_dates(net: Builder, recipe: Recipe, means: range, scores: range) -> Wiring:
     """Completes the network of a swing that takes many dates, whose first hint is the mean outlook over them all.
 
     When a limit on the total binds, a date is taken if it pays more than the others, whether or not it pays much. So
@@ -190,7 +137,7 @@ def _wire_many_dates(net: _Builder, recipe: Recipe, means: range, scores: range)
     return net.wiring()
 
 
-def _envelope(net: _Builder, means: range, most: int, envelope: Envelope) -> int:
+def _envelope(net: Builder, means: range, most: int, envelope: Envelope) -> int:
     optimism, blur, shifts, kept = envelope
     best = net.maximum(means[-1], (optimism, len(means)), means[-1], (0, 0), False) if optimism else means[-1]
     for date in range(len(means) - 2, -1, -1):
@@ -200,11 +147,11 @@ def _envelope(net: _Builder, means: range, most: int, envelope: Envelope) -> int
     return best
 
 
-def _wait(net: _Builder, means: range, wait: Wait) -> int:
+def _wait(net: Builder, means: range, wait: Wait) -> int:
     best = net.ramp(means[0], (-wait.optimism, 1), (wait.blur, 1))
     for date in range(1, len(means)):
         best = net.maximum(means[date], (wait.optimism, 1 + date), best, (wait.blur, 1 + date), True)
         if wait.premiums and date in (len(means) // 10, 7 * len(means) // 10):
             for premium, gap in zip(wait.premiums, np.gradient(wait.premiums), strict=True):
-                net.maximum(means[-2], (premium, 0), best, (_KNOT_BLUR * gap, 0), True)
+                net.maximum(means[-2], (premium, 0), best, (KNOT_BLUR * gap, 0), True)
     return best

@@ -5,6 +5,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from snell.contracts.base import Contract
+from snell.contracts.storage import Storage
 from snell.engine.blind_spots import Moneyness
 from snell.engine.policy import Scheme
 from snell.engine.problem import Problem
@@ -13,6 +14,7 @@ from snell.methods.auto.moneyness import moneyness_of
 from snell.methods.auto.outlook import Outlook
 from snell.methods.auto.ramps import Ramps, Recipe
 from snell.methods.auto.recipes import FINE_IN_SPOT, LEAN, MANY_DATES, RICH, USUAL, suited
+from snell.methods.auto.stores import store_candidates
 from snell.methods.planning.nodes import martingale_for
 from snell.methods.planning.setup import Candidate, Setup
 from snell.models.scatter import Scatter
@@ -55,11 +57,14 @@ _MANY_DATES_EFFORTS: tuple[Effort, ...] = (
 def set_up_auto(contract: Contract, method: Method) -> Setup:
     problem = Problem.of(contract, as_published=False)
     moneyness = moneyness_of(problem)
+    noise = 1 if method.dual == "one_step" else _UNCONTROLLED
+    if isinstance(contract, Storage):
+        return Setup(problem, moneyness, store_candidates(contract, method, noise), limits.PRICING_PATHS, {})
     efforts = EFFORTS
     if takes_many_dates(contract):
         skips_lightest = method.tolerance < _SKIP_LIGHTEST_BELOW and not method.training_paths
         efforts = _MANY_DATES_EFFORTS[1:] if skips_lightest else _MANY_DATES_EFFORTS
-    efforts, noise = (efforts, 1) if method.dual == "one_step" else (efforts[:2], _UNCONTROLLED)
+    efforts = efforts if method.dual == "one_step" else efforts[:2]
     if given := method.training_paths:
         trainable = [each for each in efforts if each.training_paths * noise <= given]
         suitable = [each for each in trainable if method.tolerance < each.tolerance]
@@ -85,6 +90,8 @@ def _scheme(contract: Contract, method: Method, effort: Effort, moneyness: Money
 
 def candidate_around(contract: Contract, method: Method, scatter: Scatter) -> Candidate:
     """A fit that knows the exercise boundary, even where that is far from today's spot."""
+    if isinstance(contract, Storage):
+        return store_candidates(contract, method)[0]._replace(training_paths=2_048)
     effort = EFFORTS[1]._replace(sharpness=2, training_paths=4_096)
     if (
         contract.programme.most_exercises > 20 or contract.programme.links

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from snell.engine.martingales import Martingale
 from snell.engine.policy import Scheme
 from snell.engine.problem import Problem
-from snell.grids.rules import GridRules
 
 _SECONDS_PER_CORE_NANOSECOND = 0.8e-9  # two cores share the work, but far from perfectly
 # One core's nanoseconds for one path and one step. A point is one value of the shocks at which the fit is evaluated.
@@ -17,6 +16,7 @@ _PER_EDGE = 0.04  # for each function, and each age at which an average's weight
 _PER_SHOCK, _PER_ROW, _PER_LEVEL = 4, 0.16, 3  # at each point: for each shock, row of the basis's table, and level
 _PER_PRODUCT = 0.025  # one multiplication in a matrix product
 _PER_LINKED_MOVE, _PER_HOLDER_ON_GRID, _PER_LATTICE_MOVE = 1.5, 1_500, 3  # on a grid. The first is at each point
+_PER_HOLLOW_MOVE = 5  # in place of the first of those, where the values of the moves must be made concave
 _PER_FUNCTION, _PER_TARGET = 2, 0.05  # in a regression: for each function, and for each function and level
 
 
@@ -32,15 +32,17 @@ class Cost(NamedTuple):
 
 
 def cost_of(problem: Problem, scheme: Scheme) -> Cost:
+    problem = problem.as_fitted(scheme.state)
     layout, steps = scheme.basis.layout, len(problem.programme.stages)
     levels = sum(stage.levels for stage in problem.programme.stages) / steps
     edges = sum(len(average.weighting.ages) for average in problem.contract.averages.values())
 
-    rules, per_level, holder, hindsight = problem.contract.rules, _PER_PRODUCT * layout.size + _PER_LEVEL, 0.0, 0.0
-    if isinstance(rules, GridRules):
-        moves = sum(len(stage.to) for stage in problem.programme.stages) / steps
-        per_level, holder = per_level + _PER_LINKED_MOVE * moves / levels, _PER_HOLDER_ON_GRID
-        hindsight = _PER_LATTICE_MOVE * rules.lattice.work / steps
+    programme, per_level, holder = problem.programme, _PER_PRODUCT * layout.size + _PER_LEVEL, 0.0
+    hindsight = _PER_LATTICE_MOVE * programme.hindsight_moves / steps
+    if links := programme.links:
+        moves = sum(len(stage.to) for stage in programme.stages) / steps
+        per_move = _PER_LINKED_MOVE if next(iter(links.values())).is_concave else _PER_HOLLOW_MOVE
+        per_level, holder = per_level + per_move * moves / levels, _PER_HOLDER_ON_GRID
 
     def step(martingale: Martingale) -> float:
         per_point = _PER_SHOCK * problem.market.shocks + _PER_ROW * layout.rows + levels * per_level

@@ -9,6 +9,7 @@ from snell.models.tilt import Tilt
 from snell.spec.requests.method import Method
 
 _WORTH_SHARING = 3e-4  # nominal seconds for one step of all the paths. Less work than this stays on one thread
+_OUTSIDE_CACHE = 24  # what hindsight keeps for later need not fit the cache, so it may be this many times as much
 _TRAINING_BOLDNESS = 1.8  # training draws this many times as many rare paths, so the fit knows those that it will meet
 
 
@@ -20,9 +21,11 @@ def few_steps_multiple(steps: int) -> int:
 def draw_for(setup: Setup, scheme: Scheme, method: Method, purpose: Purpose, attempt: int, paths: int) -> PathSet:
     market, training = setup.problem.market, purpose is Purpose.TRAINING
     martingale = scheme.control if training else scheme.martingale
-    levels = max(stage.levels for stage in setup.problem.programme.stages)
+    programme = setup.problem.as_fitted(scheme.state).programme
+    levels = max(stage.levels for stage in programme.stages)
     # About how many numbers a path holds during one step.
     numbers = (martingale.most_nodes + 1) * (6 + levels) + 4 * levels + 2 * scheme.basis.layout.size
+    numbers = max(numbers, 0 if training else programme.hindsight_memory // _OUTSIDE_CACHE)
     # Threads take turns in the interpreter, so with little to do in each step, one block is quicker than two.
     shared = paths * cost_of(setup.problem, scheme).pricing > _WORTH_SHARING * (market.steps + 1)
     size = block_size(paths, market.steps, numbers, least_blocks=2 if shared else 1)

@@ -13,7 +13,6 @@ from snell.engine.blind_spots import BlindSpots
 from snell.engine.blocks import Purpose
 from snell.engine.bounds import Bracket, Mean, Measurement, measure
 from snell.engine.policy import Policy, Scheme
-from snell.grids.rules import GridRules
 from snell.intake.footprint import footprint
 from snell.methods.planning.cost import cost_of
 from snell.methods.planning.draws import draw_for, few_steps_multiple
@@ -171,8 +170,9 @@ class Planner:
                 return False
             if finishing <= min(1.5 * self._training_seconds(self._untried[0]), self._seconds_left):
                 return False
-        levels = sum(stage.levels for stage in self._problem.programme.stages)
-        coefficients = self._untried[0].scheme().basis.layout.size * levels
+        scheme = self._untried[0].scheme()
+        levels = sum(stage.levels for stage in self._problem.as_fitted(scheme.state).programme.stages)
+        coefficients = scheme.basis.layout.size * levels
         if 4 * coefficients > _FIT_MEMORY:  # four bytes each
             return False
         return self._spent + self._training_seconds(self._untried[0]) <= _ALL_FITS_SHARE * self._budget.seconds
@@ -285,7 +285,7 @@ class Planner:
     def _answer(self, policy: Policy, measurement: Measurement) -> Answer:
         bracket = self._setup.with_stepping(self._blind_spots.bracket(measurement))
         # Rounding a contract to a lattice loosens only the upper bound, so the middle would be too high.
-        is_rounded = isinstance(rules := self._problem.contract.rules, GridRules) and rules.lattice.rounding > 0
+        is_rounded = self._problem.programme.is_rounded
         price = bracket.middle if self._method.engine == "auto" and not is_rounded else bracket.lower
         target = max(self._method.tolerance * max(abs(price.value), self._least_size), self._absolute_target)
         if bracket.upper.error and (slack := self._problem.market.least_price - abs(price.value)) > 0:

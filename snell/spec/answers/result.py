@@ -52,11 +52,18 @@ class ExerciseProfile(Record):
     """Risk-neutral chance of exercising at each step. Expiring worthless is not an exercise.
 
     With `quantities`, it is the expected share that is taken of the optional volume, `daily_max` less `daily_min`.
+    For a store, it is the chance that gas flows either way.
     """
     expected_volume: list[float] | None = None
-    """For a swing: the quantity that is taken on average."""
+    """For a swing or a store: the quantity that is taken on average. Gas that goes into a store counts as negative."""
     boundary: list[float | None] | None = None
     """For a vanilla, with `decision`: the spot at which exercise begins, or null where it never pays."""
+    expected_inventory: list[float] | None = None
+    """For a store: what it holds on average after each step's flow. With `sold`, the last is what is sold."""
+    intrinsic_volume: list[float] | None = None
+    """For a swing or a store: the quantities of the plan that is worth `intrinsic`."""
+    intrinsic_inventory: list[float] | None = None
+    """For a store: what it holds under that plan after each step's flow."""
 
 
 class Bucket(Record):
@@ -107,7 +114,7 @@ class Nomination(Record):
     from_price: float | None = None
     """The day's price from which this volume is taken, up to the next entry's. The first entry's is null."""
     volume: float
-    """What to take."""
+    """What to take. Gas that goes into a store counts as negative."""
 
     @model_serializer(mode="wrap")
     def _with_null(self, serialise: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]  # noqa: ANN202 (a return type would replace the schema)
@@ -170,7 +177,11 @@ class Decision(Record):
     most_volume: float | None = None
     """For a swing: the volume to take at step 1 if the spot is on the `exercise_when` side of `trigger`."""
     nomination: list[Nomination] | None = None
-    """For a swing: what to take at step 1, by that day's price, with the rest of the curve as it is quoted."""
+    """For a swing or a store: what to take at step 1, by that day's price, with the rest of the curve as quoted."""
+    inject_below: float | None = None
+    """For a store: it injects at step 1 below this price. It is absent if it always or never does."""
+    withdraw_above: float | None = None
+    """For a store: it withdraws at step 1 from this price up. It is absent if it always or never does."""
 
 
 class Run(Record):
@@ -241,9 +252,9 @@ class Result(Record):
     decision: Decision | None = None
     """Whether to exercise today, and at which spot to exercise at step 1."""
     intrinsic: float | None = None
-    """For a swing: the value of the best plan that is fixed today, against the forward curves."""
+    """For a swing or a store: the value of the best plan that is fixed today, against the forward curves."""
     extrinsic: float | None = None
-    """For a swing: `price` less `intrinsic`."""
+    """For a swing or a store: `price` less `intrinsic`."""
     calibration: Calibration | None = None
     """Under `local_volatility`: how closely the model matches the quotes."""
     used: Used | None = None

@@ -65,6 +65,19 @@ class IndexUsed(Record):
     """Its forward prices. They are absent if every fixing that is read is past."""
 
 
+class StoreUsed(Record):
+    inventory: float
+    """What it was taken to hold today."""
+    injection: float
+    """The most that it can inject on its next exercise date, at that inventory and after any outage."""
+    withdrawal: float
+    """The most that it can withdraw then."""
+    inventory_limits: int
+    """How many are still to come. The others are past, and were skipped."""
+    outages: int
+    """How many are still to come."""
+
+
 class Used(Record):
     fixings: FixingsUsed
     """The past fixings that were read."""
@@ -80,3 +93,5 @@ class Used(Record):
     """The index's forward prices."""
     indices: dict[str, IndexUsed] | None = None
     """With `slopes`: what was read of each index. `fixings`, `months` and `index_forwards` are then the first's."""
+    store: StoreUsed | None = None
+    """For a store: where it stands today."""

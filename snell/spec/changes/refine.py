@@ -13,7 +13,6 @@ from snell.spec.market.factors import Factor
 from snell.spec.schema.fields import FieldError, Spec
 from snell.spec.trade.contracts import Asian, MovingAverage, WarrantTerms
 from snell.spec.trade.exercise import American, Bermudan
-from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import AverageTerms, Terms
 
 # `continuous` prices on at least this many times the steps, so a request must stay within the limits at that size.
@@ -112,8 +111,9 @@ def _refined_window(terms: MovingAverage, factor: int) -> dict[str, Any]:
 
 
 def check_refinable(terms: Terms, model: BaseMarket) -> None:
-    if isinstance(terms, Swing):
-        raise FieldError("method/continuous", "A swing counts its exercises, so it has no continuous limit; remove it")
+    if terms.has_volumes:
+        reason = "A swing counts its exercises" if terms.type == "swing" else "A store's rates are for one date"
+        raise FieldError("method/continuous", f"{reason}, so it has no continuous limit; remove it")
     if len(model.traded) < len(model.assets):
         raise FieldError("method/continuous", "A `month_ahead` index has no continuous limit; remove one of the two")
     ex_times = _dividend_times(terms, model)

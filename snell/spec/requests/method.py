@@ -40,9 +40,9 @@ class Method(Spec):
     """The same request and seed give the same digits."""
     antithetic: Annotated[Flag, About(on_page=False)] = False
     """Draw paths in mirrored pairs, and take standard errors over the pairs."""
-    continuous: Annotated[Flag, About(label="Continuous limit", applies=unless("/contract/type", "swing"), rank=3)] = (
-        False
-    )
+    continuous: Annotated[
+        Flag, About(label="Continuous limit", applies=unless("/contract/type", "swing", "storage"), rank=3)
+    ] = False
     """Also extrapolate to continuous fixing and exercise."""
     dual: Annotated[Literal["one_step", "regression_later"], About(on_page=False)] = "one_step"
     """The martingale behind the upper bound."""

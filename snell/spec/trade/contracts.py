@@ -14,6 +14,7 @@ from snell.spec.schema import units
 from snell.spec.schema.about import About, unless
 from snell.spec.schema.fields import FieldError, Flag, Number, Price, When
 from snell.spec.today.past import Reach
+from snell.spec.trade.storage import Storage
 from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import (
     AverageOptionTerms,
@@ -246,6 +247,6 @@ class ShareRepurchase(AverageTerms):
 
 
 Contract = Annotated[
-    MovingAverage | Asian | Vanilla | LookbackWarrant | ResetWarrant | Swing | ShareRepurchase,
+    MovingAverage | Asian | Vanilla | LookbackWarrant | ResetWarrant | Swing | ShareRepurchase | Storage,
     Field(discriminator="type"),
 ]

@@ -1,7 +1,5 @@
 """A swing: many rights, counted or as quantities, at a strike that is fixed, a moving average or a formula."""
 
-import calendar
-import datetime as dt
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -27,10 +25,11 @@ from snell.spec.schema.fields import (
 from snell.spec.today.deliveries import Deliveries
 from snell.spec.today.past import Past
 from snell.spec.today.strikes import Strikes, first_delivery
-from snell.spec.trade.formula import Formula, PastMonths, first_day, month_of
+from snell.spec.trade.delivered import Delivered
+from snell.spec.trade.formula import Formula, PastMonths
 from snell.spec.trade.history import History
 from snell.spec.trade.quantities import ByDate, Quantities
-from snell.spec.trade.terms import IF_DATED, IF_FLOATING, FixedStrike, PastFixings, WindowTerms
+from snell.spec.trade.terms import IF_FLOATING, FixedStrike, PastFixings, WindowTerms
 
 _COUNTED = unless("/contract/quantities", "on")
 _OF_WINDOW = ["window", "lag", "weights", "reset_every", "averaging"]
@@ -64,12 +63,10 @@ _PastMonths = Annotated[
 ]
 
 
-class Swing(WindowTerms):
+class Swing(Delivered, WindowTerms):
     """Several exercises, at most one a step, each paying volume × (S − K) or (λS − A) for a call."""
 
     applies_only = dict.fromkeys([*_OF_WINDOW, "past_fixings", "formula"], IF_FLOATING)
-    exercises_today = False  # today's gas was nominated yesterday
-    has_volumes = True
 
     type: Literal["swing"]
     strike: _Strike  # type: ignore[assignment]
@@ -109,19 +106,6 @@ class Swing(WindowTerms):
         About(applies=when("/contract/formula", "on"), group="Formula", rank=3, wide=True),
     ] = None
     """Finished monthly averages of the index, for a `formula`. With `slopes`, they are given for each index."""
-    payment_day: Annotated[
-        Annotated[int, *whole(1, 31)] | None,
-        units.WHOLE_NUMBER,
-        About(
-            label="Paid on day of next month",
-            blank="",
-            group="Schedule",
-            rank=3,
-            applies=IF_DATED,
-            carried_elsewhere=True,
-        ),
-    ] = None
-    """All cash of a month is paid on this day of the next month, or on its last day if it is shorter."""
 
     def _check(self) -> None:
         if not self.floating:
@@ -130,16 +114,9 @@ class Swing(WindowTerms):
             self._check_formula()
         elif self.window is None:
             raise FieldError("window", "A floating strike needs the number of fixings to average, or a `formula`")
-        if self.schedule.last_step == 0 and not isinstance(self.schedule, DatedSchedule):
-            raise FieldError("schedule", "A swing is exercised from step 1; give it at least one step")
         if not self.formula:
             self._refuse(["past_months"], "applies only with a `formula`")
         self._check_names()
-        if self.payment_day:
-            self._refuse(["settlement_days"], "is replaced by `payment_day`")
-            if not isinstance(self.schedule, DatedSchedule):
-                raise FieldError("payment_day", "Calendar months need a schedule with a `valuation_date`; remove it")
-        self._refuse(["expiry_price"], "does not change what a swing owes after expiry")
         super()._check()
         if self.quantities:
             self._refuse(["max_exercises", "min_exercises", "exercises_made", "volume"], "is replaced by `quantities`")
@@ -196,14 +173,6 @@ class Swing(WindowTerms):
                 )
                 raise FieldError(f"quantities/periods/{place}/taken", detail)
 
-    @property
-    def has_ended(self) -> bool:
-        return self.schedule.last_step == 0
-
-    @property
-    def is_settled(self) -> bool:
-        return self.has_ended
-
     @cached_property
     def deliveries(self) -> Deliveries:
         """For a swing that has `quantities`."""
@@ -226,18 +195,6 @@ class Swing(WindowTerms):
     @property
     def index_names(self) -> list[str]:
         return list(self.formula.slopes or ()) if self.formula else []
-
-    @property
-    def pays_later(self) -> bool:
-        return bool(self.payment_day or self.settlement_days)
-
-    def paid_on(self, days: list[dt.date]) -> list[dt.date]:
-        if not self.payment_day:
-            return super().paid_on(days)
-        months = [first_day(month_of(day) + 1) for day in days]
-        return [
-            each.replace(day=min(self.payment_day, calendar.monthrange(each.year, each.month)[1])) for each in months
-        ]
 
     @cached_property
     def past(self) -> Past:
@@ -291,10 +248,6 @@ class Swing(WindowTerms):
     @property
     def remembered(self) -> int:
         return (self.reset_every > 1) + len(self.depths_with_floating_mean)
-
-    @property
-    def earliest_step(self) -> int:
-        return max(super().earliest_step, 1)
 
     @property
     def exercises_left(self) -> tuple[int, int]:

@@ -46,7 +46,8 @@ class _Programme:
         self.require({part: 1.0, is_positive: -above}, most=0.0)
         return part
 
-    def maximum(self) -> BestPlan:
+    def maximum(self) -> tuple[Doubles, float]:
+        """The best values of the unknowns, and how much more they might gain if the search was cut short."""
         matrix = dok_array((len(self._rows) + 1, len(self.gains)))
         for row, (terms, _, _) in enumerate(self._rows):
             matrix[row, list(terms)] = list(terms.values())
@@ -61,7 +62,7 @@ class _Programme:
             options={"mip_rel_gap": 1e-9, "node_limit": _MOST_BRANCHES},
         )
         assert solved.x is not None, "The spec must refuse terms that cannot be met"
-        return BestPlan(float(-solved.fun), 0.0 if solved.success else float(solved.fun - solved.mip_dual_bound))
+        return solved.x, 0.0 if solved.success else float(solved.fun - solved.mip_dual_bound)
 
 
 def best_plan(limits: Limits, rewards: Mapping[int, Doubles]) -> BestPlan:
@@ -84,8 +85,9 @@ def best_plan(limits: Limits, rewards: Mapping[int, Doubles]) -> BestPlan:
                 carry |= dict.fromkeys(used, -1.0)
                 programme.require(carry.copy(), least=-limits.start[CARRY])
                 _settle(programme, limit, total, short, strike, make_up, carry, limits)
-    best = programme.maximum()
-    return best._replace(value=best.value + sum(limits.firm[date] * own[PAYOFF] for date, own in rewards.items()))
+    best, doubt = programme.maximum()
+    value = best @ programme.gains + sum(limits.firm[date] * own[PAYOFF] for date, own in rewards.items())
+    return BestPlan(float(value), {date: limits.firm[date] + best[unknown] for date, unknown in taken.items()}, doubt)
 
 
 def _settle(

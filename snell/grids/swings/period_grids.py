@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.grids.lattice import rounding_cost
-from snell.grids.nodes import Grid, Kinks, Nodes, place
+from snell.grids.swings.lattice import rounding_cost
+from snell.grids.swings.nodes import Grid, Kinks, Nodes, place
 from snell.levels.limits import TINY, Block, Limits
 
 _MOST_PARTS = 12  # of a day's quantity. It is cut at all only if the grid can afford a node at each part

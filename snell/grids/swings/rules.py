@@ -6,13 +6,15 @@ from itertools import pairwise
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.grids.best_plan import best_plan
-from snell.grids.lattice import Lattice
-from snell.grids.period_grids import PeriodGrids
-from snell.grids.rules import BestPlan, GridRules, Outcomes
+from snell.grids.rules import BestPlan, GridRules, Hindsight, Outcomes
+from snell.grids.swings.best_plan import best_plan
+from snell.grids.swings.hindsight import OnLattice
+from snell.grids.swings.lattice import Lattice
+from snell.grids.swings.period_grids import PeriodGrids
 from snell.levels.limits import POSITION, TINY, Block, Limits
 from snell.levels.programme import Blend
 from snell.levels.rules import PAYOFF
+from snell.models.timeline import Timeline
 
 _POLICY_PARTS = 4  # of a day's quantity, at least, where they are not exact
 _FINER_LINES = (1, 3, 9, 27, 81)  # hindsight may use lines that are so many times less coarse than the fit's
@@ -30,6 +32,13 @@ class PeriodRules(GridRules):
         self._exact_unit = limits.largest_day / grids.cut.parts if grids.cut.is_exact else None
         finer = [grids.axes(grids.coarseness / times) for times in _FINER_LINES]
         self.lattice = Lattice(limits, self.blend, finer, levels)
+        self.is_rounded, self.hindsight_moves = self.lattice.rounding > 0, self.lattice.work
+
+    def hindsight(self, timeline: Timeline, paths: int) -> Hindsight:
+        return OnLattice(self.lattice, timeline, paths)
+
+    def unit_beyond_limit(self, date: int) -> float:
+        return self.lattice.unit if self.lattice.slides[date].part else 0.0
 
     def daily_range(self, date: int) -> tuple[float, float]:
         return float(self.limits.firm[date]), float(self.limits.firm[date] + self.limits.flexible[date])

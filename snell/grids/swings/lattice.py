@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Doubles, Flags, Integers
-from snell.grids.nodes import Grid, Nodes
+from snell.grids.swings.nodes import Grid, Nodes
 from snell.levels.limits import CARRY, MAKE_UP, POSITION, Block, Limits
 from snell.levels.programme import Blend
 

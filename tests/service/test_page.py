@@ -14,6 +14,7 @@ from snell_service.inputs.presets import presets
 from tests.cases import ROOT
 from tests.interface.kinds import KINDS
 from tests.later_release import MADE_UP, later_release
+from tests.service.test_store_results import STORE
 
 expect.set_options(timeout=60_000)
 
@@ -333,3 +334,19 @@ def test_periods_the_nomination_and_named_greeks_are_shown(visit, server):
     page.click("#price")
     expect(page.locator("#formula_slopes-error")).to_contain_text("<img/src>")
     assert page.locator("main img").count() == 0
+
+
+def test_a_store_survives_the_form_and_its_inventory_is_shown(visit, server):
+    page = visit(server, width=360)
+    fill_form(page, {"contract": STORE["contract"], "model": STORE["model"], "decision": True})
+    shown = parse_request(shown_request(page))
+    assert (shown.contract, shown.greeks or None) == (parse_request(STORE).contract, None)
+    expect(page.locator("#outages-read")).to_contain_text("50 % of injection and 100 % of withdrawal available")
+    page.fill("#injection", "0-70%:100 | 70-100%:60")
+    expect(page.locator("#injection-read")).to_have_text("Read as 100 a day from 0; 60 a day from 700, in steps")
+    page.fill("#tolerance", "5")
+    page.click("#price")
+    expect(page.locator("#store polyline")).to_have_count(2)
+    expect(page.locator("#nomination")).to_contain_text("Inject 50")
+    expect(page.locator("#answer-tiles dt")).to_have_text(["Inject below", "Withdraw from", "Intrinsic", "Extrinsic"])
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360

@@ -106,6 +106,7 @@ def _named_tables(sheets: list[Sheet]) -> list[Sheet]:
         return []
     cells = {cell for sheet in sheets for line in sheet.lines() for cell in line.cells if "@" in cell}
     names = {table_key(name) for cell in cells for name in re.findall(r"@([^;|\n]+)", clean(cell))}
+    names |= {re.sub(r"\s+(flat|linear)$", "", name) for name in names}  # as in `@Ratchets flat`
     return [
         sheet
         for sheet in others

@@ -66,6 +66,13 @@ def _columns() -> tuple[dict[str, Column], dict[str, str]]:
 
 
 COLUMNS, HEADINGS = _columns()
+# The columns that only a store has. Their headings are common words, which other books use for columns of their own.
+STORE_COLUMNS = frozenset(
+    name
+    for name, column in COLUMNS.items()
+    if all(use.choices.get("/contract/type") == "storage" for field in column.fields for use in field.uses)
+)
+INVENTORY_COLUMNS = ("inventory", "end_inventory")  # a percentage in these is of the capacity
 
 
 def column_named(heading: str) -> str | None:

@@ -1,15 +1,18 @@
-"""Cells that hold several values, each of which is read as a cell of its own: periods, and whatever is by index."""
+"""Cells that hold several values, each of which is read as a cell of its own: periods, ratchets and the like."""
 
 import re
 from typing import Any, NamedTuple
 
 from snell_service.books import indices, periods
 from snell_service.books.cells import CellError, Spelling, number_readings
-from snell_service.books.columns import COLUMNS
+from snell_service.books.columns import COLUMNS, INVENTORY_COLUMNS
 from snell_service.books.entries import entries_in_cell
 from snell_service.books.indices import ByName, Pairs
 from snell_service.books.market import MarketTables, PartReader
 from snell_service.books.readers import is_json
+from snell_service.books.stores.amounts import Part, level_of
+from snell_service.books.stores.days import dated_terms_of
+from snell_service.books.stores.ratchets import ratchets_of
 from snell_service.forms.catalog import RequestField
 
 _SLOPE, _CORRELATION = COLUMNS["formula_slope"].fields[0], COLUMNS["index_correlation"].fields[0]
@@ -27,6 +30,14 @@ def read_composite(
     kinds, table = field.shape.kinds, cell[1:] if cell[0] == "@" else None
     if is_json(cell):
         return None
+    if field.name in INVENTORY_COLUMNS:
+        is_share = (part := Part(cell, spelling)).in_percent and number_readings(cell)
+        return Composite(level_of(part, read)) if is_share else None
+    if field.store_notation == "ratchets":
+        return None if number_readings(cell) else Composite(ratchets_of(field.name, cell, spelling, market, read))
+    if field.store_notation:
+        terms = dated_terms_of(field.name, cell, spelling, market, read)
+        return Composite([term for _, term in terms], tuple(place for place, _ in terms))
     if "periods" in kinds:
         if table is None:
             headings = periods.TABLE_HEADINGS if "\t" in cell else periods.CELL_HEADINGS

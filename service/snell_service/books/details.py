@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from snell.spec.answers.jobs import BatchRow
 from snell.spec.answers.result import Result
+from snell_service.books.stores.plan import Flows, plan_by_date
 
 _Lines = Iterator[list[object]]
 _PERIOD_FIELDS = (
@@ -48,6 +49,13 @@ def _named_greeks(result: Result, quantity: float | None) -> _Lines:
             yield [kind, name, greek.value, greek.std_error, quantity and quantity * greek.value]
 
 
+def _stores(result: Result, _: float | None) -> _Lines:
+    exercise = result.exercise
+    days: Sequence[object] = exercise.dates or [None] * len(exercise.steps)
+    for step, time, day, flows in zip(exercise.steps, exercise.times, days, plan_by_date(exercise), strict=False):
+        yield [step, time, day, *flows[1:]]
+
+
 class _Detail(NamedTuple):
     headings: Sequence[str]  # users' spreadsheets read them by position, so new ones go at the end
     lines: Callable[[Result, float | None], _Lines]
@@ -63,6 +71,7 @@ _DETAILS = {
     "Periods": _Detail(_PERIOD_FIELDS, _periods),
     "Nominations": _Detail(("from_price", "volume"), _nominations),
     "Named Greeks": _Detail(("greek", "of", "value", "std_error", "position_value"), _named_greeks),
+    "Stores": _Detail(("step", "time", "date", *Flows._fields[1:]), _stores),
 }
 
 

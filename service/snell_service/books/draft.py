@@ -16,6 +16,7 @@ from snell_service.books.columns import COLUMNS, FIELDS, column_named, field_at,
 from snell_service.books.headings import Heading
 from snell_service.books.indices import ByName, Indices, Pairs, join_indices
 from snell_service.books.pillars import tenor_reading
+from snell_service.books.stores.capacity import apply_capacity
 from snell_service.books.values import CellValues, Reading
 from snell_service.forms.catalog import RequestField
 
@@ -30,7 +31,7 @@ _IMMEDIATE_FIELDS = {
     if len(fields) == 1 and not any(fields[0].pointer.startswith(f"{other.pointer}/") for other in FIELDS)
 }
 _BY_INDEX = (Indices, ByName, Pairs)
-_IN_PERIOD = re.compile(r"/contract/quantities/periods/(\d+)(?:/(\w+).*)?")
+_IN_LIST = re.compile(r"(/contract/(?:quantities/periods|inventory_limits|outages))/(\d+)(?:/(\w+).*)?")
 _IN_INDEX = re.compile(r"/(?:model/indices|contract/formula/slopes)/([^/]+)(?:/(\w+).*)?")
 _SUSPECT_LOG_RATIO = math.log(3)  # a row's spot, strike and fixings are seldom more than a factor of 3 apart
 
@@ -46,7 +47,7 @@ class Draft:
         self._prices: list[tuple[RequestField, str, Reading]] = []
         self._switches: dict[RequestField, bool] = {}
         self._terms: list[tuple[RequestField, Reading]] = []  # from tables, to check against the rest of the row
-        self._places: tuple[str, ...] = ()  # where each period was written
+        self._places: dict[str, tuple[str, ...]] = {}  # by a list's pointer, where each of its items was written
         self._has_names = False
         late, tenor = [], None
         for heading, cell in sorted(cells, key=_today_first):  # a tenor such as 3M counts from the valuation date
@@ -65,6 +66,8 @@ class Draft:
             self.faults += switch_banks(self.data, self._switches)
         if self._has_names:
             self.faults += join_indices(self.data)
+        if self.data["contract"].get("type") == "storage":
+            self.faults += apply_capacity(self.data["contract"])
         for field, reading in self._terms:
             self._check_term(field, reading)
         if (
@@ -89,14 +92,14 @@ class Draft:
         return self._sources.get(field, field.name) if field else None
 
     def located(self, pointer: str, detail: str) -> str:
-        """A fault's message, after the period or the index that it is about, since one column holds them all."""
-        if (match := _IN_PERIOD.fullmatch(pointer)) and int(match[1]) < len(self._places):
-            place = f"In {self._places[int(match[1])]}"
+        """A fault's message, after the item or the index that it is about, since one column holds them all."""
+        if (match := _IN_LIST.fullmatch(pointer)) and int(match[2]) < len(self._places.get(match[1], ())):
+            place, part = f"In {self._places[match[1]][int(match[2])]}", match[3]
         elif match := _IN_INDEX.fullmatch(pointer):
-            place = f"For {quoted(match[1])}"
+            place, part = f"For {quoted(match[1])}", match[2]
         else:
             return detail
-        return f"{place}, `{match[2]}`: {detail}" if match[2] else f"{place}: {detail}"
+        return f"{place}, `{part}`: {detail}" if part else f"{place}: {detail}"
 
     def _check_term(self, field: RequestField, reading: Reading) -> None:
         schedule = self.data["contract"]["schedule"]
@@ -130,7 +133,8 @@ class Draft:
             return
         self.thousands_inferred |= reading.thousands_inferred
         self._has_names |= isinstance(reading.value, _BY_INDEX)
-        self._places = reading.places or self._places
+        if reading.places:
+            self._places[field.pointer] = reading.places
         if reading.blank_from or reading.columns_beside:
             self._terms.append((field, reading))
         if field.unit is units.PRICE and not field.about.is_amount:

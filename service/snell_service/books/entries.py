@@ -13,6 +13,7 @@ from snell_service.books.readers import parts_of
 from snell_service.books.sheets import Line, Sheet
 
 _MAX_LINES, _MAX_COLUMNS = 100_000, 100
+PER_HOUR = re.compile(r"/ ?h(?:r|our)?\b|\b(?:per|an) hour|hourly|\b[kmg]w\b", re.IGNORECASE)
 _PERCENT = re.compile(r"\s*\(?%\)?$")
 
 
@@ -22,6 +23,7 @@ class Entry(NamedTuple):
     place: str  # such as `row 3 of "Periods"`, for messages
     cells: list[tuple[str, str]]  # each heading with its cell, if that is not empty
     spelling: Spelling
+    titles: tuple[str, ...] = ()  # its table's name, titles and remarks, which may state a unit
 
     def parts(self, known: Mapping[str, str]) -> dict[str, tuple[str, Spelling]]:
         """Its cells, by the name of the part that each gives. `known` has those names by `heading_key`."""
@@ -36,6 +38,11 @@ class Entry(NamedTuple):
 
 
 def _why_unknown(heading: str, known: Mapping[str, str]) -> str:
+    if "injection" in known and PER_HOUR.search(heading):
+        return (
+            f"The heading {quoted(heading)} is for an hour, and rates are for a day; "
+            "multiply them by 24, and take the unit out of the heading"
+        )
     if (bare := re.fullmatch(r"(.+?)\s*[(\[].*[)\]]", heading[:100])) and heading_key(bare[1]) in known:
         return (
             f"The heading {quoted(heading)} has a unit, and units are not converted; "
@@ -81,7 +88,7 @@ def entries_in_sheet(sheet: Sheet, known: Container[str], hints: Hints) -> list[
     if len(lines) > _MAX_LINES:
         raise CellError(f"{quoted(sheet.name)} is past the limit of {_MAX_LINES:,} rows; split it")
     parts = {part for line in lines for cell in line.cells[:_MAX_COLUMNS] for part in parts_of(clean(cell))}
-    return _under_header(lines, known, Spelling(hints, sheet.delimiter, parts, parts), f" of {quoted(sheet.name)}")
+    return _under_header(lines, known, Spelling(hints, sheet.delimiter, parts, parts), sheet.name)
 
 
 def _is_header(line: Line, known: Container[str]) -> bool:
@@ -94,8 +101,10 @@ def _states(cell: str, known: Container[str]) -> bool:
     return stated is not None and heading_key(stated[1]) in known
 
 
-def _under_header(lines: Iterable[Line], known: Container[str], spelling: Spelling, source: str) -> list[Entry]:
+def _under_header(lines: Iterable[Line], known: Container[str], spelling: Spelling, name: str) -> list[Entry]:
     header: list[str] = []
+    source = f" of {quoted(name)}" if name else ""
+    titles = [name]
     entries = []
     for line in lines:
         cells, place = list(map(clean, line.cells)), f"row {line.number}{source}"
@@ -103,7 +112,8 @@ def _under_header(lines: Iterable[Line], known: Container[str], spelling: Spelli
         if not filled or (
             len(filled) == 1 and (filled[0].startswith("# ") or not (header or _states(filled[0], known)))
         ):
-            continue  # a title or a remark
+            titles += filled  # a title or a remark
+            continue
         if not header:
             if not _is_header(line, known):
                 raise CellError(f"The cells in {place} stand above the headings; move them below, or remove them")
@@ -114,7 +124,8 @@ def _under_header(lines: Iterable[Line], known: Container[str], spelling: Spelli
             raise CellError(f"{quoted(stray[0])} in {place} has no heading; give it one")
         if read := [each for each in under if not is_for_information(Heading(each[0], "carried"))]:
             entries.append(Entry(place, read, spelling))
-    return entries
+    said = tuple(titles)
+    return [entry._replace(titles=said) for entry in entries]
 
 
 def entries_in_cell(cell: str, known: Container[str], first: str, spelling: Spelling) -> list[Entry]:

@@ -16,6 +16,7 @@ from snell.spec.answers.result import Bucket, Notice, Result
 from snell.spec.answers.totals import totals_of
 from snell.spec.answers.used import Used
 from snell_service.books.details import detail_sheets
+from snell_service.books.stores.plan import plan_by_month
 
 
 def _with_errors(*names: str) -> list[str]:
@@ -67,6 +68,17 @@ _SWING_COLUMNS = (
 )
 _DISTRIBUTION_COLUMNS = {name: f"distribution_{name}" for name in ("mean", "std_error", "std_dev", "paths")}
 _QUANTILE_COLUMNS = {chance: f"distribution_p{100 * float(chance):02.0f}" for chance in CHANCES}
+_PLAN_COLUMNS = {
+    "month_expected_volumes": "expected_volume",
+    "month_intrinsic_volumes": "intrinsic_volume",
+    "month_end_expected_inventories": "expected_inventory",
+    "month_end_intrinsic_inventories": "intrinsic_inventory",
+}
+_STORE_COLUMNS = (
+    *("intrinsic", "extrinsic", "inject_below", "withdraw_above"),
+    *(f"used_{name}" for name in ("inventory", "injection", "withdrawal", "inventory_limits", "outages")),
+    *_PLAN_COLUMNS,
+)
 # For each field of a bucket, its column's name after the Greek's, and its significant digits.
 _BUCKET_PARTS = {
     "value": ("buckets", 8),
@@ -79,6 +91,7 @@ COLUMNS = [
     *(*_FIRST_COLUMNS, *_GREEK_COLUMNS, *_RISK_COLUMNS, *_USED_COLUMNS),
     *("uncertainty", "position_uncertainty", *_SWING_COLUMNS),
     *(*_DISTRIBUTION_COLUMNS.values(), *_QUANTILE_COLUMNS.values()),
+    *_STORE_COLUMNS,
 ]
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel does not read UTF-8
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -182,6 +195,8 @@ def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
     if result := row.result:
         cells |= {"price": result.price, "std_error": result.std_error, "converged": str(result.converged).lower()}
         cells["uncertainty"] = result.plus_or_minus
+        if result.intrinsic is not None:
+            cells |= {"intrinsic": result.intrinsic, "extrinsic": result.extrinsic}
         cells |= {"interval_low": result.interval.low, "interval_high": result.interval.high}
         cells["warnings"] = " ".join(warning.code for warning in result.warnings)
         estimates = {"lower": result.lower, "upper": result.upper, "continuous": result.continuous}
@@ -244,7 +259,7 @@ def _buckets_by_kind(result: Result) -> dict[str, list[tuple[str, Bucket]]]:
 
 
 def _named_lists(row: BatchRow, result: Result) -> dict[str, str]:
-    """The cells that have a value for each index, factor or period. A period is written `start/end`."""
+    """The cells that have a value for each index, factor, period or month. A period is written `start/end`."""
     cells = {}
     for kind, column in _NAMED_GREEKS.items():
         own = {key: key.partition(".")[2] for key in result.greeks or () if key.startswith(f"{kind}.")}
@@ -259,6 +274,9 @@ def _named_lists(row: BatchRow, result: Result) -> dict[str, str]:
     if result.periods:
         for column, field in _PERIOD_COLUMNS.items():
             cells[column] = _pairs((f"{each.start}/{each.end}", getattr(each, field)) for each in result.periods)
+    if months := plan_by_month(result.exercise):
+        for column, field in _PLAN_COLUMNS.items():
+            cells[column] = _pairs(((each.name, getattr(each, field)) for each in months), 10)
     if result.used and result.used.indices:
         cells["used_months_by_index"] = _pairs(
             (f"{name} {each.month}", each.average)
@@ -272,6 +290,7 @@ def _used_cells(used: Used, text: Callable[[str], str]) -> dict[str, object]:
     cells: dict[str, object] = {f"used_fixings_{name}": value for name, value in used.fixings}
     cells |= {"used_strike": used.strike, "used_exercise_count": used.exercise_dates.count}
     cells["used_next_exercise"] = used.exercise_dates.next or used.exercise_dates.next_step
+    cells |= {f"used_{name}": value for name, value in used.store or ()}
     if used.months:
         cells["used_months"] = text(
             "|".join(f"{each.month}:{each.average:.8g}" for each in used.months if each.average)

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from snell.spec.schema import units
 from snell_service.books.cells import clean
-from snell_service.books.columns import COLUMNS, HEADINGS, column_named, letters
+from snell_service.books.columns import COLUMNS, HEADINGS, INVENTORY_COLUMNS, STORE_COLUMNS, column_named, letters
 
 QUANTITY_HEADINGS = ("quantity", "qty", "position", "lots", "units", "number_of_options")
 SIDE_HEADINGS = ("buy_sell", "side", "direction", "b/s", "long_short", "l/s", "buy_or_sell", "bought_sold", "sign")
@@ -29,8 +29,10 @@ _REFERENCES = {"id", "ref", "name", "number", "currency", "ccy", "source", "comm
 _SHORT_FOR = dict.fromkeys(("q", "dy"), "dividend_yield") | dict.fromkeys(("ae", "ea", "ameu", "euam"), "exercise")
 _NAMES_OF_THINGS = {"underlying", "underlier", "index", "market"}
 _TRADE_DATES = {"tradedate", "dateoftrade", "dealdate", "inception", "inceptiondate", "issuedate"}
-# `Star`, `Repaid`, `Period` and `Payment date` are not typos for these.
-_LIKE_OTHER_WORDS = {"start", "effective", "freq", "prepaid", "periods", "paymentday"}
+# `Star`, `Repaid`, `Period`, `Payment date` and `Distributor` are not typos for these.
+_LIKE_OTHER_WORDS = {"start", "effective", "freq", "prepaid", "periods", "paymentday", "distribution"}
+# A typo for one of a store's headings matters only to a store, so it is looked for on those rows alone.
+_LIKE_OTHER_WORDS |= {each for each, name in HEADINGS.items() if name in STORE_COLUMNS}
 # How similar an unknown heading must be to a known one to count as its typo. A heading with a word of `_TERMS` is more
 # likely to be a real term that Snell lacks, so it must be closer.
 _TYPO_SIMILARITY, _TERM_TYPO_SIMILARITY = 0.8, 0.88
@@ -61,7 +63,8 @@ def known_heading(cell: str) -> Heading | None:
         return None
     stated, unit = (split[2] or split[3] or "").strip(), COLUMNS[name].fields[0].unit
     if re.fullmatch(r"(in )?(%|percent|pct)( ?p\.?a\.?)?", stated.lower()):
-        return Heading(text, "field", name, in_percent=True) if unit and unit.is_fraction else None
+        takes_shares = (unit and unit.is_fraction) or name in INVENTORY_COLUMNS
+        return Heading(text, "field", name, in_percent=True) if takes_shares else None
     fits = {units.YEARS: re.fullmatch("y|yrs?|years?", stated.lower()), units.PRICE: _CURRENCY.fullmatch(stated)}
     return Heading(text, "field", name) if unit and (fits.get(unit) or stated.lower() == unit.suffix) else None
 

@@ -81,11 +81,22 @@ class MarketTables:
         self.used.add(found[0][0].source)
         return found[0]
 
-    def entries(self, name: str, headings: Mapping[str, str], owners: Collection[str] = ()) -> list[Entry]:
-        """The rows of a table that has such `headings`. A column with one of the `owners` names parts of a table."""
+    def entries(
+        self,
+        name: str,
+        headings: Mapping[str, str],
+        owners: Collection[str] = (),
+        fits: Callable[[Entry], bool] | None = None,
+    ) -> list[Entry]:
+        """The rows of a table that has such `headings`. A column with one of the `owners` names parts of a table.
+
+        A store's name may stand in its tables of ratchets, limits and outages alike. `fits` picks by the first row.
+        """
         if (kind := tuple(headings)) not in self._lists:
             self._lists[kind] = self._read_lists(headings, owners)
         found = self._lists[kind].get(table_key(name), [])
+        if fits and len(found) > 1:
+            found = [each for each in found if fits(each[1][0])] or found
         if len(found) > 1:
             raise CellError(f"{len(found)} tables are called {quoted(name)}; keep one")
         if not found:

@@ -7,8 +7,8 @@ from typing import Any
 
 from snell.errors import Fault
 from snell.spec.dates.dated import BusinessDays
+from snell.spec.trade.delivered import Delivered
 from snell.spec.trade.history import History
-from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import Terms
 from snell_service.books.cells import date_readings, is_empty, quoted
 from snell_service.books.headings import Heading, is_for_information, is_trade_date
@@ -46,7 +46,7 @@ def trade_date_cell(request: Mapping[str, Any], carried: Mapping[Heading, str]) 
     """
     contract = request["contract"]
     schedule = contract["schedule"]
-    if "expiry" not in schedule or "start_date" in schedule or contract.get("type") == "vanilla":
+    if "expiry" not in schedule or "start_date" in schedule or contract.get("type") in ("vanilla", "storage"):
         return None
     if contract.keys() & {"first_fixing_step", "formula"} or isinstance(contract.get("past_fixings"), list):
         return None
@@ -72,7 +72,7 @@ def unread_dates(terms: Terms, carried: Mapping[Heading, str]) -> Iterator[Fault
     An example is `Monthly` under `Sampling`, on a row that has no Frequency and so would fix daily.
     """
     schedule = terms.schedule
-    if not (isinstance(schedule, BusinessDays) and (terms.has_average or isinstance(terms, Swing))):
+    if not (isinstance(schedule, BusinessDays) and (terms.has_average or isinstance(terms, Delivered))):
         return
     for heading, cell in carried.items():
         if not (is_for_information(heading) or _ABOUT_CASH.search(heading.text)) and (

@@ -48,13 +48,13 @@ def _period(entry: Entry, read: PartReader) -> dict[str, Any]:
     for name, (cell, spelling) in parts.items():
         given: dict[str, Any]
         if name == "period" and "end" in parts and "start" not in parts:  # as in `2028-01-01 to 2028-03-31`
-            given = {"start": _day(cell, spelling, "start")}
+            given = {"start": day_of(cell, spelling, "start")}
         elif name == "period" and date_readings(cell) and "month" in (heading_key(each) for each, _ in entry.cells):
-            given = _month_from(cell, spelling)
+            given = month_from(cell, spelling)
         elif name == "period":
             given = _named_period(cell)
         elif name in ("start", "end"):
-            given = {name: _day(cell, spelling, name)}
+            given = {name: day_of(cell, spelling, name)}
         elif name == "every":
             given = {name: _EVERY.get(cell.lower(), cell)}
         elif name == "first_month":
@@ -70,7 +70,7 @@ def _period(entry: Entry, read: PartReader) -> dict[str, Any]:
     return period
 
 
-def _month_from(cell: str, spelling: Spelling) -> dict[str, str]:
+def month_from(cell: str, spelling: Spelling) -> dict[str, str]:
     """A month given as its first day, which is how a spreadsheet may save one."""
     first = spelling.date(cell)
     if first.day != 1:
@@ -89,7 +89,7 @@ def _named_period(cell: str) -> dict[str, str]:
     )
 
 
-def _day(cell: str, spelling: Spelling, side: str) -> str:
+def day_of(cell: str, spelling: Spelling, side: str) -> str:
     """A period from Jan-28 to Mar-28 includes all of both months."""
     days = product_days(cell)
     if days is None:

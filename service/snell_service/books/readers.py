@@ -17,7 +17,6 @@ from snell_service.forms.catalog import RequestField
 from snell_service.inputs import strict_json
 
 Reader = Callable[[str, Spelling], Any]
-WORDY_KINDS = frozenset({"periods", "indices"})  # their cells mix headings with values
 _FACTOR_WORDS = re.compile(r"\b(?:seasonal[ _])?(peak|loading)\b\s*[=:]?", re.IGNORECASE)
 
 YES, _NO = {"true", "yes", "y", "1", "wahr", "vrai"}, {"false", "no", "n", "0", "falsch", "faux"}
@@ -55,8 +54,12 @@ def _code_of(field: RequestField) -> Reader:
     return read_code
 
 
+def is_flag(cell: str) -> bool:
+    return cell.lower() in YES | _NO
+
+
 def _flag(cell: str, _: Spelling) -> bool:
-    if cell.lower() not in YES | _NO:
+    if not is_flag(cell):
         raise CellError(f"{quoted(cell)} is neither true nor false; write one of them")
     return cell.lower() in YES
 
@@ -99,8 +102,13 @@ def parts_of(cell: str) -> set[str]:
     return {part.strip() for item in items(_FACTOR_WORDS.sub("=", cell)) for part in re.split("[:=]", item)}
 
 
+def is_wordy(field: RequestField) -> bool:
+    """Whether its cells mix headings with values."""
+    return bool(field.shape.kinds & {"periods", "indices"}) or field.store_notation in ("limits", "outages")
+
+
 def words_of(cell: str) -> list[str]:
-    """The words of a cell of periods or of indices, among which are its numbers and dates. JSON has its own rules."""
+    """The words of a cell of periods or the like, among which are its numbers and dates. JSON has its own rules."""
     return [] if is_json(cell) else [word.rstrip(",") for word in re.split(r"[\s;]+", cell)]
 
 

@@ -1,18 +1,20 @@
 """Finds the trades in a sheet. Every row that is not empty is a header, a setting, a trade, or reported as skipped."""
 
 import re
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import islice, pairwise, zip_longest
 from typing import NamedTuple
 
 from snell.errors import Fault, InvalidRequestError, invalid
 from snell.spec.schema.faults import MOST_FAULTS
 from snell_service.books.cells import clean, date_readings, number_readings, quoted
-from snell_service.books.columns import FIELDS
+from snell_service.books.columns import FIELDS, STORE_COLUMNS
 from snell_service.books.headings import Heading, heading_of, known_heading, why_doubtful
-from snell_service.books.readers import plain_name
+from snell_service.books.readers import is_flag, plain_name
 from snell_service.books.sheets import Line, Sheet
+from snell_service.books.stores.unread import store_advice
 from snell_service.books.volumes import volume_advice
 from snell_service.inputs.limits import BATCH_ROWS
 
@@ -71,7 +73,8 @@ def read_table(sheet: Sheet) -> Table | None:
     """
     table, settings = Table(), dict[str, Setting]()
     headings: list[Heading] | None = None
-    for lines, header in _blocks(sheet):
+    has_stores = cache(lambda: _has_stores(sheet))  # asked only at a store's heading, since it reads the whole sheet
+    for lines, header in _blocks(sheet, has_stores):
         if headings is None and header is None:
             return None
         lines = list(_join_stacked_settings(lines)) if header else lines
@@ -81,24 +84,39 @@ def read_table(sheet: Sheet) -> Table | None:
             end -= 1
         for line in lines[:end]:
             if _is_remark(line.cells, headings or []) or (headings is None and not _looks_like_trade(line.cells)):
-                settings = settings if headings else _read_settings(line, table, settings)
+                settings = settings if headings else _read_settings(line, table, settings, has_stores)
                 table.skipped += [line] if headings else []
             else:
                 table.trades.append(Trade(sheet, line, headings, settings))
         for line in lines[end:]:
-            settings = _read_settings(line, table, settings)
-        headings = _headings(header) if header else None
+            settings = _read_settings(line, table, settings, has_stores)
+        headings = _headings(header, has_stores) if header else None
     return table
 
 
-def _blocks(sheet: Sheet) -> Iterator[tuple[list[Line], Line | None]]:
+def _has_stores(sheet: Sheet) -> bool:
+    cells = (cell for line in sheet.lines() for cell in line.cells if len(cell) < 60)
+    return any(_is_storage(re.split("[:=]", cell)[-1]) for cell in cells if "storage" in cell.lower())
+
+
+def _is_storage(cell: str) -> bool:
+    return plain_name(clean(cell[:40])) == "storage"
+
+
+def _heading_in_sheet(cell: str, has_stores: Callable[[], bool]) -> Heading:
+    """In a sheet with no store, a heading such as Capacity or Inventory is the desk's own."""
+    heading = heading_of(cell)
+    return Heading(heading.text, "carried") if heading.column in STORE_COLUMNS and not has_stores() else heading
+
+
+def _blocks(sheet: Sheet, has_stores: Callable[[], bool]) -> Iterator[tuple[list[Line], Line | None]]:
     """Yield the lines above each header, with that header. Last come the lines below the last header, with None."""
     lines: list[Line] = []
     headers = 0
     for count, line in enumerate(sheet.lines()):
         if count > 2 * BATCH_ROWS and headers:
             raise too_many_rows()
-        if _is_header(line.cells):
+        if _is_header(line.cells, has_stores):
             yield lines, line
             lines, headers = [], headers + 1
         elif not headers and count > _MAX_ABOVE_HEADER:
@@ -141,11 +159,12 @@ def why_not_skippable(sheet: Sheet, given: Container[str]) -> str | None:
 
     It cannot if it seems to hold a trade, or a setting for a column that is not among the book's `given` ones.
     """
+    harmless = {"label", "distribution", *(() if "capacity" in given else STORE_COLUMNS)}
     for number, cells in islice(sheet.lines(), _MAX_ABOVE_HEADER):
         if _has_trade_word(cells) and _count_values(cells) >= _MIN_TRADE_VALUES:
             return f"row {number} looks like a trade, but the sheet has no header; add one"
         for name, value in pairwise(cell for cell in cells[:_MAX_COLUMNS] if cell.strip()):
-            if (columns := _fields_named([name]) - {"label"}) and _count_values([value]) and min(columns) not in given:
+            if (columns := _fields_named([name]) - harmless) and _count_values([value]) and min(columns) not in given:
                 return f"{quoted(name)} in row {number} looks like a setting; move it above the trades' header"
     return None
 
@@ -161,12 +180,16 @@ def _count_values(cells: list[str]) -> int:
     return sum(bool(number_readings(cell) or date_readings(cell)) for cell in map(clean, cells[:_MAX_COLUMNS]) if cell)
 
 
-def _is_header(cells: list[str]) -> bool:
-    named = len(_fields_named(cells))
-    if named < _MIN_HEADER_FIELDS:
+def _is_header(cells: list[str], has_stores: Callable[[], bool]) -> bool:
+    named = _fields_named(cells)
+    if len(named) < _MIN_HEADER_FIELDS or (len(named - STORE_COLUMNS) < _MIN_HEADER_FIELDS and not has_stores()):
         return False
+    # A desk may head a column of its own `Storage`. In a row of settings, the word is the value after `Type`.
+    filled = [cell for cell in cells if cell.strip()]
+    if not any(_is_storage(cell) and _fields_named([name]) == {"type"} for name, cell in pairwise(filled)):
+        cells = [cell for cell in cells if not _is_storage(cell)]
     tables = sum(cell.lstrip().startswith("@") for cell in cells)  # a setting's value may be one, such as @TTF
-    return named > _count_values(cells) + tables and not _has_trade_word(cells)
+    return len(named) > _count_values(cells) + tables and not _has_trade_word(cells)
 
 
 def _has_trade_word(cells: list[str]) -> bool:
@@ -193,7 +216,9 @@ def _is_remark(cells: list[str], headings: list[Heading]) -> bool:
     return bool(_TOTAL.match(clean(first[:40]))) and not _has_trade_word(rest) and _count_values(rest) < len(cells) - 3
 
 
-def _read_settings(line: Line, table: Table, settings: dict[str, Setting]) -> dict[str, Setting]:
+def _read_settings(
+    line: Line, table: Table, settings: dict[str, Setting], has_stores: Callable[[], bool]
+) -> dict[str, Setting]:
     """Read a line above a header, and return the settings in force after it.
 
     A setting is a heading and then its value, in two cells (`Rate,3%`) or in one (`Rate: 3%`). The line's settings are
@@ -205,7 +230,9 @@ def _read_settings(line: Line, table: Table, settings: dict[str, Setting]) -> di
         key, value = filled.pop(0), None
         if (inline := re.fullmatch(r"(.{1,60}?)\s*[:=]\s*(\S.*)", key.strip(), re.DOTALL)) and not known_heading(key):
             key, value = inline[1], inline[2]
-        heading = heading_of(key)
+        heading = _heading_in_sheet(key, has_stores)
+        if heading.column == "distribution" and not is_flag(clean(value or next(iter(filled), ""))):
+            heading = Heading(heading.text, "carried")  # such as `Distribution: internal`
         heading = _CURRENCY if heading.text.lower().rstrip(":") in ("ccy", "currency") else heading
         is_field = heading is _CURRENCY or (heading.role == "field" and heading.column != "label")
         if is_field and value is None and filled:
@@ -221,8 +248,9 @@ def _read_settings(line: Line, table: Table, settings: dict[str, Setting]) -> di
             detail += "; give a column's name and then its value, or remove it"
             raise InvalidRequestError([Fault(pointer="", row=line.number, detail=detail)])
         unused = True
-        if volume_advice(heading.text) and (given := value or next(iter(filled), None)):
-            # Such as `ACQ,75000`. It gives no field, and is kept only so that a swing below it can be refused.
+        given = value or next(iter(filled), None)
+        if given and (volume_advice(heading.text) or store_advice(heading.text)):
+            # Such as `ACQ,75000`. It gives no field, and is kept only so that a swing or a store below can be refused.
             settings = settings | {quoted(key): Setting(line.number, Heading(heading.text, "doubtful"), given)}
         if value is None and filled and not known_heading(filled[0]):
             del filled[0]  # the unknown name's value, as in `Desk,London`
@@ -232,13 +260,13 @@ def _read_settings(line: Line, table: Table, settings: dict[str, Setting]) -> di
     return settings | {setting.heading.column: setting for setting in found} if found else settings
 
 
-def _headings(header: Line) -> list[Heading]:
+def _headings(header: Line, has_stores: Callable[[], bool]) -> list[Heading]:
     if "".join(header.cells[_MAX_COLUMNS:]).strip():
         detail = f"The header is past the limit of {_MAX_COLUMNS:,} columns; remove some"
         raise InvalidRequestError([Fault(pointer="", row=header.number, detail=detail)])
     headings: list[Heading] = []
     faults, seen = [], set()
-    found = list(map(heading_of, header.cells[:_MAX_COLUMNS]))
+    found = [_heading_in_sheet(cell, has_stores) for cell in header.cells[:_MAX_COLUMNS]]
     for heading in found:
         if heading.column == "label" and "label" in seen:  # such as a name beside an id
             heading = Heading(heading.text, "carried")
@@ -249,7 +277,8 @@ def _headings(header: Line) -> list[Heading]:
             faults.append(Fault(pointer="", row=header.number, column=quoted(headings[-1].text), detail=detail))
         meaning = {"field": heading.column, "carried": f"`{heading.text}"}.get(heading.role, heading.role)
         if heading.role == "doubtful":
-            detail = why_doubtful(heading, volume_advice(heading.text))
+            advice = store_advice(heading.text)
+            detail = why_doubtful(heading, advice if advice and has_stores() else volume_advice(heading.text))
             faults.append(Fault(pointer="", row=header.number, column=quoted(heading.text), detail=detail))
         elif heading.text and meaning in seen:
             detail = "This column appears twice; keep one"

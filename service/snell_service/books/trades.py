@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import groupby, zip_longest
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from snell.spec.requests.request import Request
 from snell.spec.schema.faults import NOT_HERE
 from snell_service.books.banks import BANK_OF, settings_for_banks
 from snell_service.books.cells import CellError, Hints, Spelling, Typed, clean, is_empty, is_grouped, quoted
-from snell_service.books.columns import COLUMNS
+from snell_service.books.columns import COLUMNS, STORE_COLUMNS
 from snell_service.books.draft import Draft
 from snell_service.books.headings import Heading, is_for_information
 from snell_service.books.market import MarketTables
@@ -27,7 +27,9 @@ from snell_service.books.own_dates import (
     unusable_date_columns,
 )
 from snell_service.books.positions import signed_quantity
-from snell_service.books.readers import WORDY_KINDS, parts_of, plain_name, words_of
+from snell_service.books.readers import is_flag, is_wordy, parts_of, plain_name, words_of
+from snell_service.books.stores.rows import end_date_cell, store_faults
+from snell_service.books.stores.unread import unread_terms
 from snell_service.books.table import Setting, Trade
 from snell_service.books.values import CellValues
 from snell_service.books.volumes import unread_volumes
@@ -36,8 +38,11 @@ _OTHER_PAYOFFS = re.compile(
     r"digital|binary|straddle|strangle|barrier|knock.?(in|out)|(call |put )?spread|collar|quanto"
 )
 _LIKE_PERIODS = re.compile(r"^[@\[]|\b(min|max)")  # under `Period`, where `Periods` was meant
-_WORDY_COLUMNS = {name for name, column in COLUMNS.items() if column.fields[0].shape.kinds & WORDY_KINDS}
+_WORDY_COLUMNS = {name for name, column in COLUMNS.items() if is_wordy(column.fields[0])}
+# Earlier releases only carried these columns, so users' spreadsheets may rely on finding them in the results.
+_ALSO_CARRIED = (*DATE_COLUMNS, "distribution")
 _ROWS_AT_ONCE = 250
+_type_named = lru_cache(maxsize=256)(plain_name)
 _STYLES = ("american", "european", "bermudan")
 # For a column such as `notional`, the contract types that read it. On any other row it is only carried.
 _CONTRACTS_WITH_COLUMN = {
@@ -110,7 +115,7 @@ class TradeReader:
                 row = self._with_own_dates(cells, draft, index, trade.line.number)
                 if row.request and (faults := list(_contradictions(row.request, cells.others))):
                     row = Row.of({"label": row.label}, faults, index, trade.line.number)
-                if draft.data["contract"].get("type") == "swing" and (faults := _volume_faults(trade, cells.others)):
+                if faults := _term_faults(trade, cells, draft):
                     row = Row.of({"label": row.label}, faults, index, trade.line.number)._replace(
                         faults=faults + row.faults
                     )
@@ -157,23 +162,20 @@ class TradeReader:
         for setting in (each for each in settings if each.heading.role == "carried"):
             carried.setdefault(setting.heading.text, _shown(setting.cell)[:20].encode(errors="replace").decode())
             self.applied.add(setting)
-        elsewhere = [each for each in fields if each[0].column in _CONTRACTS_WITH_COLUMN]
-        foreign = list(self._not_in_contract(elsewhere, fields, settings)) if elsewhere else []
+        kind = _contract_type(fields, settings)
+        foreign = [each for each in fields if _is_desks_own(*each, kind)]
         fields = [each for each in fields if each not in foreign]
-        # Start date and Frequency are carried too: release 0.2.0 did that, so users' spreadsheets may rely on it.
-        for heading, cell in [*foreign, *(each for each in fields if each[0].column in DATE_COLUMNS)]:
+        others |= {heading: cell for heading, cell in foreign if heading.column in STORE_COLUMNS}
+        if kind != "storage":
+            settings = [each for each in settings if each.heading.column not in STORE_COLUMNS]
+        elif end := end_date_cell(fields, others):
+            fields.append(end)
+            settings = [each for each in settings if each.heading.column not in ("expiry", "maturity")]
+        for heading, cell in [*foreign, *(each for each in fields if each[0].column in _ALSO_CARRIED)]:
             carried[heading.text] = _shown(cell)[: limits.LABEL].encode(errors="replace").decode()
             self.also_carried.add(heading)
         settings = [each for each in settings if each.heading.role == "field"]
         return _Cells(fields, settings, others, carried, quantity, faults)
-
-    def _not_in_contract(
-        self, candidates: list[tuple[Heading, str]], fields: list[tuple[Heading, str]], settings: list[Setting]
-    ) -> list[tuple[Heading, str]]:
-        """The `candidates` that the row's type of contract has no field for, such as a Notional beside a vanilla."""
-        cells = [*fields, *((each.heading, clean(each.cell)) for each in settings)]
-        kind = next((plain_name(cell) for heading, cell in cells if heading.column == "type"), "")
-        return [each for each in candidates if _CONTRACTS_WITH_COLUMN[each[0].column].isdisjoint([kind])]
 
     def _draft(self, fields: list[tuple[Heading, str]], settings: list[Setting]) -> Draft:
         shared = [(each.heading, cell) for each in settings if not is_empty(cell := clean(each.cell))]
@@ -236,9 +238,30 @@ def _contradictions(request: Request, cells: Mapping[Heading, str]) -> Iterator[
             yield Fault(pointer="", column=quoted(heading.text), detail=detail)
 
 
-def _volume_faults(trade: Trade, cells: Mapping[Heading, str]) -> list[Fault]:
+def _contract_type(fields: list[tuple[Heading, str]], settings: list[Setting]) -> str:
+    given = [cell for heading, cell in fields if heading.column == "type"]
+    given = given or [clean(each.cell) for each in settings if each.heading.column == "type"]
+    return _type_named(given[0]) if given else ""
+
+
+def _is_desks_own(heading: Heading, cell: str, kind: str) -> bool:
+    """Whether the cell is only text on this row, as a Notional beside a vanilla is, or a Distribution of Retail."""
+    if heading.column == "distribution":
+        return not is_flag(cell)
+    return heading.column in _CONTRACTS_WITH_COLUMN and kind not in _CONTRACTS_WITH_COLUMN[heading.column]
+
+
+def _term_faults(trade: Trade, cells: _Cells, draft: Draft) -> list[Fault]:
+    """The faults of a swing or a store whose cells seem to say something other than what would be priced."""
+    contract = draft.data["contract"]
+    if contract.get("type") not in ("swing", "storage"):
+        return []
     above = [(each.heading, clean(each.cell)) for each in trade.settings.values() if each.heading.role == "doubtful"]
-    return list(unread_volumes([*cells.items(), *above]))
+    unread = [*cells.others.items(), *above]
+    if contract["type"] == "swing":
+        return list(unread_volumes(unread))
+    headings = [*(heading for heading, _ in cells.fields), *(each.heading for each in cells.settings)]
+    return [*unread_terms(unread), *store_faults(contract, headings, cells.others, cells.quantity)]
 
 
 def _has_side(trade: Trade) -> bool:

@@ -13,7 +13,7 @@ from snell.spec.schema.shapes import alternatives, is_object
 from snell.spec.trade.history import History
 from snell.spec.trade.quantities import ByDate
 from snell_service.books.cells import CellError, Spelling, date_readings, number_readings, quoted
-from snell_service.books.columns import READERS, column_named
+from snell_service.books.columns import INVENTORY_COLUMNS, READERS, column_named
 from snell_service.books.composites import read_composite
 from snell_service.books.indices import ByName, Indices
 from snell_service.books.market import MarketTables, Series
@@ -29,12 +29,14 @@ from snell_service.books.pillars import (
     term_curve_of,
 )
 from snell_service.books.readers import Points, as_written, number_reader
+from snell_service.books.stores.ratchets import WrittenRatchets
 from snell_service.forms.catalog import RequestField
 
 _MAX_TABLE_VALUES = 4_000_000  # summed over the rows, since each stores its own copy of a table that it names
 # Values in these units are small, so reading 1.250 as 1250 would be a mistake, and the cell is refused.
 _NEVER_IN_THOUSANDS = (units.RATE, units.VOLATILITY, units.FRACTION, units.RATIO, units.YEARS, units.PER_YEAR)
 _COMPOSITES = {each for each in READERS if each.shape.kinds & {"periods", "indices", "by_name", "matrix"}}
+_COMPOSITES |= {each for each in READERS if each.store_notation or each.name in INVENTORY_COLUMNS}
 # The contract's terms that may change by date.
 _TERMS = {
     field
@@ -50,7 +52,7 @@ class Reading(NamedTuple):
     sizes: list[float]  # the smallest and the largest positive number in it, to compare with the row's other prices
     other_readings: list[float]  # what its ambiguous numbers would be, if read the other way
     thousands_inferred: bool  # whether an ambiguous number, such as 1.250, was read as 1250
-    places: tuple[str, ...] = ()  # of periods: where each was written
+    places: tuple[str, ...] = ()  # of periods, limits or outages: where each was written
     columns_beside: tuple[str, ...] = ()  # of a term from a table that is named as a whole: the table's other terms
     blank_from: tuple[str, str] | None = None  # of a term from a table: the day from which it is blank, and that row
 
@@ -203,6 +205,8 @@ def _size(value: Any) -> int:
     """How many values a row stores for this. Histories are left out, since histories.py keeps them small."""
     if isinstance(value, Indices):
         return sum(map(_size, [value.models, *value.beside.values()]))
+    if isinstance(value, WrittenRatchets):
+        return len(value.rows)
     if isinstance(value, ByName):
         return sum(_size(each) for _, each in value.values)
     if isinstance(value, dict):

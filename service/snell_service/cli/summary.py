@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from snell.spec.answers.distribution import Distribution
 from snell.spec.answers.result import Bucket, Decision, Estimate, Nomination, PeriodResult, Result
 from snell.spec.answers.used import ForwardsUsed, ForwardUsed, IndexUsed, Used
+from snell_service.cli.store_summary import nomination_lines, plan_lines, state_lines
 
 
 def printable(text: str) -> str:
@@ -19,15 +20,19 @@ def summarise(result: Result) -> str:
     ends = " to ".join(_rounded(end, result.upper.std_error) for end in (interval.low, interval.high))
     paths = f"{run.training_paths:,} training and {run.pricing_paths:,} pricing paths"
     solution = result.solution
+    store = result.used.store if result.used else None
+    decision = result.decision and (nomination_lines if store else _decision)(result.decision)
     lines = {
         **({"Solution": f"{solution.value:.7g}, from {solution.low:.7g} to {solution.high:.7g}"} if solution else {}),
         "Price": _estimate(Estimate(value=result.price, std_error=result.plus_or_minus)),
         "Lower bound": _estimate(result.lower),
         "Upper bound": _estimate(result.upper),
         "95% interval": ends + width + ("" if result.converged else " (not converged)"),
+        **dict(_parts_of_value(result)),
         **{_title(name): _estimate(greek) for name, greek in (result.greeks or {}).items()},
         **({"Continuous": _estimate(result.continuous)} if result.continuous else {}),
-        **dict(_decision(result.decision) if result.decision else ()),
+        **dict(decision or ()),
+        **dict(state_lines(store) if store else ()),
         **dict(_used(result.used) if result.used else ()),
         "Run": f"{run.engine}, {paths}, {run.seconds:.2f} s",
     }
@@ -40,6 +45,12 @@ def _title(greek: str) -> str:
     """`index_delta.Brent` gives `Index delta, Brent`. An index's name stays as it was written."""
     kind, _, name = greek.partition(".")
     return kind.replace("_", " ").capitalize() + (f", {printable(name)}" if name else "")
+
+
+def _parts_of_value(result: Result) -> Iterator[tuple[str, str]]:
+    if result.intrinsic is not None and result.extrinsic is not None:
+        yield "Intrinsic", _rounded(result.intrinsic, result.plus_or_minus)
+        yield "Extrinsic", _estimate(Estimate(value=result.extrinsic, std_error=result.plus_or_minus))
 
 
 def _decision(decision: Decision) -> Iterator[tuple[str, str]]:
@@ -66,7 +77,7 @@ def _nomination(steps: list[Nomination]) -> str:
 
 
 def _used(used: Used) -> Iterator[tuple[str, str]]:
-    if not used.indices:
+    if not (used.indices or used.store):
         yield from _past(used)
     if used.strike is not None:
         yield "Strike now", f"{used.strike:.8g}"
@@ -106,6 +117,7 @@ def _forward(forward: ForwardUsed) -> str:
 
 
 def _tables(result: Result) -> Iterator[str]:
+    yield from plan_lines(result.exercise)
     if result.periods:
         yield "Periods, on average"
         yield from map(_period, result.periods)

@@ -4,13 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 from snell.spec.requests.request import Request
 from snell.spec.schema.about import About, Condition, declaration, tag_of
 from snell.spec.schema.fields import Spec
 from snell.spec.schema.shapes import CURVE_FIELDS, Shape, alternatives, is_curve, is_object, shape_of
 from snell.spec.schema.units import Unit
+from snell.spec.trade.storage import InventoryLimit, Outage, Ratchets
 
 # What a field does. A `value` is an ordinary field, and the others are choices about an object:
 # - a `tag`, such as `type`, picks the object's kind;
@@ -18,6 +19,7 @@ from snell.spec.schema.units import Unit
 # - a `switch` says whether an optional object is there at all.
 # Only values and tags are written in a request.
 Role = Literal["value", "tag", "layout", "switch"]
+_STORE_NOTATIONS = {Ratchets: "ratchets", InventoryLimit: "limits", Outage: "outages"}
 
 
 class Use(NamedTuple):
@@ -48,6 +50,13 @@ class RequestField:
     def shape(self) -> Shape:
         """The values that it accepts in any of its uses."""
         return Shape(frozenset(), tuple(self.kinds)) if self.kinds else shape_of(use.annotation for use in self.uses)
+
+    @property
+    def store_notation(self) -> str | None:
+        """Which of a store's short forms it takes beside JSON, if any."""
+        members = [each for use in self.uses for each in alternatives(use.annotation)]
+        held = [*members, *(item for each in members for item in get_args(each))]
+        return next((name for kind, name in _STORE_NOTATIONS.items() if kind in held), None)
 
 
 def label_of(name: str) -> str:

@@ -18,6 +18,9 @@ _HINTS = {
     "matrix": "A row on each line. A surface can be pasted with its strikes and expiries.",
     "periods": "One on each line, such as: monthly min 18000 max 27000 penalty 1.5. Or paste a table with headings.",
     "indices": "Such as: gasoil spot 715 vol 35% correlation 0.3. Write each % sign. Or paste a table with headings.",
+    "ratchets": "Such as 0:100 | 70%:100 | 100%:50, bands such as 0-70%:100 | 70-100%:50, or a table with headings.",
+    "limits": "One on each line, such as: 2028-02-01 min 80%. Or paste a table with headings.",
+    "outages": "What is available, such as: 2028-01-10 to 2028-01-16 injection 0 withdrawal 50%. Or paste a table.",
     "by_name": "For named indices, start each line with a name, such as gasoil=.",
     "scenarios": "Such as -20 -10 10 20. To move other inputs, write the list as in a JSON request.",
 }
@@ -90,10 +93,11 @@ def _input(field: RequestField) -> Control:
     shape, about = field.shape, field.about
     percent = field.unit is not None and field.unit.suffix == "%"
     descriptions = {use.description for use in field.uses}
-    hints = [*(descriptions if len(descriptions) == 1 else ()), *(_HINTS[k] for k in _HINTS if k in shape.kinds)]
+    kinds = {*shape.kinds, *filter(None, [field.store_notation])}
+    hints = [*(descriptions if len(descriptions) == 1 else ()), *(_HINTS[k] for k in _HINTS if k in kinds)]
     return {
         "type": "date" if shape.kinds == {"date"} else "area" if shape.kinds & _PASTED else "text",
-        "kinds": sorted(shape.kinds),
+        "kinds": sorted(kinds),
         "words": shape.words,
         "percent": percent,
         "start": about.start,

@@ -21,7 +21,7 @@ from snell_service.books.draft import Draft
 from snell_service.books.headings import Heading
 from snell_service.books.market import PILLAR_UNIT, MarketTables
 from snell_service.books.pillars import is_pillar, tenor_reading
-from snell_service.books.readers import WORDY_KINDS, items, parts_of, words_of
+from snell_service.books.readers import is_wordy, items, parts_of, words_of
 from snell_service.books.values import CellValues
 from snell_service.forms.catalog import RequestField, request_fields
 
@@ -41,7 +41,7 @@ def read_form(texts: Mapping[str, str]) -> tuple[dict[str, Any], list[Fault]]:
         part
         for field, cell in cells
         if "text" not in field.shape.kinds
-        for text in (words_of(cell) if field.shape.kinds & WORDY_KINDS else [cell])
+        for text in (words_of(cell) if is_wordy(field) else [cell])
         for part in parts_of(text)
     }
     values = CellValues(Spelling(Hints(), "", parts, parts), MarketTables([], Hints()))

@@ -94,6 +94,18 @@ export function exerciseChart({ steps, dates, probability, expected_volume: volu
   });
 }
 
+/** What a store holds after each date's flow: on average, and under the intrinsic plan. */
+export function inventoryChart({ steps, dates, expected_inventory: expected, intrinsic_inventory: intrinsic = [] }, today) {
+  const places = dates?.map(dayOf) ?? steps;
+  const xTitle = `Inventory by ${dates ? "date" : "step"}: expected (solid)${intrinsic.length ? " and intrinsic (dashed)" : ""}`;
+  const axes = { xRange: [places[0] - 1, places.at(-1)], yRange: [0, Math.max(today, ...expected, ...intrinsic) * 1.05 || 1], xTitle, leastStep: 1, ...(dates && { xText: dateOf }) };
+  return plot(xTitle, axes, (x, y) => {
+    const line = (style, held) =>
+      svg("polyline", { class: style, points: [today, ...held].map((each, n) => `${x(n ? places[n - 1] : places[0] - 1)},${y(each)}`).join(" ") });
+    return [intrinsic.length > 0 && line("trace dashed", intrinsic), line("trace", expected)];
+  });
+}
+
 export function boundaryChart({ times, dates, boundary }) {
   const places = dates?.map(dayOf) ?? times;
   const points = places.map((place, n) => [place, boundary[n]]).filter(([, spot]) => spot !== null);

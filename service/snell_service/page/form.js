@@ -86,7 +86,7 @@ export function fill(request) {
   }
   // Only hidden fields keep their starting values, for when a choice reveals them. A visible one would change the request.
   for (const { id } of absent) if (applies(id)) byId(id).value = "";
-  byId("greeks").checked ||= request.contract.type !== "swing" && !request.method; // ticked wherever Greeks are quick to compute
+  byId("greeks").checked ||= !["swing", "storage"].includes(request.contract.type) && !request.method; // ticked wherever Greeks are quick to compute
 }
 
 function textOf(field) {
@@ -124,7 +124,7 @@ export function restore(link) {
 }
 
 export function showAsRead(request) {
-  for (const { id, path, percent, type } of FIELDS) if (type === "area") byId(`${id}-read`).textContent = asRead(at(request, path), percent);
+  for (const { id, path, percent, type, kinds } of FIELDS) if (type === "area") byId(`${id}-read`).textContent = asRead(at(request, path), percent, kinds);
   if (at(request, "model/forward/interpolation") === "flat") byId("forward_interpolation").value = "flat"; // a curve of months is read as flat
 }
 

@@ -31,7 +31,8 @@ export function format({ kinds, percent }, value) {
   const curve = ({ times, dates, values }, between) => (times ?? dates).map((pillar, n) => `${pillar}:${one(values[n])}`).join(between);
   const has = (kind) => kinds.includes(kind);
   if (typeof value !== "object") return one(value);
-  if (has("periods")) return value.map(inWords).join("\n");
+  if (["periods", "limits", "outages"].some(has)) return value.map(inWords).join("\n");
+  if (has("ratchets")) return value.inventories.map((held, n) => `${held}:${value.values[n]}`).join(" | ") + (value.interpolation === "flat" ? " flat" : "");
   if (has("indices")) return indexLines(value);
   if (isByName(kinds, value)) {
     const inner = { kinds: kinds.filter((kind) => kind !== "by_name"), percent };

@@ -1,6 +1,6 @@
 // Results, as the page shows them.
 
-import { barChart, boundaryChart, brackets, exerciseChart, sweepChart } from "./charts.js";
+import { barChart, boundaryChart, brackets, exerciseChart, inventoryChart, sweepChart } from "./charts.js";
 import { byId, html, note, percent, rounded, table, uncertainty } from "./dom.js";
 import { reworded } from "./form.js";
 
@@ -39,6 +39,8 @@ function answers(result, { solve }, inPercent) {
     today !== undefined && fact("Today", today ? "Exercise" : "Hold", `${rounded(payoff, error)} now, ${rounded(continuation, error)} held`),
     when && fact("At step 1", trigger ? `Exercise ${when} ${trigger}` : `${when === "always" ? "Exercise" : "Hold"} at any spot`,
       decision.most_volume === undefined ? "" : `volume ${decision.least_volume} to ${decision.most_volume}`),
+    decision.inject_below !== undefined && fact("Inject below", amount(decision.inject_below), "at the next delivery"),
+    decision.withdraw_above !== undefined && fact("Withdraw from", amount(decision.withdraw_above), "at the next delivery"),
     intrinsic !== undefined && [fact("Intrinsic", rounded(intrinsic, std_error)), tile("Extrinsic", { value: extrinsic, std_error })],
   ].flat();
 }
@@ -70,10 +72,29 @@ function periodTable(periods) {
   return table(["Period", ...columns.map(([, [heading]]) => heading)], periods.map((period) => [`${period.start} to ${period.end}`, ...cells(period)]));
 }
 
-function nominationViews(steps) {
+const flow = (volume) => (volume ? `${volume < 0 ? "Inject" : "Withdraw"} ${amount(Math.abs(volume))}` : "No flow");
+
+function storeViews(exercise, { inventory }) {
+  const { dates, steps, expected_volume: volumes, expected_inventory: expected, intrinsic_inventory: intrinsic } = exercise;
+  const months = new Map(); // each month's net volume, and the place of its last date. Without dates, each step's
+  steps.forEach((step, n) => {
+    const name = dates?.[n].slice(0, 7) ?? String(step);
+    months.set(name, { volume: (months.get(name)?.volume ?? 0) + volumes[n], last: n });
+  });
+  const [unit, nets] = [dates ? "month" : "step", [...months.values()].map(({ volume }) => volume)];
+  const rows = [...months].map(([name, { volume, last }]) =>
+    [name, flow(Number(volume.toPrecision(5))), amount(expected[last], 5), intrinsic ? amount(intrinsic[last]) : "–"]);
+  return [
+    inventoryChart(exercise, inventory),
+    barChart(`Expected volume by ${unit}; injection is negative`, [...months.keys()], nets),
+    figures([dates ? "Month" : "Step", "Expected net flow", "Expected at its end", "Intrinsic at its end"], rows),
+  ];
+}
+
+function nominationViews(steps, isStore) {
   const first = steps.length > 1 ? `Below ${amount(steps[1].from_price)}` : "Any";
   return [
-    table(["That day's price", "Volume to take"], steps.map(({ from_price: from, volume }, n) => [n ? `From ${amount(from)}` : first, amount(volume)])),
+    table(["That day's price", isStore ? "Flow" : "Volume to take"], steps.map(({ from_price: from, volume }, n) => [n ? `From ${amount(from)}` : first, (isStore ? flow : amount)(volume)])),
     note("The rest of the forward curve stays as it is quoted."),
   ];
 }
@@ -118,13 +139,15 @@ function scenarioViews({ scenarios, price, interval }, asked) {
   ];
 }
 
-function usedNote({ fixings, months, strike, exercise_dates: dates, forwards, indices }) {
+function usedNote({ fixings, months, strike, exercise_dates: dates, forwards, indices, store }) {
   const number = (value) => Number(value.toPrecision(7));
   const forward = ({ value, date, time }) => `${number(value)} for ${date ?? `${Number(time.toPrecision(3))} y`}`;
   const past = ({ count, first, last, average }, of = "") =>
     (count ? `Read ${count} past fixings${of}${first ? `, ${first} to ${last}` : ""}, with an average of ${number(average)}.` : `Read no past fixing${of}.`);
   return note([
-    ...(indices ? Object.entries(indices).map(([name, index]) => past(index.fixings, ` of ${name}`)) : [past(fixings)]),
+    ...(indices ? Object.entries(indices).map(([name, index]) => past(index.fixings, ` of ${name}`)) : [!store && past(fixings)]),
+    store && `The store holds ${amount(store.inventory, 12)}. On its next date it can inject ${amount(store.injection)} or withdraw ${amount(store.withdrawal)}.`,
+    store && `Inventory limits to come: ${store.inventory_limits}. Outages to come: ${store.outages}.`,
     months && `The formula reads ${months[0].month} to ${months.at(-1).month}.`,
     strike !== undefined && `The strike is now ${number(strike)}.`,
     dates.count > 0 && `Exercise dates left: ${dates.count}, the next ${dates.next ? `on ${dates.next}` : `at step ${dates.next_step}`}.`,
@@ -164,8 +187,10 @@ export function showResult(result, request, inPercent) {
     note(`${run.engine} engine, ${run.training_paths.toLocaleString("en-US")} training and ` +
       `${run.pricing_paths.toLocaleString("en-US")} pricing paths, ${run.seconds.toFixed(2)} s`),
   );
-  fillSection("exercise", result.exercise.steps.length ? [exerciseChart(result.exercise), ...byMonth(result.exercise)] : []);
-  fillSection("nomination", result.decision?.nomination ? nominationViews(result.decision.nomination) : []);
+  const [store, hasDates] = [result.used?.store, result.exercise.steps.length > 0];
+  fillSection("store", store && hasDates ? storeViews(result.exercise, store) : []);
+  fillSection("exercise", !store && hasDates ? [exerciseChart(result.exercise), ...byMonth(result.exercise)] : []);
+  fillSection("nomination", result.decision?.nomination ? nominationViews(result.decision.nomination, Boolean(store)) : []);
   fillSection("takes", result.periods?.length ? [periodTable(result.periods)] : []);
   fillSection("cash", result.distribution ? distributionViews(result.distribution) : []);
   fillSection("boundary", result.exercise.boundary ? [boundaryChart(result.exercise)] : []);

@@ -10,6 +10,7 @@ const REWORDINGS = [
   [/(The [a-z ]+) of [\d.e+-]+ means ([\d.e+-]+) %\..*/, "$1 is $2 %. Check that it is meant."],
   [/Drop the thousands separator, or set the `decimal`.*/, "Type it with a decimal point, and no thousands separator"],
   [/the other cells use the other decimal mark.*/, "type it with a decimal point"],
+  [/start the trade's cell with (.*), as in .*/, "start with $1, as in 150 x 0:100% | 70%:50%"],
   [/the row's other prices/, "the other prices"],
   [/give `times` in years instead/, "give years instead, or choose one under Fixings"],
   [/(No value of|depends on) \/(?:model|contract)\/(\S+?)(?=[ ,])/, "$1 `$2`"],
@@ -40,8 +41,22 @@ function periodAsRead({ every, start, end, min = 0, max }) {
   return `${every ? `every ${every}` : `${start} to ${end}`}, ${max === undefined ? `at least ${min}` : `${min} to ${max}`}`;
 }
 
+const firstFew = (texts) => `${texts.slice(0, 4).join("; ")}${texts.length > 4 ? `; and ${texts.length - 4} more` : ""}`;
+const days = ({ start, end = start }) => (end === start ? start : `${start} to ${end}`);
+const limitAsRead = ({ min, max, ...rest }) =>
+  [days(rest), min !== undefined && `at least ${min}`, max !== undefined && `at most ${max}`].filter(Boolean).join(", ");
+const outageAsRead = ({ injection, withdrawal, ...rest }) =>
+  `${days(rest)}, ${toPercent(injection ?? 1)} % of injection and ${toPercent(withdrawal ?? 1)} % of withdrawal available`;
+
+function ratchetsAsRead({ inventories, values, interpolation }) {
+  const isFlat = interpolation === "flat";
+  return `Read as ${firstFew(values.map((rate, n) => `${rate} a day ${isFlat ? "from" : "at"} ${inventories[n]}`))}, ${isFlat ? "in steps" : "with straight lines between"}`;
+}
+
 /** Describes how a list, a curve or a table was read, so that the user can spot a mistake in pasting. */
-export function asRead(value, percent) {
+export function asRead(value, percent, kinds) {
+  if (kinds.includes("ratchets")) return Array.isArray(value?.values) && Array.isArray(value.inventories) ? ratchetsAsRead(value) : "";
+  const itemAsRead = kinds.includes("limits") ? limitAsRead : kinds.includes("outages") ? outageAsRead : periodAsRead;
   const span = (items, unit = "") => (items.length > 1 ? `${items[0]} to ${items.at(-1)}` : items[0]) + unit;
   const range = (values) => span([...new Set([Math.min(...values), Math.max(...values)])].map((each) => (percent ? toPercent(each) : each)), percent ? " %" : "");
   const years = (times) => span(times.map((time) => Number(time.toPrecision(4))), " years");
@@ -49,7 +64,7 @@ export function asRead(value, percent) {
     const pillars = value.times ? years(value.times) : span(value.dates);
     return `Read as ${value.values.length} values of ${range(value.values)}, for ${pillars}${value.interpolation === "flat" ? ", each held until the next" : ""}`;
   }
-  if (Array.isArray(value) && value.length && value.every(isPeriod)) return `Read as ${value.map(periodAsRead).slice(0, 4).join("; ")}${value.length > 4 ? `; and ${value.length - 4} more` : ""}`;
+  if (Array.isArray(value) && value.length && value.every(isPeriod)) return `Read as ${firstFew(value.map(itemAsRead))}`;
   if (!Array.isArray(value) || value.length < 2) return "";
   if (value[0].amount !== undefined) return `Read as ${value.length} payments, ${value[0].date ? span(value.map(({ date }) => date)) : years(value.map(({ time }) => time ?? 0))}`;
   return typeof value[0] === "number" ? `Read as ${value.length} values of ${range(value)}` : "";

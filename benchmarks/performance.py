@@ -12,6 +12,7 @@ from benchmarks.common import write_page
 from benchmarks.pricing import against_peers, beside_the_price, equity_models, gas_years, scale, to_a_width
 from benchmarks.queueing import the_service
 from benchmarks.released import beside_the_release
+from benchmarks.storage import stores
 from benchmarks.time_limits import time_limits
 from snell.runtime.threads import available_cores
 
@@ -36,6 +37,7 @@ SECTIONS = {
     "limits": time_limits,
     "equity": equity_models,
     "gas": gas_years,
+    "stores": stores,
     "released": beside_the_release,
     "scale": scale,
     "service": _with_stolen_time(the_service),

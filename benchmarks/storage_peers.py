@@ -2,8 +2,6 @@
 
 The store must end empty. Both peers are told instead that gas left over is worthless. That is the same contract here:
 prices are positive and flows are free, so the best policy leaves nothing.
-
-`python -m benchmarks.storage_peers` prints each setting's price and error.
 """
 
 import datetime as dt
@@ -15,7 +13,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +20,7 @@ from typing import NamedTuple
 import platformdirs
 import QuantLib as ql  # noqa: N813
 
-from benchmarks.common import Json, table
+from benchmarks.common import Json
 
 TODAY, DAYS = dt.date(2026, 4, 1), 364
 CAPACITY, INVENTORY, RATE = 100, 1, 1  # QuantLib has one rate for both directions, and no costs
@@ -137,37 +134,18 @@ def quantlib(points: int, steps_a_day: int = 4) -> Estimate:
     return Estimate(ql.Fdm2DimSolver(problem, ql.FdmSchemeDesc.Douglas(), operator).interpolateAt(0, INVENTORY))
 
 
-SETTINGS: dict[str, Callable[[], Estimate]] = {
-    "QuantLib, 21 points, 4 steps a day": functools.partial(quantlib, 21, 4),
-    "QuantLib, 51 points, 4 steps a day": functools.partial(quantlib, 51, 4),
-    "QuantLib, 101 points, 8 steps a day": functools.partial(quantlib, 101, 8),
-    "StOpt, 4 cells, 1,000 paths": functools.partial(stopt, 1_000, 4),
-    "StOpt, 8 cells, 4,000 paths": functools.partial(stopt, 4_000, 8),
-    "StOpt, 8 cells, 16,000 paths": functools.partial(stopt, 16_000, 8),
-}
-
-
-def available() -> dict[str, Callable[[], Estimate]]:
+def available(threads: int) -> dict[str, Callable[[], Estimate]]:
     """The settings that can run here, ready to be timed. If StOpt is missing, it prints how to install it."""
+    settings: dict[str, Callable[[], Estimate]] = {
+        f"QuantLib, {points} points, {steps} steps a day": functools.partial(quantlib, points, steps)
+        for points, steps in ((21, 4), (51, 4), (101, 8))
+    }
     try:
         build_stopt()
     except MissingPeerError as missing:
         print(f"Skipping StOpt. {missing}", file=sys.stderr)
-        return {name: run for name, run in SETTINGS.items() if not name.startswith("StOpt")}
-    return SETTINGS
-
-
-def main() -> None:
-    rows = []
-    for name, run in available().items():
-        started = time.perf_counter()
-        estimate = run()
-        seconds = time.perf_counter() - started
-        rows.append(
-            [name, f"{estimate.price:.3f}", f"{estimate.std_error:.3f}", f"{estimate.miss:+.3f}", f"{seconds:.2f}"]
-        )
-    print(table(["Peer", "Price", "Standard error", "Less the true value", "Seconds"], rows))
-
-
-if __name__ == "__main__":
-    main()
+        return settings
+    return settings | {
+        f"StOpt, 8 cells, {paths:,} paths": functools.partial(stopt, paths, 8, threads=threads)
+        for paths in (4_000, 48_000)
+    }

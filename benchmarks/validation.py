@@ -263,6 +263,27 @@ whole quantities that shares no code with the engine. Widths are shares of the e
 """
 
 
+def _stores() -> str:
+    from tests.stores import covers
+
+    misses, shortfalls, intrinsic, widths, converged = np.transpose([covers(seed) for seed in range(60)])
+    figures = {
+        "Covered": f"{np.count_nonzero(misses == 0)} of {len(misses)}",
+        "Upper bound most below the true value, in errors": f"{shortfalls.max():.2g}",
+        "Largest miss in `intrinsic`": f"{100 * intrinsic.max():.1g} %",
+        "Median width": f"{100 * np.median(widths):.2g} %",
+        "Converged": f"{converged.sum():.0f}",
+    }
+    return f"""## Stores
+
+`tests/stores.py` draws seeded stores of 8 to 45 days on one factor, with rates that fit no lattice: constant, linear
+and, in half of them, stepped. They have costs, fuel, limits, outages and end targets. The true values come from a grid
+that shares no code with the engine, and the intrinsic values from a linear or a mixed-integer programme.
+
+{table(list(figures), [list(figures.values())])}
+"""
+
+
 def _papers() -> str:
     introduction = """## The papers
 
@@ -290,6 +311,7 @@ def main() -> None:
         "switches": switches,
         "gas": _gas_month,
         "sheets": _term_sheets,
+        "stores": _stores,
         "papers": _papers,
     }
     write_page("validation", introduction, sections)

@@ -183,6 +183,7 @@ LIMITS = {
     "Window plus lag": [limits.SPAN],
     "A swing's `max_exercises`, reset levels": [limits.EXERCISES, limits.RESET_LEVELS],
     "A swing's periods, their nesting, named indices": [limits.PERIODS, limits.PERIOD_DEPTH, limits.INDICES],
+    "A store's ratchet rows, limits or outages, days of gas": [limits.RATCHETS, limits.DATED_TERMS, limits.DAYS_OF_GAS],
     "Scenarios, buckets of one curve, dividends": [limits.SCENARIOS, limits.BUCKETS, limits.DIVIDENDS],
     "A surface": [limits.SURFACE_TIMES, limits.SURFACE_STRIKES],
     "Paths": [limits.TRAINING_PATHS, limits.PRICING_PATHS],

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -52,6 +52,26 @@ class Resolved(NamedTuple):
     loadings: Doubles  # [factors, steps + 1], of the log price on each factor at the step's end
 
 
+class FitCache(Protocol):
+    """Keeps the parameters of a fit to quotes, for every worker to use."""
+
+    def get_fit(self, key: str) -> list[float] | None: ...
+
+    def put_fit(self, key: str, parameters: list[float]) -> None: ...
+
+
+class QuoteFit(NamedTuple):
+    """A quote beside the model's volatility for it."""
+
+    years: float
+    date: dt.date | None
+    strike: float
+    score: float  # of the strike, in at-the-money deviations above the forward
+    quoted: float  # the middle of its bid and ask
+    fitted: float
+    outside: float  # how far the fitted volatility is outside the bid and ask
+
+
 Tables = Any  # all that a step reads: a named tuple whose class is registered by `steps`
 
 
@@ -70,6 +90,11 @@ class Asset:
     graded = False  # whether its first steps must be the shortest
     start: tuple[float, ...] = ()  # today's values of the rows after the log price, unless they are zero
     calibration: Calibration | None = None
+    quote_fits: Sequence[QuoteFit] = ()  # of the quotes that are near enough to the money to have a volatility
+    fit_was_shared = False
+
+    def fit(self, cache: FitCache | None) -> None:
+        """Does any work that is slow enough to be worth sharing. It is called before the asset is used."""
 
     @property
     def forgets_spot(self) -> bool:

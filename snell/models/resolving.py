@@ -6,7 +6,7 @@ from scipy.special import exprel
 from snell.arrays import Doubles
 from snell.errors import invalid
 from snell.models import MODELS
-from snell.models.asset import Asset, Factor
+from snell.models.asset import Asset, Factor, FitCache
 from snell.models.drivers import Rows
 from snell.models.jumps import Jumps
 from snell.models.market import AssetRows, Factors, Market
@@ -24,10 +24,13 @@ _MOST_FOR_JUMPS = 250  # but into no more than about this many, since each step 
 class Resolver:
     """Resolves a request's model on any timeline."""
 
-    def __init__(self, model: Model, schedule: BaseSchedule, payments: Doubles | None) -> None:
+    def __init__(
+        self, model: Model, schedule: BaseSchedule, payments: Doubles | None, cache: FitCache | None = None
+    ) -> None:
         """`payments` has the time of payment for an exercise on each date, unless that comes at once."""
         self._model, self._schedule, self._payments = model, schedule, payments
         self.assets = [underlying := MODELS[model.type](model, schedule)]
+        underlying.fit(cache)
         for name in model.named_indices:
             index = model.traded_indices.get(name)
             self.assets.append(MODELS[index.type](index, schedule) if index else MonthAhead(underlying, schedule))

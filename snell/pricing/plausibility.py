@@ -6,6 +6,7 @@ import numpy as np
 
 from snell.models.market import Market
 from snell.pricing.store_checks import store_warnings
+from snell.pricing.surface_checks import surface_warnings
 from snell.spec.answers.result import Notice
 from snell.spec.dates.dated import DatedSchedule
 from snell.spec.dates.exchanges import last_known_year
@@ -22,7 +23,6 @@ from snell.spec.trade.terms import AverageOptionTerms, AverageTerms
 _HIGH_RATE = 0.25  # a larger rate or yield was probably written as a percentage
 _LOW_VOLATILITY, _HIGH_VOLATILITY = 0.01, 3.0  # outside these, a volatility is probably off by a factor of 100
 _MOST_DIVIDENDS = 0.7  # of the spot
-_LOOSE_FIT = 0.0025  # of volatility: the most by which a local volatility may miss a quote without a warning
 _ALL_CALENDARS_KNOWN_TO = 2027  # up to this year, no calendar needs to be looked up
 _LARGE_DAY = 20  # beside a daily quantity this large, a minimum of at most 1 was probably meant as a share
 _FAR = 4.0  # a strike or a fixing gets a warning if it is above this many times the spot, or below the spot over this
@@ -44,15 +44,8 @@ def _equity(request: Request, market: Market) -> Iterator[Notice]:
     if (paid := float((market.dividends / market.forward_before_dividends[0]).sum())) > _MOST_DIVIDENDS:
         message = f"The dividends are worth {100 * paid:.0f} % of the spot, and may take it to zero. Check their unit."
         yield Notice(code="dividends_near_spot", message=message)
-    if (fit := market.assets[0].calibration) and fit.max_error > _LOOSE_FIT:
-        message = (
-            f"The model misses the quote at time {fit.worst_time:.4g}, strike {fit.worst_strike:g}, by "
-            f"{100 * fit.max_error:.2g} points of volatility. The interval allows only for misses near this contract."
-        )
-        yield Notice(code="surface_not_matched", message=message)
-    elif fit is None and request.model.type == "local_volatility":
-        message = "No strike of the surface is near the forward. Give strikes as prices, not as shares of the spot."
-        yield Notice(code="surface_not_matched", message=message)
+    if request.model.type == "local_volatility":
+        yield from surface_warnings(request.contract, market)
 
 
 def _swing_terms(terms: Swing) -> Iterator[Notice]:

@@ -1,4 +1,4 @@
-"""Laguerre optima, shared through the store by all workers and across restarts."""
+"""Laguerre optima and the fits of surfaces, shared through the store by all workers and across restarts."""
 
 import json
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from snell_worker.records import FORMAT
 from snell_worker.store import METRICS, record_key
 
 _UNUSED_SECONDS = 90 * 86_400  # clients can ask for any number of window shapes, so unused entries must expire
+_UNUSED_FIT_SECONDS = 3_600  # a surface is out of date by the next book, and a store is small
 
 
 class POptCache:
@@ -33,3 +34,15 @@ class POptCache:
         with suppress(RedisError), self._waiting():
             entry = json.dumps({"format": FORMAT, **optimum._asdict()})
             self._redis.set(record_key("p_opt", key), entry, ex=_UNUSED_SECONDS)
+
+    def get_fit(self, key: str) -> list[float] | None:
+        with suppress(RedisError), self._waiting():
+            if stored := self._redis.getex(record_key("surface", key), ex=_UNUSED_FIT_SECONDS):
+                entry = json.loads(stored)
+                return list(entry["parameters"]) if entry["format"] == FORMAT else None
+        return None
+
+    def put_fit(self, key: str, parameters: list[float]) -> None:
+        with suppress(RedisError), self._waiting():
+            entry = json.dumps({"format": FORMAT, "parameters": parameters})
+            self._redis.set(record_key("surface", key), entry, ex=_UNUSED_FIT_SECONDS)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError, SnellError
 from snell.intake.parsing import parse_request
+from snell.spec import limits
 from snell.spec.answers.jobs import STATUSES, BatchRow, Failure
 from snell.spec.dates.dated import DatedSchedule
 from snell.spec.requests.request import Request
@@ -98,6 +99,8 @@ def _result_bytes(request: Request, label: str) -> int:
         months = [len(each) for each in terms.strikes.months.values()] if terms.formula else []
         text += 80 * sum(months) + (80 * max(months) + 500 * len(months) if terms.index_names else 0)
         text += 360 * (len(terms.deliveries.spans) - 1 if terms.quantities else 0)
+    quotes = sum(len(smile.strikes) for smile in getattr(request.model, "smiles", ()))
+    text += 130 * min(quotes, limits.MOVED_QUOTES)
     text += 400 if request.distribution else 0
     text += 3_000 if request.decision and terms.has_volumes else 0  # the nomination
     if request.greeks or request.buckets or request.decision or request.solve or request.scenarios:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.intake.footprint import footprint
-from snell.models.asset import Probe
+from snell.models.asset import FitCache, Probe
 from snell.models.market import NEGLIGIBLE, Market
 from snell.models.resolving import Resolver
 from snell.models.timeline import Timeline
@@ -39,16 +39,18 @@ class SteppingError(NamedTuple):
         return self.share * max(abs(price), self.least_price) + self.from_quotes * abs(price)
 
 
-def resolver_of(request: Request) -> Resolver:
-    return Resolver(request.model, request.contract.schedule, request.contract.payment_times())
+def resolver_of(request: Request, cache: FitCache | None = None) -> Resolver:
+    return Resolver(request.model, request.contract.schedule, request.contract.payment_times(), cache)
 
 
-def stepped_market(request: Request, fineness: float | None = None) -> tuple[Market, SteppingError]:
+def stepped_market(
+    request: Request, cache: FitCache | None = None, fineness: float | None = None
+) -> tuple[Market, SteppingError]:
     """The market on steps that are short enough for the tolerance, and the error that they leave.
 
     With `fineness`, the steps are cut as they were for another request, so that the two prices differ smoothly.
     """
-    resolver, dates = resolver_of(request), request.contract.schedule.grid()
+    resolver, dates = resolver_of(request, cache), request.contract.schedule.grid()
     coarsest, years = Timeline.of(dates, resolver.turning_points), float(dates[-1])
     if resolver.longest_step == math.inf or not years:
         return resolver.market(coarsest), SteppingError()

@@ -1,11 +1,15 @@
 """Fits a local volatility to the quotes, one expiry after another.
 
 The volatility is constant in time between expiries, and its logarithm is a spline in the log strike. Any such
-volatility gives prices free of arbitrage, at every strike and time. The knots move smoothly with the inputs, so a
-Greek's bump never makes the fit jump.
+volatility gives prices free of arbitrage, at every strike and time, so the fit is also the repair of any arbitrage in
+the quotes. The knots move smoothly with the inputs, so a Greek's bump never makes the fit jump.
+
+An expiry's fit depends only on it and on those before it. So contracts with different expiries share their fits.
 """
 
-from functools import lru_cache
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,49 +17,26 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import least_squares
 
 from snell.arrays import Doubles
+from snell.models.asset import FitCache
 from snell.models.local_volatility.dupire import Dividends, Grid
-from snell.spec.market.surface import calls
+from snell.models.local_volatility.quotes import Quotes, Targets
+from snell.version import __version__
 
 _KNOTS = np.array([-6, -4.2, -3, -2.2, -1.55, -1, -0.5, 0, 0.5, 1, 1.55, 2.2, 3, 4.2])  # deviations from the forward
-# These two are shares of the vega at the money. A quote with little vega says little about the volatility.
-_MIN_VEGA = 0.02  # price errors are divided by the vega, but by no less than this, so far quotes cannot dominate
-_REPORTED_VEGA = 0.05  # a quote with less is left out of the result's `calibration`
 # Penalties on the spline keep it smooth where there are few quotes. Each is multiplied by the at-the-money volatility,
 # and then weighs as an error of that size in one quote's volatility.
 _CURVATURE_PENALTY, _SLOPE_PENALTY = 2e-3, 2e-4
+# Of the at-the-money volatility. A larger error counts by its size and not by its square, so that one quote which is
+# out of line is moved, and does not drag its neighbours with it.
+_OUT_OF_LINE = 0.01
 _ROUGH_STIFFENING = 15.0  # the first, rough fit multiplies the penalties by this
 _ROUGH_PRECISION, _FINAL_PRECISION = 1e-2, 1e-10  # the final fit is tight, because Greeks take differences of fits
 _MAX_EVALUATIONS = 40  # in one fit; each solves Dupire's equation, so this bounds the time
 _MAX_LOG_RATIO = 3.0  # the local volatility stays within a factor of e³, about 20, of the at-the-money implied one
-_TENTH_OF_A_POINT = 0.001
-_GRID_DEVIATIONS = 12  # the grid's half-width, in deviations to the horizon: room for wings that are much steeper
-_MAX_GRID_REACH = 30  # in the log strike
-_MAX_SCALE_RATIO = 30  # a very short first expiry must not pull all of the grid's points to the middle
-
-
-class Quotes(NamedTuple):
-    """The implied volatilities of one expiry."""
-
-    years: float
-    mean: float  # the expected price at that expiry: 1, less the cash dividends paid by then
-    strikes: tuple[float, ...]
-    volatilities: tuple[float, ...]
-
-    @property
-    def at_the_money(self) -> float:
-        """The at-the-money volatility: a mean of the quotes, weighted smoothly toward those near the forward."""
-        volatilities, away = np.array(self.volatilities), np.log(np.array(self.strikes) / self.mean)
-        weights = (1 + 4 * away**2 / (self.years * volatilities.mean() ** 2)) ** -2
-        return float(weights @ volatilities / weights.sum())
-
-    @property
-    def rounding(self) -> float:
-        """How far a quote may be from its unrounded value: 0.0005 if quotes look like 20.1 %, and otherwise 0.
-
-        The test is on the differences between quotes, which stay round after a vega bump has moved them all.
-        """
-        in_tenths = np.diff(self.volatilities) / _TENTH_OF_A_POINT
-        return _TENTH_OF_A_POINT / 2 if np.allclose(in_tenths, in_tenths.round(), rtol=0, atol=1e-6) else 0.0
+_GRID_DEVIATIONS = 12  # the grid's least half-width, in deviations to the horizon: room for much steeper wings
+_REACHES = (8, 16, 30)  # in the log strike. The grid has the first that is enough, so that most horizons share one
+_MAX_REACH_RATIO = 800  # a very short first expiry must not pull all of the grid's points to the middle
+_REMEMBERED = 512  # expiries. A book's rows, and some of a Greek's bumps, share a surface
 
 
 class Slice(NamedTuple):
@@ -64,8 +45,10 @@ class Slice(NamedTuple):
     years: float
     knots: Doubles  # log strikes
     logs: Doubles  # the log volatility at each knot
-    errors: Doubles  # in each quote's volatility; NaN where it has too little vega to tell
-    misses: Doubles  # in each quote's price, beyond what its rounding explains
+    targets: Targets
+    prices: Doubles  # the model's, at the quotes' strikes
+    calls: Doubles  # and at the grid's
+    is_shared: bool  # whether it came from the cache that all workers share
 
     def volatility(self, logs: Doubles) -> Doubles:
         """The local volatility at these log prices."""
@@ -78,26 +61,30 @@ class Fitted(NamedTuple):
 
     def calls_at(self, years: float) -> Doubles:
         """The model's call prices at this expiry, at every strike of the grid."""
-        prices, start = self.grid.calls_today(), 0.0
-        for each in self.slices:
-            if (end := years if each is self.slices[-1] else min(each.years, years)) > start:
-                prices, start = self.grid.evolve(prices, start, end, each.volatility(self.grid.logs) ** 2)[:, 0], end
-        return prices
+        done = [each for each in self.slices if each.years <= years + 1e-12]
+        prices, start = (done[-1].calls, done[-1].years) if done else (self.grid.calls_today(), 0.0)
+        if years <= start + 1e-12:
+            return prices
+        volatility = self.slices[min(len(done), len(self.slices) - 1)].volatility(self.grid.logs)
+        return self.grid.evolve(prices, start, years, volatility**2)[:, 0]
 
 
-@lru_cache(maxsize=8)  # a book's rows, and some of a Greek's bumps, share a surface
-def calibrate(surface: tuple[Quotes, ...], dividends: Dividends, horizon: float) -> Fitted:
+def calibrate(surface: tuple[Quotes, ...], dividends: Dividends, horizon: float, cache: FitCache | None) -> Fitted:
     """Fit each expiry in turn, on a grid that is wide enough for `horizon` years."""
-    widest = max(each.at_the_money for each in surface) * horizon**0.5
-    narrowest = max(surface[0].at_the_money * surface[0].years ** 0.5, widest / _MAX_SCALE_RATIO)
-    reach = min(_GRID_DEVIATIONS * widest + widest**2 - np.log(surface[-1].mean), _MAX_GRID_REACH)
-    grid = Grid(narrowest / 2, reach, dividends)
-    prices, start, slices = grid.calls_today(), 0.0, []
+    volatilities = [_targets_of(each).at_the_money for each in surface]
+    widest = max(volatilities) * horizon**0.5
+    needed = _GRID_DEVIATIONS * widest + widest**2 - np.log(surface[-1].mean)
+    reach = next((each for each in _REACHES if each >= needed), _REACHES[-1])
+    narrowest = max(volatilities[0] * surface[0].years ** 0.5, reach / _MAX_REACH_RATIO)
+    grid, slices = Grid(narrowest / 2, reach, dividends), list[Slice]()
+    key = repr((__version__, narrowest, reach, dividends))
     for quotes in surface:
-        fitted, prices = _fit_expiry(grid, prices, start, quotes)
-        slices.append(fitted)
-        start = quotes.years
+        key = hashlib.sha256(key.encode() + np.hstack(quotes).tobytes()).hexdigest()[:32]
+        slices.append(_fitted(_Expiry(key, grid, slices[-1] if slices else None, quotes, cache)))
     return Fitted(grid, slices)
+
+
+_targets_of = lru_cache(maxsize=_REMEMBERED)(Targets)
 
 
 def _spline_basis(knots: Doubles, logs: Doubles) -> Doubles:
@@ -105,56 +92,97 @@ def _spline_basis(knots: Doubles, logs: Doubles) -> Doubles:
     return np.asarray(CubicSpline(knots, np.eye(len(knots)), bc_type="clamped")(np.clip(logs, knots[0], knots[-1])))
 
 
-def _fit_expiry(grid: Grid, before: Doubles, start: float, quotes: Quotes) -> tuple[Slice, Doubles]:
-    """Fit one expiry's quotes, given the grid's calls `before` at time `start`. Also returns the calls at expiry.
+class _Trial(NamedTuple):
+    errors: Doubles  # of the quotes' prices, times their weights
+    slopes: Doubles  # their Jacobian
+    logs: Doubles  # the log volatility at each knot
+    prices: Doubles
+    calls: Doubles
 
-    It minimises Σ (price error / vega)², plus the penalties on the spline's curvature and slope.
-    """
-    atm, root, strikes = quotes.at_the_money, quotes.years**0.5, np.array(quotes.strikes)
-    knots, deviations = np.log(quotes.mean) + atm * root * _KNOTS, np.array(quotes.volatilities) * root
-    wanted = quotes.mean * calls(strikes / quotes.mean, deviations)
-    vegas = np.exp(-((deviations / 2 - np.log(strikes / quotes.mean) / deviations) ** 2) / 2)
-    weights = np.sqrt(2 * np.pi) / (quotes.mean * root * np.hypot(vegas, _MIN_VEGA))
-    basis, inside = _spline_basis(knots, grid.logs), np.clip(strikes, grid.strikes[0], grid.strikes[-1])
-    slopes = np.diff(np.eye(len(knots)), axis=0) / np.diff(_KNOTS)[:, None]
-    penalty = atm * np.vstack(
-        [_CURVATURE_PENALTY * (1 + _KNOTS[1:-1, None] ** 2) * np.diff(slopes, axis=0), _SLOPE_PENALTY * slopes]
-    )
 
-    @lru_cache(maxsize=2)
-    def evaluate(free: tuple[float, ...]) -> tuple[Doubles, Doubles, Doubles, Doubles]:
-        """The quotes' errors, their Jacobian, the log volatility at each knot, and the calls at expiry.
+@dataclass(frozen=True)
+class _Expiry:
+    """The fit of one expiry. It minimises the quotes' weighted price errors, plus the penalties on the spline."""
 
-        `free` has an unbounded parameter for each knot, which tanh squashes into the allowed range.
-        """
-        squashed = np.tanh(np.array(free) / _MAX_LOG_RATIO)
-        logs = np.log(atm) + _MAX_LOG_RATIO * squashed
-        variance = np.exp(2 * basis @ logs)
-        after = grid.evolve(before, start, quotes.years, variance, 2 * variance[:, None] * basis * (1 - squashed**2))
+    key: str
+    grid: Grid = field(compare=False)
+    before: Slice | None = field(compare=False)
+    quotes: Quotes = field(compare=False)
+    cache: FitCache | None = field(compare=False)
+
+    @cached_property
+    def targets(self) -> Targets:
+        return _targets_of(self.quotes)
+
+    @cached_property
+    def _scale(self) -> float:
+        return self.targets.at_the_money
+
+    @cached_property
+    def knots(self) -> Doubles:
+        return np.asarray(np.log(self.quotes.mean) + self._scale * self.quotes.years**0.5 * _KNOTS)
+
+    @cached_property
+    def _basis(self) -> Doubles:
+        return _spline_basis(self.knots, self.grid.logs)
+
+    def trial(self, free: Doubles) -> _Trial:
+        """`free` has an unbounded parameter for each knot, which tanh squashes into the allowed range."""
+        grid, targets, squashed = self.grid, self.targets, np.tanh(free / _MAX_LOG_RATIO)
+        logs = np.log(self._scale) + _MAX_LOG_RATIO * squashed
+        variance = np.exp(2 * self._basis @ logs)
+        before, start = (self.before.calls, self.before.years) if self.before else (grid.calls_today(), 0.0)
+        slopes = 2 * variance[:, None] * self._basis * (1 - squashed**2)
+        after = grid.evolve(before, start, self.quotes.years, variance, slopes)
+        inside = np.clip(targets.strikes, grid.strikes[0], grid.strikes[-1])
         at_quotes = CubicSpline(grid.strikes, after)(inside)
-        errors = weights * (at_quotes[:, 0] + inside - np.minimum(strikes, inside) - wanted)
-        return errors, weights[:, None] * at_quotes[:, 1:], logs, after[:, 0]
+        prices = at_quotes[:, 0] + inside - np.minimum(targets.strikes, inside)
+        weights = targets.weights * targets.counts(prices)
+        return _Trial(
+            weights * (prices - targets.prices), weights[:, None] * at_quotes[:, 1:], logs, prices, after[:, 0]
+        )
 
-    def solve(guess: Doubles, stiffening: float, precision: float) -> Doubles:
+    def solve(self) -> Doubles:
+        # A heavily smoothed fit comes first, or the wings could settle in a wild shape that happens to suit one quote.
+        targets, is_firm = self.targets, self.targets.is_firm
+        guess = np.interp(
+            self.knots, np.log(targets.strikes[is_firm]), np.log(targets.volatilities[is_firm] / self._scale)
+        )
+        return self._descend(self._descend(guess, _ROUGH_STIFFENING, _ROUGH_PRECISION), 1.0, _FINAL_PRECISION)
+
+    def _descend(self, guess: Doubles, stiffening: float, precision: float) -> Doubles:
+        slopes = np.diff(np.eye(len(_KNOTS)), axis=0) / np.diff(_KNOTS)[:, None]
+        curvatures = (1 + _KNOTS[1:-1, None] ** 2) * np.diff(slopes, axis=0)
+        penalty = stiffening * self._scale * np.vstack([_CURVATURE_PENALTY * curvatures, _SLOPE_PENALTY * slopes])
+
+        @lru_cache(maxsize=2)
+        def softened(shifted: tuple[float, ...]) -> tuple[Doubles, Doubles]:
+            """The errors e become e / (1 + (e / the error that is out of line)²)^¼. Also returns their Jacobian."""
+            errors, slopes, *_ = self.trial(np.array(shifted) - 1)
+            squares = (errors / (_OUT_OF_LINE * stiffening * self._scale)) ** 2
+            return errors * (1 + squares) ** -0.25, ((1 + squares / 2) * (1 + squares) ** -1.25)[:, None] * slopes
+
         # The parameters are shifted by 1. The solver's first step is in proportion to its starting point, so from
         # a start near zero it would never move.
         found = least_squares(
-            lambda shifted: np.append(evaluate(tuple(shifted - 1))[0], stiffening * penalty @ shifted),
+            lambda shifted: np.append(softened(tuple(shifted))[0], penalty @ shifted),
             guess + 1,
-            lambda shifted: np.vstack([evaluate(tuple(shifted - 1))[1], stiffening * penalty]),
+            lambda shifted: np.vstack([softened(tuple(shifted))[1], penalty]),
             method="lm",
             ftol=precision,
             xtol=precision,
             x_scale=1.0,
             max_nfev=_MAX_EVALUATIONS,
         )
+            print(found.nfev, end=" ")
         return np.asarray(found.x - 1)
 
-    # A heavily smoothed fit comes first, or the wings could settle in a wild shape that happens to suit one quote.
-    guess = np.interp(knots, np.log(strikes), np.log(np.array(quotes.volatilities) / atm))
-    rough = solve(guess, _ROUGH_STIFFENING, _ROUGH_PRECISION)
-    errors, _, logs, after = evaluate(tuple(solve(rough, 1.0, _FINAL_PRECISION)))
-    by_rounding = quotes.rounding * quotes.mean * root * vegas / np.sqrt(2 * np.pi)
-    misses = np.maximum(np.abs(errors / weights) - by_rounding, 0)
-    errors = np.where(vegas > _REPORTED_VEGA, errors * np.hypot(1, _MIN_VEGA / np.maximum(vegas, 1e-9)), np.nan)
-    return Slice(quotes.years, knots, logs, errors, misses), after
+
+@lru_cache(maxsize=_REMEMBERED)
+def _fitted(expiry: _Expiry) -> Slice:
+    shared = expiry.cache and expiry.cache.get_fit(expiry.key)
+    free = np.array(shared) if shared else expiry.solve()
+    if expiry.cache and not shared:
+        expiry.cache.put_fit(expiry.key, free.tolist())
+    _, _, logs, prices, calls = expiry.trial(free)
+    return Slice(expiry.quotes.years, expiry.knots, logs, expiry.targets, prices, calls.copy(), bool(shared))

@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dgttrf, dgttrs
 
 from snell.arrays import Doubles
 
-_POINTS = 601  # strikes; the number is odd so that the payoff's kink, at the forward, falls on one
+_POINTS = 751  # strikes; the number is odd so that the payoff's kink, at the forward, falls on one
 _STEPS = 14  # time steps in one interval between expiries or dividends
 _FIRST_STEPS = 36  # the same for an early interval, in which the prices are still sharply curved
 _EARLY = 0.2  # an interval is early if it starts before this share of its end

@@ -7,17 +7,18 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from snell.arrays import Doubles, Integers
-from snell.models.asset import Factor, Probe, Resolved
+from snell.models.asset import Factor, FitCache, Probe, Resolved
 from snell.models.equity import EquityAsset
-from snell.models.local_volatility.calibration import Quotes, calibrate
+from snell.models.local_volatility.calibration import calibrate
 from snell.models.local_volatility.dupire import Dividends
+from snell.models.local_volatility.quotes import Quotes
+from snell.models.local_volatility.report import quote_fits, summary_of
 from snell.models.local_volatility.step import SHOCK_WEIGHTS, SHOCKS, Lamperti, LocalTables, StepTable
-from snell.spec.answers.result import Calibration
 from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.market import models
+from snell.spec.market.black import calls
 from snell.spec.market.curves import accumulate
 from snell.spec.market.equity import coming_dividends
-from snell.spec.market.surface import calls
 
 # These two are in standard deviations of the log price over a probe's life.
 _STRIKE_BLUR = 0.2  # a probe's payoff is averaged over nearby strikes, so that its kink does not spoil the grids
@@ -33,30 +34,35 @@ class LocalVolatility(EquityAsset):
 
     def __init__(self, spec: models.LocalVolatility, schedule: BaseSchedule) -> None:
         super().__init__(spec.spot, spec.dividend_yield, schedule)
-        expiries, strikes = spec.surface.expiries(schedule), np.array(spec.surface.strikes)
-        self._expiries = expiries = expiries[: np.searchsorted(expiries, schedule.years - 1e-9) + 1]
-        self._spec, self._schedule, horizon = spec, schedule, max(expiries[-1], schedule.years)
-        self._surface = tuple(
-            Quotes(years, 1 - paid, tuple(strikes / before_dividends), tuple(row))
-            for years, before_dividends, paid, row in zip(
-                expiries, *spec.forwards(expiries, schedule), spec.surface.values, strict=False
-            )
-        )
+        self._spec, self._schedule, self._smiles = spec, schedule, spec.smiles_read(schedule.years)
+        self._expiries = np.array([smile.years for smile in self._smiles])
         when, amounts = coming_dividends(spec.dividends, schedule)
         self._dividends = Dividends(tuple(when), tuple(amounts / spec.forwards(when, schedule).before_dividends))
-        self._fitted = calibrate(self._surface, self._dividends, horizon)
-        self.volatilities = np.ravel(spec.surface.values[: len(expiries)])
-        # The factor only guides the regression. Its total variance is that at the money, made strictly increasing.
-        totals = np.maximum.accumulate([each.at_the_money**2 * each.years for each in self._surface]) + 1e-4 * expiries
-        self.factors = [Factor(0.0, lambda until: accumulate(expiries, totals / expiries, until), expiries)]
 
-        errors = np.abs([each.errors for each in self._fitted.slices])
-        if count := int(np.isfinite(errors).sum()):
-            row, column = np.unravel_index(np.nanargmax(errors), errors.shape)
-            worst, typical = (float(f"{each:.3g}") for each in (errors[row, column], np.nanmean(errors**2) ** 0.5))
-            self.calibration = Calibration(
-                quotes=count, max_error=worst, rms_error=typical, worst_time=expiries[row], worst_strike=strikes[column]
+    def fit(self, cache: FitCache | None) -> None:
+        expiries, schedule = self._expiries, self._schedule
+        surface = tuple(
+            Quotes(smile.years, 1 - paid, tuple(np.array(smile.strikes) / before_dividends), smile.bids, smile.asks)
+            for smile, before_dividends, paid in zip(
+                self._smiles, *self._spec.forwards(expiries, schedule), strict=True
             )
+        )
+        self._fitted = calibrate(surface, self._dividends, max(expiries[-1], schedule.years), cache)
+        slices, self._means = self._fitted.slices, [each.mean for each in surface]
+        self.fit_was_shared = all(each.is_shared for each in slices)
+        self._at_the_money = np.array([each.targets.at_the_money for each in slices])
+        # The factor only guides the regression. Its total variance is that at the money, made strictly increasing.
+        totals = np.maximum.accumulate(self._at_the_money**2 * expiries) + 1e-4 * expiries
+        self.factors = [Factor(0.0, lambda until: accumulate(expiries, totals / expiries, until), expiries)]
+        self.quote_fits = [
+            fit for each in zip(self._smiles, slices, self._means, strict=True) for fit in quote_fits(*each)
+        ]
+        self.volatilities = np.array([each.quoted for each in self.quote_fits] or self._at_the_money)
+        self.calibration = summary_of(self.quote_fits, self._spec.surface, self._spec.smiles)
+
+    @property
+    def volatility_room(self) -> float:
+        return min(float(smile.volatilities.min()) for smile in self._smiles)
 
     @property
     def forgets_spot(self) -> bool:
@@ -68,7 +74,7 @@ class LocalVolatility(EquityAsset):
 
     @property
     def longest_step(self) -> float:
-        return min(self._schedule.years / _MIN_STEPS, _MAX_STEP_VARIANCE / self._surface[-1].at_the_money ** 2)
+        return min(self._schedule.years / _MIN_STEPS, _MAX_STEP_VARIANCE / self._at_the_money[-1] ** 2)
 
     def log_moments(self, powers: Doubles, years: float) -> Doubles | None:
         """An upper bound: the moments of a lognormal price at the highest local volatility."""
@@ -78,21 +84,18 @@ class LocalVolatility(EquityAsset):
     def quote_miss(self, probe: Probe) -> float:
         """The fit's relative price error at the probe's strike, at the worse of the two nearest expiries.
 
-        A miss within a quote's own rounding does not count: 20.1 % may stand for 20.14 %.
+        A miss within a quote's bid and ask, or its rounding, does not count.
         """
         years = probe.end - probe.start
         deviation = float(np.sqrt(self.factors[0].total_variance(np.array([years]))[0]))
         before, after = np.searchsorted(self._expiries, [years + 1e-9, years - 1e-9]) - [1, 0]
         shares = []
         for row in {max(before, 0), min(after, len(self._expiries) - 1)}:
-            quotes = self._surface[row]
-            strikes, deviations = (
-                np.array(quotes.strikes) / quotes.mean,
-                np.array(quotes.volatilities) * quotes.years**0.5,
-            )
-            prices = quotes.mean * (calls(strikes, deviations) + (strikes - 1 if probe.sign < 0 else 0))
-            misses = np.minimum(self._fitted.slices[row].misses / np.maximum(prices, _MIN_PRICE), 1)
-            shares.append(np.interp(probe.score * deviation, np.log(strikes), misses))
+            fitted, mean = self._fitted.slices[row], self._means[row]
+            targets = fitted.targets
+            prices = targets.prices + (targets.strikes - mean if probe.sign < 0 else 0)
+            misses = np.minimum(targets.misses(fitted.prices) / np.maximum(prices, _MIN_PRICE), 1)
+            shares.append(np.interp(probe.score * deviation, np.log(targets.strikes / mean), misses))
         return float(max(shares))
 
     def _step_tables(self, times: Doubles) -> tuple[list[StepTable], Integers]:

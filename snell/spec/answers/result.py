@@ -135,6 +135,19 @@ class ScenarioResult(Record):
     """The interval for the price in this scenario."""
 
 
+class MovedQuote(Record):
+    time: float
+    """Its expiry, in years."""
+    date: dt.date | None = None
+    """Its expiry, if the surface has dates."""
+    strike: float
+    """Its strike, as a price."""
+    quoted: float
+    """Its volatility; with a bid and an ask, their middle."""
+    fitted: float
+    """The model's volatility for it, which the price is for."""
+
+
 class Calibration(Record):
     """How closely the model reprices the surface, in implied volatility, over the quotes that bear on the price."""
 
@@ -148,6 +161,12 @@ class Calibration(Record):
     """The expiry of the largest miss, in years."""
     worst_strike: float
     """Its strike."""
+    moved_count: int | None = None
+    """How many the fit moved by more than 0.05 points, or outside their bid and ask."""
+    moved: list[MovedQuote] | None = None
+    """Those quotes, the most moved first. Past 200, the furthest from the money are left out."""
+    unused: int | None = None
+    """How many of the whole surface's `quotes` gave no volatility, such as a price with no time value."""
 
 
 class Solution(Record):
@@ -215,7 +234,7 @@ class Run(Record):
     relative_error: float | None = None
     """L² error of the Laguerre approximation to the window's weights."""
     cache_hit: bool | None = None
-    """Whether p_opt came from the workers' shared cache."""
+    """Whether p_opt, or else the fit of the surface, came from the workers' shared cache."""
 
 
 class Result(Record):

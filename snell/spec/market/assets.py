@@ -49,6 +49,14 @@ class BaseAsset(Spec):
     def check(self, schedule: BaseSchedule, path: str) -> None:
         """Apply the rules that need the schedule."""
 
+    def anchored(self, schedule: BaseSchedule, path: str) -> Self:
+        """With whatever is quoted relative to today's market worked out, so that a bump of the market leaves it."""
+        return self
+
+    def revalidated(self) -> Self:
+        """For a bumped copy, whose fields have not been validated."""
+        return self.model_validate(self.to_json())
+
     @property
     def spot_field(self) -> str:
         return "forward" if "forward" in type(self).model_fields else "spot"

@@ -1,7 +1,8 @@
 """Market models, as a client writes them."""
 
 from bisect import bisect_right
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -9,6 +10,7 @@ from pydantic import Field
 from snell.arrays import Doubles
 from snell.spec import limits
 from snell.spec.dates.schedule import BaseSchedule
+from snell.spec.market.arbitrage import Forwards, refuse_mistakes
 from snell.spec.market.assets import (
     BaseMarket,
     BlackScholesAsset,
@@ -22,13 +24,14 @@ from snell.spec.market.assets import (
     check_deviation,
     check_rate,
 )
-from snell.spec.market.curves import Curve, Rate, accumulate, moved, pillars
+from snell.spec.market.curves import Curve, Rate, VolatilityCurve, accumulate, moved, pillars
 from snell.spec.market.equity import Dividends, Jumps, OptionalJumps, coming_dividends
 from snell.spec.market.factors import Factor
-from snell.spec.market.surface import Forwards, Surface, refuse_arbitrage
+from snell.spec.market.smiles import Carry, Smile, smiles_of
+from snell.spec.market.surface import LEAST_VOLATILITY, Surface
 from snell.spec.schema import units
 from snell.spec.schema.about import About
-from snell.spec.schema.fields import FieldError, Number
+from snell.spec.schema.fields import FieldError, Number, within
 
 _Variance = Annotated[Number, Field(ge=0, le=25), units.VARIANCE]
 _RESERVED_STEPS = 64  # the size limits allow for this many extra steps under a model that is not stepped exactly
@@ -66,6 +69,43 @@ class Equity(BaseMarket):
             before_dividends(times),
             np.append(0.0, np.cumsum(amounts / before_dividends(when)))[np.searchsorted(when, times + 1e-9)],
         )
+
+    def smiles_from(self, surface: Surface, schedule: BaseSchedule, path: str) -> tuple[Smile, ...]:
+        """The quotes of a surface in this market. `path` leads to the surface."""
+        first = f"{path}/quotes" if surface.quotes else f"{path}/{'dates' if surface.dates else 'times'}"
+        years = np.array(schedule.years_to(surface.expiries, first) if surface.is_dated else surface.expiries)
+        for row in np.flatnonzero(np.diff(years, prepend=0.0) < 1e-6)[:1]:
+            if surface.quotes:
+                expiry = surface.expiries[row]
+                place = next(n for n, quote in enumerate(surface.quotes) if expiry in (quote.date, quote.time))
+                raise FieldError(f"{first}/{place}", f"No time passes before the expiry {expiry}; remove its quotes")
+            raise FieldError(f"{first}/{row}", "No time passes before this expiry; remove its row")
+        before_dividends, paid = self._sound_forwards(years, schedule, path)
+        discounts = np.exp(-accumulate(*pillars(self.rate, schedule), years))
+        with within(path):
+            return smiles_of(surface, Carry(years, before_dividends * (1 - paid), discounts, self.spot))
+
+    def check_smiles(self, surface: Surface, smiles: Sequence[Smile], schedule: BaseSchedule, path: str) -> None:
+        """Refuses what is plainly a mistake among some of a surface's smiles."""
+        field = f"{path}/{'quotes' if surface.quotes else 'values'}"
+        for smile in smiles:
+            if smile.volatilities.min(where=smile.is_firm, initial=1) < LEAST_VOLATILITY * (1 - 1e-9):
+                raise FieldError(field, f"Use volatilities of at least {LEAST_VOLATILITY:g}")
+            # The lowest is the measure, since those of a short expiry's far wings can be several hundred per cent.
+            if smile.volatilities.min() ** 2 * max(schedule.years, smiles[-1].years) > _MAX_SURFACE_VARIANCE:
+                raise FieldError(field, "Keep volatility × √years within 5; for 30 % write 0.3")
+        is_square = surface.values and len(surface.values) == len(surface.values[0]) > 1
+        advice = "Correct one of them" + (", or check that the grid is not transposed" if is_square else "")
+        forwards = self._sound_forwards(np.array([smile.years for smile in smiles]), schedule, path)
+        with within(path):
+            refuse_mistakes(smiles, forwards, advice)
+
+    def _sound_forwards(self, years: Doubles, schedule: BaseSchedule, path: str) -> Forwards:
+        forwards = self.forwards(years, schedule)
+        growth = np.abs(np.log(forwards.before_dividends / self.spot)).max()
+        if not 0 <= forwards.paid[-1] < _MAX_DIVIDEND_SHARE or growth > limits.TOTAL_RATE:
+            raise FieldError(path, "Rates or dividends leave no sensible forward by its last expiry; drop that row")
+        return forwards
 
     def _check_equity(self, schedule: BaseSchedule, path: str) -> None:
         check_rate(self.dividend_yield, schedule, f"{path}/dividend_yield")
@@ -143,31 +183,38 @@ class LocalVolatility(Equity):
     surface: Annotated[Surface, About(group="Surface")]
     """The implied volatilities to match."""
 
+    if TYPE_CHECKING:
+        smiles: ClassVar[tuple[Smile, ...]]  # set by `anchored`
+
+    def anchored(self, schedule: BaseSchedule, path: str) -> Self:
+        """Moneyness, deltas and prices become volatilities at strikes, where they stay when the market is bumped."""
+        if "smiles" in self.__dict__:
+            return self
+        self._check_equity(schedule, path)
+        return self.model_copy(update={"smiles": self.smiles_from(self.surface, schedule, f"{path}/surface")})
+
+    def revalidated(self) -> Self:
+        data = self.model_dump(mode="json", exclude_none=True, exclude={"surface"})
+        return self.model_validate(data | {"surface": self.surface}).model_copy(update={"smiles": self.smiles})
+
+    def smiles_read(self, years: float) -> tuple[Smile, ...]:
+        """Up to the first expiry on or after this one, since later quotes cannot affect the price."""
+        return self.smiles[: 1 + sum(smile.years < years - 1e-9 for smile in self.smiles)]
+
     @property
     def volatility_curve(self) -> Any:
-        return self.surface
+        expiries, name = self.surface.expiries, "dates" if self.surface.is_dated else "times"
+        return VolatilityCurve.model_construct(**{name: expiries}, values=[0.0] * len(expiries))  # type: ignore[arg-type]
 
     def most_steps_between(self, schedule: BaseSchedule) -> int:
-        return len(self.dividends or ()) + len(self.surface.values) + _RESERVED_STEPS
+        return len(self.dividends or ()) + len(self.smiles) + _RESERVED_STEPS
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
         self._check_equity(schedule, path)
-        expiries = self.surface.expiries(schedule, f"{path}/surface")
-        if np.max(self.surface.values) ** 2 * max(schedule.years, expiries[-1]) > _MAX_SURFACE_VARIANCE:
-            raise FieldError(f"{path}/surface/values", "Keep volatility × √years within 5; for 30 % write 0.3")
-        forwards = self.forwards(expiries, schedule)
-        growth = np.abs(np.log(forwards.before_dividends / self.spot)).max()
-        if not 0 <= forwards.paid[-1] < _MAX_DIVIDEND_SHARE or growth > limits.TOTAL_RATE:
-            raise FieldError(
-                f"{path}/surface", "Rates or dividends leave no sensible forward by its last expiry; drop that row"
-            )
-        refuse_arbitrage(self.surface, expiries, forwards, f"{path}/surface")
+        self.check_smiles(self.surface, self.smiles_read(schedule.years), schedule, f"{path}/surface")
 
     def more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
-        rows = [
-            [each + added * (place >= (pillar or 0)) for each in row] for place, row in enumerate(self.surface.values)
-        ]
-        return {"surface": self.surface.model_copy(update={"values": rows})}
+        return {"smiles": tuple(each.raised(added) if each.row >= (pillar or 0) else each for each in self.smiles)}
 
 
 class MeanReverting(BaseMarket, MeanRevertingAsset):

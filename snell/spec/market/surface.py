@@ -1,21 +1,64 @@
-"""A surface of implied volatilities, and whether its quotes hold an arbitrage."""
+"""A surface of implied volatilities, as a client writes it: a grid, or a list of quotes."""
 
-from typing import Annotated, NamedTuple, Self
+import datetime as dt
+from typing import Annotated, Any, Literal, Self
 
-import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from snell.arrays import Doubles
 from snell.spec import limits
-from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.schema import units
 from snell.spec.schema.about import About
 from snell.spec.schema.fields import Date, FieldError, Number, Price, Spec, Years, require_increasing
 
-# How far a quote may be from its true value. If every quote is a whole percentage, that is half a point.
-_FINE_ROUNDING, _COARSE_ROUNDING = 0.001, 0.005
-_MIN_ARBITRAGE = 1e-7  # as a share of the forward; less may be numerical error
-_Row = list[Annotated[Number, Field(ge=0.001, le=20), units.VOLATILITY]]
+LEAST_VOLATILITY, MOST_VOLATILITY = 0.001, 20
+_AXES = ("strikes", "moneyness", "deltas")
+
+
+def _not_in_per_cent(value: Any) -> Any:
+    if isinstance(value, int | float) and 1 <= value < 100:
+        raise ValueError(f"Deltas are decimals between 0 and 1; for {value:g} delta write {value / 100:g}")
+    if isinstance(value, int | float) and -1 < value < 0:
+        raise ValueError(f"Give call deltas; a put's delta of {value:g} is a call's of {1 + value:g}")
+    return value
+
+
+_Volatility = Annotated[Number, Field(ge=LEAST_VOLATILITY, le=MOST_VOLATILITY), units.VOLATILITY]
+_Side = Annotated[Number, Field(ge=0, le=MOST_VOLATILITY), units.VOLATILITY]
+_Moneyness = Annotated[Number, Field(ge=1e-4, le=1e4), units.RATIO]
+_Delta = Annotated[Number, Field(ge=1e-4, le=1 - 1e-4), BeforeValidator(_not_in_per_cent), units.RATIO]
+
+
+class Quote(Spec):
+    """One European option. Give its `volatility`, its `bid` and `ask`, or its `price`. With none it is left out."""
+
+    time: Years | None = None
+    """The time to its expiry."""
+    date: Date | None = None
+    """Its expiry, in place of `time`, when there is a `valuation_date`."""
+    strike: Price
+    """Its strike."""
+    volatility: _Volatility | None = None
+    """Its implied volatility."""
+    bid: _Side | None = None
+    """The implied volatility of the bid. Leave it out, or give 0, where nobody bids."""
+    ask: _Side | None = None
+    """The implied volatility of the ask."""
+    price: Annotated[Number, Field(ge=0, le=1e12), units.PRICE] | None = None
+    """Its price today, with `right`."""
+    right: Literal["call", "put"] | None = None
+    """Whether the `price` is a call's or a put's."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.time is None) == (self.date is None):
+            raise FieldError("time", "Give the quote either a `time` or a `date`")
+        if self.price is not None:
+            if self.right is None:
+                raise FieldError("right", "Say whether the `price` is a call's or a put's")
+            self._refuse(["volatility", "bid", "ask"], "is replaced by the `price`")
+        elif self.volatility is not None:
+            self._refuse(["bid", "ask"], "is replaced by the `volatility`")
+        return self
 
 
 class Surface(Spec):
@@ -27,98 +70,82 @@ class Surface(Spec):
     """Increasing times to expiry."""
     dates: list[Date] | None = Field(None, min_length=1, max_length=limits.SURFACE_TIMES)
     """Increasing expiry dates, in place of `times`, when the schedule is dated."""
-    strikes: Annotated[list[Price], About(start="80 100 120")] = Field(min_length=1, max_length=limits.SURFACE_STRIKES)
-    """Increasing strikes."""
-    values: Annotated[list[_Row], About(label="Implied volatilities", start="34 30 28\n33 30 28.5")] = Field(
-        max_length=limits.SURFACE_TIMES
+    strikes: Annotated[list[Price] | None, About(start="80 100 120")] = Field(
+        None, min_length=1, max_length=limits.SURFACE_STRIKES
     )
-    """One row for each time or date, with one volatility for each strike."""
+    """Increasing strikes."""
+    values: Annotated[
+        list[Annotated[list[_Volatility | None], Field(max_length=limits.SURFACE_STRIKES)]] | None,
+        units.VOLATILITY,
+        About(label="Implied volatilities", start="34 30 28\n33 30 28.5"),
+    ] = Field(None, max_length=limits.SURFACE_STRIKES)
+    """One row for each time or date, with one volatility for each strike, or null where there is no quote."""
+    moneyness: Annotated[list[_Moneyness] | None, About(label="Or strikes over the spot")] = Field(
+        None, min_length=1, max_length=limits.SURFACE_STRIKES
+    )
+    """In place of `strikes`: increasing shares of today's spot, such as 0.9 for 90 %."""
+    deltas: Annotated[list[_Delta] | None, About(label="Or forward call deltas")] = Field(
+        None, min_length=1, max_length=limits.SURFACE_STRIKES
+    )
+    """In place of `strikes`: forward call deltas, rising or falling. A 25-delta put is 0.75."""
+    quotes: Annotated[list[Quote] | None, About(label="Or quotes, one on each line", wide=True)] = Field(
+        None, min_length=1, max_length=limits.SURFACE_QUOTES
+    )
+    """In place of the grid: quotes in any order, with any strikes at each expiry."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.times is None) == (self.dates is None):
-            raise FieldError("times", "Give the surface either `times` or `dates`")
-        name, expiries = ("times", self.times) if self.times else ("dates", self.dates or [])
-        require_increasing(expiries, name)
-        require_increasing(self.strikes, "strikes")
-        if len(self.values) != len(expiries):
-            raise FieldError("values", f"Give one row for each of the {len(expiries)} {name}")
-        for place, row in enumerate(self.values):
-            if len(row) != len(self.strikes):
-                raise FieldError(f"values/{place}", f"Give one volatility for each of the {len(self.strikes)} strikes")
+        if not self.quotes:
+            self._check_grid()
+            return self
+        self._refuse(["times", "dates", *_AXES, "values"], "is replaced by `quotes`")
+        for place, quote in enumerate(self.quotes):
+            if (quote.date is None) != (self.quotes[0].date is None):
+                raise FieldError(f"quotes/{place}", "Give every quote a `time`, or every one a `date`")
+        if len(self.expiries) > limits.SURFACE_TIMES:
+            detail = f"These have {len(self.expiries):,} expiries, past the limit of {limits.SURFACE_TIMES}"
+            raise FieldError("quotes", f"{detail}; use fewer")
         return self
 
-    def expiries(self, schedule: BaseSchedule, path: str = "") -> Doubles:
-        times = np.array(self.times or schedule.years_to(self.dates or [], f"{path}/dates"))
-        if (early := np.flatnonzero(np.diff(times, prepend=0.0) < 1e-6)).size:
-            name = "times" if self.times else "dates"
-            raise FieldError(f"{path}/{name}/{early[0]}", "No time passes before this expiry; remove its row")
-        return times
+    def _check_grid(self) -> None:
+        if (self.times is None) == (self.dates is None):
+            raise FieldError("times", "Give the surface either `times` or `dates`, or list its `quotes`")
+        if len(axes := [name for name in _AXES if getattr(self, name)]) != 1:
+            raise FieldError((axes or _AXES)[0], "Give the surface one of `strikes`, `moneyness` and `deltas`")
+        if self.values is None:
+            raise FieldError("values", "This field is required; add it")
+        rows, axis, columns = "times" if self.times else "dates", self.axis, getattr(self, self.axis)
+        require_increasing(self.expiries, rows)
+        if axis != "deltas":
+            require_increasing(columns, axis)
+        elif sorted(set(columns)) not in (columns, columns[::-1]):
+            raise FieldError(axis, "List each once, rising or falling. They are calls': a 25-delta put is 0.75")
+        if axis == "moneyness" and columns[0] > 5:
+            detail = f"These are shares of the spot; for {columns[0]:g} % write {columns[0] / 100:g}"
+            raise FieldError("moneyness/0", detail)
+        shape = len(self.expiries), len(columns)
+        if shape[0] != shape[1] and list(map(len, self.values)) == [shape[0]] * shape[1]:
+            detail = f"This has a row for each of the {shape[1]} {axis}, so it looks transposed"
+            raise FieldError("values", f"{detail}; give one row for each of the {shape[0]} {rows}")
+        if len(self.values) != shape[0]:
+            raise FieldError("values", f"Give one row for each of the {shape[0]} {rows}")
+        for place, row in enumerate(self.values):
+            if len(row) != shape[1]:
+                detail = f"Give one volatility for each of the {shape[1]} {axis}, with null where there is no quote"
+                raise FieldError(f"values/{place}", detail)
 
-    def name_of(self, row: int) -> str:
-        return str(self.dates[row]) if self.dates else f"time {(self.times or [])[row]:g}"
+    @property
+    def axis(self) -> str:
+        """The field that has a grid's columns."""
+        return next(name for name in _AXES if getattr(self, name))
 
+    @property
+    def expiries(self) -> list[Any]:
+        """Times or dates, each once and in order."""
+        if self.quotes:
+            return sorted({quote.date or quote.time for quote in self.quotes})
+        return self.times or self.dates or []
 
-class Forwards(NamedTuple):
-    """The forward price at each expiry is before_dividends × (1 − paid)."""
-
-    before_dividends: Doubles  # the forward if no cash dividend were paid
-    paid: Doubles  # the cash dividends so far, as a share of that
-
-
-def calls(strikes: Doubles, deviations: Doubles) -> Doubles:
-    """Black's price of a call, undiscounted, on a forward of 1. A deviation is volatility × √years."""
-    from scipy.special import ndtr  # imported late, since it is slow to load and a client never needs it
-
-    score = deviations / 2 - np.log(strikes) / deviations
-    return np.asarray(ndtr(score) - strikes * ndtr(score - deviations))
-
-
-def refuse_arbitrage(surface: Surface, expiries: Doubles, forwards: Forwards, path: str) -> None:
-    """Raise `FieldError` if the quotes allow a spread, butterfly or calendar arbitrage that rounding cannot explain.
-
-    Call prices must fall with the strike, be convex in it, and rise with the expiry. So each quote, rounded down, must
-    not lie above the convex hull of the quotes of its own or a later expiry, rounded up.
-    """
-    quotes, strikes = np.array(surface.values), np.array(surface.strikes)
-    rounding = _COARSE_ROUNDING if np.allclose(quotes, quotes.round(2), rtol=0, atol=1e-9) else _FINE_ROUNDING
-    earlier: list[tuple[int, Doubles, Doubles]] = []
-    for row, (years, before_dividends, paid) in enumerate(zip(expiries, *forwards, strict=True)):
-        # Prices are per unit of `before_dividends`. The share plus the dividends paid is then a martingale from 1, so
-        # calls at the same `place`, which is the strike plus those dividends, can be compared across expiries.
-        relative, kept = strikes / (before_dividends * (1 - paid)), 1 - paid
-        least, most = (
-            kept * calls(relative, np.maximum(quotes[row] + side * rounding, 1e-6) * years**0.5) for side in (-1, 1)
-        )
-        places = strikes / before_dividends + paid
-        hull = _lower_hull(np.append(paid, places), np.append(kept, np.minimum.accumulate(most)))
-        for quoted, at, prices in [(row, places, least), *earlier]:
-            excess = np.where(at > paid, prices - np.interp(at, *hull), 0)
-            if excess.max() > _MIN_ARBITRAGE:
-                column = int(excess.argmax())
-                after = int(np.searchsorted(hull[0], at[column]))
-                others = strikes[np.isin(places, hull[0][max(after - 1, 0) : after + 1])]  # its neighbours on the hull
-                kind, where = (
-                    ("spread or butterfly", "") if quoted == row else ("calendar", f" at {surface.name_of(row)}")
-                )
-                raise FieldError(
-                    f"{path}/values/{quoted}/{column}",
-                    f"The quote of {quotes[quoted, column]:g} at {surface.name_of(quoted)}, "
-                    f"strike {strikes[column]:g}, is too high beside "
-                    f"those of strike {' and '.join(f'{each:g}' for each in others)}{where}: "
-                    f"a {kind} arbitrage that "
-                    f"rounding by {rounding:g} cannot explain. Correct one of them",
-                )
-        earlier.append((row, places, least))
-
-
-def _lower_hull(places: Doubles, prices: Doubles) -> tuple[Doubles, Doubles]:
-    """The points of the lower convex hull. Call prices are convex in the strike, so none can lie above it."""
-    kept: list[int] = []
-    for new in range(len(places)):
-        while len(kept) > 1 and (prices[kept[-1]] - prices[kept[-2]]) * (places[new] - places[kept[-2]]) >= (
-            prices[new] - prices[kept[-2]]
-        ) * (places[kept[-1]] - places[kept[-2]]):
-            kept.pop()
-        kept.append(new)
-    return places[kept], prices[kept]
+    @property
+    def is_dated(self) -> bool:
+        return isinstance(self.expiries[0], dt.date)

@@ -61,8 +61,9 @@ class Request(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        terms, model = self.contract, self.model
-        check_rate(model.rate, terms.schedule, "model/rate")
+        terms = self.contract
+        check_rate(self.model.rate, terms.schedule, "model/rate")
+        model = self.__dict__["model"] = self.model.anchored(terms.schedule, "model")
         model.check(terms.schedule, "model")
         model.check_indices(terms.schedule)
         self._check_index_use()
@@ -116,14 +117,14 @@ class Request(Spec):
                 raise FieldError(f"{path}/index_spot/{name}", detail)
         for name, bump in scenario.moves(self.model).items():
             if bump.sizes:
-                data = bumped(self.model, bump).to_json()
+                moved = bumped(self.model, bump)
                 try:
-                    model = type(self.model).model_validate(data)
+                    model = moved.revalidated()
                     check_rate(model.rate, self.contract.schedule, "")
                     model.check(self.contract.schedule, "")
                 except (ValidationError, FieldError) as error:
                     fault = (
-                        faults_of(error, data)[0]
+                        faults_of(error, moved.to_json())[0]
                         if isinstance(error, ValidationError)
                         else {"pointer": error.path, "detail": error}
                     )

@@ -36,6 +36,13 @@ _DETAILS = {
     "union_tag_invalid": "Use one of {expected_tags}",
     "union_tag_not_found": "This field is required; add it",
 }
+# For a field that takes only a number.
+_WRONG_KINDS: dict[type, str] = {
+    type(None): "This is null, where a number is needed; give one, or leave the field out if it has a default",
+    dict: "This takes one number, and not a curve or other object; give a number",
+    list: "This takes one number, and not a list; give a number",
+    bool: "Use a number, and not true or false",
+}
 
 
 def faults_of(error: ValidationError, data: Any) -> list[Fault]:
@@ -44,7 +51,7 @@ def faults_of(error: ValidationError, data: Any) -> list[Fault]:
     The input is never echoed: it may be huge, or a NaN that JSON cannot carry.
     """
     faults = []
-    for item in error.errors(include_url=False, include_input=False)[:MOST_FAULTS]:
+    for item in error.errors(include_url=False)[:MOST_FAULTS]:
         kind, context = item["type"], item.get("ctx", {})
         path = [escape(part) for part in _fields(item["loc"], data, unknown=kind == "extra_forbidden")]
         cause = context.get("error")
@@ -56,6 +63,8 @@ def faults_of(error: ValidationError, data: Any) -> list[Fault]:
             detail = str(cause)
         elif kind == "extra_forbidden":
             detail = _unknown_field(path[-1], _fields_at(error.title, item["loc"][:-1]))
+        elif kind in ("float_type", "int_type") and (wrong := _WRONG_KINDS.get(type(item["input"]))):
+            detail = wrong
         else:
             detail = _DETAILS.get(kind, "{msg}").format(
                 msg=item["msg"], **{k: _format_number(v) for k, v in context.items()}

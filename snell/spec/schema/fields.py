@@ -2,7 +2,8 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Strict, Tag
@@ -49,6 +50,15 @@ class FieldError(ValueError):
     def __init__(self, path: str, detail: str) -> None:
         super().__init__(detail)
         self.path = path
+
+
+@contextmanager
+def within(path: str) -> Iterator[None]:
+    """Puts `path` before that of any `FieldError`, for a check that does not know where its object stands."""
+    try:
+        yield
+    except FieldError as error:
+        raise FieldError(f"{path}/{error.path}", str(error)) from None
 
 
 def _whole(value: Any) -> Any:

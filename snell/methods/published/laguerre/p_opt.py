@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from snell.methods.published.laguerre.functions import Shape, tail_coefficients
+from snell.models.asset import FitCache
 
 _MIN_SCALE = 0.2  # the scan starts where the functions decay over five windows, which is too slowly to fit one
 _SCAN_STEP = 0.25  # in ln p, divided by order + 5, because the local minima lie closer together at higher orders
@@ -17,8 +18,8 @@ class Optimum(NamedTuple):
     relative_error: float  # ‖H − H_n‖ / ‖H‖
 
 
-class OptimumCache(Protocol):
-    """A store of optima. Each is for a shape that has been rescaled so that its oldest age is 1."""
+class OptimumCache(FitCache, Protocol):
+    """A store of fits, and of optima. Each of those is for a shape that is rescaled so that its oldest age is 1."""
 
     def get(self, key: str) -> Optimum | None: ...
 

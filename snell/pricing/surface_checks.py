@@ -1,0 +1,52 @@
+"""Warnings about a local volatility that does not match the quotes on which this contract depends."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from snell.models.asset import QuoteFit
+from snell.models.market import Market
+from snell.spec.answers.result import Notice
+from snell.spec.trade.terms import Terms
+
+_LOOSE_FIT = 0.0025  # of volatility: the most by which the fit may be outside a quote without a warning
+# In deviations of the log price. Paths spend most of their time within the first of the forward, which is about 10 to
+# 90 delta. A European option feels only the quotes within the second of its strike.
+_AROUND_FORWARD, _AROUND_STRIKE = 1.3, 0.3
+
+
+def surface_warnings(terms: Terms, market: Market) -> Iterator[Notice]:
+    if not (fits := market.assets[0].quote_fits):
+        message = "No strike of the surface is near the forward. Give `strikes` as prices, and shares as `moneyness`."
+        yield Notice(code="surface_not_matched", message=message)
+    elif missed := [each for each in _read_by(terms, fits) if each.outside > _LOOSE_FIT]:
+        worst = max(missed, key=lambda each: each.outside)
+        expiry = worst.date or f"time {worst.years:.4g}"
+        others = f", as it does {len(missed) - 1} more that this contract depends on" if len(missed) > 1 else ""
+        message = (
+            f"The model misses the quote at {expiry}, strike {worst.strike:.6g}, by {100 * worst.outside:.2g} points "
+            f"of volatility{others}. No smooth surface without arbitrage comes closer. `calibration.moved` lists them."
+        )
+        yield Notice(code="surface_not_matched", message=message)
+
+
+def _read_by(terms: Terms, fits: Sequence[QuoteFit]) -> Iterator[QuoteFit]:
+    """A European reads the expiries on either side of its own. Any other contract reads all of them up to its own."""
+    is_european, years = terms.type == "vanilla" and len(terms.exercise_steps) == 1, terms.schedule.years
+    expiries = sorted({each.years for each in fits})
+    first = max((each for each in expiries if each <= years + 1e-9), default=0.0) if is_european else 0.0
+    for expiry in (each for each in expiries if each >= first):
+        smile = [each for each in fits if each.years == expiry]
+        if not is_european:
+            yield from (each for each in smile if abs(each.score) <= _AROUND_FORWARD)
+        if (strike := terms.fixed_strike) and (is_european or expiry >= years / 2):
+            yield from (each for each in _around(smile, strike) if is_european or abs(each.score) > _AROUND_FORWARD)
+
+
+def _around(smile: Sequence[QuoteFit], strike: float) -> list[QuoteFit]:
+    """The quotes near a strike, and however far they are, the nearest on each side of it."""
+    below = [each for each in smile if each.strike <= strike * (1 + 1e-9)][-1:]
+    above = [each for each in smile if each.strike >= strike * (1 - 1e-9)][:1]
+    near = [
+        each for each in smile if abs(math.log(each.strike / strike)) <= _AROUND_STRIKE * each.quoted * each.years**0.5
+    ]
+    return [each for each in smile if each in (*below, *above, *near)]

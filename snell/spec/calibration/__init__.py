@@ -1,0 +1,1 @@
+"""Requests to fit a model to quotes."""

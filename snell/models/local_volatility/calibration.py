@@ -174,7 +174,6 @@ class _Expiry:
             x_scale=1.0,
             max_nfev=_MAX_EVALUATIONS,
         )
-            print(found.nfev, end=" ")
         return np.asarray(found.x - 1)
 
 

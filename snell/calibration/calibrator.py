@@ -17,6 +17,10 @@ class Fitted(NamedTuple):
 
 
 def _fitter(kind: str) -> Callable[[Any, Runtime], Fitted]:
+    if kind in ("heston", "bates"):
+        from snell.calibration.heston.fitter import fit_heston  # late, since it imports `Fitted` from here
+
+        return fit_heston
     raise NotImplementedError(kind)
 
 

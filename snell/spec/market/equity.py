@@ -13,7 +13,7 @@ from snell.spec.schema import units
 from snell.spec.schema.about import About
 from snell.spec.schema.fields import Date, FieldError, Number, Spec
 
-_MAX_JUMPS = 200  # expected up to expiry; jumps must be rare in each step, so more would need too many steps
+MAX_JUMPS = 200  # expected up to expiry; jumps must be rare in each step, so more would need too many steps
 
 
 class Dividend(Spec):
@@ -73,8 +73,8 @@ class Jumps(Spec):
         return bool(self.intensity and (self.mean or self.volatility))
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
-        if self.intensity * schedule.years > _MAX_JUMPS:
-            raise FieldError(f"{path}/intensity", f"Keep intensity × years within {_MAX_JUMPS}")
+        if self.intensity * schedule.years > MAX_JUMPS:
+            raise FieldError(f"{path}/intensity", f"Keep intensity × years within {MAX_JUMPS}")
         size = max(self.mean**2 + self.volatility**2, np.expm1(self.mean + self.volatility**2 / 2))
         if self.intensity * schedule.years * size > limits.TOTAL_DEVIATION**2 / 4:
             raise FieldError(f"{path}/mean", "These jumps would take the price out of range; use fewer or smaller ones")

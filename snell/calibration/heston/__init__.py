@@ -1,0 +1,1 @@
+"""Fits Heston's and Bates's models to a surface of implied volatilities."""

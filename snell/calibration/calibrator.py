@@ -21,7 +21,9 @@ def _fitter(kind: str) -> Callable[[Any, Runtime], Fitted]:
         from snell.calibration.heston.fitter import fit_heston  # late, since it imports `Fitted` from here
 
         return fit_heston
-    raise NotImplementedError(kind)
+    from snell.calibration.gas.fitter import fit_gas
+
+    return fit_gas
 
 
 def calibrate_request(

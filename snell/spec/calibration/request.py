@@ -8,9 +8,14 @@ from pydantic import ValidationError
 from snell.errors import InvalidRequestError, invalid
 from snell.spec.calibration.base import BaseCalibration
 from snell.spec.calibration.equity import EquityCalibration
+from snell.spec.calibration.gas import GasCalibration
 from snell.spec.schema.faults import faults_of
 
-KINDS: dict[str, type[BaseCalibration]] = {"heston": EquityCalibration, "bates": EquityCalibration}  # by `type`
+KINDS: dict[str, type[BaseCalibration]] = {
+    "heston": EquityCalibration,
+    "bates": EquityCalibration,
+    "multi_factor": GasCalibration,
+}  # by `type`
 
 
 def parse_calibration(data: Mapping[str, Any] | Any) -> BaseCalibration:

@@ -1,0 +1,73 @@
+"""The 95 % range of each parameter, by profile likelihood.
+
+A value is in the range if the other parameters can be refitted around it to nearly the best cost. Unlike an error
+from the curvature at the best point, this follows the long, bent valleys along which many models fit equally well.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from snell.arrays import Doubles
+from snell.calibration.gas.evidence import NORMAL_QUANTILE
+from snell.calibration.gas.search import Search, Trial
+
+_LEAST_INFLATION = 0.5  # the sandwich estimate is linear, so it is not trusted to narrow a range much
+_FIRST_STEP, _LONGEST_STEP = 0.3, 0.8  # short enough for each search to stay in the valley that it follows
+_PRECISION = 0.15  # of an end of the range, as a share of its distance from the best point, before interpolation
+_MOST_TRIALS = 24
+_TOLERANCE = 0.01  # in cost, against an allowance of about 4
+
+
+def _end(search: Search, known: list[Trial], place: int, side: int, allowance: float, step: float) -> float:
+    """How far coordinate `place` can go, up or down as `side` is 1 or −1. The trials made on the way join `known`."""
+    best, space = known[0], search.space
+    ceiling, bound = best.cost + allowance, (space.high if side > 0 else space.low)[place]
+    inside = max((each for each in known if each.cost <= ceiling), key=lambda each: side * each.point[place])
+    outside, direction = None, np.eye(len(best.point))[place]
+    for _ in range(_MOST_TRIALS):
+        at = inside.point[place]
+        if at == bound:
+            return float(bound)
+        if outside and abs(outside.point[place] - at) <= _PRECISION * min(
+            abs(outside.point[place] - best.point[place]), 1
+        ):
+            break
+        move = (outside.point[place] - at) / 2 if outside else side * step
+        guesses = [
+            np.clip(inside.point + move * each, space.low, space.high)
+            for each in (direction, np.eye(len(direction))[place])
+        ]
+        start = min(map(search.trial, guesses), key=lambda each: each.cost)
+        trial = search.descend(start.point, _TOLERANCE, held=place, enough=best.cost + allowance / 4)
+        known.append(trial)
+        if trial.point[place] == at:
+            break
+        direction = (trial.point - inside.point) / (trial.point[place] - at)
+        direction[place] = 1
+        if trial.cost > ceiling:
+            outside = trial
+        else:
+            inside, step = trial, min(1.5 * step, _LONGEST_STEP)
+    if outside is None:
+        return float(bound)
+    # Near the best point, the root of the extra cost is linear in the parameter.
+    roots = np.sqrt([max(inside.cost - best.cost, 0), outside.cost - best.cost])
+    return float(np.interp(allowance**0.5, roots, [inside.point[place], outside.point[place]]))
+
+
+def find_ranges(search: Search, known: list[Trial], ends: Doubles, advance: Callable[[float], None]) -> None:
+    """Narrow `ends`, (2, coordinates), one by one, so that any not reached in time keep their bounds.
+
+    `known` starts with the best trial, and holds the other local minima.
+    """
+    weights, _, errors = search.sensitivities(known[0].point)
+    allowances = NORMAL_QUANTILE**2 * np.maximum(search.evidence.inflation(weights), _LEAST_INFLATION)
+    steps = np.minimum(0.6 * errors * np.sqrt(allowances), _FIRST_STEP)
+    for turn in range(2):  # one parameter's search may find a valley that an earlier one's missed
+        for place, allowance in enumerate(allowances):
+            for row, side in enumerate((-1, 1)):
+                reached = [side * each.point[place] for each in known if each.cost <= known[0].cost + allowance]
+                if turn == 0 or max(reached) > side * ends[row, place]:
+                    ends[row, place] = _end(search, known, place, side, allowance, steps[place])
+            advance(1.0 if turn else (place + 1) / len(allowances))

@@ -53,8 +53,8 @@ class Basis:
         """Fix scales and cells, given the variables of some training paths, [variables, paths]."""
         raise NotImplementedError
 
-    def coefficient_size(self, step: int) -> float:
-        """The expected size of a coefficient, which sets the ridge. Infinite means plain least squares."""
+    def coefficient_size(self, step: int) -> Doubles | float:
+        """The expected size of each coefficient, which sets the ridge. Infinite means plain least squares."""
         return math.inf
 
     def moments(self, design: Singles, cells: Integers, targets: Doubles, paths: Paths, start: int) -> Moments:

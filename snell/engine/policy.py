@@ -38,7 +38,7 @@ class Fit(NamedTuple):
     limit: float = math.inf  # on the size of a fitted value
 
 
-def solve(moments: Moments, coefficient_size: float) -> Singles:
+def solve(moments: Moments, coefficient_size: Doubles | float) -> Singles:
     """The coefficients β of (XᵀX + λI) β = Xᵀy, for every cell and target y. Targets share each factorisation.
 
     Functions that few paths reach would follow those paths' noise, and swing far on fresh ones. So coefficients
@@ -53,9 +53,9 @@ def solve(moments: Moments, coefficient_size: float) -> Singles:
     diagonal = np.einsum("cii->ci", gram)
     diagonal += _ROUNDING * diagonal + 1e-12
     solution = _solve(gram, cross)
-    if coefficient_size < math.inf:
+    if isinstance(coefficient_size, np.ndarray) or coefficient_size < math.inf:
         noise = max(squares[0] - np.vdot(solution, cross), 0) / (targets * max(float(counts.sum()) - size, size / 4))
-        diagonal += min(noise / coefficient_size**2, _MOST_RIDGE)
+        diagonal += np.minimum(noise / coefficient_size**2, _MOST_RIDGE)
         solution = _solve(gram, cross)
     return np.ascontiguousarray(np.minimum(np.maximum(solution, -_LARGEST), _LARGEST).transpose(0, 2, 1), np.float32)
 

@@ -225,6 +225,14 @@ def test_a_store_that_costs_too_much_to_use_is_worth_nothing():
     assert result.converged and codes(result) == ["rare_exercise"]
 
 
+def test_few_training_paths_still_fit_a_year():
+    """Unless they are shrunk, the splines' tails follow one or two paths, and the error grows from step to step."""
+    [case] = [each for each in REFERENCES if each["name"] == "a plain year"]
+    result = snell.price(case["request"] | {"method": {"training_paths": 128, "pricing_paths": 128}})
+    assert_brackets(result, sum(case["true_value"]) / 2, 1e-4)
+    assert_narrow(result, 0.005)
+
+
 def test_threads_change_no_digit():
     request = fortnight(injection=STEPS) | {"method": {"training_paths": 512, "pricing_paths": 1_024}}
     assert digits(snell.price(request, threads=1)) == digits(snell.price(request, threads=3))

@@ -23,6 +23,7 @@ from snell.models.scatter import Scatter
 _DATES, _EVEN_DATES = 16, 10  # of the coming ones that stand for the curve; of those, so many are evenly spaced
 _LEVEL_WEIGHT = 0.1  # of the level in ranking the directions. It matters only through the costs
 _LEAST_DEVIATION = 1e-7  # about what single precision resolves
+_COEFFICIENT_SHARE = 0.3  # a coefficient's expected size, in deviations of the spot, for each √day of gas in the store
 
 
 class Knots(NamedTuple):
@@ -112,11 +113,14 @@ class Splines(Basis):
             reach = min(0.7 * (count - 1) ** 0.6, 3.0) if count else 0.0
             net.spline(row, tuple(np.linspace(-reach, reach, count)))
         self._network = net.wiring().with_scales(np.ones(1, np.float32))
-        self.layout, self._days_of_gas = self._network.layout, state.contract.programme.most_exercises
+        self.layout, contract = self._network.layout, state.contract
+        spread = np.sqrt(contract.market.variance.max() * contract.programme.most_exercises)
+        self._sizes = np.full(self.layout.size, max(_COEFFICIENT_SHARE * spread, _LEAST_DEVIATION))
+        # The constant is worth the gas in the store. To shrink it would bend the fit wherever paths are few.
+        self._sizes[self._network.one] = np.inf
 
     def frame(self, step: int, sample: Singles) -> Network:
         return self._network
 
-    def coefficient_size(self, step: int) -> float:
-        """The constant is worth the gas in the store. To shrink it would bend the fit wherever paths are few."""
-        return self._days_of_gas
+    def coefficient_size(self, step: int) -> Doubles:
+        return self._sizes

@@ -1,6 +1,5 @@
 """Warnings about a local volatility that does not match the quotes on which this contract depends."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 from snell.models.asset import QuoteFit
@@ -9,9 +8,7 @@ from snell.spec.answers.result import Notice
 from snell.spec.trade.terms import Terms
 
 _LOOSE_FIT = 0.0025  # of volatility: the most by which the fit may be outside a quote without a warning
-# In deviations of the log price. Paths spend most of their time within the first of the forward, which is about 10 to
-# 90 delta. A European option feels only the quotes within the second of its strike.
-_AROUND_FORWARD, _AROUND_STRIKE = 1.3, 0.3
+_AROUND_FORWARD = 1.3  # deviations of the log price, or about 10 to 90 delta. Paths spend most of their time this near
 
 
 def surface_warnings(terms: Terms, market: Market) -> Iterator[Notice]:
@@ -36,17 +33,14 @@ def _read_by(terms: Terms, fits: Sequence[QuoteFit]) -> Iterator[QuoteFit]:
     first = max((each for each in expiries if each <= years + 1e-9), default=0.0) if is_european else 0.0
     for expiry in (each for each in expiries if each >= first):
         smile = [each for each in fits if each.years == expiry]
-        if not is_european:
-            yield from (each for each in smile if abs(each.score) <= _AROUND_FORWARD)
-        if (strike := terms.fixed_strike) and (is_european or expiry >= years / 2):
-            yield from (each for each in _around(smile, strike) if is_european or abs(each.score) > _AROUND_FORWARD)
+        strike = terms.fixed_strike if is_european or expiry >= years / 2 else None
+        at_strike = _next_to(smile, strike) if strike else set()
+        yield from (
+            each for each in smile if each in at_strike or (not is_european and abs(each.score) <= _AROUND_FORWARD)
+        )
 
 
-def _around(smile: Sequence[QuoteFit], strike: float) -> list[QuoteFit]:
-    """The quotes near a strike, and however far they are, the nearest on each side of it."""
+def _next_to(smile: Sequence[QuoteFit], strike: float) -> set[QuoteFit]:
+    """The quote at this strike, or else the nearest on each side of it."""
     below = [each for each in smile if each.strike <= strike * (1 + 1e-9)][-1:]
-    above = [each for each in smile if each.strike >= strike * (1 - 1e-9)][:1]
-    near = [
-        each for each in smile if abs(math.log(each.strike / strike)) <= _AROUND_STRIKE * each.quoted * each.years**0.5
-    ]
-    return [each for each in smile if each in (*below, *above, *near)]
+    return {*below, *[each for each in smile if each.strike >= strike * (1 - 1e-9)][:1]}

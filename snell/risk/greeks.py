@@ -15,7 +15,7 @@ from snell.spec.changes.bumps import RATE, SPOT, Bump, Knob
 from snell.spec.requests.risk import Greek
 
 _TICK = 1e-4  # the bump for the slope of today's payoff: a share of the spot, or an amount of the rate
-_STEPPING = 2.0  # a Greek's relative error from the model's steps is taken as this many times the price's
+_STEPPING = 2.0  # a Greek's relative error from the model's steps and fit is taken as this many times the price's
 _LEAST_VOLATILITY = 0.001  # below this, a volatility counts as zero
 _DELTA, _GAMMA = Greek("delta", "delta", (SPOT,)), Greek("gamma", "gamma", (SPOT, SPOT))
 
@@ -56,9 +56,11 @@ def estimate_greeks(priced: Priced, greeks: Sequence[Greek], budget: TimeBudget)
     contract = problem.contract
     proportional = contract.scales_with_spot and contract.multiplier_row is None and not contract.terms.seasoned
     planner = GreekPlanner(priced, [greek for greek in greeks if not (proportional and greek.kind == "gamma")], budget)
-    values = dict.fromkeys(greeks, Mean(0.0, 0.0))
+    values, stepping = dict.fromkeys(greeks, Mean(0.0, 0.0)), priced.setup.stepping
     values |= {
-        greek: Mean(each.value, math.hypot(each.error, _STEPPING * priced.setup.stepping.share * each.value))
+        greek: Mean(
+            each.value, math.hypot(each.error, _STEPPING * (stepping.share + stepping.from_quotes) * each.value)
+        )
         for greek, each in planner.solve().items()
     }
     warnings = []

@@ -144,7 +144,10 @@ def test_rounded_quotes_are_accepted():
 @pytest.mark.parametrize(
     ("values", "error"),
     [
-        ([[0.3, 0.3, 0.6, 0.3, 0.3], [0.4] * 5], r"values/0/2: .* strike 100, .* 90 and 110: a spread or butterfly"),
+        (
+            [[0.3, 0.3, 0.6, 0.3, 0.3], [0.4] * 5],
+            r"values/0/2: .* strike 100, .* 90 and 0.3 at strike 110: a spread or butterfly",
+        ),
         ([[0.8] * 5, [0.3] * 5], r"values/0/\d: .* at time 0.5: a calendar"),
         ([[30] * 5] * 2, "values/0/0"),
         ([[0.3] * 5, [0.3] * 4], "values/1: Give one volatility"),

@@ -13,7 +13,7 @@ import rq.suspension
 from benchmarks.server import free_port, is_running, until
 from snell_worker.leases import MOST_LOSSES, Leases
 from snell_worker.store import TICKET
-from tests.cases import ENDLESS, QUICK, SLOW, request
+from tests.cases import ENDLESS, LOCAL, QUICK, SLOW, request
 from tests.worker.helpers import assert_same_digits, busy, frozen_mid_job, metric
 
 
@@ -114,6 +114,8 @@ def test_everything_killed_at_once_finishes_after_a_restart(serve):
     server = serve("--workers", "1")
     laguerre = request(method={"engine": "laguerre", "order": 3, "training_paths": 500, "pricing_paths": 500})
     assert server.price(laguerre)["run"]["cache_hit"] is False
+    on_surface = request("vanilla", steps=2, model=LOCAL, method={"training_paths": 128, "pricing_paths": 128})
+    assert (fitted := server.price(on_surface))["run"]["cache_hit"] is False
     ids = [server.submit(SLOW)]
     busy(server, ids[0])
     batch = server.http.post("/v1/batches", json={"requests": [QUICK] * 20}).headers["Location"]
@@ -125,6 +127,8 @@ def test_everything_killed_at_once_finishes_after_a_restart(serve):
     assert server.http.get(f"{batch}?wait=60").json()["counts"]["succeeded"] == 20
     # Another length of the same shape, after a restart.
     assert server.price(laguerre | {"contract": laguerre["contract"] | {"window": 9}})["run"]["cache_hit"] is True
+    shared = server.price(on_surface)
+    assert (shared["run"]["cache_hit"], shared["price"]) == (True, fitted["price"])
 
 
 def test_a_folder_has_one_supervisor(no_workers):

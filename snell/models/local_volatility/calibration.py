@@ -137,7 +137,7 @@ class _Expiry:
         inside = np.clip(targets.strikes, grid.strikes[0], grid.strikes[-1])
         at_quotes = CubicSpline(grid.strikes, after)(inside)
         prices = at_quotes[:, 0] + inside - np.minimum(targets.strikes, inside)
-        weights = targets.weights * targets.counts(prices)
+        weights = targets.weights * targets.objects_to(prices)
         return _Trial(
             weights * (prices - targets.prices), weights[:, None] * at_quotes[:, 1:], logs, prices, after[:, 0]
         )

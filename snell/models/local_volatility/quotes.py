@@ -46,7 +46,7 @@ class Targets:
             estimate = weights @ volatilities / weights.sum()
         return float(estimate)
 
-    def counts(self, prices: Doubles) -> Flags:
+    def objects_to(self, prices: Doubles) -> Flags:
         """Whether each quote objects to these prices. One with only an ask does not mind a lower price."""
         return np.asarray(self.is_firm | ((prices > self.prices) == (self.bids == 0)))
 
@@ -61,5 +61,5 @@ class Targets:
         """
         in_tenths = np.diff(self.volatilities) / _TENTH_OF_A_POINT
         rounding = _TENTH_OF_A_POINT / 2 if np.allclose(in_tenths, in_tenths.round(), rtol=0, atol=1e-6) else 0.0
-        outside = np.maximum(self._low - prices, prices - self._high) * self.counts(prices)
+        outside = np.maximum(self._low - prices, prices - self._high) * self.objects_to(prices)
         return np.asarray(np.maximum(outside - rounding * self._per_volatility * self.vegas, 0))

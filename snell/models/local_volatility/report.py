@@ -20,7 +20,7 @@ def quote_fits(smile: Smile, fitted: Slice, mean: float) -> list[QuoteFit]:
     scores = np.log(targets.strikes / mean) / (targets.at_the_money * smile.years**0.5)
     outside = np.maximum(np.maximum(targets.bids - implied, implied - targets.asks), 0)
     columns = np.array([smile.strikes, scores, targets.volatilities, implied, outside])
-    is_compared = targets.counts(fitted.prices) & (targets.vegas > _REPORTED_VEGA)
+    is_compared = targets.objects_to(fitted.prices) & (targets.vegas > _REPORTED_VEGA)
     return [QuoteFit(smile.years, smile.date, *row) for row in columns[:, is_compared].T.tolist()]
 
 

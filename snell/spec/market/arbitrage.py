@@ -11,7 +11,7 @@ from snell.spec.market.smiles import Smile
 from snell.spec.schema.fields import FieldError
 
 # An arbitrage is a mistake if it is still there with each quote moved by this much, or by this share of itself.
-_LEEWAY, _LEEWAY_SHARE = 0.02, 0.1
+_LEEWAY, _LEEWAY_SHARE = 0.02, 0.05
 _NEAR_THE_MONEY = 0.1  # of the largest vega. Further out, prices are a few ticks, and their volatilities anything
 _MIN_ARBITRAGE = 1e-7  # as a share of the forward; less may be numerical error
 

@@ -41,7 +41,6 @@ _WRONG_KINDS: dict[type, str] = {
     type(None): "This is null, where a number is needed; give one, or leave the field out if it has a default",
     dict: "This takes one number, and not a curve or other object; give a number",
     list: "This takes one number, and not a list; give a number",
-    bool: "Use a number, and not true or false",
 }
 
 

@@ -75,6 +75,8 @@ class _OnGrid:
         volumes = rules.volumes(date, states, for_policy=True)
         outcomes = rules.outcomes(date, states, volumes)
         values = self._values(now, date, outcomes)
+        if rules.least_gain:
+            values -= rules.least_gain * (volumes != 0)[..., None]
         best = paths, *np.unravel_index(values.reshape(len(paths), -1).argmax(axis=1), values.shape[1:])
         self._states, volume = outcomes.to[best], volumes[best[:2]]
         figures = None if outcomes.figures is None else outcomes.figures[best]

@@ -50,6 +50,7 @@ class GridRules:
     is_rounded = False
     hindsight_moves: float
     is_concave = True  # whether the value is concave in a date's volume, or nearly so
+    least_gain = 0.0  # per unit of numeraire: the policy takes nothing, unless a volume is better by this much
     plans_backwards = False  # whether hindsight keeps every step's martingale until expiry
 
     def nodes(self, date: int) -> Doubles:

@@ -8,6 +8,7 @@ import numpy as np
 from snell.arrays import Doubles, Flags, Integers
 
 END = -1  # where a move leads when nothing is left to do or to pay
+NEGLIGIBLE_VOLUME = 1e-4  # of a full day's. A store may move less than this, just to cross a step in its rates
 PAYOFF, MONEY = 0, 1  # the cash flows that every contract has: its payoff, and one unit of the request's currency
 
 

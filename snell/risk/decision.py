@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from snell.levels.rules import NEGLIGIBLE_VOLUME
 from snell.risk.nomination import nominate
 from snell.risk.priced import Priced
 from snell.risk.today import today_of
@@ -43,7 +44,8 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
         if terms.has_volumes and 1 in terms.exercise_steps:
             fields["nomination"] = _nomination(priced, budget)
         if isinstance(terms, Storage):  # it has two triggers, which its nomination shows
-            return Decided(Decision(**fields, **_store_prices(fields.get("nomination", []))), None, warnings)
+            fields |= _store_prices(fields.get("nomination", []), problem.contract.volume)
+            return Decided(Decision(**fields), None, warnings)
         triggers = _triggers(priced, budget)
     except OutOfTimeError:  # today's decision, and any nomination, stand without them
         return Decided(Decision(**fields) if fields else None, None, warnings, is_whole=False)
@@ -68,17 +70,18 @@ def decide(priced: Priced, budget: TimeBudget) -> Decided:
 def _nomination(priced: Priced, budget: TimeBudget) -> list[Nomination]:
     unit, volume = priced.problem.market.unit, priced.problem.contract.volume
     return [
-        Nomination(from_price=price and float(f"{price * unit:.6g}"), volume=float(f"{share * volume:.8g}") + 0.0)
+        Nomination(from_price=price and float(f"{price * unit:.6g}"), volume=float(f"{share * volume:.10g}") + 0.0)
         for price, share in nominate(priced, budget)
     ]
 
 
-def _store_prices(nomination: list[Nomination]) -> dict[str, Any]:
+def _store_prices(nomination: list[Nomination], full_volume: float) -> dict[str, Any]:
     """The prices at which a store stops injecting, and at which it starts withdrawing."""
-    changes = list(pairwise(nomination))
+    least = NEGLIGIBLE_VOLUME * full_volume
+    changes = [(before.volume, now.volume, now.from_price) for before, now in pairwise(nomination)]
     return {
-        "inject_below": next((now.from_price for before, now in changes if before.volume < 0 <= now.volume), None),
-        "withdraw_above": next((now.from_price for before, now in changes if before.volume <= 0 < now.volume), None),
+        "inject_below": next((price for before, now, price in changes if before < -least <= now), None),
+        "withdraw_above": next((price for before, now, price in changes if before <= least < now), None),
     }
 
 

@@ -16,6 +16,7 @@ from snell.engine.holders import holder_for
 from snell.engine.moves import Values
 from snell.engine.policy import Policy
 from snell.engine.problem import Problem
+from snell.levels.rules import NEGLIGIBLE_VOLUME
 from snell.methods.auto.setup import candidate_around
 from snell.models.drivers import NO_NODES
 from snell.models.paths import Paths
@@ -54,15 +55,26 @@ def nominate(priced: Priced, budget: TimeBudget) -> list[Step]:
         view = problem.view(step, paths, policy.scheme.state, NO_NODES)
         fitted = np.array([np.interp(multiples, _FIXINGS, each) for each in later])[:, None] / view.worth
         now = replace(policy.apply(step, view, paths), fitted=Values(view.cash, fitted.astype(np.float32)))
-        return np.asarray(holder_for(problem, paths.count).act(now).volume.round(9))
+        return np.asarray(holder_for(problem, paths.count).act(now).volume.round(12))
 
-    taken = volumes(_PRICES)
+    taken = _without_flicker(volumes(_PRICES))
     steps = [Step(None, float(taken[0]))]
     for place in np.flatnonzero(np.diff(taken)).tolist():
         between = np.linspace(_PRICES[place], _PRICES[place + 1], _REFINEMENTS)
-        first = between[np.argmax(volumes(between) != taken[place]) or -1]
+        first = between[np.argmax(np.abs(volumes(between) - taken[place]) > NEGLIGIBLE_VOLUME) or -1]
         steps.append(Step(float(forward * first), float(taken[place + 1])))
     return steps
+
+
+def _without_flicker(volumes: Doubles) -> Doubles:
+    """Volumes that hardly differ become the one of them that is taken most often.
+
+    A store may stop on a step of its rates or just short of it. Where that does not matter, rounding decides.
+    """
+    distinct, places, counts = np.unique(volumes, return_inverse=True, return_counts=True)
+    groups = np.cumsum(np.diff(distinct, prepend=distinct[0]) > NEGLIGIBLE_VOLUME)
+    commonest = [distinct[groups == group][counts[groups == group].argmax()] for group in range(groups[-1] + 1)]
+    return np.asarray(np.array(commonest)[groups[places]])
 
 
 def _values_after(problem: Problem, policy: Policy, step: int) -> Doubles:

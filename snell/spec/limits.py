@@ -38,5 +38,6 @@ TOTAL_RATE = 20.0  # rate × years
 TOTAL_DECAY = 1_000.0  # decay × years of averaging
 
 # As shares of a store's capacity, or of twice what it could ever hold if that is less.
-INVENTORY_ROUNDING = 1e-9  # a limit that is missed by less than this is met
+INVENTORY_ROUNDING = 1e-6  # a limit that is missed by less than this is met, as nominations are rounded
+ARITHMETIC = 1e-9  # and by less than this, without a warning
 SHORT_OF_STEP = 1e-8  # a holder who stops just short of a step in the rates stops this far below it

@@ -188,6 +188,27 @@ def test_the_nomination_trades_against_what_a_unit_in_store_is_worth():
     assert decision.trigger is None
 
 
+@pytest.mark.parametrize("inventory", [220, 280, 410, 540])
+def test_under_steps_the_nomination_has_a_few_rising_steps_and_a_sliver_is_no_flow(inventory):
+    """Each of these is on a step or a whole flow from one, so that to move by a sliver is among the choices."""
+    request = fortnight(injection=STEPS, inventory=inventory) | {"decision": True, "method": FEW}
+    decision = snell.price(request).decision
+    volumes = [each.volume for each in decision.nomination]
+    assert len(volumes) < 15 and np.diff(volumes).min() > 0.01
+    assert 32 < decision.inject_below <= decision.withdraw_above < 36  # around the forwards of 33 and 35
+
+
+def test_following_its_own_nominations_along_the_edge_is_never_refused():
+    terms = {"injection": {"inventories": [0, 1000], "values": [171.3, 43.7]}, "end_inventory": 911.1}
+    held, schedule = 333.0, fortnight()["contract"]["schedule"]
+    for day in range(1, 7):
+        today = schedule | {"valuation_date": f"2028-01-0{day}", "expiry": "2028-01-09"}
+        result = snell.price(fortnight(schedule=today, inventory=held, **terms) | {"decision": True, "method": FEW})
+        assert "limit_nearly_met" not in codes(result)
+        held -= result.decision.nomination[-1].volume  # at a price so high that it injects only what it must
+    assert len(result.decision.nomination) == 1
+
+
 def test_part_way_through_its_year_it_is_what_is_left():
     schedule = fortnight()["contract"]["schedule"] | {"start_date": "2027-04-01"}
     limits = [{"start": "2027-11-01", "min": 900}, {"start": "2027-12-01", "end": "2027-12-28", "min": 300}]

@@ -32,7 +32,7 @@ def steps(*rows):
         (
             {"withdrawal": 100, "inventory_limits": [{"start": "2028-01-03", "min": 700}]},
             "end_inventory",
-            "On 2028-01-07 the store can hold at least 300, which is 300 above the 0 asked for. It may hold at least "
+            "On 2028-01-07 the store cannot get below 300, which is 300 above the 0 asked for. It must hold at least "
             "700 on 2028-01-03, and withdrawing at the full rate on 4 dates moves 400; raise it",
         ),
         (
@@ -98,7 +98,7 @@ def test_a_store_with_no_slack_is_priced_and_one_that_is_just_short_is_refused(s
     assert result.intrinsic == pytest.approx(stores.intrinsic(tight).value, rel=5e-4)
     assert result.exercise.expected_inventory[-1] == pytest.approx(held, abs=1e-8 * terms["capacity"])
     if "flat" not in str(terms):  # under steps, stopping just short of one can reach further
-        beyond = held + (1e-6 if fills else -1e-6) * terms["capacity"]
+        beyond = held + (2e-6 if fills else -2e-6) * terms["capacity"]
         with pytest.raises(snell.InvalidRequestError, match="end_inventory"):
             parse_request(request | {"contract": terms | {"end_inventory": beyond}})
 
@@ -137,7 +137,7 @@ def test_a_limit_on_a_day_with_no_flow_binds_the_flow_before():
     held = dict(zip(map(str, result.exercise.dates), result.exercise.expected_inventory, strict=True))
     assert held["2027-12-31"] <= 10
     assert codes(result) == ["no_flow_at_weekends"]
-    with pytest.raises(snell.InvalidRequestError, match="On 2027-12-25 the store can hold at least 333"):
+    with pytest.raises(snell.InvalidRequestError, match="On 2027-12-25 the store cannot get below 333"):
         parse_request(fortnight(schedule=weekdays, inventory_limits=[{"start": "2027-12-25", "max": 10}]))
 
 
@@ -154,6 +154,11 @@ def test_nothing_flows_before_the_first_step_and_overlapping_outages_leave_the_s
         ({"injection": {"inventories": [0, 0.7, 1], "values": [100, 100, 50]}}, "quantity_looks_like_share"),
         ({"injection": {"inventories": [0, 70, 100], "values": [100, 100, 50]}}, "quantity_looks_like_share"),
         ({"inventory_limits": [{"start": "2028-01-01", "min": 0.8}]}, "quantity_looks_like_share"),
+        ({"injection": {"inventories": [0, 700], "values": [1, 0.5]}}, "quantity_looks_like_share"),
+        ({"injection": steps((0, 100), (600_000, 50))}, "rate_far_from_capacity"),
+        ({"schedule": SCHEDULE | {"frequency": "weekly"}, "inventory": 100}, "rates_are_per_date"),
+        ({"inventory_limits": [{"start": "2027-12-01", "end": "2027-12-31", "min": 400}]}, "inventory_outside_limit"),
+        ({"inventory_limits": [{"start": "2027-12-25", "min": 470.0005}]}, "limit_nearly_met"),
         ({"injection_fuel": 0.75}, "fuel_looks_like_percentage"),
         ({"withdrawal_cost": 25}, "cost_far_from_spot"),
         ({"withdrawal": 150_000}, "rate_far_from_capacity"),

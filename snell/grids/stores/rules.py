@@ -18,7 +18,7 @@ from snell.grids.stores.hindsight import FromExpiry, Passage
 from snell.grids.stores.live import Live, Mesh
 from snell.grids.stores.nodes import place_nodes
 from snell.levels.programme import Blend
-from snell.levels.rules import PAYOFF
+from snell.levels.rules import NEGLIGIBLE_VOLUME, PAYOFF
 from snell.models.timeline import Timeline
 from snell.spec.trade.storage import Storage
 
@@ -36,6 +36,7 @@ _MOVES_PER_POINT = 2.5  # a point of that mesh costs about as much as so many mo
 
 class StoreRules(GridRules):
     is_one_way, plans_backwards = False, True
+    least_gain = 1e-4  # or rounding would have it move by slivers where that gains nothing
 
     def __init__(self, terms: Storage, moves: int) -> None:
         """`moves` is about how many to fit at a date."""
@@ -84,7 +85,7 @@ class StoreRules(GridRules):
     def outcomes(self, date: int, states: Doubles, volumes: Doubles) -> Outcomes:
         figures, cash = np.empty((*volumes.shape, 1, 2)), self._costs.cash(volumes)
         to = states - volumes
-        figures[..., 0, INVENTORY], figures[..., 0, FLOWS] = to, volumes != 0
+        figures[..., 0, INVENTORY], figures[..., 0, FLOWS] = to, np.abs(volumes) > NEGLIGIBLE_VOLUME
         if date == self._expiry and self._costs.is_sold:
             cash[..., PAYOFF] += to
         return Outcomes(to[..., None, None], cash[:, :, None], figures)

@@ -49,10 +49,8 @@ def _of_store(store: Storage) -> Moneyness:
     steps = market.timeline.step_of[list(terms.exercise_steps)]
     deviations, discount = np.sqrt(market.variance[0, steps]), market.discount[steps]
     forwards = discount * market.forward[0, steps]
-    _, *rates = store.rules.live.rates.pieces
-    most_in, most_out = (
-        terms.store.shares[list(terms.exercise_steps)].T * np.max(rates, axis=(1, 2)).clip(max=1)[:, None]
-    )
+    rates = np.max(store.rules.live.rates.pieces[1:], axis=(1, 2)).clip(max=min(store.rules.most, 1))
+    most_in, most_out = (terms.store.shares[list(terms.exercise_steps)] * rates).T
     typical = float((np.maximum(most_in, most_out) * forwards * deviations).max())
     if terms.is_sold or terms.must_exercise or not market.gaussian:
         return Moneyness(0.0, math.inf, typical)

@@ -29,15 +29,14 @@ class _Side(NamedTuple):
 
     sign: int
     flow: str
-    extreme: str
+    reaches: str
+    is_held: str
     miss: str
     remedy: str
 
 
-_FILLING, _EMPTYING = (
-    _Side(1, "injecting", "at most", "short of", "lower"),
-    _Side(-1, "withdrawing", "at least", "above", "raise"),
-)
+_FILLING = _Side(1, "injecting", "can hold at most", "may hold at most", "short of", "lower")
+_EMPTYING = _Side(-1, "withdrawing", "cannot get below", "must hold at least", "above", "raise")
 
 
 def _size(terms: "Storage") -> float:
@@ -79,8 +78,16 @@ class Store:
 
     @property
     def can_stay_idle(self) -> bool:
-        low, high = self.reach.T
-        return bool(low.max() - self._rounding <= self.start <= high.min() + self._rounding)
+        (low, high), slack = self.reach.T, limits.ARITHMETIC * self._size
+        return bool(low.max() - slack <= self.start <= high.min() + slack)
+
+    @property
+    def near_miss(self) -> tuple[str, float] | None:
+        """The path of the limit that gave way most, and by how much, unless that is only binary arithmetic's doing."""
+        misses = [(each.quantity - high, each.path) for each, high in zip(self._least, self.reach[:, 1], strict=True)]
+        misses += [(low - each.quantity, each.path) for each, low in zip(self._most, self.reach[:, 0], strict=True)]
+        miss, path = max(misses)
+        return (path, float(miss)) if miss > limits.ARITHMETIC * self._size else None
 
     def count_coming(self, field: str) -> int:
         """How many of the `outages`, or of the `inventory_limits`, are not past."""
@@ -170,12 +177,10 @@ class Store:
         self, step: int, limit: _Limit, reached: float, side: _Side, since: int, held: float
     ) -> FieldError:
         dates = int(np.count_nonzero(self.shares[since + 1 : step + 1, int(side.sign < 0)]))
-        origin = (
-            f"It may hold {side.extreme} {held:.12g} on {self._name(since)}" if since else f"It holds {held:.12g} today"
-        )
+        origin = f"It {side.is_held} {held:.12g} on {self._name(since)}" if since else f"It holds {held:.12g} today"
         flows = f"{side.flow} at the full rate on {dates:,} date{'s' * (dates != 1)} moves {abs(reached - held):.12g}"
         detail = (
-            f"On {self._name(step, limit)} the store can hold {side.extreme} {reached:.12g}, which is "
+            f"On {self._name(step, limit)} the store {side.reaches} {reached:.12g}, which is "
             f"{abs(limit.quantity - reached):.6g} {side.miss} the {limit.quantity:.12g} asked for. "
             f"{origin}, and {flows if dates else f'no date until then allows {side.flow}'}"
         )

@@ -17,6 +17,11 @@ CYCLE = 365.25  # days from one seasonal peak to the next
 TURN = 2 * np.pi / CYCLE  # radians a day
 
 
+def days_left(rate: Doubles, lead: Doubles | Integers, days: Doubles | Integers) -> Doubles:
+    """∫ exp(−rate × age) over the ages from `lead` to `lead` + `days`: how many of those days' shocks are left."""
+    return np.asarray(np.exp(-rate * lead) * days * exprel(-rate * days))
+
+
 class Factors(NamedTuple):
     """Several trial models at once. The first axis of each array is the trial."""
 
@@ -31,9 +36,7 @@ class Factors(NamedTuple):
 
     def built_up(self, lead: Doubles, days: Doubles) -> Doubles:
         """The covariance left, `lead` days later, from `days` days of shocks: (cases, trials, factors, factors)."""
-        rate = self.joint_reversion
-        lead, days = lead[:, None, None, None], days[:, None, None, None]
-        return np.asarray(self.covariance * np.exp(-rate * lead) * days * exprel(-rate * days))
+        return self.covariance * days_left(self.joint_reversion, lead[:, None, None, None], days[:, None, None, None])
 
 
 class Strips:
@@ -56,11 +59,6 @@ class Strips:
             angle, last = TURN * factors.peak, decay[:, :, -1]
             exposures[:, :, -1] = self._cosines @ last * np.cos(angle) + self._sines @ last * np.sin(angle)
         return exposures
-
-
-def covariance_of(left: Doubles, covariance: Doubles, right: Doubles) -> Doubles:
-    """leftᵀ covariance right, for each future and trial."""
-    return np.asarray(np.einsum("nti,ntij,ntj->nt", left, covariance, right))
 
 
 def spot_variance(factors: Factors, days: Doubles) -> Doubles:

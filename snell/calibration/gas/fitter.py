@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtri
 
 from snell.arrays import Doubles
 from snell.calibration.calibrator import Fitted
@@ -44,6 +45,15 @@ def _search(search: Search, starts: list[Doubles], clock: Clock) -> list[Trial]:
     return [search.descend(minima[0].point, _FINE), *minima[1:]]
 
 
+def _plausible(search: Search, best: Trial, starts: list[Doubles]) -> Trial | None:
+    """If the best fit has factors that nearly cancel: one that has none, and that the data do not reject."""
+    if not search.has_cancelling_factors(best.point):
+        return None
+    other = search.without_cancelling([best.point, *starts[:2]], _ROUGH)
+    # The 95 % region of all parameters together, since they all move.
+    return other if other.cost - best.cost <= chdtri(len(best.point), 0.05) else None
+
+
 def _model(request: GasCalibration, space: Space, values: Doubles) -> dict[str, Any]:
     pairs = values[: 2 * space.count].reshape(2, -1).T.tolist()
     factors: list[dict[str, Any]] = [
@@ -61,12 +71,14 @@ def fit_gas(request: GasCalibration, runtime: Runtime) -> Fitted:
     clock, evidence, space = runtime.clock, Evidence(request), Space(request)
     starts = space.starts(level=float(np.median([each.quote.quote for each in evidence.measures if each.quote])))
     search = Search(evidence, space, starts[0], clock.check)
-    ends, minima = np.array([space.low, space.high]), []
+    ends, chosen = np.array([space.low, space.high]), None
     if space.free.size:
         with clock.may_stop_early():
             minima = _search(search, starts, clock)
+            chosen = _plausible(search, minima[0], starts)
+            minima += [chosen] if chosen else []
             find_ranges(search, minima, ends, lambda done: clock.advance(_SEARCH_SHARE + (1 - _SEARCH_SHARE) * done))
-    values = space.valid(search.best.point)
+    values = space.valid((chosen or search.best).point)
     lows, highs = space.values_at(ends).round(6).tolist()
     parameters = {
         sought.name: judge(sought, value, max(low, sought.low), min(high, sought.high))

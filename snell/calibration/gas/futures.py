@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.interpolate import CubicSpline
 
 from snell.arrays import Doubles, Flags, Integers
 from snell.calibration.gas.cleaning import Cleaner, capped
-from snell.calibration.gas.factors import CYCLE, YEAR, Factors, Strips, covariance_of
+from snell.calibration.gas.factors import CYCLE, YEAR, Factors, Strips, days_left
 from snell.calibration.gas.measures import FEWEST_MOVES, TINY_VARIANCE, Blocks, Measure, Source, log_volatility
 from snell.calibration.gas.rolls import Moves
 from snell.errors import invalid
@@ -16,6 +17,8 @@ from snell.spec.answers.fit import FittedQuote
 
 _PAIRED_RANKS = (1, 2, 3, 6, 9, 12, 18, 24, 36, 60)  # neighbours move almost alike, so a few ranks tell nearly all
 _SEASONS = 6  # a seasonal factor's variance has two waves a year, which take more than four seasons to place
+# The table of joint reversions, per day, runs from 0 to past twice the most that a factor may have.
+_TABLE_OFFSET, _TABLE_END, _TABLE_NODES = 1e-4, 60.0, 160
 
 
 class _Sample(NamedTuple):
@@ -73,11 +76,20 @@ def _distinct(*columns: Integers) -> tuple[Integers, Integers]:
     return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
 
+def _tabulate(cells: Integers, leads: Integers, spans: Integers, weights: Doubles) -> CubicSpline:
+    """Each cell's weighted sum of `days_left`, as a function of log(joint reversion + offset)."""
+    examples, timings = _distinct(leads, spans)
+    nodes = np.linspace(np.log(_TABLE_OFFSET), np.log(_TABLE_END), _TABLE_NODES)
+    by_timing = days_left(np.exp(nodes) - _TABLE_OFFSET, leads[examples, None], spans[examples, None])
+    return CubicSpline(nodes, (sparse.csr_array((weights, (cells, timings))) @ by_timing).T)
+
+
 class _Expectation:
     """The model's value of each measure, summed over the very days and contracts that were measured.
 
-    Twenty years of moves repeat a few cases, so each is worked out once. A *timing* is a move's length and the days
-    from its end to delivery. A *cell* holds a sample's moves whose contracts have the same shapes and distance.
+    A *cell* holds those of a sample's moves whose two contracts have the same shapes and the same distance apart. Its
+    moves differ only in their timing, so their sum depends on two factors only through their joint reversion. That
+    function is tabulated once, which makes the cost of a trial independent of the length of the history.
     """
 
     def __init__(self, samples: list[_Sample], moves: Moves, is_seasonal: bool) -> None:
@@ -90,25 +102,29 @@ class _Expectation:
         examples, shapes = _distinct(lengths.ravel(), weeks.ravel())
         self._strips = Strips(firsts.ravel()[examples], [np.ones(length) for length in lengths.ravel()[examples]])
         shapes, leads, apart = shapes.reshape(2, -1), firsts[0] - moves.days[rows], firsts[1] - firsts[0]
-        examples, timings = _distinct(leads, spans)
-        self._leads, self._spans = leads[examples].astype(np.float64), spans[examples].astype(np.float64)
         examples, cells = _distinct(owners, shapes[0], shapes[1], apart)
-        self._shapes, self._apart = shapes[:, examples], apart[examples]
-        self._counts = sparse.csr_array((np.ones(len(rows)), (cells, timings)))
-        per_year = YEAR / np.bincount(owners, spans)[owners[examples]]
-        self._totals = sparse.csr_array((per_year, (owners[examples], np.arange(len(examples)))))
-        self._is_volatility = np.array([each.near == each.far for each in samples])[:, None]
+        shortest = np.full(len(examples), leads.max())
+        np.minimum.at(shortest, cells, leads)
+        self._shapes, self._leads = shapes[:, examples], np.array([shortest, shortest + apart[examples]])
+        self._table = _tabulate(cells, leads - shortest[cells], spans, YEAR / np.bincount(owners, spans)[owners])
+        self._first_cells = np.searchsorted(owners[examples], np.arange(len(samples)))
+        self._is_volatility = np.array([each.near == each.far for each in samples])
 
     def __call__(self, factors: Factors) -> Doubles:
-        by_timing = factors.built_up(self._leads, self._spans)
-        by_cell = (self._counts @ by_timing.reshape(len(by_timing), -1)).reshape(-1, *by_timing.shape[1:])
-        near, far = self._strips.exposures(factors)[self._shapes]
-        far *= np.exp(-self._apart[:, None, None] * factors.reversion)
-        nears, fars = (
-            np.maximum(self._totals @ covariance_of(each, by_cell, each), TINY_VARIANCE) for each in (near, far)
+        shocks = self._table(np.log(factors.joint_reversion + _TABLE_OFFSET))  # (trials, factors, factors, cells)
+        shocks *= factors.covariance[..., None]
+        exposures = self._strips.exposures(factors).transpose(1, 2, 0)
+        near, far = (
+            exposures.take(shapes, axis=2) * np.exp(-factors.reversion[..., None] * leads)
+            for shapes, leads in zip(self._shapes, self._leads, strict=True)
         )
-        correlations = self._totals @ covariance_of(near, by_cell, far) / np.sqrt(nears * fars)
-        return np.asarray(np.where(self._is_volatility, np.log(nears) / 2, correlations))
+        with_near, with_far = (np.einsum("tijc,tjc->tic", shocks, each) for each in (near, far))
+        nears, fars, products = (
+            np.add.reduceat(np.einsum("tic,tic->tc", *pair), self._first_cells, axis=1)
+            for pair in ((near, with_near), (far, with_far), (far, with_near))
+        )
+        nears, fars = np.maximum(nears, TINY_VARIANCE), np.maximum(fars, TINY_VARIANCE)
+        return np.asarray(np.where(self._is_volatility, np.log(nears) / 2, products / np.sqrt(nears * fars)).T)
 
 
 def futures_source(moves: Moves, cleaner: Cleaner, blocks: Blocks, is_seasonal: bool) -> Source:

@@ -9,7 +9,7 @@ from snell.arrays import Doubles, Integers
 from snell.calibration.gas.factors import Factors
 from snell.spec.answers.fit import FittedQuote
 
-# `options` are volatilities, `ranks` and `spot` the logarithms of volatilities, and `correlations` are as they are.
+# `ranks` and `spot` hold the logarithms of volatilities, or of their ratios. The others hold what they are named for.
 Group = Literal["options", "ranks", "correlations", "spot"]
 
 FEWEST_MOVES = 15  # fewer give a volatility to no better than a fifth, and no measure of its error

@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.calibration.gas.factors import YEAR, Factors, Strips, covariance_of
+from snell.calibration.gas.factors import YEAR, Factors, Strips
 from snell.calibration.gas.measures import TINY_VARIANCE, Measure, Source
 from snell.spec.answers.fit import FittedQuote
 from snell.spec.calibration.gas import GasCalibration
@@ -31,7 +31,7 @@ def option_source(request: GasCalibration) -> Source:
 
     def model(factors: Factors) -> Doubles:
         exposures = strips.exposures(factors)
-        variance = covariance_of(exposures, factors.built_up(first_days - expiries, lives), exposures)
+        variance = np.einsum("nti,ntij,ntj->nt", exposures, factors.built_up(first_days - expiries, lives), exposures)
         return np.asarray(np.sqrt(np.maximum(variance, TINY_VARIANCE) * YEAR / lives[:, None]))
 
     measures = []

@@ -5,6 +5,7 @@ of a Jacobian's points in one call, and from stopping as soon as a point is good
 """
 
 from collections.abc import Callable
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ from snell.calibration.gas.space import Space
 # A faint pull towards usual values picks a plausible model among those that fit equally well. A parameter that is out
 # by a factor of 20 costs as much as a miss of a tenth of a standard error.
 _PULL = 0.03
+# Two large factors that nearly cancel can mimic a hump in the data, and then imply wild volatilities beyond the data.
+# A search that avoids them pays this many standard errors for each unit of artanh(−correlation) past the limit.
+_AVERSION, _CANCELLING = 3.0, np.arctanh(0.6)
 _BUMP = 1e-6
 _LONGEST_STEP = 1.0
 _FIRST_DAMPING, _MOST_DAMPING = 0.1, 1e9
@@ -31,12 +35,28 @@ class Search:
     def __init__(self, evidence: Evidence, space: Space, usual: Doubles, check: Callable[[], None]) -> None:
         self.evidence, self.space = evidence, space
         self._usual, self._check = usual, check
+        self._aversion = 0.0
         self.best = self.trial(usual)
 
     def _misses(self, points: Doubles) -> Doubles:
         values = self.space.values_at(points)
         misses = (self.evidence.model(self.space.factors(values)) - self.evidence.values) / self.evidence.errors
-        return np.hstack([misses, self.space.penalties(values), _PULL * (points - self._usual)])
+        parts = [misses, self.space.penalties(values), _PULL * (points - self._usual)]
+        if self._aversion:
+            opposed = np.clip(-values[:, self.space.correlation_places], 0, 1 - _BUMP)
+            parts.append(self._aversion * np.maximum(np.arctanh(opposed) - _CANCELLING, 0))
+        return np.hstack(parts)
+
+    def without_cancelling(self, starts: list[Doubles], tolerance: float) -> Trial:
+        """The best point whose factors do not nearly cancel, with its ordinary cost."""
+        averse = copy(self)
+        averse._aversion = _AVERSION
+        found = min((averse.descend(start, tolerance) for start in starts), key=lambda each: each.cost)
+        return self.trial(found.point)
+
+    def has_cancelling_factors(self, point: Doubles) -> bool:
+        correlations = self.space.values_at(point[None])[0, self.space.correlation_places]
+        return bool((correlations < -np.tanh(_CANCELLING)).any())
 
     def trial(self, point: Doubles) -> Trial:
         return Trial(float((self._misses(point[None]) ** 2).sum()), point)

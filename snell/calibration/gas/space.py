@@ -47,7 +47,7 @@ class Space:
         self._offsets = np.array([OFFSETS.get(self.ranges[place].kind, 0.0) for place in self.free])
         self._units = np.array([_PEAK_UNIT if self.ranges[place].kind == "peak" else 1.0 for place in self.free])
         self._pairs = np.triu_indices(self.count, 1)
-        self._correlations = slice(2 * self.count, 2 * self.count + len(self._pairs[0]))
+        self.correlation_places = slice(2 * self.count, 2 * self.count + len(self._pairs[0]))
         self.low, self.high = self.point_of(self._lows), self.point_of(self._highs)
 
     def point_of(self, values: Doubles) -> Doubles:
@@ -63,7 +63,7 @@ class Space:
     def correlations(self, values: Doubles) -> Doubles:
         matrices = np.tile(np.eye(self.count), (len(values), 1, 1))
         rows, columns = self._pairs
-        matrices[:, rows, columns] = matrices[:, columns, rows] = values[:, self._correlations]
+        matrices[:, rows, columns] = matrices[:, columns, rows] = values[:, self.correlation_places]
         return matrices
 
     def factors(self, values: Doubles) -> Factors:
@@ -91,9 +91,9 @@ class Space:
         plain = slice(self.count, self.count + self._plain)
         values[plain] = np.minimum.accumulate(values[plain])
         if self.count == 3:  # the penalty keeps them possible, unless the search was cut short
-            found, safe = values[self._correlations].copy(), np.array(possible_correlations(self.ranges[6:9]))
+            found, safe = values[self.correlation_places].copy(), np.array(possible_correlations(self.ranges[6:9]))
             for share in np.linspace(0, 1, 101):
-                values[self._correlations] = found + share * (safe - found)
+                values[self.correlation_places] = found + share * (safe - found)
                 if np.linalg.eigvalsh(self.correlations(values[None]))[0, 0] >= 0:
                     break
         return values

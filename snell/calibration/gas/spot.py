@@ -41,12 +41,17 @@ def spot_source(days: Integers, logs: Doubles, cleaner: Cleaner, blocks: Blocks)
             break
         kept = capped(moves, cleaner.spike_limit)
         value, by_block = log_volatility(blocks.sums(days[ends], kept**2), blocks.sums(days[ends], spans / YEAR))
-        quote = None
         if horizon == 1:
             cleaner.note_spikes(days[ends], moves[:, None], kept[:, None], ["the spot price"])
             quote = FittedQuote(kind="history", time=0, rank=0, quote=np.exp(value), model=0)
-        name = f"the spot price's volatility over {spans.mean():.0f}-day steps"
-        measures.append(Measure("spot", value, name, quote, by_block, (2 * len(moves)) ** -0.5))
+            measures.append(Measure("spot", value, "the spot volatility", quote, by_block, (2 * len(moves)) ** -0.5))
+        else:  # as a share of the first, because a wild spell raises both alike and leaves the share well known
+            name = f"the spot volatility over {spans.mean():.0f} days as a share of that over one step"
+            error = ((2 * horizon - 1) * (horizon - 1) / (6 * horizon * len(moves))) ** 0.5  # Lo and MacKinlay's
+            first = measures[0]
+            measures.append(
+                Measure("spot", value - first.value, name, None, by_block - np.asarray(first.by_block), error)
+            )
         all_spans.append(spans)
     distinct = np.unique(np.concatenate(all_spans))
     per_year = np.array(
@@ -58,6 +63,7 @@ def spot_source(days: Integers, logs: Doubles, cleaner: Cleaner, blocks: Blocks)
 
     def model(factors: Factors) -> Doubles:
         variance = per_year @ spot_variance(factors, distinct.astype(np.float64))
-        return np.asarray(np.log(np.maximum(variance, TINY_VARIANCE)) / 2)
+        volatilities = np.log(np.maximum(variance, TINY_VARIANCE)) / 2
+        return np.vstack([volatilities[:1], volatilities[1:] - volatilities[0]])
 
     return Source(measures, model)

@@ -75,8 +75,8 @@ def parameter_warnings(fitted: dict[str, FittedParameter], space: Space, evidenc
     if not evidence.has_daily_spot:
         message = (
             "There are no daily spot prices in `history`. Futures and their options hardly move with a factor that "
-            "dies out within weeks, so the model may lack one however well it fits. A swing or a fast store takes much of "
-            "its value from that factor, and may be priced far too low. Add `history.spot`."
+            "dies out within weeks, so the model may lack one however well it fits. A swing or a fast store takes "
+            "much of its value from that factor, and may be priced far too low. Add `history.spot`."
         )
         warnings.append(Notice(code="fast_factor_unseen", message=message))
     return warnings
@@ -85,8 +85,10 @@ def parameter_warnings(fitted: dict[str, FittedParameter], space: Space, evidenc
 def fit_warnings(model: Doubles, evidence: Evidence, space: Space) -> list[Notice]:
     """`poor_fit`, with the worst miss of each group that has a large one."""
     misses, parts = np.abs(model - evidence.values), []
+    # A swing's price depends so much on the spot volatility that a less certain miss of it is reported too.
+    by_chance = np.where(evidence.groups == "spot", 1.0, _BY_CHANCE) * evidence.sampling_errors
     for group, limit in _POOR.items():
-        poor = (evidence.groups == group) & (misses > np.maximum(limit, _BY_CHANCE * evidence.sampling_errors))
+        poor = (evidence.groups == group) & (misses > np.maximum(limit, by_chance))
         if poor.any():
             worst = int(np.argmax(np.where(poor, misses, 0)))
             pair = np.array([model[worst], evidence.values[worst]])

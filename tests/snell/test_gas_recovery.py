@@ -40,7 +40,7 @@ def fitted(case, seed):
 def test_known_factors_are_recovered(case):
     found, missed = fitted(case, seed=0)
     assert missed == []
-    assert {found[f"factors/0/{name}"].status for name in ("volatility", "reversion")} == {"determined"}
+    assert found["factors/0/reversion"].status == found["factors/1/volatility"].status == "determined"
 
 
 @pytest.mark.slow

@@ -45,13 +45,14 @@ def _search(search: Search, starts: list[Doubles], clock: Clock) -> list[Trial]:
     return [search.descend(minima[0].point, _FINE), *minima[1:]]
 
 
-def _plausible(search: Search, best: Trial, starts: list[Doubles]) -> Trial | None:
-    """If the best fit has factors that nearly cancel: one that has none, and that the data do not reject."""
+def _plausible_first(search: Search, minima: list[Trial], starts: list[Doubles]) -> list[Trial]:
+    """If the best fit has factors that nearly cancel, put before it one that has not, unless the data reject that."""
+    best = minima[0]
     if not search.has_cancelling_factors(best.point):
-        return None
+        return minima
     other = search.without_cancelling([best.point, *starts[:2]], _ROUGH)
-    # The 95 % region of all parameters together, since they all move.
-    return other if other.cost - best.cost <= chdtri(len(best.point), 0.05) else None
+    allowance = chdtri(len(best.point), 0.05)  # of the 95 % region of all parameters together, since they all move
+    return [other, *minima] if other.cost - best.cost <= allowance else minima
 
 
 def _model(request: GasCalibration, space: Space, values: Doubles) -> dict[str, Any]:
@@ -71,14 +72,14 @@ def fit_gas(request: GasCalibration, runtime: Runtime) -> Fitted:
     clock, evidence, space = runtime.clock, Evidence(request), Space(request)
     starts = space.starts(level=float(np.median([each.quote.quote for each in evidence.measures if each.quote])))
     search = Search(evidence, space, starts[0], clock.check)
-    ends, chosen = np.array([space.low, space.high]), None
+    ends, trials = np.array([space.low, space.high]), []
     if space.free.size:
         with clock.may_stop_early():
-            minima = _search(search, starts, clock)
-            chosen = _plausible(search, minima[0], starts)
-            minima += [chosen] if chosen else []
-            find_ranges(search, minima, ends, lambda done: clock.advance(_SEARCH_SHARE + (1 - _SEARCH_SHARE) * done))
-    values = space.valid((chosen or search.best).point)
+            trials = _plausible_first(search, _search(search, starts, clock), starts)
+            find_ranges(search, trials, ends, lambda done: clock.advance(_SEARCH_SHARE + (1 - _SEARCH_SHARE) * done))
+    # The search for the ranges may have come upon a better point.
+    chosen = trials[0] if trials and search.has_cancelling_factors(search.best.point) else search.best
+    values = space.valid(chosen.point)
     lows, highs = space.values_at(ends).round(6).tolist()
     parameters = {
         sought.name: judge(sought, value, max(low, sought.low), min(high, sought.high))

@@ -59,7 +59,7 @@ def _end(search: Search, known: list[Trial], place: int, side: int, allowance: f
 def find_ranges(search: Search, known: list[Trial], ends: Doubles, advance: Callable[[float], None]) -> None:
     """Narrow `ends`, (2, coordinates), one by one, so that any not reached in time keep their bounds.
 
-    `known` starts with the best trial, and holds the other local minima.
+    `known` starts with the chosen fit, and holds the other local minima.
     """
     weights, _, errors = search.sensitivities(known[0].point)
     allowances = NORMAL_QUANTILE**2 * np.maximum(search.evidence.inflation(weights), _LEAST_INFLATION)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.calibration import calibrations
 from benchmarks.common import write_page
 from benchmarks.pricing import against_peers, beside_the_price, equity_models, gas_years, scale, to_a_width
 from benchmarks.queueing import the_service
@@ -38,6 +39,7 @@ SECTIONS = {
     "equity": equity_models,
     "gas": gas_years,
     "stores": stores,
+    "calibration": calibrations,
     "released": beside_the_release,
     "scale": scale,
     "service": _with_stolen_time(the_service),

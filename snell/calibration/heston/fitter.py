@@ -20,7 +20,7 @@ from snell.spec.calibration.equity import EquityCalibration
 def fit_heston(request: EquityCalibration, runtime: Runtime) -> Fitted:
     targets, space = targets_of(request), Space(request.spans)
     fits = search(targets, space, runtime.clock)
-    parameters, rival = ranges_of(targets, space, fits)
+    parameters, rival, disputed = ranges_of(targets, space, fits, runtime.clock)
     errors = fits[0].volatilities.values - targets.quotes
     fit = Fit(
         rms_error=float(np.sqrt(np.mean(errors**2))),
@@ -28,7 +28,7 @@ def fit_heston(request: EquityCalibration, runtime: Runtime) -> Fitted:
         quotes=_beside_quotes(request, fits[0].volatilities.values),
         parameters=parameters,
     )
-    warnings = [*notices.poor_fit(request, targets, fit), *notices.about_parameters(request, targets, fit)]
+    warnings = [*notices.poor_fit(request, targets, fit), *notices.about_parameters(request, targets, fit, disputed)]
     if rival:
         errors = rival.volatilities.values - targets.quotes
         warnings.append(notices.several_fits(fit, space.values(rival.point), errors))

@@ -68,7 +68,7 @@ def log_prices(
     sums, steps = np.zeros((len(log_strikes), len(terms))), lines.steps[lines.line_of]
     turns = np.exp(-1j * steps * log_strikes)
     for line, (first, count) in enumerate(zip(firsts.tolist(), counts.tolist(), strict=True)):
-        options = np.flatnonzero(lines.line_of == line)
+        options = (lines.line_of == line).nonzero()[0]
         turn, phase = turns[options], 1.0
         for start in range(first, first + count, _BLOCK):
             block = terms[:, start : min(start + _BLOCK, first + count)]

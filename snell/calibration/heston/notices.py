@@ -14,7 +14,11 @@ _POOR_ERROR, _POOR_SHARE = 0.01, 0.03  # a fit is poor if its rms error is above
 _CORE = 1.28  # deviations from the money: about 10 to 90 delta
 _NEAR = 0.5  # deviations from the money: quotes within this show little of a smile
 _SHORT, _LONG = 1 / 12, 1.0  # years: jumps stand out before the first, and the long variance after the second
-_NOTABLE_DIVIDENDS = 0.02  # of the forward: with less, their approximation is lost in the quotes' own rounding
+# The error in volatility from splitting cash dividends, over their share of the forward: the most that was measured
+# against finite differences, within 1.5 deviations of the money.
+_DIVIDEND_ERROR = 0.02
+_NOTABLE_ERROR = 0.0002  # less is lost in the quotes' own rounding
+_IF_DISPUTED = "Different expiries ask for different values. Keep only the expiries and strikes that your trades need"
 
 
 def quotes_left_out(request: EquityCalibration, targets: Targets) -> Iterator[Notice]:
@@ -28,11 +32,11 @@ def quotes_left_out(request: EquityCalibration, targets: Targets) -> Iterator[No
 
 def dividends_approximated(request: EquityCalibration, targets: Targets) -> Iterator[Notice]:
     paid = request.market.equity.forwards(targets.years, request.schedule).paid[-1]
-    if paid > _NOTABLE_DIVIDENDS:
+    if paid * _DIVIDEND_ERROR > _NOTABLE_ERROR:
         message = (
             f"Cash dividends take {paid:.1%} of the forward by the last expiry. The fit treats them approximately, so "
-            "long options, and above all low strikes, may price away from `fit.quotes`. Price a few of them to see by "
-            "how much, or give distant dividends as a `dividend_yield`, which is exact."
+            f"the longest options may price about {100 * paid * _DIVIDEND_ERROR:.2f} points of volatility away from "
+            "`fit.quotes`, and more in far wings. To avoid that, give distant dividends as a `dividend_yield`."
         )
         yield Notice(code="dividends_approximated", message=message)
 
@@ -54,13 +58,16 @@ def poor_fit(request: EquityCalibration, targets: Targets, fit: Fit) -> Iterator
     yield Notice(code="poor_fit", message=f"{message} `local_volatility` matches a whole surface.")
 
 
-def about_parameters(request: EquityCalibration, targets: Targets, fit: Fit) -> Iterator[Notice]:
+def about_parameters(request: EquityCalibration, targets: Targets, fit: Fit, disputed: list[str]) -> Iterator[Notice]:
     for name, each in fit.parameters.items():
         if each.status == "undetermined":
+            advice = _IF_DISPUTED if name in disputed else _missing_data(name, targets, fit)
             message = (
                 f"The quotes do not determine `{name}`: it is {each.value:.4g}, but could be from {each.low:.4g} to "
-                f"{each.high:.4g}. {_missing_data(name, targets, fit)}, or fix it in `parameters`."
+                f"{each.high:.4g}. {advice}, or fix it in `parameters`."
             )
+            if np.isclose(each.value, request.spans[name], rtol=1e-3).any():
+                message += " Its value is also one of its bounds."
             yield Notice(code="parameter_undetermined", message=message)
         elif each.status == "at_bound":
             low, high = request.spans[name]

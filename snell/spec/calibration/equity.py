@@ -24,6 +24,7 @@ from snell.spec.schema import units
 from snell.spec.schema.faults import escape
 from snell.spec.schema.fields import Date, FieldError, Spec
 
+_NARROWEST = 1e-6  # of their size: bounds that are closer than this leave no room for a step
 _OWN_UNIT = units.Unit("that of the parameter in a pricing request")
 
 
@@ -152,7 +153,7 @@ class EquityCalibration(BaseCalibration):
             return Span(given, given)
         low = searched.low if given.min is None or given.min == allowed.low == 0 else given.min
         high = min(searched.high, allowed.high) if given.max is None else given.max
-        if low >= high:
+        if high - low < _NARROWEST * max(abs(low), abs(high), _NARROWEST):
             detail = f"This leaves nothing to search from {low:g} to {high:g}"
             raise FieldError(path, f"{detail}; give both `min` and `max`, or one number to fix the parameter")
         return Span(low, high)

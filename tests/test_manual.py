@@ -186,6 +186,7 @@ LIMITS = {
     "A store's ratchet rows, limits or outages, days of gas": [limits.RATCHETS, limits.DATED_TERMS, limits.DAYS_OF_GAS],
     "Scenarios, buckets of one curve, dividends": [limits.SCENARIOS, limits.BUCKETS, limits.DIVIDENDS],
     "A surface": [limits.SURFACE_TIMES, limits.SURFACE_STRIKES, limits.SURFACE_QUOTES],
+    "Quotes of a forward curve": [limits.FORWARD_QUOTES],
     "Paths": [limits.TRAINING_PATHS, limits.PRICING_PATHS],
     "Basis": [limits.BASIS_FUNCTIONS, limits.CELLS, limits.BASIS_FUNCTIONS],
     "Laguerre order": [limits.LAGUERRE_ORDER],

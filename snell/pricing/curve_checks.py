@@ -8,10 +8,12 @@ import numpy as np
 
 from snell.arrays import Doubles
 from snell.contracts.base import Contract
+from snell.pricing.quote_checks import quote_warnings
 from snell.spec.answers.result import Notice
 from snell.spec.dates.calendars import DAY
 from snell.spec.market.curves import ForwardCurve, pillars
 from snell.spec.market.factors import LoadingCurve
+from snell.spec.market.forward_quotes import ForwardQuotes
 from snell.spec.requests.request import Request
 from snell.spec.trade.formula import first_day, month_name, month_of
 
@@ -27,10 +29,13 @@ _LONGEST_CLOSURE = 7  # days. A shorter gap may be a market holiday
 def curve_warnings(request: Request, contract: Contract) -> Iterator[Notice]:
     for asset_name, asset in request.model.traded.items():
         number = contract.market.number_of(asset_name)
-        if isinstance(curve := getattr(asset, "forward", None), ForwardCurve):
+        if isinstance(curve := getattr(asset, "forward", None), ForwardCurve | ForwardQuotes):
             name = f"The {asset_name}'s forward curve" if number else "The forward curve"
             times, days = _read(request, contract, number)
             if not len(times):
+                continue
+            if isinstance(curve, ForwardQuotes):
+                yield from quote_warnings(name, curve.strip, days)
                 continue
             quoted = pillars(curve, request.contract.schedule)[0]
             if message := _too_short(curve, quoted, times, days):

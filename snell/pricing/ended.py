@@ -1,7 +1,7 @@
 """A trade with nothing left to decide. It is worth what is still to be paid, and nothing is simulated."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ from snell.spec.changes.bumps import RATE, Bump, bumped
 from snell.spec.dates.dated import DatedSchedule
 from snell.spec.market.curves import Rate, accumulate, pillars
 from snell.spec.market.models import BlackScholes, Model
+from snell.spec.market.stripping import Piece
 from snell.spec.requests.request import Request
 from snell.spec.requests.risk import Greek, GreekName, Scenario
 from snell.spec.trade.history import History
@@ -134,9 +135,19 @@ class Ended:
         dates = getattr(curve, "dates", None) or [None] * len(times)
         hedges = dict.fromkeys(("hedge", "hedge_std_error", "forward_hedge") if "delta" in name else (), 0.0)
         from_each_on = [self._rho(pillar) if name == "rho" else 0.0 for pillar in range(len(times))]
+        pieces: Sequence[Piece | None] = self._request.deliveries_of(greek) or [None] * len(times)
+        rows = zip(times, dates, -np.diff(from_each_on, append=0.0), pieces, strict=True)
         return [
-            Bucket(time=tidy(time), date=date, value=tidy(value), std_error=0, **hedges)
-            for time, date, value in zip(times, dates, -np.diff(from_each_on, append=0.0), strict=True)
+            Bucket(
+                time=tidy(time),
+                date=date,
+                value=tidy(value),
+                std_error=0,
+                delivery=piece.name if piece else None,
+                end=piece.last if piece else None,
+                **hedges,
+            )
+            for time, date, value, piece in rows
         ]
 
     def _scenario(self, scenario: Scenario, today: float) -> ScenarioResult:

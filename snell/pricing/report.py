@@ -42,6 +42,8 @@ class Report:
             hedge=hedge,
             hedge_std_error=pillar.forward_ratio and tidy(greek.std_error / pillar.forward_ratio),
             forward_hedge=None if hedge is None or pillar.discount is None else tidy(hedge / pillar.discount),
+            delivery=pillar.piece.name if pillar.piece else None,
+            end=pillar.piece.last if pillar.piece else None,
         )
 
     def scenario(self, label: str | None, repriced: Repriced) -> ScenarioResult:

@@ -2,6 +2,7 @@
 
 import statistics
 from bisect import bisect_right
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +16,15 @@ from snell.spec.answers.used import (
     ForwardUsed,
     IndexUsed,
     MonthUsed,
+    PieceUsed,
+    ReconciledQuote,
     StoreUsed,
     Used,
 )
 from snell.spec.market.assets import BaseAsset
-from snell.spec.market.curves import ForwardCurve
+from snell.spec.market.curves import ForwardCurve, as_curve
+from snell.spec.market.forward_quotes import ForwardQuotes
+from snell.spec.market.stripping import Strip
 from snell.spec.requests.request import Request
 from snell.spec.today.past import Past
 from snell.spec.trade.formula import month_name
@@ -101,7 +106,8 @@ def _months(terms: Terms, index: str) -> list[MonthUsed] | None:
 
 
 def _forwards(contract: Contract, number: int, asset: BaseAsset) -> ForwardsUsed | None:
-    market, schedule, curve = contract.market, contract.terms.schedule, getattr(asset, "forward", None)
+    market, schedule, given = contract.market, contract.terms.schedule, getattr(asset, "forward", None)
+    curve = as_curve(given)
     days, quoted = schedule.step_dates(), curve.dates if isinstance(curve, ForwardCurve) else None
 
     def on(date: int) -> ForwardUsed:
@@ -114,4 +120,24 @@ def _forwards(contract: Contract, number: int, asset: BaseAsset) -> ForwardsUsed
         )
 
     read = contract.dates_read(number)
-    return ForwardsUsed(first=on(read[0]), last=on(read[-1])) if len(read) else None
+    built = _built(given.strip) if isinstance(given, ForwardQuotes) else {}
+    return ForwardsUsed(first=on(read[0]), last=on(read[-1]), **built) if len(read) else None
+
+
+def _built(strip: Strip) -> dict[str, Any]:
+    curve = [
+        PieceUsed(
+            delivery=piece.name,
+            start=piece.first,
+            end=piece.last,
+            price=tidy(piece.price),
+            implied_by=None if piece.is_quoted else piece.source.name,
+        )
+        for piece in strip.pieces
+    ]
+    reconciled = [
+        ReconciledQuote(delivery=quote.name, quoted=quote.price, price=tidy(implied))
+        for quote, implied, _ in strip.reconciled
+        if tidy(implied) != tidy(quote.price)
+    ]
+    return {"curve": curve, "reconciled": reconciled or None, "past_quotes": [each.name for each in strip.past] or None}

@@ -7,7 +7,7 @@ variate, and so they add up to it.
 
 import datetime as dt
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
 from snell.spec.changes.bumps import Bump
 from snell.spec.market.curves import held, pillars
+from snell.spec.market.stripping import Piece
 from snell.spec.requests.risk import Greek
 
 _BLOCK = 2_048  # paths
@@ -46,6 +47,7 @@ class Pillar(NamedTuple):
     greek: Mean
     forward_ratio: float | None  # for a delta: this pillar's forward over today's
     discount: float | None  # for a delta to a forward curve: from when the contract pays for this pillar's days
+    piece: Piece | None  # for a delta to forward quotes: its days
 
 
 def estimate_buckets(
@@ -69,10 +71,11 @@ def estimate_buckets(
             dates, ratios = curve.dates or [None] * len(times), [value / today if is_delta else 0 for value in values]
         is_forward = is_delta and request.model.assets[greek.knobs[0].asset].spot_field == "forward"
         discounts = _discounts(priced, greek, times) if is_forward else [None] * len(times)
-        rows = zip(times, dates, estimates.get(greek) or [parallel[greek]], ratios, discounts, strict=True)
+        pieces: Sequence[Piece | None] = request.deliveries_of(greek) or [None] * len(times)
+        rows = zip(times, dates, estimates.get(greek) or [parallel[greek]], ratios, discounts, pieces, strict=True)
         buckets[greek.name] = [
-            Pillar(time, date, value, ratio if is_delta else None, discount)
-            for time, date, value, ratio, discount in rows
+            Pillar(time, date, value, ratio if is_delta else None, discount, piece)
+            for time, date, value, ratio, discount, piece in rows
         ]
     return buckets
 

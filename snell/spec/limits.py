@@ -5,6 +5,7 @@ SPAN = 5_000  # window plus lag
 PAST_FIXINGS = 10_000
 HISTORY = 40_000  # days in a price history, of which a trade reads only its own fixing days
 CURVE_POINTS = 10_000
+FORWARD_QUOTES = 1_000  # of one curve
 YEARS = 100.0
 RESET_LEVELS = 100  # of a reset warrant
 EXERCISES = 1_000

@@ -14,6 +14,7 @@ from snell.intake.parsing import parse_request
 from snell.spec import limits
 from snell.spec.answers.jobs import STATUSES, BatchRow, Failure
 from snell.spec.dates.dated import DatedSchedule
+from snell.spec.market.forward_quotes import ForwardQuotes
 from snell.spec.requests.request import Request
 from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import AverageTerms
@@ -101,6 +102,10 @@ def _result_bytes(request: Request, label: str) -> int:
         text += 360 * (len(terms.deliveries.spans) - 1 if terms.quantities else 0)
     quotes = sum(len(smile.strikes) for smile in getattr(request.model, "smiles", ()))
     text += 130 * min(quotes, limits.MOVED_QUOTES)
+    for asset in request.model.traded.values():
+        if isinstance(forward := getattr(asset, "forward", None), ForwardQuotes):
+            # The built curve, which an index may have twice, with its buckets' names and its warnings.
+            text += 2_000 + 360 * len(forward.strip.pieces) + 180 * len(forward.quotes)
     text += 400 if request.distribution else 0
     text += 3_000 if request.decision and terms.has_volumes else 0  # the nomination
     if request.greeks or request.buckets or request.decision or request.solve or request.scenarios:

@@ -81,6 +81,10 @@ class Bucket(Record):
     """The standard error of `hedge`."""
     forward_hedge: float | None = None
     """`hedge` is in futures. This is the quantity of forwards, paid when the contract's own gas is, to sell instead."""
+    delivery: str | None = None
+    """For a delta to forward `quotes`: the days from `date` to `end` by name, such as `Mar-28`."""
+    end: dt.date | None = None
+    """The last of those days."""
 
 
 class PeriodResult(Record):

@@ -49,11 +49,43 @@ class ForwardUsed(Record):
     """On a dated forward curve: the latest pillar on or before that day, or else the curve's first."""
 
 
+class PieceUsed(Record):
+    """Days that have one price, on a curve that was built from quotes."""
+
+    delivery: str
+    """Their name, such as `Mar-28` or `Apr-28 to Dec-28`."""
+    start: dt.date
+    """The first day."""
+    end: dt.date
+    """The last day."""
+    price: float
+    """The forward price of each of them."""
+    implied_by: str | None = None
+    """If they have no quote of their own: the shortest quote that includes them."""
+
+
+class ReconciledQuote(Record):
+    """A quote that shorter ones already price, to within a tick. The curve follows those."""
+
+    delivery: str
+    """Its name."""
+    quoted: float
+    """Its price in the request."""
+    price: float
+    """The curve's mean over its days."""
+
+
 class ForwardsUsed(Record):
     first: ForwardUsed
     """The forward for the first day on which the payoff reads this price."""
     last: ForwardUsed
     """The forward for the last such day."""
+    curve: list[PieceUsed] | None = None
+    """From `quotes`: the curve that was built, without the pieces that are over."""
+    reconciled: list[ReconciledQuote] | None = None
+    """The quotes that it meets only to within a tick."""
+    past_quotes: list[str] | None = None
+    """The quotes that were skipped, because they are over and share no day with one that is still running."""
 
 
 class IndexUsed(Record):

@@ -8,6 +8,7 @@ from snell.arrays import Doubles
 from snell.spec.changes.bumps import Market
 from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.market.assets import BaseMarket
+from snell.spec.market.curves import as_curve
 from snell.spec.market.equity import Dividend, coming_dividends
 from snell.spec.market.factors import Factor
 from snell.spec.schema.fields import FieldError, Spec
@@ -79,6 +80,7 @@ def undated(model: Market, schedule: BaseSchedule) -> Market:
             return list(map(in_years, value))
         if not isinstance(value, Spec):
             return value
+        value = as_curve(value)
         if isinstance(value, Factor):
             value = value.with_peak_as_curve(schedule)
         changes = {name: in_years(inner) for name, inner in value if name != "dates"}

@@ -9,7 +9,8 @@ from pydantic import Field
 from snell.arrays import Doubles
 from snell.spec import limits
 from snell.spec.dates.schedule import BaseSchedule
-from snell.spec.market.curves import Curve, FlatVolatility, Forward, Rate, Volatility, accumulate, moved, pillars
+from snell.spec.market.curves import Curve, Forward, Rate, Seasonal, Volatility, accumulate, moved, pillars
+from snell.spec.market.forward_quotes import ForwardQuotes
 from snell.spec.schema import units
 from snell.spec.schema.about import About, alongside, when
 from snell.spec.schema.fields import LIST, NUMBER, FieldError, IndexName, Number, Price, Spec, by_json_type
@@ -51,6 +52,8 @@ class BaseAsset(Spec):
 
     def anchored(self, schedule: BaseSchedule, path: str) -> Self:
         """With whatever is quoted relative to today's market worked out, so that a bump of the market leaves it."""
+        if isinstance(forward := self.__dict__.get("forward"), ForwardQuotes):
+            return self.model_copy(update={"forward": forward.anchored(schedule, f"{path}/forward")})
         return self
 
     def revalidated(self) -> Self:
@@ -98,15 +101,18 @@ class MeanRevertingAsset(BaseAsset):
     type: Literal["mean_reverting"]
     forward: ForwardField
     """The forward curve, which the simulated prices match on average."""
-    volatility: Annotated[FlatVolatility, _VOLATILITY]
-    """Volatility of the log price's shocks."""
+    volatility: Annotated[Seasonal, _VOLATILITY]
+    """Volatility of the log price's shocks. In a curve, each value holds from its pillar until the next."""
     reversion: Annotated[Number, Field(ge=0, le=10_000), units.PER_YEAR, About(start="4")] = 0.0
     """Speed at which the log price returns to the forward curve. It is 0 for a future."""
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
         pillars(self.forward, schedule, f"{path}/forward")
         memory = 0.5 / self.reversion if self.reversion else np.inf
-        check_deviation(self.volatility**2 * min(schedule.years, memory), path)
+        highest = self.volatility
+        if isinstance(highest, Curve):
+            highest = float(pillars(highest, schedule, f"{path}/volatility")[1].max())
+        check_deviation(highest**2 * min(schedule.years, memory), path)
 
 
 def check_deviation(variance: float, path: str, field: str = "volatility") -> None:
@@ -235,6 +241,14 @@ class BaseMarket(BaseAsset):
         index = self.index and self.index.model_copy(update=changes[INDEX])
         indices = self.indices and {name: each.model_copy(update=changes[name]) for name, each in self.indices.items()}
         return self.model_copy(update={**changes[UNDERLYING], "index": index, "indices": indices})
+
+    def with_indices_anchored(self, schedule: BaseSchedule) -> Self:
+        if self.index:
+            return self.model_copy(update={"index": self.index.anchored(schedule, self.path_of(INDEX))})
+        if self.indices:
+            indices = {name: each.anchored(schedule, self.path_of(name)) for name, each in self.indices.items()}
+            return self.model_copy(update={"indices": indices})
+        return self
 
     def path_of(self, name: str) -> str:
         """To an index, from the request."""

@@ -1,18 +1,21 @@
 """Market inputs that are a number or a curve, and how curves are interpolated."""
 
-from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar, cast
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from snell.arrays import Doubles
 from snell.spec import limits
 from snell.spec.dates.schedule import BaseSchedule
+from snell.spec.market.forward_quotes import ForwardQuotes
 from snell.spec.schema import units
 from snell.spec.schema.about import About
 from snell.spec.schema.fields import (
     NUMBER,
     OBJECT,
+    TAG_MARK,
     Date,
     FieldError,
     Number,
@@ -75,7 +78,7 @@ class ForwardCurve(Curve[Price]):
 
 
 class SeasonalCurve(Curve[FlatVolatility]):
-    """A factor's volatilities. Each holds from its pillar until the next."""
+    """Volatilities of a commodity's shocks. Each holds from its pillar until the next."""
 
     may_start_earlier = True
 
@@ -84,13 +87,41 @@ _NUMBER_OR_CURVE = by_json_type('a number or a curve, {"times": [...], "values":
 Rate = Annotated[Annotated[FlatRate, NUMBER] | Annotated[RateCurve, OBJECT], _NUMBER_OR_CURVE]
 Volatility = Annotated[Annotated[FlatVolatility, NUMBER] | Annotated[VolatilityCurve, OBJECT], _NUMBER_OR_CURVE]
 Seasonal = Annotated[Annotated[FlatVolatility, NUMBER] | Annotated[SeasonalCurve, OBJECT], _NUMBER_OR_CURVE]
-Forward = Annotated[Annotated[Price, NUMBER] | Annotated[ForwardCurve, OBJECT], _NUMBER_OR_CURVE]
+_QUOTES = Tag(TAG_MARK + "quotes")
 
 
-def pillars(curve: float | Curve[Any], schedule: BaseSchedule, path: str = "") -> tuple[Doubles, Doubles]:
+def _form_of_forward(value: Any) -> str:
+    if isinstance(value, ForwardQuotes) or (isinstance(value, dict) and "quotes" in value):
+        return _QUOTES.tag
+    return cast(Callable[[Any], str], _NUMBER_OR_CURVE.discriminator)(value)
+
+
+Forward = Annotated[
+    Annotated[Price, NUMBER] | Annotated[ForwardCurve, OBJECT] | Annotated[ForwardQuotes, _QUOTES],
+    Discriminator(
+        _form_of_forward,
+        custom_error_type="json_kind",
+        custom_error_message=f'{_NUMBER_OR_CURVE.custom_error_message}, or {{"quotes": [...]}}',
+    ),
+]
+
+
+def as_curve(given: Any) -> Any:
+    """For forward quotes that are anchored, the flat curve that was built from them. Anything else stays as it is."""
+    if not isinstance(given, ForwardQuotes):
+        return given
+    dates, values = [piece.first for piece in given.strip.pieces], [piece.price for piece in given.strip.pieces]
+    return ForwardCurve.model_construct(dates=dates, values=values, interpolation="flat")
+
+
+def pillars(
+    curve: float | Curve[Any] | ForwardQuotes, schedule: BaseSchedule, path: str = ""
+) -> tuple[Doubles, Doubles]:
     """The curve's times in years, and its values. A plain number counts as a curve with one pillar."""
     if isinstance(curve, float | int):
         return np.ones(1), np.array([curve])
+    if isinstance(curve, ForwardQuotes):
+        return pillars(as_curve(curve if curve.is_anchored else curve.anchored(schedule, path)), schedule)
     times = curve.times or schedule.years_to(curve.dates or [], f"{path}/dates")
     if times[0] < 0 and not curve.may_start_earlier:
         raise FieldError(f"{path}/dates/0", "Start the curve on or after `valuation_date`")
@@ -101,9 +132,9 @@ def moved(curve: Any, pillar: int | None, *, times: float = 1.0, added: float = 
     """A number or a curve with each value changed to value × `times` + `added`, from index `pillar` on.
 
     With no `pillar`, all values change. Buckets move all later pillars too, because raising one volatility alone could
-    make the total variance fall after it.
+    make the total variance fall after it. Forward quotes give the curve that was built from them, moved.
     """
-    if not isinstance(curve, Curve):
+    if not isinstance(curve := as_curve(curve), Curve):
         return curve * times + added
     values = [value * times + added if place >= (pillar or 0) else value for place, value in enumerate(curve.values)]
     return curve.model_copy(update={"values": values})

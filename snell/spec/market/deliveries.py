@@ -93,9 +93,11 @@ def name_of(delivery: Delivery) -> str:
 
 
 def name_of_days(first: dt.date, last: dt.date) -> str:
-    """The name of the product that delivers on exactly these days, or else the days themselves."""
+    """The name of the product that delivers on exactly these days, or else their months, or the days themselves."""
     for product, (month, _) in _PRODUCTS.items():
         if month == first.month and _days(product, first.year) == (first, last):
             is_short = 1900 + _LAST_SHORT_YEAR < first.year <= 2000 + _LAST_SHORT_YEAR
             return f"{product}-{first:%y}" if is_short else f"{product}-{first.year}"
+    if first.day == (last + dt.timedelta(1)).day == 1:
+        return " to ".join(name_of_days(*_days(_MONTHS[day.month - 1][:3], day.year)) for day in (first, last))
     return str(first) if first == last else f"{first} to {last}"

@@ -88,8 +88,8 @@ class Surface(Spec):
         None, min_length=1, max_length=limits.SURFACE_STRIKES
     )
     """In place of `strikes`: forward call deltas, rising or falling. A 25-delta put is 0.75."""
-    quotes: Annotated[list[Quote] | None, About(label="Or quotes, one on each line", wide=True)] = Field(
-        None, min_length=1, max_length=limits.SURFACE_QUOTES
+    quotes: Annotated[list[Quote] | None, units.VOLATILITY, About(label="Or quotes, one on each line", wide=True)] = (
+        Field(None, min_length=1, max_length=limits.SURFACE_QUOTES)
     )
     """In place of the grid: quotes in any order, with any strikes at each expiry."""
 

@@ -9,7 +9,10 @@ from snell.spec import limits
 from snell.spec.changes.bumps import bumped
 from snell.spec.changes.refine import check_refinable
 from snell.spec.market.assets import check_rate
+from snell.spec.market.curves import as_curve
+from snell.spec.market.forward_quotes import ForwardQuotes
 from snell.spec.market.models import Model
+from snell.spec.market.stripping import Piece
 from snell.spec.requests.method import Method
 from snell.spec.requests.risk import OF_INDEX, BucketName, Greek, GreekName, Scenario, Solve, greeks_of
 from snell.spec.schema import units
@@ -63,7 +66,9 @@ class Request(Spec):
     def _check(self) -> Self:
         terms = self.contract
         check_rate(self.model.rate, terms.schedule, "model/rate")
-        model = self.__dict__["model"] = self.model.anchored(terms.schedule, "model")
+        model = self.__dict__["model"] = self.model.anchored(terms.schedule, "model").with_indices_anchored(
+            terms.schedule
+        )
         model.check(terms.schedule, "model")
         model.check_indices(terms.schedule)
         self._check_index_use()
@@ -73,7 +78,14 @@ class Request(Spec):
             check_refinable(terms, model)
         if self.solve:
             self.solve.check(self.to_json())
+            self._check_solved_quote(self.solve.input)
         return self
+
+    def _check_solved_quote(self, pointer: str) -> None:
+        for name, asset in self.model.traded.items():
+            start = f"/{self.model.path_of(name) if name else 'model'}/forward/"
+            if pointer.startswith(start) and isinstance(forward := getattr(asset, "forward", None), ForwardQuotes):
+                forward.check_solvable(pointer.removeprefix(start))
 
     def _check_index_use(self) -> None:
         terms, model = self.contract, self.model
@@ -145,4 +157,10 @@ class Request(Spec):
         asset = self.model.assets[knob.asset]
         if knob.field == "volatility":
             return asset.volatility_curve
-        return getattr(asset, asset.spot_field if knob.field == "spot" else knob.field)
+        return as_curve(getattr(asset, asset.spot_field if knob.field == "spot" else knob.field))
+
+    def deliveries_of(self, greek: Greek) -> tuple[Piece, ...]:
+        """For a delta to a curve that was built from quotes, the days of each bucket. Otherwise it is empty."""
+        [knob] = greek.knobs
+        forward = getattr(self.model.assets[knob.asset], "forward", None)
+        return forward.strip.pieces if knob.field == "spot" and isinstance(forward, ForwardQuotes) else ()

@@ -23,6 +23,8 @@ Kind = Literal[
     "periods",
     "indices",
     "by_name",
+    "deliveries",
+    "quotes",
 ]
 
 _SCALARS: dict[Any, Kind] = {int: "number", float: "number", dt.date: "date", str: "text", bool: "flag"}
@@ -35,7 +37,7 @@ class Shape(NamedTuple):
     The kind `json` stands for any value that has no simpler form, such as a list of objects. Some such values have a
     short form too, and so a second kind: `amounts` for a list of dated amounts, `matrix` for rows of numbers, `months`
     for values by month, `by_name` for a value for each index, and `factors`, `scenarios`, `periods` or `indices` for
-    several of those.
+    several of those. `quotes` is a surface's list of options. `deliveries` is a forward curve by delivery period.
     """
 
     kinds: frozenset[Kind]
@@ -63,6 +65,11 @@ def is_curve(alternative: Any) -> bool:
     return has_pillars and shape_of([fields["values"].annotation]).kinds == {"list"}
 
 
+def is_quoted_curve(alternative: Any) -> bool:
+    """Whether this type is a forward curve that is given as quotes."""
+    return is_object(alternative) and {"quotes", "tick"} <= alternative.model_fields.keys()
+
+
 def _kind_of_mapping(key: Any, value: Any) -> Kind:
     if key != IndexName:
         return "months"
@@ -76,6 +83,8 @@ def shape_of(annotations: Iterable[Any]) -> Shape:
     for each in (alternative for annotation in annotations for alternative in alternatives(annotation)):
         if get_origin(each) is Literal:
             words += get_args(each)
+        elif is_quoted_curve(each):
+            kinds.add("deliveries")
         elif get_origin(each) is list and shape_of(get_args(each)).kinds <= {"number", "date"}:
             kinds.add("list")
             items += get_args(each)
@@ -92,6 +101,8 @@ def shape_of(annotations: Iterable[Any]) -> Shape:
                 kinds.add("scenarios")
             elif is_object(item) and {"every", "start", "end"} <= item.model_fields.keys():
                 kinds.add("periods")
+            elif is_object(item) and {"strike", "bid", "ask"} <= item.model_fields.keys():
+                kinds.add("quotes")
             elif get_origin(each) is dict:
                 kinds.add(_kind_of_mapping(*get_args(each)))
     return Shape(frozenset(kinds), tuple(dict.fromkeys(words)), shape_of(items) if items else None)

@@ -217,6 +217,36 @@ def test_numbers_are_read_as_in_a_book_and_advice_speaks_of_the_form(visit, serv
     expect(page.locator("#quote .warning")).to_contain_text("for 30 %, type 30")
 
 
+def test_a_surface_pasted_by_moneyness_by_delta_or_as_quotes(visit, server):
+    page = visit(server)
+    page.select_option("#preset", "American put")
+    page.select_option("#model", "local_volatility")
+    paste(page, "#surface_values", "\t90%\t100%\t110%\n6M\t\t21\t20\n1Y\t23\t21\t\n")
+    values = [[None, 0.21, 0.2], [0.23, 0.21, None]]
+    assert shown_request(page)["model"]["surface"] == {"times": [0.5, 1], "moneyness": [0.9, 1, 1.1], "values": values}
+    paste(page, "#surface_values", "Delta\t75\t25\n1Y\t23\t21\n")
+    assert shown_request(page)["model"]["surface"] == {"times": [1], "deltas": [0.75, 0.25], "values": [[0.23, 0.21]]}
+    paste(page, "#surface_quotes", "")  # a made-up event inserts no text
+    page.fill("#surface_quotes", "1Y 32 22\n1Y 36 21\n1Y 38 23\n1Y 40 19\n1Y 44 19\n1Y 50")
+    page.click("#price")
+    expect(page.locator("#quote")).to_contain_text("The quotes that were moved", timeout=60_000)
+    expect(page.locator("#quote")).to_contain_text("were left out: 1")
+    expect(page.locator("#surface_quotes-read")).to_have_text("Read as 6 quotes at 1 expiry")
+
+
+def test_forward_quotes_show_the_curve_that_was_built(visit, server):
+    page = visit(server)
+    page.select_option("#preset", "American put")
+    page.select_option("#schedule", "expiry")
+    page.fill("#valuation_date", "2027-12-31")
+    page.fill("#expiry", "2028-03-31")
+    page.select_option("#model", "mean_reverting")
+    page.fill("#forward", "Jan-28\t35\nFeb-28\t34.5\nQ1-28\t34")
+    page.click("#price")
+    expect(page.locator("#quote details")).to_contain_text("Mar-2832.53226Q1-28", timeout=60_000)
+    expect(page.locator("#forward-read")).to_have_text("Read as Jan-28 at 35; Feb-28 at 34.5; Q1-28 at 34")
+
+
 def test_ranges_pasted_from_a_spreadsheet_and_a_link_that_restores_them(visit, server):
     page = visit(server)
     page.select_option("#preset", "American put")

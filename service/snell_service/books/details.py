@@ -18,7 +18,7 @@ def _buckets(result: Result, quantity: float | None) -> _Lines:
     for name, pillars in (result.buckets or {}).items():
         for each in pillars:
             first = [name, each.time, each.date, each.value, each.std_error, each.hedge]
-            yield [*first, quantity and quantity * each.value, each.hedge_std_error, each.forward_hedge]
+            yield [*first, quantity and quantity * each.value, each.hedge_std_error, each.forward_hedge, each.delivery]
 
 
 def _scenarios(result: Result, quantity: float | None) -> _Lines:
@@ -63,7 +63,18 @@ class _Detail(NamedTuple):
 
 _DETAILS = {
     "Buckets": _Detail(
-        ("greek", "time", "date", "value", "std_error", "hedge", "position_value", "hedge_std_error", "forward_hedge"),
+        (
+            "greek",
+            "time",
+            "date",
+            "value",
+            "std_error",
+            "hedge",
+            "position_value",
+            "hedge_std_error",
+            "forward_hedge",
+            "delivery",
+        ),
         _buckets,
     ),
     "Scenarios": _Detail(("scenario", "price", "change", "std_error", "position_change"), _scenarios),

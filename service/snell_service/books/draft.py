@@ -15,7 +15,7 @@ from snell_service.books.cells import CellError, Typed, date_readings, number_re
 from snell_service.books.columns import COLUMNS, FIELDS, column_named, field_at, likeliest_kind, value_at
 from snell_service.books.headings import Heading
 from snell_service.books.indices import ByName, Indices, Pairs, join_indices
-from snell_service.books.pillars import tenor_reading
+from snell_service.books.pillars import check_flat, tenor_reading
 from snell_service.books.stores.capacity import apply_capacity
 from snell_service.books.values import CellValues, Reading
 from snell_service.forms.catalog import RequestField
@@ -31,7 +31,9 @@ _IMMEDIATE_FIELDS = {
     if len(fields) == 1 and not any(fields[0].pointer.startswith(f"{other.pointer}/") for other in FIELDS)
 }
 _BY_INDEX = (Indices, ByName, Pairs)
-_IN_LIST = re.compile(r"(/contract/(?:quantities/periods|inventory_limits|outages))/(\d+)(?:/(\w+).*)?")
+_IN_LIST = re.compile(
+    r"(/contract/(?:quantities/periods|inventory_limits|outages)|/model/surface/quotes)/(\d+)(?:/(\w+).*)?"
+)
 _IN_INDEX = re.compile(r"/(?:model/indices|contract/formula/slopes)/([^/]+)(?:/(\w+).*)?")
 _SUSPECT_LOG_RATIO = math.log(3)  # a row's spot, strike and fixings are seldom more than a factor of 3 apart
 
@@ -127,6 +129,9 @@ class Draft:
                 if not isinstance(inner := holder.setdefault(parent, {}), dict):
                     raise CellError(f"This applies only where `{parent}` is a curve; leave it empty")
                 holder = inner
+            if key == "interpolation" and "quotes" in holder:
+                check_flat(reading.value)
+                return
             holder[key] = dict(reading.value) if isinstance(reading.value, dict) else reading.value
         except CellError as error:
             self.faults.append(Fault(pointer=field.pointer, detail=str(error)))

@@ -247,14 +247,16 @@ def _pairs(items: Iterable[tuple[object, float | None]], digits: int = 8) -> str
     return "|".join(f"{key}:{value:.{digits}g}" for key, value in items if value is not None)
 
 
+def _pillar(bucket: Bucket) -> str:
+    return f"{bucket.date}/{bucket.end}" if bucket.end else str(bucket.date or f"{bucket.time:.6g}")
+
+
 def _buckets_by_kind(result: Result) -> dict[str, list[tuple[str, Bucket]]]:
     """Each bucket with its pillar. Named indices share a list, so there the name comes first: `gasoil 2028-01-01`."""
     by_kind: dict[str, list[tuple[str, Bucket]]] = {}
     for key, buckets in (result.buckets or {}).items():
         kind, _, name = key.partition(".")
-        by_kind.setdefault(kind, []).extend(
-            (f"{name} {each.date or f'{each.time:.6g}'}".strip(), each) for each in buckets
-        )
+        by_kind.setdefault(kind, []).extend((f"{name} {_pillar(each)}".strip(), each) for each in buckets)
     return by_kind
 
 

@@ -10,6 +10,7 @@ from snell_service.books.cells import CellError, quoted
 from snell_service.books.columns import COLUMNS, FIELDS, letters, likeliest_kind, value_at
 from snell_service.books.entries import Entry, heading_key, within
 from snell_service.books.market import PartReader
+from snell_service.books.pillars import check_flat
 from snell_service.forms.catalog import RequestField
 
 _INDICES, _CORRELATIONS, _SLOPES = "/model/indices", "/model/index_correlations", "/contract/formula/slopes"
@@ -113,10 +114,15 @@ def _name_of(entry: Entry) -> str:
 
 
 def _completed(model: dict[str, Any], tag: RequestField) -> dict[str, Any]:
-    if interpolation := model.pop("forward/interpolation", None):
+    for option in ("interpolation", "tick"):
+        if (value := model.pop(f"forward/{option}", None)) is None:
+            continue
         if not isinstance(model.get("forward"), dict):
-            raise CellError("`forward_interpolation` applies only where `forward` is a curve; leave it empty")
-        model["forward"] = model["forward"] | {"interpolation": interpolation}
+            raise CellError(f"`forward_{option}` applies only where `forward` is a curve; leave it empty")
+        if option == "interpolation" and "quotes" in model["forward"]:
+            check_flat(value)
+        else:
+            model["forward"] = model["forward"] | {option: value}
     return {"type": likeliest_kind(tag, tuple(model))} | model
 
 

@@ -18,7 +18,7 @@ from snell_service.books.cells import (
     quoted,
 )
 from snell_service.books.entries import Entry, entries_in_sheet, heading_key, why_no_header
-from snell_service.books.pillars import heads_last_days, is_pillar
+from snell_service.books.pillars import heads_last_days, is_pillar, product_reading
 from snell_service.books.sheets import Line, Sheet
 from snell_service.forms.catalog import RequestField
 
@@ -199,7 +199,7 @@ class MarketTables:
                 if is_empty(value := row.get(column, "")) and when is not None:
                     blanks[table_key(name)].append((number, row.get(when, "")))
                     continue
-                if not number_readings(value) or (when is not None and not is_pillar(row.get(when, ""))):
+                if not number_readings(value) or (when is not None and not _is_pillar_or_product(row.get(when, ""))):
                     pillar = row.get(when, "") if when is not None else ""
                     raise CellError(f"row {number} must hold a pillar and a number{_advice(pillar, title, value)}")
                 if (key := table_key(name)) not in found:
@@ -217,8 +217,12 @@ class MarketTables:
         return found
 
 
+def _is_pillar_or_product(cell: str) -> bool:
+    return is_pillar(cell) or product_reading(cell) is not None
+
+
 def _advice(pillar: str, title: str, value: str) -> str:
-    if pillar and not is_pillar(pillar):
+    if pillar and not _is_pillar_or_product(pillar):
         return f"; in place of {quoted(pillar)}, write a date or a month such as Jan-28"
     if heads_last_days(title) and is_pillar(value):
         return f"; remove the column {quoted(title)}, since a table has one pillar for each row"
@@ -240,6 +244,10 @@ def _by_owner(entries: list[Entry], owners: Collection[str]) -> dict[str, tuple[
 def _column_roles(columns: list[int], rows: list[dict[int, str]]) -> tuple[int | None, int | None, list[int]]:
     """The column of names, the column of pillars, and the columns of values. Other text is not read."""
     texts = [column for column in columns if not any(is_pillar(row.get(column, "")) for row in rows)]
+    # A column of products, such as Q1-28, has the pillars unless another has dates, months or tenors.
+    if all(number_readings(cell) or is_empty(cell) for n, cell in rows[0].items() if n not in texts):
+        products = [column for column in texts if any(product_reading(row.get(column, "")) for row in rows)]
+        texts = [column for column in texts if column not in products[:1]]
     columns = [column for column in columns if column not in texts]
     if len(columns) < 2:
         return None, None, columns

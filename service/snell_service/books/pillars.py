@@ -1,4 +1,4 @@
-"""A curve's pillars as desks write them: years, dates, tenors such as 3M, and months such as Jan-27."""
+"""A curve's pillars as desks write them: years, dates, tenors such as 3M, months such as Jan-27, and products."""
 
 import calendar
 import datetime as dt
@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from snell.spec.trade.formula import first_day, month_of
+from snell.spec.market import deliveries
 from snell_service.books.cells import CellError, Spelling, date_readings, month_reading, number_readings, quoted
 
 _TENOR = re.compile(r"(\d{1,4}(?:\.\d+)?) ?(?:([dwmy])|(d)ays?|(w)(?:ks?|eeks?)|(m)(?:o|ths?|onths?)|(y)(?:rs?|ears?))")
 _YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
-# The first month of the year and the length in months of each product that is not a single month.
-_PRODUCTS = {"q1": (1, 3), "q2": (4, 3), "q3": (7, 3), "q4": (10, 3), "sum": (4, 6), "win": (10, 6), "cal": (1, 12)}
+_DAY_RANGE = re.compile(r"(\d{4}-\d\d-\d\d) ?(?:/|to|\.\.) ?(\d{4}-\d\d-\d\d)")
 _ENDS = re.compile(r"\b(until|till?|to|upto|end|ends|ending|enddate|through|thru|last|expiry|expires)\b")
 _STARTS = re.compile(r"\b(from|start)\b")
 _FIRST_YEAR = 20  # a day of the month from this one on may be a year, as in Jan-25
@@ -46,7 +45,15 @@ class Month(NamedTuple):
         return self.first.replace(day=calendar.monthrange(self.first.year, self.first.month)[1])
 
 
-Pillar = float | dt.date | Tenor | Month
+class Product(NamedTuple):
+    """A delivery period other than a month, such as Q1-28 or 2028-01-03/2028-01-09. Only a forward curve has them."""
+
+    text: str
+    first: dt.date
+    last: dt.date
+
+
+Pillar = float | dt.date | Tenor | Month | Product
 
 
 def is_pillar(cell: str) -> bool:
@@ -58,6 +65,8 @@ def read_pillar(cell: str, spelling: Spelling) -> Pillar:
         return tenor
     if first := month_reading(cell):
         return Month(first)
+    if product := product_reading(cell):
+        return product
     if date_readings(cell):
         return spelling.date(cell)
     if "%" in cell or not number_readings(cell):
@@ -77,12 +86,36 @@ def product_days(cell: str) -> tuple[dt.date, dt.date] | None:
     """The first and the last day of a month such as Jan-28, or of a product such as Q1-28."""
     if first := month_reading(cell):
         return first, Month(first).last
-    match = re.fullmatch(r"(q[1-4]|sum|win|cal)[ '/-]{0,2}(?:20)?([0-9]{2})", cell.lower())
-    if not match:
-        return None
-    month, length = _PRODUCTS[match[1]]
-    first = dt.date(2000 + int(match[2]), month, 1)
-    return first, Month(first_day(month_of(first) + length - 1)).last
+    return deliveries.product_days(cell[:40])
+
+
+def product_reading(cell: str) -> Product | None:
+    if match := _DAY_RANGE.fullmatch(cell):
+        first, last = (date_readings(day).get("ymd") for day in match.groups())
+        return Product(cell, first, last) if first and last else None
+    return Product(cell, *days) if not month_reading(cell) and (days := product_days(cell)) else None
+
+
+def quotes_of(pillars: Sequence[Pillar], values: Sequence[Any]) -> dict[str, Any]:
+    """A request's forward quotes, from months and products."""
+    quotes = []
+    for pillar, price in zip(pillars, values, strict=True):
+        if not isinstance(pillar, Month | Product):
+            written = f"{pillar.length:g}{pillar.unit.upper()}" if isinstance(pillar, Tenor) else str(pillar)
+            raise CellError(
+                f"Beside products, {quoted(written)} does not say which days it is for; write a month as text, "
+                "such as Jan-28, or the first and last day, such as 2028-01-03/2028-01-09"
+            )
+        name = deliveries.name_of_days(pillar.first, pillar.last)
+        days = {"start": pillar.first.isoformat(), "end": pillar.last.isoformat()}
+        quotes.append({"delivery": name if deliveries.product_days(name) else days, "price": price})
+    return {"quotes": quotes}
+
+
+def check_flat(interpolation: str) -> None:
+    """For a row that gives an interpolation beside forward quotes, whose curve is always flat."""
+    if interpolation != "flat":
+        raise CellError("A curve of products such as Q1-28 is flat within each; leave this empty, or write `flat`")
 
 
 def heads_last_days(heading: str) -> bool:
@@ -131,6 +164,12 @@ def curve_of(
     Tenors become dates if `today` is known and no pillar is in years. With `holds_all_month`, as for a forward, a
     month's value holds from its first day to its last.
     """
+    for pillar in pillars:
+        if isinstance(pillar, Product):
+            raise CellError(
+                f"{quoted(pillar.text)} is not a pillar here, since only a forward curve takes products; "
+                f"write a date or a month such as {pillar.first:%b-%y}"
+            )
     if len(set(pillars)) < len(pillars):
         raise CellError("A pillar appears twice; keep one")
     in_years = sum(isinstance(pillar, int | float) for pillar in pillars)

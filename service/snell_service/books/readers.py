@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError
 from snell.spec.schema.shapes import Shape
-from snell_service.books.cells import CellError, Spelling, date_readings, is_grouped, number_readings, quoted
+from snell_service.books.cells import CellError, Spelling, date_readings, is_empty, is_grouped, number_readings, quoted
 from snell_service.books.pillars import Pillar, curve_of, read_pillar
 from snell_service.forms.catalog import RequestField
 from snell_service.inputs import strict_json
@@ -104,7 +104,7 @@ def parts_of(cell: str) -> set[str]:
 
 def is_wordy(field: RequestField) -> bool:
     """Whether its cells mix headings with values."""
-    return bool(field.shape.kinds & {"periods", "indices"}) or field.store_notation in ("limits", "outages")
+    return bool(field.shape.kinds & {"periods", "indices", "quotes"}) or field.store_notation in ("limits", "outages")
 
 
 def words_of(cell: str) -> list[str]:
@@ -164,6 +164,15 @@ def _matrix(number: Reader, cell: str, spelling: Spelling) -> list[list[Any]]:
     """Rows of numbers, such as `34% 30%; 33% 29%`. A row ends at a semicolon or a line break."""
     rows = (row.replace("\t", "|") for row in re.split(r"[;\n]", cell) if row.strip())
     return [[number(each, spelling) for each in items(row)] for row in rows]
+
+
+def _grid(number: Reader, cell: str, spelling: Spelling) -> list[list[Any]]:
+    """A surface's rows, as in `_matrix`. A dash, or a blank between tabs or bars, is a missing quote."""
+    rows = [row.strip(" \r[]|") for row in re.split(r"[;\n]", cell) if row.strip()]
+    cells = [re.split(r"[\t|]", row) if re.search(r"[\t|]", row) else items(row) for row in rows]
+    if "\t" in cell and len(cells) > 1:  # blanks at the very end of a pasted range were trimmed with its line break
+        cells[-1] += [""] * (len(cells[-2]) - len(cells[-1]))
+    return [[None if is_empty(each.strip()) else number(each.strip(), spelling) for each in row] for row in cells]
 
 
 def _factors(number: Reader, cell: str, spelling: Spelling) -> list[dict[str, Any]]:
@@ -248,8 +257,10 @@ def reader_of(field: RequestField) -> Reader:
         return _code_of(field)
     if shape.kinds == {"text"}:
         return as_written
-    if "json" in shape.kinds and shape.kinds <= {"json", "periods", "indices", "by_name"}:  # see composites.py
+    if "json" in shape.kinds and shape.kinds <= {"json", "periods", "indices", "by_name", "quotes"}:  # see values.py
         return _json
+    if field.pointer.endswith("/surface/values"):
+        return _json_or(partial(_grid, number))
     if short := next((read for kind, read in _SHORT_FOR_JSON.items() if kind in shape.kinds), None):
         return _json_or(partial(short, number))
     if shape.kinds & {"amounts", "months"}:

@@ -20,21 +20,26 @@ from snell_service.books.market import MarketTables, Series
 from snell_service.books.pillars import (
     AS_TEXT,
     Month,
+    Product,
     are_misread_months,
     curve_of,
     heads_last_days,
     is_pillar,
     product_days,
+    product_reading,
+    quotes_of,
     read_pillar,
     term_curve_of,
 )
-from snell_service.books.readers import Points, as_written, number_reader
+from snell_service.books.readers import Points, as_written, is_json, number_reader
 from snell_service.books.stores.ratchets import WrittenRatchets
+from snell_service.books.surfaces import option_quotes_of
 from snell_service.forms.catalog import RequestField
 
 _MAX_TABLE_VALUES = 4_000_000  # summed over the rows, since each stores its own copy of a table that it names
 # Values in these units are small, so reading 1.250 as 1250 would be a mistake, and the cell is refused.
 _NEVER_IN_THOUSANDS = (units.RATE, units.VOLATILITY, units.FRACTION, units.RATIO, units.YEARS, units.PER_YEAR)
+_OPTION_QUOTES = {each for each in READERS if "quotes" in each.shape.kinds}
 _COMPOSITES = {each for each in READERS if each.shape.kinds & {"periods", "indices", "by_name", "matrix"}}
 _COMPOSITES |= {each for each in READERS if each.store_notation or each.name in INVENTORY_COLUMNS}
 # The contract's terms that may change by date.
@@ -65,7 +70,7 @@ class CellValues:
 
     def read(self, field: RequestField, cell: str, in_percent: bool, today: dt.date | None) -> Reading:
         named = "@" in cell
-        key = field, cell, in_percent, today if named or ":" in cell else None
+        key = field, cell, in_percent, today if named or ":" in cell or field in _OPTION_QUOTES else None
         if (reading := self._known.get(key)) is None:
             if READERS[field] is as_written:
                 return Reading(cell, [], [], False)
@@ -92,6 +97,9 @@ class CellValues:
             parts.append(self._read_one(part, text, its_spelling, today))
             return parts[-1].value
 
+        if field in _OPTION_QUOTES and not is_json(cell):
+            quotes, places = option_quotes_of(cell, spelling, self._market, today)
+            return Reading(quotes, [], [], False, places)
         if field in _COMPOSITES and (found := read_composite(field, cell, spelling, self._market, read_part)):
             return Reading(found.value, [], [], any(each.thousands_inferred for each in parts), found.places)
         if field in _TERMS and cell[0] == "@":
@@ -153,11 +161,14 @@ class CellValues:
             )
         if isinstance(value, int | float) and not spelling.ambiguous:
             return Reading(value, [value] if 0 < value < 1e300 else [], [], False)
+        written = value
         if isinstance(value, Points):
             value = _from_points(field, value, today)
         numbers = (
             value.values if isinstance(value, History) else value.get("values") if isinstance(value, dict) else value
         )
+        if isinstance(value, dict) and "quotes" in value:
+            numbers = written.values
         sizes = [
             each
             for each in (numbers if isinstance(numbers, list) else [numbers])
@@ -184,9 +195,11 @@ def _check_pillar_column(series: Series) -> None:
             f"In {source}, the pillars are headed {quoted(heading)}, but each value holds from its pillar on; "
             "give the first day of each value, and head the column `From`"
         )
-    if any(date_readings(each) or not number_readings(each) for each in series.pillars[:1]) and not _is_term(heading):
+    products = list(filter(product_reading, series.pillars))
+    has_dates = any(date_readings(each) or not number_readings(each) for each in series.pillars[:1])
+    if has_dates and not products and not _is_term(heading):
         return
-    for text in series.texts:
+    for text in products or series.texts:
         if days := product_days(text):
             raise CellError(
                 f"In {source}, {quoted(text)} is not a pillar; write the first month of each period, "
@@ -241,6 +254,8 @@ def _from_points(field: RequestField, points: Points, today: dt.date | None) -> 
         if not all(type(day) is dt.date and day.day == 1 for day in firsts) or len(set(firsts)) < len(firsts):
             raise CellError("Give each average its own month, such as Jun-27")
         return {f"{day:%Y-%m}": value for day, value in zip(firsts, points.values, strict=True)}
+    if "deliveries" in field.shape.kinds and any(isinstance(pillar, Product) for pillar in points.pillars):
+        return quotes_of(*points)
     curve = curve_of(*points, today, holds_all_month="curve" in field.shape.kinds and field.unit is units.PRICE)
     if "curve" in field.shape.kinds:
         return curve

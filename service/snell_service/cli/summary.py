@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 
 from snell.spec.answers.distribution import Distribution
-from snell.spec.answers.result import Bucket, Decision, Estimate, Nomination, PeriodResult, Result
-from snell.spec.answers.used import ForwardsUsed, ForwardUsed, IndexUsed, Used
+from snell.spec.answers.result import Bucket, Calibration, Decision, Estimate, Nomination, PeriodResult, Result
+from snell.spec.answers.used import ForwardsUsed, ForwardUsed, IndexUsed, PieceUsed, Used
 from snell_service.cli.store_summary import nomination_lines, plan_lines, state_lines
+
+_MOST_PIECES, _MOST_MOVED = 6, 3  # of a built curve and of a surface's moved quotes; --json has them all
 
 
 def printable(text: str) -> str:
@@ -34,6 +36,7 @@ def summarise(result: Result) -> str:
         **dict(decision or ()),
         **dict(state_lines(store) if store else ()),
         **dict(_used(result.used) if result.used else ()),
+        **dict(_surface(result.calibration) if result.calibration else ()),
         "Run": f"{run.engine}, {paths}, {run.seconds:.2f} s",
     }
     title = [printable(result.label)] if result.label else []
@@ -109,6 +112,34 @@ def _past(used: Used | IndexUsed) -> Iterator[tuple[str, str]]:
 def _forwards(title: str, forwards: ForwardsUsed | None) -> Iterator[tuple[str, str]]:
     if forwards:
         yield title, " to ".join(dict.fromkeys(map(_forward, (forwards.first, forwards.last))))
+    if forwards and forwards.curve:
+        first, last = forwards.first.pillar, forwards.last.pillar
+        read = [each for each in forwards.curve if first and last and first <= each.start <= last]
+        prices = [f"{each.delivery} {each.price:.6g}{_implied_by(each)}" for each in read]
+        yield f"{title}, built", _first_few(prices, _MOST_PIECES)
+    if forwards and forwards.reconciled:
+        moved = [f"{each.delivery} {each.quoted:.10g} as {each.price:.7g}" for each in forwards.reconciled]
+        yield f"{title}, within a tick", _first_few(moved, _MOST_PIECES)
+
+
+def _implied_by(piece: PieceUsed) -> str:
+    return f" (from {piece.implied_by})" if piece.implied_by else ""
+
+
+def _first_few(texts: list[str], most: int, count: int | None = None) -> str:
+    more = (count or len(texts)) - min(most, len(texts))
+    return "; ".join([*texts[:most], *([f"and {more:,} more"] if more else [])])
+
+
+def _surface(fit: Calibration) -> Iterator[tuple[str, str]]:
+    unused = f"; {fit.unused:,} gave no volatility" if fit.unused else ""
+    yield "Surface", f"{fit.quotes:,} quotes repriced to within {100 * fit.max_error:.2f} points{unused}"
+    if fit.moved_count:
+        moved = [
+            f"{each.strike:.6g} at {each.date or f'{each.time:.4g} y'} from {each.quoted:.2%} to {each.fitted:.2%}"
+            for each in fit.moved or ()
+        ]
+        yield "Quotes moved", f"{fit.moved_count:,}: {_first_few(moved, _MOST_MOVED, fit.moved_count)}"
 
 
 def _forward(forward: ForwardUsed) -> str:
@@ -125,8 +156,8 @@ def _tables(result: Result) -> Iterator[str]:
         yield f"{_title(name)} by pillar"
         for bucket in buckets:
             hedge = _hedge(bucket) if len(buckets) > 1 or bucket.forward_hedge else ""
-            pillar = str(bucket.date or f"{bucket.time:.4g} y")
-            yield f"  {pillar:<12}{_estimate(Estimate(value=bucket.value, std_error=bucket.std_error))}{hedge}"
+            pillar = str(bucket.delivery or bucket.date or f"{bucket.time:.4g} y")
+            yield f"  {pillar:<11} {_estimate(Estimate(value=bucket.value, std_error=bucket.std_error))}{hedge}"
     if result.distribution:
         yield from _distribution(result.distribution)
     if result.known_scenarios:

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, get_args
 from snell.spec.requests.request import Request
 from snell.spec.schema.about import About, Condition, declaration, tag_of
 from snell.spec.schema.fields import Spec
-from snell.spec.schema.shapes import CURVE_FIELDS, Shape, alternatives, is_curve, is_object, shape_of
+from snell.spec.schema.shapes import CURVE_FIELDS, Shape, alternatives, is_curve, is_object, is_quoted_curve, shape_of
 from snell.spec.schema.units import Unit
 from snell.spec.trade.storage import InventoryLimit, Outage, Ratchets
 
@@ -107,6 +107,8 @@ def _walk(model: type[Spec], place: _Place, skipped: frozenset[str] = frozenset(
         yield replace(found, headings=(*found.headings, usual))
         for curve in filter(is_curve, members):  # the pillars go in the field's own cell, and the rest beside it
             yield from _walk(curve, inside, CURVE_FIELDS)
+        for curve in filter(is_quoted_curve, members):
+            yield from _walk(curve, inside, frozenset({"quotes"}))
 
 
 def _walk_object(

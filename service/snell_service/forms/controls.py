@@ -13,9 +13,12 @@ Control = dict[str, Any]
 _FIXED = "fixed"
 _HINTS = {
     "curve": "Write time:value or date:value pairs, or paste two columns.",
+    "deliveries": "Or give products, which may overlap: Jan-28:35 | Q1-28:34 | Cal-28:31.",
+    "quotes": "Expiry, strike and volatility: 3M 100 21.5. Or 3M 100 bid 21 ask 22, or 3M 100 put price 4.2. "
+    "Or paste a table with headings.",
     "amounts": "Write date:amount or time:amount pairs, or paste two columns.",
     "months": "Write pairs such as Jun-27:79, or paste two columns.",
-    "matrix": "A row on each line. A surface can be pasted with its strikes and expiries.",
+    "matrix": "A row on each line. A surface can be pasted with its strikes and expiries, and - where it has no quote.",
     "periods": "One on each line, such as: monthly min 18000 max 27000 penalty 1.5. Or paste a table with headings.",
     "indices": "Such as: gasoil spot 715 vol 35% correlation 0.3. Write each % sign. Or paste a table with headings.",
     "ratchets": "Such as 0:100 | 70%:100 | 100%:50, bands such as 0-70%:100 | 70-100%:50, or a table with headings.",

@@ -20,7 +20,7 @@ from snell_service.books.columns import COLUMNS, FIELDS, column_named
 from snell_service.books.draft import Draft
 from snell_service.books.headings import Heading
 from snell_service.books.market import PILLAR_UNIT, MarketTables
-from snell_service.books.pillars import is_pillar, tenor_reading
+from snell_service.books.pillars import is_pillar, product_reading, tenor_reading
 from snell_service.books.readers import is_wordy, items, parts_of, words_of
 from snell_service.books.values import CellValues
 from snell_service.forms.catalog import RequestField, request_fields
@@ -102,7 +102,7 @@ def _as_columns(rows: list[list[str]], takes_list: bool) -> list[list[str]]:
     if len(rows) == 1 and takes_list and all(map(number_readings, first)):
         return across
     if len(rows) == len(first) == 2:
-        if is_pillar(first[1]) and not number_readings(first[1]):
+        if product_reading(first[1]) or (is_pillar(first[1]) and not number_readings(first[1])):
             return across
         a, b, c = (next(iter(number_readings(cell).values()), None) for cell in (*first, rows[1][0]))
         if a is not None and b is not None and c is not None and a < b < c and "%" not in first[1]:

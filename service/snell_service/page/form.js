@@ -6,6 +6,7 @@ import { format, surfaceIn } from "./values.js";
 import { asRead, inFormTerms } from "./wording.js";
 
 const FIELDS = []; // the service derives them from the request's specification
+const GRID = ["times", "dates", "strikes", "moneyness", "deltas", "values"]; // the fields of a surface that is not a list of quotes
 const TESTS = {
   is: (id, values) => values.includes(value(id)),
   is_not: (id, values) => !values.includes(value(id)),
@@ -51,9 +52,14 @@ export function buildForm(groups) {
     const parts = surfaceIn(event.clipboardData.getData("text"));
     if (!parts) return;
     event.preventDefault();
-    for (const part of ["times", "dates", "strikes", "values"]) byId(`surface_${part}`).value = parts[part] ?? "";
+    for (const part of [...GRID, "quotes"]) byId(`surface_${part}`).value = parts[part] ?? "";
     event.target.dispatchEvent(new Event("input", { bubbles: true }));
   });
+  // Quotes replace the grid. Pasting them clears it, and so does typing them if it is still the example.
+  const clearGrid = () => GRID.forEach((part) => (byId(`surface_${part}`).value = ""));
+  const isExample = () => GRID.every((part) => value(`surface_${part}`) === (fieldOf(`surface_${part}`).start ?? ""));
+  byId("surface_quotes").addEventListener("paste", clearGrid);
+  byId("surface_quotes").addEventListener("input", () => isExample() && clearGrid());
 }
 
 export function showWhatApplies() {

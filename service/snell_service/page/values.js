@@ -26,6 +26,14 @@ function peakOrLoading({ seasonal_peak: peak, loading }) {
   return ` loading=${points.join("|")}${loading.interpolation === "flat" ? " flat" : ""}`;
 }
 
+export const deliveryName = (delivery) => (isSingle(delivery) ? delivery : `${delivery.start}/${delivery.end}`);
+
+/** One option of a surface. `volatile` writes a volatility in the field's unit. */
+function quoteLine({ time, date, strike, ...rest }, volatile) {
+  const parts = Object.entries(rest).filter(([, part]) => part !== null);
+  return [time ?? date, strike, ...parts.map(([name, part]) => `${name} ${["price", "right"].includes(name) ? part : volatile(part)}`)].join(" ");
+}
+
 export function format({ kinds, percent }, value) {
   const one = (each) => String(percent ? scaled(each, 100) : each);
   const curve = ({ times, dates, values }, between) => (times ?? dates).map((pillar, n) => `${pillar}:${one(values[n])}`).join(between);
@@ -39,7 +47,9 @@ export function format({ kinds, percent }, value) {
     const lines = Object.entries(value).map(([name, each]) => [name, format(inner, each)]);
     return lines.filter(([, text]) => text).map((line) => line.join("=")).join("\n");
   }
-  if (has("matrix")) return value.map((row) => row.map(one).join(" ")).join("\n");
+  if (has("matrix")) return value.map((row) => row.map((each) => (each === null ? "-" : one(each))).join(" ")).join("\n");
+  if (has("quotes")) return value.map((quote) => quoteLine(quote, one)).join("\n");
+  if (has("deliveries") && value.quotes) return value.quotes.map(({ delivery, price }) => `${deliveryName(delivery)}:${price}`).join(" | ");
   if (has("amounts")) return value.map(({ time, date, amount }) => `${time ?? date}:${amount}`).join(" | ");
   if (has("months")) return Object.entries(value).map((pair) => pair.join(":")).join(" | ");
   if (has("factors")) {
@@ -51,15 +61,20 @@ export function format({ kinds, percent }, value) {
   return has("curve") ? curve(value, " | ") : JSON.stringify(value);
 }
 
-/** Splits a pasted range, with strikes on top and expiries down the side, into those and its values. Returns null for other text. */
+/** Splits a pasted range, with strikes, moneyness or deltas on top and expiries down the side, into those and its values. Returns null for other text. */
 export function surfaceIn(text) {
   const [head, ...rows] = text.split(/\r?\n/).filter((line) => line.trim()).map((line) => line.split("\t").map((cell) => cell.trim()));
   if (!rows.length || (/^[\d.,% ]+$/.test(head[0]) && head.length === rows[0].length)) return null;
   const unit = /^(day|week|month)s?$/i.exec(head[0])?.[1][0] ?? "";
   const expiries = rows.map(([expiry]) => expiry + (/^\d+$/.test(expiry) ? unit : ""));
+  const columns = head.slice(1 - rows[0].length);
+  const corner = head.length === rows[0].length ? head[0] : "";
+  const isMoneyness = /moneyness/i.test(corner) || columns.every((each) => each.endsWith("%"));
+  const axis = /delta/i.test(corner) ? "deltas" : isMoneyness ? "moneyness" : "strikes";
+  const lacksPercent = axis !== "strikes" && columns.every((each) => /^[\d.,]+$/.test(each) && parseFloat(each) >= 5);
   return {
-    strikes: head.slice(1 - rows[0].length).join(" | "),
+    [axis]: columns.map((each) => (lacksPercent ? `${each}%` : each)).join(" | "),
     [expiries.every((each) => /^[\d.,]+\s*[dwmy]?$/i.test(each)) ? "times" : "dates"]: expiries.join(" | "),
-    values: rows.map((row) => row.slice(1).join("\t")).join("\n"),
+    values: rows.map((row) => row.slice(1).map((cell) => cell || "-").join("\t")).join("\n"),
   };
 }

@@ -3,6 +3,7 @@
 import { barChart, boundaryChart, brackets, exerciseChart, inventoryChart, sweepChart } from "./charts.js";
 import { byId, html, note, percent, rounded, table, uncertainty } from "./dom.js";
 import { reworded } from "./form.js";
+import { builtCurves, surfaceViews } from "./quoted.js";
 
 const GREEKS = {
   delta: "Delta", index_delta: "Index delta", gamma: "Gamma", vega: "Vega, per 1.00", rho: "Rho, per 1.00", theta: "Theta, per year",
@@ -113,7 +114,7 @@ const HEDGES = { hedge: "Quantity to sell", hedge_std_error: "Its standard error
 
 function bucketViews(buckets) {
   return Object.entries(buckets).flatMap(([greek, pillars]) => {
-    const names = pillars.map(({ date, time }) => date ?? `${Number(time.toPrecision(3))} y`);
+    const names = pillars.map(({ delivery, date, time }) => delivery ?? date ?? `${Number(time.toPrecision(3))} y`);
     const hedges = Object.keys(HEDGES).filter((name) => pillars.some((pillar) => name in pillar));
     const title = hedges.length ? `${greekLabel(greek)} by pillar, as the quantity to sell` : `${greekLabel(greek)}, by pillar`;
     const rows = pillars.map((pillar, n) => [
@@ -164,7 +165,7 @@ function fillSection(id, views) {
 export function showResult(result, request, inPercent) {
   const { price, std_error, interval, run, greeks = {} } = result;
   const [plusOrMinus, scenarios] = [uncertainty(result), result.scenarios ?? result.finished_scenarios];
-  const doubtful = result.warnings.some(({ code }) => /looks|far_from|near_spot|assumed|curve/.test(code));
+  const doubtful = result.warnings.some(({ code }) => /looks|far_from|near_spot|assumed|curve|doubtful|has_begun/.test(code));
   const verdict = doubtful ? "Check the inputs" : result.converged ? "Converged" : "Not converged";
   const width = price ? `, interval ${share(interval.high - interval.low, result)}` : "";
   byId("quote").replaceChildren(
@@ -182,8 +183,8 @@ export function showResult(result, request, inPercent) {
       tile("Interval to", { value: interval.high, std_error }, "95 % confidence"),
       result.continuous && tile("Continuous limit", result.continuous)),
     html("dl", { class: "tiles", id: "greek-tiles" }, greekTiles(greeks)),
-    ...(result.used ? [usedNote(result.used)] : []),
-    ...(result.calibration ? [note(`The model reprices ${result.calibration.quotes} quotes to within ${percent(result.calibration.max_error)} of volatility.`)] : []),
+    ...(result.used ? [usedNote(result.used), ...builtCurves(result.used)] : []),
+    ...(result.calibration ? surfaceViews(result.calibration) : []),
     note(`${run.engine} engine, ${run.training_paths.toLocaleString("en-US")} training and ` +
       `${run.pricing_paths.toLocaleString("en-US")} pricing paths, ${run.seconds.toFixed(2)} s`),
   );

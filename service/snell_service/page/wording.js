@@ -1,5 +1,7 @@
 // The service words its messages for a JSON request. This rewords them with the form's labels and percentages.
 
+import { deliveryName } from "./values.js";
+
 const toPercent = (figure) => Number((100 * figure).toPrecision(6));
 const REWORDINGS = [
   [/, without quotes/, ""],
@@ -53,6 +55,11 @@ function ratchetsAsRead({ inventories, values, interpolation }) {
   return `Read as ${firstFew(values.map((rate, n) => `${rate} a day ${isFlat ? "from" : "at"} ${inventories[n]}`))}, ${isFlat ? "in steps" : "with straight lines between"}`;
 }
 
+function quotesAsRead(quotes) {
+  const expiries = new Set(quotes.map((quote) => quote?.date ?? quote?.time)).size;
+  return `Read as ${quotes.length} ${quotes.length === 1 ? "quote" : "quotes"} at ${expiries} ${expiries === 1 ? "expiry" : "expiries"}`;
+}
+
 /** Describes how a list, a curve or a table was read, so that the user can spot a mistake in pasting. */
 export function asRead(value, percent, kinds) {
   if (kinds.includes("ratchets")) return Array.isArray(value?.values) && Array.isArray(value.inventories) ? ratchetsAsRead(value) : "";
@@ -60,6 +67,9 @@ export function asRead(value, percent, kinds) {
   const span = (items, unit = "") => (items.length > 1 ? `${items[0]} to ${items.at(-1)}` : items[0]) + unit;
   const range = (values) => span([...new Set([Math.min(...values), Math.max(...values)])].map((each) => (percent ? toPercent(each) : each)), percent ? " %" : "");
   const years = (times) => span(times.map((time) => Number(time.toPrecision(4))), " years");
+  if (Array.isArray(value?.quotes)) return `Read as ${firstFew(value.quotes.map(({ delivery, price }) => `${deliveryName(delivery)} at ${price}`))}`;
+  if (kinds.includes("quotes")) return Array.isArray(value) ? quotesAsRead(value) : "";
+  if (kinds.includes("matrix") && Array.isArray(value) && value.flat().includes(null)) return `Read with ${value.flat().filter((each) => each === null).length} missing`;
   if (Array.isArray(value?.values)) {
     const pillars = value.times ? years(value.times) : span(value.dates);
     return `Read as ${value.values.length} values of ${range(value.values)}, for ${pillars}${value.interpolation === "flat" ? ", each held until the next" : ""}`;

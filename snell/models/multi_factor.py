@@ -12,9 +12,8 @@ from snell.models.gaussian import GaussianAsset
 from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.market import models
 from snell.spec.market.assets import MeanRevertingAsset
-from snell.spec.market.curves import Forward, Seasonal, held, pillars
+from snell.spec.market.curves import Forward, Seasonal, held, is_flat, pillars
 from snell.spec.market.factors import Factor as FactorSpec
-from snell.spec.market.forward_quotes import ForwardQuotes
 
 _ANCHOR = FactorSpec(volatility=0.0)
 
@@ -22,8 +21,7 @@ _ANCHOR = FactorSpec(volatility=0.0)
 class Commodity(GaussianAsset):
     def __init__(self, forward: Forward, factors: Sequence[tuple[Seasonal, float]], schedule: BaseSchedule) -> None:
         """`factors` has a volatility and a reversion for each."""
-        self._forwards = pillars(forward, schedule)
-        self._flat = isinstance(forward, ForwardQuotes) or getattr(forward, "interpolation", "") == "flat"
+        self._forwards, self._flat = pillars(forward, schedule), is_flat(forward)
         seasons = [pillars(volatility, schedule) for volatility, _ in factors]
         self.volatilities = np.concatenate([values for _, values in seasons])
         self.factors = [

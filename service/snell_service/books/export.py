@@ -298,7 +298,7 @@ def _used_cells(used: Used, text: Callable[[str], str]) -> dict[str, object]:
             "|".join(f"{each.month}:{each.average:.8g}" for each in used.months if each.average)
         )
     for asset, forwards in (("", used.forwards), ("index_", used.index_forwards)):
-        for end, forward in forwards or ():
+        for end, forward in (("first", forwards.first), ("last", forwards.last)) if forwards else ():
             when = forward.date or f"{forward.time:.6g}"
             cells[f"used_{asset}forward_{end}"] = text(f"{when}:{forward.value:.8g}")
     return {name: value for name, value in cells.items() if value is not None}

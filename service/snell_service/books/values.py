@@ -202,8 +202,8 @@ def _check_pillar_column(series: Series) -> None:
     for text in products or series.texts:
         if days := product_days(text):
             raise CellError(
-                f"In {source}, {quoted(text)} is not a pillar; write the first month of each period, "
-                f"here {days[0]:%b-%Y}. Each value holds until the next"
+                f"In {source}, a product is not a pillar; write the first month of each period, "
+                f"here {days[0]:%b-%Y} in place of {quoted(text)}. Each value holds until the next"
             )
     if _is_term(heading):
         instead = f", in place of {quoted(series.texts[0])}" if series.texts else ""

@@ -9,7 +9,7 @@ from snell.calibration.gas.factors import YEAR, Factors, Strips
 from snell.calibration.gas.measures import TINY_VARIANCE, Measure, Source
 from snell.spec.answers.fit import FittedQuote
 from snell.spec.calibration.gas import GasCalibration
-from snell.spec.market.curves import held, pillars
+from snell.spec.market.curves import held, is_flat, pillars
 from snell.spec.market.deliveries import days_of, name_of
 
 
@@ -17,7 +17,7 @@ def _daily_forwards(request: GasCalibration, first: dt.date, last: dt.date) -> D
     schedule, forward = request.schedule(), request.market.forward
     times = ((first - schedule.valuation_date).days + np.arange((last - first).days + 1)) / YEAR
     curve = pillars(forward, schedule)
-    return held(*curve, times) if getattr(forward, "interpolation", None) == "flat" else np.interp(times, *curve)
+    return held(*curve, times) if is_flat(forward) else np.interp(times, *curve)
 
 
 def option_source(request: GasCalibration) -> Source:

@@ -14,6 +14,7 @@ from snell.spec.dates.dated import Dates
 from snell.spec.market.assets import check_rate
 from snell.spec.market.curves import Forward, Rate, pillars
 from snell.spec.market.deliveries import Delivery, days_of, name_of
+from snell.spec.market.forward_quotes import ForwardQuotes
 from snell.spec.schema import units
 from snell.spec.schema.fields import Date, FieldError, Number, Spec, whole, within
 
@@ -100,6 +101,7 @@ class GasCalibration(BaseCalibration):
     def _check_dates(self) -> None:
         if (today := self.valuation_date) is None:
             has_dated_curve = any(getattr(curve, "dates", None) for curve in (self.market.forward, self.market.rate))
+            has_dated_curve |= isinstance(self.market.forward, ForwardQuotes)
             if self.options or has_dated_curve or (self.seasonal and not self.seasonal.peak):
                 raise FieldError(
                     "valuation_date", "Give today's date, which options, dated curves and a fitted peak need"

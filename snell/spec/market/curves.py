@@ -114,6 +114,11 @@ def as_curve(given: Any) -> Any:
     return ForwardCurve.model_construct(dates=dates, values=values, interpolation="flat")
 
 
+def is_flat(forward: Forward) -> bool:
+    """Whether each of its values holds until the next pillar."""
+    return isinstance(forward, ForwardQuotes) or getattr(forward, "interpolation", None) == "flat"
+
+
 def pillars(
     curve: float | Curve[Any] | ForwardQuotes, schedule: BaseSchedule, path: str = ""
 ) -> tuple[Doubles, Doubles]:

@@ -25,8 +25,8 @@ for line in sys.stdin:
 
 
 @contextmanager
-def released_tree() -> Iterator[Path]:
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+def released_tree(commit: str = RELEASE) -> Iterator[Path]:
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
         yield Path(folder)

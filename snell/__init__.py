@@ -8,16 +8,20 @@ from typing import Any
 
 from snell.client import Client
 from snell.errors import BookWarning, InvalidRequestError, JobFailedError, ServiceError, SnellError
-from snell.intake.native import plain_request
+from snell.intake.native import plain_calibration, plain_request
 from snell.intake.parsing import parse_request
-from snell.spec.answers.jobs import Batch, BatchRow, Job
+from snell.spec.answers.fit import CalibrationResult
+from snell.spec.answers.jobs import Batch, BatchRow, Calibration, Job
 from snell.spec.answers.result import Result
+from snell.spec.calibration.request import parse_calibration
 from snell.version import __version__
 
 __all__ = [
     "Batch",
     "BatchRow",
     "BookWarning",
+    "Calibration",
+    "CalibrationResult",
     "Client",
     "InvalidRequestError",
     "Job",
@@ -26,6 +30,7 @@ __all__ = [
     "ServiceError",
     "SnellError",
     "__version__",
+    "calibrate",
     "price",
 ]
 
@@ -45,3 +50,16 @@ def price(
     from snell.pricing.pricer import price_request  # loads numba, which a client never needs
 
     return price_request(parsed, threads=threads, progress=progress)
+
+
+def calibrate(
+    request: Mapping[str, Any],
+    *,
+    threads: int | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> CalibrationResult:
+    """Fit a model to quotes in this process, or raise `InvalidRequestError`. The options are those of `price`."""
+    parsed = parse_calibration(plain_calibration(request))
+    from snell.calibration.calibrator import calibrate_request  # loads numba, which a client never needs
+
+    return calibrate_request(parsed, threads=threads, progress=progress)

@@ -7,6 +7,7 @@ from snell.runtime.threads import Runtime, start_runtime
 from snell.spec.answers.fit import CalibrationResult, Fit
 from snell.spec.answers.result import Notice
 from snell.spec.calibration.base import BaseCalibration
+from snell.spec.calibration.request import KINDS
 from snell.version import __version__
 
 
@@ -24,6 +25,12 @@ def _fitter(kind: str) -> Callable[[Any, Runtime], Fitted]:
     from snell.calibration.gas.fitter import fit_gas
 
     return fit_gas
+
+
+def load_fitters() -> None:
+    """Import every fitter. A worker does this before it forks, so that no calibration waits for scipy to load."""
+    for kind in KINDS:
+        _fitter(kind)
 
 
 def calibrate_request(

@@ -27,6 +27,11 @@ def plain_request(request: Any) -> Any:
     return _plain(request, "", is_dated=isinstance(schedule, Mapping) and "valuation_date" in schedule)
 
 
+def plain_calibration(request: Any) -> Any:
+    """The same for a calibration, whose valuation date is a field of its own."""
+    return _plain(request, "", is_dated=isinstance(request, Mapping) and "valuation_date" in request)
+
+
 def _plain(value: Any, pointer: str, is_dated: bool) -> Any:
     """One value as plain data. `is_dated` says whether the request's schedule has a valuation date."""
     if type(value) in _JSON_SCALARS or pointer.count("/") > limits.NESTING:

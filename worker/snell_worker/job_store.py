@@ -23,7 +23,7 @@ from snell_worker.end_watcher import EndWatcher
 from snell_worker.p_opt_cache import POptCache
 from snell_worker.records import FORMAT, ROW_FIELDS, Entry, Record, lost_row, upgraded
 
-RecordType = Literal["job", "batch"]
+RecordType = Literal["job", "calibration", "batch"]
 Outcome = Literal["stored", "replayed", "key_reused", "queue_full", "store_full", "too_large", "interrupted"]
 
 _ID = re.compile("[0-9a-f]{32}")
@@ -113,15 +113,15 @@ class JobStore:
         """Return the outcome and, unless it was refused, the record after waiting up to `wait` s for it to end."""
         record_type, entries, *_ = submission
         # A batch's id ends in eight zeros, and each of its rows has the row's number there.
-        new_id = secrets.token_hex(16) if record_type == "job" else secrets.token_hex(12) + "0" * 8
+        new_id = secrets.token_hex(16) if record_type != "batch" else secrets.token_hex(12) + "0" * 8
         header = partial(self._header, new_id, owner, submission, key)
-        if record_type == "job":
+        if record_type != "batch":
             fields = entries[0].request, entries[0].label, entries[0].result_bytes
             outcome, record_id = await self._scripts["submit_job"](header(), *fields)
         else:
             outcome, record_id = await self._submit_batch(await asyncio.to_thread(header), submission)
         if outcome == "stored":
-            log.info(f"{record_type}_accepted", **{f"{record_type}_id": record_id}, owner=owner, requests=len(entries))
+            _log("accepted", record_type, record_id, owner=owner, requests=len(entries))
         if outcome == "key_reused" and await self._repeats(submission, record_id):
             outcome = "replayed"
         if outcome not in ("stored", "replayed"):
@@ -173,6 +173,8 @@ class JobStore:
     async def _repeats(self, submission: Submission, record_id: str) -> bool:
         """Whether the stored requests are these same ones. Fingerprints can differ just because defaults were added."""
         key, entries = store.record_key(submission.record_type, record_id), submission.entries
+        if submission.record_type == "calibration":
+            return await asyncio.to_thread(entries[0].repeats_calibration, *await self._redis.hmget(key, ["request"]))
         ids = [record_id] if submission.record_type == "job" else await self._redis.lrange(f"{key}:rows", 0, -1)
         if len(ids) != len(entries):
             return False
@@ -211,7 +213,7 @@ class JobStore:
             await self._finish_chores(record_id)
         record = await self.get(owner, record_type, record_id)
         if record:
-            log.info(f"{record_type}_cancel_requested", **{f"{record_type}_id": record_id}, owner=owner)
+            _log("cancel_requested", record_type, record_id, owner=owner)
         return record
 
     async def list_jobs(
@@ -258,5 +260,14 @@ class JobStore:
     async def stats(self) -> QueueStats:
         now, _ = await self._redis.time()
         pipeline = self._redis.pipeline(transaction=False)
-        pipeline.zcard(store.WAITING).zcard(store.LEASES).zcount(store.WORKERS, now, "+inf").hgetall(store.METRICS)
-        return QueueStats(*await pipeline.execute())
+        for waiting, leases in store.LANES:
+            pipeline.zcard(waiting).zcard(leases)
+        *sizes, workers, counters = await pipeline.zcount(store.WORKERS, now, "+inf").hgetall(store.METRICS).execute()
+        return QueueStats(sum(sizes[::2]), sum(sizes[1::2]), workers, counters)
+
+
+def _log(event: str, record_type: RecordType, record_id: str, **details: object) -> None:
+    """A calibration is logged as a job, as the workers log it, so that one `job_id` finds all its lines."""
+    name = "batch" if record_type == "batch" else "job"
+    kind = {"kind": record_type} if record_type == "calibration" else {}
+    log.info(f"{name}_{event}", **{f"{name}_id": record_id}, **kind, **details)

@@ -75,6 +75,7 @@ class PricingProcess:
             started, ids = time.monotonic(), {"job_id": claim.job_id, "batch_id": claim.record.get("batch_id")}
             self._board.post(next(self._serials), claim.job_id, started + _OVERRUN_SECONDS)
             threads = self._threads_for(claim)
+            ids |= {"kind": claim.record["kind"]} if "kind" in claim.record else {}
             log.info("job_started", **ids, attempt=int(claim.record["attempts"]), threads=threads, pid=os.getpid())
             answer = task.answer_for(claim, task.Tools(threads, self._set_time_limit, self._report, self._cache))
             self._board.hung_at, seconds = math.inf, round(time.monotonic() - started, 3)

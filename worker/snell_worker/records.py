@@ -13,6 +13,8 @@ from snell.errors import InvalidRequestError, SnellError
 from snell.intake.parsing import parse_request
 from snell.spec import limits
 from snell.spec.answers.jobs import STATUSES, BatchRow, Failure
+from snell.spec.calibration.base import BaseCalibration
+from snell.spec.calibration.request import parse_calibration
 from snell.spec.dates.dated import DatedSchedule
 from snell.spec.market.forward_quotes import ForwardQuotes
 from snell.spec.requests.request import Request
@@ -22,6 +24,7 @@ from snell.spec.trade.terms import AverageTerms
 FORMAT = 1
 
 _RECORD_BYTES = 1_800  # a job's small fields and its places in the indexes
+_FITTED_QUOTE_BYTES = 240  # one of a calibration's `fit.quotes`, with every field
 _ALLOCATOR_MARGIN = 1.25  # the store's allocator rounds a value's size up by as much as this factor
 
 Record = Mapping[str, str]
@@ -44,6 +47,14 @@ class Entry(NamedTuple):
     def of(cls, request: Request) -> "Entry":
         label = json.dumps(request.label)
         return cls(request.model_dump_json(exclude_none=True), label, "", _result_bytes(request, label))
+
+    @classmethod
+    def of_calibration(cls, request: BaseCalibration) -> "Entry":
+        text, label = request.model_dump_json(exclude_none=True), json.dumps(request.label)
+        # The result repeats the market in its model. Its parameters and warnings take under 16,000 bytes.
+        market = len(request.model_dump_json(include={"market"}, exclude_none=True))
+        most = 16_000 + len(label) + 2 * market + _FITTED_QUOTE_BYTES * request.quote_count
+        return cls(text, label, "", int(_ALLOCATOR_MARGIN * most))
 
     @classmethod
     def invalid(cls, label: str | None, failure: Failure) -> "Entry":
@@ -69,6 +80,14 @@ class Entry(NamedTuple):
             return request == self.request or _as_priced(request) == _as_priced(self.request)
         except InvalidRequestError:
             return False
+
+    def repeats_calibration(self, request: str | None) -> bool:
+        """Whether a stored calibration asked for the same thing, under today's defaults."""
+        try:
+            stored = parse_calibration(json.loads(request or "null"))
+        except InvalidRequestError:
+            return False
+        return bool(json.loads(stored.model_dump_json(exclude_none=True)) == json.loads(self.request))
 
 
 def _as_priced(text: str) -> dict[str, Any]:
@@ -131,7 +150,7 @@ def job_document(record: Record) -> str:
         "progress": float(record["progress"]),
         **{name: iso_time(record.get(name)) for name in ("created_at", "started_at", "finished_at")},
         "attempts": int(record["attempts"]),
-        "batch_id": record.get("batch_id"),
+        **({} if record.get("kind") == "calibration" else {"batch_id": record.get("batch_id")}),
     }
     return _with_documents(head, record, "request", "result", "error")
 

@@ -15,6 +15,7 @@ from typing import NoReturn
 import structlog
 from redis import RedisError
 
+from snell.calibration.calibrator import load_fitters
 from snell.pricing.warm_up import warm_up
 from snell.runtime.threads import pin_blas
 from snell_worker.leases import Leases
@@ -171,5 +172,6 @@ def work(url: str, threads: int | None, on_compile: Callable[[], object]) -> Non
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # numba's compiler would swallow a KeyboardInterrupt
     pin_blas()
     warm_up(on_compile)
+    load_fitters()
     gc.freeze()  # otherwise the child's garbage collector would write to, and so copy, the parent's memory
     _Worker(url, threads).run()

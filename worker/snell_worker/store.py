@@ -11,13 +11,14 @@ from redis.exceptions import NoScriptError
 
 WAITING = "snell:waiting"
 LEASES = "snell:leases"
+LANES = ((WAITING, LEASES), (f"{WAITING}:calibration", f"{LEASES}:calibration"))  # see scripts/queue.lua
 WORKERS = "snell:workers"
 METRICS = "snell:metrics"
 ENDED_CHANNEL = "snell:ended"
 QUEUE, TICKET = "snell", "snell-ticket"  # rq's queue, and what every entry in it says
 BUCKETS = ("0.01", "0.025", "0.05", "0.1", "0.25", "0.5", "1", "2.5", "5", "10", "30", "60", "300", "1800", "+Inf")
 
-_LIBRARIES = {  # the Lua files that each script needs, besides guard.lua and common.lua
+_LIBRARIES = {  # the Lua files that each script needs, besides guard.lua, queue.lua and common.lua
     "submit_job": ["admission"],
     "submit_batch": ["admission"],
     "readiness": ["admission"],
@@ -70,7 +71,7 @@ def _source(name: str) -> str:
     """Scripts may run on a full store: those that accept work check the memory, and the rest must finish work."""
     if name == "probe":
         return "\n".join(["#!lua flags=no-writes,allow-stale", _lua("guard"), _lua(name)])
-    parts = map(_lua, ["common", *_LIBRARIES[name], name])
+    parts = map(_lua, ["queue", "common", *_LIBRARIES[name], name])
     return "\n".join(["#!lua flags=allow-oom", _lua("guard"), _STOP_IF_REFUSED, _LUA_BUCKETS, *parts])
 
 

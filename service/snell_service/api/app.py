@@ -21,7 +21,7 @@ from snell_service.api.connections import protocol_with_header_timeout
 from snell_service.api.hosts import LoopbackHostsOnly
 from snell_service.api.openapi import document_of
 from snell_service.api.problems import answer_with_problems
-from snell_service.api.routes import batches, health, jobs, page, tools
+from snell_service.api.routes import batches, calibrations, health, jobs, page, tools
 from snell_service.api.settings import ApiSettings
 from snell_service.api.uploads import Uploads
 from snell_worker.job_store import JobStore
@@ -46,7 +46,7 @@ def create_app(settings: ApiSettings) -> FastAPI:
     )
     app.state.job_store, app.state.access = job_store, AccessControl(settings)
     app.state.uploads = Uploads(settings.upload_mib * 2**20, settings.read_seconds)
-    for routes in (jobs, batches, tools, health, page):
+    for routes in (jobs, batches, calibrations, tools, health, page):
         app.include_router(routes.router)
     app.mount("/page", StaticFiles(directory=page.FOLDER))
     answer_with_problems(app)

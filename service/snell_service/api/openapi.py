@@ -6,12 +6,15 @@ from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
+from snell.spec.calibration.request import KINDS
 from snell.spec.requests.request import Request
 from snell.version import __version__
 from snell_service.api.problems import Problem
+from snell_service.api.routes.calibrations import CALIBRATION_SCHEMA
 from snell_service.api.routes.common import REQUEST_SCHEMA
 
 _SUMMARY = "Prices options with early exercise on moving averages, with a lower and an upper bound."
+_REFERENCE = "#/components/schemas/{model}"
 _LOCATION = {"Location": {"description": "Where to poll.", "schema": {"type": "string"}}}
 _RETRY = {"Retry-After": {"description": "Seconds to wait before asking again.", "schema": {"type": "integer"}}}
 
@@ -19,7 +22,8 @@ _RETRY = {"Retry-After": {"description": "Seconds to wait before asking again.",
 def document_of(app: FastAPI) -> dict[str, Any]:
     document = get_openapi(title=app.title, version=__version__, summary=_SUMMARY, routes=app.routes)
     _, own = models_json_schema(
-        [(Request, "validation"), (Problem, "serialization")], ref_template="#/components/schemas/{model}"
+        [(Request, "validation"), (Problem, "serialization"), *((kind, "validation") for kind in set(KINDS.values()))],
+        ref_template=_REFERENCE,
     )
     schemas = document["components"]["schemas"] = document["components"]["schemas"] | own["$defs"]
     request = schemas["Job"]["properties"]["request"]
@@ -28,6 +32,13 @@ def document_of(app: FastAPI) -> dict[str, Any]:
         "description": request["description"],
         "anyOf": [REQUEST_SCHEMA, nothing],
     }
+    kinds = {name: _REFERENCE.format(model=kind.__name__) for name, kind in KINDS.items()}
+    schemas["CalibrationRequest"] = {
+        "title": "CalibrationRequest",
+        "oneOf": [{"$ref": reference} for reference in dict.fromkeys(kinds.values())],
+        "discriminator": {"propertyName": "type", "mapping": kinds},
+    }
+    schemas["Calibration"]["properties"]["request"] = CALIBRATION_SCHEMA
     _turn_const_into_enum(schemas)
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
@@ -49,7 +60,7 @@ def _turn_const_into_enum(schema: Any) -> None:
 
 
 def _declare_headers(path: str, method: str, responses: dict[str, Any]) -> None:
-    is_work = path.startswith(("/v1/jobs", "/v1/batches")) and not path.endswith("totals")
+    is_work = path.startswith(("/v1/jobs", "/v1/batches", "/v1/calibrations")) and not path.endswith("totals")
     for status, response in responses.items():
         accepted = is_work and method == "post" and status in ("200", "202")
         may_wait = status in ("429", "503") or accepted or (is_work and "{id}" in path and status == "200")

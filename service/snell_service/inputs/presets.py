@@ -13,6 +13,14 @@ FIRST = "moving_average"
 @cache
 def presets() -> dict[str, dict[str, Any]]:
     """Return the example requests by their labels, with the moving averages first."""
-    paths = sorted(_FOLDER.glob("*.json"), key=lambda path: (not path.stem.startswith(FIRST), path.stem))
+    return _by_label(sorted(_FOLDER.glob("*.json"), key=lambda path: (not path.stem.startswith(FIRST), path.stem)))
+
+
+@cache
+def calibration_examples() -> dict[str, dict[str, Any]]:
+    return _by_label(sorted(_FOLDER.glob("calibration/*.json")))
+
+
+def _by_label(paths: list[Path]) -> dict[str, dict[str, Any]]:
     requests = [json.loads(path.read_text("utf-8")) for path in paths]
     return {request["label"]: request for request in requests}

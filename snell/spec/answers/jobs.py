@@ -6,6 +6,7 @@ from typing import Any, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from snell.errors import Fault
+from snell.spec.answers.fit import CalibrationResult
 from snell.spec.answers.record import Record
 from snell.spec.answers.result import Notice, Result
 
@@ -23,7 +24,7 @@ class Failure(Record):
     """For `invalid_request`: each thing to change."""
 
 
-class Job(Record):
+class _SingleJob(Record):
     id: str
     """The id by which to poll or cancel it."""
     status: Status
@@ -38,11 +39,23 @@ class Job(Record):
     """When it ended."""
     attempts: int
     """How many times a worker has started it."""
+
+
+class Job(_SingleJob):
     batch_id: str | None
     """The id of its batch, if it is a row of one."""
     request: dict[str, Any]
     """The request, with its defaults filled in. It is empty for a row that was invalid."""
     result: Result | None
+    """Once it has succeeded."""
+    error: Failure | None
+    """Once it has failed."""
+
+
+class Calibration(_SingleJob):
+    request: dict[str, Any]
+    """The request, with its defaults filled in."""
+    result: CalibrationResult | None
     """Once it has succeeded."""
     error: Failure | None
     """Once it has failed."""

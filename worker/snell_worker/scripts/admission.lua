@@ -1,6 +1,6 @@
 -- Decides whether new work fits, and stores it. Every open job has room reserved for its result, so it can finish.
 -- The last tenth of the memory is for the store's own buffers. Batches get less, so that single jobs still fit.
-local MEMORY_SHARE = { job = 0.9, batch = 0.85 }
+local MEMORY_SHARE = { job = 0.9, calibration = 0.9, batch = 0.85 }
 
 -- Returns the bytes that are used or reserved, the limit, and the bytes that an empty store uses.
 local function memory()
@@ -26,7 +26,7 @@ local function queue_is_full(record_type, rows, most_waiting)
     local batch = read(batch_key(id), 'total', 'listed') -- an accepted batch's rows may not all be queued yet
     if batch.listed then rows = rows + batch.total - batch.listed end
   end
-  return redis.call('ZCOUNT', WAITING, unpack(ranks)) + rows > most_waiting
+  return count_waiting(unpack(ranks)) + rows > most_waiting
 end
 
 -- Returns the outcome and id of an earlier submission under this idempotency key, if its record is still there.
@@ -34,7 +34,8 @@ local function earlier_submission(new)
   local seen = new.idempotency_key ~= '' and redis.call('GET', new.idempotency_key)
   if not seen then return nil end
   seen = cjson.decode(seen)
-  if redis.call('EXISTS', job_key(seen.id), batch_key(seen.id)) == 0 then return nil end
+  local records = { job_key(seen.id), batch_key(seen.id), record_key('calibration', seen.id) }
+  if redis.call('EXISTS', unpack(records)) == 0 then return nil end
   return { seen.fingerprint == new.fingerprint and 'replayed' or 'key_reused', seen.id }
 end
 
@@ -52,7 +53,8 @@ local function save_idempotency_key(new, key)
 end
 
 local function write_job(new, id, sequence, request, label, reserved, ...)
-  redis.call('HSET', job_key(id), 'format', new.format, 'id', id, 'owner', new.owner, 'created_at', stamp,
+  local key = record_key(lane_of(new.record_type).record_type, id)
+  redis.call('HSET', key, 'format', new.format, 'id', id, 'owner', new.owner, 'created_at', stamp,
     'retention', new.retention, 'sequence', as_integer(sequence), 'status', 'queued', 'progress', 0, 'attempts', 0,
     'request', request, 'label', label, 'reserved', reserved, ...)
 end

@@ -7,8 +7,10 @@ local ABANDONED_SECONDS = 3 -- a chore that has not moved for this long has lost
 -- No worker could renew its lease during an outage, so each lease that was live before it starts again.
 local latest = redis.call('ZRANGE', WORKERS, -1, -1, 'WITHSCORES')[2]
 if latest and now - (latest - lease) > OUTAGE_SECONDS then
-  for _, id in ipairs(redis.call('ZRANGE', LEASES, latest - lease, '+inf', 'BYSCORE')) do
-    redis.call('ZADD', LEASES, now + lease, id)
+  for _, lane in ipairs(LANES) do
+    for _, id in ipairs(redis.call('ZRANGE', lane.leases, latest - lease, '+inf', 'BYSCORE')) do
+      lease_until(lane, now + lease, id)
+    end
   end
 end
 redis.call('ZADD', WORKERS, now + lease, worker)
@@ -16,19 +18,21 @@ redis.call('ZREMRANGEBYSCORE', WORKERS, '-inf', stamp)
 redis.call('EXPIRE', 'rq:worker:' .. holder, 60) -- rq's own heartbeat stops while its process is pricing
 
 local retried = {}
-for _, id in ipairs(redis.call('ZRANGE', LEASES, '-inf', stamp, 'BYSCORE', 'LIMIT', 0, ROWS_AT_ONCE)) do
-  local job = read_job(id)
-  if not is_intact(job) then
-    drop_orphan(id, 'running')
-  elseif job.status == 'running' then
-    table.insert(retried, { id, retry(job, 'the worker stopped answering', most_losses) })
-  else
-    redis.call('ZREM', LEASES, id)
+for _, lane in ipairs(LANES) do
+  for _, id in ipairs(redis.call('ZRANGE', lane.leases, '-inf', stamp, 'BYSCORE', 'LIMIT', 0, ROWS_AT_ONCE)) do
+    local job = read_job(id, lane)
+    if not is_intact(job) then
+      drop_orphan(job, 'running')
+    elseif job.status == 'running' then
+      table.insert(retried, { id, retry(job, 'the worker stopped answering', most_losses) })
+    else
+      unlist(lane, 'running', id)
+    end
   end
 end
 issue_tickets()
 
-if redis.call('EXISTS', WAITING, LEASES, STAGED, CHORES) == 0 then
+if redis.call('EXISTS', PRICINGS.waiting, PRICINGS.leases, STAGED, CHORES) == 0 then
   -- Nothing is open, so whatever these still hold was left by a deleted record or an earlier release's worker.
   redis.call('HDEL', METRICS, 'reserved')
   redis.call('DEL', HOLDERS)

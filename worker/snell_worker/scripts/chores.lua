@@ -19,7 +19,7 @@ local function list_rows(key, batch)
     end
     if job.status == 'queued' or not job.status then -- invalid rows have already failed, and are not queued
       rank = rank + 1
-      add(WAITING, as_integer(rank), id)
+      add(PRICINGS.waiting, as_integer(rank), id)
     end
   end
   for set, scored in pairs(members) do redis.call('ZADD', set, unpack(scored)) end
@@ -28,18 +28,18 @@ local function list_rows(key, batch)
   issue_tickets()
 end
 
-local function cancel_job(id)
-  local job = read_job(id)
+local function cancel_job(id, lane)
+  local job = read_job(id, lane)
   if is_intact(job) then
     if not has_ended(job.status) then move(job, 'cancelled') end
-  elseif redis.call('ZSCORE', WAITING, id) then
-    drop_orphan(id, 'queued')
+  elseif redis.call('ZSCORE', lane.waiting, id) then
+    drop_orphan(job, 'queued')
   end
 end
 
 local function cancel_rows(key, batch)
   local rows = rows_from(key, tonumber(batch.swept), ROWS_AT_ONCE)
-  for _, id in ipairs(rows) do cancel_job(id) end
+  for _, id in ipairs(rows) do cancel_job(id, PRICINGS) end
   redis.call('HSET', key, 'swept', batch.swept + #rows)
   if #rows < ROWS_AT_ONCE then redis.call('HDEL', key, 'swept') end
 end

@@ -1,17 +1,17 @@
 -- Shared by every script. Each change of state is one script, so a crash never leaves half of one.
 -- docs/operations.md lists the keys.
-local WAITING, LEASES, HOLDERS, WORKERS = 'snell:waiting', 'snell:leases', 'snell:holders', 'snell:workers'
+local HOLDERS, WORKERS = 'snell:holders', 'snell:workers'
 local EXPIRY, METRICS, STAGED, CHORES = 'snell:expiry', 'snell:metrics', 'snell:staged', 'snell:chores'
 local TICKETS, TICKET, ENDED = 'rq:queue:snell', 'snell-ticket', 'snell:ended'
-local BATCH_RANK = 1e15 -- the queue is ordered by rank; batch rows start here, behind every single job
 local ROWS_AT_ONCE = 200 -- the most for one script, since the store serves nobody else meanwhile
 
 local clock = redis.call('TIME') -- the store's clock, so that the hosts' clocks need not agree
 local now = clock[1] + clock[2] / 1e6
 local stamp = string.format('%.6f', now)
 
-local function job_key(id) return 'snell:job:' .. id end
-local function batch_key(id) return 'snell:batch:' .. id end
+local function record_key(record_type, id) return 'snell:' .. record_type .. ':' .. id end
+local function job_key(id) return record_key('job', id) end
+local function batch_key(id) return record_key('batch', id) end
 local function index_key(owner, status) return 'snell:index:' .. owner .. ':' .. status end
 local function has_ended(status) return status ~= 'queued' and status ~= 'running' end
 local function as_integer(number) return string.format('%.0f', number) end -- Lua would write 1e+15
@@ -26,11 +26,16 @@ local function read(key, ...)
   return record
 end
 
--- Reads a job's small fields, without its request or its result.
-local function read_job(id)
-  local job = read(job_key(id), 'status', 'owner', 'sequence', 'batch_id', 'reserved', 'holder', 'attempts',
-    'created_at', 'started_at')
-  job.id = id
+-- Reads a job's small fields, without its request or its result. Without a lane, it is looked for in each.
+local function read_job(id, lane)
+  local job
+  for _, each in ipairs(lane and { lane } or LANES) do
+    local key = record_key(each.record_type, id)
+    job = read(key, 'status', 'owner', 'sequence', 'batch_id', 'reserved', 'holder', 'attempts', 'created_at',
+      'started_at')
+    job.id, job.key, job.lane = id, key, each
+    if job.status then break end
+  end
   return job
 end
 
@@ -51,8 +56,11 @@ local function observe(name, from, to)
 end
 
 -- Tops up rq's queue to one ticket for each waiting job, but no more than there are workers.
+-- A calibration wakes every worker, because one of release 0.2.0 would take the only ticket and then find nothing.
 local function issue_tickets()
-  local wanted = math.min(redis.call('ZCARD', WAITING), math.max(redis.call('ZCARD', WORKERS), 1))
+  local workers = math.max(redis.call('ZCARD', WORKERS), 1)
+  local wanted = redis.call('EXISTS', CALIBRATIONS.waiting) == 1 and workers
+    or math.min(redis.call('ZCARD', PRICINGS.waiting), workers)
   for _ = redis.call('LLEN', TICKETS) + 1, wanted do redis.call('RPUSH', TICKETS, TICKET) end
 end
 
@@ -71,11 +79,15 @@ end
 
 -- Sets a job's status, and any further fields given, and keeps every index and counter in step.
 local function move(job, status, ...)
-  local id, key = job.id, job_key(job.id)
+  local id, key = job.id, job.key
   redis.call('HSET', key, 'status', status, ...)
-  redis.call('ZADD', index_key(job.owner, status), job.sequence, id)
-  redis.call('ZREM', index_key(job.owner, job.status), id)
-  redis.call('ZREM', job.status == 'queued' and WAITING or LEASES, id)
+  if job.lane == PRICINGS then -- only these are in the list of jobs
+    redis.call('ZADD', index_key(job.owner, status), job.sequence, id)
+    redis.call('ZREM', index_key(job.owner, job.status), id)
+  elseif has_ended(status) then
+    redis.call('ZREM', STAGED, id)
+  end
+  unlist(job.lane, job.status, id)
   local batch = job.batch_id and read(batch_key(job.batch_id), 'open').open and batch_key(job.batch_id)
   if batch then
     redis.call('HINCRBY', batch, status, 1)
@@ -90,10 +102,12 @@ local function move(job, status, ...)
 end
 
 -- Forgets a job whose record was deleted or damaged. A row is put back as failed, so that its batch can end.
-local function drop_orphan(id, status)
-  redis.call('ZREM', status == 'queued' and WAITING or LEASES, id)
-  redis.call('DEL', job_key(id))
+local function drop_orphan(job, status)
+  local id = job.id
+  unlist(job.lane, status, id)
+  redis.call('DEL', job.key)
   redis.call('HINCRBY', METRICS, 'orphans', 1)
+  if job.lane ~= PRICINGS then return redis.call('ZREM', STAGED, id) end
   local batch_id, row = row_id(id, 0), tonumber(id:sub(25), 16)
   local batch = read(batch_key(batch_id), 'owner', 'format', 'created_at', 'retention', 'first_sequence')
   if not (batch.owner and batch.first_sequence and row) then return end

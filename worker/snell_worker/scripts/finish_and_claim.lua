@@ -18,13 +18,13 @@ end
 -- Finds the first job that can run, and clears away those in front of it that cannot.
 local function first_waiting()
   for _ = 1, ROWS_AT_ONCE do
-    local id = redis.call('ZRANGE', WAITING, 0, 0)[1]
+    local id, lane = front_of_queue()
     if not id then return nil end
-    local job = read_job(id)
+    local job = read_job(id, lane)
     if not (is_intact(job) and tonumber(job.attempts)) then
-      drop_orphan(id, 'queued')
+      drop_orphan(job, 'queued')
     elseif job.status ~= 'queued' then
-      redis.call('ZREM', WAITING, id)
+      unlist(lane, 'queued', id)
     elseif job.batch_id and read(batch_key(job.batch_id), 'was_cancelled').was_cancelled then
       move(job, 'cancelled')
     else
@@ -40,10 +40,10 @@ if job then
     move(job, 'running', 'started_at', stamp, 'holder', holder, 'attempts', job.attempts + 1)
     if job.attempts == '0' then observe('wait', job.created_at, now) end
   end
-  redis.call('ZADD', LEASES, now + lease, job.id)
+  lease_until(job.lane, now + lease, job.id)
   redis.call('HSET', HOLDERS, holder, job.id)
 else
   redis.call('HDEL', HOLDERS, holder)
 end
-local record = job and redis.call('HGETALL', job_key(job.id)) or {}
-return { kept and 1 or 0, redis.call('ZCARD', WAITING), redis.call('ZCOUNT', WORKERS, stamp, '+inf'), record }
+local record = job and redis.call('HGETALL', job.key) or {}
+return { kept and 1 or 0, count_waiting(), redis.call('ZCOUNT', WORKERS, stamp, '+inf'), record }

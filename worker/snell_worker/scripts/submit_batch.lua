@@ -43,7 +43,8 @@ if answer then -- another submission got there while this one was being stored
   return answer
 end
 -- A new batch starts level with the row now at the front, so that batches take turns.
-local rank = redis.call('ZRANGE', WAITING, BATCH_RANK, '+inf', 'BYSCORE', 'LIMIT', 0, 1, 'WITHSCORES')[2] or BATCH_RANK
+local rank = redis.call('ZRANGE', PRICINGS.waiting, BATCH_RANK, '+inf', 'BYSCORE', 'LIMIT', 0, 1, 'WITHSCORES')[2]
+  or BATCH_RANK
 redis.call('HSET', key, 'owner', new.owner, 'total', new.total, 'open', new.valid, 'queued', new.valid,
   'failed', new.total - new.valid, 'rank', as_integer(rank), 'listed', 0)
 redis.call('HINCRBY', METRICS, 'ended:failed', new.total - new.valid)

@@ -18,7 +18,7 @@ from snell_service.inputs.text import decode
 from snell_worker.job_store import RecordType, Submission
 from snell_worker.records import Record, batch_document, job_document
 
-_ROUTES = {"job": "/v1/jobs", "batch": "/v1/batches"}
+_ROUTES = {"job": "/v1/jobs", "calibration": "/v1/calibrations", "batch": "/v1/batches"}
 
 
 class Parameters(BaseModel):
@@ -50,13 +50,17 @@ async def read_body(request: Request, most: int, parse: Callable[[bytes], Parsed
     return await uploads.read(request, most, parse, quick=quick)
 
 
-async def read_request(request: Request) -> spec.Request:
+async def read_json(request: Request, validate: Callable[[Any], Parsed]) -> Parsed:
     """The body is taken as JSON whatever its declared type, so plain `curl -d` works."""
 
-    def parse(body: bytes) -> spec.Request:
-        return parse_request(strict_json.parse(decode(body, may_guess=False).text))
+    def parse(body: bytes) -> Parsed:
+        return validate(strict_json.parse(decode(body, may_guess=False).text))
 
     return await read_body(request, JOB_BYTES, parse, quick=True)
+
+
+async def read_request(request: Request) -> spec.Request:
+    return await read_json(request, parse_request)
 
 
 async def accept(caller: Caller, submission: Submission, key: str | None, wait: float) -> Response:
@@ -96,7 +100,7 @@ def answer(record_type: RecordType, record: Record | None) -> Response:
 
 
 def _document(record_type: RecordType, record: Record) -> Response:
-    document = job_document(record) if record_type == "job" else batch_document(record)
+    document = batch_document(record) if record_type == "batch" else job_document(record)
     return Response(document, media_type="application/json", headers={} if "finished_at" in record else RETRY_SOON)
 
 

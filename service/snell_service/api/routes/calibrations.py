@@ -1,0 +1,48 @@
+"""Submit, poll and cancel calibrations."""
+
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from snell.spec.answers.jobs import Calibration
+from snell.spec.calibration.request import parse_calibration
+from snell_service.api.access import Authorized
+from snell_service.api.problems import documented
+from snell_service.api.routes import common
+from snell_service.api.routes.common import IdempotencyKey, NoParameters, RecordId, Wait
+from snell_service.inputs.presets import calibration_examples
+from snell_worker.job_store import Submission
+from snell_worker.records import Entry
+
+CALIBRATION_SCHEMA = {"$ref": "#/components/schemas/CalibrationRequest"}
+
+router = APIRouter(prefix="/v1/calibrations", tags=["Calibrations"], responses=documented(401, 409, 422, 503))
+
+
+def _entry(data: Any) -> Entry:
+    return Entry.of_calibration(parse_calibration(data))
+
+
+@router.post(
+    "",
+    status_code=202,
+    response_model=Calibration,
+    responses={200: {"model": Calibration, "description": "Ended within `wait`"}, **documented(403, 408, 413, 429)},
+    openapi_extra=common.json_body(CALIBRATION_SCHEMA, calibration_examples()),
+)
+async def submit_calibration(request: Request, caller: Authorized, query: Wait, key: IdempotencyKey = None) -> Response:
+    """Queue the fit of one model to quotes. A 202 means that the calibration is stored."""
+    entry = await common.read_json(request, _entry)
+    return await common.accept(caller, Submission("calibration", [entry]), key, query.wait)
+
+
+@router.get("/{id}", response_model=Calibration, responses=documented(404))
+async def get_calibration(job_id: RecordId, caller: Authorized, query: Wait) -> Response:
+    """The calibration, with `Retry-After` while it has not ended."""
+    return common.answer("calibration", await caller.job_store.get(caller.owner, "calibration", job_id, query.wait))
+
+
+@router.delete("/{id}", response_model=Calibration, responses=documented(403, 404))
+async def cancel_calibration(job_id: RecordId, caller: Authorized, _: NoParameters) -> Response:
+    """Cancel a queued or running calibration. One that has ended stays as it is."""
+    return common.answer("calibration", await caller.job_store.cancel(caller.owner, "calibration", job_id))

@@ -11,7 +11,7 @@ from snell.errors import BookWarning, InvalidRequestError, JobFailedError, Servi
 from snell.intake.native import plain_calibration, plain_request
 from snell.intake.parsing import parse_request
 from snell.spec.answers.fit import CalibrationResult
-from snell.spec.answers.jobs import Batch, BatchRow, Calibration, Job
+from snell.spec.answers.jobs import Batch, BatchRow, CalibrationJob, Job
 from snell.spec.answers.result import Result
 from snell.spec.calibration.request import parse_calibration
 from snell.version import __version__
@@ -20,7 +20,7 @@ __all__ = [
     "Batch",
     "BatchRow",
     "BookWarning",
-    "Calibration",
+    "CalibrationJob",
     "CalibrationResult",
     "Client",
     "InvalidRequestError",

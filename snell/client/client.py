@@ -22,7 +22,7 @@ from snell.client.waiting import (
 from snell.errors import BookWarning, JobFailedError
 from snell.intake.native import plain_calibration, plain_request
 from snell.spec.answers.fit import CalibrationResult
-from snell.spec.answers.jobs import Batch, BatchPage, BatchRow, Calibration, Job
+from snell.spec.answers.jobs import Batch, BatchPage, BatchRow, CalibrationJob, Job
 from snell.spec.answers.result import Result
 from snell.spec.answers.totals import BatchRows
 
@@ -91,29 +91,29 @@ class Client:
         self, request: Mapping[str, Any], *, timeout: float | None = None, progress: Progress | None = None
     ) -> CalibrationResult:
         """Fit a model to quotes, and return the result. Ctrl-C or the timeout cancels the calibration."""
-        job = self._run(Calibration, plain_calibration(request), timeout, progress)
+        job = self._run(CalibrationJob, plain_calibration(request), timeout, progress)
         with errors_with_id(job):
             if job.result is None:
                 raise JobFailedError(job.error.message if job.error else f"Calibration {job.id} was cancelled")
             return job.result
 
-    def submit_calibration(self, request: Mapping[str, Any], *, idempotency_key: str | None = None) -> Calibration:
+    def submit_calibration(self, request: Mapping[str, Any], *, idempotency_key: str | None = None) -> CalibrationJob:
         """Submit a calibration, and return it without waiting."""
         return self._connection.post(
-            Calibration, ROUTES[Calibration], encode(plain_calibration(request)), idempotency_key
+            CalibrationJob, ROUTES[CalibrationJob], encode(plain_calibration(request)), idempotency_key
         )
 
     def wait_calibration(
-        self, calibration: Calibration | str, *, timeout: float | None = None, progress: Progress | None = None
-    ) -> Calibration:
+        self, calibration: CalibrationJob | str, *, timeout: float | None = None, progress: Progress | None = None
+    ) -> CalibrationJob:
         """Return the calibration once it has ended, however it ended, or raise `TimeoutError`."""
         with errors_with_id(calibration):
-            return poll_until_ended(self._connection, Calibration, calibration, deadline_after(timeout), progress)
+            return poll_until_ended(self._connection, CalibrationJob, calibration, deadline_after(timeout), progress)
 
-    def cancel_calibration(self, calibration: Calibration | str) -> Calibration:
+    def cancel_calibration(self, calibration: CalibrationJob | str) -> CalibrationJob:
         """Cancel a calibration, and return it. One that has already ended stays as it is."""
         with errors_with_id(calibration):
-            return self._connection.call(Calibration, "DELETE", path_of(Calibration, calibration))
+            return self._connection.call(CalibrationJob, "DELETE", path_of(CalibrationJob, calibration))
 
     def batch(
         self,

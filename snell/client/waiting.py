@@ -8,13 +8,13 @@ from urllib.parse import quote
 
 from snell.client.connection import Connection, Document, deadline_after, is_transient, seconds_left
 from snell.errors import JobFailedError, ServiceError, SnellError, WaitTimeoutError
-from snell.spec.answers.jobs import ENDED, Batch, Calibration, Job
+from snell.spec.answers.jobs import ENDED, Batch, CalibrationJob, Job
 
 Progress = Callable[[float], object]
-AnyWork = Job | Calibration | Batch
-Work = TypeVar("Work", Job, Calibration, Batch)
+AnyWork = Job | CalibrationJob | Batch
+Work = TypeVar("Work", Job, CalibrationJob, Batch)
 
-ROUTES = {Job: "/v1/jobs", Calibration: "/v1/calibrations", Batch: "/v1/batches"}
+ROUTES = {Job: "/v1/jobs", CalibrationJob: "/v1/calibrations", Batch: "/v1/batches"}
 
 # These are in seconds.
 _LONG_POLL = 30.0  # how long the service is asked to hold a poll open, waiting for the work to end

@@ -3,6 +3,7 @@
 import json
 import signal
 import subprocess
+import sys
 
 import pytest
 import redis
@@ -119,12 +120,12 @@ def test_both_kinds_share_the_queues_depth_and_each_key_sees_its_own(serve):
 @pytest.mark.slow
 def test_release_0_2_0_runs_beside_it_and_fails_none(no_workers, leases, store, tmp_path):
     with released_tree(RELEASE) as tree, (tmp_path / "worker.log").open("w") as log:
-        path = f"{tree}:{tree}/worker:{tree}/service"
+        old = {"PYTHONPATH": f"{tree}:{tree}/worker:{tree}/service", "SNELL_CACHE_DIR": str(tmp_path / "kernels")}
         command = [*SNELL, "worker", "--redis-url", no_workers.store_url]
-        environment = no_workers.environment | {"PYTHONPATH": path}
-        worker = subprocess.Popen(command, env=environment, cwd=tree, stdout=log, stderr=log)
+        worker = subprocess.Popen(command, env=no_workers.environment | old, cwd=tree, stdout=log, stderr=log)
         try:
-            with Server(tmp_path, "--redis-url", no_workers.store_url, "--workers", "0", PYTHONPATH=path) as old_api:
+            flags = "--redis-url", no_workers.store_url, "--workers", "0"
+            with Server(tmp_path, *flags, program=[sys.executable, "-P", *SNELL[1:]], **old) as old_api:
                 assert old_api.http.post("/v1/calibrations", json=HESTON).status_code == 404
                 _upgrade(no_workers, old_api, leases, store)
         finally:

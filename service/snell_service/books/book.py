@@ -13,6 +13,7 @@ from snell.spec.schema.faults import escape
 from snell_service.books.cells import Hints, clean, quoted
 from snell_service.books.histories import trim_long_histories
 from snell_service.books.market import MarketTables, table_key, table_score
+from snell_service.books.named_models import NamedModels, is_model_file
 from snell_service.books.sheets import Line, Sheet, csv_sheet
 from snell_service.books.table import (
     Table,
@@ -68,15 +69,16 @@ def read_book(
     files whose tables the cells can name, such as `@TTF`.
     """
     tables = [sheet for name, content in (market or {}).items() for sheet in _market_sheets(name, content, hints)]
+    models = NamedModels(market or {})
     text, guessed = ("", None) if is_workbook(data) else decode(data, hints.encoding)
     if is_workbook(data):
-        book = _book_from_sheets(workbook_sheets(data), tables, hints)
+        book = _book_from_sheets(workbook_sheets(data), tables, models, hints)
     elif is_json or re.match(r"\s*(\{|\[\s*[{\]])", text):
         if hints.decimal or hints.date_order or market:
             raise invalid("", "The `decimal`, `date_order` and `market` options are for tables; drop them for JSON")
         book = Book(list(_json_rows(strict_json.load(text))), [])
     else:
-        book = _book_from_sheets([csv_sheet("", text, header_score)], tables, hints)
+        book = _book_from_sheets([csv_sheet("", text, header_score)], tables, models, hints)
     if guessed:
         message = (
             f"The file is not valid UTF-8, and was read as {guessed}. If labels look wrong, set the `encoding` option."
@@ -90,6 +92,8 @@ def read_book(
 
 
 def _market_sheets(name: str, content: bytes, hints: Hints) -> list[Sheet]:
+    if is_model_file(name):
+        return []
     if is_workbook(content):
         return workbook_sheets(content)
     return [csv_sheet(PurePath(name).stem, decode(content, hints.encoding).text, _market_score)]
@@ -134,7 +138,7 @@ def _json_rows(data: Any) -> Iterator[Row]:
         yield Row.of(request, faults, index, index + 1)
 
 
-def _book_from_sheets(sheets: list[Sheet], market_sheets: list[Sheet], hints: Hints) -> Book:
+def _book_from_sheets(sheets: list[Sheet], market_sheets: list[Sheet], models: NamedModels, hints: Hints) -> Book:
     """Read trades from every visible sheet that has a header. Other sheets may hold tables that cells name."""
     named = _named_tables(sheets)
     found = [(sheet, None if sheet.hidden or sheet in named else read_table(sheet)) for sheet in sheets]
@@ -147,7 +151,7 @@ def _book_from_sheets(sheets: list[Sheet], market_sheets: list[Sheet], hints: Hi
     others = [sheet for sheet, table in found if table is None] + market_sheets
     market = MarketTables(others, hints)
     settings = [each for table in tables.values() for each in table.settings]
-    reader = TradeReader(trades, settings, market, hints)
+    reader = TradeReader(trades, settings, market, models, hints)
     rows = list(reader.rows())
     for trade, row in zip(trades, rows, strict=True):
         for fault in row.faults if len(tables) > 1 else ():
@@ -160,7 +164,7 @@ def _book_from_sheets(sheets: list[Sheet], market_sheets: list[Sheet], hints: Hi
     for sheet in (sheet for sheet in unread if sheet in sheets and not sheet.hidden):
         if reason := why_not_skippable(sheet, {each.column for each in headings}):
             raise invalid("", f"On the sheet {quoted(sheet.name)}, {reason}, or hide the sheet")
-    if names := [*(quoted(sheet.name) for sheet in unread), *market.unread_parts()]:
+    if names := [*(quoted(sheet.name) for sheet in unread), *market.unread_parts(), *models.unread()]:
         message = f"Not read, since they are hidden or hold no trades, and no cell names them: {_first_few(names)}."
         warnings.append(Notice(code="sheets_skipped", message=message))
     carried = [

@@ -15,6 +15,7 @@ from snell_service.books.cells import CellError, Typed, date_readings, number_re
 from snell_service.books.columns import COLUMNS, FIELDS, column_named, field_at, likeliest_kind, value_at
 from snell_service.books.headings import Heading
 from snell_service.books.indices import ByName, Indices, Pairs, join_indices
+from snell_service.books.named_models import names_a_model
 from snell_service.books.pillars import check_flat, tenor_reading
 from snell_service.books.stores.capacity import apply_capacity
 from snell_service.books.values import CellValues, Reading
@@ -52,7 +53,7 @@ class Draft:
         self._places: dict[str, tuple[str, ...]] = {}  # by a list's pointer, where each of its items was written
         self._has_names = False
         late, tenor = [], None
-        for heading, cell in sorted(cells, key=_today_first):  # a tenor such as 3M counts from the valuation date
+        for heading, cell in sorted(cells, key=_is_read_later):
             if heading.column in ("maturity", "expiry", "type"):
                 tenor = cell if self._today and tenor_reading(cell) else tenor
                 heading, cell = _reinterpreted(heading, cell, self._today)
@@ -120,6 +121,9 @@ class Draft:
             if field in self._sources:
                 raise CellError(f"On this row {quoted(heading.text)} gives the same field; leave one of the two empty")
             self._sources[field] = heading.column
+            if field.pointer == "/model/type" and names_a_model(cell):
+                self.data["model"] = self._values.model_named(cell)
+                return
             reading, holder = self._values.read(field, cell, heading.in_percent, self._today), self.data
             if field.role == "switch":
                 self._switches[field] = reading.value
@@ -179,8 +183,9 @@ class Draft:
                 given[tag] = likeliest_kind(field, tuple(given))
 
 
-def _today_first(cell: tuple[Heading, str]) -> bool:
-    return cell[0].column != "valuation_date"
+def _is_read_later(cell: tuple[Heading, str]) -> bool:
+    """A tenor such as 3M counts from the valuation date, and other cells replace fields of a model from a file."""
+    return cell[0].column not in ("valuation_date", "model")
 
 
 @lru_cache(maxsize=4_096, typed=True)

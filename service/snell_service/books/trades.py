@@ -19,6 +19,7 @@ from snell_service.books.columns import COLUMNS, STORE_COLUMNS
 from snell_service.books.draft import Draft
 from snell_service.books.headings import Heading, is_for_information
 from snell_service.books.market import MarketTables
+from snell_service.books.named_models import NamedModels
 from snell_service.books.own_dates import (
     DATE_COLUMNS,
     is_new_trade,
@@ -89,10 +90,15 @@ class _Cells(NamedTuple):
 
 class TradeReader:
     def __init__(
-        self, trades: Sequence[Trade], settings: Sequence[Setting], market: MarketTables, hints: Hints
+        self,
+        trades: Sequence[Trade],
+        settings: Sequence[Setting],
+        market: MarketTables,
+        models: NamedModels,
+        hints: Hints,
     ) -> None:
         self._trades, self.spelling = trades, _spelling(trades, settings, hints)
-        self._values = CellValues(self.spelling, market)
+        self._values = CellValues(self.spelling, market, models)
         self._with_sides = {id(trade.headings) for trade in trades if _has_side(trade)}
         self._content = cache(lambda raw: "" if is_empty(cell := clean(raw)) else cell)
         self.also_carried: set[Heading] = set()  # headings of fields whose cells go to the results too

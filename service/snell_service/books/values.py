@@ -17,6 +17,7 @@ from snell_service.books.columns import INVENTORY_COLUMNS, READERS, column_named
 from snell_service.books.composites import read_composite
 from snell_service.books.indices import ByName, Indices
 from snell_service.books.market import MarketTables, Series
+from snell_service.books.named_models import NamedModels
 from snell_service.books.pillars import (
     AS_TEXT,
     Month,
@@ -63,8 +64,8 @@ class Reading(NamedTuple):
 
 
 class CellValues:
-    def __init__(self, spelling: Spelling, market: MarketTables) -> None:
-        self._spelling, self._market = spelling, market
+    def __init__(self, spelling: Spelling, market: MarketTables, models: NamedModels | None = None) -> None:
+        self._spelling, self._market, self._models = spelling, market, models or NamedModels({})
         self._known: dict[tuple[object, ...], Reading | str] = {}
         self._table_values = 0
 
@@ -82,11 +83,16 @@ class CellValues:
         if isinstance(reading, str):
             raise CellError(reading)
         if named:
-            self._count(reading.value)
+            self._count(_size(reading.value))
         return reading
 
-    def _count(self, value: Any) -> None:
-        self._table_values += _size(value)
+    def model_named(self, cell: str) -> dict[str, Any]:
+        model, size = self._models.named(cell)
+        self._count(size)
+        return model
+
+    def _count(self, size: int) -> None:
+        self._table_values += size
         if self._table_values > _MAX_TABLE_VALUES:
             raise invalid("", f"The rows name over {_MAX_TABLE_VALUES:,} values of tables in all; split the book")
 

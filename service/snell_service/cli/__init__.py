@@ -9,6 +9,7 @@ import click
 from snell.errors import InvalidRequestError, SnellError
 from snell.version import __version__
 from snell_service.cli.batch import batch
+from snell_service.cli.calibrate import calibrate
 from snell_service.cli.pricing import price
 from snell_service.cli.serving import api, serve, worker
 from snell_service.cli.summary import printable
@@ -27,7 +28,9 @@ class _Commands(click.Group):
             raise
 
 
-@click.group(cls=_Commands, commands=[serve, api, worker, price, batch], context_settings={"show_default": True})
+@click.group(
+    cls=_Commands, commands=[serve, api, worker, price, batch, calibrate], context_settings={"show_default": True}
+)
 @click.version_option(__version__, prog_name="snell")
 def main() -> None:
     """Prices options with early exercise on moving averages, with a lower and an upper bound."""

@@ -17,7 +17,7 @@ from snell_service.cli.terminal import api_key_option, encoding_option, file_arg
     "--market",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     multiple=True,
-    help="A CSV file or a workbook of the curves and fixings that cells name as @NAME. May be repeated.",
+    help="Curves and fixings in CSV or a workbook, or a model in JSON, that cells name as @NAME. May be repeated.",
 )
 @url_option
 @api_key_option

@@ -16,6 +16,7 @@ from snell_service.books.book import Book, read_book
 from snell_service.books.cells import Hints
 from snell_service.cli.terminal import (
     announce_compiling,
+    check_writable,
     note,
     progress_bar,
 )
@@ -140,10 +141,4 @@ def _check_writable(out: Path, inputs: Sequence[Path]) -> None:
         raise SnellError("--out is the book itself, or a market file; choose another file")
     if out.suffix.lower() in _OTHER_FORMATS:
         raise SnellError(f"Results cannot be written as {out.suffix}; use .xlsx, .csv or .json")
-    try:
-        is_new = not (out.exists() or out.is_symlink())
-        out.open("a").close()
-        if is_new:
-            out.unlink()
-    except OSError as error:
-        raise SnellError(f"Cannot write {out} ({error.strerror}); choose another --out") from None
+    check_writable(out, "--out")

@@ -7,6 +7,7 @@ from typing import BinaryIO
 import click
 
 import snell
+from snell.errors import InvalidRequestError, invalid
 from snell.intake.parsing import parse_request
 from snell_service.cli.summary import summarise
 from snell_service.cli.terminal import (
@@ -19,19 +20,29 @@ from snell_service.cli.terminal import (
     url_option,
 )
 from snell_service.inputs import strict_json
+from snell_service.inputs.model_files import read_model
 from snell_service.inputs.text import decode
 
 
 @click.command()
 @file_argument
+@click.option("--model", type=click.File("rb"), help="Price on the model in this file, in place of the request's.")
 @click.option("--json", "as_json", is_flag=True, help="Print the whole result as JSON.")
 @url_option
 @api_key_option
 @encoding_option
-def price(file: BinaryIO, as_json: bool, url: str | None, api_key: str | None, encoding: str | None) -> None:
+def price(
+    file: BinaryIO, model: BinaryIO | None, as_json: bool, url: str | None, api_key: str | None, encoding: str | None
+) -> None:
     """Price the JSON request in FILE. Give - for standard input."""
     text, guessed = decode(file.read(), encoding)
-    request = parse_request(strict_json.parse(text)).to_json()
+    data = strict_json.parse(text)
+    if model and isinstance(data, dict):
+        try:
+            data["model"] = read_model(model.read())
+        except InvalidRequestError as error:
+            raise invalid("", f"--model: {error}") from None
+    request = parse_request(data).to_json()
     if guessed:
         note(
             f"Warning: the file is not valid UTF-8, and was read as {guessed}. If the label is wrong, give --encoding."

@@ -1,12 +1,14 @@
-"""What `snell price` and `snell batch` share: options, notes and progress."""
+"""What `snell price`, `snell batch` and `snell calibrate` share: options, notes and progress."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import click
 from tqdm import tqdm
 
+from snell.errors import SnellError
 from snell_service.cli.serving import COMPILING
 from snell_service.cli.summary import printable
 
@@ -23,6 +25,16 @@ def announce_compiling() -> None:
 
     if not is_compiled():
         warm_up(lambda: note(COMPILING))
+
+
+def check_writable(out: Path, flag: str) -> None:
+    try:
+        is_new = not (out.exists() or out.is_symlink())
+        out.open("a").close()
+        if is_new:
+            out.unlink()
+    except OSError as error:
+        raise SnellError(f"Cannot write {out} ({error.strerror}); choose another {flag}") from None
 
 
 def note(text: str) -> None:

@@ -52,7 +52,7 @@ class Job(_SingleJob):
     """Once it has failed."""
 
 
-class Calibration(_SingleJob):
+class CalibrationJob(_SingleJob):
     request: dict[str, Any]
     """The request, with its defaults filled in."""
     result: CalibrationResult | None

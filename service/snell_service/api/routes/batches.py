@@ -55,7 +55,7 @@ _BODY["requestBody"]["content"]["text/csv"] = {
 _FILE = {"type": "string", "format": "binary"}
 _FORM = {
     "file": _FILE | {"description": "The book."},
-    "market": {"type": "array", "items": _FILE, "description": "Tables that its cells name."},
+    "market": {"type": "array", "items": _FILE, "description": "Tables, and models in JSON, that its cells name."},
 }
 _BODY["requestBody"]["content"] |= {
     export.XLSX: {"schema": _FILE},

@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from snell.spec.answers.jobs import Calibration
+from snell.spec.answers.jobs import CalibrationJob
 from snell.spec.calibration.request import parse_calibration
 from snell_service.api.access import Authorized
 from snell_service.api.problems import documented
@@ -26,8 +26,8 @@ def _entry(data: Any) -> Entry:
 @router.post(
     "",
     status_code=202,
-    response_model=Calibration,
-    responses={200: {"model": Calibration, "description": "Ended within `wait`"}, **documented(403, 408, 413, 429)},
+    response_model=CalibrationJob,
+    responses={200: {"model": CalibrationJob, "description": "Ended within `wait`"}, **documented(403, 408, 413, 429)},
     openapi_extra=common.json_body(CALIBRATION_SCHEMA, calibration_examples()),
 )
 async def submit_calibration(request: Request, caller: Authorized, query: Wait, key: IdempotencyKey = None) -> Response:
@@ -36,13 +36,13 @@ async def submit_calibration(request: Request, caller: Authorized, query: Wait, 
     return await common.accept(caller, Submission("calibration", [entry]), key, query.wait)
 
 
-@router.get("/{id}", response_model=Calibration, responses=documented(404))
+@router.get("/{id}", response_model=CalibrationJob, responses=documented(404))
 async def get_calibration(job_id: RecordId, caller: Authorized, query: Wait) -> Response:
     """The calibration, with `Retry-After` while it has not ended."""
     return common.answer("calibration", await caller.job_store.get(caller.owner, "calibration", job_id, query.wait))
 
 
-@router.delete("/{id}", response_model=Calibration, responses=documented(403, 404))
+@router.delete("/{id}", response_model=CalibrationJob, responses=documented(403, 404))
 async def cancel_calibration(job_id: RecordId, caller: Authorized, _: NoParameters) -> Response:
     """Cancel a queued or running calibration. One that has ended stays as it is."""
     return common.answer("calibration", await caller.job_store.cancel(caller.owner, "calibration", job_id))

@@ -11,7 +11,7 @@ import pytest
 import snell
 from benchmarks.server import Server
 from snell.intake.parsing import parse_request
-from snell_service.inputs.presets import presets
+from snell_service.inputs.presets import calibration_examples, presets
 from tests.cases import request
 
 CHECKS = [
@@ -28,8 +28,9 @@ SUBMIT = """
 import json, sys
 from snell_client import Client
 from snell_client.api.batches import submit_batch
+from snell_client.api.calibrations import submit_calibration
 from snell_client.api.jobs import get_job, submit_job
-from snell_client.models import Job, Request, Result
+from snell_client.models import EquityCalibration, GasCalibration, Job, Request, Result
 
 client, given = Client(sys.argv[1], httpx_args={"trust_env": False}), json.load(sys.stdin)
 jobs = [submit_job.sync(client=client, body=Request.from_dict(each)) for each in given["requests"]]
@@ -37,6 +38,9 @@ assert all(isinstance(job, Job) for job in jobs), jobs
 stored = [get_job.sync(job.id, client=client).request for job in jobs]
 assert all(isinstance(each, Request) for each in stored)
 assert Result.from_dict(given["result"]).to_dict() == given["result"]
+for each in given["calibrations"]:
+    kind = GasCalibration if each["type"] == "multi_factor" else EquityCalibration
+    assert isinstance(submit_calibration.sync(client=client, body=kind.from_dict(each)).request, kind)
 print(json.dumps([each.to_dict() for each in stored]))
 """
 
@@ -99,7 +103,8 @@ def test_a_generated_client_submits_every_example(server, tmp_path):
     assert generated.returncode == 0, generated.stderr
     more = {"greeks": ["delta"], "buckets": ["vega"], "scenarios": [{"spot": 0.1}], "decision": True}
     requests = [*presets().values(), request("vanilla", steps=3) | more]
-    given = json.dumps({"requests": requests, "result": snell.price(requests[-1]).to_json()})
+    result, calibrations = snell.price(requests[-1]).to_json(), list(calibration_examples().values())
+    given = json.dumps({"requests": requests, "result": result, "calibrations": calibrations})
     done = subprocess.run([sys.executable, "-c", SUBMIT, server.url], input=given, **there)
     assert done.returncode == 0, generated.stderr + done.stderr
     assert [parse_request(each).to_json() for each in json.loads(done.stdout)] == [

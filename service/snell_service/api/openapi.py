@@ -38,7 +38,8 @@ def document_of(app: FastAPI) -> dict[str, Any]:
         "oneOf": [{"$ref": reference} for reference in dict.fromkeys(kinds.values())],
         "discriminator": {"propertyName": "type", "mapping": kinds},
     }
-    schemas["CalibrationJob"]["properties"]["request"] = CALIBRATION_SCHEMA
+    fields = schemas["CalibrationJob"]["properties"]
+    fields["request"] = {"description": fields["request"]["description"], **CALIBRATION_SCHEMA}
     _turn_const_into_enum(schemas)
     for path, operations in document["paths"].items():
         for method, operation in operations.items():

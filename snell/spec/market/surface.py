@@ -75,7 +75,7 @@ class Surface(Spec):
     )
     """Increasing strikes."""
     values: Annotated[
-        list[Annotated[list[_Volatility | None], Field(max_length=limits.SURFACE_STRIKES)]] | None,
+        list[list[_Volatility | None]] | None,
         units.VOLATILITY,
         About(label="Implied volatilities", start="34 30 28\n33 30 28.5"),
     ] = Field(None, max_length=limits.SURFACE_STRIKES)

@@ -9,7 +9,7 @@ from pydantic import Field, Strict, model_validator
 
 from snell.spec import limits
 from snell.spec.calibration.base import BaseCalibration
-from snell.spec.calibration.parameters import Bounds, Parameter
+from snell.spec.calibration.parameters import OWN_UNIT, Bounds, Parameter
 from snell.spec.dates.calendars import DayCount
 from snell.spec.dates.dated import Dates
 from snell.spec.dates.exchanges import WEEKDAYS, require_known
@@ -20,12 +20,10 @@ from snell.spec.market.equity import MAX_JUMPS, Dividends, Jumps, coming_dividen
 from snell.spec.market.models import Heston
 from snell.spec.market.smiles import Smile
 from snell.spec.market.surface import Surface
-from snell.spec.schema import units
 from snell.spec.schema.faults import escape
 from snell.spec.schema.fields import Date, FieldError, Spec
 
 _NARROWEST = 1e-6  # of their size: bounds that are closer than this leave no room for a step
-_OWN_UNIT = units.Unit("that of the parameter in a pricing request")
 
 
 class Span(NamedTuple):
@@ -81,7 +79,7 @@ class EquityCalibration(BaseCalibration):
     """The fields of the model that are not fitted."""
     surface: Surface
     """The quotes to fit. Of a bid and an ask, the middle is taken."""
-    parameters: Annotated[dict[str, Parameter], Field(max_length=2 * len(_LIMITS)), _OWN_UNIT] | None = None
+    parameters: Annotated[dict[str, Parameter], Field(max_length=2 * len(_LIMITS)), OWN_UNIT] | None = None
     """By name, such as `reversion` or `jumps/mean`: a number that fixes it, or its `min` and `max`."""
     day_count: DayCount = "ACT/365F"
     """How dates become years. Price with the same one."""

@@ -4,15 +4,18 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
+from snell.spec.schema import units
 from snell.spec.schema.fields import NUMBER, OBJECT, FieldError, Number, Spec, by_json_type
+
+OWN_UNIT = units.Unit("that of the parameter in a pricing request")
 
 
 class Bounds(Spec):
     """The parameter is fitted, but kept within these."""
 
-    min: Number | None = None
+    min: Annotated[Number, OWN_UNIT] | None = None
     """The least that it may be."""
-    max: Number | None = None
+    max: Annotated[Number, OWN_UNIT] | None = None
     """The most that it may be."""
 
     @model_validator(mode="after")

@@ -60,6 +60,10 @@ def _loading_warnings(request: Request, contract: Contract) -> Iterator[Notice]:
             quoted = pillars(curve, request.contract.schedule)[0]
             if len(times) and (message := _too_short(curve, quoted, times, days, "loading")):
                 yield Notice(code="curve_too_short", message=f"The curve /model/factors/{place}/loading {message}")
+            if message := _linear_months(curve, days, "loading"):
+                yield Notice(
+                    code="monthly_curve_is_linear", message=f"The curve /model/factors/{place}/loading {message}"
+                )
 
 
 def _read(request: Request, contract: Contract, asset: int) -> tuple[Doubles, list[dt.date]]:
@@ -158,7 +162,7 @@ def _is_hole(dates: Sequence[dt.date], place: int) -> bool:
     return span > max(_LONGEST_CLOSURE, _HOLE * max(before, after))
 
 
-def _linear_months(curve: ForwardCurve, days: list[dt.date]) -> str | None:
+def _linear_months(curve: ForwardCurve | LoadingCurve, days: list[dt.date], value: str = "price") -> str | None:
     """A warning if monthly prices are joined by straight lines. The first pillar may be today's spot, on any day."""
     dates = curve.dates or []
     later = dates[1:] if len(dates) > 2 else dates
@@ -170,6 +174,6 @@ def _linear_months(curve: ForwardCurve, days: list[dt.date]) -> str | None:
     if not any(start < day < end for start, end in sloping for day in days):
         return None
     return (
-        "looks like monthly prices, but its pillars are joined by straight lines. If each price holds for its whole "
-        'month, date it on the first and set `"interpolation": "flat"`.'
+        f"looks like monthly {value}s, but its pillars are joined by straight lines. If each {value} holds for its "
+        'whole month, date it on the first and set `"interpolation": "flat"`.'
     )

@@ -104,6 +104,8 @@ def test_a_term_as_desks_write_it(column, cell, table, value):
         ("Inventory (GWh)", "1.2", "", "Units are not converted"),
         ("Injection (MWh/h)", "5", "", "by 24"),
         ("UoM", "kWh/h", "", "by 24"),
+        ("Injection", "Jan-28:80|Feb-28:40", "", "cut it at other times under `Outages`"),
+        ("Outages", "@t", "Store,Start,Injection\nPine,2028-01-10,0\nOak,2028-01-12,0\n", '"@Pine" or "@Oak"'),
         ("Max cycles", "2", "", "looks like a term of the store"),
         ("Delivery start", "2028-02-01", "", "`Start date`"),
         ("End date", "2028-02-29", "", "`Expiry`"),

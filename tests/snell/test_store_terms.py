@@ -168,6 +168,13 @@ def test_warnings(terms, code):
     assert code in codes(snell.price(fortnight(**terms) | FEW))
 
 
+def test_loadings_by_month_that_are_joined_by_lines_get_the_same_warning_as_prices():
+    request, loading = fortnight(), {"dates": ["2027-12-01", "2028-01-01", "2028-02-01"], "values": [1, -1, 1]}
+    factors = [{"volatility": 1, "reversion": 30}, {"volatility": 0.2, "loading": loading}]
+    model = {"type": "multi_factor", "rate": 0, "forward": request["model"]["forward"], "factors": factors}
+    assert "monthly_curve_is_linear" in codes(snell.price(request | FEW | {"model": model}))
+
+
 @pytest.mark.parametrize("today", ["2028-01-07", "2028-01-20", "2028-03-01"])
 def test_from_its_last_flow_on_it_is_worth_nothing_and_says_what_it_leaves_out(today):
     request = fortnight(schedule=SCHEDULE | {"valuation_date": today}, end_inventory="sold", payment_day=20)

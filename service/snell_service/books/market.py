@@ -105,6 +105,9 @@ class MarketTables:
             for sheet in self._sheets:
                 if table_key(sheet.name) == table_key(name) and (fault := why_no_header(sheet, headings, owners)):
                     raise CellError(fault)
+            if parts := [part for (sheet, _), part in self._owners.items() if table_key(sheet) == table_key(name)]:
+                listed = " or ".join(quoted(f"@{each}") for each in parts[:8])
+                raise CellError(f"The table {quoted(name)} has several parts; name one of them, {listed}")
             known = ", ".join(quoted(f"@{each}") for each in islice(self._lists[kind], 8))
             advice = f"there are {known}" if known else "add a sheet or a market file of that name, with its headings"
             raise CellError(

@@ -109,6 +109,11 @@ def _entries(way: str, cell: str, spelling: Spelling, market: MarketTables) -> l
                     f"{quoted(cell)} is neither a number nor ratchets; write the most that can flow in a day, "
                     f"with no unit, or inventory:rate pairs such as {_EXAMPLE}"
                 )
+            if pair[0][0].isalpha():
+                raise CellError(
+                    f"{quoted(pair[0])} is not an inventory, and a rate cannot be given by date; "
+                    "write the highest rate, and cut it at other times under `Outages`"
+                )
             entries.append(Entry(quoted(item), [("inventory", pair[0]), (way, pair[1])], spelling))
     if not entries:
         raise CellError(f"This lists no rate; write a number, or inventory:rate pairs such as {_EXAMPLE}")

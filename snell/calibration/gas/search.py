@@ -68,7 +68,7 @@ class Search:
     def sensitivities(self, point: Doubles) -> tuple[Doubles, Doubles, Doubles]:
         """How far each coordinate follows each scaled measure, each measure's leverage, and each coordinate's error."""
         jacobian, count = self._linearised(point)[1], len(self.evidence.values)
-        inverse = np.linalg.pinv(jacobian)
+        inverse = np.asarray(np.linalg.pinv(jacobian), dtype=np.float64)
         return inverse[:, :count], (jacobian * inverse.T).sum(axis=1)[:count], np.linalg.norm(inverse, axis=1)
 
     def descend(self, point: Doubles, tolerance: float, held: int | None = None, enough: float = 0.0) -> Trial:

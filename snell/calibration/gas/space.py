@@ -17,7 +17,7 @@ _PEAK_UNIT = 60.0  # days
 _PEAK_WINDOW = 120  # days either way
 _PEAK_STARTS = (0, -60, 60)
 # The reversions to start from, by the number of plain factors. The first are also the usual values.
-_REVERSION_STARTS = {
+_REVERSION_STARTS: dict[int, list[tuple[float, ...]]] = {
     1: [(1.0,), (0.1,), (20.0,)],
     2: [(6.0, 0.2), (1.5, 0.0), (40.0, 0.5), (100.0, 2.0)],
     3: [(30.0, 2.0, 0.1), (5.0, 1.0, 0.0), (100.0, 5.0, 0.3), (12.0, 0.6, 0.1)],

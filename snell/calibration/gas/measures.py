@@ -15,7 +15,7 @@ Group = Literal["options", "ranks", "correlations", "spot"]
 FEWEST_MOVES = 15  # fewer give a volatility to no better than a fifth, and no measure of its error
 TINY_VARIANCE = 1e-14  # keeps logarithms finite for a trial model without volatility
 _FEWEST_BLOCKS, _MOST_BLOCKS = 8, 16
-_BLOCK_DAYS = 90  # calm and wild spells last for months, so a block should too
+_BLOCK_DAYS = 180  # calm and wild spells last for months, and a block must outlast them to be nearly independent
 
 
 class Measure(NamedTuple):

@@ -17,13 +17,20 @@ _FIRST_STEP, _LONGEST_STEP = 0.3, 0.8  # short enough for each search to stay in
 _PRECISION = 0.15  # of an end of the range, as a share of its distance from the best point, before interpolation
 _MOST_TRIALS = 24
 _TOLERANCE = 0.01  # in cost, against an allowance of about 4
+_WORTH_WIDENING = 1.1  # a smaller rise in the allowance widens a range by under 5 %
+_FIRST_PASS = 0.7  # its share of the work
+
+
+def _furthest(known: list[Trial], place: int, side: int, allowance: float) -> Trial:
+    inside = (each for each in known if each.cost <= known[0].cost + allowance)
+    return max(inside, key=lambda each: side * each.point[place])
 
 
 def _end(search: Search, known: list[Trial], place: int, side: int, allowance: float, step: float) -> float:
     """How far coordinate `place` can go, up or down as `side` is 1 or −1. The trials made on the way join `known`."""
     best, space = known[0], search.space
     ceiling, bound = best.cost + allowance, (space.high if side > 0 else space.low)[place]
-    inside = max((each for each in known if each.cost <= ceiling), key=lambda each: side * each.point[place])
+    inside = _furthest(known, place, side, allowance)
     outside, direction = None, np.eye(len(best.point))[place]
     for _ in range(_MOST_TRIALS):
         at = inside.point[place]
@@ -64,10 +71,19 @@ def find_ranges(search: Search, known: list[Trial], ends: Doubles, advance: Call
     weights, _, errors = search.sensitivities(known[0].point)
     allowances = NORMAL_QUANTILE**2 * np.maximum(search.evidence.inflation(weights), _LEAST_INFLATION)
     steps = np.minimum(0.6 * errors * np.sqrt(allowances), _FIRST_STEP)
-    for turn in range(2):  # one parameter's search may find a valley that an earlier one's missed
-        for place, allowance in enumerate(allowances):
-            for row, side in enumerate((-1, 1)):
-                reached = [side * each.point[place] for each in known if each.cost <= known[0].cost + allowance]
-                if turn == 0 or max(reached) > side * ends[row, place]:
-                    ends[row, place] = _end(search, known, place, side, allowance, steps[place])
-            advance(1.0 if turn else (place + 1) / len(allowances))
+    # Where two factors can swap roles, no valley leads from one fit to the other. So also try each usual value afresh.
+    for place, allowance in enumerate(allowances):
+        known.append(search.descend(search.usual, _TOLERANCE, held=place, enough=known[0].cost + allowance / 4))
+    for place, allowance in enumerate(allowances):
+        ends[:, place] = [_end(search, known, place, side, allowance, steps[place]) for side in (-1, 1)]
+        advance(_FIRST_PASS * (place + 1) / len(allowances))
+    # Go on where a later search found a valley that an earlier one missed, or where the allowance was too small: at
+    # the end of a bent valley, the measures change along another direction, whose errors may be more alike.
+    for place, allowance in enumerate(allowances):
+        for row, side in enumerate((-1, 1)):
+            furthest = _furthest(known, place, side, allowance)
+            change = search.change(known[0].point, furthest.point)
+            needed = max(allowance, NORMAL_QUANTILE**2 * search.evidence.inflation(change)[0])
+            if needed > _WORTH_WIDENING * allowance or side * furthest.point[place] > side * ends[row, place]:
+                ends[row, place] = _end(search, known, place, side, needed, steps[place])
+        advance(_FIRST_PASS + (1 - _FIRST_PASS) * (place + 1) / len(allowances))

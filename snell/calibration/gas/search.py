@@ -34,14 +34,14 @@ class Trial(NamedTuple):
 class Search:
     def __init__(self, evidence: Evidence, space: Space, usual: Doubles, check: Callable[[], None]) -> None:
         self.evidence, self.space = evidence, space
-        self._usual, self._check = usual, check
+        self.usual, self._check = usual, check
         self._aversion = 0.0
         self.best = self.trial(usual)
 
     def _misses(self, points: Doubles) -> Doubles:
         values = self.space.values_at(points)
         misses = (self.evidence.model(self.space.factors(values)) - self.evidence.values) / self.evidence.errors
-        parts = [misses, self.space.penalties(values), _PULL * (points - self._usual)]
+        parts = [misses, self.space.penalties(values), _PULL * (points - self.usual)]
         if self._aversion:
             opposed = np.clip(-values[:, self.space.correlation_places], 0, 1 - _BUMP)
             parts.append(self._aversion * np.maximum(np.arctanh(opposed) - _CANCELLING, 0))
@@ -60,6 +60,10 @@ class Search:
 
     def trial(self, point: Doubles) -> Trial:
         return Trial(float((self._misses(point[None]) ** 2).sum()), point)
+
+    def change(self, start: Doubles, end: Doubles) -> Doubles:
+        """How the scaled measures change from one point to another: (1, measures)."""
+        return np.diff(self._misses(np.array([start, end]))[:, : len(self.evidence.values)], axis=0)
 
     def _linearised(self, point: Doubles) -> tuple[Doubles, Doubles]:
         misses = self._misses(np.vstack([point, point + _BUMP * np.eye(len(point))]))

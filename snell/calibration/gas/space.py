@@ -96,7 +96,7 @@ class Space:
                 values[self.correlation_places] = found + share * (safe - found)
                 if np.linalg.eigvalsh(self.correlations(values[None]))[0, 0] >= 0:
                     break
-        return values
+        return np.asarray(values)
 
     def starts(self, level: float) -> list[Doubles]:
         """Points to search from, for data with about this volatility. The first is the most usual."""

@@ -2,11 +2,12 @@
 
 import datetime as dt
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from snell.arrays import Doubles
+from snell.runtime.fit_cache import FitCache
 from snell.runtime.kernels import Polymorphic
 from snell.spec.answers.result import Calibration
 
@@ -50,14 +51,6 @@ class Resolved(NamedTuple):
     persistence: Doubles  # [factors, steps + 1], the share of a factor that outlives the step
     deviation: Doubles  # [factors, steps + 1], of the step's shock to a factor
     loadings: Doubles  # [factors, steps + 1], of the log price on each factor at the step's end
-
-
-class FitCache(Protocol):
-    """Keeps the parameters of a fit to quotes, for every worker to use."""
-
-    def get_fit(self, key: str) -> list[float] | None: ...
-
-    def put_fit(self, key: str, parameters: list[float]) -> None: ...
 
 
 class QuoteFit(NamedTuple):

@@ -6,12 +6,13 @@ from scipy.special import exprel
 from snell.arrays import Doubles
 from snell.errors import invalid
 from snell.models import MODELS
-from snell.models.asset import Asset, Factor, FitCache
+from snell.models.asset import Asset, Factor
 from snell.models.drivers import Rows
 from snell.models.jumps import Jumps
 from snell.models.market import AssetRows, Factors, Market
 from snell.models.month_ahead import MonthAhead
 from snell.models.timeline import Timeline
+from snell.runtime.fit_cache import FitCache
 from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.market.curves import accumulate, pillars
 from snell.spec.market.equity import coming_dividends

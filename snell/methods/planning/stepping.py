@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.intake.footprint import footprint
-from snell.models.asset import FitCache, Probe
+from snell.models.asset import Probe
 from snell.models.market import NEGLIGIBLE, Market
 from snell.models.resolving import Resolver
 from snell.models.timeline import Timeline
+from snell.runtime.fit_cache import FitCache
 from snell.spec import limits
 from snell.spec.requests.request import Request
 from snell.spec.trade.terms import Terms

@@ -17,9 +17,9 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import least_squares
 
 from snell.arrays import Doubles
-from snell.models.asset import FitCache
 from snell.models.local_volatility.dupire import Dividends, Grid
 from snell.models.local_volatility.quotes import Quotes, Targets
+from snell.runtime.fit_cache import FitCache
 from snell.version import __version__
 
 _KNOTS = np.array([-6, -4.2, -3, -2.2, -1.55, -1, -0.5, 0, 0.5, 1, 1.55, 2.2, 3, 4.2])  # deviations from the forward

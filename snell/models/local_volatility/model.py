@@ -7,13 +7,14 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from snell.arrays import Doubles, Integers
-from snell.models.asset import Factor, FitCache, Probe, Resolved
+from snell.models.asset import Factor, Probe, Resolved
 from snell.models.equity import EquityAsset
 from snell.models.local_volatility.calibration import calibrate
 from snell.models.local_volatility.dupire import Dividends
 from snell.models.local_volatility.quotes import Quotes
 from snell.models.local_volatility.report import quote_fits, summary_of
 from snell.models.local_volatility.step import SHOCK_WEIGHTS, SHOCKS, Lamperti, LocalTables, StepTable
+from snell.runtime.fit_cache import FitCache
 from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.market import models
 from snell.spec.market.black import calls

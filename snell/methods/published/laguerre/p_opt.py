@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from snell.methods.published.laguerre.functions import Shape, tail_coefficients
-from snell.models.asset import FitCache
+from snell.runtime.fit_cache import FitCache
 
 _MIN_SCALE = 0.2  # the scan starts where the functions decay over five windows, which is too slowly to fit one
 _SCAN_STEP = 0.25  # in ln p, divided by order + 5, because the local minima lie closer together at higher orders

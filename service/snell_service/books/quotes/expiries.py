@@ -3,7 +3,7 @@
 import datetime as dt
 
 from snell_service.books.cells import CellError, quoted
-from snell_service.books.pillars import Month, Tenor, read_pillar
+from snell_service.books.pillars import Month, Product, Tenor, read_pillar
 from snell_service.books.quotes.grids import TIMES
 from snell_service.books.quotes.table import QuoteTable
 
@@ -63,8 +63,8 @@ def _times(table: QuoteTable, role: str) -> list[float]:
 
 def _expiry(table: QuoteTable, cell: str, today: dt.date | None) -> Expiry:
     pillar = read_pillar(cell, table.spelling)
-    if isinstance(pillar, Month):
-        raise CellError(f"{quoted(cell)} is a month; write the day on which the option expires")
+    if isinstance(pillar, Month | Product):
+        raise CellError(f"{quoted(cell)} is a period; write the day on which the option expires")
     if isinstance(pillar, Tenor):
         return pillar.after(today) if today else pillar.years
     return table.date(cell) if isinstance(pillar, dt.date) else float(pillar)

@@ -12,6 +12,9 @@ from snell.spec.answers.fit import FittedQuote
 _HORIZONS = (1, 2, 3, 5, 10, 20)  # in prices
 _LONGEST_HORIZON = 35  # days; over longer ones, the shape of the forward curve would pass for volatility
 _CYCLES_FOR_SEASON = 3  # with fewer years, the usual seasonal shape cannot be told from chance
+# One year's log volatility differs from the usual by at least this. A history that happens to be calm has a low
+# volatility and also stretches that agree, so on its own it would be too sure. At Henry Hub it is about 0.5.
+_YEAR_TO_YEAR = 0.2
 
 
 def _without_season(days: Integers, logs: Doubles) -> Doubles:
@@ -44,7 +47,8 @@ def spot_source(days: Integers, logs: Doubles, cleaner: Cleaner, blocks: Blocks)
         if horizon == 1:
             cleaner.note_spikes(days[ends], moves[:, None], kept[:, None], ["the spot price"])
             quote = FittedQuote(kind="history", time=0, rank=0, quote=np.exp(value), model=0)
-            measures.append(Measure("spot", value, "the spot volatility", quote, by_block, (2 * len(moves)) ** -0.5))
+            error = max((2 * len(moves)) ** -0.5, _YEAR_TO_YEAR * (spans.sum() / YEAR) ** -0.5)
+            measures.append(Measure("spot", value, "the spot volatility", quote, by_block, error))
         else:  # as a share of the first, because a wild spell raises both alike and leaves the share well known
             name = f"the spot volatility over {spans.mean():.0f} days as a share of that over one step"
             error = ((2 * horizon - 1) * (horizon - 1) / (6 * horizon * len(moves))) ** 0.5  # Lo and MacKinlay's

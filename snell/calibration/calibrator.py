@@ -39,6 +39,8 @@ def calibrate_request(
     with start_runtime(threads, progress) as runtime:
         runtime.clock.begin(1.0, request.max_seconds)
         model, fit, warnings = _fitter(request.type)(request, runtime)
+    if request.valuation_date:
+        model = model | {"market_date": request.valuation_date.isoformat()}
     if progress:
         progress(1.0)
     if runtime.clock.ran_out:

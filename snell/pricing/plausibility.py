@@ -12,7 +12,7 @@ from snell.spec.dates.dated import DatedSchedule
 from snell.spec.dates.exchanges import last_known_year
 from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.market.assets import UNDERLYING
-from snell.spec.market.curves import pillars
+from snell.spec.market.curves import Curve, pillars
 from snell.spec.requests.request import Request
 from snell.spec.today.strikes import first_delivery
 from snell.spec.trade.quantities import ByDate
@@ -21,6 +21,7 @@ from snell.spec.trade.swing import Swing
 from snell.spec.trade.terms import AverageOptionTerms, AverageTerms
 
 _HIGH_RATE = 0.25  # a larger rate or yield was probably written as a percentage
+_ONE_DIVIDEND = 0.1  # of the spot: a yield that adds up to no more may stand for one dividend that is near
 _LOW_VOLATILITY, _HIGH_VOLATILITY = 0.01, 3.0  # outside these, a volatility is probably off by a factor of 100
 _MOST_DIVIDENDS = 0.7  # of the spot
 _ALL_CALENDARS_KNOWN_TO = 2027  # up to this year, no calendar needs to be looked up
@@ -30,6 +31,7 @@ _FAR_IN_TIME = 10.0  # the same for a price that is long ago or far ahead
 
 
 def implausible(request: Request, market: Market) -> Iterator[Notice]:
+    yield from _stale_market(request)
     yield from _percentages(request, market)
     yield from _scales(request, market)
     yield from _equity(request, market)
@@ -38,6 +40,31 @@ def implausible(request: Request, market: Market) -> Iterator[Notice]:
     elif isinstance(request.contract, Storage):
         yield from store_warnings(request.contract, market)
     yield from _calendar(request.contract.schedule)
+
+
+def _stale_market(request: Request) -> Iterator[Notice]:
+    model, schedule = request.model, request.contract.schedule
+    if not (model.market_date and isinstance(schedule, DatedSchedule)) or request.contract.has_ended:
+        return
+    if not (days := (schedule.valuation_date - model.market_date).days):
+        return
+    message = (
+        f"The model's market is of {model.market_date}, and the valuation date is {schedule.valuation_date}. "
+        f"Its `{model.spot_field}` and curves are still that day's, unless you replaced them."
+    )
+    curves = {name: getattr(model, name, None) for name in ("rate", "dividend_yield", "forward", "volatility")}
+    if shifted := [f"`{name}`" for name, curve in curves.items() if isinstance(curve, Curve) and curve.times]:
+        message += (
+            f" The `times` of {' and '.join(shifted)} count from the valuation date, so each pillar has moved by "
+            f"{abs(days)} day{'s' * (abs(days) > 1)}."
+        )
+        if model.spot_field == "spot":
+            message += " Any dividend that they imply has moved too, and may be missed or taken twice."
+    message += (
+        " Fit again, or give today's values and set `market_date` to today: in the request's `model`, or in a "
+        "book's columns."
+    )
+    yield Notice(code="market_is_stale", message=message)
 
 
 def _equity(request: Request, market: Market) -> Iterator[Notice]:
@@ -76,7 +103,9 @@ def _percentages(request: Request, market: Market) -> Iterator[Notice]:
     for asset_name, spec in request.model.traded.items():
         prefix, asset = asset_name and f"{asset_name} ", market.assets[market.number_of(asset_name)]
         for name in ("rate", "dividend_yield"):
-            rates = pillars(getattr(spec, name, 0.0), request.contract.schedule)[1]
+            times, rates = pillars(getattr(spec, name, 0.0), request.contract.schedule)
+            if name == "dividend_yield" and np.abs(rates[-1]) < np.abs(rates).max():
+                rates = np.where(np.abs(rates * times) > _ONE_DIVIDEND, rates, 0.0)
             if abs(rate := rates[np.abs(rates).argmax()]) > _HIGH_RATE:
                 message = _as_percentage(prefix + name.replace("_", " "), rate)
                 yield Notice(code=f"{name}_looks_like_percentage", message=message)

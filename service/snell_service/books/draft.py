@@ -20,6 +20,7 @@ from snell_service.books.pillars import check_flat, tenor_reading
 from snell_service.books.stores.capacity import apply_capacity
 from snell_service.books.values import CellValues, Reading
 from snell_service.forms.catalog import RequestField
+from snell_service.inputs.model_files import RATE_MAY_HOLD_DIVIDENDS, is_market_replaced, rate_may_hold_dividends
 
 _GUESSED = [(field.pointer.rpartition("/"), field) for field in FIELDS if field.about.guess_kind]
 _PATHS = {field: (field.pointer.split("/")[1:-1], field.pointer.rpartition("/")[2]) for field in FIELDS}
@@ -52,6 +53,7 @@ class Draft:
         self._terms: list[tuple[RequestField, Reading]] = []  # from tables, to check against the rest of the row
         self._places: dict[str, tuple[str, ...]] = {}  # by a list's pointer, where each of its items was written
         self._has_names = False
+        self._filed: dict[str, Any] = {}  # the model as it stands in the file that the row names
         late, tenor = [], None
         for heading, cell in sorted(cells, key=_is_read_later):
             if heading.column in ("maturity", "expiry", "type"):
@@ -65,6 +67,8 @@ class Draft:
         for heading, cell in sorted(late, key=lambda each: _ORDER[COLUMNS[each[0].column].fields[0]]):
             self._put(COLUMNS[heading.column].field_for(self.data), heading, cell)
             self._guess_kinds()
+        if self._filed:
+            self._join_filed_model()
         if self._switches or "quantities" in self.data["contract"]:
             self.faults += switch_banks(self.data, self._switches)
         if self._has_names:
@@ -104,6 +108,22 @@ class Draft:
             return detail
         return f"{place}, `{part}`: {detail}" if part else f"{place}: {detail}"
 
+    def _join_filed_model(self) -> None:
+        """Refuse dividends that the file may hold already, and drop its date if the row has replaced its market."""
+        model, filed = self.data["model"], self._filed
+        given = {name: model[name] for name in model if any(each.pointer == f"/model/{name}" for each in self._sources)}
+        for name, other, nothing in (("dividends", "dividend_yield", "0"), ("dividend_yield", "dividends", "[]")):
+            if given.get(name) and filed.get(other) and other not in given and not filed.get(name):
+                detail = (
+                    f"The model's file has `{other}`, so the same dividends may count twice; "
+                    f"give `{other}` on this row too, as {nothing} if there is nothing on top"
+                )
+                self.faults.append(Fault(pointer=f"/model/{name}", detail=detail))
+        if rate_may_hold_dividends(filed, given):
+            self.faults.append(Fault(pointer="/model/rate", detail=RATE_MAY_HOLD_DIVIDENDS))
+        if "market_date" not in given and is_market_replaced(filed, given):
+            model.pop("market_date", None)
+
     def _check_term(self, field: RequestField, reading: Reading) -> None:
         schedule = self.data["contract"]["schedule"]
         last = schedule.get("expiry") or max(map(str, schedule.get("dates") or [""]))
@@ -123,6 +143,7 @@ class Draft:
             self._sources[field] = heading.column
             if field.pointer == "/model/type" and names_a_model(cell):
                 self.data["model"] = self._values.model_named(cell)
+                self._filed = dict(self.data["model"])
                 return
             reading, holder = self._values.read(field, cell, heading.in_percent, self._today), self.data
             if field.role == "switch":

@@ -20,13 +20,13 @@ from snell_service.cli.terminal import (
     url_option,
 )
 from snell_service.inputs import strict_json
-from snell_service.inputs.model_files import read_model
+from snell_service.inputs.model_files import combine, read_model
 from snell_service.inputs.text import decode
 
 
 @click.command()
 @file_argument
-@click.option("--model", type=click.File("rb"), help="Price on the model in this file, in place of the request's.")
+@click.option("--model", type=click.File("rb"), help="Price on the model in this file, in the request's market.")
 @click.option("--json", "as_json", is_flag=True, help="Print the whole result as JSON.")
 @url_option
 @api_key_option
@@ -39,9 +39,12 @@ def price(
     data = strict_json.parse(text)
     if model and isinstance(data, dict):
         try:
-            data["model"] = read_model(model.read())
+            filed = read_model(model.read())
         except InvalidRequestError as error:
             raise invalid("", f"--model: {error}") from None
+        data["model"], notes = combine(data.get("model"), filed)
+        for line in notes:
+            note(line)
     request = parse_request(data).to_json()
     if guessed:
         note(

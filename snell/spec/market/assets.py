@@ -13,7 +13,7 @@ from snell.spec.market.curves import Curve, Forward, Rate, Seasonal, Volatility,
 from snell.spec.market.forward_quotes import ForwardQuotes
 from snell.spec.schema import units
 from snell.spec.schema.about import About, alongside, when
-from snell.spec.schema.fields import LIST, NUMBER, FieldError, IndexName, Number, Price, Spec, by_json_type
+from snell.spec.schema.fields import LIST, NUMBER, Date, FieldError, IndexName, Number, Price, Spec, by_json_type
 
 UNDERLYING = ""  # the name of the asset that is bought or sold. No index can have it
 INDEX = "index"  # the name of `model.index`
@@ -207,6 +207,8 @@ class BaseMarket(BaseAsset):
         About(label="Correlations among the indices", applies=when("/contract/formula", "on"), rank=2),
     ] = None
     """Among the `indices`, in their order: a symmetric matrix with ones on its diagonal. It omits a `month_ahead`."""
+    market_date: Annotated[Date | None, About(on_page=False)] = None
+    """The day of this market. It changes no price, but another `valuation_date` gets the warning `market_is_stale`."""
 
     @property
     def named_indices(self) -> Mapping[str, BaseAsset]:

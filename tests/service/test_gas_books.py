@@ -322,7 +322,7 @@ def test_a_swing_carries_text_and_other_numbers(name):
         ("From,A\n2026-01-28,5\n2026-02-28,6\n2026-03-28,7", "look like months"),
         ("Until,A\n2027-12-15,5\n2028-03-31,6", 'headed "Until"'),
         ("end_date,A\nJan-28,5\nMar-28,6", "head the column `From`"),
-        ("From,To,A\n2028-01-01,2028-03-31,5", 'remove the column "To"'),
+        ("From,To,A\n2028-01-01,2028-03-31,5", "only a forward curve takes products"),
         ("Period,A\nWin-27,5", "here Oct-2027"),
         ("Period,Daily min,Daily max\nQ1-28,200,1000", "here Jan-2028"),
         ("Period,Daily min,Daily max\nQ1-28,0,1000\nQ2-28,40000,50000", "here Jan-2028"),

@@ -17,6 +17,7 @@ from snell_service.books.cells import (
     number_readings,
     quoted,
 )
+from snell_service.books.deliveries import with_one_pillar
 from snell_service.books.entries import Entry, entries_in_sheet, heading_key, why_no_header
 from snell_service.books.pillars import heads_last_days, is_pillar, product_reading
 from snell_service.books.sheets import Line, Sheet
@@ -100,6 +101,7 @@ class MarketTables:
         if len(found) > 1:
             raise CellError(f"{len(found)} tables are called {quoted(name)}; keep one")
         if not found:
+            self._note_named(name)
             if fault := self._faults.get(table_key(name)):
                 raise CellError(fault)
             for sheet in self._sheets:
@@ -148,6 +150,7 @@ class MarketTables:
 
     def series(self, name: str) -> Series:
         found = self._all().get(table_key(name), [])
+        self._note_named(name)
         if len(found) != 1:
             known = ", ".join(quoted(f"@{each}") for each in islice(self._all(), 8))
             advice = f"there are {known}" if known else "add a sheet of that name, or give a market file"
@@ -156,6 +159,10 @@ class MarketTables:
             raise CellError(str(found[0]))
         self.used.add(found[0].source)
         return found[0]
+
+    def _note_named(self, name: str) -> None:
+        """A table that a cell names is not reported as unnamed, even if it cannot be read."""
+        self.used.update(sheet.name for sheet in self._sheets if table_key(sheet.name) == table_key(name))
 
     def _all(self) -> dict[str, list[Series | CellError]]:
         if self._found is None:
@@ -179,8 +186,10 @@ class MarketTables:
         if start is None or len(lines) > _MAX_LINES:
             raise CellError(f"there must be 1 to {_MAX_LINES:,} rows of numbers")
         header, body = dict(enumerate(lines[start - 1].cells if start else [])), lines[start:]
-        columns = sorted({column for line in body for column, cell in enumerate(line.cells) if cell})
-        rows = [(line.number, dict(enumerate(line.cells))) for line in body]
+        cells = [cell for line in body for cell in line.cells]
+        spelling = Spelling(self._hints, sheet.delimiter, cells, cells)
+        rows = with_one_pillar(header, [(line.number, dict(enumerate(line.cells))) for line in body], spelling)
+        columns = sorted({column for _, row in rows for column, cell in row.items() if cell})
         words = {heading_key(title) for column, title in header.items() if not is_pillar(rows[0][1].get(column, ""))}
         if words & {"name", "index"} and "correlation" in map(heading_key, header.values()):
             raise CellError("the rows are indices, so only the `indices` column can name it")
@@ -189,8 +198,6 @@ class MarketTables:
         pillar_heading = header.get(when, "") if when is not None else ""
         if len(columns) > 1 and not all(header.get(column) for column in columns):
             raise CellError("each column of values needs a name above it")
-        cells = [cell for line in body for cell in line.cells]
-        spelling = Spelling(self._hints, sheet.delimiter, cells, cells)
         found: dict[str, Series] = {}
         unit = PILLAR_UNIT.search(pillar_heading)
         for column in columns:
@@ -228,7 +235,9 @@ def _advice(pillar: str, title: str, value: str) -> str:
     if pillar and not _is_pillar_or_product(pillar):
         return f"; in place of {quoted(pillar)}, write a date or a month such as Jan-28"
     if heads_last_days(title) and is_pillar(value):
-        return f"; remove the column {quoted(title)}, since a table has one pillar for each row"
+        return "; for deliveries, head two columns `Start` and `End`, and give each row a date in both"
+    if date_readings(value) and not number_readings(value):
+        return f"; {quoted(title)} is a second column of dates or months, so keep only the one that has the pillars"
     return ""
 
 

@@ -71,7 +71,9 @@ def read_pillar(cell: str, spelling: Spelling) -> Pillar:
         return spelling.date(cell)
     if "%" in cell or not number_readings(cell):
         raise CellError(
-            f"{quoted(cell)} is not a pillar; write years, a date, a tenor such as 3M, or a month such as Jan-27"
+            f"{quoted(cell)} is not a pillar; write years, a date, a tenor such as 3M, or a month such as Jan-27. "
+            "A forward curve also takes Q1-28, Sum-28, Win-28 and Cal-28, and any other delivery as its first and last "
+            "day, such as 2028-02-16/2028-02-29"
         )
     years = spelling.number(cell)
     return int(years) if years == years.to_integral_value() and abs(years) < 1e9 else float(years)

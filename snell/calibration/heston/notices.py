@@ -62,9 +62,15 @@ def about_parameters(request: EquityCalibration, targets: Targets, fit: Fit, dis
     for name, each in fit.parameters.items():
         if each.status == "undetermined":
             advice = _IF_DISPUTED if name in disputed else _missing_data(name, targets, fit)
+            span = f"but could be from {each.low:.4g} to {each.high:.4g}"
+            if np.allclose((each.low, each.high), request.spans[name], rtol=1e-3, atol=0):
+                span = (
+                    f"and its range, {each.low:.4g} to {each.high:.4g}, is all that was sought. That means only "
+                    "that it is not determined, and not that every such value fits"
+                )
             message = (
-                f"The quotes do not determine `{name}`: it is {each.value:.4g}, but could be from {each.low:.4g} to "
-                f"{each.high:.4g}. {advice}, or fix it in `parameters`."
+                f"The quotes do not determine `{name}`: it is {each.value:.4g}, {span}. {advice}, or fix it in "
+                "`parameters`."
             )
             if np.isclose(each.value, request.spans[name], rtol=1e-3).any():
                 message += " Its value is also one of its bounds."

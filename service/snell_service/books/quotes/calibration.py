@@ -137,6 +137,11 @@ class FromTables:
         if quotes := [{"delivery": each["delivery"], "price": price} for each, price in pairs if price]:
             self.request["market"]["forward"], self._today = {"quotes": quotes}, dt.date.fromisoformat(day)
             table.notes.append(f"With no --forward, the curve is these {len(quotes)} futures on {day}.")
+            if count := sum(map(bool, futures["prices"][row][len(contracts) :])):
+                table.notes[-1] += (
+                    f" The last {count} of that day's prices were left out, since the table of expiries ends at "
+                    f"{contracts[-1]['last_trade']} and so does not say what they deliver; add later contracts to it."
+                )
 
 
 def _by_kind(tables: Sequence[QuoteTable], is_share: bool) -> dict[str, QuoteTable]:

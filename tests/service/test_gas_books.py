@@ -89,7 +89,7 @@ def test_periods_that_could_be_misread_are_refused(cell, why):
         ("Penalty: 2\nMonth,Min\nJan-28,1", "above the headings"),
         ("Penalty,2\nMonth,Min\nJan-28,1", "above the headings"),
         ("Trade,Month,Min\nA,Jan-28,1\n,Feb-28,1", "say whose it is"),
-        ("Trade,Month,Min\nA,Jan-28,1\nB,Feb-28,1", 'there are "@a", "@b"'),
+        ("Trade,Month,Min\nA,Jan-28,1\nB,Feb-28,1", 'name one of them, "@A" or "@B"'),
         ("Start,End,Max\n2028-01-01,2028-02-01,5\n2028-02-01,2028-03-01,5", 'In row 3 of "p": The period'),
     ],
 )

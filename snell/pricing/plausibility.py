@@ -72,7 +72,7 @@ def _equity(request: Request, market: Market) -> Iterator[Notice]:
         message = f"The dividends are worth {100 * paid:.0f} % of the spot, and may take it to zero. Check their unit."
         yield Notice(code="dividends_near_spot", message=message)
     if request.model.type == "local_volatility":
-        yield from surface_warnings(request.contract, market)
+        yield from surface_warnings(request.contract, request.model.surface, market)
 
 
 def _swing_terms(terms: Swing) -> Iterator[Notice]:

@@ -5,15 +5,20 @@ from collections.abc import Iterator, Sequence
 from snell.models.asset import QuoteFit
 from snell.models.market import Market
 from snell.spec.answers.result import Notice
+from snell.spec.market.surface import Surface
 from snell.spec.trade.terms import Terms
 
 _LOOSE_FIT = 0.0025  # of volatility: the most by which the fit may be outside a quote without a warning
 _AROUND_FORWARD = 1.3  # deviations of the log price, or about 10 to 90 delta. Paths spend most of their time this near
 
 
-def surface_warnings(terms: Terms, market: Market) -> Iterator[Notice]:
+def surface_warnings(terms: Terms, surface: Surface, market: Market) -> Iterator[Notice]:
+    years = terms.schedule.years_to(surface.expiries, "") if surface.is_dated else []
+    if over := [str(expiry) for expiry, each in zip(surface.expiries, years, strict=False) if each < 1e-6]:
+        message = f"The surface's expiries up to {over[-1]} are over, and were skipped. Check that it is today's."
+        yield Notice(code="quotes_left_out", message=message)
     if not (fits := market.assets[0].quote_fits):
-        message = "No strike of the surface is near the forward. Give `strikes` as prices, and shares as `moneyness`."
+        message = "No strike of the surface is near the forward. Check the spot, and the unit of the strikes."
         yield Notice(code="surface_not_matched", message=message)
     elif missed := [each for each in _read_by(terms, fits) if each.outside > _LOOSE_FIT]:
         worst = max(missed, key=lambda each: each.outside)

@@ -153,6 +153,17 @@ def test_a_product_that_has_begun_is_the_mean_of_all_its_days():
     assert "Mar-28 from Q1-28" in warnings(strip(quotes({"Feb-28": 34.5, "Q1-28": 34}), **later))["quote_has_begun"]
 
 
+@pytest.mark.parametrize("today", [2, 15])
+def test_a_month_beside_its_balance_changes_nothing(today):
+    """What it leaves for the days that are over may be negative, and must not become the spot that scales delta."""
+    balance, first = {(f"2028-02-{today + 1:02}", "2028-02-29"): 38, "Mar-28": 39}, f"2028-02-{today + 1:02}"
+    alone, beside = (
+        snell.price(strip(quotes(each), today=f"2028-02-{today:02}", first=first) | {"greeks": ["delta"]})
+        for each in (balance, balance | {"Feb-28": 34.5})
+    )
+    assert (beside.price, beside.greeks, beside.warnings) == (alone.price, alone.greeks, [])
+
+
 def test_quotes_need_dates():
     request = option(quotes(QUOTES))
     request["contract"]["schedule"] = {"maturity": 1, "steps": 4}

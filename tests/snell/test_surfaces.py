@@ -138,6 +138,23 @@ def test_a_calendar_arbitrage_is_repaired():
     assert [each.fitted for each in moved] == pytest.approx([0.3 * math.sqrt(0.24 / 0.25)] * 3, abs=3e-4)
 
 
+def test_yesterdays_surface_loses_only_the_expiries_that_are_over():
+    def on(today, rows):
+        surface = {
+            "dates": ["2027-03-19", "2027-06-18"][rows],
+            "strikes": [90, 110],
+            "values": [[0.4] * 2, [0.3] * 2][rows],
+        }
+        case = put(surface, buckets=["vega"], method={"training_paths": 128, "pricing_paths": 128})
+        case["contract"]["schedule"] = {"valuation_date": today, "dates": ["2027-06-18"]}
+        return snell.price(case)
+
+    whole, rest = on("2027-03-19", slice(2)), on("2027-03-19", slice(1, 2))
+    assert (whole.price, whole.buckets["vega"][0].value) == (rest.price, 0)
+    assert set(codes(whole)) - set(codes(rest)) == {"quotes_left_out"}
+    assert codes(on("2027-06-21", slice(2))) == ["expired"]
+
+
 def test_a_mistake_after_the_contracts_expiry_is_not_read():
     assert fit_of(put(with_cell(2, 4, 0.5))).calibration.moved_count == 0
 
@@ -158,6 +175,11 @@ def test_a_mistake_after_the_contracts_expiry_is_not_read():
         ({"quotes": [{"time": 1, "strike": 70, "price": 1, "right": "call"}]}, "quotes/0/price: .*check its `right`"),
         ({"quotes": [{"time": 1, "strike": 100, "bid": 0.33, "ask": 0.3}]}, "quotes/0/bid: .*above the ask"),
         ({"quotes": [{"time": 1, "strike": 100, "bid": 9.1, "ask": 9.3}]}, "quotes: .*for 30 % write 0.3"),
+        ({"times": [1], "strikes": [0.9, 1.1], "values": [[0.3, 0.3]]}, "values/0/0: .*as `moneyness`"),
+        (
+            {"quotes": [{"time": 0.25, "strike": 100, "right": right, "price": 6} for right in ("call", "put")]},
+            "quotes/0: .*imply a forward of 100, but the market's is 101.258",
+        ),
         ({"quotes": [{"time": 0, "strike": 100, "volatility": 0.3}]}, "quotes/0: No time passes"),
         ({"quotes": [{"date": "2027-01-01", "strike": 100, "volatility": 0.3}]}, "quotes: .*`valuation_date`"),
         (GRID | {"quotes": [{"time": 1, "strike": 100, "volatility": 0.3}]}, "times: .*replaced by `quotes`"),

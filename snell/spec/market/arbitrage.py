@@ -13,6 +13,8 @@ from snell.spec.schema.fields import FieldError
 # An arbitrage is a mistake if it is still there with each quote moved by this much, or by this share of itself.
 _LEEWAY, _LEEWAY_SHARE = 0.02, 0.05
 _NEAR_THE_MONEY = 0.1  # of the largest vega. Further out, prices are a few ticks, and their volatilities anything
+_STALE_SPOT = 0.002  # more leeway, over √years, since the spot and the prices are seldom taken at the same moment
+_FAR = 10  # strikes that are all this factor away from the forward are in another unit
 _MIN_ARBITRAGE = 1e-7  # as a share of the forward; less may be numerical error
 
 
@@ -35,6 +37,7 @@ def refuse_mistakes(smiles: Sequence[Smile], forwards: Forwards, advice: str) ->
         # Prices are per unit of `before_dividends`. The share plus the dividends paid is then a martingale from 1, so
         # calls at the same `place`, which is the strike plus those dividends, can be compared across expiries.
         strikes, quoted, root, kept = np.array(smile.strikes), smile.volatilities, smile.years**0.5, 1 - paid
+        _check_forward(smile, before_dividends * kept)
         relative, leeway = strikes / (before_dividends * kept), np.maximum(_LEEWAY, _LEEWAY_SHARE * quoted)
         # A quote that is ten times too low would seem far from the money by its own volatility.
         usual = np.minimum(np.maximum(quoted, np.median(quoted) / 2), np.median(quoted))
@@ -52,13 +55,32 @@ def refuse_mistakes(smiles: Sequence[Smile], forwards: Forwards, advice: str) ->
             owner, place = owners[worst := int(excess.argmax())]
             after = int(np.searchsorted(hull[0], at[worst]))
             others = near[np.isin(places, hull[0][max(after - 1, 0) : after + 1])]  # its neighbours on the hull
-            beside = " and ".join(f"{quoted[each]:g} at strike {strikes[each]:g}" for each in others)
+            beside = " and ".join(
+                f"{quoted[each]:g} at strike {strikes[each]:g}"
+                for each in others
+                if owner is not smile or each != place
+            )
             kind, where = ("spread or butterfly", "") if owner is smile else ("calendar", f" at {smile.name}")
             raise FieldError(
                 owner.paths[place],
                 f"The quote of {owner.volatilities[place]:g} at {owner.name}, strike {owner.strikes[place]:g}, is far "
                 f"too high beside {beside}{where}: a {kind} arbitrage that is too large to repair. {advice}",
             )
+
+
+def _check_forward(smile: Smile, forward: float) -> None:
+    if not smile.strikes[0] / _FAR < forward < smile.strikes[-1] * _FAR:
+        detail = f"The strikes at {smile.name} run from {smile.strikes[0]:g} to {smile.strikes[-1]:g}, but the forward"
+        raise FieldError(
+            smile.paths[0], f"{detail} is {forward:.6g}; give strikes as prices, and shares of the spot as `moneyness`"
+        )
+    # At the money, an error in the forward parts a call's volatility from a put's by √(2π / years) times as much.
+    if abs(smile.by_parity - 1) * (2 * np.pi / smile.years) ** 0.5 > _LEEWAY + _STALE_SPOT / smile.years**0.5:
+        raise FieldError(
+            smile.paths[0],
+            f"The prices of calls and puts at {smile.name} imply a forward of {forward * smile.by_parity:.6g}, but the "
+            f"market's is {forward:.6g}. Check the spot, the rate and the dividends, and that the options are European",
+        )
 
 
 def _lower_hull(places: Doubles, prices: Doubles) -> tuple[Doubles, Doubles]:

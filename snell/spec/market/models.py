@@ -24,7 +24,7 @@ from snell.spec.market.assets import (
     check_deviation,
     check_rate,
 )
-from snell.spec.market.curves import Curve, Rate, VolatilityCurve, accumulate, moved, pillars
+from snell.spec.market.curves import Curve, Rate, SeasonalCurve, accumulate, moved, pillars
 from snell.spec.market.equity import Dividends, Jumps, OptionalJumps, coming_dividends
 from snell.spec.market.factors import Factor
 from snell.spec.market.smiles import Carry, Smile, smiles_of
@@ -74,7 +74,11 @@ class Equity(BaseMarket):
         """The quotes of a surface in this market. `path` leads to the surface."""
         first = f"{path}/quotes" if surface.quotes else f"{path}/{'dates' if surface.dates else 'times'}"
         years = np.array(schedule.years_to(surface.expiries, first) if surface.is_dated else surface.expiries)
-        for row in np.flatnonzero(np.diff(years, prepend=0.0) < 1e-6)[:1]:
+        is_over = (years < 1e-6) & surface.is_dated  # yesterday's surface may still list them
+        if is_over.all():
+            raise FieldError(first, f"Every expiry is over, the last on {surface.expiries[-1]}; give today's surface")
+        years[is_over] = 0.0
+        for row in np.flatnonzero((np.diff(years, prepend=0.0) < 1e-6) & ~is_over)[:1]:
             if surface.quotes:
                 expiry = surface.expiries[row]
                 place = next(n for n, quote in enumerate(surface.quotes) if expiry in (quote.date, quote.time))
@@ -191,7 +195,8 @@ class LocalVolatility(Equity):
         if "smiles" in self.__dict__:
             return self
         self._check_equity(schedule, path)
-        return self.model_copy(update={"smiles": self.smiles_from(self.surface, schedule, f"{path}/surface")})
+        smiles = () if schedule.has_expired else self.smiles_from(self.surface, schedule, f"{path}/surface")
+        return self.model_copy(update={"smiles": smiles})
 
     def revalidated(self) -> Self:
         data = self.model_dump(mode="json", exclude_none=True, exclude={"surface"})
@@ -204,14 +209,15 @@ class LocalVolatility(Equity):
     @property
     def volatility_curve(self) -> Any:
         expiries, name = self.surface.expiries, "dates" if self.surface.is_dated else "times"
-        return VolatilityCurve.model_construct(**{name: expiries}, values=[0.0] * len(expiries))  # type: ignore[arg-type]
+        return SeasonalCurve.model_construct(**{name: expiries}, values=[0.0] * len(expiries))  # type: ignore[arg-type]
 
     def most_steps_between(self, schedule: BaseSchedule) -> int:
         return len(self.dividends or ()) + len(self.smiles) + _RESERVED_STEPS
 
     def check(self, schedule: BaseSchedule, path: str) -> None:
         self._check_equity(schedule, path)
-        self.check_smiles(self.surface, self.smiles_read(schedule.years), schedule, f"{path}/surface")
+        if self.smiles:  # a trade that has expired reads none
+            self.check_smiles(self.surface, self.smiles_read(schedule.years), schedule, f"{path}/surface")
 
     def more_volatile(self, added: float, pillar: int | None) -> dict[str, Any]:
         return {"smiles": tuple(each.raised(added) if each.row >= (pillar or 0) else each for each in self.smiles)}

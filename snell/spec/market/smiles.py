@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from statistics import NormalDist
 from typing import NamedTuple
@@ -20,7 +21,7 @@ _CROSSED = 0.01  # a bid that is further above its ask than this is a mistake to
 class Carry(NamedTuple):
     """The market at each of a surface's expiries."""
 
-    years: Doubles
+    years: Doubles  # 0 for one that is over
     forwards: Doubles
     discounts: Doubles
     spot: float
@@ -36,6 +37,7 @@ class Smile(NamedTuple):
     bids: tuple[float, ...]  # 0 where there is none
     asks: tuple[float, ...]  # infinite where there is none
     paths: tuple[str, ...]  # to each quote, from the surface
+    by_parity: float = 1.0  # the forward that prices of calls and puts at the same strikes imply, over the market's
 
     @property
     def is_firm(self) -> np.ndarray:
@@ -65,15 +67,23 @@ class _Point(NamedTuple):
 
 
 def smiles_of(surface: Surface, carry: Carry) -> tuple[Smile, ...]:
-    """An expiry is left out unless some quote of it has both sides. A `FieldError` has its path from the surface."""
+    """An expiry is left out if it is over, or if no quote of it has both sides.
+
+    A `FieldError` has its path from the surface.
+    """
     expiries, smiles = surface.expiries, []
     by_row: list[list[_Point]] = [[] for _ in expiries]
     for row, point in _of_quotes(surface, surface.quotes, carry) if surface.quotes else _of_grid(surface, carry):
         by_row[row].append(point)
+    parity = _by_parity(surface, carry)
     for row, points in enumerate(by_row):
         if any(each.bid > 0 and each.ask < math.inf for each in points):
             date = expiries[row] if isinstance(expiries[row], dt.date) else None
-            smiles.append(Smile(row, float(carry.years[row]), date, *zip(*sorted(points), strict=True)))
+            smiles.append(
+                Smile(row, float(carry.years[row]), date, *zip(*sorted(points), strict=True))._replace(
+                    by_parity=parity.get(row, 1.0)
+                )
+            )
     if not smiles:
         detail = "No quote has a volatility, both a bid and an ask, or a price with time value; give at least one"
         raise FieldError("quotes" if surface.quotes else "values", detail)
@@ -85,7 +95,7 @@ def _of_grid(surface: Surface, carry: Carry) -> Iterator[tuple[int, _Point]]:
     strikes = surface.strikes or [share * carry.spot for share in surface.moneyness or ()]
     for row, values in enumerate(surface.values or ()):
         for column, value in enumerate(values):
-            if value is None:
+            if value is None or not carry.years[row]:
                 continue
             if scores:  # the strike at which N(d₁) is the delta, at the quote's own volatility
                 deviation = value * math.sqrt(carry.years[row])
@@ -102,13 +112,26 @@ def _of_quotes(surface: Surface, quotes: list[Quote], carry: Carry) -> Iterator[
         bid, ask = volatility or quote.bid or 0.0, volatility or quote.ask or math.inf
         if bid > ask + _CROSSED:
             raise FieldError(f"quotes/{place}/bid", f"This is above the ask of {ask:g}; correct one, or swap them")
-        if bid or ask < math.inf:
+        if carry.years[row] and (bid or ask < math.inf):
             yield row, _Point(quote.strike, min(bid, ask), max(bid, ask), f"quotes/{place}")
+
+
+def _by_parity(surface: Surface, carry: Carry) -> dict[int, float]:
+    """By row: the median of strike + (call − put) / discount, over the forward."""
+    prices = {
+        (each.date or each.time, each.strike, each.right): each.price for each in surface.quotes or () if each.price
+    }
+    row_of, found = {expiry: row for row, expiry in enumerate(surface.expiries)}, defaultdict(list)
+    for (expiry, strike, right), call in prices.items():
+        if right == "call" and (put := prices.get((expiry, strike, "put"))):
+            row = row_of[expiry]
+            found[row].append(strike + (call - put) / carry.discounts[row])
+    return {row: float(np.median(forwards) / carry.forwards[row]) for row, forwards in found.items()}
 
 
 def _implied(quotes: list[Quote], rows: np.ndarray, carry: Carry) -> dict[int, float]:
     """The volatility of each price, by its place. A price with no time value has none, and is left out."""
-    places = np.flatnonzero([quote.price is not None for quote in quotes])
+    places = np.flatnonzero(np.array([quote.price is not None for quote in quotes]) & (carry.years[rows] > 0))
     if not len(places):
         return {}
     rows, priced = rows[places], [quotes[place] for place in places]

@@ -87,6 +87,9 @@ def strip_of(quotes: tuple[Quoted, ...], tick: float | None, today: dt.date) -> 
     met, reconciled = _independent(sorted(set(quotes) - past, key=lambda q: (q.days, q.first, q.place)), tick)
     pieces = _pieces(met)
     coming = tuple(piece for piece in pieces if piece.last >= today)
+    if len(coming) > 1 and coming[0].last == today == coming[1].first - DAY and not coming[0].is_quoted:
+        # A month less its balance is the mean of the days that are over, and says nothing of today's price.
+        coming = coming[1:]
     sources = {piece.source for piece in coming if piece.left_over < piece.source.days}
     guessed = sources & {piece.source for piece in pieces if piece.first < today}
     strip = Strip(coming, tuple(met), tuple(reconciled), tuple(sorted(past)), tuple(sorted(guessed)))

@@ -2,7 +2,6 @@
 
 import copy
 import json
-import statistics
 import time
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +12,7 @@ from benchmarks.server import Server
 from benchmarks.storage_peers import Estimate
 from snell.runtime.threads import available_cores
 
-_TURNS = 3
+_TURNS = 2
 _FEWEST = {"training_paths": 128, "pricing_paths": 128}
 _FIXED = {"training_paths": 512, "pricing_paths": 1_024, "max_seconds": 600}
 
@@ -35,20 +34,20 @@ def _beside_peers(server: Server) -> str:
             started = time.perf_counter()
             estimates[name] = run()
             seconds[name].append(time.perf_counter() - started)
-    own = statistics.median(seconds["Snell, 128 + 128 paths"])
+    own = min(seconds["Snell, by default"])
     rows = [
         [
             name,
             f"{each.price:.3f}",
             f"{each.std_error:.3f}" if each.std_error else "",
             f"{each.miss:+.3f}",
-            f"{median:.2f}",
-            f"{median / own:.2g} ×",
+            f"{best:.2f}",
+            f"{best / own:.2g} ×",
         ]
         for name, each in estimates.items()
-        for median in [statistics.median(seconds[name])]
+        for best in [min(seconds[name])]
     ]
-    return table(["Method", "Price", "Standard error", "Less the true value", "Seconds", "Against the second"], rows)
+    return table(["Method", "Price", "Standard error", "Less the true value", "Seconds", "Against the first"], rows)
 
 
 def _sizes() -> dict[str, Json]:
@@ -89,7 +88,7 @@ def stores() -> str:
         return f"""## Gas stores
 
 A daily year with constant rates and one reverting factor, which is all that the three can express. It is worth
-{storage_peers.TRUE_VALUE:.3f}. They take turns, and each time is the median of {_TURNS}. Snell and StOpt use all cores.
+{storage_peers.TRUE_VALUE:.3f}. They take turns, and each time is the best of {_TURNS}. Snell and StOpt use all cores.
 StOpt runs its own storage optimiser, from Debian's build, in sample.
 Its error falls with the square root of its paths.
 

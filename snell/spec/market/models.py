@@ -100,6 +100,8 @@ class Equity(BaseMarket):
                 raise FieldError(field, "Keep volatility × √years within 5; for 30 % write 0.3")
         is_square = surface.values and len(surface.values) == len(surface.values[0]) > 1
         advice = "Correct one of them" + (", or check that the grid is not transposed" if is_square else "")
+        if any(quote.price for quote in surface.quotes or ()):
+            advice = "These are the volatilities that the prices imply; check them, the spot and the dividends"
         forwards = self._sound_forwards(np.array([smile.years for smile in smiles]), schedule, path)
         with within(path):
             refuse_mistakes(smiles, forwards, advice)

@@ -79,11 +79,8 @@ def smiles_of(surface: Surface, carry: Carry) -> tuple[Smile, ...]:
     for row, points in enumerate(by_row):
         if any(each.bid > 0 and each.ask < math.inf for each in points):
             date = expiries[row] if isinstance(expiries[row], dt.date) else None
-            smiles.append(
-                Smile(row, float(carry.years[row]), date, *zip(*sorted(points), strict=True))._replace(
-                    by_parity=parity.get(row, 1.0)
-                )
-            )
+            strikes, bids, asks, paths = zip(*sorted(points), strict=True)
+            smiles.append(Smile(row, float(carry.years[row]), date, strikes, bids, asks, paths, parity.get(row, 1.0)))
     if not smiles:
         detail = "No quote has a volatility, both a bid and an ask, or a price with time value; give at least one"
         raise FieldError("quotes" if surface.quotes else "values", detail)

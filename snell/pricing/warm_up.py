@@ -34,6 +34,7 @@ _MONTH_AHEAD = {
 }
 _DAYS = {"valuation_date": "2027-01-04", "expiry": "2027-01-08"}
 _PERIODS = {"daily_max": 1, "periods": [{"start": "2027-01-05", "end": "2027-01-06", "min": 1}]}
+_STEPS = {"inventories": [0, 2], "values": [1, 0.5], "interpolation": "flat"}
 # Each is a contract, a method and a model. A feature needs a sample here only if it has a kernel of its own.
 _SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     (_WINDOW, {}, _MODEL),
@@ -43,7 +44,7 @@ _SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     ({"type": "reset_warrant", "levels": [0.9], **_WARRANT}, {}, _MODEL),
     ({"type": "swing", "strike": 1, "max_exercises": 5}, {}, _MODEL),
     ({"type": "swing", "strike": 1, "schedule": _DAYS, "quantities": _PERIODS}, {}, _MODEL),
-    ({"type": "storage", "right": None, "capacity": 3, "injection": 1, "withdrawal": 1}, {}, _MODEL),
+    ({"type": "storage", "right": None, "capacity": 3, "injection": _STEPS, "withdrawal": 1}, {}, _MODEL),
     ({"type": "vanilla", "strike": 100}, {}, _MODEL),
     ({"type": "vanilla", "strike": 1}, {"tolerance": 0.1}, _HESTON),
     ({"type": "vanilla", "strike": 1}, {"tolerance": 0.1}, _LOCAL),

@@ -13,6 +13,7 @@ from snell.intake.parsing import parse_request
 from snell.methods.planning.stepping import stepped_market
 from snell.models import MODELS
 from tests.cases import HESTON, JUMPS, LOCAL, request
+from tests.stores import fortnight
 
 INDEX = {"index": {"type": "mean_reverting", "forward": 98, "volatility": 0.4, "reversion": 3, "correlation": 0.3}}
 CASES = {
@@ -39,6 +40,8 @@ CASES = {
             "index": {"type": "month_ahead"},
         },
     ),
+    "store": fortnight(injection={"inventories": [0, 600], "values": [137, 60], "interpolation": "flat"})
+    | {"method": {}},
     "later": request("swing", max_exercises=10, method={"dual": "regression_later"}),
     "lsm": request("reset_warrant", levels=[95], method={"engine": "lsm"}),
     "whole window": request(window=12, method={"engine": "lsm", "state": "window"}),

@@ -231,6 +231,7 @@ def test_a_negative_loading_turns_the_correlation_with_an_index():
 def test_a_loading_that_ends_early_is_warned_of():
     quick = {"training_paths": 256, "pricing_paths": 256}
     short = {"volatility": 0.4, "loading": {"dates": ["2027-01-01", "2027-02-01"], "values": [1, -1]}}
+    short["loading"]["interpolation"] = "flat"
     [warning] = [each for each in snell.price(swing(FAST, short, method=quick)).warnings if "curve" in each.code]
     assert warning.code == "curve_too_short" and "/model/factors/1/loading ends on 2027-02-28" in warning.message
     whole = short | {"loading": by_time(ON_AND_OFF)}

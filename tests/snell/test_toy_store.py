@@ -76,8 +76,8 @@ def test_both_bounds_meet_the_dynamic_programme(store):
     assert result.converged
     assert result.interval.high - result.interval.low < 0.002 * value
     assert result.intrinsic == pytest.approx(by_dynamic_programme(volatility=1e-9), rel=1e-7)
-    assert sum(result.exercise.expected_volume) == pytest.approx(0, abs=1e-9)
-    assert min(result.exercise.expected_volume) < -0.5
+    plan = result.exercise.intrinsic_volume
+    assert (sum(plan), min(plan), max(plan)) == (0, -1, 1)
 
 
 def test_the_published_engine_brackets_it_too(store):

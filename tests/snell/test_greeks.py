@@ -43,6 +43,7 @@ def test_every_greek_of_a_bermudan_put_against_a_grid(method):
         assert result.greeks[name].value == pytest.approx(truth[name], rel=within), name
 
 
+@pytest.mark.slow
 def test_a_daily_put_just_outside_the_exercise_region_has_a_vega():
     """It is 2.25. A volatility of 24.97 % puts the spot on the boundary, so bumps of 0.2 % would give 1.39."""
     case, truth = put_and_grid(79.7, ladders.Market(grid(0.5, 126)[1:], 0.05, 0.25), ["vega"])

@@ -337,7 +337,7 @@ def test_refusals(fields, pointer, text):
 
 
 @pytest.mark.parametrize(
-    ("fields", "text"), [({}, "`surface` has dates"), ({"valuation_date": "2030-01-04"}, "No time")]
+    ("fields", "text"), [({}, "`surface` has dates"), ({"valuation_date": "2030-01-04"}, "Every expiry is over")]
 )
 def test_dates_need_an_earlier_valuation_date(fields, text):
     with pytest.raises(InvalidRequestError, match=text):

@@ -54,7 +54,7 @@ def price_as_published(name):
 
 @pytest.mark.parametrize(
     "case",
-    references("methods", slow=("sparse grid", "Laguerre, order 3", "M-LS", "NM-LS", "Laguerre, order 1, exact")),
+    references("methods", slow=("sparse grid", "Laguerre, order 3", "M-LS", "NM-LS", "Laguerre, order 1")),
 )
 def test_reference(case):
     result = price_as_published(case["name"])

@@ -34,7 +34,9 @@ def swing(today="2028-01-24", contract=None, model=None, **quantities):
     return {"contract": terms | {"quantities": quantities}, "model": MODEL | (model or {})}
 
 
-@pytest.mark.parametrize("case", references("swing terms", slow=("monthly penalties",)))
+@pytest.mark.parametrize(
+    "case", references("swing terms", slow=("monthly penalties", "break-even against the quoted curve, reversion 5"))
+)
 def test_references(case):
     method = case["request"].get("method", {}) | {"max_seconds": 240}  # a busy machine must not decide it
     assert_holds(case | {"request": case["request"] | {"method": method}})
@@ -98,7 +100,14 @@ def test_simulated_plans_keep_every_limit_on_every_path(seed):
     [
         {"daily_max": {"dates": ["2028-01-25", "2028-01-29", "2028-02-03"], "values": [101, 67, 89]}, "total_max": 577},
         {"daily_max": 17, "periods": [each | {"min": 77, "max": 103} for each in TWO_WEEKS], "total_max": 181},
-        {"daily_max": 13, "periods": [each | {"min": 57, "max": 83} for each in TWO_WEEKS], "make_up": {"balance": 9}},
+        pytest.param(
+            {
+                "daily_max": 13,
+                "periods": [each | {"min": 57, "max": 83} for each in TWO_WEEKS],
+                "make_up": {"balance": 9},
+            },
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["daily limits", "periods", "make-up"],
 )

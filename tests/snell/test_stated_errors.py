@@ -18,6 +18,7 @@ def test_references(case):
     assert_holds(case)
 
 
+@pytest.mark.slow
 def test_greeks_across_the_boundary_the_day_before_an_exercise_date():
     points = list(enumerate(switch_cases.before_an_exercise_date(range(1, 2), [0.2])))[::3]
     found = np.concatenate([scores(point) for point in points])

@@ -24,8 +24,8 @@ _IF_DISPUTED = "Different expiries ask for different values. Keep only the expir
 def quotes_left_out(request: EquityCalibration, targets: Targets) -> Iterator[Notice]:
     if count := request.quote_count - len(targets.quotes):
         message = (
-            f"{count:,} of the {request.quote_count:,} quotes were left out: each lacks a bid or an ask, or is a price "
-            "with no time value. `fit.quotes` lists those that were fitted."
+            f"{count:,} of the {request.quote_count:,} quotes were left out: each has expired, lacks a bid or an ask, "
+            "or is a price with no time value. `fit.quotes` lists those that were fitted."
         )
         yield Notice(code="quotes_left_out", message=message)
 

@@ -42,6 +42,10 @@ class JobFailedError(SnellError):
     """The job was accepted, but failed or was cancelled."""
 
 
+class NotEnoughMemoryError(SnellError):
+    """The request is valid, but needs more memory than this container's limit. The message says what to change."""
+
+
 class ServiceError(SnellError):
     """The service could not be reached (`status` is None), or refused the call."""
 

@@ -1,1 +1,1 @@
-"""Threads, the clock, and how kernels are compiled and cached."""
+"""Threads, the clock, the machine's limits, and how kernels are compiled and cached."""

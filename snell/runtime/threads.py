@@ -1,13 +1,10 @@
 """The threads of one job."""
 
-import math
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -15,6 +12,7 @@ import scipy.linalg  # noqa: F401 (loads the BLAS that numba calls, so that it i
 from threadpoolctl import ThreadpoolController
 
 from snell.runtime.clock import Clock
+from snell.runtime.machine import available_cores as available_cores
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -24,20 +22,6 @@ _IN_FLIGHT_PER_THREAD = 3  # keeps every thread busy while the oldest result is 
 # Allocate and free one large block. That raises glibc's mmap threshold, so it keeps smaller blocks for reuse. Otherwise
 # it would return each step's arrays to the system, and page them in again for the next step.
 np.empty(30 << 20, np.uint8)
-
-
-def available_cores() -> int:
-    """The number of cores that this process may use.
-
-    The cgroup's quota counts as well as the affinity, since a container sees all of its host's processors.
-    """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        with suppress(OSError, ValueError):
-            quota, period = map(int, " ".join(Path("/sys/fs/cgroup", name).read_text() for name in files).split())
-            if quota > 0:
-                cores = min(cores, math.ceil(quota / period))
-    return cores
 
 
 @cache

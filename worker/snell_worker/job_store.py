@@ -6,6 +6,7 @@ import json
 import re
 import secrets
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -20,6 +21,7 @@ from snell.spec.answers.result import Notice
 from snell_worker import store
 from snell_worker.connections import connect, connect_async
 from snell_worker.end_watcher import EndWatcher
+from snell_worker.owners import Owners
 from snell_worker.p_opt_cache import POptCache
 from snell_worker.records import FORMAT, ROW_FIELDS, Entry, Record, lost_row, upgraded
 
@@ -94,7 +96,8 @@ class JobStore:
     Reads never use a transaction, because a full store refuses those.
     """
 
-    def __init__(self, url: str, retention_seconds: float, most_waiting: int) -> None:
+    def __init__(self, url: str, retention_seconds: float, most_waiting: int, owners: Owners | None = None) -> None:
+        self.owners, self._refusals = owners or Owners(), Counter[str]()
         self._redis: Any = connect_async(url)  # replies are decoded to str, which redis-py's types cannot express
         self._retention, self.most_waiting = retention_seconds, most_waiting
         names = ("submit_job", "submit_batch", "next_chore", "cancel", "readiness")
@@ -102,6 +105,16 @@ class JobStore:
         self.p_opt_cache = POptCache(connect(url))
         self.end_watcher = EndWatcher(self._redis)
         self._queueing: set[asyncio.Task[None]] = set()
+
+    async def __aenter__(self) -> None:
+        self._listener = asyncio.create_task(self.end_watcher.listen())
+
+    async def __aexit__(self, *_: object) -> None:
+        self._listener.cancel()
+        await self.close()
+
+    def count_refusal(self, reason: str) -> None:
+        self._refusals[reason] += 1
 
     async def close(self) -> None:
         await asyncio.gather(*self._queueing)

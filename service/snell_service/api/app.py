@@ -1,6 +1,5 @@
 """Puts the API together, and serves it."""
 
-import asyncio
 import gc
 import socket
 from collections.abc import AsyncIterator
@@ -21,21 +20,19 @@ from snell_service.api.connections import protocol_with_header_timeout
 from snell_service.api.hosts import LoopbackHostsOnly
 from snell_service.api.openapi import document_of
 from snell_service.api.problems import answer_with_problems
-from snell_service.api.routes import batches, calibrations, health, jobs, page, tools
+from snell_service.api.routes import batches, calibrations, health, jobs, metrics, page, tools
 from snell_service.api.settings import ApiSettings
 from snell_service.api.uploads import Uploads
 from snell_worker.job_store import JobStore
 
 
 def create_app(settings: ApiSettings) -> FastAPI:
-    job_store = JobStore(settings.redis_url, settings.retention_days * 86_400, settings.max_queue)
+    job_store = JobStore(settings.redis_url, settings.retention_days * 86_400, settings.max_queue, settings.owners)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        listener = asyncio.create_task(job_store.end_watcher.listen())
-        yield
-        listener.cancel()
-        await job_store.close()
+        async with job_store:
+            yield
 
     app: FastAPI = FastAPIOffline(
         title="Snell",
@@ -46,7 +43,7 @@ def create_app(settings: ApiSettings) -> FastAPI:
     )
     app.state.job_store, app.state.access = job_store, AccessControl(settings)
     app.state.uploads = Uploads(settings.upload_mib * 2**20, settings.read_seconds)
-    for routes in (jobs, batches, calibrations, tools, health, page):
+    for routes in (jobs, batches, calibrations, tools, health, metrics, page):
         app.include_router(routes.router)
     app.mount("/page", StaticFiles(directory=page.FOLDER))
     answer_with_problems(app)

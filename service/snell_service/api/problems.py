@@ -39,8 +39,15 @@ class Problem(Record):
 
 class ProblemError(Exception):
     def __init__(
-        self, status: int, detail: str, headers: Mapping[str, str] | None = None, errors: Sequence[Fault] = ()
+        self,
+        status: int,
+        detail: str,
+        headers: Mapping[str, str] | None = None,
+        errors: Sequence[Fault] = (),
+        *,
+        reason: str | None = None,
     ) -> None:
+        self.reason = reason
         self.status, self.detail, self.headers, self.errors = status, detail, headers, list(errors)
 
     def response(self) -> JSONResponse:

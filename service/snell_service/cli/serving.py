@@ -1,7 +1,6 @@
 """`snell serve`, `snell api` and `snell worker`."""
 
 import ipaddress
-import os
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +12,7 @@ import platformdirs
 
 from snell.errors import SnellError
 from snell_service.api.settings import ApiSettings
+from snell_service.cli.owners import keys_from_environment, owner_limit
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 COMPILING = "Compiling the pricing kernels. This takes about a minute, and happens once."
@@ -42,6 +42,11 @@ def _check_hosts(_: click.Context, __: click.Parameter, text: str) -> str:
     return text
 
 
+def _check_owner_limit(_: click.Context, option: click.Parameter, text: str) -> str:
+    owner_limit(option.opts[0], text)
+    return text
+
+
 def _api_options(command: Command) -> Command:
     days = click.FloatRange(0, 36_500, min_open=True)
     seconds = click.FloatRange(0, 86_400, min_open=True)
@@ -53,6 +58,18 @@ def _api_options(command: Command) -> Command:
             default=ApiSettings.upload_mib,
         ),
         _option("--read-seconds", "How long a request may stall.", type=seconds, default=ApiSettings.read_seconds),
+        _option(
+            "--owner-store-mib",
+            "Most of the store for each owner, as in 200 or 200,gas:500.",
+            default="",
+            callback=_check_owner_limit,
+        ),
+        _option(
+            "--owner-max-queue",
+            "Most jobs of each owner that may wait, as in 5000 or 5000,gas:20000.",
+            default="",
+            callback=_check_owner_limit,
+        ),
         _option("--max-queue", "Most jobs that may wait.", type=click.IntRange(1), default=ApiSettings.max_queue),
         _option("--retention-days", "How long results are kept.", type=days, default=ApiSettings.retention_days),
         _option("--cors-origins", "Origins of pages that may call the API, separated by commas.", default=""),
@@ -62,7 +79,7 @@ def _api_options(command: Command) -> Command:
             default="",
             callback=_check_hosts,
         ),
-        _option("--allow-no-keys", "Listen beyond loopback although SNELL_API_KEYS is not set.", is_flag=True),
+        _option("--allow-no-keys", "Listen beyond loopback although no keys are set.", is_flag=True),
         _option("--port", "0 picks a free one.", type=click.IntRange(0, 65_535), default=8000, cls=_PortOption),
         _option("--host", "Address to listen on.", default="127.0.0.1"),
     ):
@@ -115,7 +132,7 @@ def serve(
 @_store_url
 @click.option("--fd", type=int, hidden=True, help="A socket that the supervisor already listens on.")
 def api(host: str, port: int, allow_no_keys: bool, cors_origins: str, fd: int | None, **settings: Any) -> None:
-    """Run the API alone. Set SNELL_API_KEYS, separated by commas, to require bearer keys."""
+    """Run the API alone. Set SNELL_OWNER_KEYS or SNELL_API_KEYS to require bearer keys."""
     _start_role("api", settings["redis_url"])
     from snell_service.api.app import serve_api
     from snell_service.processes.supervisor import address_of
@@ -125,8 +142,10 @@ def api(host: str, port: int, allow_no_keys: bool, cors_origins: str, fd: int | 
         click.echo(f"Snell's API is at {address_of(listener)}")
     origins = tuple(origin.rstrip("/") for origin in _listed(cors_origins))
     settings["allowed_hosts"] = _listed(settings["allowed_hosts"])
+    for name in ("owner_max_queue", "owner_store_mib"):
+        settings[name] = owner_limit(name, settings[name])
     with suppress(KeyboardInterrupt):
-        serve_api(ApiSettings(api_keys=_api_keys(), cors_origins=origins, **settings), listener)
+        serve_api(ApiSettings(api_keys=keys_from_environment(), cors_origins=origins, **settings), listener)
 
 
 @click.command()
@@ -166,15 +185,11 @@ def _listed(text: str) -> tuple[str, ...]:
     return tuple(text.replace(",", " ").split())
 
 
-def _api_keys() -> tuple[str, ...]:
-    return _listed(os.environ.get("SNELL_API_KEYS", ""))
-
-
 def _listen(host: str, port: int, allow_no_keys: bool) -> socket.socket:
     try:
         # IPv4 first, since that is where clients look for `localhost`.
         family, *_, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM), key=lambda found: found[0])
-        if not (ipaddress.ip_address(address[0]).is_loopback or _api_keys() or allow_no_keys):
+        if not (keys_from_environment() or ipaddress.ip_address(address[0]).is_loopback or allow_no_keys):
             raise SnellError(f"Others can reach {host}. Set SNELL_API_KEYS, or pass --allow-no-keys to let anyone in")
         return socket.create_server(address[:2], family=family, backlog=2_048)
     except OSError as error:

@@ -6,11 +6,13 @@ bias it. One that falls short is discarded, and tells what the next needs: more 
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 from snell.engine.backward import train
 from snell.engine.basis import TILE
 from snell.engine.blind_spots import BlindSpots
-from snell.engine.blocks import Purpose
+from snell.engine.blocks import PathSet, Purpose
 from snell.engine.bounds import Bracket, Mean, Measurement, measure
 from snell.engine.policy import Policy, Scheme
 from snell.intake.footprint import footprint
@@ -50,6 +52,18 @@ _LAST_RESORT_SECONDS = 10.0  # allowed past the limit for a fit on the fewest pa
 _TRAINING_MEMORY, _FIT_MEMORY = 0.6 * limits.MEMORY, 0.2 * limits.MEMORY  # for the paths, and for the coefficients
 
 
+class LastRun(NamedTuple):
+    """Which fit and which paths gave an answer. These few numbers let another process get the same answer again."""
+
+    rank: int  # of the fit among the candidates
+    training_attempt: int
+    training_paths: int
+    pricing_attempt: int
+    pricing_paths: int
+    upper_paths: int
+    seconds: float  # nominal, of all the work done
+
+
 @dataclass(frozen=True)
 class Answer:
     policy: Policy
@@ -71,6 +85,11 @@ class Answer:
         gap, middle = Mean(upper.value - known, upper.error), Mean((known + upper.value) / 2, upper.error / 2)
         bracket = self.bracket._replace(lower=Mean(known, 0.0), upper=upper, middle=middle, gap=gap)
         return replace(self, bracket=bracket, price=self.price._replace(value=max(self.price.value, known)))
+
+    @property
+    def last_run(self) -> LastRun:
+        fit, run, upper_paths = self.policy.draw, self.measurement.draw, self.measurement.upper_paths
+        return LastRun(self.rank, fit.attempt, fit.paths, run.attempt, run.paths, upper_paths, self.seconds)
 
     @property
     def narrow(self) -> bool:
@@ -125,14 +144,22 @@ class Planner:
 
     def repeat(self, other: Answer) -> Answer:
         """Trains and runs as `other` last did, on the same shocks, so that the two prices differ smoothly."""
-        rank = min(other.rank, len(self._untried) - 1)
+        return self._run_again(other.last_run, other.policy.draw, other.measurement.draw)
+
+    def restore(self, last: LastRun) -> Answer:
+        """The answer that `last` describes, which was for this same request, without the runs that led up to it."""
+        draw = partial(draw_for, self._setup, self._untried[last.rank].scheme(), self._method)
+        training = draw(Purpose.TRAINING, last.training_attempt, last.training_paths)
+        return self._run_again(last, training, draw(Purpose.PRICING, last.pricing_attempt, last.pricing_paths))
+
+    def _run_again(self, last: LastRun, training: PathSet, pricing: PathSet) -> Answer:
+        rank = min(last.rank, len(self._untried) - 1)
         scheme = self._untried[rank].scheme()
-        self._ranks[id(scheme)], self._spent = rank, other.seconds
+        self._ranks[id(scheme)], self._spent = rank, last.seconds
         self._clock.begin(0.5 * self._budget.progress, self._budget.until(1.0))
-        policy = train(self._problem, scheme, other.policy.draw, self._runtime)
+        policy = train(self._problem, scheme, training, self._runtime)
         self._clock.begin(0.5 * self._budget.progress, self._budget.until(1.0))
-        run = other.measurement
-        return self._answer(policy, measure(self._problem, policy, run.draw, run.upper_paths, self._runtime))
+        return self._answer(policy, measure(self._problem, policy, pricing, last.upper_paths, self._runtime))
 
     def _first_paths(self, policy: Policy) -> int:
         """The first run's paths. Its first block cannot be interrupted, so a job that is short of time gets few."""

@@ -64,7 +64,7 @@ async def read_request(request: Request) -> spec.Request:
 
 
 async def accept(caller: Caller, submission: Submission, key: str | None, wait: float) -> Response:
-    owner, job_store = caller
+    owner, job_store, root_path = caller
     if submission.valid > job_store.most_waiting:
         raise invalid(
             "/requests", f"The batch can never fit the queue depth limit of {job_store.most_waiting:,}; split it"
@@ -83,7 +83,7 @@ async def accept(caller: Caller, submission: Submission, key: str | None, wait: 
         raise ProblemError(503, "The job store lost a part of the batch, and kept none; send it again", RETRY_SOON)
     record = found(submission.record_type, record)
     response = _document(submission.record_type, record)
-    response.headers["Location"] = f"{_ROUTES[submission.record_type]}/{record['id']}"
+    response.headers["Location"] = f"{root_path}{_ROUTES[submission.record_type]}/{record['id']}"
     response.status_code = 200 if wait and "finished_at" in record else 202
     return response
 

@@ -23,6 +23,7 @@ def configure_logs(role: str, redis_url: str | None) -> None:
 
     def render(logger: object, level: str, event: EventDict) -> str:
         """Format one line. A chain of structlog processors would be slower, and every job logs three lines."""
+        event = structlog.contextvars.merge_contextvars(logger, level, event)  # the API's `request_id`
         if "exc_info" in event:
             event = structlog.processors.format_exc_info(logger, level, event)
         for secret in secrets:

@@ -20,7 +20,7 @@ from snell_service.processes.embedded_store import EmbeddedStore
 from snell_worker.connections import connect
 
 _TICK = 0.05
-_STOP_SECONDS = 5  # more than the 3 s in which the API finishes its open requests
+_STOP_SECONDS = 5  # more than the API takes to answer its open requests after Ctrl-C
 _STORE_STOP_SECONDS = 20  # the store may have a large file to write
 _MOST_STORE_FAILURES = 3
 
@@ -48,6 +48,7 @@ class Supervisor:
             self._drain(drain_seconds)
         finally:
             stop([*self._workers, self._api], signal.SIGINT, seconds=_STOP_SECONDS)
+            self._listener.close()  # otherwise callers would connect, and hang until the store has stopped
             stop(self._stores, signal.SIGTERM, seconds=_STORE_STOP_SECONDS)
         with suppress(OSError):  # the terminal may be gone
             click.echo("Stopped.")
@@ -82,16 +83,23 @@ class Supervisor:
                 time.sleep(_TICK)
 
     def _drain(self, seconds: float) -> None:
-        """After SIGTERM, let running jobs finish unless another signal comes. The API stays up to return them."""
+        """After SIGTERM, let running jobs and then open requests finish, within `seconds` in all.
+
+        The API goes last, so that it can return the jobs' results. Any other signal ends the wait.
+        """
         deadline = time.monotonic() + seconds
-        if self._signals[0] == signal.SIGTERM:
-            click.echo("Finishing the running jobs. Queued ones stay stored.")
-            for worker in self._workers:
-                worker.send(signal.SIGTERM)
-        while set(self._signals) == {signal.SIGTERM} and time.monotonic() < deadline:
-            if not any(worker.alive for worker in self._workers):
-                break
-            time.sleep(_TICK)
+
+        def may_wait() -> bool:
+            return set(self._signals) == {signal.SIGTERM} and time.monotonic() < deadline
+
+        if self._signals[0] != signal.SIGTERM:
+            return
+        click.echo("Finishing the running jobs and open requests. Queued jobs stay stored.")
+        for children in (self._workers, [self._api]):
+            for child in children:
+                child.send(signal.SIGTERM)
+            while may_wait() and any(child.alive for child in children):
+                time.sleep(_TICK)
 
 
 def address_of(listener: socket.socket) -> str:
@@ -103,6 +111,7 @@ def address_of(listener: socket.socket) -> str:
 def _announce(url: str) -> None:
     example = next(iter(presets().values()))
     body = json.dumps({part: example[part] for part in ("contract", "model")}, separators=(",", ":"))
-    key = " -H 'Authorization: Bearer YOUR_KEY'" if os.environ.get("SNELL_API_KEYS") else ""
+    needs_key = os.environ.get("SNELL_API_KEYS") or os.environ.get("SNELL_OWNER_KEYS")
+    key = " -H 'Authorization: Bearer YOUR_KEY'" if needs_key else ""
     click.echo(f"Ready. The pricer is at {url}/ and the API's reference at {url}/docs. Try:\n")
     click.echo(f"  curl -s '{url}/v1/jobs?wait=30'{key} -H 'Content-Type: application/json' -d '{body}'\n")

@@ -1,5 +1,7 @@
 """What Snell needs of its store. Every role checks it at start, so that no work fails halfway through."""
 
+from contextlib import suppress
+
 import structlog
 from redis import AuthenticationError, Redis, RedisError, ResponseError
 from redis.exceptions import NoPermissionError
@@ -28,12 +30,17 @@ _DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "n
 log = structlog.get_logger()
 
 
-def check_store(connection: Redis, *roles: str) -> None:
-    """Raise `SnellError` if the store cannot serve these roles. One that is down may come back, so that only warns."""
+def check_store(connection: Redis, *roles: str, durability: bool = True) -> None:
+    """Raise `SnellError` if the store cannot serve these roles. One that is down may come back, so that only warns.
+
+    With `durability`, also warn if its settings could lose accepted jobs.
+    """
     try:
         _check_server(connection)
         if denied := denied_commands(connection, *roles):
             raise _denial(denied)
+        if durability:
+            _warn_unless_durable(connection)
     except AuthenticationError:
         raise SnellError("The store refused the user or the password in --redis-url") from None
     except NoPermissionError as error:
@@ -47,13 +54,18 @@ def denied_commands(connection: Redis, *roles: str) -> str:
     return str(connection.execute_command("EVAL", store.Script("probe").source, 0, *commands).decode())
 
 
-def warn_unless_durable(connection: Redis) -> None:
-    advice = "set " + ", ".join(map(" ".join, _DURABLE.items()))
-    try:
-        if connection.config_get(*_DURABLE) != _DURABLE:
-            log.warning("store_may_lose_jobs", advice=advice)
-    except RedisError as error:  # the ACL in docs/operations.md does not allow CONFIG
-        log.warning("store_durability_not_checked", cause=str(error), advice=advice)
+def _warn_unless_durable(connection: Redis) -> None:
+    """INFO tells all but `appendfsync`. That needs CONFIG, which the documented ACL and many hosted stores deny."""
+    facts = connection.info()
+    found = {
+        "appendonly": {0: "no", 1: "yes"}.get(facts.get("aof_enabled", -1)),
+        "maxmemory-policy": facts.get("maxmemory_policy"),
+    }
+    with suppress(ResponseError):
+        found |= connection.config_get("appendfsync")
+    if wrong := [name for name, needed in _DURABLE.items() if found.get(name) not in (needed, None)]:
+        cause = "it has " + ", ".join(f"{name} {found[name]}" for name in wrong)
+        log.warning("store_may_lose_jobs", cause=cause, advice="set " + ", ".join(map(" ".join, _DURABLE.items())))
 
 
 def _check_server(connection: Redis) -> None:

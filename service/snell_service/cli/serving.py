@@ -1,6 +1,7 @@
 """`snell serve`, `snell api` and `snell worker`."""
 
 import ipaddress
+import os
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -160,10 +161,10 @@ def worker(redis_url: str, threads: int | None) -> None:
 
 
 def _start_role(role: str, redis_url: str | None) -> None:
-    from snell_service.processes.children import follow_supervisor
+    from snell_service.processes.children import SUPERVISOR_VARIABLE, follow_supervisor
     from snell_service.processes.logs import configure_logs
     from snell_worker.connections import connect
-    from snell_worker.requirements import check_store, warn_unless_durable
+    from snell_worker.requirements import check_store
 
     try:
         connection = None if redis_url is None else connect(redis_url)
@@ -176,9 +177,9 @@ def _start_role(role: str, redis_url: str | None) -> None:
     follow_supervisor()
     if connection is not None:
         with connection:
-            check_store(connection, *(["api", "worker"] if role == "supervisor" else [role]))
-            if role == "supervisor":
-                warn_unless_durable(connection)
+            roles = ["api", "worker"] if role == "supervisor" else [role]
+            # A supervisor checks durability for its children, so that the warning comes once.
+            check_store(connection, *roles, durability=SUPERVISOR_VARIABLE not in os.environ)
 
 
 def _listed(text: str) -> tuple[str, ...]:

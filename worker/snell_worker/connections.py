@@ -11,6 +11,8 @@ import redis.asyncio
 from redis.backoff import NoBackoff
 from redis.exceptions import MasterDownError, ReadOnlyError
 
+from snell_worker.tls import tls_options
+
 TIMEOUT = 2.0  # seconds; when the store is down, the API answers 503 after about this long
 _API_CONNECTIONS = 64  # a waiting request holds none, so a few serve many callers
 _SENTINEL_PORT = 26_379
@@ -52,7 +54,10 @@ class _AsyncPrimaryPool(redis.asyncio.SentinelConnectionPool):
 
 
 def connect(url: str, timeout: float = TIMEOUT) -> redis.Redis:
-    """Raises ValueError or TypeError for a URL that is not understood. Nothing is sent until the first command."""
+    """Nothing is sent until the first command.
+
+    Raises ValueError or TypeError for a URL that is not understood, and `SnellError` for a bad TLS option.
+    """
     url, options = _with_redis_scheme(url), _options(redis.retry.Retry, timeout)
     if sentinels := _parse_sentinel_url(url):
         finder = redis.Sentinel(sentinels.addresses, sentinel_kwargs=sentinels.sentinel_options)
@@ -60,6 +65,8 @@ def connect(url: str, timeout: float = TIMEOUT) -> redis.Redis:
             sentinels.service, connection_pool_class=_PrimaryPool, **options | sentinels.store_options
         )
         return primary
+    parts = urlsplit(url)
+    tls_options(parts.scheme, dict(parse_qsl(parts.query)))  # only to check them, since redis-py reads this URL itself
     connection = redis.Redis.from_url(url, **options)
     connection.connection_pool.connection_class(**connection.connection_pool.connection_kwargs)  # checks the options
     return connection
@@ -100,9 +107,10 @@ def _parse_sentinel_url(url: str) -> _Sentinels | None:
         return None
     hosts = [urlsplit(f"//{host}") for host in url.split("/")[2].rpartition("@")[2].split(",")]
     service, _, database = parts.path.strip("/").partition("/")
-    query, secure = dict(parse_qsl(parts.query)), {"ssl": True} if parts.scheme.startswith("rediss") else {}
+    query = dict(parse_qsl(parts.query))
+    secure = tls_options(parts.scheme, query) | ({"ssl": True} if parts.scheme.startswith("rediss") else {})
     own = {name: query.pop(f"sentinel_{name}", None) for name in ("username", "password")}
-    if query or not service or not all(host.hostname for host in hosts):
+    if any(not name.startswith("ssl_") for name in query) or not service or not all(host.hostname for host in hosts):
         raise ValueError("Not a Sentinel URL")
     store = {"username": unquote(parts.username or "") or None, "password": unquote(parts.password or "") or None}
     return _Sentinels(

@@ -29,7 +29,7 @@ def test_layers():
     "code",
     [
         "import snell; snell.Client()",
-        "import snell_service.api.app, snell_service.cli, snell_service.processes.supervisor",
+        "import snell_service.api.server, snell_service.cli, snell_service.processes.supervisor",
     ],
 )
 def test_clients_and_the_api_load_no_numba(code):

@@ -74,8 +74,8 @@ def test_everything_is_named_described_and_declared(server):
     assert {"submit_job", "get_job", "get_batch_results"} <= {each["operationId"] for each in operations}
     responses = document["paths"]["/v1/jobs"]["post"]["responses"]
     assert (set(responses["202"]["headers"]), set(responses["429"]["headers"])) == (
-        {"Location", "Retry-After"},
-        {"Retry-After"},
+        {"Location", "Retry-After", "X-Request-ID"},
+        {"Retry-After", "X-Request-ID"},
     )
 
 

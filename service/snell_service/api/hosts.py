@@ -34,7 +34,7 @@ class LoopbackHostsOnly:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         # A browser always sends the header, so a probe that sends none may pass.
         hosts = (value.decode("latin-1") for name, value in scope.get("headers", ()) if name == b"host")
-        app = self._app if all(map(self._allows, hosts)) else ProblemError(421, _REFUSAL).response()
+        app = self._app if all(map(self._allows, hosts)) else ProblemError(421, _REFUSAL).response(scope["state"])
         await app(scope, receive, send)
 
     def _is_allowed(self, host: str) -> bool:

@@ -10,6 +10,7 @@ from snell.spec.calibration.request import KINDS
 from snell.spec.requests.request import Request
 from snell.version import __version__
 from snell_service.api.problems import Problem
+from snell_service.api.request_log import HEADER
 from snell_service.api.routes.calibrations import CALIBRATION_SCHEMA
 from snell_service.api.routes.common import REQUEST_SCHEMA
 
@@ -17,6 +18,7 @@ _SUMMARY = "Prices options with early exercise on moving averages, with a lower 
 _REFERENCE = "#/components/schemas/{model}"
 _LOCATION = {"Location": {"description": "Where to poll.", "schema": {"type": "string"}}}
 _RETRY = {"Retry-After": {"description": "Seconds to wait before asking again.", "schema": {"type": "integer"}}}
+_REQUEST_ID = {HEADER: {"description": "Finds the request in the service's log.", "schema": {"type": "string"}}}
 
 
 def document_of(app: FastAPI) -> dict[str, Any]:
@@ -65,5 +67,4 @@ def _declare_headers(path: str, method: str, responses: dict[str, Any]) -> None:
     for status, response in responses.items():
         accepted = is_work and method == "post" and status in ("200", "202")
         may_wait = status in ("429", "503") or accepted or (is_work and "{id}" in path and status == "200")
-        if headers := (_LOCATION if accepted else {}) | (_RETRY if may_wait else {}):
-            response["headers"] = headers
+        response["headers"] = (_LOCATION if accepted else {}) | (_RETRY if may_wait else {}) | _REQUEST_ID

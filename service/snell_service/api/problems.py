@@ -13,6 +13,7 @@ from redis import AuthenticationError, ReadOnlyError, RedisError
 from redis.exceptions import NoPermissionError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from snell.errors import Fault, InvalidRequestError, describe
 from snell.spec.answers.record import Record
@@ -22,6 +23,28 @@ from snell_worker.records import NewerFormatError
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "1"}
 _MOST_FAULTS = 20  # so that a query with many unknown parameters still gets a short answer
+_REASONS = {
+    400: "malformed",
+    401: "no_valid_key",
+    403: "origin",
+    404: "not_found",
+    405: "wrong_method",
+    408: "too_slow",
+    409: "newer_format",
+    413: "too_large",
+    421: "host",
+    422: "invalid",
+    429: "queue_full",
+    500: "bug",
+    503: "unavailable",
+}
+
+log = structlog.get_logger()
+
+
+def reason_for(status: int) -> str:
+    """The reason that is logged and counted for a refusal that gives none."""
+    return _REASONS.get(status, "other")
 
 
 class Problem(Record):
@@ -35,9 +58,13 @@ class Problem(Record):
     """What went wrong, and what to do."""
     errors: list[Fault] | None = None
     """Each thing to change in the request."""
+    request_id: str | None = None
+    """The reply's `X-Request-ID`, which finds the request in the service's log."""
 
 
 class ProblemError(Exception):
+    """A refusal. `reason` becomes a metric's label, so it must be a constant, and never a caller's text."""
+
     def __init__(
         self,
         status: int,
@@ -47,15 +74,18 @@ class ProblemError(Exception):
         *,
         reason: str | None = None,
     ) -> None:
-        self.reason = reason
+        self.reason = reason or reason_for(status)
         self.status, self.detail, self.headers, self.errors = status, detail, headers, list(errors)
 
-    def response(self) -> JSONResponse:
+    def response(self, state: dict[str, Any]) -> JSONResponse:
+        """`state` is the request's. It holds the request's id, and takes the reason to the log."""
+        state["reason"] = self.reason
         problem = Problem(
             title=HTTPStatus(self.status).phrase,
             status=self.status,
             detail=self.detail,
             errors=self.errors or None,
+            request_id=state["request_id"],
         )
         return JSONResponse(problem.model_dump(exclude_none=True), self.status, self.headers, MEDIA_TYPE)
 
@@ -94,9 +124,9 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
         case NewerFormatError():
             return ProblemError(409, str(error))
         case RedisError():
-            structlog.get_logger().warning("store_unavailable", cause=str(error))
-            return ProblemError(503, _why_unavailable(error), RETRY_SOON)
-    return ProblemError(500, "Snell has a bug. The service's log has the details")
+            log.warning("store_unavailable", cause=str(error))
+            return ProblemError(503, _why_unavailable(error), RETRY_SOON, reason="store_unavailable")
+    raise error
 
 
 def _why_unavailable(error: RedisError) -> str:
@@ -120,8 +150,32 @@ def _allowed(request: Request) -> str:
 
 def answer_with_problems(app: FastAPI) -> None:
     async def handle(request: Request, error: Exception) -> JSONResponse:
-        return _as_problem(request, error).response()
+        return _as_problem(request, error).response(request.scope["state"])
 
     known = ProblemError, InvalidRequestError, RequestValidationError, HTTPException, ClientDisconnect
-    for kind in (*known, NewerFormatError, RedisError, Exception):
+    for kind in (*known, NewerFormatError, RedisError):
         app.add_exception_handler(kind, handle)
+
+
+class BugsAsProblems:
+    """Answers any other exception with a 500. Starlette's own layer for that lies outside CORS and the request's id."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        started = False
+
+        async def send_and_note(message: Message) -> None:
+            nonlocal started
+            started = True
+            await send(message)
+
+        try:
+            await self._app(scope, receive, send_and_note)
+        except Exception:
+            if started or scope["type"] != "http":
+                raise  # uvicorn logs it and breaks the connection, so that half an answer cannot pass for a whole one
+            log.exception("request_failed")
+            detail = f"Snell has a bug. The service's log has the details, under {scope['state']['request_id']}"
+            await ProblemError(500, detail).response(scope["state"])(scope, receive, send)

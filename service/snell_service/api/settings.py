@@ -12,6 +12,9 @@ class ApiSettings:
     api_keys: Mapping[str, str | None] = field(default_factory=dict, repr=False)  # each with its owner's name, if any
     cors_origins: tuple[str, ...] = ()
     allowed_hosts: tuple[str, ...] = ()
+    root_path: str = ""
+    access_log: bool = False
+    drain_seconds: float = 65.0
     read_seconds: float = 30.0
     upload_mib: int = 256
     retention_days: float = 7.0

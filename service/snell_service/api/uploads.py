@@ -66,4 +66,4 @@ class Uploads:
         share = 1.0 if size <= _SMALL_BYTES else _MEDIUM_SHARE if size <= JOB_BYTES else _LARGE_SHARE
         if more and self._held + more > share * self._most_bytes:
             detail = "Other uploads fill the memory that --upload-mib allows; try again shortly"
-            raise ProblemError(503, detail, {"Retry-After": "2"})
+            raise ProblemError(503, detail, {"Retry-After": "2"}, reason="uploads_full")

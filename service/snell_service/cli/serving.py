@@ -43,6 +43,15 @@ def _check_hosts(_: click.Context, __: click.Parameter, text: str) -> str:
     return text
 
 
+def _check_root_path(_: click.Context, __: click.Parameter, text: str) -> str:
+    from snell_service.api.paths import checked_prefix
+
+    try:
+        return checked_prefix(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
 def _check_owner_limit(_: click.Context, option: click.Parameter, text: str) -> str:
     owner_limit(option.opts[0], text)
     return text
@@ -52,6 +61,13 @@ def _api_options(command: Command) -> Command:
     days = click.FloatRange(0, 36_500, min_open=True)
     seconds = click.FloatRange(0, 86_400, min_open=True)
     for option in (
+        _option(
+            "--drain-seconds",
+            "How long SIGTERM waits for the work under way.",
+            type=click.FloatRange(0),
+            default=ApiSettings.drain_seconds,
+        ),
+        _option("--access-log", "Log every request, not only those refused.", is_flag=True),
         _option(
             "--upload-mib",
             "Most memory for all bodies being read.",
@@ -81,6 +97,7 @@ def _api_options(command: Command) -> Command:
             callback=_check_hosts,
         ),
         _option("--allow-no-keys", "Listen beyond loopback although no keys are set.", is_flag=True),
+        _option("--root-path", "The prefix under a proxy, such as /snell.", default="", callback=_check_root_path),
         _option("--port", "0 picks a free one.", type=click.IntRange(0, 65_535), default=8000, cls=_PortOption),
         _option("--host", "Address to listen on.", default="127.0.0.1"),
     ):
@@ -103,7 +120,6 @@ _store_url = _option("--redis-url", "The Redis or Valkey server, version 7 or la
 @_option("--data-dir", "The embedded store's folder.  [default: the user's data folder]", type=Path)
 @_option("--store-mib", "The embedded store's memory limit.  [default: 2048]", type=click.IntRange(8))
 @_option("--redis-url", "Use this Redis or Valkey server, not an embedded one.")
-@_option("--drain-seconds", "How long SIGTERM waits for running jobs.", type=click.FloatRange(0), default=65.0)
 def serve(
     host: str,
     port: int,
@@ -111,7 +127,6 @@ def serve(
     data_dir: Path | None,
     store_mib: int | None,
     redis_url: str | None,
-    drain_seconds: float,
     **passed_on: Any,
 ) -> None:
     """Run the API, the workers and a store. Ctrl-C stops them all; SIGTERM lets running jobs finish first."""
@@ -125,7 +140,7 @@ def serve(
     listener = _listen(host, port, passed_on["allow_no_keys"])
     passed_on["redis_url"] = store.url if store else redis_url
     settings = {_variable(name): str(value) for name, value in passed_on.items() if value is not None}
-    Supervisor(listener, store, workers, settings).run(drain_seconds)
+    Supervisor(listener, store, workers, settings).run(passed_on["drain_seconds"])
 
 
 @click.command()
@@ -135,7 +150,7 @@ def serve(
 def api(host: str, port: int, allow_no_keys: bool, cors_origins: str, fd: int | None, **settings: Any) -> None:
     """Run the API alone. Set SNELL_OWNER_KEYS or SNELL_API_KEYS to require bearer keys."""
     _start_role("api", settings["redis_url"])
-    from snell_service.api.app import serve_api
+    from snell_service.api.server import serve_api
     from snell_service.processes.supervisor import address_of
 
     listener = _listen(host, port, allow_no_keys) if fd is None else socket.socket(fileno=fd)

@@ -48,7 +48,7 @@ export function runBatch(requests, signal, onUpdate, onRows) {
 }
 
 export function asCurl(request, needsKey) {
-  const lines = [`curl -s '${new URL("v1/jobs?wait=60", location.href)}'`, "-H 'Content-Type: application/json'"];
+  const lines = [`curl -s '${new URL("v1/jobs?wait=60", document.baseURI)}'`, "-H 'Content-Type: application/json'"];
   if (needsKey) lines.push('-H "Authorization: Bearer $SNELL_API_KEY"');
   lines.push(`-d '${JSON.stringify(request).replaceAll("'", "'\\''")}'`);
   return lines.join(" \\\n  ");

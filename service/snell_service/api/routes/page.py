@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import FileResponse
+from fastapi.responses import HTMLResponse
 
 from snell.errors import invalid
 from snell.spec.trade.history import History
@@ -18,16 +18,18 @@ from snell_service.inputs.presets import presets
 from snell_service.inputs.text import decode
 
 FOLDER = Path(__file__).parents[2] / "page"
-_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
+_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'self'; frame-ancestors 'none'"
 
 router = APIRouter(include_in_schema=False)
 
 
 @router.get("/")
-async def index() -> FileResponse:
-    return FileResponse(
-        FOLDER / "index.html", headers={"Content-Security-Policy": _POLICY, "Cache-Control": "no-cache"}
-    )
+def index(request: Request) -> HTMLResponse:
+    page = (FOLDER / "index.html").read_text(encoding="utf-8")
+    # The page's links are relative. Opened at /prefix, with no slash after it, they would lose the prefix.
+    if prefix := request.scope["root_path"]:
+        page = page.replace("<head>", f'<head>\n  <base href="{prefix}/">', 1)
+    return HTMLResponse(page, headers={"Content-Security-Policy": _POLICY, "Cache-Control": "no-cache"})
 
 
 @router.get("/page/setup.json")

@@ -151,6 +151,16 @@ def test_ctrl_c_ends_a_drain_and_the_client_carries_on_with_the_next_api(start_a
         )
 
 
+@pytest.mark.slow
+def test_a_book_that_is_being_parsed_is_stored_before_the_api_stops(start_api, store):
+    api, book = start_api(), json.dumps({"requests": [QUICK] * 20_000}).encode()
+    upload = under_way(api, "POST", "/v1/batches", book, len(book))
+    terminate(api)
+    accepted = upload.getresponse()
+    assert (accepted.status, api.process.wait(60)) == (202, 0)
+    assert store.http.get(accepted.headers["Location"]).json()["counts"]["queued"] == 20_000
+
+
 @pytest.mark.parametrize("finishes", [True, False])
 def test_the_supervisor_lets_the_api_drain(serve, finishes):
     server = serve("--workers", "0", "--drain-seconds", "60" if finishes else "1", probe="/healthz")

@@ -1,14 +1,15 @@
 """Compiles, or loads from disk, every kernel that a job can reach."""
 
+import logging
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any
 
 from filelock import FileLock
 
 from snell.intake.parsing import parse_request
 from snell.pricing.pricer import price_request
-from snell.runtime.kernels import cache_folder
+from snell.runtime.kernels import COMPLETE, cache_folder
 
 _WINDOW = {"type": "moving_average", "strike": "floating", "window": 3}
 _WARRANT = {"strike": 1, "window": 2, "last_reset_step": 3}
@@ -51,26 +52,34 @@ _SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     (_WINDOW | {"schedule": _DAYS}, {}, _MONTH_AHEAD),
     ({"type": "share_repurchase", "right": None, "shares": 1, "cap": 1.1}, {}, _MODEL),
 ]
+_IN_MEMORY = (
+    "Compiling the pricing kernels in memory, which takes about a minute at every start. No cache holds them for this "
+    "processor and this release, and no folder can be written. To keep them, set SNELL_CACHE_DIR to a writable folder."
+)
 
 
 def is_compiled() -> bool:
     folder = cache_folder()
-    return folder is not None and (folder / "complete").exists()
+    return folder is not None and (folder / COMPLETE).exists()
 
 
 def warm_up(on_compile: Callable[[], object] = lambda: None) -> None:
     """Prices each sample. A worker does this before it forks, so that no job waits for a kernel to load.
 
-    A lock makes one process compile while the others wait for its cache.
+    A lock makes one process compile while the others wait for its cache. `on_compile` is called before a cache is
+    filled. If there can be none, a warning is logged instead.
     """
     folder, compiled = cache_folder(), is_compiled()
     with FileLock(folder / "lock") if folder and not compiled else nullcontext():
-        if not is_compiled():
+        if folder is None:
+            logging.getLogger("snell").warning(_IN_MEMORY)
+        elif not is_compiled():
             on_compile()
         for sample in _SAMPLES:
             _price(*sample)
-        if folder:
-            (folder / "complete").touch()
+        if folder and not compiled:
+            with suppress(OSError):  # a full disk
+                (folder / COMPLETE).touch()
 
 
 def rehearse() -> None:

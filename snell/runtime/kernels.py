@@ -6,6 +6,7 @@ Kernels are serial and release the GIL: OpenMP would not survive the worker's fo
 import hashlib
 import io
 import os
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,7 +16,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core.caching import IndexDataCacheFile
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile, UserProvidedCacheLocator
+from numba.core.registry import cpu_target
 from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No reassociation and no assumptions about infinities: sums keep their order, and -inf marks "not allowed".
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}}
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+COMPLETE = "complete"  # the file that the warm-up leaves in a folder once it holds every kernel
 
 # KERNELS lists every `@kernel`, and KINDS every class registered with a `Polymorphic`. A test checks that the warm-up
 # compiles them all, so that no job has to wait for the compiler.
@@ -32,28 +35,72 @@ KINDS: list[type] = []
 
 @cache
 def cache_folder() -> Path | None:
-    """The folder for compiled kernels, or None if no folder can be written.
+    """The folder of compiled kernels: the first that is complete or can be written. None if there is no such folder.
 
-    Its name is a hash of every source file that uses this module. numba's own check looks only at a kernel's own file,
-    so it would miss an edit to a helper in another.
+    A complete one may be read-only, as an image's is.
     """
-    digest = hashlib.sha256(numba.__version__.encode() + __file__.encode())
+    name = f"kernels-{_fingerprint()}"
+    for find_root in (_chosen_root, _temporary_root):
+        with suppress(OSError):
+            folder = find_root() / name
+            if not (folder / COMPLETE).exists():
+                folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+                folder.mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _fingerprint() -> str:
+    """A hash of all that the machine code depends on: the processor, the compiler, and the source of the kernels.
+
+    numba's own check looks only at a kernel's own file, so it would miss an edit to a helper in another.
+    """
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    digest = hashlib.sha256(repr((processor, sys.version_info[:2], numba.__version__, __file__)).encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         if b"snell.runtime.kernels" in (source := path.read_bytes()):  # this very string makes this file count too
             digest.update(source)
-    private = Path(tempfile.gettempdir()) / f"snell-{os.getuid()}"
-    for root in (Path(os.environ.get("SNELL_CACHE_DIR") or platformdirs.user_cache_dir("snell")), private):
-        folder = root / f"kernels-{digest.hexdigest()[:16]}"
-        try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if root == private and root.stat().st_uid != os.getuid():
-                continue  # cached kernels are executed, so another user's folder cannot be trusted
-            folder.mkdir(exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
+    return digest.hexdigest()[:16]
+
+
+def _chosen_root() -> Path:
+    return Path(os.environ.get("SNELL_CACHE_DIR") or platformdirs.user_cache_dir("snell"))
+
+
+def _temporary_root() -> Path:
+    root = Path(tempfile.gettempdir()) / f"snell-{os.getuid()}"
+    root.mkdir(mode=0o700, exist_ok=True)
+    if root.stat().st_uid != os.getuid():
+        raise PermissionError(root)  # cached kernels are executed, so another user's folder cannot be trusted
+    return root
+
+
+class _Locator(UserProvidedCacheLocator):  # type: ignore[misc]
+    """Puts a kernel's files in `cache_folder`. numba's own locators refuse a folder that they cannot write."""
+
+    def get_cache_path(self) -> str:
+        return f"{cache_folder()}/{self.get_suitable_cache_subpath(self._py_file)}"
+
+    def ensure_cache_path(self) -> None:
+        with suppress(OSError):
+            Path(self.get_cache_path()).mkdir(parents=True, exist_ok=True)
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator | None":
+        return cls(function, file) if Path(file).exists() else None
+
+
+class _Storage(CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_Locator, *CompileResultCacheImpl._locator_classes)  # the others are for a notebook's kernels
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    _impl_class = _Storage
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFiles  # numba has no setting for this
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
@@ -68,7 +115,7 @@ class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
         return entry[1] if entry and entry[0] == key else None
 
     def save(self, key: Any, data: Any) -> None:
-        with suppress(OSError):  # on a full disk, the next start just compiles again
+        with suppress(OSError):  # on a full or read-only disk, the next start just compiles again
             super().save(key, (key, data))
 
     def _load_index(self) -> Any:
@@ -93,15 +140,10 @@ def _is_intact(path: str) -> bool:
 
 
 def kernel(function: Function) -> Function:
-    """A compiled function that Python calls. It is cached on disk wherever a folder can be written."""
-    folder, previous = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)  # read only while decorating, so the host program keeps its own
-    try:
-        KERNELS.append(numba.njit(cache=folder is not None, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = previous
-    if folder is not None and not numba.config.DISABLE_JIT:
-        KERNELS[-1]._cache._cache_file.__class__ = _CheckedFiles  # numba has no setting for this
+    """A compiled function that Python calls. It is cached on disk, if there is a `cache_folder`."""
+    KERNELS.append(numba.njit(**_OPTIONS)(function))
+    if cache_folder() is not None and not numba.config.DISABLE_JIT:
+        KERNELS[-1]._cache = _Cache(function)
     return cast(Function, KERNELS[-1])
 
 

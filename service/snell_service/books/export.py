@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import Any
 
-import openpyxl
 from openpyxl.cell import WriteOnlyCell
 
 from snell.spec.answers.distribution import CHANCES
@@ -16,6 +15,7 @@ from snell.spec.answers.result import Bucket, Notice, Result
 from snell.spec.answers.totals import totals_of
 from snell.spec.answers.used import Used
 from snell_service.books.details import detail_sheets
+from snell_service.books.in_memory import InMemoryWorkbook
 from snell_service.books.stores.plan import plan_by_month
 
 
@@ -135,13 +135,12 @@ def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequenc
 
     Lists, such as buckets and periods, are hard to read in one cell, so they get sheets of their own too.
     """
-    book, carried_headings, out = openpyxl.Workbook(write_only=True), _carried_headings(carried), io.BytesIO()
+    book, carried_headings = InMemoryWorkbook(), _carried_headings(carried)
 
     def add_sheet(title: str, table: Iterable[Iterable[object]]) -> None:
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
-        for values in table:
-            sheet.append([_text_cell(sheet, value) if isinstance(value, str) else value for value in values])
+        with book.sheet(title, freeze_panes="A2") as sheet:
+            for values in table:
+                sheet.append([_text_cell(sheet, value) if isinstance(value, str) else value for value in values])
 
     def values(row: BatchRow) -> list[object]:
         return [*map(_cells(row, str).get, COLUMNS), *map((row.columns or {}).get, carried_headings)]
@@ -161,8 +160,7 @@ def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequenc
         add_sheet("Summary", [*summary, *([warning.code, warning.message] for warning in warnings)])
     for title, table in detail_sheets(rows):
         add_sheet(title, table)
-    book.save(out)
-    return out.getvalue()
+    return book.finish()
 
 
 def _listed(indexes: Sequence[int]) -> str:

@@ -4,6 +4,7 @@ A container sees all of its host's processors and memory. Its real limits are in
 group above that one. Linux has two versions of cgroups, and one host may mount both.
 """
 
+import ctypes
 import hashlib
 import math
 import os
@@ -41,6 +42,14 @@ def memory_limit() -> int | None:
     return min(limits, default=None)
 
 
+def memory_held() -> int:
+    """The bytes that this process holds and that the system cannot take back, or 0 if that is unknown."""
+    with suppress(AttributeError):  # only glibc has it
+        ctypes.CDLL(None).malloc_trim(0)  # memory that was freed, but kept for reuse, must not count
+    found = re.search(r"^RssAnon:\s+(\d+) kB", _read(_PROC / "self/status"), re.MULTILINE)
+    return 1_024 * int(found[1]) if found else 0
+
+
 def core_pool() -> str:
     """A short name that is equal for processes that compete for the same cores.
 
@@ -71,7 +80,7 @@ def _binding_quota() -> _Quota | None:
 
 def _groups(controller: str) -> Iterator[Path]:
     """The folders of the groups that hold this process, from the outermost that it can see to its own."""
-    paths = {}  # by controller. Version 2 has one tree for all controllers, and lists it under ""
+    paths: dict[str, PurePosixPath] = {}  # by controller. Version 2 has one tree for them all, listed under ""
     for names, path in re.findall(r"^\d+:([^:\n]*):(.*)$", _read(_PROC / "self/cgroup"), re.MULTILINE):
         paths |= dict.fromkeys(names.split(","), PurePosixPath(path))
     mounts = re.findall(

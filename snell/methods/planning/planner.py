@@ -18,6 +18,7 @@ from snell.engine.policy import Policy, Scheme
 from snell.intake.footprint import footprint
 from snell.methods.planning.cost import cost_of
 from snell.methods.planning.draws import draw_for, few_steps_multiple
+from snell.methods.planning.memory import check_memory
 from snell.methods.planning.setup import Candidate, Setup
 from snell.runtime.clock import TimeBudget
 from snell.runtime.threads import Runtime
@@ -123,8 +124,8 @@ class Planner:
         self._spent, self._runs = 0.0, 0
         self._untried = list(setup.candidates)
         self._ranks: dict[int, int] = {}
-        needs = footprint(request.contract, request.model, request.method, setup.problem.market.steps)
-        self._most_training_paths = needs.most_training_paths(_TRAINING_MEMORY)
+        self._needs = footprint(request.contract, request.model, request.method, setup.problem.market.steps)
+        self._most_training_paths = self._needs.most_training_paths(_TRAINING_MEMORY)
 
     def solve(self) -> Answer:
         given, policy = self._method.pricing_paths, self._first_policy()
@@ -157,6 +158,7 @@ class Planner:
         scheme = self._untried[rank].scheme()
         self._ranks[id(scheme)], self._spent = rank, last.seconds
         self._clock.begin(0.5 * self._budget.progress, self._budget.until(1.0))
+        check_memory(self._problem, scheme, training, self._needs, self._method)
         policy = train(self._problem, scheme, training, self._runtime)
         self._clock.begin(0.5 * self._budget.progress, self._budget.until(1.0))
         return self._answer(policy, measure(self._problem, policy, pricing, last.upper_paths, self._runtime))
@@ -298,6 +300,7 @@ class Planner:
         self._clock.begin(0.3 * self._budget.progress, self._budget.until(until))
         self._spent += paths * cost_of(self._problem, scheme).training
         draw = draw_for(self._setup, scheme, self._method, Purpose.TRAINING, self._runs, paths)
+        check_memory(self._problem, scheme, draw, self._needs, self._method)
         return train(self._problem, scheme, draw, self._runtime)
 
     def _measure(self, policy: Policy, paths: int, pilot: Answer | None = None) -> Answer:

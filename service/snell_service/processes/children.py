@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 
 import structlog
@@ -20,13 +20,19 @@ _BACKOFF_SECONDS, _MOST_BACKOFF_SECONDS = 0.25, 3.0  # each such death adds the 
 
 class Child:
     def __init__(
-        self, name: str, command: Sequence[str], environment: Mapping[str, str], files: Sequence[int] = ()
+        self,
+        name: str,
+        command: Sequence[str],
+        environment: Mapping[str, str],
+        files: Sequence[int] = (),
+        explain: Callable[[int], str | None] = lambda _: None,
     ) -> None:
-        self.name, self._command, self._files = name, command, files
+        """`explain` takes the id of a process that exited with an error, and returns the reason if it can find one."""
+        self.name, self._command, self._files, self._explain = name, command, files, explain
         self._environment = {**environment, SUPERVISOR_VARIABLE: str(os.getpid())}
         self._process: subprocess.Popen[bytes] | None = None
         self._started = self._due = 0.0
-        self.quick_deaths = 0
+        self.quick_deaths, self.last_cause = 0, ""
 
     @property
     def alive(self) -> bool:
@@ -35,7 +41,9 @@ class Child:
     def keep_running(self) -> None:
         now = time.monotonic()
         if self._process is not None and not self.alive:
-            structlog.get_logger().warning("process_exited", process=self.name, code=self._process.returncode)
+            code = self._process.returncode
+            self.last_cause = (self._explain(self._process.pid) if code > 0 else None) or _ending(code)
+            structlog.get_logger().warning("process_exited", process=self.name, code=code, cause=self.last_cause)
             self.quick_deaths = self.quick_deaths + 1 if now - self._started < _STABLE_SECONDS else 0
             self._process, self._due = None, now + min(_BACKOFF_SECONDS * self.quick_deaths, _MOST_BACKOFF_SECONDS)
         if self._process is None and now >= self._due:
@@ -69,6 +77,14 @@ def stop(children: Iterable[Child], number: signal.Signals, seconds: float) -> N
         child.wait(max(deadline - time.monotonic(), 0))
         child.send(signal.SIGKILL)
         child.wait(None)
+
+
+def _ending(code: int) -> str:
+    if code >= 0:
+        return f"it exited with code {code}"
+    name = next((each.name for each in signal.Signals if each == -code), f"signal {-code}")
+    hint = ", which is also how the system ends a process when memory runs out" if name == "SIGKILL" else ""
+    return f"it was killed by {name}{hint}"
 
 
 def _end_with_parent() -> None:

@@ -33,7 +33,11 @@ class Supervisor:
         environment = {**os.environ, **settings}
         snell = [sys.executable, "-P", "-m", "snell_service"]  # -P: import nothing from the working folder
         self._listener, self._store, self._redis_url = listener, store, settings["SNELL_REDIS_URL"]
-        self._stores = [Child("store", store.command(), os.environ, [store.server_lock.fileno()])] if store else []
+        self._stores: list[Child] = []
+        if store:
+            self._stores = [
+                Child("store", store.command(), os.environ, [store.server_lock.fileno()], store.explain_exit)
+            ]
         self._api = Child("api", [*snell, "api", "--fd", str(listener.fileno())], environment, [listener.fileno()])
         self._workers = [Child(f"worker {n + 1}", [*snell, "worker"], environment) for n in range(workers)]
         self._signals: list[int] = []
@@ -59,7 +63,7 @@ class Supervisor:
             while not self._signals:
                 server.keep_running()
                 if server.quick_deaths >= _MOST_STORE_FAILURES and self._store:
-                    raise SnellError(f"The store does not start; its log is {self._store.folder / 'store.log'}")
+                    raise SnellError(f"The store does not start: {server.last_cause}. Its log is {self._store.log}")
                 with suppress(RedisError):
                     connection.ping()
                     break

@@ -1,21 +1,42 @@
-FROM python:3.12-slim-bookworm
+# Any image with glibc, useradd, and Python 3.11 or later with its venv module.
+ARG BASE=docker.io/library/python:3.12-slim-bookworm
 
-ENV SNELL_CACHE_DIR=/home/snell/cache \
+FROM ${BASE} AS build
+
+# The dependencies are installed by a pip that stays behind, with the source and their own test suites.
+COPY . /opt/source
+# The secret is optional: the certificates to trust, behind a proxy that inspects TLS.
+RUN --mount=type=secret,id=certificates \
+    if [ -s /run/secrets/certificates ]; then export PIP_CERT=/run/secrets/certificates; fi \
+    && python3 -m venv /opt/installer \
+    && python3 -m venv --without-pip /opt/snell \
+    && /opt/installer/bin/pip --python /opt/snell/bin/python install --no-cache-dir \
+        --constraint /opt/source/constraints.txt /opt/source \
+    && find /opt/snell/lib -type d -name tests -prune -exec rm -r {} +
+
+# Compiles the kernels for this processor. Any user may read them, since some clusters choose the user.
+RUN SNELL_CACHE_DIR=/opt/cache /opt/snell/bin/snell price /opt/source/examples/moving_average.json \
+    && chmod -R a+rX /opt/cache
+
+FROM ${BASE}
+
+# The embedded store's folder is made here, so that a new volume belongs to this user.
+RUN useradd --create-home --uid 10001 snell \
+    && mkdir -p /home/snell/.local/share/snell \
+    && chown -R 10001 /home/snell \
+    && chmod 755 /home/snell
+
+# The kernels' cache is tied to the path of the code, so that must be the same as in the build stage.
+COPY --from=build /opt/snell /opt/snell
+COPY --from=build --chown=10001 /opt/cache /home/snell/cache
+
+ENV PATH=/opt/snell/bin:$PATH \
+    SNELL_CACHE_DIR=/home/snell/cache \
     SNELL_HOST=0.0.0.0 \
     SNELL_PORT=8000
 
-COPY . /opt/source
-RUN pip install --no-cache-dir --constraint /opt/source/constraints.txt /opt/source \
-    && useradd --create-home --uid 10001 snell
-
 USER 10001
 WORKDIR /home/snell
-
-# Compiles the kernels. On another kind of processor they are compiled again at the first start.
-RUN snell price /opt/source/examples/moving_average.json \
-    && mkdir -p /home/snell/.local/share/snell
-
-# The embedded store's default folder. It is made above, so that a new volume belongs to this user.
 VOLUME /home/snell/.local/share/snell
 
 EXPOSE 8000

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint benchmark validation
+.PHONY: run test lint benchmark validation image
 
 run: .venv/has-service
 	@exec $(BIN)/snell serve
@@ -16,6 +16,9 @@ lint: .venv/has-test .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
+
+image:
+	@deploy/build-image
 
 benchmark: .venv/has-benchmark
 	$(BIN)/python -m benchmarks.performance

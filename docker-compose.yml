@@ -1,7 +1,10 @@
-# Set REDIS_PASSWORD (letters and digits, since it goes into a URL) and SNELL_API_KEYS, for example in .env.
+# Set REDIS_PASSWORD (letters and digits, since it goes into a URL), for example in .env.
+# Also set SNELL_OWNER_KEYS (owner:key,...), SNELL_API_KEYS (key,...), or both. With neither, the API refuses to start.
 x-snell: &snell
   build: .
   init: true
+  read_only: true
+  stop_grace_period: 70s # lets open requests, or a job of the default max_seconds, finish
   restart: unless-stopped
   depends_on:
     redis:
@@ -13,7 +16,8 @@ services:
     command: ["snell", "api"]
     environment:
       SNELL_REDIS_URL: "redis://:${REDIS_PASSWORD:?set REDIS_PASSWORD}@redis:6379/0"
-      SNELL_API_KEYS: "${SNELL_API_KEYS:?set SNELL_API_KEYS}"
+      SNELL_OWNER_KEYS: "${SNELL_OWNER_KEYS:-}"
+      SNELL_API_KEYS: "${SNELL_API_KEYS:-}"
     ports:
       - "8000:8000"
 
@@ -22,7 +26,6 @@ services:
     command: ["snell", "worker"]
     environment:
       SNELL_REDIS_URL: "redis://:${REDIS_PASSWORD:?set REDIS_PASSWORD}@redis:6379/0"
-    stop_grace_period: 70s # lets a job of the default max_seconds finish
     healthcheck:
       disable: true # a worker serves no HTTP; the API's /readyz counts them
     deploy:

@@ -2,6 +2,7 @@
 
 import asyncio
 import datetime as dt
+import json
 import random
 import statistics
 import sys
@@ -13,14 +14,16 @@ from pathlib import Path
 import numpy as np
 import redis
 
-from benchmarks.common import Json, service, table, timed, window_call
+from benchmarks.common import ROOT, Json, service, table, timed, window_call
 from benchmarks.released import released_tree
 from benchmarks.server import Server, until
 from benchmarks.stores import replicated, sentinel_for
 
 _TINY = window_call(2, steps=5, training_paths=256, pricing_paths=256)
 _ENDLESS = window_call(10, pricing_paths=1_000_000_000, training_paths=1_024)
+_QUOTES = json.loads((ROOT / "examples/calibration/heston.json").read_text())
 _CLIENTS, _POLLS, _POLL_INTERVAL = 100, 100, 0.1
+_REPLICATION_SECONDS = 0.05  # a failover loses what the replica has not yet received
 
 
 def _batch(server: Server, requests: list[Json], disturb: Callable[[], object] | None = None) -> tuple[str, float]:
@@ -202,23 +205,61 @@ def _disturbed() -> list[tuple[str, str]]:
             *kills,
         ]
 
+        others: list[str] = []
+
         def disturb() -> None:
             if faults and server.http.get("/readyz").json().get("workers") == 2 == len(server.children("worker")):
+                route, request = ("/v1/jobs", _scenarios(20)) if len(faults) % 2 else ("/v1/calibrations", _QUOTES)
+                others.append(server.http.post(route, json=request).raise_for_status().headers["Location"])
+                if route == "/v1/jobs":  # so that the fault meets its parts
+                    until(lambda: any(others[-1][-32:] in line for line in _lines_with(server, "part_started")))
+                else:
+                    time.sleep(_REPLICATION_SECONDS)
                 faults.pop(0)()
 
         path, seconds = _batch(server, _seeded(window_call(10, tolerance=0.0003), 1_000), disturb)
         assert not faults, "The batch ended before the last fault"
         results = sum(bool(row["result"]) for row in server.http.get(f"{path}/results").json()["items"])
+        ended = [server.http.get(each, params={"wait": 60}).json() for each in others]
+        splits = [job["result"] and job["result"]["scenarios"] for job in ended if "batch_id" in job]
+        undisturbed = server.price(_scenarios(20))["scenarios"]
+        fits = [bool(job["result"]) for job in ended if "batch_id" not in job]
     return [
         (
             "A batch of 1,000 through 12 kills, freezes of 2 and 10 s, and a failover",
             f"{results:,} results in {seconds:.0f} s",
+        ),
+        (
+            "Split jobs and calibrations, one sent just before each of those faults",
+            f"{splits.count(undisturbed)} of {len(splits)} with the same digits, and {sum(fits)} of {len(fits)}",
+        ),
+    ]
+
+
+def _lines_with(server: Server, event: str) -> list[str]:
+    return [line for line in server.log.read_text().splitlines() if f'"{event}"' in line]
+
+
+def _scenarios(count: int) -> Json:
+    moves = [{"volatility": (number + 1) / 400} for number in range(count)]
+    return window_call(5, 20, tolerance=0.001) | {"scenarios": moves}
+
+
+def _split_job() -> list[tuple[str, str]]:
+    with service(1, "--threads", "1") as single, service(2, "--threads", "1") as double:
+        rounds = [[timed(server, _scenarios(40)) for server in (single, double)] for _ in range(5)]
+    assert all(one["scenarios"] == two["scenarios"] for (one, _), (two, _) in rounds)
+    one, two = (statistics.median(seconds for _, seconds in column) for column in zip(*rounds, strict=True))
+    return [
+        (
+            "40 scenarios of window 5, lag 20, with one single-threaded worker and with two (median of 5)",
+            f"{one:.1f} s and {two:.1f} s: {one / two:.2f} ×, with the same digits",
         )
     ]
 
 
 def the_service() -> str:
     rows = []
-    for measure in (_small_jobs, _responsiveness, _dated_book, _throughput, _disturbed):
+    for measure in (_small_jobs, _responsiveness, _dated_book, _throughput, _split_job, _disturbed):
         rows += measure()
     return f"## The service\n\n{table(['Measure', 'Result'], rows)}\n"

@@ -13,7 +13,7 @@ from snell.risk.greeks import Greeks, estimate_greeks
 from snell.risk.priced import Priced
 from snell.risk.scenarios import reprice
 from snell.runtime.clock import OutOfTimeError, TimeBudget
-from snell.spec.answers.result import Notice
+from snell.spec.answers.result import Notice, ScenarioResult
 from snell.spec.requests.request import Request
 
 # The rough cost of some parts of a job, in prices. The price, the buckets, the distribution and each scenario cost 1.
@@ -37,6 +37,15 @@ class Budgets:
         return TimeBudget(self._seconds, share, is_shared=self._left > 0)
 
 
+def scenario_result(priced: Priced, index: int, share: float) -> ScenarioResult:
+    """One of the request's scenarios, which fills `share` of what is left of the progress bar."""
+    request, scenarios = priced.request, priced.request.scenarios or ()
+    priced.runtime.clock.check()
+    budget = TimeBudget(request.method.max_seconds, share, is_shared=index + 1 < len(scenarios))
+    repriced = reprice(priced, scenarios[index].applied_to(request.model), budget)
+    return Report(priced).scenario(scenarios[index].label, repriced)
+
+
 class Extras:
     def __init__(self, priced: Priced, budgets: Budgets) -> None:
         self._priced, self._budgets, self._request, self._report = priced, budgets, priced.request, Report(priced)
@@ -45,30 +54,36 @@ class Extras:
         self.warnings: list[Notice] = []
         self.left_out: list[str] = []
 
-    def work_out(self) -> None:
-        """Works out each part in turn. The scenarios come last, since those that finish are of use without the rest."""
-        request, clock = self._request, self._priced.runtime.clock
+    def add_all_but_scenarios(self) -> None:
+        request = self._request
         parts: dict[str, tuple[object, Callable[[], None]]] = {
             "greeks": (request.greeks, self._add_greeks),
             "buckets": (request.buckets, self._add_buckets),
             "decision": (request.decision, self._add_decision),
             "distribution": (request.distribution, self._add_distribution),
             "continuous": (request.method.continuous, self._add_continuous),
-            "scenarios": (request.scenarios, self._add_scenarios),
         }
         for name, (is_wanted, add) in parts.items():
-            if not is_wanted:
-                continue
-            try:
-                if clock.ran_out:  # the price's policy may then be only partly trained
-                    raise OutOfTimeError
-                with clock.all_or_nothing(request.method.max_seconds):
-                    add()
-            except OutOfTimeError:
-                self.left_out.append(name)
+            if is_wanted:
+                self._try(name, add)
         if "decision" in self.left_out:
             message = "The time ran out before the spot at which to exercise was found. Raise max_seconds."
             self.warnings.append(Notice(code="trigger_missing", message=message))
+
+    def add_scenarios(self) -> None:
+        """These come last, since those that finish are of use without the rest."""
+        if self._request.scenarios:
+            self._try("scenarios", self._add_scenarios)
+
+    def _try(self, name: str, add: Callable[[], None]) -> None:
+        clock = self._priced.runtime.clock
+        try:
+            if clock.ran_out:  # the price's policy may then be only partly trained
+                raise OutOfTimeError
+            with clock.all_or_nothing(self._request.method.max_seconds):
+                add()
+        except OutOfTimeError:
+            self.left_out.append(name)
 
     @cached_property
     def _by_auto(self) -> Priced:
@@ -109,10 +124,8 @@ class Extras:
     def _add_scenarios(self) -> None:
         finished = []
         try:
-            for each in self._request.scenarios or ():
-                self._priced.runtime.clock.check()
-                repriced = reprice(self._priced, each.applied_to(self._request.model), self._budgets.take(1))
-                finished.append(self._report.scenario(each.label, repriced))
+            for index in range(len(self._request.scenarios or ())):
+                finished.append(scenario_result(self._priced, index, self._budgets.take(1).progress))
         except OutOfTimeError:
             self.fields["finished_scenarios"] = finished or None
             raise

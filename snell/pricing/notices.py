@@ -11,6 +11,7 @@ from snell.pricing.plausibility import implausible
 from snell.risk.priced import Priced
 from snell.spec import limits
 from snell.spec.answers.result import Notice
+from snell.spec.requests.method import Method
 
 _HEAVY_VARIANCE = 2.0  # of a log price. Past this, the price's own deviation is over 2.5 times its mean
 _TOLERANCE_MARGIN = 1.3  # on the tolerance that a warning suggests, so that a run with other noise still meets it
@@ -22,14 +23,18 @@ def has_heavy_tails(problem: Problem) -> bool:
     return bool(not tame and (problem.market.variance.max() > _HEAVY_VARIANCE or problem.market.has_infinite(2)))
 
 
+def time_limit_notice(method: Method, *, has_policy: bool) -> Notice:
+    message = f"Stopped at max_seconds ({method.max_seconds:g}). The bounds hold, but a rerun may differ."
+    if not has_policy:
+        message += " No exercise policy was finished, so read the bounds, and not the price between them."
+    return Notice(code="time_limit", message=message)
+
+
 def notices(priced: Priced, ran_out: bool) -> Iterator[Notice]:
     request, problem, answer = priced.request, priced.problem, priced.answer
     method, model, measurement = request.method, request.model, answer.measurement
     if ran_out:
-        message = f"Stopped at max_seconds ({method.max_seconds:g}). The bounds hold, but a rerun may differ."
-        if not answer.policy.complete:
-            message += " No exercise policy was finished, so read the bounds, and not the price between them."
-        yield Notice(code="time_limit", message=message)
+        yield time_limit_notice(method, has_policy=answer.policy.complete)
     if not answer.narrow:
         yield Notice(code="tolerance_not_met", message=_why_too_wide(priced))
     is_relatively_wide = answer.bracket.width > method.tolerance * abs(answer.price.value)

@@ -2,21 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.pricing.ended import Ended
 from snell.pricing.extras import SOLVE_COST, Budgets, Extras
 from snell.pricing.notices import has_heavy_tails, notices
+from snell.pricing.parts import SplitPricing, count_parts
 from snell.pricing.periods import period_results
 from snell.pricing.profile import exercise_profile
 from snell.pricing.report import Report
-from snell.pricing.time_needed import left_out_notice
+from snell.pricing.time_needed import left_out_notice, seconds_needed
 from snell.pricing.used import used_by
 from snell.risk.intrinsic import intrinsic_plan
 from snell.risk.priced import Priced
 from snell.risk.solving import Solver
 from snell.runtime.threads import start_runtime
-from snell.spec.answers.result import Notice, Result
+from snell.spec.answers.result import Notice, Result, Solution
 from snell.spec.requests.request import Request
 
 
@@ -27,7 +29,23 @@ def price_request(
     progress: Callable[[float], object] | None = None,
     cache: OptimumCache | None = None,
 ) -> Result:
-    """The request's result. The price is found first, so nothing asked for beside it changes a converged price."""
+    result = price_or_split(request, threads=threads, progress=progress, cache=cache, may_split=False)
+    assert isinstance(result, Result)
+    return result
+
+
+def price_or_split(
+    request: Request,
+    *,
+    threads: int | None,
+    progress: Callable[[float], object] | None,
+    cache: OptimumCache | None,
+    may_split: bool,
+) -> Result | SplitPricing:
+    """The request's result or, if its scenarios are worth sharing out, all the rest of it and how to do those.
+
+    The price is found first, so nothing asked for beside it changes a converged price.
+    """
     if request.contract.has_ended:
         return Ended(request).result()
     budgets, solution, warnings = Budgets(request), None, list[Notice]()
@@ -37,13 +55,24 @@ def price_request(
         else:
             priced = Priced.of(request, runtime, cache, budgets.take(1))
         spent_on_price, extras = runtime.clock.elapsed, Extras(priced, budgets)
-        extras.work_out()
+        extras.add_all_but_scenarios()
+        parts = count_parts(priced) if may_split and not runtime.clock.ran_out else 0
+        if parts < 2:
+            extras.add_scenarios()
+    is_unsolved = bool(request.solve and not solution)
+    needed = partial(seconds_needed, priced, is_unsolved, spent_on_price)
+    if parts >= 2:
+        return SplitPricing.of(request, priced, _result(priced, solution, warnings, extras), parts, needed())
     if progress:
         progress(1.0)
-    report, answer, ran_out = Report(priced), priced.answer, runtime.clock.ran_out
-    if left_out := ["solution", *extras.left_out] if request.solve and not solution else extras.left_out:
+    if left_out := ["solution", *extras.left_out] if is_unsolved else extras.left_out:
         finished = len(extras.fields.get("finished_scenarios") or ())
-        warnings.append(left_out_notice(priced, left_out, finished, spent_on_price))
+        warnings.append(left_out_notice(request, left_out, finished, needed()))
+    return _result(priced, solution, warnings, extras)
+
+
+def _result(priced: Priced, solution: Solution | None, warnings: list[Notice], extras: Extras) -> Result:
+    request, report, answer, ran_out = priced.request, Report(priced), priced.answer, priced.runtime.clock.ran_out
     plan = intrinsic_plan(priced.problem) if request.contract.has_volumes else None
     if plan and priced.problem.contract.is_linear:  # then a fixed plan earns its value on the forwards
         answer = answer.at_least(plan.value)

@@ -12,14 +12,15 @@ from snell.risk.distribution import seconds_for_distribution
 from snell.risk.priced import Priced
 from snell.spec import limits
 from snell.spec.answers.result import Notice
+from snell.spec.requests.request import Request
 
 _MARGIN = 2.0  # on the estimate, since the cost model is rough and the machine may be busy
 _PILOT_PATHS = 1_024  # the paths of a first fit, and of a first run, when time allows
 _FIXED_SECONDS = 2.0  # Greeks and buckets may take this long however cheap the price is
 
 
-def left_out_notice(priced: Priced, parts: Sequence[str], finished_scenarios: int, spent_on_price: float) -> Notice:
-    request, names = priced.request, []
+def left_out_notice(request: Request, parts: Sequence[str], finished_scenarios: int, needed: float) -> Notice:
+    names = []
     for part in parts:
         total = len(request.scenarios or ())
         is_partial = part == "scenarios" and finished_scenarios
@@ -27,14 +28,13 @@ def left_out_notice(priced: Priced, parts: Sequence[str], finished_scenarios: in
     message = f"Left out, for lack of time within max_seconds ({request.method.max_seconds:g}): {', '.join(names)}."
     if finished_scenarios:
         message += " The others are in `finished_scenarios`."
-    seconds = _MARGIN * _seconds_needed(priced, "solution" in parts, spent_on_price)
-    if (seconds := rounded_up(max(seconds, _MARGIN * request.method.max_seconds))) <= limits.SECONDS:
+    if (seconds := rounded_up(_MARGIN * max(needed, request.method.max_seconds))) <= limits.SECONDS:
         return Notice(code="work_left_out", message=f"{message} Raise max_seconds to {seconds:g}.")
     advice = f"It needs about {seconds:,.0f} s, which is past the limit; ask for less at once, or a looser tolerance."
     return Notice(code="work_left_out", message=f"{message} {advice}")
 
 
-def _seconds_needed(priced: Priced, is_unsolved: bool, spent_on_price: float) -> float:
+def seconds_needed(priced: Priced, is_unsolved: bool, spent_on_price: float) -> float:
     """The time that the whole job needs: the cost model's figure, scaled by how long the price really took."""
     request, answer, problem, method = priced.request, priced.answer, priced.problem, priced.request.method
     cost, run = cost_of(problem, answer.policy.scheme), answer.measurement

@@ -27,6 +27,7 @@ class Priced:
     answer: Answer
     runtime: Runtime
     cache: OptimumCache | None
+    fineness: float | None = None  # of its steps, if they were cut like those of another request
 
     @classmethod
     def of(
@@ -41,7 +42,7 @@ class Priced:
         """Prices the request. The tolerance is relative to the price, or to `least_size` in money if that is more."""
         setup = set_up(request, cache, fineness)
         planner = Planner(setup, request, runtime, budget, least_size / setup.problem.money)
-        return cls(request, setup, planner.solve(), runtime, cache)
+        return cls(request, setup, planner.solve(), runtime, cache, fineness)
 
     @property
     def problem(self) -> Problem:

@@ -107,14 +107,14 @@ class Solver:
 
     def _repeated(self, request: Request, like: Priced, least_size: float) -> Priced | None:
         """Prices the request on the steps, fit and paths of `like`. None if those no longer meet the tolerance."""
-        setup = set_up(request, self._cache, like.setup.stepping.fineness)
+        setup = set_up(request, self._cache, fineness := like.setup.stepping.fineness)
         if setup.problem.market.steps != like.problem.market.steps:
             return None
         planner = Planner(setup, request, self._runtime, self._budget_share(0.4), least_size / setup.problem.money)
         answer = planner.repeat(like.answer)
         if like.answer.narrow and not answer.narrow:
             return None
-        return Priced(request, setup, answer, self._runtime, self._cache)
+        return Priced(request, setup, answer, self._runtime, self._cache, fineness)
 
     def _rounding(self, value: float) -> float:
         """How far rounding alone can leave an exact price from the target."""

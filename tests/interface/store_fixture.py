@@ -10,8 +10,9 @@ import snell
 from benchmarks.server import Server, until
 from snell.intake.parsing import parse_request
 from snell_worker import store
-from snell_worker.job_store import JobStore, Submission
+from snell_worker.job_store import JobStore
 from snell_worker.records import Entry
+from snell_worker.submissions import Submission
 from tests.cases import QUICK, ROOT, SLOW, request
 from tests.interface.kinds import KINDS
 
@@ -44,7 +45,7 @@ def _batch(server, *requests):
 def _stage(server, connection):
     """A batch whose upload broke off after its first row."""
     batch_id, submission = "5" * 24 + "0" * 8, Submission("batch", [Entry.of(parse_request(QUICK))] * 2)
-    header = JobStore(server.store_url, 3600, 100)._header(batch_id, "anyone", submission, None)
+    header = JobStore(server.store_url, 3600, 100)._header(batch_id, ["anyone"], submission, None)
     [(_, fields)] = submission._replace(entries=submission.entries[:1]).pieces()
     outcome, _ = store.Script("submit_batch").call(connection, header, 0, "[]", "[]", "[]", *fields)
     assert outcome == "staged"

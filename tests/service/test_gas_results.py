@@ -14,8 +14,8 @@ from snell.spec.answers.jobs import BatchRow
 from snell.spec.answers.totals import totals_of
 from snell_service.books import export
 from snell_service.cli.summary import summarise
-from snell_worker.job_store import Submission
 from snell_worker.records import Entry
+from snell_worker.submissions import Submission
 
 # Names of the greatest length, in an order that is not the alphabet's.
 NAMES = [name.ljust(32, "x") for name in ("Gasoil", "Brent", "fuel_oil")]

@@ -4,6 +4,7 @@ import pytest
 import redis
 
 from benchmarks.server import Server
+from snell_worker.leases import Leases
 
 
 @pytest.fixture(scope="session")
@@ -27,6 +28,12 @@ def no_workers(shared_without_workers):
     server.stop_added_workers()
     redis.from_url(server.store_url).flushall()
     server.log.write_text("")
+
+
+@pytest.fixture
+def leases(no_workers):
+    """Lets a test play the workers' part, one call at a time."""
+    return Leases(no_workers.store_url)
 
 
 @pytest.fixture

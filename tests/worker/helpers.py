@@ -29,6 +29,10 @@ def metric(server, name):
     return float(re.search(rf"^{name} (.+)$", server.http.get("/metrics").text, re.MULTILINE)[1])
 
 
+def claim(leases, holder):
+    return leases.finish_and_claim(holder, None, wants_more=True)[1]
+
+
 def pass_retention(connection):
     """Make everything that has ended due for deletion. A short retention would race with the test's own reads."""
     connection.zadd("snell:expiry", dict.fromkeys(connection.zrange("snell:expiry", 0, -1), 0))

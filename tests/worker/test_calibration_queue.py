@@ -10,13 +10,13 @@ import redis
 
 from benchmarks.released import released_tree
 from benchmarks.server import SNELL, Server, until
-from snell_worker.leases import MOST_LOSSES, Answer, Leases
-from snell_worker.store import LANES
+from snell_worker.leases import MOST_LOSSES, Answer
+from snell_worker.store import CALIBRATION_LANE, PRICING_LANE
 from tests.cases import QUICK, ROOT
-from tests.worker.helpers import events, metric, pass_retention
+from tests.worker.helpers import claim, events, metric, pass_retention
 
 HESTON = json.loads((ROOT / "examples/calibration/heston.json").read_text())
-LEASES = LANES[1][1]
+LEASES = CALIBRATION_LANE[1]
 RELEASE = "fd16864"  # 0.2.0
 
 
@@ -27,15 +27,6 @@ def submit(server, request=HESTON, **options):
 def state(server, job_id, wait=0):
     job = server.http.get(f"/v1/calibrations/{job_id}?wait={wait}").raise_for_status().json()
     return job["status"], job["attempts"]
-
-
-def claim(leases, holder):
-    return leases.finish_and_claim(holder, None, wants_more=True)[1]
-
-
-@pytest.fixture
-def leases(no_workers):
-    return Leases(no_workers.store_url)
 
 
 @pytest.fixture
@@ -87,7 +78,7 @@ def test_a_lost_one_goes_back_to_its_own_lane_until_it_fails(no_workers, leases,
         assert leases.renew("a", job_id, 0.5)
         store.zadd(LEASES, {job_id: 0})
         leases.check_in("worker", "b")
-        assert not store.exists(*LANES[0])
+        assert not store.exists(*PRICING_LANE)
     assert no_workers.http.get(f"/v1/calibrations/{job_id}").json()["error"]["code"] == "worker_lost"
 
 

@@ -1,28 +1,17 @@
 """A job reads `running` from the moment that a process claims it, and every process lost after that is counted."""
 
 import asyncio
+import json
 
 import psutil
-import pytest
 import redis
-from pydantic import BaseModel
 
 from benchmarks.server import until
 from snell_worker import job_store, task
 from snell_worker.leases import MOST_LOSSES, Answer, Leases
 from snell_worker.store import ENDED_CHANNEL
 from tests.cases import ENDLESS, QUICK
-from tests.worker.helpers import events, metric
-
-
-@pytest.fixture
-def leases(no_workers):
-    """Lets a test play the workers' part, one call at a time."""
-    return Leases(no_workers.store_url)
-
-
-def claim(leases, holder):
-    return leases.finish_and_claim(holder, None, wants_more=True)[1]
+from tests.worker.helpers import claim, events, metric
 
 
 def state(server, job_id):
@@ -103,17 +92,13 @@ def test_a_wait_is_woken_by_the_announcement_of_the_end(no_workers, leases, monk
         return connection.info("commandstats")["cmdstat_hgetall"]["calls"]
 
     async def wait_while_it_ends():
-        store = job_store.JobStore(no_workers.store_url, 60, 10)
-        listener = asyncio.create_task(store.end_watcher.listen())
-        await asyncio.to_thread(until, lambda: connection.pubsub_numsub(ENDED_CHANNEL)[0][1] == 2)  # with the API
-        claim(leases, "a")
-        before, waiting = reads(), asyncio.create_task(store.get("anyone", "job", job_id, wait=3_600))
-        await asyncio.to_thread(until, lambda: reads() > before)
-        leases.finish_and_claim("a", Answer(job_id, "succeeded", "{}"), wants_more=False)
-        record = await asyncio.wait_for(waiting, 30)
-        listener.cancel()
-        await store.close()
-        return record
+        async with (store := job_store.JobStore(no_workers.store_url, 60, 10)):
+            await asyncio.to_thread(until, lambda: connection.pubsub_numsub(ENDED_CHANNEL)[0][1] == 2)  # with the API
+            claim(leases, "a")
+            before, waiting = reads(), asyncio.create_task(store.get("anyone", "job", job_id, wait=3_600))
+            await asyncio.to_thread(until, lambda: reads() > before)
+            leases.finish_and_claim("a", Answer(job_id, "succeeded", "{}"), wants_more=False)
+            return await asyncio.wait_for(waiting, 30)
 
     assert asyncio.run(wait_while_it_ends())["status"] == "succeeded"
 
@@ -121,18 +106,19 @@ def test_a_wait_is_woken_by_the_announcement_of_the_end(no_workers, leases, monk
 def test_a_pricing_declares_its_time_limit(no_workers, leases):
     no_workers.submit(QUICK | {"method": QUICK["method"] | {"max_seconds": 77}})
     limits = []
-    answer = task.answer_for(claim(leases, "a"), task.Tools(1, limits.append, print, None))
+    answer = task.answer_for(claim(leases, "a"), task.Tools(1, limits.append, print, None, task.Recent()))
     assert (answer.status, limits) == ("succeeded", [77])
 
 
 def test_a_new_kind_of_job_needs_one_entry_in_the_table(no_workers, leases, monkeypatch):
-    class Spot(BaseModel):
-        spot: float
+    def spot(claimed, _):
+        model = json.loads(claimed.record["request"])["model"]
+        return Answer(claimed.job_id, "succeeded", json.dumps({"spot": model["spot"]}))
 
-    monkeypatch.setitem(task.JOB_KINDS, "spot", lambda request, _: Spot(spot=request["model"]["spot"]))
+    monkeypatch.setitem(task.JOB_KINDS, "spot", spot)
     job_id = no_workers.submit(QUICK)
     redis.from_url(no_workers.store_url).hset(f"snell:job:{job_id}", "kind", "spot")
-    answer = task.answer_for(claim(leases, "a"), task.Tools(1, print, print, None))
+    answer = task.answer_for(claim(leases, "a"), task.Tools(1, print, print, None, task.Recent()))
     leases.finish_and_claim("a", answer, wants_more=False)
     assert (state(no_workers, job_id), no_workers.job(job_id)["result"]) == (("succeeded", 1), {"spot": 100})
 

@@ -9,9 +9,10 @@ import rq
 from benchmarks.server import until
 from snell.intake.parsing import parse_request
 from snell.runtime.threads import available_cores
-from snell_worker.job_store import JobStore, Submission
+from snell_worker.job_store import JobStore
 from snell_worker.leases import Leases
 from snell_worker.records import Entry
+from snell_worker.submissions import Submission
 from tests.cases import ENDLESS, QUICK, request
 from tests.worker.helpers import busy, events, finished, pass_retention, submit_batch
 
@@ -80,14 +81,14 @@ def submit_and_die(server, script, calls):
 
     async def submit():
         store = JobStore(server.store_url, 60, 2_000)
-        real, left = store._scripts[script], iter(range(calls))
+        real, left = store._run, iter(range(calls))
 
-        async def call(*arguments):
-            if next(left, None) is None:
+        async def call(name, *arguments):
+            if name == script and next(left, None) is None:
                 raise Died
-            return await real(*arguments)
+            return await real(name, *arguments)
 
-        store._scripts[script] = call
+        store._run = call
         await store.submit("anyone", Submission("batch", [Entry.of(parse_request(EXPIRING))] * 1_100), "key")
 
     with pytest.raises(Died):

@@ -1,4 +1,4 @@
-"""The API's side of the store: submit, read, list and cancel."""
+"""The API's side of the store: submit, read, list, cancel and purge."""
 
 import asyncio
 import hashlib
@@ -6,83 +6,30 @@ import json
 import re
 import secrets
 import time
-from collections import Counter
-from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from operator import itemgetter
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import structlog
 from redis import RedisError
 
-from snell.errors import Fault
-from snell.spec.answers.result import Notice
-from snell_worker import store
+from snell_worker import listings, store
 from snell_worker.connections import connect, connect_async
 from snell_worker.end_watcher import EndWatcher
+from snell_worker.housekeeping import Housekeeper
 from snell_worker.owners import Owners
 from snell_worker.p_opt_cache import POptCache
-from snell_worker.records import FORMAT, ROW_FIELDS, Entry, Record, lost_row, upgraded
-
-RecordType = Literal["job", "calibration", "batch"]
-Outcome = Literal["stored", "replayed", "key_reused", "queue_full", "store_full", "too_large", "interrupted"]
+from snell_worker.queue_stats import QueueStats, read_stats
+from snell_worker.records import FORMAT, ROW_FIELDS, Record, lost_row, upgraded
+from snell_worker.submissions import ROWS_AT_ONCE, Outcome, RecordType, Submission
 
 _ID = re.compile("[0-9a-f]{32}")
-_ROWS_AT_ONCE, _BYTES_AT_ONCE = 500, 2**19  # the most for one script, since the store serves nobody else meanwhile
 _QUEUED_BEFORE_ANSWER = 5_000  # rows; a larger batch joins the queue after the answer, so the caller need not wait
 _RECHECK_SECONDS = 1.0  # a wait also reads the record this often, in case an announcement was lost
 _RECHECK_ROW_SECONDS = 0.05  # more often for a batch's row, whose end is not announced
 
 log = structlog.get_logger()
-
-
-class Submission(NamedTuple):
-    record_type: RecordType
-    entries: Sequence[Entry]
-    errors: Sequence[Fault] = ()
-    warnings: Sequence[Notice] = ()
-    columns: Sequence[str] = ()
-
-    @property
-    def valid(self) -> int:
-        return sum(not entry.error for entry in self.entries)
-
-    @property
-    def bytes(self) -> int:
-        """The most memory that it can take in the store, with its results."""
-        return sum(entry.stored_bytes + entry.result_bytes for entry in self.entries)
-
-    def fingerprint(self) -> str:
-        """A hash of the validated requests, so spacing and the order of fields do not change it."""
-        texts = [(entry.request, entry.label, entry.error, *filter(None, [entry.book])) for entry in self.entries]
-        return hashlib.sha256(json.dumps([self.record_type, texts]).encode()).hexdigest()
-
-    def pieces(self) -> Iterator[tuple[int, list[str | int]]]:
-        """Split the rows into calls of submit_batch.lua. Yields each call's first row number and its arguments."""
-        first, size, fields = 0, 0, list[str | int]()
-        for row, entry in enumerate(self.entries):
-            if row - first == _ROWS_AT_ONCE or size > _BYTES_AT_ONCE:
-                yield first, fields
-                first, size, fields = row, 0, []
-            fields += [entry.request, entry.label, entry.error, entry.book, entry.stored_bytes, entry.result_bytes]
-            size += len(entry.request) + len(entry.error) + len(entry.book)
-        yield first, fields
-
-
-class QueueStats(NamedTuple):
-    waiting: int
-    running: int
-    workers: int
-    counters: dict[str, str]
-
-    def histogram(self, name: str) -> list[tuple[str, float]]:
-        """Return cumulative counts. The `in` counters hold one bucket each; release 0.1.0's `le` are cumulative."""
-        total, buckets = 0.0, []
-        for bound in store.BUCKETS:
-            total += float(self.counters.get(f"{name}:in:{bound}", 0))
-            buckets.append((bound, total + float(self.counters.get(f"{name}:le:{bound}", 0))))
-        return buckets
 
 
 class Readiness(NamedTuple):
@@ -97,27 +44,24 @@ class JobStore:
     """
 
     def __init__(self, url: str, retention_seconds: float, most_waiting: int, owners: Owners | None = None) -> None:
-        self.owners, self._refusals = owners or Owners(), Counter[str]()
         self._redis: Any = connect_async(url)  # replies are decoded to str, which redis-py's types cannot express
-        self._retention, self.most_waiting = retention_seconds, most_waiting
-        names = ("submit_job", "submit_batch", "next_chore", "cancel", "readiness")
-        self._scripts = {name: partial(store.Script(name).call_async, self._redis) for name in names}
+        self._retention, self.most_waiting, self.owners = retention_seconds, most_waiting, owners or Owners()
+        self._run = partial(store.run, self._redis)
+        self._housekeeper = Housekeeper(self._redis, self.owners.of_keys)
+        self.count_refusal = self._housekeeper.count_refusal
         self.p_opt_cache = POptCache(connect(url))
         self.end_watcher = EndWatcher(self._redis)
         self._queueing: set[asyncio.Task[None]] = set()
 
     async def __aenter__(self) -> None:
-        self._listener = asyncio.create_task(self.end_watcher.listen())
+        self._background = list(map(asyncio.create_task, (self.end_watcher.listen(), self._housekeeper.run())))
 
     async def __aexit__(self, *_: object) -> None:
-        self._listener.cancel()
-        await self.close()
-
-    def count_refusal(self, reason: str) -> None:
-        self._refusals[reason] += 1
-
-    async def close(self) -> None:
+        for task in self._background:
+            task.cancel()
         await asyncio.gather(*self._queueing)
+        with suppress(RedisError):
+            await self._housekeeper.store_refusals()
         await self._redis.aclose()
 
     async def submit(
@@ -127,10 +71,10 @@ class JobStore:
         record_type, entries, *_ = submission
         # A batch's id ends in eight zeros, and each of its rows has the row's number there.
         new_id = secrets.token_hex(16) if record_type != "batch" else secrets.token_hex(12) + "0" * 8
-        header = partial(self._header, new_id, owner, submission, key)
+        header = partial(self._header, new_id, await self._housekeeper.ids_of(owner), submission, key)
         if record_type != "batch":
             fields = entries[0].request, entries[0].label, entries[0].result_bytes
-            outcome, record_id = await self._scripts["submit_job"](header(), *fields)
+            outcome, record_id = await self._run("submit_job", header(), *fields)
         else:
             outcome, record_id = await self._submit_batch(await asyncio.to_thread(header), submission)
         if outcome == "stored":
@@ -141,7 +85,9 @@ class JobStore:
             return outcome, None
         return outcome, await self.get(owner, record_type, record_id, wait)
 
-    def _header(self, new_id: str, owner: str, submission: Submission, key: str | None) -> str:
+    def _header(self, new_id: str, owners: list[str], submission: Submission, key: str | None) -> str:
+        # The key is the caller's text, so only its hash goes into a name.
+        owner, digest = owners[0], key and hashlib.sha256(key.encode()).hexdigest()
         header = {
             "format": FORMAT,
             "record_type": submission.record_type,
@@ -149,8 +95,9 @@ class JobStore:
             "owner": owner,
             "retention": self._retention,
             "most_waiting": self.most_waiting,
-            # The key is the caller's text, so only its hash goes into a name.
-            "idempotency_key": f"snell:idempotency:{owner}:{hashlib.sha256(key.encode()).hexdigest()}" if key else "",
+            "owner_most_waiting": self.owners.most_waiting.of(owner) or 0,
+            "owner_most_bytes": (self.owners.most_mib.of(owner) or 0) * 2**20,
+            "idempotency_keys": [f"snell:idempotency:{each}:{digest}" for each in owners] if digest else [],
             "fingerprint": submission.fingerprint() if key else "",
             "total": len(submission.entries),
             "valid": submission.valid,
@@ -162,8 +109,8 @@ class JobStore:
         warnings = [warning.to_json() for warning in submission.warnings]
         notes = [json.dumps(note) for note in (submission.errors, warnings, submission.columns)]
         for first, fields in submission.pieces():
-            outcome, batch_id = await self._scripts["submit_batch"](
-                header, first, *(["", "", ""] if first else notes), *fields
+            outcome, batch_id = await self._run(
+                "submit_batch", header, first, *(["", "", ""] if first else notes), *fields
             )
             if outcome != "staged":
                 break
@@ -180,7 +127,7 @@ class JobStore:
             await self._finish_chores(batch_id)
 
     async def _finish_chores(self, batch_id: str) -> None:
-        while await self._scripts["next_chore"](batch_id):
+        while await self._run("next_chore", batch_id):
             pass
 
     async def _repeats(self, submission: Submission, record_id: str) -> bool:
@@ -191,8 +138,8 @@ class JobStore:
         ids = [record_id] if submission.record_type == "job" else await self._redis.lrange(f"{key}:rows", 0, -1)
         if len(ids) != len(entries):
             return False
-        for start in range(0, len(ids), _ROWS_AT_ONCE):
-            part, pipeline = slice(start, start + _ROWS_AT_ONCE), self._redis.pipeline(transaction=False)
+        for start in range(0, len(ids), ROWS_AT_ONCE):
+            part, pipeline = slice(start, start + ROWS_AT_ONCE), self._redis.pipeline(transaction=False)
             for job_id in ids[part]:
                 pipeline.hmget(store.record_key("job", job_id), ["request", "label", "error", "book"])
             pairs = zip(entries[part], await pipeline.execute(), strict=True)
@@ -204,12 +151,12 @@ class JobStore:
         """Read a record, after waiting up to `wait` seconds for it to end. The wait holds no thread or connection."""
         if not _ID.fullmatch(record_id):
             return None
-        deadline = time.monotonic() + wait
+        deadline, owners = time.monotonic() + wait, await self._housekeeper.ids_of(owner)
         with self.end_watcher.watch(record_id) as ended:  # before the first read, so that no end is missed
             while True:
                 ended.clear()
                 record = await self._redis.hgetall(store.record_key(record_type, record_id))
-                if record.get("owner") != owner:
+                if record.get("owner") not in owners:
                     return None
                 left = deadline - time.monotonic()
                 if "finished_at" in record or left <= 0 or self.end_watcher.closing:
@@ -219,37 +166,28 @@ class JobStore:
                     await asyncio.wait_for(ended.wait(), min(left, recheck))
 
     async def cancel(self, owner: str, record_type: RecordType, record_id: str) -> Record | None:
-        if not await self.get(owner, record_type, record_id):
+        if not (record := await self.get(owner, record_type, record_id)):
             return None
-        await self._scripts["cancel"](owner, record_id, record_type)
+        await self._run("cancel", record["owner"], record_id, record_type)
         if record_type == "batch":
             await self._finish_chores(record_id)
-        record = await self.get(owner, record_type, record_id)
-        if record:
+        if record := await self.get(owner, record_type, record_id):
             _log("cancel_requested", record_type, record_id, owner=owner)
         return record
 
-    async def list_jobs(
-        self, owner: str, status: str | None, before: str | None, limit: int
-    ) -> tuple[list[Record], str | None]:
-        """Return a page of jobs, newest first, and the cursor of the next page. New jobs never shift a page."""
-        top = f"({before}" if before else "+inf"
-        found = await self._redis.zrange(
-            store.index_key(owner, status),
-            top,
-            "-inf",
-            desc=True,
-            withscores=True,
-            byscore=True,
-            offset=0,
-            num=limit + 1,
-        )
-        pipeline = self._redis.pipeline(transaction=False)
-        for job_id, _ in found[:limit]:
-            pipeline.hgetall(store.record_key("job", job_id))
-        records = [upgraded(record) for record in await pipeline.execute() if record]
-        cursor = f"{found[limit - 1][1]:.0f}" if len(found) > limit else None
-        return [record for record in records if status in (None, record["status"])], cursor
+    async def purge(self, owner: str, record_type: RecordType, record_id: str) -> Record | None:
+        """Cancel it if it has not ended, and delete it. Returns the record as it last stood."""
+        if record := await self.cancel(owner, record_type, record_id):
+            while await self._run("purge", record_type, record_id):
+                pass
+            _log("purged", record_type, record_id, owner=owner)
+        return record
+
+    async def list_jobs(self, owner: str, status: str | None, before: str | None, limit: int) -> listings.Page:
+        return await listings.jobs_of(self._redis, await self._housekeeper.ids_of(owner), status, before, limit)
+
+    async def list_batches(self, owner: str, status: str | None, before: str | None, limit: int) -> listings.Page:
+        return await listings.batches_of(self._redis, await self._housekeeper.ids_of(owner), status, before, limit)
 
     async def rows(self, batch: Record, start: int, limit: int) -> list[Record]:
         key = store.record_key("batch", batch["id"]) + ":rows"
@@ -267,16 +205,12 @@ class JobStore:
 
     async def readiness(self) -> Readiness:
         """The check is a script with write access, so it fails on any store where claiming a job would."""
-        workers, full = await self._scripts["readiness"]()
+        workers, full = await self._run("readiness")
         return Readiness(workers, bool(full))
 
     async def stats(self) -> QueueStats:
-        now, _ = await self._redis.time()
-        pipeline = self._redis.pipeline(transaction=False)
-        for waiting, leases in store.LANES:
-            pipeline.zcard(waiting).zcard(leases)
-        *sizes, workers, counters = await pipeline.zcount(store.WORKERS, now, "+inf").hgetall(store.METRICS).execute()
-        return QueueStats(sum(sizes[::2]), sum(sizes[1::2]), workers, counters)
+        await self._housekeeper.store_refusals()
+        return await read_stats(self._redis)
 
 
 def _log(event: str, record_type: RecordType, record_id: str, **details: object) -> None:

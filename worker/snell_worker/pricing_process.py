@@ -1,7 +1,7 @@
 """The worker's child: an rq worker that prices job after job, claiming them one at a time.
 
 rq's queue holds only tickets. A ticket names no job: it wakes an idle process, which then claims whatever is waiting.
-The jobs and their order are in Snell's own keys, so single jobs can overtake batches, and a lost ticket loses no job.
+The jobs and their order are in Snell's own keys, so owners can take turns, and a lost ticket loses no job.
 """
 
 import itertools
@@ -27,7 +27,7 @@ from rq.worker_registration import clean_worker_registry
 
 from snell.pricing.warm_up import rehearse
 from snell.runtime.clock import uncounted
-from snell.runtime.threads import available_cores
+from snell.runtime.machine import available_cores
 from snell_worker import store, task
 from snell_worker.connections import connect
 from snell_worker.leases import Answer, Claim, Leases
@@ -70,23 +70,23 @@ class PricingProcess:
 
     def drain(self) -> None:
         """Price jobs until none is waiting."""
-        claim = self._finish_and_claim(None)[1]
+        claim, recent = self._finish_and_claim(None)[1], task.Recent()
         while claim:
-            started, ids = time.monotonic(), {"job_id": claim.job_id, "batch_id": claim.record.get("batch_id")}
+            started, threads, ids = time.monotonic(), self._threads_for(claim), _ids_for_log(claim)
             self._board.post(next(self._serials), claim.job_id, started + _OVERRUN_SECONDS)
-            threads = self._threads_for(claim)
-            ids |= {"kind": claim.record["kind"]} if "kind" in claim.record else {}
-            log.info("job_started", **ids, attempt=int(claim.record["attempts"]), threads=threads, pid=os.getpid())
-            answer = task.answer_for(claim, task.Tools(threads, self._set_time_limit, self._report, self._cache))
+            work = "job" if claim.part is None else "part"
+            log.info(f"{work}_started", **ids, attempt=claim.attempt, threads=threads, pid=os.getpid())
+            tools = task.Tools(threads, self._set_time_limit, self._report, self._cache, recent)
+            answer = task.answer_for(claim, tools)
             self._board.hung_at, seconds = math.inf, round(time.monotonic() - started, 3)
             kept, claim = self._finish_and_claim(answer)
-            why = {"cause": json.loads(answer.document)["message"]} if answer and answer.status == "failed" else {}
-            log.info(f"job_{answer.status}" if answer and kept else "job_abandoned", **ids, seconds=seconds, **why)
+            event, details = _outcome_for_log(answer) if answer and kept else (f"{work}_abandoned", {})
+            log.info(event, **ids, seconds=seconds, **details)
         self._board.serial = 0
 
     def _threads_for(self, claim: Claim) -> int:
-        """Use every core, unless jobs are waiting. Then all the workers are busy, and they divide the cores."""
-        return self._threads or max(self._cores // (max(claim.workers, 1) if claim.waiting else 1), 1)
+        """Use every core, unless jobs are waiting. Then all are busy, and the workers on this host divide them."""
+        return self._threads or max(self._cores // (max(claim.neighbours, 1) if claim.waiting else 1), 1)
 
     def _set_time_limit(self, max_seconds: float) -> None:
         self._board.hung_at += 2 * max_seconds
@@ -104,6 +104,24 @@ class PricingProcess:
             except RedisError:  # the parent logs the outage
                 time.sleep(_RETRY_SECONDS)
         return False, None
+
+
+def _ids_for_log(claim: Claim) -> dict[str, Any]:
+    record = claim.record
+    rare = {"kind": record.get("kind"), "part": claim.part}
+    ids = {"job_id": record["id"], "batch_id": record.get("batch_id")}
+    return ids | {name: value for name, value in rare.items() if value is not None}
+
+
+def _outcome_for_log(answer: Answer) -> tuple[str, dict[str, Any]]:
+    match answer.status:
+        case "failed":
+            return "job_failed", {"cause": json.loads(answer.document)["message"]}
+        case "split":
+            return "job_split", {"parts": answer.parts}
+        case "part":
+            return "part_succeeded", {}
+    return "job_succeeded", {}
 
 
 def _is_not_store_error(record: logging.LogRecord) -> bool:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from snell.errors import InvalidRequestError, SnellError
 from snell.intake.parsing import parse_request
 from snell.spec import limits
-from snell.spec.answers.jobs import STATUSES, BatchRow, Failure
+from snell.spec.answers.jobs import STATUSES, BatchRow, Failure, Status
 from snell.spec.calibration.base import BaseCalibration
 from snell.spec.calibration.request import parse_calibration
 from snell.spec.dates.dated import DatedSchedule
@@ -172,17 +172,23 @@ def row_document(index: int, record: Record) -> str:
     return _with_documents(head, record, "label", "result", "error")
 
 
+BATCH_STATUS_FIELDS = ("owner", "finished_at", "was_cancelled", "total", *STATUSES)
+
+
+def batch_status(record: Record) -> Status:
+    running, succeeded, cancelled = (int(record.get(status, 0)) for status in ("running", "succeeded", "cancelled"))
+    if "finished_at" not in record:
+        return "running" if running or succeeded else "queued"
+    if "was_cancelled" in record or cancelled == int(record["total"]):
+        return "cancelled"
+    return "succeeded" if succeeded else "failed"
+
+
 def batch_document(record: Record) -> str:
     counts, total = {status: int(record.get(status, 0)) for status in STATUSES}, int(record["total"])
-    if "finished_at" not in record:
-        status = "running" if counts["running"] or counts["succeeded"] else "queued"
-    elif "was_cancelled" in record or counts["cancelled"] == total:
-        status = "cancelled"
-    else:
-        status = "succeeded" if counts["succeeded"] else "failed"
     head = {
         "id": record["id"],
-        "status": status,
+        "status": batch_status(record),
         "progress": 1 - int(record["open"]) / total,
         "total": total,
         "counts": counts,

@@ -87,7 +87,8 @@ class _Child:
 class _Worker:
     def __init__(self, url: str, threads: int | None) -> None:
         self._url, self._threads = url, threads
-        self._name, self._leases = uuid.uuid4().hex, Leases(url)
+        self._leases = Leases(url)
+        self._name = self._leases.new_worker_name()
         self._ended: list[_Child] = []  # processes that have ended, and whose jobs are still to be given back
         self._stop_at: float | None = None
         self._check_in_at = 0.0

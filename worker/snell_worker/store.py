@@ -11,23 +11,31 @@ from redis.exceptions import NoScriptError
 
 WAITING = "snell:waiting"
 LEASES = "snell:leases"
-LANES = ((WAITING, LEASES), (f"{WAITING}:calibration", f"{LEASES}:calibration"))  # see scripts/queue.lua
+PRICING_LANE = WAITING, LEASES  # see scripts/queue.lua
+CALIBRATION_LANE = f"{WAITING}:calibration", f"{LEASES}:calibration"
+PART_LANE = f"{WAITING}:part", f"{LEASES}:part"
+SPLIT, TURNS, HELD = "snell:split", "snell:turns", "snell:held"
 WORKERS = "snell:workers"
 METRICS = "snell:metrics"
 ENDED_CHANNEL = "snell:ended"
 QUEUE, TICKET = "snell", "snell-ticket"  # rq's queue, and what every entry in it says
 BUCKETS = ("0.01", "0.025", "0.05", "0.1", "0.25", "0.5", "1", "2.5", "5", "10", "30", "60", "300", "1800", "+Inf")
 
-_LIBRARIES = {  # the Lua files that each script needs, besides guard.lua, queue.lua and common.lua
+_HOLDING, _TIDYING = ["parts", "holding"], ["chores", "deletion", "tidying"]
+_LIBRARIES = {  # the Lua files that each script needs, besides guard.lua, turns.lua, queue.lua and common.lua
     "submit_job": ["admission"],
     "submit_batch": ["admission"],
     "readiness": ["admission"],
     "cancel": ["chores"],
     "next_chore": ["chores"],
-    "finish_and_claim": ["holding"],
-    "renew": ["holding"],
-    "release": ["holding"],
-    "check_in": ["holding", "chores"],
+    "purge": ["deletion"],
+    "keep_house": _TIDYING,
+    "name_keys": [],
+    "list_old_batches": [],
+    "finish_and_claim": [*_HOLDING, "claiming"],
+    "renew": _HOLDING,
+    "release": _HOLDING,
+    "check_in": [*_HOLDING, *_TIDYING],
 }
 _STOP_IF_REFUSED = """if #refused > 0 then
   return redis.error_reply('NOPERM The store denies ' .. table.concat(refused, ', '))
@@ -41,6 +49,10 @@ def record_key(record_type: str, record_id: str) -> str:
 
 def index_key(owner: str, status: str | None) -> str:
     return f"snell:index:{owner}:{status or 'all'}"
+
+
+def line_key(owner: str, line: str) -> str:
+    return f"snell:line:{owner}:{line}"
 
 
 class Script:
@@ -67,11 +79,18 @@ class Script:
             return await connection.execute_command("EVAL", self.source, 0, *arguments)
 
 
+async def run(connection: AsyncRedis, script: str, *arguments: str | float) -> Any:
+    return await _script(script).call_async(connection, *arguments)
+
+
+_script = cache(Script)
+
+
 def _source(name: str) -> str:
     """Scripts may run on a full store: those that accept work check the memory, and the rest must finish work."""
     if name == "probe":
         return "\n".join(["#!lua flags=no-writes,allow-stale", _lua("guard"), _lua(name)])
-    parts = map(_lua, ["queue", "common", *_LIBRARIES[name], name])
+    parts = map(_lua, ["turns", "queue", "common", *_LIBRARIES[name], name])
     return "\n".join(["#!lua flags=allow-oom", _lua("guard"), _STOP_IF_REFUSED, _LUA_BUCKETS, *parts])
 
 

@@ -91,6 +91,13 @@ class Batch(Record):
     """The headings of the book's columns that are carried through to the results."""
 
 
+class BatchList(Record):
+    items: list[Batch]
+    """Newest first."""
+    next_cursor: str | None
+    """The `cursor` of the next page, if there is one."""
+
+
 class BatchRow(Record):
     index: int
     """Position in the batch, from 0."""

@@ -20,9 +20,11 @@ local function list_rows(key, batch)
     if job.status == 'queued' or not job.status then -- invalid rows have already failed, and are not queued
       rank = rank + 1
       add(PRICINGS.waiting, as_integer(rank), id)
+      if batch.owner then add(line_key(batch.owner, 'rows'), as_integer(rank), id) end
     end
   end
   for set, scored in pairs(members) do redis.call('ZADD', set, unpack(scored)) end
+  if batch.owner then wait_for_turn(batch.owner, 'rows') end
   redis.call('HSET', key, 'listed', batch.listed + #rows, 'rank', as_integer(rank))
   if #rows < LISTED_AT_ONCE then redis.call('HDEL', key, 'listed', 'rank') end
   issue_tickets()
@@ -47,7 +49,7 @@ end
 -- Does the next piece of a batch's chore. Returns whether there was one.
 local function do_chore(id)
   local key = batch_key(id)
-  local batch = read(key, 'listed', 'rank', 'swept')
+  local batch = read(key, 'owner', 'listed', 'rank', 'swept')
   if batch.listed then
     list_rows(key, batch)
   elseif batch.swept then
@@ -58,39 +60,4 @@ local function do_chore(id)
   end
   redis.call('ZADD', CHORES, now, id)
   return true
-end
-
-local function delete(key)
-  local record = read(key, 'id', 'owner', 'status', 'idempotency_key', 'reserved', 'finished_at')
-  if record.status and record.owner and record.id then
-    redis.call('ZREM', index_key(record.owner, 'all'), record.id)
-    redis.call('ZREM', index_key(record.owner, record.status), record.id)
-  end
-  if not record.finished_at then reserve(-(record.reserved or 0)) end -- a batch that was never accepted
-  if record.idempotency_key then redis.call('DEL', record.idempotency_key) end
-  redis.call('DEL', key)
-end
-
--- Deletes some of what is past retention. Returns whether more may be due.
-local function delete_expired()
-  local left = ROWS_AT_ONCE
-  for _, key in ipairs(redis.call('ZRANGE', EXPIRY, '-inf', stamp, 'BYSCORE', 'LIMIT', 0, left)) do
-    local rows = redis.call('LPOP', key .. ':rows', left) or {}
-    for _, row in ipairs(rows) do delete(job_key(row)) end
-    left = left - #rows
-    if redis.call('LLEN', key .. ':rows') > 0 then
-      -- More calls are needed. Removing the owner hides the half-deleted batch meanwhile.
-      local key_record = read(key, 'idempotency_key').idempotency_key
-      if key_record then redis.call('DEL', key_record) end
-      redis.call('HSET', key, 'deleting', 1)
-      redis.call('HDEL', key, 'owner', 'idempotency_key')
-      return true
-    end
-    delete(key)
-    redis.call('ZREM', STAGED, key:sub(#batch_key('') + 1))
-    redis.call('ZREM', EXPIRY, key)
-    left = left - 1
-    if left <= 0 then return true end
-  end
-  return false
 end

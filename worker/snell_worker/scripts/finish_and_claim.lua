@@ -1,49 +1,45 @@
--- Stores the holder's answer, if it brings one. Then claims the first waiting job, if the holder wants more.
+-- Stores the holder's answer, if it brings one. Then claims the job whose turn it is, if the holder wants more.
 -- Repeating a call whose reply was lost changes nothing, and returns the same job.
--- Returns whether the answer was kept, how many jobs wait, how many workers there are, and the new job's record.
-local holder, lease, wants_more, finished_id, status, answer = unpack(ARGV)
+-- Returns whether the answer was kept, how many jobs wait, how many workers share the holder's cores, and then for a
+-- new job: its id, its attempt, whether it may hand out parts, and its record. For a part, that is its job's record.
+local holder, pool, lease, wants_more, finished_id, status, answer, parts, seconds = unpack(ARGV)
+local CLAIM_CHARGE = 0.001 -- seconds, so that owners who are level alternate when several workers claim at once
+
+-- Returns the part that must follow at once, if there is one.
+local function finish(work)
+  charge_for(work)
+  if status == 'split' then return split(work, answer, parts, seconds) end
+  local job, number = work, nil
+  if work.lane == PARTS then job, number = job_of(work) end
+  if status == 'part' then return finish_part(work, job, number, answer, seconds) end
+  observe('run', job.started_at, now)
+  move(job, status, unpack(status == 'succeeded' and { 'result', answer, 'progress', 1 } or { 'error', answer }))
+end
 
 local finished = finished_id and holds(holder, finished_id)
-local kept = finished
-if finished then
-  observe('run', finished.started_at, now)
-  move(finished, status, unpack(status == 'succeeded' and { 'result', answer, 'progress', 1 } or { 'error', answer }))
-elseif finished_id then
+local kept, following = finished, finished and finish(finished)
+if finished_id and not finished then
   local ended = read_job(finished_id)
   kept = ended.status == status and ended.holder == holder -- true if this call is a repeat
-else
+elseif not finished_id then
   redis.call('DEL', TICKETS .. ':intermediate') -- rq moves each ticket that it takes to this list
 end
 
--- Finds the first job that can run, and clears away those in front of it that cannot.
-local function first_waiting()
-  for _ = 1, ROWS_AT_ONCE do
-    local id, lane = front_of_queue()
-    if not id then return nil end
-    local job = read_job(id, lane)
-    if not (is_intact(job) and tonumber(job.attempts)) then
-      drop_orphan(job, 'queued')
-    elseif job.status ~= 'queued' then
-      unlist(lane, 'queued', id)
-    elseif job.batch_id and read(batch_key(job.batch_id), 'was_cancelled').was_cancelled then
-      move(job, 'cancelled')
-    else
-      return job
-    end
-  end
-  issue_tickets() -- there is more to clear than one script should, so the next ticket carries on
+local job = not finished and held_by(holder) or wants_more == '1' and (following or first_waiting())
+if job and job.status == 'queued' then
+  job.attempts = job.attempts + 1
+  move(job, 'running', 'started_at', stamp, 'holder', holder, 'attempts', job.attempts)
+  charge(job.owner, line_of(job), CLAIM_CHARGE)
+  if job.attempts == 1 and job.lane ~= PARTS then observe('wait', job.created_at, now) end
 end
-
-local job = not finished and held_by(holder) or wants_more == '1' and first_waiting()
-if job then
-  if job.status == 'queued' then
-    move(job, 'running', 'started_at', stamp, 'holder', holder, 'attempts', job.attempts + 1)
-    if job.attempts == '0' then observe('wait', job.created_at, now) end
-  end
-  lease_until(job.lane, now + lease, job.id)
-  redis.call('HSET', HOLDERS, holder, job.id)
-else
+if finished and (status == 'split' or following) then issue_tickets() end
+if not job then
   redis.call('HDEL', HOLDERS, holder)
+  return { kept and 1 or 0, 0, 0 }
 end
-local record = job and redis.call('HGETALL', job.key) or {}
-return { kept and 1 or 0, count_waiting(), redis.call('ZCOUNT', WORKERS, stamp, '+inf'), record }
+lease_until(job.lane, now + lease, job.id)
+redis.call('HSET', HOLDERS, holder, job.id)
+local workers, near = count_workers(pool)
+local record = redis.call('HGETALL', (job.lane == PARTS and job_of(job) or job).key)
+local splits = may_split(job, workers) and 1 or 0
+return { kept and 1 or 0, count_waiting(), near, job.id, tonumber(job.attempts), splits, record }

@@ -3,5 +3,7 @@ local holder, id, lease, progress = unpack(ARGV)
 local job = holds(holder, id)
 if not job then return 0 end
 lease_until(job.lane, now + lease, id)
-redis.call('HSET', job.key, 'progress', progress)
+charge_for(job)
+if job.lane == PARTS then advance(job, job_of(job), progress) else redis.call('HSET', job.key, 'progress', progress) end
+redis.call('HSET', job.key, 'charged_at', stamp)
 return 1

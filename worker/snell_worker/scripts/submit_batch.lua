@@ -13,8 +13,9 @@ if not batch.first_sequence and first == 0 then
   batch.first_sequence = as_integer(redis.call('INCRBY', 'snell:sequence', new.total) - new.total)
   redis.call('HSET', key, 'format', new.format, 'id', new.id, 'created_at', stamp, 'retention', new.retention,
     'first_sequence', batch.first_sequence, 'reserved', as_integer(new.bytes), 'errors', errors, 'warnings', warnings,
-    'columns', columns)
+    'columns', columns, 'payer', new.owner, 'held', as_integer(new.bytes))
   reserve(new.bytes)
+  hold(new.owner, new.bytes)
   redis.call('ZADD', STAGED, 0, new.id)
 end
 local stored = redis.call('LLEN', key .. ':rows')
@@ -25,26 +26,31 @@ local ids, written, handed_over = {}, 0, 0
 for row = stored + 1, first + (#ARGV - FIRST_ROW_ARGUMENT + 1) / ARGUMENTS_PER_ROW do
   local start, id = FIRST_ROW_ARGUMENT + (row - first - 1) * ARGUMENTS_PER_ROW, row_id(new.id, row)
   local request, label, failure, book, bytes, reserved = unpack(ARGV, start, start + ARGUMENTS_PER_ROW - 1)
-  write_job(new, id, batch.first_sequence + row, request, label, reserved, 'batch_id', new.id,
+  write_job(new, id, batch.first_sequence + row, request, label, reserved, bytes + reserved, 'batch_id', new.id,
     unpack(book ~= '' and { 'book', book } or {}))
   if failure ~= '' then redis.call('HSET', job_key(id), 'status', 'failed', 'error', failure, 'finished_at', stamp) end
   ids[#ids + 1], written, handed_over = id, written + bytes, handed_over + bytes + reserved
 end
 if #ids > 0 then
   stored = redis.call('RPUSH', key .. ':rows', unpack(ids))
-  redis.call('HINCRBY', key, 'reserved', as_integer(-handed_over)) -- each row now records its own reservation
+  redis.call('HINCRBY', key, 'reserved', as_integer(-handed_over)) -- each row now records its own share
+  redis.call('HINCRBY', key, 'held', as_integer(-handed_over))
   reserve(-written)
 end
 if stored < new.total then return { 'staged', '' } end
 
-local answer = earlier_submission(new) or (queue_is_full('batch', new.valid, new.most_waiting) and { 'queue_full', '' })
+local crowded = lack_of_places(new)
+local answer = earlier_submission(new) or crowded and { crowded, '' }
 if answer then -- another submission got there while this one was being stored
   redis.call('ZADD', EXPIRY, 0, key)
   return answer
 end
--- A new batch starts level with the row now at the front, so that batches take turns.
-local rank = redis.call('ZRANGE', PRICINGS.waiting, BATCH_RANK, '+inf', 'BYSCORE', 'LIMIT', 0, 1, 'WITHSCORES')[2]
-  or BATCH_RANK
+-- A new batch starts level with its owner's first waiting row, so that the owner's batches take turns.
+local function first_rank(set)
+  return redis.call('ZRANGE', set, BATCH_RANK, '+inf', 'BYSCORE', 'LIMIT', 0, 1, 'WITHSCORES')[2]
+end
+local rank = first_rank(line_key(new.owner, 'rows')) or first_rank(PRICINGS.waiting) or BATCH_RANK
+redis.call('ZADD', index_key(new.owner, 'batches'), as_integer(batch.first_sequence + 1), new.id)
 redis.call('HSET', key, 'owner', new.owner, 'total', new.total, 'open', new.valid, 'queued', new.valid,
   'failed', new.total - new.valid, 'rank', as_integer(rank), 'listed', 0)
 redis.call('HINCRBY', METRICS, 'ended:failed', new.total - new.valid)

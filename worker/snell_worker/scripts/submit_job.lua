@@ -6,8 +6,9 @@ local answer = earlier_submission(new) or refusal(new)
 if answer then return answer end
 
 local sequence = redis.call('INCRBY', 'snell:sequence', 1)
-write_job(new, new.id, sequence, request, label, reserved)
+write_job(new, new.id, sequence, request, label, reserved, new.bytes)
 reserve(reserved)
+hold(new.owner, new.bytes)
 if lane == PRICINGS then
   redis.call('ZADD', index_key(new.owner, 'all'), sequence, new.id)
   redis.call('ZADD', index_key(new.owner, 'queued'), sequence, new.id)
@@ -16,7 +17,7 @@ else
   -- A worker that sees no open work forgets the reserved memory and the holders. Every release looks for it here too.
   redis.call('ZADD', STAGED, 0, new.id)
 end
-enqueue(lane, sequence, new.id)
+enqueue({ id = new.id, lane = lane, owner = new.owner }, sequence)
 save_idempotency_key(new, key)
 issue_tickets()
 return { 'stored', new.id }

@@ -1,4 +1,4 @@
-"""Submit, poll and cancel batches, and read their results."""
+"""Submit, poll, list and cancel batches, and read their results."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
-from snell.spec.answers.jobs import Batch, BatchPage, BatchRow
+from snell.spec.answers.jobs import Batch, BatchList, BatchPage, BatchRow
 from snell.spec.answers.totals import Totals, totals_of
 from snell_service.api.access import Authorized
 from snell_service.api.multipart import read_form
@@ -17,7 +17,9 @@ from snell_service.api.problems import RETRY_SOON, documented
 from snell_service.api.routes import common
 from snell_service.api.routes.common import (
     Cursor,
+    Deleted,
     IdempotencyKey,
+    Listed,
     NoParameters,
     Parameters,
     RecordId,
@@ -30,8 +32,9 @@ from snell_service.books.cells import DateOrder, Decimal, Hints
 from snell_service.books.trades import Row
 from snell_service.inputs.limits import BATCH_BYTES, BATCH_ROWS
 from snell_service.inputs.presets import presets
-from snell_worker.job_store import JobStore, Submission
+from snell_worker.job_store import JobStore
 from snell_worker.records import Entry, Record, batch_document, row_document
+from snell_worker.submissions import Submission
 
 router = APIRouter(prefix="/v1/batches", tags=["Batches"], responses=documented(401, 409, 422, 503))
 
@@ -109,6 +112,13 @@ async def submit_batch(
     return await common.accept(caller, await common.read_body(request, BATCH_BYTES, prepare), key, query.wait)
 
 
+@router.get("", response_model=BatchList)
+async def list_batches(caller: Authorized, query: Listed) -> Response:
+    """List your batches, newest first."""
+    records, cursor = await caller.job_store.list_batches(caller.owner, query.status, query.cursor, query.limit)
+    return common.page([batch_document(record) for record in records], cursor)
+
+
 @router.get("/{id}", response_model=Batch, responses=documented(404))
 async def get_batch(batch_id: RecordId, caller: Authorized, query: Wait) -> Response:
     """The batch's status, and how many of its jobs have each status."""
@@ -116,9 +126,9 @@ async def get_batch(batch_id: RecordId, caller: Authorized, query: Wait) -> Resp
 
 
 @router.delete("/{id}", response_model=Batch, responses=documented(403, 404))
-async def cancel_batch(batch_id: RecordId, caller: Authorized, _: NoParameters) -> Response:
-    """Cancel the rows that have not ended. The others keep their results."""
-    return common.answer("batch", await caller.job_store.cancel(caller.owner, "batch", batch_id))
+async def cancel_batch(batch_id: RecordId, caller: Authorized, query: Deleted) -> Response:
+    """Cancel the rows that have not ended. The others keep their results, unless the batch is purged."""
+    return await common.delete(caller, "batch", batch_id, query)
 
 
 @router.get(

@@ -9,10 +9,10 @@ from snell.spec.calibration.request import parse_calibration
 from snell_service.api.access import Authorized
 from snell_service.api.problems import documented
 from snell_service.api.routes import common
-from snell_service.api.routes.common import IdempotencyKey, NoParameters, RecordId, Wait
+from snell_service.api.routes.common import Deleted, IdempotencyKey, RecordId, Wait
 from snell_service.inputs.presets import calibration_examples
-from snell_worker.job_store import Submission
 from snell_worker.records import Entry
+from snell_worker.submissions import Submission
 
 CALIBRATION_SCHEMA = {"$ref": "#/components/schemas/CalibrationRequest"}
 
@@ -43,6 +43,6 @@ async def get_calibration(job_id: RecordId, caller: Authorized, query: Wait) -> 
 
 
 @router.delete("/{id}", response_model=CalibrationJob, responses=documented(403, 404))
-async def cancel_calibration(job_id: RecordId, caller: Authorized, _: NoParameters) -> Response:
-    """Cancel a queued or running calibration. One that has ended stays as it is."""
-    return common.answer("calibration", await caller.job_store.cancel(caller.owner, "calibration", job_id))
+async def cancel_calibration(job_id: RecordId, caller: Authorized, query: Deleted) -> Response:
+    """Cancel a queued or running calibration. One that has ended stays as it is, unless it is purged."""
+    return await common.delete(caller, "calibration", job_id, query)

@@ -8,15 +8,17 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from snell.errors import invalid
 from snell.intake.parsing import parse_request
+from snell.spec.answers.jobs import Status
 from snell.spec.requests import request as spec
 from snell_service.api.access import Caller
 from snell_service.api.problems import RETRY_SOON, ProblemError
+from snell_service.api.routes.refusals import refusal_for
 from snell_service.api.uploads import Parsed, Uploads
 from snell_service.inputs import strict_json
 from snell_service.inputs.limits import JOB_BYTES, WAIT_SECONDS
 from snell_service.inputs.text import decode
-from snell_worker.job_store import RecordType, Submission
 from snell_worker.records import Record, batch_document, job_document
+from snell_worker.submissions import RecordType, Submission
 
 _ROUTES = {"job": "/v1/jobs", "calibration": "/v1/calibrations", "batch": "/v1/batches"}
 
@@ -34,6 +36,24 @@ Wait = Annotated[Waiting, Query()]
 NoParameters = Annotated[Parameters, Query()]
 RecordId = Annotated[str, Path(alias="id", description="As given when it was accepted.")]
 Cursor = Annotated[str, Field(pattern=r"^[0-9]{1,15}$")]
+
+
+class Listing(Parameters):
+    status: Status | None = None
+    """List only those with this status."""
+    limit: int = Field(50, ge=1, le=500)
+    """How many in a page."""
+    cursor: Cursor | None = None
+    """The `next_cursor` of the page before."""
+
+
+class Deletion(Parameters):
+    purge: bool = False
+    """Also delete its records, which frees their room in the store. From then on it is not found."""
+
+
+Listed = Annotated[Listing, Query()]
+Deleted = Annotated[Deletion, Query()]
 IdempotencyKey = Annotated[
     str | None,
     Header(
@@ -65,22 +85,9 @@ async def read_request(request: Request) -> spec.Request:
 
 async def accept(caller: Caller, submission: Submission, key: str | None, wait: float) -> Response:
     owner, job_store, root_path = caller
-    if submission.valid > job_store.most_waiting:
-        raise invalid(
-            "/requests", f"The batch can never fit the queue depth limit of {job_store.most_waiting:,}; split it"
-        )
     outcome, record = await job_store.submit(owner, submission, key, wait)
-    if outcome == "key_reused":
-        raise invalid("/header/Idempotency-Key", "This Idempotency-Key was used with a different body; use a new key")
-    if outcome == "queue_full":
-        detail = f"This would pass the queue depth limit of {job_store.most_waiting:,}; wait, or send fewer at once"
-        raise ProblemError(429, detail, {"Retry-After": "2"})
-    if outcome == "store_full":
-        raise ProblemError(503, "The job store is full; try again later", {"Retry-After": "5"})
-    if outcome == "too_large":
-        raise invalid("", "With its results this would not fit even in an empty store; split it, or enlarge the store")
-    if outcome == "interrupted":
-        raise ProblemError(503, "The job store lost a part of the batch, and kept none; send it again", RETRY_SOON)
+    if outcome not in ("stored", "replayed"):
+        raise refusal_for(outcome, caller)
     record = found(submission.record_type, record)
     response = _document(submission.record_type, record)
     response.headers["Location"] = f"{root_path}{_ROUTES[submission.record_type]}/{record['id']}"
@@ -88,9 +95,18 @@ async def accept(caller: Caller, submission: Submission, key: str | None, wait: 
     return response
 
 
+async def delete(caller: Caller, record_type: RecordType, record_id: str, query: Deletion) -> Response:
+    owner, job_store, _ = caller
+    if not query.purge:
+        return answer(record_type, await job_store.cancel(owner, record_type, record_id))
+    if batch_id := found(record_type, await job_store.get(owner, record_type, record_id)).get("batch_id"):
+        raise invalid("/query/purge", f"This job is a row of batch {batch_id}; purge the whole batch")
+    return answer(record_type, await job_store.purge(owner, record_type, record_id))
+
+
 def found(record_type: RecordType, record: Record | None) -> Record:
     if record is None:
-        detail = f"There is no such {record_type}. It may have passed its retention, or belong to another key"
+        detail = f"There is no such {record_type}. It may be purged, past its retention, or another owner's"
         raise ProblemError(404, detail)
     return record
 

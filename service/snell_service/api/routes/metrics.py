@@ -1,6 +1,7 @@
 """Metrics for Prometheus."""
 
 from collections.abc import Iterator
+from typing import get_args
 
 from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
@@ -10,7 +11,8 @@ from prometheus_client.registry import Collector
 from snell.spec.answers.jobs import ENDED
 from snell_service.api.access import Authorized
 from snell_service.api.problems import documented
-from snell_worker.job_store import QueueStats
+from snell_worker.queue_stats import QueueStats
+from snell_worker.submissions import NoRoomNow
 
 router = APIRouter(tags=["Health"])
 
@@ -30,12 +32,33 @@ class _Metrics(Collector):
         self._stats = stats
 
     def collect(self) -> Iterator[Metric]:
-        waiting, running, workers, stored = self._stats
-        counters = {name: float(value) for name, value in stored.items()}
-        yield GaugeMetricFamily("snell_queue_depth", "Jobs waiting for a worker", waiting)
-        yield GaugeMetricFamily("snell_jobs_running", "Jobs being priced", running)
-        yield GaugeMetricFamily("snell_workers", "Warm workers", workers)
-        yield GaugeMetricFamily("snell_reserved_bytes", "Store memory kept for results", counters.get("reserved", 0))
+        stats = self._stats
+        counters = {name: float(value) for name, value in stats.counters.items()}
+        for name, meaning, figure in (
+            ("snell_queue_depth", "Jobs waiting for a worker", stats.waiting),
+            ("snell_jobs_running", "Jobs being priced", stats.running),
+            ("snell_parts_waiting", "Parts of running jobs that wait for a worker", stats.parts_waiting),
+            ("snell_parts_running", "Parts being priced", stats.parts_running),
+            ("snell_workers", "Warm workers", stats.workers),
+            ("snell_reserved_bytes", "Store memory kept for results", counters.get("reserved", 0)),
+            ("snell_store_used_bytes", "Store memory in use", stats.used_bytes),
+            ("snell_store_max_bytes", "The store's memory limit, or 0 if it has none", stats.most_bytes),
+        ):
+            yield GaugeMetricFamily(name, meaning, figure)
+        for name, meaning, by_name in (
+            ("snell_owner_queue_depth", "An owner's waiting jobs", stats.waiting_by_name),
+            ("snell_owner_store_bytes", "Store memory that an owner's records take or reserve", stats.held_by_name),
+        ):
+            gauge = GaugeMetricFamily(name, meaning, labels=["owner"])
+            for owner, figure in sorted(by_name.items()):
+                gauge.add_metric([owner], figure)
+            yield gauge
+        refusals = CounterMetricFamily("snell_refusals", "Requests refused", labels=["reason"])
+        counted = {name.partition(":")[2]: count for name, count in counters.items() if name.startswith("refused:")}
+        # Prometheus sees no increase in a series that first appears above zero, and these are the ones to alert on.
+        for reason, count in sorted((dict.fromkeys(get_args(NoRoomNow), 0.0) | counted).items()):
+            refusals.add_metric([reason], count)
+        yield refusals
         outcomes = CounterMetricFamily("snell_jobs", "Jobs ended", labels=["status"])
         for status in sorted(ENDED):
             outcomes.add_metric([status], counters.get(f"ended:{status}", 0))

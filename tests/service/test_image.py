@@ -25,7 +25,7 @@ def output(*command, **options):
 
 @pytest.fixture
 def in_image(tmp_path):
-    """Builds the image. Gives a prefix for a command to run in it, as a user who can write only to `tmp_path`/data."""
+    """Builds the image. Gives a prefix for a command to run in it, as a user who can write only to /data."""
     builder = os.environ.get("BUILDER") or next(filter(shutil.which, ["podman", "buildah"]), None)
     if builder is None:
         pytest.skip("No Podman or Buildah on PATH. Set BUILDER=docker to use Docker")
@@ -37,7 +37,7 @@ def in_image(tmp_path):
     for folder in (data, empty):
         folder.mkdir()
     data.chmod(0o777)
-    options = ["--user", STRANGER, "--network", "host", "--volume", f"{data}:{data}"]
+    options = ["--user", STRANGER, "--network", "host", "--volume", f"{data}:/data"]
     options += [f"--volume={empty}:{folder}:ro" for folder in ("/tmp", "/var/tmp")]
     try:
         if builder == "buildah":
@@ -56,7 +56,8 @@ def test_the_image_prices_from_its_own_kernels(in_image, tmp_path):
     assert json.loads(done.stdout)["price"] == expected
     assert "Compiling" not in done.stderr
 
-    server = Server(tmp_path, "--host", "127.0.0.1", "--workers", "1", program=[*in_image, "snell"]).start()
+    flags = "--host", "127.0.0.1", "--workers", "1", "--data-dir", "/data"
+    server = Server(tmp_path, *flags, program=[*in_image, "snell"]).start()
     family = server.descendants()
     try:
         assert server.price(QUICK)["price"] == expected

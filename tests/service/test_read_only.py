@@ -101,3 +101,18 @@ def test_another_processor_compiles_in_memory_and_says_so(confined):
     done = run(*confined, *SNELL, "price", ROOT / "examples/vanilla.json", **OTHER_PROCESSOR)
     assert "Upper bound" in done.stdout
     assert done.stderr.count("Compiling") == done.stderr.count("in memory") == 1
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_a_worker_on_another_processor_compiles_in_memory_and_logs_it(confined, serve):
+    server = serve("--workers", "0", probe="/healthz")
+    settings = environment(SNELL_REDIS_URL=server.store_url, **OTHER_PROCESSOR)
+    with subprocess.Popen([*confined, *SNELL, "worker"], env=settings, stderr=subprocess.PIPE, text=True) as worker:
+        try:
+            until(lambda: server.http.get("/readyz").is_success, 500)
+            assert server.price(QUICK)["price"] == pytest.approx(snell.price(QUICK).price, rel=1e-4)
+        finally:
+            worker.terminate()
+        [notice] = (json.loads(line) for line in worker.stderr if "in memory" in line)
+    assert notice["level"] == "warning"

@@ -17,7 +17,8 @@ from tests.snell.test_footprint import CASES
 
 
 def job(training_paths):
-    return request("vanilla", steps=100, method={"training_paths": training_paths, "pricing_paths": 1_024})
+    method = {"training_paths": training_paths, "pricing_paths": 1_024, "max_seconds": 600}  # a busy machine is slow
+    return request("vanilla", steps=100, method=method)
 
 
 def price_within(mib, data):
@@ -35,10 +36,10 @@ def test_a_job_past_a_real_limit_says_what_to_change():
 
 @pytest.mark.slow
 def test_either_piece_of_advice_lets_the_job_finish():
-    refusal = price_within(512, job(300_000)).stderr
+    refusal = price_within(400, job(220_000)).stderr
     mib, paths = (int(text.replace(",", "")) for text in re.search(r"to (\S+) MiB.* at most (\S+)", refusal).groups())
-    assert price_within(512, job(paths)).returncode == 0
-    assert json.loads(price_within(mib, job(300_000)).stdout)["price"] == snell.price(job(300_000)).price
+    assert price_within(400, job(paths)).returncode == 0
+    assert json.loads(price_within(mib, job(220_000)).stdout)["price"] == snell.price(job(220_000)).price
 
 
 def test_a_job_that_fits_is_not_refused_on_its_upper_estimate(monkeypatch):

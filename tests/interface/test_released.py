@@ -8,7 +8,7 @@ import click
 import pytest
 
 from snell_service.api.app import create_app
-from snell_service.api.routes import health
+from snell_service.api.routes import metrics
 from snell_service.api.settings import ApiSettings
 from snell_service.books import columns, export
 from snell_service.cli import main
@@ -117,7 +117,7 @@ CODE_EDITS = {
         lambda patch: patch.setattr(export, "COLUMNS", [*export.COLUMNS[:12], "vanna", *export.COLUMNS[12:]]),
         "in_order",
     ),
-    "a metric": (lambda patch: patch.setattr(health, "ENDED", ["failed"]), "status=cancelled: removed"),
+    "a metric": (lambda patch: patch.setattr(metrics, "ENDED", ["failed"]), "status=cancelled: removed"),
     "a warning": (
         lambda patch: patch.setattr("snell.pricing.notices.implausible", lambda *_: []),
         "codes > strike_far_from_spot: removed",

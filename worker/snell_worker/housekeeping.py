@@ -35,7 +35,7 @@ class Housekeeper:
         """Delete what is past retention, and store the count of refusals. Returns whether more deleting is due."""
         sent, self._refusals = self._refusals, Counter()
         try:
-            return bool(await store.run(self._redis, "keep_house", *chain.from_iterable(sent.items())))
+            return bool(await store.run(self._redis, "keep_house", *(str(each) for pair in sent.items() for each in pair)))
         except RedisError:
             self._refusals += sent
             raise

@@ -8,7 +8,7 @@ import structlog
 from pydantic import BaseModel
 
 from snell.calibration.calibrator import calibrate_request
-from snell.errors import InvalidRequestError
+from snell.errors import InvalidRequestError, NotEnoughMemoryError
 from snell.intake.parsing import parse_request
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.pricing.parts import Handover, Part, SplitPricing
@@ -93,7 +93,7 @@ def answer_for(claim: Claim, tools: Tools) -> Answer | None:
     except UnwantedError:
         return None
     except Exception as error:
-        if not isinstance(error, InvalidRequestError):  # a caller's mistake needs no traceback in the log
+        if not isinstance(error, InvalidRequestError | NotEnoughMemoryError):  # these need no traceback in the log
             structlog.get_logger().exception("job_raised", job_id=claim.record.get("id"))
         failure = failure_of(error, is_calibration=claim.record.get("kind") == "calibration")
         return Answer(claim.job_id, "failed", json.dumps(failure.to_json()))
@@ -103,6 +103,8 @@ def failure_of(error: Exception, *, is_calibration: bool = False) -> Failure:
     work, size = ("Calibration", "quotes") if is_calibration else ("Pricing", "training_paths")
     if isinstance(error, InvalidRequestError):
         return Failure(code="invalid_request", message=str(error), errors=error.errors)
+    if isinstance(error, NotEnoughMemoryError):
+        return Failure(code="pricing_error", message=str(error))
     if isinstance(error, MemoryError):
         return Failure(code="pricing_error", message=f"The worker ran out of memory; use fewer {size}")
     cause = str(error) if isinstance(error, NewerFormatError) else f"{type(error).__name__}: {error}"

@@ -34,8 +34,9 @@ class Housekeeper:
     async def _do_round(self) -> bool:
         """Delete what is past retention, and store the count of refusals. Returns whether more deleting is due."""
         sent, self._refusals = self._refusals, Counter()
+        pairs = [each for reason, count in sent.items() for each in (reason, str(count))]
         try:
-            return bool(await store.run(self._redis, "keep_house", *(str(each) for pair in sent.items() for each in pair)))
+            return bool(await store.run(self._redis, "keep_house", *pairs))
         except RedisError:
             self._refusals += sent
             raise

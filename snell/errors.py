@@ -49,6 +49,8 @@ class NotEnoughMemoryError(SnellError):
 class ServiceError(SnellError):
     """The service could not be reached (`status` is None), or refused the call."""
 
+    request_id: str | None = None  # finds the refusal in the service's log
+
     def __init__(self, message: str, status: int | None = None) -> None:
         super().__init__(message)
         self.status = status

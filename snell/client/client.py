@@ -1,7 +1,7 @@
 """The methods that callers use."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Self
 from urllib.parse import quote, urlencode
 
@@ -19,10 +19,10 @@ from snell.client.waiting import (
     path_of,
     poll_until_ended,
 )
-from snell.errors import BookWarning, JobFailedError
+from snell.errors import BookWarning, JobFailedError, ServiceError
 from snell.intake.native import plain_calibration, plain_request
 from snell.spec.answers.fit import CalibrationResult
-from snell.spec.answers.jobs import Batch, BatchPage, BatchRow, CalibrationJob, Job
+from snell.spec.answers.jobs import Batch, BatchList, BatchPage, BatchRow, CalibrationJob, Job, Status
 from snell.spec.answers.result import Result
 from snell.spec.answers.totals import BatchRows
 
@@ -31,7 +31,7 @@ class Client:
     """A client for a Snell service. Use it in a `with` block, or call `close`.
 
     Every call is safe to repeat, so a temporary failure, such as a lost connection or a 503, is retried up to `retries`
-    times. Waiting for a job, or submitting one with a `timeout`, instead retries until that call's timeout.
+    times. Waiting for a job, or any call that is given a `timeout`, instead retries until that call's timeout.
 
     The `timeout` given here limits one HTTP exchange, in seconds. `on_outage` is called with a line of text when a call
     starts to retry.
@@ -58,50 +58,68 @@ class Client:
         self.close()
 
     def price(
-        self, request: Mapping[str, Any], *, timeout: float | None = None, progress: Progress | None = None
+        self,
+        request: Mapping[str, Any],
+        *,
+        timeout: float | None = None,
+        progress: Progress | None = None,
+        idempotency_key: str | None = None,
     ) -> Result:
         """Submit a request, wait, and return its result.
 
-        Ctrl-C or the timeout cancels the job, since nobody else knows its id.
+        Ctrl-C or the timeout cancels the job, since nobody else knows its id. With an `idempotency_key`, the timeout
+        leaves it running, and a later call with that key picks it up.
         """
-        job = self._run(Job, plain_request(request), timeout, progress)
+        job = self._run(Job, plain_request(request), idempotency_key, timeout, progress)
         with errors_with_id(job):
             if job.result is None:
-                raise JobFailedError(job.error.message if job.error else f"Job {job.id} was cancelled")
+                raise JobFailedError(_why_no_result("Job", job, idempotency_key))
             return job.result
 
-    def submit(self, request: Mapping[str, Any], *, idempotency_key: str | None = None) -> Job:
+    def submit(
+        self, request: Mapping[str, Any], *, idempotency_key: str | None = None, timeout: float | None = None
+    ) -> Job:
         """Submit a request, and return its job without waiting.
 
         Pass your own `idempotency_key` so that a restart of your program does not submit it twice.
         """
-        return self._connection.post(Job, "/v1/jobs", encode(plain_request(request)), idempotency_key)
+        return self._connection.post(
+            Job, "/v1/jobs", encode(plain_request(request)), idempotency_key, deadline=deadline_after(timeout)
+        )
 
     def wait(self, job: Job | str, *, timeout: float | None = None, progress: Progress | None = None) -> Job:
         """Return the job once it has ended, however it ended, or raise `TimeoutError`."""
         with errors_with_id(job):
             return poll_until_ended(self._connection, Job, job, deadline_after(timeout), progress)
 
-    def cancel(self, job: Job | str) -> Job:
-        """Cancel a job, and return it. A job that has already ended stays as it is."""
-        with errors_with_id(job):
-            return self._connection.call(Job, "DELETE", path_of(Job, job))
+    def cancel(self, job: Job | str, *, purge: bool = False, timeout: float | None = None) -> Job:
+        """Cancel a job, and return it. A job that has already ended stays as it is.
+
+        `purge` also deletes it from the service, with any result.
+        """
+        return self._cancel(Job, job, purge, timeout)
 
     def calibrate(
-        self, request: Mapping[str, Any], *, timeout: float | None = None, progress: Progress | None = None
+        self,
+        request: Mapping[str, Any],
+        *,
+        timeout: float | None = None,
+        progress: Progress | None = None,
+        idempotency_key: str | None = None,
     ) -> CalibrationResult:
-        """Fit a model to quotes, and return the result. Ctrl-C or the timeout cancels the calibration."""
-        job = self._run(CalibrationJob, plain_calibration(request), timeout, progress)
+        """Fit a model to quotes, and return the result. It is cancelled, or left running, as in `price`."""
+        job = self._run(CalibrationJob, plain_calibration(request), idempotency_key, timeout, progress)
         with errors_with_id(job):
             if job.result is None:
-                raise JobFailedError(job.error.message if job.error else f"Calibration {job.id} was cancelled")
+                raise JobFailedError(_why_no_result("Calibration", job, idempotency_key))
             return job.result
 
-    def submit_calibration(self, request: Mapping[str, Any], *, idempotency_key: str | None = None) -> CalibrationJob:
+    def submit_calibration(
+        self, request: Mapping[str, Any], *, idempotency_key: str | None = None, timeout: float | None = None
+    ) -> CalibrationJob:
         """Submit a calibration, and return it without waiting."""
-        return self._connection.post(
-            CalibrationJob, ROUTES[CalibrationJob], encode(plain_calibration(request)), idempotency_key
-        )
+        body, deadline = encode(plain_calibration(request)), deadline_after(timeout)
+        return self._connection.post(CalibrationJob, ROUTES[CalibrationJob], body, idempotency_key, deadline=deadline)
 
     def wait_calibration(
         self, calibration: CalibrationJob | str, *, timeout: float | None = None, progress: Progress | None = None
@@ -110,10 +128,11 @@ class Client:
         with errors_with_id(calibration):
             return poll_until_ended(self._connection, CalibrationJob, calibration, deadline_after(timeout), progress)
 
-    def cancel_calibration(self, calibration: CalibrationJob | str) -> CalibrationJob:
-        """Cancel a calibration, and return it. One that has already ended stays as it is."""
-        with errors_with_id(calibration):
-            return self._connection.call(CalibrationJob, "DELETE", path_of(CalibrationJob, calibration))
+    def cancel_calibration(
+        self, calibration: CalibrationJob | str, *, purge: bool = False, timeout: float | None = None
+    ) -> CalibrationJob:
+        """Cancel a calibration, and return it. One that has already ended stays as it is, unless it is purged."""
+        return self._cancel(CalibrationJob, calibration, purge, timeout)
 
     def batch(
         self,
@@ -123,16 +142,18 @@ class Client:
         progress: Progress | None = None,
         csv_options: Mapping[str, str] | None = None,
         market: Iterable[File] | File = (),
+        idempotency_key: str | None = None,
     ) -> BatchRows:
         """Price requests, or a book given as a path or as bytes. There is a row for each, in order, failed or not.
 
-        The book's warnings are in the rows' `warnings`, and are also issued as `BookWarning`.
+        The book's warnings are in the rows' `warnings`, and are also issued as `BookWarning`. The batch is
+        cancelled, or left running, as in `price`.
         """
         deadline = deadline_after(timeout)
-        batch = self._post_batch(requests, None, csv_options, market, deadline)
+        batch = self._post_batch(requests, idempotency_key, csv_options, market, deadline)
         for notice in batch.warnings:
             warnings.warn(notice.message, BookWarning, stacklevel=2)
-        with errors_with_id(batch), cancel_if_interrupted(self._connection, batch):
+        with errors_with_id(batch), cancel_if_interrupted(self._connection, batch, idempotency_key):
             return self._rows(poll_until_ended(self._connection, Batch, batch, deadline, progress), deadline)
 
     def submit_batch(
@@ -142,13 +163,14 @@ class Client:
         idempotency_key: str | None = None,
         csv_options: Mapping[str, str] | None = None,
         market: Iterable[File] | File = (),
+        timeout: float | None = None,
     ) -> Batch:
         """Submit requests or a book, and return the batch without waiting.
 
         `csv_options` gives a book's `encoding`, `decimal` or `date_order`, where its content is ambiguous. `market`
         lists the files that hold the tables which its cells name, such as `@TTF`.
         """
-        return self._post_batch(requests, idempotency_key, csv_options, market, None)
+        return self._post_batch(requests, idempotency_key, csv_options, market, deadline_after(timeout))
 
     def wait_batch(
         self, batch: Batch | str, *, timeout: float | None = None, progress: Progress | None = None
@@ -157,14 +179,40 @@ class Client:
         with errors_with_id(batch):
             return self._rows(poll_until_ended(self._connection, Batch, id_of(batch), deadline, progress), deadline)
 
-    def cancel_batch(self, batch: Batch | str) -> Batch:
-        with errors_with_id(batch):
-            return self._connection.call(Batch, "DELETE", path_of(Batch, batch))
+    def cancel_batch(self, batch: Batch | str, *, purge: bool = False, timeout: float | None = None) -> Batch:
+        """Cancel the rows that have not ended, and return the batch. `purge` also deletes it, with every row."""
+        return self._cancel(Batch, batch, purge, timeout)
 
-    def _run(self, kind: type[Work], request: Any, timeout: float | None, progress: Progress | None) -> Work:
+    def list_batches(self, *, status: Status | None = None) -> Iterator[Batch]:
+        """Yield your batches, newest first. Pages are fetched as they are needed."""
+        query: dict[str, str] = {} if status is None else {"status": status}
+        while True:
+            page = self._connection.call(BatchList, "GET", ROUTES[Batch], params=query)
+            yield from page.items
+            if page.next_cursor is None:
+                return
+            query["cursor"] = page.next_cursor
+
+    def _cancel(self, kind: type[Work], work: Work | str, purge: bool, timeout: float | None) -> Work:
+        path, deadline = path_of(kind, work), deadline_after(timeout)
+        with errors_with_id(work):
+            # A purge whose answer is lost meets a 404 when it is retried. Cancelling first tells that from a wrong id,
+            # and gives a record to return.
+            cancelled = self._connection.call(kind, "DELETE", path, deadline=deadline)
+            if purge:
+                try:
+                    return self._connection.call(kind, "DELETE", f"{path}?purge=true", deadline=deadline)
+                except ServiceError as error:
+                    if error.status != 404:
+                        raise
+            return cancelled
+
+    def _run(
+        self, kind: type[Work], request: Any, key: str | None, timeout: float | None, progress: Progress | None
+    ) -> Work:
         deadline = deadline_after(timeout)
-        work = self._connection.post(kind, ROUTES[kind], encode(request), None, wait=SHORT_POLL, deadline=deadline)
-        with errors_with_id(work), cancel_if_interrupted(self._connection, work):
+        work = self._connection.post(kind, ROUTES[kind], encode(request), key, wait=SHORT_POLL, deadline=deadline)
+        with errors_with_id(work), cancel_if_interrupted(self._connection, work, key):
             return poll_until_ended(self._connection, kind, work, deadline, progress)
 
     def _rows(self, batch: Batch, deadline: float | None) -> BatchRows:
@@ -189,3 +237,8 @@ class Client:
         body, media_type = batch_body(requests, market)
         path = f"/v1/batches?{urlencode(csv_options)}" if csv_options else "/v1/batches"
         return self._connection.post(Batch, path, body, key, media_type, deadline=deadline)
+
+
+def _why_no_result(noun: str, job: Job | CalibrationJob, key: str | None) -> str:
+    reason = job.error.message if job.error else f"{noun} {job.id} was cancelled"
+    return f"{reason.rstrip('.')}. It is not run again under this idempotency_key; give a new key" if key else reason

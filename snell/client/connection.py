@@ -85,9 +85,7 @@ class Connection:
             hold, retry_after = min(wait, seconds_left(deadline)), ""
             http_timeout = min(self._timeout + hold, seconds_left(deadline) + _GRACE)
             try:
-                response = self._send(
-                    verb, f"{path}?wait={hold:.3f}" if hold else path, timeout=http_timeout, **options
-                )
+                response = self.send(verb, f"{path}?wait={hold:.3f}" if hold else path, timeout=http_timeout, **options)
                 retry_after = response.headers.get("Retry-After", "")
                 return _decode(kind, response)
             except ServiceError as error:
@@ -101,7 +99,8 @@ class Connection:
             attempt += 1
             backoff = min(2 * backoff, _MAX_BACKOFF if deadline is None else _MAX_BACKOFF_WITH_DEADLINE)
 
-    def _send(self, verb: str, path: str, **options: Any) -> httpx.Response:
+    def send(self, verb: str, path: str, **options: Any) -> httpx.Response:
+        """One exchange, whatever its status."""
         try:
             return self._http.request(verb, path, **options)
         except httpx.RequestError as error:
@@ -137,4 +136,6 @@ def _decode(kind: type[Document], response: httpx.Response) -> Document:
     problem = body if isinstance(body, dict) else {}
     if response.status_code in (400, 413, 422) and problem.get("errors"):
         raise InvalidRequestError(problem["errors"])
-    raise ServiceError(str(problem.get("detail", response.reason_phrase)), response.status_code)
+    refusal = ServiceError(str(problem.get("detail", response.reason_phrase)), response.status_code)
+    refusal.request_id = problem.get("request_id")
+    raise refusal

@@ -59,10 +59,14 @@ def get(
 
 
 @contextmanager
-def cancel_if_interrupted(connection: Connection, work: AnyWork) -> Iterator[None]:
+def cancel_if_interrupted(connection: Connection, work: AnyWork, key: str | None) -> Iterator[None]:
+    """Cancel on Ctrl-C or a timeout. Work with the caller's own `key` outlasts a timeout, for a resend to pick up."""
     try:
         yield
     except (KeyboardInterrupt, TimeoutError) as error:
+        if key and isinstance(error, TimeoutError):
+            error.add_note(f"{work.id} was not cancelled. Call again with the same idempotency_key to pick it up")
+            raise
         try:
             connection.call(type(work), "DELETE", path_of(type(work), work), deadline=deadline_after(_CANCEL_SECONDS))
         except SnellError as failure:

@@ -1,13 +1,15 @@
 import http.server
+import json
 import threading
 import time
+from functools import partial
 
 import httpx
 import pytest
 
 import snell
-from benchmarks.server import free_port
-from tests.cases import ENDLESS, QUICK, SLOW, digits, request
+from benchmarks.server import free_port, until
+from tests.cases import ENDLESS, QUICK, ROOT, SLOW, digits, request
 
 
 @pytest.fixture
@@ -138,3 +140,68 @@ def test_a_key_that_cannot_be_sent_is_named(client, key):
         snell.Client(api_key=key)
     with pytest.raises(snell.InvalidRequestError, match="Idempotency-Key"):
         client.submit(QUICK, idempotency_key=key)
+
+
+@pytest.mark.parametrize("method", ["price", "batch"])
+def test_with_a_key_a_timeout_leaves_the_work_for_the_next_call(client, method):
+    work, cancel = (ENDLESS, client.cancel) if method == "price" else ([ENDLESS], client.cancel_batch)
+    call, ids = partial(getattr(client, method), work, idempotency_key=f"resumed {method}"), set()
+    for _ in range(2):
+        with pytest.raises(TimeoutError) as raised:
+            call(timeout=0.1)
+        ids.add(raised.value.work_id)
+    [work_id] = ids
+    assert cancel(work_id).status == "cancelled"
+    if method == "price":
+        with pytest.raises(snell.JobFailedError, match=r"was cancelled.*give a new key"):
+            call()
+    else:
+        assert [row.status for row in call()] == ["cancelled"]
+
+
+def test_purging_returns_the_record_and_deletes_it(client):
+    heston = json.loads((ROOT / "examples/calibration/heston.json").read_text())
+    for work, cancel in (
+        (client.submit(ENDLESS), client.cancel),
+        (client.submit_calibration(heston), client.cancel_calibration),
+        (client.submit_batch([ENDLESS]), client.cancel_batch),
+    ):
+        purged = cancel(work, purge=True)
+        assert (purged.id, purged.finished_at is not None) == (work.id, True)
+        with pytest.raises(snell.ServiceError) as missing:
+            cancel(work, purge=True)
+        assert missing.value.status == 404
+
+
+def test_a_purge_whose_answer_is_lost_still_succeeds(client, server):
+    purges = []
+
+    class Proxy(http.server.BaseHTTPRequestHandler):
+        def do_DELETE(self):
+            answer = server.http.delete(self.path)
+            if "purge" in self.path:
+                purges.append(answer.status_code)
+            if purges != [200]:
+                self.send_response(answer.status_code)
+                self.end_headers()
+                self.wfile.write(answer.content)
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        job = snell.Client(f"http://127.0.0.1:{proxy.server_port}").cancel(client.submit(ENDLESS), purge=True)
+        proxy.shutdown()
+    assert (job.status, purges) == ("cancelled", [200, 404])
+
+
+def test_batches_are_listed_across_pages(client):
+    ids = [client.submit_batch([QUICK]).id for _ in range(51)]
+    cancelled = client.cancel_batch(client.submit_batch([ENDLESS])).id
+    assert [batch.id for batch in client.list_batches()][:52] == [cancelled, *reversed(ids)]
+    listed = {batch.id: batch.status for batch in client.list_batches(status="cancelled")}
+    assert (cancelled in listed, set(listed.values())) == (True, {"cancelled"})
+
+
+def test_a_refusal_carries_its_request_id(client, server):
+    with pytest.raises(snell.ServiceError) as missing:
+        client.cancel("nothing")
+    assert until(lambda: missing.value.request_id in server.log.read_text())

@@ -62,7 +62,7 @@ def _warn_unless_durable(connection: Redis) -> None:
         "maxmemory-policy": facts.get("maxmemory_policy"),
     }
     with suppress(ResponseError):
-        found |= connection.config_get("appendfsync")
+        found["appendfsync"] = connection.config_get("appendfsync").get("appendfsync")
     if wrong := [name for name, needed in _DURABLE.items() if found.get(name) not in (needed, None)]:
         cause = "it has " + ", ".join(f"{name} {found[name]}" for name in wrong)
         log.warning("store_may_lose_jobs", cause=cause, advice="set " + ", ".join(map(" ".join, _DURABLE.items())))

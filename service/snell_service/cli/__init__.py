@@ -6,11 +6,12 @@ from typing import Any
 
 import click
 
-from snell.errors import InvalidRequestError, SnellError
+from snell.errors import InvalidRequestError, ServiceError, SnellError
 from snell.version import __version__
 from snell_service.cli.batch import batch
 from snell_service.cli.calibrate import calibrate
 from snell_service.cli.pricing import price
+from snell_service.cli.remote import StoppedError
 from snell_service.cli.serving import api, serve, worker
 from snell_service.cli.summary import printable
 
@@ -19,13 +20,13 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except StoppedError as error:
+            click.echo(printable(str(error)), err=True)
+            ctx.exit(error.exit_code)
         except SnellError as error:
-            click.echo(f"Error: {printable(str(error))}", err=True)
+            request = f" (request {error.request_id})" if isinstance(error, ServiceError) and error.request_id else ""
+            click.echo(printable(f"Error: {error}{request}"), err=True)
             ctx.exit(2 if isinstance(error, InvalidRequestError) else 1)
-        except KeyboardInterrupt as interrupt:
-            for note in getattr(interrupt, "__notes__", ()):  # the work's id, and whether it may still run
-                click.echo(f"\n{printable(note)}", err=True, nl=False)
-            raise
 
 
 @click.group(

@@ -7,7 +7,15 @@ from typing import Any, BinaryIO, get_args
 import click
 
 from snell_service.books.cells import DateOrder, Decimal
-from snell_service.cli.terminal import api_key_option, encoding_option, file_argument, url_option
+from snell_service.cli.remote import Remote
+from snell_service.cli.terminal import (
+    api_key_option,
+    encoding_option,
+    file_argument,
+    idempotency_key_option,
+    timeout_option,
+    url_option,
+)
 
 
 @click.command()
@@ -21,16 +29,26 @@ from snell_service.cli.terminal import api_key_option, encoding_option, file_arg
 )
 @url_option
 @api_key_option
+@idempotency_key_option
+@timeout_option
 @encoding_option
 @click.option("--decimal", type=click.Choice(get_args(Decimal)), help="The decimal mark, if 1,234 is ambiguous.")
 @click.option("--date-order", type=click.Choice(get_args(DateOrder)), help="If 03/04/2027 is ambiguous.")
 def batch(
-    file: BinaryIO, out: Path | None, market: Sequence[Path], url: str | None, api_key: str | None, **hints: Any
+    file: BinaryIO,
+    out: Path | None,
+    market: Sequence[Path],
+    url: str | None,
+    api_key: str | None,
+    idempotency_key: str | None,
+    timeout: float | None,
+    **hints: Any,
 ) -> None:
     """Price the book in FILE: CSV, .xlsx or JSON. Exits with 1 if any row failed, after writing every row.
 
     Ctrl-C keeps the rows that have finished.
     """
+    remote = Remote.named_by(url, api_key, idempotency_key, timeout)
     from snell_service.cli.book_pricing import price_book
 
-    price_book(file, out, market, url, api_key, hints)
+    price_book(file, out, market, remote, hints)

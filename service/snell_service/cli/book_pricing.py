@@ -7,13 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import snell
 from snell.errors import SnellError
 from snell.spec.answers.jobs import BatchRow
 from snell.spec.answers.totals import totals_of
 from snell_service.books import export
 from snell_service.books.book import Book, read_book
 from snell_service.books.cells import Hints
+from snell_service.cli.remote import INTERRUPTED, Remote, StoppedError
 from snell_service.cli.terminal import (
     announce_compiling,
     check_writable,
@@ -23,15 +23,13 @@ from snell_service.cli.terminal import (
 
 _OTHER_FORMATS = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".parquet", ".pdf")
 _LISTED_WARNINGS = 20
-_INTERRUPTED = 130  # the shell's exit code for Ctrl-C
 
 
 def price_book(
     file: BinaryIO,
     out: Path | None,
     market: Sequence[Path],
-    url: str | None,
-    api_key: str | None,
+    remote: Remote | None,
     hints: dict[str, Any],
 ) -> None:
     data, tables = file.read(), {path.name: path.read_bytes() for path in market}
@@ -42,27 +40,22 @@ def price_book(
         _check_writable(out, [Path(str(file.name)), *market])
     for warning in book.warnings:
         note(f"Warning: {warning.message}")
-    if url:
-        with snell.Client(url, api_key=api_key, retries=4, on_outage=note) as client, progress_bar() as report:
-            options = {name: value for name, value in hints.items() if value}
-            rows, interrupted = _price_on(client, client.submit_batch(data, csv_options=options, market=market), report)
-    else:
+    if not remote:
         announce_compiling()
-        with progress_bar() as report:
-            rows, interrupted = _price_here(book, report)
-    _write(rows, book, out)
-    _sum_up(rows, interrupted)
-
-
-def _price_on(client: snell.Client, batch: snell.Batch, report: Callable[[float], None]) -> tuple[list[BatchRow], bool]:
+    stopped = None
     try:
-        return client.wait_batch(batch, progress=report), False
-    except KeyboardInterrupt:
-        note(f"Cancelling batch {batch.id}, and fetching its finished rows.")
-        return client.wait_batch(client.cancel_batch(batch)), True
+        with progress_bar() as report:
+            options = {name: value for name, value in hints.items() if value}
+            rows = remote.batch(data, options, market, report) if remote else _price_here(book, report)
+    except StoppedError as error:
+        if not error.rows:
+            raise
+        rows, stopped = error.rows, error
+    _write(rows, book, out)
+    _sum_up(rows, stopped)
 
 
-def _price_here(book: Book, report: Callable[[float], None]) -> tuple[list[BatchRow], bool]:
+def _price_here(book: Book, report: Callable[[float], None]) -> list[BatchRow]:
     from snell.pricing.pricer import price_request
     from snell_worker.task import failure_of
 
@@ -93,7 +86,9 @@ def _price_here(book: Book, report: Callable[[float], None]) -> tuple[list[Batch
             "result": None,
         }
         rows.append(BatchRow.model_validate(given | unpriced | (outcomes[index] if index < len(outcomes) else {})))
-    return rows, len(outcomes) < len(rows)
+    if len(outcomes) < len(rows):
+        raise StoppedError("Interrupted.", INTERRUPTED, rows)
+    return rows
 
 
 def _write(rows: list[BatchRow], book: Book, out: Path | None) -> None:
@@ -108,7 +103,7 @@ def _write(rows: list[BatchRow], book: Book, out: Path | None) -> None:
     (out.write_bytes if out else sys.stdout.buffer.write)(content)
 
 
-def _sum_up(rows: list[BatchRow], interrupted: bool) -> None:
+def _sum_up(rows: list[BatchRow], stopped: StoppedError | None) -> None:
     warned = [(row, warning) for row in rows if row.result for warning in row.result.warnings]
     for row, warning in warned[:_LISTED_WARNINGS]:
         note(f"Warning: trade {row.label or row.index + 1}: {warning.message}")
@@ -116,7 +111,7 @@ def _sum_up(rows: list[BatchRow], interrupted: bool) -> None:
         note(f"{len(warned) - _LISTED_WARNINGS:,} more warnings are in the results.")
     failed = [row for row in rows if row.status != "succeeded"]
     for row in failed:
-        if row.error or not interrupted:
+        if row.error or not stopped:
             note(row.error.message if row.error else f"Request {row.index + 1} was {row.status}")
     for total in totals_of(rows):
         currency = f" {total.currency}" if total.currency else ""
@@ -128,9 +123,9 @@ def _sum_up(rows: list[BatchRow], interrupted: bool) -> None:
         for name, greek in (total.index_greeks or {}).items():
             lacking = f"; {len(greek.left_out):,} more rows read this index, and lack it" if greek.left_out else ""
             note(f"  {name}: {greek.value:,.8g} ± {greek.std_error:,.2g}{lacking}")
-    if interrupted:
-        note(f"Interrupted. {len(rows) - len(failed):,} of {len(rows):,} rows were priced, and are kept.")
-        sys.exit(_INTERRUPTED)
+    if stopped:
+        kept = f"{len(rows) - len(failed):,} of {len(rows):,} rows were priced, and are kept."
+        raise StoppedError(f"{stopped} {kept}", stopped.exit_code)
     if failed:
         raise SnellError(f"{len(failed):,} of {len(rows):,} rows were not priced")
 

@@ -8,7 +8,7 @@ from typing import Any, get_args
 import click
 
 from snell_service.books.cells import DateOrder, Decimal
-from snell_service.cli.terminal import api_key_option, encoding_option
+from snell_service.cli.terminal import api_key_option, encoding_option, idempotency_key_option, timeout_option
 
 
 def _number(text: str) -> float:
@@ -75,6 +75,8 @@ def _parameters(context: click.Context, option: click.Parameter, texts: tuple[st
 @click.option("--print-request", is_flag=True, help="Print the request as JSON, and fit nothing.")
 @click.option("--url", help="Fit on this service, not in this process.")
 @api_key_option
+@idempotency_key_option
+@timeout_option
 @encoding_option
 @click.option("--decimal", type=click.Choice(get_args(Decimal)), help="The decimal mark, if 1,234 is ambiguous.")
 @click.option("--date-order", type=click.Choice(get_args(DateOrder)), help="If 03/04/2027 is ambiguous.")

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,7 +13,8 @@ from snell_service.books.cells import Hints
 from snell_service.cli.fit_chart import check_drawable, draw
 from snell_service.cli.fit_request import Reading, request_from
 from snell_service.cli.fit_summary import summarise_fit
-from snell_service.cli.terminal import check_writable, note, progress_bar
+from snell_service.cli.remote import Remote
+from snell_service.cli.terminal import check_writable, progress_bar
 
 
 def fit(
@@ -28,8 +28,11 @@ def fit(
     print_request: bool,
     url: str | None,
     api_key: str | None,
+    idempotency_key: str | None,
+    timeout: float | None,
     **options: Any,
 ) -> None:
+    remote = Remote.named_by(url, api_key, idempotency_key, timeout)
     paths = [Path(str(getattr(file, "name", "-"))) for file in files]
     if print_request and (out or plot or as_json or url):
         raise click.UsageError("--print-request fits nothing; drop --out, --plot, --json and --url")
@@ -47,11 +50,8 @@ def fit(
     request = request_from(contents, options, reading)
     if print_request:
         return click.echo(json.dumps(request))
-    with (
-        snell.Client(url, api_key=api_key, retries=4, on_outage=note) if url else nullcontext() as client,
-        progress_bar() as report,
-    ):
-        result = (client.calibrate if client else snell.calibrate)(request, progress=report)
+    with progress_bar() as report:
+        result = (remote.calibrate if remote else snell.calibrate)(request, progress=report)
     click.echo(json.dumps(result.to_json(), indent=2) if as_json else summarise_fit(result))
     if out:
         out.write_text(json.dumps(result.model, indent=2) + "\n")

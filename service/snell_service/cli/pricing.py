@@ -1,7 +1,6 @@
 """`snell price`."""
 
 import json
-from contextlib import nullcontext
 from typing import BinaryIO
 
 import click
@@ -9,14 +8,17 @@ import click
 import snell
 from snell.errors import InvalidRequestError, invalid
 from snell.intake.parsing import parse_request
+from snell_service.cli.remote import Remote
 from snell_service.cli.summary import summarise
 from snell_service.cli.terminal import (
     announce_compiling,
     api_key_option,
     encoding_option,
     file_argument,
+    idempotency_key_option,
     note,
     progress_bar,
+    timeout_option,
     url_option,
 )
 from snell_service.inputs import strict_json
@@ -30,11 +32,21 @@ from snell_service.inputs.text import decode
 @click.option("--json", "as_json", is_flag=True, help="Print the whole result as JSON.")
 @url_option
 @api_key_option
+@idempotency_key_option
+@timeout_option
 @encoding_option
 def price(
-    file: BinaryIO, model: BinaryIO | None, as_json: bool, url: str | None, api_key: str | None, encoding: str | None
+    file: BinaryIO,
+    model: BinaryIO | None,
+    as_json: bool,
+    url: str | None,
+    api_key: str | None,
+    idempotency_key: str | None,
+    timeout: float | None,
+    encoding: str | None,
 ) -> None:
     """Price the JSON request in FILE. Give - for standard input."""
+    remote = Remote.named_by(url, api_key, idempotency_key, timeout)
     text, guessed = decode(file.read(), encoding)
     data = strict_json.parse(text)
     if model and isinstance(data, dict):
@@ -50,11 +62,8 @@ def price(
         note(
             f"Warning: the file is not valid UTF-8, and was read as {guessed}. If the label is wrong, give --encoding."
         )
-    if not url:
+    if not remote:
         announce_compiling()
-    with (
-        snell.Client(url, api_key=api_key, retries=4, on_outage=note) if url else nullcontext() as client,
-        progress_bar() as report,
-    ):
-        result = (client.price if client else snell.price)(request, progress=report)
+    with progress_bar() as report:
+        result = (remote.price if remote else snell.price)(request, progress=report)
     click.echo(json.dumps(result.to_json(), indent=2) if as_json else summarise(result))

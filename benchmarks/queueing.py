@@ -5,7 +5,6 @@ import datetime as dt
 import json
 import random
 import statistics
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -107,12 +106,10 @@ def _overheads(server: Server) -> list[float]:
 
 
 def _small_jobs() -> list[tuple[str, str]]:
-    """Default flags and methods, on this code and on the first release, taking turns."""
+    """Default flags and methods, on this code and on release 0.2.0, taking turns."""
     book = _seeded(window_call(2, steps=5), 500)
-    with released_tree() as tree, tempfile.TemporaryDirectory() as folder, service(2) as server:
-        with Server(
-            Path(folder), program=[sys.executable, "-m", "service"], PYTHONPATH=str(tree), PYTHONSAFEPATH="1"
-        ) as earlier:
+    with released_tree("fd16864") as tree, tempfile.TemporaryDirectory() as folder, service(2) as server:
+        with Server(Path(folder), PYTHONPATH=f"{tree}:{tree}/worker:{tree}/service", PYTHONSAFEPATH="1") as earlier:
             until(lambda: earlier.http.get("/readyz").json().get("workers") == 2)
             before, now = np.median([(_overheads(earlier), _overheads(server)) for _ in range(5)], axis=(0, 2))
             rounds = [(_batch(earlier, book)[1], *_batch(server, book)) for _ in range(3)]
@@ -122,10 +119,10 @@ def _small_jobs() -> list[tuple[str, str]]:
             rows = server.http.get(f"{path}/results").json()["items"]
             extras.append((2 * seconds - sum(row["result"]["run"]["seconds"] for row in rows)) / len(rows))
     return [
-        ("Queue and HTTP overhead of a job (median of 125)", f"{now:.1f} ms, against {before:.0f} ms in release 0.1.0"),
+        ("Queue and HTTP overhead of a job (median of 125)", f"{now:.1f} ms, against {before:.1f} ms in release 0.2.0"),
         (
             f"A book of {len(book)} five-step trades (median of 3)",
-            f"{fast:.2f} s: {slow / fast:.1f} × release 0.1.0, which takes {slow:.1f} s",
+            f"{fast:.2f} s, against {slow:.2f} s in release 0.2.0",
         ),
         ("A worker's time for each of its rows, beside the pricing", f"{1_000 * statistics.median(extras):.1f} ms"),
     ]

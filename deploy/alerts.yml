@@ -75,7 +75,7 @@ groups:
       - alert: SnellQueueStalled
         expr: >
           sum by (job, instance) (increase(snell_jobs_total[15m])) == 0
-          and on (job, instance) min_over_time(snell_queue_depth[15m]) > 0
+          and on (job, instance) (min_over_time(snell_queue_depth[15m]) > 0 or min_over_time(snell_parts_waiting[15m]) > 0)
         for: 15m
         labels: {severity: warning}
         annotations:

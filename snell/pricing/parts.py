@@ -29,6 +29,7 @@ from snell.spec.requests.request import Request
 # These are nominal seconds, so the same request is always split in the same way.
 _WORTH_SPLITTING = 0.5  # for all the scenarios. With less, waking other workers gains too little
 _LEAST_PART = 0.05  # a part costs a few milliseconds in the store
+_PER_STEP = 5e-4  # the interpreter's time in both passes, which is most of a small price's
 _MOST_PARTS = 50  # enough for the last ones to end close together, and few enough for one script to cancel
 
 
@@ -38,7 +39,8 @@ def count_parts(priced: Priced) -> int:
     if scenarios < 2:
         return 0
     cost, run = cost_of(priced.problem, answer.policy.scheme), answer.last_run
-    seconds = scenarios * (cost.training * run.training_paths + cost.of_pricing(run.pricing_paths, run.upper_paths))
+    on_paths = cost.training * run.training_paths + cost.of_pricing(run.pricing_paths, run.upper_paths)
+    seconds = scenarios * (on_paths + _PER_STEP * priced.problem.market.steps)
     return min(int(seconds / _LEAST_PART), scenarios, _MOST_PARTS) if seconds >= _WORTH_SPLITTING else 0
 
 

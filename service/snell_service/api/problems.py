@@ -118,7 +118,8 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
         case HTTPException(status_code=405):
             return ProblemError(405, "This route does not take that method", {"Allow": _allowed(request)})
         case HTTPException():
-            return ProblemError(error.status_code, f"{error.detail}. The routes are listed at /docs", error.headers)
+            detail = f"{error.detail}. The routes are listed at {request.scope.get('root_path', '')}/docs"
+            return ProblemError(error.status_code, detail, error.headers)
         case ClientDisconnect():
             return ProblemError(400, "The body was cut short; send it again")
         case NewerFormatError():

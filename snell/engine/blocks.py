@@ -8,6 +8,7 @@ from snell.engine.basis import TILE
 from snell.engine.problem import Problem
 from snell.models.paths import Paths
 from snell.models.scatter import TODAY, Scatter
+from snell.models.shared_shocks import SharedShocks
 from snell.models.tilt import Tilt
 
 
@@ -31,6 +32,7 @@ class PathSet(NamedTuple):
     block_size: int
     antithetic: bool
     tilt: Tilt | None
+    shared: SharedShocks | None = None  # for a set that was drawn for another market, and is followed in this one
 
     def starts(self) -> range:
         return range(0, self.paths, self.block_size)
@@ -38,6 +40,8 @@ class PathSet(NamedTuple):
     def simulate(self, problem: Problem, start: int, scatter: Scatter = TODAY) -> Paths:
         stream = self.seed, self.purpose, self.attempt, start // self.block_size
         count = min(self.block_size, self.paths - start)
+        if self.shared:
+            return self.shared.simulate(problem.simulator, stream, count, self.antithetic, self.tilt, scatter)
         return problem.simulator.simulate(stream, count, self.antithetic, self.tilt, scatter)
 
 

@@ -22,6 +22,10 @@ def parse_request(data: Request | Mapping[str, Any] | Any) -> Request:
             check_size(request.contract, request.model, request.method)
             if request.method.continuous:
                 _check_refined_size(request)
+            for model in filter(None, (each.model for each in request.scenarios or ())):
+                check_size(request.contract, model, request.method)
+        if request.previous and not (then := request.as_it_was).contract.has_ended:
+            check_size(then.contract, then.model, then.method)
     except ValidationError as error:
         raise InvalidRequestError(faults_of(error, data)) from None
     except FieldError as error:

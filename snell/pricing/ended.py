@@ -49,8 +49,17 @@ class Ended:
         self._known_price = self._price_at_expiry()
         self._today = None if self._terms.is_settled else self._at_expiry(request.model.rate)
 
+    @property
+    def price(self) -> float:
+        return self._value(self._request.model)
+
+    @property
+    def amount_due(self) -> float:
+        """What is still to be paid, not discounted."""
+        return self._value(self._request.model.model_copy(update={"rate": 0.0}))
+
     def result(self) -> Result:
-        request, terms, price = self._request, self._terms, self._value(self._request.model)
+        request, terms, price = self._request, self._terms, self.price
         exact, has_volumes = Estimate(value=price, std_error=0), terms.has_volumes
         greeks = {each.name: Estimate(value=self._greek(each.kind), std_error=0) for each in request.wanted_greeks}
         paths = dict.fromkeys(("training_paths", "pricing_paths", "upper_paths", "basis_size", "steps"), 0)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+from snell.pricing.explaining import EXPLAIN_COST, Explainer
+from snell.pricing.notices import input_warnings, scenario_warnings
 from snell.pricing.report import Report
 from snell.risk.buckets import count_pillars, estimate_buckets
 from snell.risk.continuous import continuous_limit, factors_for
@@ -11,9 +13,9 @@ from snell.risk.decision import decide
 from snell.risk.distribution import distribution_of
 from snell.risk.greeks import Greeks, estimate_greeks
 from snell.risk.priced import Priced
-from snell.risk.scenarios import reprice
+from snell.risk.scenarios import Repriced, change_between, in_any_market, in_moved_market
 from snell.runtime.clock import OutOfTimeError, TimeBudget
-from snell.spec.answers.result import Notice, ScenarioResult
+from snell.spec.answers.result import Notice, ScenarioResult, tidy
 from snell.spec.requests.request import Request
 
 # The rough cost of some parts of a job, in prices. The price, the buckets, the distribution and each scenario cost 1.
@@ -28,6 +30,7 @@ class Budgets:
         self._left = (SOLVE_COST if request.solve else 1) + len(request.scenarios or ())
         self._left += _GREEKS_COST if request.greeks or request.buckets else 0
         self._left += 1 if request.buckets else 0
+        self._left += EXPLAIN_COST if request.previous else 0
         self._left += _DECISION_COST if request.decision else 0
         self._left += 1 if request.distribution else 0
         self._left += sum(factors_for(request.contract)) if request.method.continuous else 0
@@ -42,8 +45,21 @@ def scenario_result(priced: Priced, index: int, share: float) -> ScenarioResult:
     request, scenarios = priced.request, priced.request.scenarios or ()
     priced.runtime.clock.check()
     budget = TimeBudget(request.method.max_seconds, share, is_shared=index + 1 < len(scenarios))
-    repriced = reprice(priced, scenarios[index].applied_to(request.model), budget)
-    return Report(priced).scenario(scenarios[index].label, repriced)
+    scenario, warnings = scenarios[index], []
+    if scenario.model:
+        repriced = in_any_market(priced, request.model_copy(update={"model": scenario.model}), budget)
+        warnings = list(input_warnings(repriced.priced))
+    else:
+        repriced = in_moved_market(priced, scenario.applied_to(request.model), budget)
+    change = change_between(Repriced(priced), repriced)
+    return ScenarioResult(
+        label=scenario.label,
+        price=tidy(repriced.price),
+        change=tidy(change.value),
+        std_error=tidy(change.error),
+        interval=Report(repriced.priced).interval(repriced.priced.answer.bracket),
+        warnings=warnings or None,
+    )
 
 
 class Extras:
@@ -59,6 +75,7 @@ class Extras:
         parts: dict[str, tuple[object, Callable[[], None]]] = {
             "greeks": (request.greeks, self._add_greeks),
             "buckets": (request.buckets, self._add_buckets),
+            "explain": (request.previous, self._add_explanation),
             "decision": (request.decision, self._add_decision),
             "distribution": (request.distribution, self._add_distribution),
             "continuous": (request.method.continuous, self._add_continuous),
@@ -108,6 +125,11 @@ class Extras:
         buckets = estimate_buckets(self._by_auto, greeks.policy, greeks.values, greeks.exercised, self._budgets.take(1))
         self.fields["buckets"] = {name: list(map(self._report.bucket, pillars)) for name, pillars in buckets.items()}
 
+    def _add_explanation(self) -> None:
+        explainer = Explainer(self._request, self._priced, self._priced.runtime, self._priced.cache, self._budgets.take)
+        self.fields["explain"] = explainer.explain()
+        self.warnings += explainer.warnings
+
     def _add_decision(self) -> None:
         decided = decide(self._by_auto, self._budgets.take(_DECISION_COST))
         self.fields["decision"], self.boundary, warnings, is_whole = decided
@@ -129,4 +151,6 @@ class Extras:
         except OutOfTimeError:
             self.fields["finished_scenarios"] = finished or None
             raise
+        finally:
+            self.warnings += scenario_warnings(finished)
         self.fields["scenarios"] = finished

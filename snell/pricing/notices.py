@@ -1,7 +1,7 @@
 """The warnings that a result can carry."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from snell.engine.problem import Problem
 from snell.methods.planning.cost import cost_of
@@ -10,7 +10,7 @@ from snell.pricing.curve_checks import curve_warnings
 from snell.pricing.plausibility import implausible
 from snell.risk.priced import Priced
 from snell.spec import limits
-from snell.spec.answers.result import Notice
+from snell.spec.answers.result import Notice, ScenarioResult
 from snell.spec.requests.method import Method
 
 _HEAVY_VARIANCE = 2.0  # of a log price. Past this, the price's own deviation is over 2.5 times its mean
@@ -28,6 +28,21 @@ def time_limit_notice(method: Method, *, has_policy: bool) -> Notice:
     if not has_policy:
         message += " No exercise policy was finished, so read the bounds, and not the price between them."
     return Notice(code="time_limit", message=message)
+
+
+def input_warnings(priced: Priced) -> Iterator[Notice]:
+    """What looks wrong in a market, or in how the trade fits it."""
+    yield from curve_warnings(priced.request, priced.problem.contract)
+    yield from implausible(priced.request, priced.problem.market)
+
+
+def scenario_warnings(scenarios: Sequence[ScenarioResult]) -> list[Notice]:
+    """The first of each kind among the scenarios' own, so that whoever reads only the result's warnings sees it."""
+    first: dict[str, Notice] = {}
+    for number, scenario in enumerate(scenarios, 1):
+        for notice in scenario.warnings or ():
+            first.setdefault(notice.code, Notice(code=notice.code, message=f"In scenario {number}: {notice.message}"))
+    return list(first.values())
 
 
 def notices(priced: Priced, ran_out: bool) -> Iterator[Notice]:
@@ -55,8 +70,7 @@ def notices(priced: Priced, ran_out: bool) -> Iterator[Notice]:
         )
         yield Notice(code="heavy_tails", message=message)
     yield from assumptions(request)
-    yield from curve_warnings(request, problem.contract)
-    yield from implausible(request, problem.market)
+    yield from input_warnings(priced)
     if method.payoff == "approximate":
         message = "These bounds are for a payoff on the Laguerre average. They are not the real contract's."
         yield Notice(code="approximate_payoff", message=message)

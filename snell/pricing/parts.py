@@ -18,7 +18,7 @@ from snell.methods.planning.planner import LastRun, Planner
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.methods.registry import set_up
 from snell.pricing.extras import scenario_result
-from snell.pricing.notices import time_limit_notice
+from snell.pricing.notices import scenario_warnings, time_limit_notice
 from snell.pricing.time_needed import left_out_notice
 from snell.risk.priced import Priced
 from snell.runtime.clock import OutOfTimeError, TimeBudget
@@ -107,9 +107,12 @@ class SplitPricing:
             if len(part.scenarios) < len(self._indices(number)):  # `finished_scenarios` has no gaps
                 left_out = left_out_notice(self.request, ["scenarios"], len(finished), self.handover.seconds_needed)
                 warnings = [time_limit_notice(self.request.method, has_policy=True), *result.warnings, left_out]
+                warnings += scenario_warnings(finished)
                 changes |= {"finished_scenarios": finished or None, "converged": False, "warnings": warnings}
                 return result.model_copy(update=changes)
-        return result.model_copy(update=changes | {"scenarios": finished})
+        return result.model_copy(
+            update=changes | {"scenarios": finished, "warnings": result.warnings + scenario_warnings(finished)}
+        )
 
     def _indices(self, number: int) -> range:
         count, parts = len(self.request.scenarios or ()), self.handover.parts

@@ -6,6 +6,7 @@ from functools import partial
 
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.pricing.ended import Ended
+from snell.pricing.explaining import Explainer
 from snell.pricing.extras import SOLVE_COST, Budgets, Extras
 from snell.pricing.notices import has_heavy_tails, notices
 from snell.pricing.parts import SplitPricing, count_parts
@@ -17,6 +18,7 @@ from snell.pricing.used import used_by
 from snell.risk.intrinsic import intrinsic_plan
 from snell.risk.priced import Priced
 from snell.risk.solving import Solver
+from snell.runtime.clock import OutOfTimeError
 from snell.runtime.threads import start_runtime
 from snell.spec.answers.result import Notice, Result, Solution
 from snell.spec.requests.request import Request
@@ -47,7 +49,8 @@ def price_or_split(
     The price is found first, so nothing asked for beside it changes a converged price.
     """
     if request.contract.has_ended:
-        return Ended(request).result()
+        result = Ended(request).result()
+        return _explained(result, request, threads, progress, cache) if request.previous else result
     budgets, solution, warnings = Budgets(request), None, list[Notice]()
     with start_runtime(threads, progress) as runtime:
         if request.solve:
@@ -71,11 +74,33 @@ def price_or_split(
     return _result(priced, solution, warnings, extras)
 
 
+def _explained(
+    result: Result,
+    request: Request,
+    threads: int | None,
+    progress: Callable[[float], object] | None,
+    cache: OptimumCache | None,
+) -> Result:
+    """The result of a trade that has ended, with its change since a day on which it may have been live."""
+    with start_runtime(threads, progress) as runtime:
+        explainer = Explainer(request, None, runtime, cache, Budgets(request).take)
+        try:
+            with runtime.clock.all_or_nothing(request.method.max_seconds):
+                changes = {"explain": explainer.explain(), "warnings": [*result.warnings, *explainer.warnings]}
+        except OutOfTimeError:
+            changes = {"warnings": [*result.warnings, left_out_notice(request, ["explain"], 0, 0.0)]}
+    return result.model_copy(update=changes)
+
+
 def _result(priced: Priced, solution: Solution | None, warnings: list[Notice], extras: Extras) -> Result:
     request, report, answer, ran_out = priced.request, Report(priced), priced.answer, priced.runtime.clock.ran_out
     plan = intrinsic_plan(priced.problem) if request.contract.has_volumes else None
     if plan and priced.problem.contract.is_linear:  # then a fixed plan earns its value on the forwards
         answer = answer.at_least(plan.value)
+        if explanation := extras.fields.get("explain"):
+            extras.fields["explain"] = explanation.shifted(
+                report.amount(answer.price.value - priced.answer.price.value)
+            )
     if plan and plan.doubt:
         message = "The search for the best fixed plan was cut short. "
         message += f"`intrinsic` may be {report.amount(plan.doubt):.3g} too low."

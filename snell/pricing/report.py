@@ -3,14 +3,12 @@
 from snell.engine.bounds import Bracket, Mean
 from snell.risk.buckets import Pillar
 from snell.risk.priced import Priced
-from snell.risk.scenarios import Repriced
 from snell.spec.answers.result import (
     STANDARD_ERRORS,
     Bucket,
     Estimate,
     Interval,
     Run,
-    ScenarioResult,
     tidy,
 )
 from snell.version import __version__
@@ -44,13 +42,6 @@ class Report:
             forward_hedge=None if hedge is None or pillar.discount is None else tidy(hedge / pillar.discount),
             delivery=pillar.piece.name if pillar.piece else None,
             end=pillar.piece.last if pillar.piece else None,
-        )
-
-    def scenario(self, label: str | None, repriced: Repriced) -> ScenarioResult:
-        change, price = self.estimate(repriced.change), self.amount(repriced.price)
-        interval = self.interval(repriced.bracket)
-        return ScenarioResult(
-            label=label, price=price, change=change.value, std_error=change.std_error, interval=interval
         )
 
     def run(self) -> Run:

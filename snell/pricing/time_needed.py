@@ -11,6 +11,7 @@ from snell.risk.continuous import factors_for
 from snell.risk.distribution import seconds_for_distribution
 from snell.risk.priced import Priced
 from snell.spec import limits
+from snell.spec.answers.explanation import Parts
 from snell.spec.answers.result import Notice
 from snell.spec.requests.request import Request
 
@@ -49,6 +50,8 @@ def seconds_needed(priced: Priced, is_unsolved: bool, spent_on_price: float) -> 
         count = len({*request.wanted_greeks, *request.bucketed})
         seconds += _FIXED_SECONDS + 3 * price + 2 * count * (fit + cost.pricing * _PILOT_PATHS)
         seconds += sum(count_pillars(priced, name) for name in request.bucketed) * cost.plain * _PILOT_PATHS
+    if request.previous:
+        seconds += 1.2 * price * (len(Parts.model_fields) + 1)
     if request.decision:
         candidate = candidate_around(problem.contract, method, TODAY)
         seconds += price + 3 * candidate.training_paths * cost_of(problem, candidate.scheme()).training

@@ -1,72 +1,108 @@
-"""The price in other markets. Each repeats the price's own last fit and run, on the same shocks."""
+"""The price in other markets, and on other days. Each repeats the price's own last fit and run, on the same shocks."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from snell.engine.bounds import Bracket, Mean, Measurement
+from snell.engine.bounds import Mean
 from snell.engine.statistics import Sample
-from snell.methods.planning.planner import Answer, Planner
-from snell.methods.registry import set_up_like
+from snell.methods.planning.planner import Planner
+from snell.methods.planning.setup import Setup
+from snell.methods.registry import set_up, set_up_like
+from snell.models.shared_shocks import SharedShocks
 from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
 from snell.spec.market.models import Model
+from snell.spec.requests.request import Request
 
 _TOO_FAR = 3.0  # a scenario is priced afresh if its interval comes out this many times as wide as the price's
 
 
 class Repriced(NamedTuple):
-    bracket: Bracket
-    price: float
-    change: Mean
+    priced: Priced
+    is_paired: bool = True  # whether it is on the shocks of the price from which it was found
+
+    @property
+    def price(self) -> float:
+        """In the request's money."""
+        return self.priced.answer.price.value * self.priced.problem.money
 
 
-def reprice(priced: Priced, model: Model, budget: TimeBudget) -> Repriced:
-    """The price under `model`, which may differ from the request's in any way that keeps its factors and its steps."""
-    base, request = priced.answer, priced.request.model_copy(update={"model": model})
+def in_moved_market(priced: Priced, model: Model, budget: TimeBudget) -> Repriced:
+    """The price under a `model` that was bumped from the request's, and so keeps its factors and its steps."""
     if model == priced.request.model:
-        return Repriced(base.bracket, base.price.value, Mean(0.0, 0.0))
-    setup = set_up_like(request, priced.cache, priced.problem.market)
-    moved = Planner(setup, request, priced.runtime, budget).repeat(base)
-    price, bracket, measurement = moved.price, moved.bracket, moved.measurement
-    size = max(abs(price.value), abs(base.price.value))
-    if bracket.width > _TOO_FAR * max(base.bracket.width, base.target, moved.target):
-        # The market is too far from today's for the price's own fit and paths.
-        afresh = Planner(setup, request, priced.runtime, budget._replace(progress=0.0), size).solve()
-        return _unpaired(afresh, base)
-    change, gaps = price.value - base.price.value, (base.bracket.gap.value, bracket.gap.value)
+        return Repriced(priced)
+    request = priced.request.model_copy(update={"model": model})
+    return _repeated(priced, request, set_up_like(request, priced.cache, priced.problem.market), None, budget)
 
-    noise = math.hypot(price.error, base.price.error)
-    exact = bracket.lower.error == 0 or base.bracket.lower.error == 0
-    if not exact and measurement.paths == base.measurement.paths:
-        unseen = abs(moved.blind_spots.unseen(measurement) - base.blind_spots.unseen(base.measurement)) / 2
-        noise = math.hypot(_paired_noise(base.measurement, measurement), unseen)
+
+def in_any_market(priced: Priced, request: Request, budget: TimeBudget) -> Repriced:
+    """The price of the same trade under any model, on any day. Its shocks follow the price's own, date by date."""
+    market, years = priced.problem.market, request.contract.schedule.years
+    if not (market.steps and years):  # one of the two expires today, and has no shocks
+        return Repriced(Priced.of(request, priced.runtime, priced.cache, budget), is_paired=False)
+    # Steps of the same length leave about the same error, which then cancels.
+    longest = priced.setup.stepping.fineness * market.timeline.times[-1]
+    is_alike = request.model.type == priced.request.model.type and longest < math.inf
+    setup = set_up(request, priced.cache, longest / years if is_alike else None)
+    return _repeated(
+        priced, request, setup, SharedShocks(market, priced.problem.simulator, setup.problem.market), budget
+    )
+
+
+def _repeated(
+    priced: Priced, request: Request, setup: Setup, shared: SharedShocks | None, budget: TimeBudget
+) -> Repriced:
+    base, scale = priced.answer, priced.problem.money / setup.problem.money
+    moved = Planner(setup, request, priced.runtime, budget).repeat(base, shared)
+    if moved.bracket.width <= _TOO_FAR * max(scale * base.bracket.width, scale * base.target, moved.target):
+        return Repriced(Priced(request, setup, moved, priced.runtime, priced.cache))
+    # The market is too far from today's for the price's own fit and paths.
+    size = max(abs(moved.price.value), abs(scale * base.price.value))
+    setup = set_up(request, priced.cache) if shared else setup
+    afresh = Planner(setup, request, priced.runtime, budget._replace(progress=0.0), size).solve()
+    return Repriced(Priced(request, setup, afresh, priced.runtime, priced.cache), is_paired=False)
+
+
+def change_between(before: Repriced, after: Repriced) -> Mean:
+    """In the request's money. Both are the price, or were found from it."""
+    if before.priced is after.priced:
+        return Mean(0.0, 0.0)
+    both, change = (before.priced, after.priced), after.price - before.price
+    gaps = [each.answer.bracket.gap.value * each.problem.money for each in both]
+    if not (before.is_paired and after.is_paired):
+        return Mean(change, math.hypot(*map(error_alone, both)))
+
+    noise = math.hypot(*(each.answer.price.error * each.problem.money for each in both))
+    exact = any(each.answer.bracket.lower.error == 0 for each in both)
+    if not exact and len({each.answer.measurement.paths for each in both}) == 1:
+        unseen = [each.answer.blind_spots.unseen(each.answer.measurement) * each.problem.money for each in both]
+        noise = math.hypot(_paired_noise(*both), (unseen[1] - unseen[0]) / 2)
     # The true price lies somewhere between the bounds. After a small move it lies at about the same place, so that
     # error cancels in the change. Once the price has moved by a quarter, the error counts in full.
-    far = min(4 * abs(change) / max(abs(price.value), abs(base.price.value), 1e-300), 1)
-    bias = far * (max(gaps) / 3 + max(bracket.stepping, base.bracket.stepping) / 2)
-    return Repriced(bracket, price.value, Mean(change, math.hypot(noise, (gaps[1] - gaps[0]) / 2, bias)))
+    far = min(4 * abs(change) / max(abs(before.price), abs(after.price), 1e-300), 1)
+    steppings = [each.answer.bracket.stepping * each.problem.money for each in both]
+    bias = far * (max(gaps) / 3 + max(steppings) / 2)
+    return Mean(change, math.hypot(noise, (gaps[1] - gaps[0]) / 2, (steppings[1] - steppings[0]) / 2, bias))
 
 
-def _unpaired(answer: Answer, base: Answer) -> Repriced:
-    """The change between two prices on different paths, whose errors do not cancel."""
-    errors = [
-        error
-        for each in (answer, base)
-        for error in (each.bracket.widened(each.price).error, each.bracket.gap.value / 3)
-    ]
-    change = Mean(answer.price.value - base.price.value, math.hypot(*errors))
-    return Repriced(answer.bracket, answer.price.value, change)
+def error_alone(priced: Priced) -> float:
+    """The error that a price brings to a change from another that is on different paths, so that nothing cancels."""
+    bracket = priced.answer.bracket
+    return priced.problem.money * math.hypot(bracket.widened(priced.answer.price).error, bracket.gap.value / 3)
 
 
-def _paired_noise(base: Measurement, moved: Measurement) -> float:
+def _paired_noise(before: Priced, after: Priced) -> float:
     """The standard error of the change between two runs on the same shocks, from the blocks that both kept."""
-    sample, paths = Sample(1), 0
-    for before, after in zip(base.first_blocks, moved.first_blocks, strict=False):
-        changes = after.lower - before.lower
-        if before.upper is not None and after.upper is not None:
-            changes = (changes + after.upper - before.upper) / 2
-        sample.add(np.array([changes]), before.weights, base.draw.antithetic)
-        paths += len(changes)
+    sample, paths, base = Sample(1), 0, before.answer.measurement
+    for blocks in zip(base.first_blocks, after.answer.measurement.first_blocks, strict=False):
+        has_upper, deviations = all(block.upper is not None for block in blocks), []
+        for priced, block in zip((before, after), blocks, strict=True):
+            values = (block.lower + block.upper) / 2 if has_upper and block.upper is not None else block.lower
+            # The weights differ only where one of the two drew jumps of its own.
+            centred = (values - np.average(values, weights=block.weights)) * (block.weights / blocks[0].weights)
+            deviations.append(priced.problem.money * centred)
+        sample.add(np.array([deviations[1] - deviations[0]]), blocks[0].weights, base.draw.antithetic)
+        paths += len(blocks[0].lower)
     return sample.error_of(1) * math.sqrt(paths / base.paths if base.controlled else 1)

@@ -126,6 +126,9 @@ def _result_bytes(request: Request, label: str) -> int:
             # The built curve, which an index may have twice, with its buckets' names and its warnings.
             text += 2_000 + 360 * len(forward.strip.pieces) + 180 * len(forward.quotes)
     text += 400 if request.distribution else 0
+    # Another market can draw as many warnings as the request's own. A scenario's are also repeated, once of each kind.
+    markets = sum(each.model is not None for each in request.scenarios or ())
+    text += 2_500 * (markets + bool(markets)) + (4_500 if request.previous else 0)
     text += 3_000 if request.decision and terms.has_volumes else 0  # the nomination
     if request.greeks or request.buckets or request.decision or request.solve or request.scenarios:
         text += 2_000 + sum(200 + len(json.dumps(each.label)) for each in request.scenarios or ())

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 
 from snell.spec.answers.distribution import Distribution
-from snell.spec.answers.result import Bucket, Calibration, Decision, Estimate, Nomination, PeriodResult, Result
+from snell.spec.answers.estimate import Estimate
+from snell.spec.answers.result import Bucket, Calibration, Decision, Nomination, PeriodResult, Result
 from snell.spec.answers.used import ForwardsUsed, ForwardUsed, IndexUsed, PieceUsed, Used
 from snell_service.cli.store_summary import nomination_lines, plan_lines, state_lines
 

@@ -81,7 +81,7 @@ class _Place(NamedTuple):
 def _walk(model: type[Spec], place: _Place, skipped: frozenset[str] = frozenset()) -> Iterator[RequestField]:
     for key, info in model.model_fields.items():
         (description, unit, about), key = declaration(model, key), info.alias or key
-        if key in skipped or about.is_synonym:
+        if key in skipped or about.is_synonym or about.is_json_only:
             continue
         own = tuple(filter(None, (about.applies, model.applies_only.get(key))))
         use = Use(place.use.choices, place.use.conditions + own, info.annotation, description)

@@ -20,6 +20,7 @@ from snell.methods.planning.cost import cost_of
 from snell.methods.planning.draws import draw_for, few_steps_multiple
 from snell.methods.planning.memory import check_memory
 from snell.methods.planning.setup import Candidate, Setup
+from snell.models.shared_shocks import SharedShocks
 from snell.runtime.clock import TimeBudget
 from snell.runtime.threads import Runtime
 from snell.spec import limits
@@ -143,9 +144,13 @@ class Planner:
             run = replace(run, richer_fit_seconds=2 * (self._spent + self._training_seconds(self._untried[0])))
         return run
 
-    def repeat(self, other: Answer) -> Answer:
-        """Trains and runs as `other` last did, on the same shocks, so that the two prices differ smoothly."""
-        return self._run_again(other.last_run, other.policy.draw, other.measurement.draw)
+    def repeat(self, other: Answer, shared: SharedShocks | None = None) -> Answer:
+        """Trains and runs as `other` last did, on the same shocks, so that the two prices differ smoothly.
+
+        `shared` is needed unless both have the same steps and factors.
+        """
+        draws = (each._replace(shared=shared) for each in (other.policy.draw, other.measurement.draw))
+        return self._run_again(other.last_run, *draws)
 
     def restore(self, last: LastRun) -> Answer:
         """The answer that `last` describes, which was for this same request, without the runs that led up to it."""

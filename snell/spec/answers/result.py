@@ -6,6 +6,8 @@ from typing import Literal
 from pydantic import SerializerFunctionWrapHandler, model_serializer
 
 from snell.spec.answers.distribution import Distribution
+from snell.spec.answers.estimate import Estimate as Estimate
+from snell.spec.answers.explanation import Explanation
 from snell.spec.answers.record import Record
 from snell.spec.answers.used import Used
 
@@ -16,13 +18,6 @@ STANDARD_ERRORS = 1.96  # the normal quantile that leaves 2.5 % beyond each end 
 def tidy(value: float) -> float:
     """The value rounded to 12 digits, so that after a change of units a payoff of 5 reads 5, not 4.999999999999999."""
     return float(f"{value:.12g}") + 0.0  # adding zero turns −0.0 into 0.0
-
-
-class Estimate(Record):
-    value: float
-    """The estimate."""
-    std_error: float
-    """Its standard error."""
 
 
 class Interval(Record):
@@ -137,6 +132,8 @@ class ScenarioResult(Record):
     """The standard error of `change`."""
     interval: Interval
     """The interval for the price in this scenario."""
+    warnings: list[Notice] | None = None
+    """What looks wrong in the scenario's own `model`."""
 
 
 class MovedQuote(Record):
@@ -290,6 +287,8 @@ class Result(Record):
     """For a swing with `periods`: each that has a delivery to come, in order of their starts."""
     distribution: Distribution | None = None
     """How widely the discounted cash varies, for a holder who follows the policy and does not hedge."""
+    explain: Explanation | None = None
+    """With `previous`: how the price has changed since then, and why."""
 
     @property
     def plus_or_minus(self) -> float:

@@ -1,27 +1,40 @@
 """A whole pricing request, and the rules that join its parts."""
 
-from functools import cache
+from functools import cache, cached_property
 from typing import Annotated, Any, Self
 
 from pydantic import Field, Strict, ValidationError, model_validator
 
 from snell.spec import limits
 from snell.spec.changes.bumps import bumped
+from snell.spec.changes.earlier import terms_then
+from snell.spec.changes.flows import steps_since
 from snell.spec.changes.refine import check_refinable
+from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.market.assets import check_rate
 from snell.spec.market.curves import as_curve
 from snell.spec.market.forward_quotes import ForwardQuotes
 from snell.spec.market.models import Model
 from snell.spec.market.stripping import Piece
 from snell.spec.requests.method import Method
+from snell.spec.requests.previous import Previous
 from snell.spec.requests.risk import OF_INDEX, BucketName, Greek, GreekName, Scenario, Solve, greeks_of
 from snell.spec.schema import units
 from snell.spec.schema.about import About
 from snell.spec.schema.faults import faults_of
-from snell.spec.schema.fields import FieldError, Flag, Spec
+from snell.spec.schema.fields import FieldError, Flag, Spec, within
 from snell.spec.trade.contracts import Contract
+from snell.spec.trade.swing import Swing
 
 _BESIDE = "Beside the price"
+
+
+def check_moved_model(moved: Model, schedule: BaseSchedule) -> None:
+    """Validate a model that was put together from others. Raises `ValidationError` or `FieldError`."""
+    model = moved.revalidated()
+    check_rate(model.rate, schedule, "")
+    model.check(schedule, "")
+    model.check_indices(schedule)
 
 
 class Request(Spec):
@@ -61,6 +74,8 @@ class Request(Spec):
     """Also give the mean, the standard deviation and quantiles of the discounted cash, unhedged."""
     solve: Annotated[Solve | None, About(label="Solve", group="Solving")] = None
     """Find the value of one input that gives a target price, such as an implied volatility, and price with it."""
+    previous: Annotated[Previous | None, About(is_json_only=True)] = None
+    """An earlier day. The result's `explain` then says how the price has changed since, and why."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -79,7 +94,39 @@ class Request(Spec):
         if self.solve:
             self.solve.check(self.to_json())
             self._check_solved_quote(self.solve.input)
+        if self.previous:
+            self._refuse(["solve"], "cannot be combined with `previous`")
+            self._check_banks_then(self.previous, self.as_it_was.contract)
         return self
+
+    @cached_property
+    def as_it_was(self) -> "Request":
+        """The plain pricing of the same trade on the day of `previous`."""
+        assert self.previous
+        with within("previous"):
+            terms = terms_then(self.contract, self.previous)
+        return self._plain(terms, self.previous.model, "previous", "On that day")
+
+    def _plain(self, terms: Any, model: Model, path: str, occasion: str) -> "Request":
+        """A request for the price alone. Its faults are pointed at the object at `path`, which gave the model."""
+        data = {"contract": terms, "model": model, "method": self.method}
+        try:
+            return Request.model_validate(data)
+        except ValidationError as error:
+            [fault, *_] = faults_of(error, data | {"model": model.to_json()})
+            if fault["pointer"].startswith("/model"):
+                raise FieldError(path + fault["pointer"], fault["detail"]) from None
+            raise FieldError(path, f"{occasion}, {fault['pointer']} is refused: {fault['detail']}") from None
+
+    def _check_banks_then(self, previous: Previous, then: Contract) -> None:
+        if not (isinstance(then, Swing) and then.quantities) or then.has_ended:
+            return
+        last = max(steps_since(then, self.contract), default=0)
+        for span in (each for each in then.deliveries.spans if each.depth == 1 and each.steps[-1] <= last):
+            for bank in ("make_up", "carry_forward"):
+                if getattr(then.quantities, bank) and getattr(previous, f"{bank}_balance") is None:
+                    detail = f"The period {span} has ended since then, and the bank has acted; give its earlier balance"
+                    raise FieldError(f"previous/{bank}_balance", detail)
 
     def _check_solved_quote(self, pointer: str) -> None:
         for name, asset in self.model.traded.items():
@@ -115,10 +162,19 @@ class Request(Spec):
             if len(getattr(self.curve_of(greek), "values", ())) > limits.BUCKETS:
                 detail = f"`{greek.name}` has more than {limits.BUCKETS:,} pillars; use a coarser curve"
                 raise FieldError("buckets", detail)
-        for place, scenario in enumerate(self.scenarios or ()):
-            self._check_scenario(scenario, f"scenarios/{place}")
+        if self.scenarios:
+            checked = [self._checked(each, f"scenarios/{place}") for place, each in enumerate(self.scenarios)]
+            self.__dict__["scenarios"] = checked
 
-    def _check_scenario(self, scenario: Scenario, path: str) -> None:
+    def _checked(self, scenario: Scenario, path: str) -> Scenario:
+        """The scenario, with any model of its own made ready for today's date."""
+        if scenario.model:
+            own = self._plain(self.contract, scenario.model, path, "Under this model")
+            return scenario.model_copy(update={"model": own.model})
+        self._check_moves(scenario, path)
+        return scenario
+
+    def _check_moves(self, scenario: Scenario, path: str) -> None:
         if scenario.index_spot and not self.model.traded_indices:
             raise FieldError(f"{path}/index_spot", "`index_spot` needs a second asset as `model.index`; remove it")
         for name in scenario.index_spot if isinstance(scenario.index_spot, dict) else ():
@@ -131,9 +187,7 @@ class Request(Spec):
             if bump.sizes:
                 moved = bumped(self.model, bump)
                 try:
-                    model = moved.revalidated()
-                    check_rate(model.rate, self.contract.schedule, "")
-                    model.check(self.contract.schedule, "")
+                    check_moved_model(moved, self.contract.schedule)
                 except (ValidationError, FieldError) as error:
                     fault = (
                         faults_of(error, moved.to_json())[0]

@@ -3,13 +3,14 @@
 import difflib
 from collections.abc import Collection, Iterator
 from functools import reduce
-from typing import Annotated, Any, Literal, NamedTuple, get_args
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
-from pydantic import ConfigDict, Field, Strict
+from pydantic import ConfigDict, Field, Strict, model_validator
 
 from snell.spec import limits
-from snell.spec.changes.bumps import ELAPSED, RATE, SPOT, VOLATILITY, Bump, Knob, Market, bumped
+from snell.spec.changes.bumps import ELAPSED, RATE, SPOT, VOLATILITY, Bump, Knob, bumped
 from snell.spec.market.assets import BaseMarket
+from snell.spec.market.models import Model
 from snell.spec.schema import units
 from snell.spec.schema.about import About
 from snell.spec.schema.fields import NUMBER, OBJECT, FieldError, IndexName, Number, Spec, by_json_type
@@ -84,6 +85,14 @@ class Scenario(Spec):
     """Added to the volatilities that vega moves."""
     rate: Annotated[Number, Field(ge=-2, le=2), units.RATE] = 0.0
     """Added to every zero rate."""
+    model: Model | None = None
+    """In place of the moves: a whole market, of any type, to price on."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.model:
+            self._refuse(["spot", "index_spot", "volatility", "rate"], "is replaced by the scenario's `model`")
+        return self
 
     def moves(self, model: BaseMarket) -> dict[str, Bump]:
         """What each of its fields does to the model."""
@@ -99,8 +108,8 @@ class Scenario(Spec):
             "rate": Bump.of({RATE: self.rate}),
         }
 
-    def applied_to(self, model: Market) -> Market:
-        return reduce(bumped, self.moves(model).values(), model)
+    def applied_to(self, model: Model) -> Model:
+        return self.model or reduce(bumped, self.moves(model).values(), model)
 
 
 class Solve(Spec):

@@ -58,6 +58,7 @@ class About:
     has_switch: bool = False  # an optional object that may be empty, so it needs a column that says yes or no
     is_amount: bool = False  # a sum of money, such as a notional, so it is not expected to be near the row's prices
     is_synonym: bool = False  # another name for another field, so it needs no column and no place on the page
+    is_json_only: bool = False  # it holds a whole market, which a book and the page give in their own ways
     # On the page
     on_page: bool = True
     label: str | None = None  # by default from the name; the unit is added

@@ -51,13 +51,13 @@ _Strike = Annotated[
     Annotated[FixedStrike, NUMBER] | Annotated[Literal["floating"], TEXT] | Annotated[StrikeCurve, OBJECT],
     by_json_type('a number, a curve or "floating"'),
 ]
-_PastFixings = Annotated[
+SwingPastFixings = Annotated[
     Annotated[list[Price], Field(max_length=limits.PAST_FIXINGS), LIST]
     | Annotated[History, OBJECT]
     | Annotated[dict[IndexName, PastFixings], Field(max_length=limits.INDICES), BY_NAME],
     by_json_type('a list of numbers, {"dates": [...], "values": [...]}, or one of those by index', _are_histories),
 ]
-_PastMonths = Annotated[
+SwingPastMonths = Annotated[
     Annotated[PastMonths, OBJECT] | Annotated[dict[IndexName, PastMonths], Field(max_length=limits.INDICES), BY_NAME],
     by_json_type('averages by month, such as {"2027-09": 80.5}', _are_months_by_name),
 ]
@@ -71,7 +71,7 @@ class Swing(Delivered, WindowTerms):
     type: Literal["swing"]
     strike: _Strike  # type: ignore[assignment]
     """A price, a curve of prices by delivery date, or `floating` to strike at the average."""
-    past_fixings: _PastFixings = Field(default_factory=list[float])  # type: ignore[assignment]
+    past_fixings: SwingPastFixings = Field(default_factory=list[float])  # type: ignore[assignment]
     """A history by date, or the fixings already known, oldest first. With `slopes`, one of those for each index."""
     max_exercises: Annotated[
         Annotated[int, *whole(1, limits.EXERCISES)] | None,
@@ -101,7 +101,7 @@ class Swing(Delivered, WindowTerms):
     formula: Annotated[Formula | None, About(label="Strike by formula", group="Formula", rank=2)] = None
     """A floating strike from calendar-month averages, in place of `window`, `lag`, `weights` and `reset_every`."""
     past_months: Annotated[
-        _PastMonths | None,
+        SwingPastMonths | None,
         units.PRICE,
         About(applies=when("/contract/formula", "on"), group="Formula", rank=3, wide=True),
     ] = None

@@ -1,0 +1,1 @@
+"""Why the price differs from that of an earlier day."""

@@ -111,18 +111,47 @@ def _spelt_readings(cell: str) -> dict[Decimal, Exact]:
 
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_MIDNIGHT = re.compile(r"[ T]+(?:0?0:00(?::00(?:\.0+)?)?(?:Z|[+-]00:?00)?|12:00(?::00)? ?AM)$", re.IGNORECASE)
+_TIME = re.compile(
+    r"(?:,? +|T)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})(?:[.,][0-9]+)?)? ?(?P<half>[AP]M)?"
+    r" ?(?P<zone>(?:UTC|GMT)?[+-][0-9]{2}(?::?[0-9]{2})?|[A-Z]{1,4})?$",
+    re.IGNORECASE,
+)
+# A date in figures has the same separator twice, so `2,005.10` and the list `99.5|10` are none.
+_IN_FIGURES = re.compile(r"[0-9]{1,4}( ?[-/._\\] ?| +|[^ -~] ?)[0-9]{1,2}(?:\1|[^ -~] ?)[0-9]{1,4}[^ -\-/-~]?")
+_IN_WORDS = re.compile(r"[^|;:=%$+]*")
+_NUMBERS_ONLY = re.compile(r"[0-9 ]+")  # may be a date, but also a price or a list
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +", re.IGNORECASE)
 _NO_DATE = re.compile(r"\d+[.,]\d+|-?[0-9]{1,4}|[0-9]{6,7}|[12][0-9]{4}|[0-9]{9,}")
 _RECENT = 2020  # a two-digit year is more likely to be this year or a later one
 _SERIAL_EPOCH = dt.date(1899, 12, 30)  # day 0 of a spreadsheet's serial numbers
 
 
+class TimeOfDay(NamedTuple):
+    clock: dt.time
+    zone: str  # as written, such as Z, +01:00 or CET. Empty if the cell gives none
+
+
+def split_time(cell: str) -> tuple[str, TimeOfDay | None]:
+    """The cell without the time of day that ends it, and that time. Midnight is how programs write a plain date."""
+    if ":" not in cell or not (match := _TIME.search(cell[:100])):
+        return cell, None
+    hour, minute, second = (int(match[name] or 0) for name in ("hour", "minute", "second"))
+    if hour > (12 if match["half"] else 23) or max(minute, second) > 59:
+        return cell, None
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"].upper() == "PM" else 0)
+    time = TimeOfDay(dt.time(hour, minute, second), match["zone"] or "") if hour or minute or second else None
+    return cell[: match.start()], time
+
+
 def date_readings(cell: str) -> dict[DateOrder, dt.date]:
-    """The cell's date under each order that fits it. An unambiguous one, such as 4-Mar-27, is given under all three."""
+    """The cell's date under each order that fits it. An unambiguous one, such as 4-Mar-27, is given under all three.
+
+    A time of day may follow the date.
+    """
     if _NO_DATE.fullmatch(cell):
         return {}
-    text = _WEEKDAY.sub("", _MIDNIGHT.sub("", cell[:100])).lower()
+    text = _WEEKDAY.sub("", split_time(cell)[0][:100]).lower()
     parts = re.findall(r"[0-9]+|[a-z]+", re.sub(r"(?<=[0-9])(?:st|nd|rd|th)\b", "", text))
     if re.fullmatch(r"[0-9]{8}", text):
         parts = [text[:4], text[4:6], text[6:]]
@@ -131,6 +160,8 @@ def date_readings(cell: str) -> dict[DateOrder, dt.date]:
     if len(parts) != 3:
         return {}
     named = [position for position, part in enumerate(parts) if part.isalpha()]
+    if not (text.isdigit() or (_IN_WORDS if named else _IN_FIGURES).fullmatch(text)):
+        return {}
     if len(parts[0]) == 4 and parts[0].isdigit():
         shown_order: str | None = "ymd"
     elif named:
@@ -189,7 +220,8 @@ class Spelling:
         self.mark = hints.decimal or (shown.pop() if len(shown) == 1 else None)
         self._point_by_default = delimiter in (",", "") and not shown
         self._given_order = hints.date_order
-        self._orders = _orders_that_fit(list(filter(None, map(date_readings, dates))))
+        voters = (date_readings(cell) for cell in dates if not _NUMBERS_ONLY.fullmatch(cell))
+        self._orders = _orders_that_fit(list(filter(None, voters)))
         self._given_mark, self.percent = hints.decimal, False
         # For each ambiguous number since the caller last cleared this: the reading chosen, and the other one.
         self.ambiguous: list[tuple[Exact, Exact]] = []
@@ -225,6 +257,17 @@ class Spelling:
         )
 
     def date(self, cell: str) -> dt.date:
+        """The date of a cell in which a time of day would be lost, and is refused."""
+        day, time = self.moment(cell)
+        if time:
+            raise CellError(f"{quoted(cell)} has a time of day, which is not read here; write only the date, {day}")
+        return day
+
+    def moment(self, cell: str) -> tuple[dt.date, TimeOfDay | None]:
+        """The date, and the time of day after it, unless that is midnight."""
+        return self._day(cell), split_time(cell)[1]
+
+    def _day(self, cell: str) -> dt.date:
         readings = date_readings(cell)
         if self._given_order:
             readings = {order: date for order, date in readings.items() if order == self._given_order}
@@ -232,8 +275,8 @@ class Spelling:
             raise CellError(f"{quoted(cell)} is not a date; write year-month-day, such as 2027-03-04")
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
-        if len(agreed := {readings[order] for order in self._orders}) == 1:
-            self._inferred[:] = [min(self._orders)]
+        if len(agreed := {readings[order] for order in self._orders & readings.keys()}) == 1:
+            self._inferred[:] = [min(self._orders & readings.keys())]
             return agreed.pop()
         choices = " or ".join(f"{date.day} {date:%B %Y}" for date in sorted(set(readings.values())))
         raise CellError(

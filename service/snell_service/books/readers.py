@@ -97,7 +97,7 @@ def items(cell: str) -> list[str]:
 
 def parts_of(cell: str) -> set[str]:
     """The single numbers and dates in a cell, which show how its file writes them."""
-    if is_grouped(cell):
+    if is_grouped(cell) or date_readings(cell):  # the `4.` of 4. Mar 2027 shows no decimal point
         return {cell}
     return {part.strip() for item in items(_FACTOR_WORDS.sub("=", cell)) for part in re.split("[:=]", item)}
 

@@ -9,6 +9,7 @@ import numpy as np
 
 import snell
 from benchmarks.common import REFERENCES, ROOT, Json, bounds, table, window_call, write_page
+from benchmarks.day_change import day_change
 from benchmarks.hedging import greeks
 from benchmarks.honesty import convergence, coverage, smile_coverage
 from benchmarks.switches import switches
@@ -309,6 +310,7 @@ def main() -> None:
         "convergence": convergence,
         "greeks": greeks,
         "switches": switches,
+        "day": day_change,
         "gas": _gas_month,
         "sheets": _term_sheets,
         "stores": _stores,

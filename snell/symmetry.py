@@ -45,6 +45,10 @@ def find_twin(request: Request) -> Symmetry:
         if given:
             raise invalid(f"/{pointer}", "Symmetry does not hold with this; remove it")
 
+    if request.previous or any(each.model for each in request.scenarios or ()):
+        pointer = "/previous" if request.previous else "/scenarios"
+        raise invalid(pointer, "Another market would have another twin; remove it")
+
     data = request.to_json()
     contract, market = data["contract"], data["model"]
     contract["right"] = "put" if terms.right == "call" else "call"

@@ -5,6 +5,8 @@ The leader's shocks are read as the increments of a Brownian motion W. The follo
 Before the leader's first day, W is drawn afresh. The follower's shocks are then independent standard normals.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, hstack
 
@@ -19,14 +21,32 @@ _SAME_TIME = 1e-9  # years
 _OWN_STREAM = 1  # added to the leader's stream, for what the follower draws by itself
 
 
+class Steering(NamedTuple):
+    """A change of the first steps' shocks from z to z + outᵀ (into z) + shift. `snell.risk.steering` says why."""
+
+    into: Doubles  # [directions, steps × factors]
+    out: Doubles
+    shift: Doubles
+    log_stretch: float  # of the volume of shocks
+
+    def apply(self, shocks: Singles) -> Doubles:
+        """Change `shocks`, [steps + 1, factors, paths], and return the weights that undo the change."""
+        first = shocks[: len(self.shift) // shocks.shape[1]]
+        before = first.reshape(len(self.shift), -1).astype(np.float64)
+        after = before + self.out.T @ (self.into @ before) + self.shift[:, None]
+        first[:] = after.reshape(first.shape)
+        return np.asarray(np.exp(self.log_stretch + (before**2 - after**2).sum(axis=0) / 2))
+
+
 class SharedShocks:
     def __init__(self, leader: Market, simulator: Simulator, follower: Market) -> None:
         """The two markets end at the same moment. `simulator` is the leader's."""
         self._leader, self._simulator, self._follower = leader, simulator, follower
         ends = leader.timeline.times
         own_ends = follower.timeline.times + (ends[-1] - follower.timeline.times[-1])
-        self._from_leader, self._from_fresh = _weights(ends, own_ends)
-        self._jump_steps = _steps_with_the_same_jumps(leader, follower, self._from_leader)
+        self.from_leader, self._from_fresh = _weights(ends, own_ends)
+        self._jump_steps = _steps_with_the_same_jumps(leader, follower, self.from_leader)
+        self.steering: Steering | None = None
 
     def simulate(
         self,
@@ -49,10 +69,12 @@ class SharedShocks:
         shocks, weights = np.empty((market.steps + 1, market.shocks, count), np.float32), led.weights
         for shock in range(market.factor_count):
             if shock < self._leader.factor_count:
-                shocks[:, shock] = self._from_leader @ led.shocks[:, shock]
+                shocks[:, shock] = self.from_leader @ led.shocks[:, shock]
                 shocks[:, shock] += self._from_fresh @ fresh(self._from_fresh.shape[1])
             else:
                 shocks[:, shock] = fresh(market.steps + 1)
+        if self.steering:
+            weights = weights * self.steering.apply(shocks[:, : market.factor_count])
         if market.jumps:
             own, theirs = self._jump_steps
             sums, more = market.jumps.draw(generator, drawn, boosted=tilt is not None and not len(own))

@@ -12,6 +12,7 @@ from snell.methods.planning.setup import Setup
 from snell.methods.registry import set_up, set_up_like
 from snell.models.shared_shocks import SharedShocks
 from snell.risk.priced import Priced
+from snell.risk.steering import steering_for
 from snell.runtime.clock import TimeBudget
 from snell.spec.market.models import Model
 from snell.spec.requests.request import Request
@@ -46,9 +47,10 @@ def in_any_market(priced: Priced, request: Request, budget: TimeBudget) -> Repri
     longest = priced.setup.stepping.fineness * market.timeline.times[-1]
     is_alike = request.model.type == priced.request.model.type and longest < math.inf
     setup = set_up(request, priced.cache, longest / years if is_alike else None)
-    return _repeated(
-        priced, request, setup, SharedShocks(market, priced.problem.simulator, setup.problem.market), budget
-    )
+    shared = SharedShocks(market, priced.problem.simulator, setup.problem.market)
+    if priced.answer.measurement.controlled:  # a raw payoff is smooth in the state, and uneven weights would add noise
+        shared.steering = steering_for(priced.problem, setup.problem, shared.from_leader)
+    return _repeated(priced, request, setup, shared, budget)
 
 
 def _repeated(
@@ -100,7 +102,7 @@ def _paired_noise(before: Priced, after: Priced) -> float:
         has_upper, deviations = all(block.upper is not None for block in blocks), []
         for priced, block in zip((before, after), blocks, strict=True):
             values = (block.lower + block.upper) / 2 if has_upper and block.upper is not None else block.lower
-            # The weights differ only where one of the two drew jumps of its own.
+            # The weights differ where one of the two was steered, or drew jumps of its own.
             centred = (values - np.average(values, weights=block.weights)) * (block.weights / blocks[0].weights)
             deviations.append(priced.problem.money * centred)
         sample.add(np.array([deviations[1] - deviations[0]]), blocks[0].weights, base.draw.antithetic)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from snell.spec.answers.distribution import Distribution
 from snell.spec.answers.estimate import Estimate
+from snell.spec.answers.explanation import Explanation
 from snell.spec.answers.result import Bucket, Calibration, Decision, Nomination, PeriodResult, Result
 from snell.spec.answers.used import ForwardsUsed, ForwardUsed, IndexUsed, PieceUsed, Used
 from snell_service.cli.store_summary import nomination_lines, plan_lines, state_lines
@@ -34,6 +35,7 @@ def summarise(result: Result) -> str:
         **dict(_parts_of_value(result)),
         **{_title(name): _estimate(greek) for name, greek in (result.greeks or {}).items()},
         **({"Continuous": _estimate(result.continuous)} if result.continuous else {}),
+        **dict(_explanation(result.explain) if result.explain else ()),
         **dict(decision or ()),
         **dict(state_lines(store) if store else ()),
         **dict(_used(result.used) if result.used else ()),
@@ -55,6 +57,17 @@ def _parts_of_value(result: Result) -> Iterator[tuple[str, str]]:
     if result.intrinsic is not None and result.extrinsic is not None:
         yield "Intrinsic", _rounded(result.intrinsic, result.plus_or_minus)
         yield "Extrinsic", _estimate(Estimate(value=result.extrinsic, std_error=result.plus_or_minus))
+
+
+def _explanation(explain: Explanation) -> Iterator[tuple[str, str]]:
+    yield (
+        "Previous",
+        _estimate(explain.previous_price) + (f", on {explain.previous_date}" if explain.previous_date else ""),
+    )
+    yield "Change", _estimate(explain.change)
+    for name, figure in {"Cash since": explain.cash, **{f"  {name}": part for name, part in explain.parts}}.items():
+        if figure.value:
+            yield name, _estimate(figure)
 
 
 def _decision(decision: Decision) -> Iterator[tuple[str, str]]:

@@ -162,7 +162,14 @@ class Ended:
     def _scenario(self, scenario: Scenario, today: float) -> ScenarioResult:
         price, label = self._value(scenario.applied_to(self._request.model)), scenario.label
         interval = Interval(low=price, high=price)
-        return ScenarioResult(label=label, price=price, change=tidy(price - today), std_error=0, interval=interval)
+        return ScenarioResult(
+            label=label,
+            price=price,
+            change=tidy(price - today),
+            std_error=0,
+            interval=interval,
+            moves=scenario.described(),
+        )
 
     def _warnings(self, price: float) -> Iterator[Notice]:
         terms, expiry = self._terms, self._schedule.expiry_date

@@ -59,6 +59,7 @@ def scenario_result(priced: Priced, index: int, share: float) -> ScenarioResult:
         std_error=tidy(change.error),
         interval=Report(repriced.priced).interval(repriced.priced.answer.bracket),
         warnings=warnings or None,
+        moves=scenario.described(),
     )
 
 

@@ -42,6 +42,7 @@ class Report:
             forward_hedge=None if hedge is None or pillar.discount is None else tidy(hedge / pillar.discount),
             delivery=pillar.piece.name if pillar.piece else None,
             end=pillar.piece.last if pillar.piece else None,
+            months=pillar.months,
         )
 
     def run(self) -> Run:

@@ -10,6 +10,7 @@ from snell.contracts.base import Contract
 from snell.engine.problem import Problem
 from snell.spec.answers.result import tidy
 from snell.spec.answers.used import (
+    AssetUsed,
     ExerciseDatesUsed,
     FixingsUsed,
     ForwardsUsed,
@@ -21,7 +22,7 @@ from snell.spec.answers.used import (
     StoreUsed,
     Used,
 )
-from snell.spec.market.assets import BaseAsset
+from snell.spec.market.assets import UNDERLYING, BaseAsset
 from snell.spec.market.curves import ForwardCurve, as_curve
 from snell.spec.market.forward_quotes import ForwardQuotes
 from snell.spec.market.stripping import Strip
@@ -57,6 +58,18 @@ def used_by(request: Request, problem: Problem) -> Used:
         else None,
         indices=indices or None,
         store=_store(terms) if isinstance(terms, Storage) else None,
+        underlying=_asset(problem, UNDERLYING, request.model),
+        traded_indices={name: _asset(problem, name, each) for name, each in request.model.traded_indices.items()}
+        or None,
+    )
+
+
+def _asset(problem: Problem, name: str, asset: BaseAsset) -> AssetUsed:
+    market = problem.market
+    return AssetUsed(
+        model=dict(asset)["type"],
+        quoted="forward" if asset.spot_field == "forward" else "spot",
+        price=tidy(market.unit * market.forward[market.number_of(name), 0]),
     )
 
 

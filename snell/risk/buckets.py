@@ -24,6 +24,7 @@ from snell.engine.statistics import Sample
 from snell.methods.planning.cost import cost_of
 from snell.risk.greek_planner import USUAL_TOLERANCE
 from snell.risk.inputs import input_of
+from snell.risk.months import month_shares
 from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
 from snell.spec.changes.bumps import Bump
@@ -48,6 +49,7 @@ class Pillar(NamedTuple):
     forward_ratio: float | None  # for a delta: this pillar's forward over today's
     discount: float | None  # for a delta to a forward curve: from when the contract pays for this pillar's days
     piece: Piece | None  # for a delta to forward quotes: its days
+    months: dict[str, float] | None  # for a delta to a forward curve with a calendar: each month's share
 
 
 def estimate_buckets(
@@ -72,10 +74,13 @@ def estimate_buckets(
         is_forward = is_delta and request.model.assets[greek.knobs[0].asset].spot_field == "forward"
         discounts = _discounts(priced, greek, times) if is_forward else [None] * len(times)
         pieces: Sequence[Piece | None] = request.deliveries_of(greek) or [None] * len(times)
-        rows = zip(times, dates, estimates.get(greek) or [parallel[greek]], ratios, discounts, pieces, strict=True)
+        by_month = month_shares(priced, greek) if is_forward else None
+        months: Sequence[dict[str, float] | None] = by_month or [None] * len(times)
+        means = estimates.get(greek) or [parallel[greek]]
+        rows = zip(times, dates, means, ratios, discounts, pieces, months, strict=True)
         buckets[greek.name] = [
-            Pillar(time, date, value, ratio if is_delta else None, discount, piece)
-            for time, date, value, ratio, discount, piece in rows
+            Pillar(time, date, value, ratio if is_delta else None, discount, piece, shares)
+            for time, date, value, ratio, discount, piece, shares in rows
         ]
     return buckets
 

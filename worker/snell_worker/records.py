@@ -125,14 +125,19 @@ def _result_bytes(request: Request, label: str) -> int:
         if isinstance(forward := getattr(asset, "forward", None), ForwardQuotes):
             # The built curve, which an index may have twice, with its buckets' names and its warnings.
             text += 2_000 + 360 * len(forward.strip.pieces) + 180 * len(forward.quotes)
+    text += 130 * len(request.model.traded)  # what each asset's Greeks are with respect to
     text += 400 if request.distribution else 0
     # Another market can draw as many warnings as the request's own. A scenario's are also repeated, once of each kind.
     markets = sum(each.model is not None for each in request.scenarios or ())
     text += 2_500 * (markets + bool(markets)) + (4_500 if request.previous else 0)
     text += 3_000 if request.decision and terms.has_volumes else 0  # the nomination
     if request.greeks or request.buckets or request.decision or request.solve or request.scenarios:
-        text += 2_000 + sum(200 + len(json.dumps(each.label)) for each in request.scenarios or ())
+        text += 2_000 + sum(480 + len(json.dumps(each.label)) for each in request.scenarios or ())
         text += sum(230 * len(getattr(request.curve_of(name), "values", [0])) for name in request.bucketed)
+        # A hedge's shares by month. A month can be in two pillars, and a curve can reach a year past the last date.
+        for greek in (each for each in request.bucketed if "delta" in each.kind):
+            count = len(getattr(request.curve_of(greek), "values", ()))
+            text += 40 * count + (50 * 12 * int(terms.schedule.years + 2) if count else 0)
     return int(_ALLOCATOR_MARGIN * text)
 
 

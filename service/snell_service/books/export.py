@@ -9,8 +9,9 @@ from typing import Any
 
 from openpyxl.cell import WriteOnlyCell
 
-from snell.spec.answers.distribution import CHANCES
+from snell.spec.answers.columns import DISTRIBUTION_COLUMNS, EXPLAIN_COLUMNS, QUANTILE_COLUMNS, figures_of
 from snell.spec.answers.jobs import BatchRow
+from snell.spec.answers.net.tables import NET_TABLES
 from snell.spec.answers.result import Bucket, Notice, Result
 from snell.spec.answers.totals import totals_of
 from snell.spec.answers.used import Used
@@ -66,8 +67,6 @@ _SWING_COLUMNS = (
     *(f"{name}_{part}" for name in ("delta", "index_delta") for part in ("hedge_std_errors", "forward_hedges")),
     *("nomination", *_PERIOD_COLUMNS, "used_months_by_index"),
 )
-_DISTRIBUTION_COLUMNS = {name: f"distribution_{name}" for name in ("mean", "std_error", "std_dev", "paths")}
-_QUANTILE_COLUMNS = {chance: f"distribution_p{100 * float(chance):02.0f}" for chance in CHANCES}
 _PLAN_COLUMNS = {
     "month_expected_volumes": "expected_volume",
     "month_intrinsic_volumes": "intrinsic_volume",
@@ -90,8 +89,9 @@ _BUCKET_PARTS = {
 COLUMNS = [
     *(*_FIRST_COLUMNS, *_GREEK_COLUMNS, *_RISK_COLUMNS, *_USED_COLUMNS),
     *("uncertainty", "position_uncertainty", *_SWING_COLUMNS),
-    *(*_DISTRIBUTION_COLUMNS.values(), *_QUANTILE_COLUMNS.values()),
+    *(*DISTRIBUTION_COLUMNS.values(), *QUANTILE_COLUMNS.values()),
     *_STORE_COLUMNS,
+    *EXPLAIN_COLUMNS,
 ]
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel does not read UTF-8
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -133,7 +133,8 @@ def lines(rows: Iterable[BatchRow], carried: Sequence[str]) -> str:
 def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequence[Notice]) -> bytes:
     """An .xlsx file with a Results sheet, and a Summary sheet of the totals and the book's warnings.
 
-    Lists, such as buckets and periods, are hard to read in one cell, so they get sheets of their own too.
+    Lists, such as buckets and periods, are hard to read in one cell, so they get sheets of their own too. The net
+    figures come last.
     """
     book, carried_headings = InMemoryWorkbook(), _carried_headings(carried)
 
@@ -160,11 +161,17 @@ def workbook(rows: Sequence[BatchRow], carried: Sequence[str], warnings: Sequenc
         add_sheet("Summary", [*summary, *([warning.code, warning.message] for warning in warnings)])
     for title, table in detail_sheets(rows):
         add_sheet(title, table)
+    for name, net in NET_TABLES.items():
+        found = [[_listed(each) if isinstance(each, list) else each for each in line] for line in net.lines(totals)]
+        # The Summary has each currency's value already, so a sheet of values is of use only with underlyings.
+        if found and (name != "value" or any(each.underlying for total in totals for each in total.underlyings)):
+            add_sheet(f"Net {name.capitalize() if name == 'greeks' else name}", [net.headings, *found])
     return book.finish()
 
 
 def _listed(indexes: Sequence[int]) -> str:
-    return " ".join(map(str, indexes[:_MAX_LISTED_INDEXES]))
+    more = f" and {len(indexes) - _MAX_LISTED_INDEXES} more" if len(indexes) > _MAX_LISTED_INDEXES else ""
+    return " ".join(map(str, indexes[:_MAX_LISTED_INDEXES])) + more
 
 
 def _text_cell(sheet: Any, text: str) -> Any:
@@ -188,45 +195,20 @@ def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
     cells: dict[str, object] = {"index": row.index, "label": text(row.label or ""), "status": row.status, "id": row.id}
     if row.error:
         cells["error"] = text(row.error.message)
-    if row.quantity is not None:
-        cells["quantity"] = row.quantity
+    cells |= {name: str(value).lower() if isinstance(value, bool) else value for name, value in figures_of(row).items()}
     if result := row.result:
-        cells |= {"price": result.price, "std_error": result.std_error, "converged": str(result.converged).lower()}
-        cells["uncertainty"] = result.plus_or_minus
-        if result.intrinsic is not None:
-            cells |= {"intrinsic": result.intrinsic, "extrinsic": result.extrinsic}
-        cells |= {"interval_low": result.interval.low, "interval_high": result.interval.high}
         cells["warnings"] = " ".join(warning.code for warning in result.warnings)
-        estimates = {"lower": result.lower, "upper": result.upper, "continuous": result.continuous}
-        for name, estimate in (estimates | (result.greeks or {})).items():
-            if estimate:
-                cells |= {name: estimate.value, f"{name}_std_error": estimate.std_error}
         cells |= _risk_cells(result, text) | (_used_cells(result.used, text) if result.used else {})
         cells |= {name: text(listed) for name, listed in _named_lists(row, result).items() if listed}
-        if row.quantity is not None and row.position_value is not None:
-            cells |= {"position_value": row.position_value, "position_std_error": abs(row.quantity) * result.std_error}
-            cells["position_uncertainty"] = abs(row.quantity) * result.plus_or_minus
-            cells |= {f"position_{name}": value for name, value in (row.position_greeks or {}).items()}
     return cells
 
 
 def _risk_cells(result: Result, text: Callable[[str], str]) -> dict[str, object]:
-    """The cells of the solution, the decision, the distribution, the scenarios and the buckets."""
+    """The lists of the nomination, the scenarios and the buckets."""
     cells: dict[str, object] = {}
-    if solution := result.solution:
-        cells |= {"solution": solution.value, "solution_low": solution.low, "solution_high": solution.high}
-    if decision := result.decision:
-        cells |= {
-            name: str(value).lower() if isinstance(value, bool) else value for name, value in decision.to_json().items()
-        }
-        if decision.nomination:  # the first volume holds from the lowest price, which is written as 0
-            cells["nomination"] = text(
-                _pairs((f"{each.from_price or 0:.8g}", each.volume) for each in decision.nomination)
-            )
-    if distribution := result.distribution:
-        cells |= {column: getattr(distribution, name) for name, column in _DISTRIBUTION_COLUMNS.items()}
-        cells |= {column: distribution.quantiles[chance] for chance, column in _QUANTILE_COLUMNS.items()}
-
+    if result.decision and (nomination := result.decision.nomination):
+        # The first volume holds from the lowest price, which is written as 0.
+        cells["nomination"] = text(_pairs((f"{each.from_price or 0:.8g}", each.volume) for each in nomination))
     if scenarios := result.known_scenarios:
         named = [
             (re.sub("[|:]", " ", each.label or "")[:100] or number, each) for number, each in enumerate(scenarios, 1)
@@ -287,10 +269,7 @@ def _named_lists(row: BatchRow, result: Result) -> dict[str, str]:
 
 
 def _used_cells(used: Used, text: Callable[[str], str]) -> dict[str, object]:
-    cells: dict[str, object] = {f"used_fixings_{name}": value for name, value in used.fixings}
-    cells |= {"used_strike": used.strike, "used_exercise_count": used.exercise_dates.count}
-    cells["used_next_exercise"] = used.exercise_dates.next or used.exercise_dates.next_step
-    cells |= {f"used_{name}": value for name, value in used.store or ()}
+    cells: dict[str, object] = {}
     if used.months:
         cells["used_months"] = text(
             "|".join(f"{each.month}:{each.average:.8g}" for each in used.months if each.average)
@@ -299,4 +278,4 @@ def _used_cells(used: Used, text: Callable[[str], str]) -> dict[str, object]:
         for end, forward in (("first", forwards.first), ("last", forwards.last)) if forwards else ():
             when = forward.date or f"{forward.time:.6g}"
             cells[f"used_{asset}forward_{end}"] = text(f"{when}:{forward.value:.8g}")
-    return {name: value for name, value in cells.items() if value is not None}
+    return cells

@@ -80,6 +80,11 @@ class Bucket(Record):
     """For a delta to forward `quotes`: the days from `date` to `end` by name, such as `Mar-28`."""
     end: dt.date | None = None
     """The last of those days."""
+    months: dict[str, float] | None = None
+    """For a delta to a forward curve, on a dated schedule: each calendar month's share of `hedge`, such as 2028-03.
+
+    The shares go by the days on which the contract reads this pillar.
+    """
 
 
 class PeriodResult(Record):
@@ -121,6 +126,21 @@ class Nomination(Record):
         return {"from_price": None, **serialise(self)}
 
 
+class Moves(Record):
+    """What a scenario is. Moves of zero are absent."""
+
+    spot: float | None = None
+    """The move of the spot or the forward curve, as a share of itself."""
+    index_spot: float | dict[str, float] | None = None
+    """The same for every index, or for each by name."""
+    volatility: float | None = None
+    """What was added to the volatilities."""
+    rate: float | None = None
+    """What was added to the rates."""
+    model: str | None = None
+    """A fingerprint of the scenario's own `model`. Equal models have the same one."""
+
+
 class ScenarioResult(Record):
     label: str | None = None
     """The scenario's `label`."""
@@ -134,6 +154,8 @@ class ScenarioResult(Record):
     """The interval for the price in this scenario."""
     warnings: list[Notice] | None = None
     """What looks wrong in the scenario's own `model`."""
+    moves: Moves | None = None
+    """What the scenario is, by which a book's totals match it. Only results that an earlier release stored lack it."""
 
 
 class MovedQuote(Record):

@@ -1,25 +1,20 @@
-"""What a book's positions are worth together."""
+"""What a book's positions are worth together, and their net risk."""
 
-import math
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from pydantic import Field
 
+from snell.spec.answers.groups import currency_of, underlying_of
 from snell.spec.answers.jobs import BatchRow
+from snell.spec.answers.net.figures import GreekTotal, Hedges, NetRisk, ScenarioTotal
+from snell.spec.answers.net.greeks import greeks_of_indices, money_greeks, readers_by_index
+from snell.spec.answers.net.hedges import hedges_by_month
+from snell.spec.answers.net.positions import Group, trades
+from snell.spec.answers.net.scenarios import net_scenarios
+from snell.spec.answers.net.underlyings import net_risk
 from snell.spec.answers.record import Record
-from snell.spec.answers.result import Estimate, Notice
-from snell.spec.requests.risk import OF_INDEX
-
-
-class GreekTotal(Record):
-    value: float
-    """The sum of quantity × the Greek."""
-    std_error: float
-    """The sum of the rows' errors."""
-    left_out: list[int]
-    """The `index` of each row that is in the total and reads this index, but does not have this Greek."""
+from snell.spec.answers.result import Notice
 
 
 class Total(Record):
@@ -39,6 +34,16 @@ class Total(Record):
     """The `index` of each missing row."""
     index_greeks: dict[str, GreekTotal] | None = None
     """The Greeks of named indices, such as `index_delta.gasoil`. Different names are never added together."""
+    index_hedges: dict[str, Hedges] = Field(default_factory=dict)
+    """The monthly hedges of each named index."""
+    greeks: dict[str, GreekTotal] = Field(default_factory=dict)
+    """`rho` and `theta`, which add up over different underlyings."""
+    scenarios: list[ScenarioTotal] = Field(default_factory=list)
+    """Each scenario, when it befalls all the underlyings at once."""
+    underlyings: list[NetRisk] = Field(default_factory=list)
+    """The value, Greeks, hedges and scenarios of each underlying."""
+    warnings: list[Notice] = Field(default_factory=list)
+    """What was not added up over this currency, and why. Each underlying has its own too."""
 
 
 class Totals(Record):
@@ -47,49 +52,60 @@ class Totals(Record):
 
 
 def totals_of(rows: Iterable[BatchRow]) -> list[Total]:
+    rows = list(rows)
+    if all(row.quantity is None for row in rows):
+        return []
+    return [_total(currency, own) for currency, own in _grouped(rows, currency_of).items()]
+
+
+def _grouped(
+    rows: list[BatchRow], name_of: Callable[[Mapping[str, str]], str | None]
+) -> dict[str | None, list[BatchRow]]:
+    """The rows by name. Names that differ only in letter case are one, under the first spelling."""
     groups: defaultdict[str | None, list[BatchRow]] = defaultdict(list)
+    spellings: dict[str, str] = {}
     for row in rows:
-        named = (text for name, text in (row.columns or {}).items() if re.search(r"\b(ccy|currency)\b", name.lower()))
-        groups[next(named, "").upper() or None].append(row)
-    has_quantities = any(row.quantity is not None for group in groups.values() for row in group)
-    return [_total(currency, group) for currency, group in groups.items()] if has_quantities else []
+        name = name_of(row.columns or {})
+        groups[name and spellings.setdefault(name.casefold(), name)].append(row)
+    return groups
 
 
 def _total(currency: str | None, rows: list[BatchRow]) -> Total:
-    valued = [(row.quantity or 0, row.result) for row in rows if row.result and row.position_value is not None]
+    groups = {name: Group.of(own) for name, own in _grouped(rows, underlying_of).items()}
+    whole = Group(
+        sorted((each for group in groups.values() for each in group.positions), key=lambda each: each.row),
+        sorted(row for group in groups.values() for row in group.unvalued),
+    )
+    readers, of_indices = readers_by_index(whole), greeks_of_indices(whole)
+    hedges = {name: hedges_by_month(whole, own, f"index_delta.{name}") for name, own in readers.items()}
+    as_index = {_plain(name): own for name, own in readers.items()}
+    underlyings = [net_risk(name, group, as_index.get(_plain(name or ""), [])) for name, group in groups.items()]
+    scenarios, about_scenarios = net_scenarios(whole) if len(groups) > 1 else (underlyings[0].scenarios, [])
+    said = [warning for each in underlyings for warning in each.warnings] if about_scenarios else []
     return Total(
         currency=currency,
-        positions=len(valued),
-        missing=len(rows) - len(valued),
-        position_value=math.fsum(quantity * result.price for quantity, result in valued),
-        std_error=math.fsum(abs(quantity) * result.std_error for quantity, result in valued),
-        uncertainty=math.fsum(abs(quantity) * result.plus_or_minus for quantity, result in valued),
-        left_out=[row.index for row in rows if row.position_value is None],
-        index_greeks=_index_greeks(rows) or None,
+        positions=len(whole.positions),
+        missing=len(whole.unvalued),
+        **whole.worth(),
+        left_out=whole.unvalued,
+        index_greeks=of_indices.greeks or None,
+        index_hedges={name: each for name, each in hedges.items() if each},
+        greeks=money_greeks(whole),
+        scenarios=scenarios,
+        underlyings=underlyings,
+        warnings=[*of_indices.warnings, *(each for each in about_scenarios if each not in said), *_solved(whole)],
     )
 
 
-def _index_greeks(rows: list[BatchRow]) -> dict[str, GreekTotal]:
-    """Other Greeks are not added up, since nothing says that two rows have the same underlying."""
-    positions: defaultdict[str, dict[int, Estimate]] = defaultdict(dict)  # by the Greek's key, and then by row
-    readers: defaultdict[str, list[int]] = defaultdict(list)  # the rows that read each index
-    for row in rows:
-        if not (row.result and row.quantity is not None and row.position_value is not None):
-            continue
-        for name in (row.result.used and row.result.used.indices) or ():
-            readers[name].append(row.index)
-        for key, greek in (row.result.greeks or {}).items():
-            if "." in key and key.partition(".")[0] in OF_INDEX:
-                error = abs(row.quantity) * greek.std_error
-                positions[key][row.index] = Estimate(value=row.quantity * greek.value, std_error=error)
-    return {
-        key: GreekTotal(
-            value=math.fsum(each.value for each in by_row.values()),
-            std_error=math.fsum(each.std_error for each in by_row.values()),
-            left_out=[index for index in readers[key.partition(".")[2]] if index not in by_row],
-        )
-        for key, by_row in positions.items()
-    }
+def _plain(name: str) -> str:
+    """An index's name has `_` where an underlying's has a space."""
+    return name.casefold().replace(" ", "_")
+
+
+def _solved(group: Group) -> Iterator[Notice]:
+    if solved := [each for each in group.open if each.result.solution]:
+        message = f"The value and the risk of {trades(solved)} are at the input that `solve` found, not at the book's."
+        yield Notice(code="inputs_solved", message=message)
 
 
 class BatchRows(list[BatchRow]):

@@ -1,6 +1,7 @@
 """The part of a result that says what was taken from the request."""
 
 import datetime as dt
+from typing import Literal
 
 from snell.spec.answers.record import Record
 
@@ -110,6 +111,17 @@ class StoreUsed(Record):
     """How many are still to come."""
 
 
+class AssetUsed(Record):
+    """What an asset's Greeks are with respect to."""
+
+    model: str
+    """Its model's `type`."""
+    quoted: Literal["spot", "forward"]
+    """Which of the two the model has."""
+    price: float
+    """The spot, or the curve's forward for today. Delta is per unit of this."""
+
+
 class Used(Record):
     fixings: FixingsUsed
     """The past fixings that were read."""
@@ -127,3 +139,7 @@ class Used(Record):
     """With `slopes`: what was read of each index. `fixings`, `months` and `index_forwards` are then the first's."""
     store: StoreUsed | None = None
     """For a store: where it stands today."""
+    underlying: AssetUsed | None = None
+    """The first asset today. It is absent once the trade has expired."""
+    traded_indices: dict[str, AssetUsed] | None = None
+    """Each index that has a price of its own, by name. `model.index` is called `index`."""

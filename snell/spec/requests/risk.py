@@ -1,6 +1,8 @@
 """What a request can ask for beside the price."""
 
 import difflib
+import hashlib
+import json
 from collections.abc import Collection, Iterator
 from functools import reduce
 from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
@@ -8,6 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 from pydantic import ConfigDict, Field, Strict, model_validator
 
 from snell.spec import limits
+from snell.spec.answers.result import Moves
 from snell.spec.changes.bumps import ELAPSED, RATE, SPOT, VOLATILITY, Bump, Knob, bumped
 from snell.spec.market.assets import BaseMarket
 from snell.spec.market.models import Model
@@ -107,6 +110,17 @@ class Scenario(Spec):
             "volatility": Bump.of({VOLATILITY: self.volatility}),
             "rate": Bump.of({RATE: self.rate}),
         }
+
+    def described(self) -> Moves:
+        """For its result. Scenarios that do the same have equal descriptions, whatever their labels."""
+        if self.model:
+            text = json.dumps(self.model.to_json(), sort_keys=True)
+            return Moves(model=hashlib.sha256(text.encode()).hexdigest()[:16])
+        index = self.index_spot
+        index = {name: size for name, size in index.items() if size} if isinstance(index, dict) else index
+        return Moves(
+            spot=self.spot or None, index_spot=index or None, volatility=self.volatility or None, rate=self.rate or None
+        )
 
     def applied_to(self, model: Model) -> Model:
         return self.model or reduce(bumped, self.moves(model).values(), model)

@@ -1,12 +1,12 @@
 """The methods that callers use."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self
 from urllib.parse import quote, urlencode
 
-from snell.client.bodies import File, Requests, batch_body, encode
-from snell.client.connection import Connection, deadline_after
+from snell.client.bodies import Requests, Tables, batch_body, book_file, encode
+from snell.client.connection import Connection, Workbook, deadline_after
 from snell.client.waiting import (
     ROUTES,
     SHORT_POLL,
@@ -19,7 +19,7 @@ from snell.client.waiting import (
     path_of,
     poll_until_ended,
 )
-from snell.errors import BookWarning, JobFailedError, ServiceError
+from snell.errors import BookWarning, JobFailedError, ServiceError, SnellError
 from snell.intake.native import plain_calibration, plain_request
 from snell.spec.answers.fit import CalibrationResult
 from snell.spec.answers.jobs import Batch, BatchList, BatchPage, BatchRow, CalibrationJob, Job, Status
@@ -141,20 +141,25 @@ class Client:
         timeout: float | None = None,
         progress: Progress | None = None,
         csv_options: Mapping[str, str] | None = None,
-        market: Iterable[File] | File = (),
+        market: Tables = (),
         idempotency_key: str | None = None,
+        previous: Requests | None = None,
+        previous_market: Tables = (),
     ) -> BatchRows:
-        """Price requests, or a book given as a path or as bytes. There is a row for each, in order, failed or not.
+        """Price requests, or a book given as a path, bytes or a DataFrame. There is a row for each, failed or not.
 
         The book's warnings are in the rows' `warnings`, and are also issued as `BookWarning`. The batch is
-        cancelled, or left running, as in `price`.
+        cancelled, or left running, as in `price`. The other options are those of `submit_batch`.
         """
-        deadline = deadline_after(timeout)
-        batch = self._post_batch(requests, idempotency_key, csv_options, market, deadline)
+        deadline, book = deadline_after(timeout), book_file(requests)
+        body = batch_body(book, market, previous, previous_market)
+        batch = self._post_batch(*body, idempotency_key, csv_options, deadline)
         for notice in batch.warnings:
             warnings.warn(notice.message, BookWarning, stacklevel=2)
         with errors_with_id(batch), cancel_if_interrupted(self._connection, batch, idempotency_key):
-            return self._rows(poll_until_ended(self._connection, Batch, batch, deadline, progress), deadline)
+            rows = self._rows(poll_until_ended(self._connection, Batch, batch, deadline, progress), deadline)
+        rows.source = book.source
+        return rows
 
     def submit_batch(
         self,
@@ -162,22 +167,38 @@ class Client:
         *,
         idempotency_key: str | None = None,
         csv_options: Mapping[str, str] | None = None,
-        market: Iterable[File] | File = (),
+        market: Tables = (),
         timeout: float | None = None,
+        previous: Requests | None = None,
+        previous_market: Tables = (),
     ) -> Batch:
         """Submit requests or a book, and return the batch without waiting.
 
         `csv_options` gives a book's `encoding`, `decimal` or `date_order`, where its content is ambiguous. `market`
-        lists the files that hold the tables which its cells name, such as `@TTF`.
+        has the tables which its cells name, such as `@TTF`: a list of files, or a dict of DataFrames and Series by
+        name. `previous` is an earlier book to explain this one against, and `previous_market` has its tables.
         """
-        return self._post_batch(requests, idempotency_key, csv_options, market, deadline_after(timeout))
+        deadline, body = deadline_after(timeout), batch_body(book_file(requests), market, previous, previous_market)
+        return self._post_batch(*body, idempotency_key, csv_options, deadline)
 
     def wait_batch(
-        self, batch: Batch | str, *, timeout: float | None = None, progress: Progress | None = None
+        self, batch: Batch | str, *, timeout: float | None = None, progress: Progress | None = None, book: Any = None
     ) -> BatchRows:
-        deadline = deadline_after(timeout)
+        """Return the rows once all have ended. `book` is the DataFrame that was submitted, for `to_frame`'s index."""
+        deadline, source = deadline_after(timeout), None if book is None else book_file(book).source
         with errors_with_id(batch):
-            return self._rows(poll_until_ended(self._connection, Batch, id_of(batch), deadline, progress), deadline)
+            rows = self._rows(poll_until_ended(self._connection, Batch, id_of(batch), deadline, progress), deadline)
+        rows.source = source
+        return rows
+
+    def report(self, batch: Batch | BatchRows | str, *, timeout: float | None = None) -> bytes:
+        """The batch's report as it now stands, as the content of an .xlsx file."""
+        work = batch.batch_id if isinstance(batch, BatchRows) else batch
+        if work is None:
+            raise SnellError("These rows were not priced by a service, so it has no report of them")
+        path, deadline = f"{path_of(Batch, work)}/results?format=report", deadline_after(timeout)
+        with errors_with_id(work):
+            return self._connection.call(Workbook, "GET", path, deadline=deadline).content
 
     def cancel_batch(self, batch: Batch | str, *, purge: bool = False, timeout: float | None = None) -> Batch:
         """Cancel the rows that have not ended, and return the batch. `purge` also deletes it, with every row."""
@@ -224,17 +245,18 @@ class Client:
             )
             rows += page.items
             cursor = page.next_cursor
-        return BatchRows(rows, batch.warnings, batch.columns)
+        priced = BatchRows(rows, batch.warnings, batch.columns)
+        priced.batch_id = batch.id
+        return priced
 
     def _post_batch(
         self,
-        requests: Requests,
+        body: bytes,
+        media_type: str,
         key: str | None,
         csv_options: Mapping[str, str] | None,
-        market: Iterable[File] | File,
         deadline: float | None,
     ) -> Batch:
-        body, media_type = batch_body(requests, market)
         path = f"/v1/batches?{urlencode(csv_options)}" if csv_options else "/v1/batches"
         return self._connection.post(Batch, path, body, key, media_type, deadline=deadline)
 

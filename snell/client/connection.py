@@ -26,6 +26,12 @@ _MAX_BACKOFF_WITH_DEADLINE = 2.0  # when they are not, short pauses notice soone
 _MAX_JITTER = 1.25  # each pause is stretched by a random factor up to this, so that clients do not retry all at once
 
 
+class Workbook(BaseModel):
+    """The one answer that is not JSON."""
+
+    content: bytes
+
+
 class Connection:
     def __init__(
         self, url: str, api_key: str | None, timeout: float, retries: int, on_outage: Callable[[str], object] | None
@@ -124,6 +130,8 @@ def is_transient(error: ServiceError) -> bool:
 
 
 def _decode(kind: type[Document], response: httpx.Response) -> Document:
+    if kind is Workbook and response.is_success and response.content.startswith(b"PK"):
+        return kind(content=response.content)
     try:
         body = response.json()
     except ValueError:

@@ -32,6 +32,11 @@ def plain_calibration(request: Any) -> Any:
     return _plain(request, "", is_dated=isinstance(request, Mapping) and "valuation_date" in request)
 
 
+def plain_field(value: Any, field: str) -> Any:
+    """The same for the value of one field, such as `past_fixings`, which keeps any dates that it has."""
+    return _plain(value, f"/{escape(field)}", is_dated=True)
+
+
 def _plain(value: Any, pointer: str, is_dated: bool) -> Any:
     """One value as plain data. `is_dated` says whether the request's schedule has a valuation date."""
     if type(value) in _JSON_SCALARS or pointer.count("/") > limits.NESTING:
@@ -46,7 +51,7 @@ def _plain(value: Any, pointer: str, is_dated: bool) -> Any:
         return value.item()
     if hasattr(value, "columns"):
         return value.to_numpy().tolist()
-    if _is_series(value) or (isinstance(value, Mapping) and value and all(map(_is_pillar, value))):
+    if is_series(value) or (isinstance(value, Mapping) and value and all(map(_is_pillar, value))):
         return _from_pairs(list(value.items()), pointer, is_dated)
     if isinstance(value, Mapping):
         return {key: _plain(inner, f"{pointer}/{escape(key)}", is_dated) for key, inner in value.items()}
@@ -59,7 +64,7 @@ def _plain_list(values: Iterable[Any], pointer: str, is_dated: bool) -> list[Any
     return [_plain(each, f"{pointer}/{place}", is_dated) for place, each in enumerate(values)]
 
 
-def _is_series(value: Any) -> bool:
+def is_series(value: Any) -> bool:
     return hasattr(value, "items") and hasattr(value, "index") and getattr(value, "ndim", None) == 1
 
 
@@ -109,7 +114,7 @@ def _from_pairs(pairs: list[tuple[Any, Any]], pointer: str, is_dated: bool) -> A
     if not pairs or len(days) < len(pairs):
         return _without_dates(field, keys, _plain_list(values, pointer, is_dated), pointer)
     if field == "past_fixings":  # a column from a table of several assets is NaN on its own asset's holidays
-        pairs = [(day, value) for day, value in zip(days, values, strict=True) if not _is_missing(value)]
+        pairs = [(day, value) for day, value in zip(days, values, strict=True) if not is_missing(value)]
     else:
         pairs = list(zip(days, values, strict=True))
     pairs.sort(key=lambda pair: pair[0])
@@ -156,8 +161,8 @@ def _without_dates(field: str, keys: list[Any], values: list[Any], pointer: str)
     return values
 
 
-def _is_missing(value: Any) -> bool:
-    """None, NaN, or pandas's NA."""
-    return (
-        value is None or type(value).__name__ == "NAType" or (isinstance(value, float | np.floating) and value != value)
-    )
+def is_missing(value: Any) -> bool:
+    """None, NaN, NaT, or pandas's NA."""
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return True
+    return isinstance(value, float | np.floating | np.datetime64 | np.timedelta64) and bool(value != value)

@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from pydantic import Field
 
+from snell.spec.answers import frames
 from snell.spec.answers.groups import currency_of, underlying_of
 from snell.spec.answers.jobs import BatchRow
 from snell.spec.answers.net.figures import GreekTotal, Hedges, NetRisk, ScenarioTotal
@@ -12,9 +14,13 @@ from snell.spec.answers.net.greeks import greeks_of_indices, money_greeks, reade
 from snell.spec.answers.net.hedges import hedges_by_month
 from snell.spec.answers.net.positions import Group, trades
 from snell.spec.answers.net.scenarios import net_scenarios
+from snell.spec.answers.net.tables import NET_TABLES
 from snell.spec.answers.net.underlyings import net_risk
 from snell.spec.answers.record import Record
 from snell.spec.answers.result import Notice
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class Total(Record):
@@ -108,13 +114,34 @@ def _solved(group: Group) -> Iterator[Notice]:
         yield Notice(code="inputs_solved", message=message)
 
 
+class TotalList(list[Total]):
+    """A total for each currency."""
+
+    def to_frame(self, table: str = "value") -> "DataFrame":
+        """One of the net tables: `value`, `greeks`, `hedges`, `scenarios` or `warnings`."""
+        if table not in NET_TABLES:
+            raise ValueError(f"The totals have no table {table!r}; use {', '.join(NET_TABLES)}")
+        return frames.table_frame(NET_TABLES[table].headings, NET_TABLES[table].lines(self))
+
+
 class BatchRows(list[BatchRow]):
     """A row for each request, in order, with what is known of the book as a whole."""
+
+    batch_id: str | None = None  # if a service priced it
+    source: frames.Source | None = None  # if it was a DataFrame
 
     def __init__(self, rows: Iterable[BatchRow], warnings: Sequence[Notice], columns: Sequence[str]) -> None:
         super().__init__(rows)
         self.warnings, self.columns = list(warnings), list(columns)
 
     @property
-    def totals(self) -> list[Total]:
-        return totals_of(self)
+    def totals(self) -> TotalList:
+        return TotalList(totals_of(self))
+
+    def to_frame(self, table: str = "trades") -> "DataFrame":
+        """The `trades`, or their `buckets` or `scenarios`. If the book was a DataFrame, they have its index."""
+        if table == "trades":
+            return frames.trades_frame(self, self.columns, self.source)
+        if table not in frames.LISTS:
+            raise ValueError(f"The rows have no table {table!r}; use trades, {', '.join(frames.LISTS)}")
+        return frames.list_frame(table, self, self.source)

@@ -112,8 +112,8 @@ def with_cells(**cells):
 
 
 DOUBTS = {
-    "a sale under another heading": (with_cells(Qty=10, Action="Sell"), "head that column `Buy/Sell`"),
-    "a lot's size": (with_cells(**{"Lots": 2, "Lot size": 100}), "could change the price"),
+    "a sale under another heading": (with_cells(Qty=10, Remark="Sell"), "head that column `Buy/Sell`"),
+    "a tick's size": (with_cells(**{"Lots": 2, "Tick size": 0.01}), "could change the price"),
     "a yield called q": (with_cells(q="3%"), "did you mean `dividend_yield`"),
     "another payoff": (with_cells(Product="Digital"), "not what the row's fields describe"),
     "another style": (with_cells(Product="European"), "not what the row's fields describe"),

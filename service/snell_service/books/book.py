@@ -11,9 +11,11 @@ from snell.errors import Fault, InvalidRequestError, invalid
 from snell.spec.answers.result import Notice
 from snell.spec.schema.faults import escape
 from snell_service.books.cells import Hints, clean, quoted
+from snell_service.books.currencies import CURRENCY_HEADING
 from snell_service.books.histories import trim_long_histories
 from snell_service.books.market import MarketTables, table_key, table_score
 from snell_service.books.named_models import NamedModels, is_model_file
+from snell_service.books.repeats import repeated_trades
 from snell_service.books.sheets import Line, Sheet, csv_sheet
 from snell_service.books.table import (
     Table,
@@ -32,6 +34,21 @@ from snell_service.inputs.text import decode
 
 _LISTED_FAULTS = 200  # a batch lists only this many; every fault is still in its own row's result
 _LISTED_ROWS = 50  # a warning names this many rows or sheets, and counts the rest
+# The warnings that name rows, by their codes.
+_ABOUT_ROWS = {
+    "thousands_inferred": "Going by the other cells, numbers such as {example} were read as 1250, in row {rows}.",
+    "trade_date_taken_as_start": "With no Start date, the trade date was taken as the first fixing day, in row {rows}. "
+    "If averaging began later, the price is wrong; add a Start date.",
+    "dates_not_used": "The Start date or the Frequency was only carried through, and changed no price, "
+    "in row {rows}. They are read on a row that has a Valuation date and an Expiry.",
+    "time_of_day_not_used": "Only one of the valuation and the expiry has a time of day, so whole days were counted "
+    "between them, in row {rows}. To count hours too, give both a `Valuation time` and a `Fixing time`, as HH:MM.",
+    "quantity_missing": "There is a sale or a contract size, but no Quantity, in row {rows}. "
+    "The price is for one unit held long, and is in no total; add a Quantity.",
+    "contract_size_assumed": "Other rows have a contract size, and an empty one was taken as 1, in row {rows}.",
+    "volume_not_used": "Volume is a swing's term, so it was only carried through, in row {rows}. "
+    "If it multiplies the Quantity, head it `Contract size`; if not, `Info volume` stops this warning.",
+}
 
 
 class Book(NamedTuple):
@@ -152,7 +169,7 @@ def _book_from_sheets(sheets: list[Sheet], market_sheets: list[Sheet], models: N
     market = MarketTables(others, hints)
     settings = [each for table in tables.values() for each in table.settings]
     reader = TradeReader(trades, settings, market, models, hints)
-    rows = list(reader.rows())
+    rows = reader.rows()
     for trade, row in zip(trades, rows, strict=True):
         for fault in row.faults if len(tables) > 1 else ():
             fault["detail"] += f" (sheet {quoted(trade.sheet.name)})"
@@ -167,9 +184,11 @@ def _book_from_sheets(sheets: list[Sheet], market_sheets: list[Sheet], models: N
     if names := [*(quoted(sheet.name) for sheet in unread), *market.unread_parts(), *models.unread()]:
         message = f"Not read, since they are hidden or hold no trades, and no cell names them: {_first_few(names)}."
         warnings.append(Notice(code="sheets_skipped", message=message))
-    carried = [
-        each.text for each in headings if each.role in ("carried", "quantity", "side") or each in reader.also_carried
-    ]
+    carried = [each.text for each in headings if each.role not in ("field", "blank") or each in reader.also_carried]
+    carried += [CURRENCY_HEADING] if reader.has_added_currency else []
+    if repeated := list(repeated_trades(trades, rows, carried)):
+        message = f"These trades appear more than once, and each row was priced and counted: {_first_few(repeated)}."
+        warnings.append(Notice(code="trades_repeated", message=message))
     return Book(rows, warnings, list(dict.fromkeys(carried)))
 
 
@@ -188,28 +207,18 @@ def _notices(tables: Mapping[str, Table], reader: TradeReader) -> Iterator[Notic
             ("settings_unused", False, "apply to no row, since none has such a field and leaves it empty"),
         ):
             if listed := [
-                f"{each.heading.column} (row {each.row})" for each in table.settings if (each in reader.applied) == used
+                f"{each.heading.column} (row {each.row})"
+                for each in table.settings
+                if ((each.row, each.heading) in reader.applied) == used
             ]:
                 yield Notice(code=code, message=f"These settings{where} {outcome}: {_first_few(listed)}.")
     if order := reader.spelling.inferred_order:
         message = f"Dates such as 03/04/2027 were read as {order}, the only order that fits all the dates."
         yield Notice(code="date_order_inferred", message=message)
-    if rows := list(map(str, sorted(set(reader.in_thousands)))):
-        example = "1.250" if reader.spelling.mark == "comma" else "1,250"
-        message = f"Going by the other cells, numbers such as {example} were read as 1250, in row {_first_few(rows)}."
-        yield Notice(code="thousands_inferred", message=message)
-    if rows := list(map(str, reader.started_by_trade_date)):
-        message = (
-            f"With no Start date, the trade date was taken as the first fixing day, in row {_first_few(rows)}. "
-            "If averaging began later, the price is wrong; add a Start date."
-        )
-        yield Notice(code="trade_date_taken_as_start", message=message)
-    if rows := list(map(str, reader.with_dates_unused)):
-        message = (
-            f"The Start date or the Frequency was only carried through, and changed no price, "
-            f"in row {_first_few(rows)}. They are read on a row that has a Valuation date and an Expiry."
-        )
-        yield Notice(code="dates_not_used", message=message)
+    example = "1.250" if reader.spelling.mark == "comma" else "1,250"
+    for code, message in _ABOUT_ROWS.items():
+        if rows := list(map(str, sorted(set(reader.noted[code])))):
+            yield Notice(code=code, message=message.format(rows=_first_few(rows), example=example))
 
 
 def _first_few(names: Sequence[str]) -> str:

@@ -37,6 +37,7 @@ class Typed(str):
     """
 
     shown: str
+    layout = ""  # a number's format, which may show its currency
 
     def __new__(cls, text: str, shown: str | None = None) -> Self:
         cell = super().__new__(cls, text)

@@ -1,4 +1,4 @@
-"""What a heading means: a field, a position's size or side, or text to carry through to the results."""
+"""What a heading means: a field, a position's quantity, side or size, or text to carry through to the results."""
 
 import difflib
 import re
@@ -8,13 +8,32 @@ from typing import Literal, NamedTuple
 from snell.spec.schema import units
 from snell_service.books.cells import clean
 from snell_service.books.columns import COLUMNS, HEADINGS, INVENTORY_COLUMNS, STORE_COLUMNS, column_named, letters
+from snell_service.books.currencies import currency_named
 
-QUANTITY_HEADINGS = ("quantity", "qty", "position", "lots", "units", "number_of_options")
-SIDE_HEADINGS = ("buy_sell", "side", "direction", "b/s", "long_short", "l/s", "buy_or_sell", "bought_sold", "sign")
-_ROLES: dict[str, Literal["quantity", "side"]] = {
-    **dict.fromkeys(map(letters, QUANTITY_HEADINGS), "quantity"),
-    **dict.fromkeys(map(letters, SIDE_HEADINGS), "side"),
+_QUANTITY_HEADINGS = "quantity qty position lots units number_of_options"
+# These give the quantity only where none of those does. Beside one, they are carried and must agree with it.
+_OTHER_COUNTS = (
+    "contracts number_of_contracts no_of_contracts num_contracts number_of_lots no_of_lots net_position net_quantity "
+    "net_qty signed_quantity signed_qty position_quantity position_qty"
+)
+_SIDE_HEADINGS = "buy_sell side direction b/s long_short l/s buy_or_sell bought_sold sign +/-"
+_SIZE_HEADINGS = (
+    "contract_size lot_size point_value big_point_value value_per_point value_of_1_pt contract_multiplier "
+    "option_multiplier size_multiplier price_multiplier mult contract_unit contract_units trading_unit units_per_lot "
+    "units_per_contract shares_per_lot shares_per_contract quantity_per_lot qty_per_lot size_per_lot size_per_contract"
+)
+Role = Literal["field", "quantity", "side", "size", "carried", "doubtful", "blank"]
+_HEADINGS_OF: dict[Role, str] = {
+    "quantity": f"{_QUANTITY_HEADINGS} {_OTHER_COUNTS}",
+    "side": _SIDE_HEADINGS,
+    "size": _SIZE_HEADINGS,
 }
+_ROLES = {letters(heading): role for role, headings in _HEADINGS_OF.items() for heading in headings.split()}
+_UNITS_OF = {
+    "quantity": re.compile("lots|contracts|units|options"),
+    "size": re.compile("shares|units|bbls?|barrels|bu|bushels|oz|mmbtu|mwh|therms|tonnes|mt|lbs?"),
+}
+_SURFACE_HEADINGS = ("surface", "volsurface", "volatilitysurface")
 # An unknown heading with one of these words may be a term of the trade or its market. Ignoring it could give a wrong
 # price, so it is refused.
 _TERMS = re.compile(
@@ -31,42 +50,61 @@ _NAMES_OF_THINGS = {"underlying", "underlier", "index", "market"}
 _TRADE_DATES = {"tradedate", "dateoftrade", "dealdate", "inception", "inceptiondate", "issuedate"}
 # `Star`, `Repaid`, `Period`, `Payment date` and `Distributor` are not typos for these.
 _LIKE_OTHER_WORDS = {"start", "effective", "freq", "prepaid", "periods", "paymentday", "distribution"}
+# Nor are these everyday headings, though each is a letter or two from one of Snell's.
+_EVERYDAY = re.compile(
+    r"account|version|revision|time|date|mode|stage|flag|token|speed|calls|sells|corporation|engineer|forwarded|share"
+    r"|takenby|positiontype|lot(#|no)|marketcap|taxlot|floorbroker|(avg|average)(price|cost)"
+    r"|(fee|commission|premium)s?perlot"
+)
 # A typo for one of a store's headings matters only to a store, so it is looked for on those rows alone.
 _LIKE_OTHER_WORDS |= {each for each, name in HEADINGS.items() if name in STORE_COLUMNS}
 # How similar an unknown heading must be to a known one to count as its typo. A heading with a word of `_TERMS` is more
 # likely to be a real term that Snell lacks, so it must be closer.
 _TYPO_SIMILARITY, _TERM_TYPO_SIMILARITY = 0.8, 0.88
+_NUMBERED = re.compile(r"(#|\bn[or]\.?)$", re.IGNORECASE)  # as in `Order #`, which is no typo for `order`
 _CARRY_MARK = re.compile(r"(info|note)\b", re.IGNORECASE)
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|,?\s*(?:in\s+)?(%|percent|pct))", re.IGNORECASE)
-_CURRENCY = re.compile(r"(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|HKD|CNY|TWD|INR|[$€£¥])(?:/\w+)?")
+_LAST_WORD = re.compile(r"(.+?)(?: in |[ _])()([^ _]+)")  # a unit with no brackets, as in `Strike USD`
 
 
 class Heading(NamedTuple):
     """A column's heading and its role. A `doubtful` one is unknown, but could change the price, and is refused."""
 
     text: str
-    role: Literal["field", "quantity", "side", "carried", "doubtful", "blank"]
+    role: Role
     column: str = ""  # a field's column; for a doubtful heading, the column that may have been meant
     in_percent: bool = False
+    currency: str = ""  # as in `Strike (USD)`
 
 
 @lru_cache(maxsize=4_096)
 def known_heading(cell: str) -> Heading | None:
-    """The heading, if it names a field, a quantity or a side. A unit that fits may follow, as in `Vol (%)`."""
+    """The heading, if it names a field, a quantity, a side or a size. A unit that fits may follow, as in `Vol (%)`."""
     text = clean(cell[:200]).lstrip("# ").rstrip(":* ")
     if name := column_named(text):
         return Heading(text, "field", name)
-    if role := _ROLES.get(letters(text)):
+    if role := _ROLES.get(letters(text).rstrip("#")):
         return Heading(text, role)
-    split = _UNIT.fullmatch(re.sub(r"^%\s*(.*)", r"\1 %", text))
-    if not split or not (name := column_named(split[1])):
+    if letters(text) in _SURFACE_HEADINGS:
+        return Heading(text, "field", "surface_values")
+    split = _UNIT.fullmatch(re.sub(r"^%\s*(.*)", r"\1 %", text)) or _LAST_WORD.fullmatch(text)
+    if not split:
         return None
-    stated, unit = (split[2] or split[3] or "").strip(), COLUMNS[name].fields[0].unit
+    stated = (split[2] or split[3] or "").strip()
+    if (role := _ROLES.get(letters(split[1]))) in _UNITS_OF:
+        currency = currency_named(stated) if role == "size" else ""
+        return Heading(text, role, currency=currency) if currency or _UNITS_OF[role].fullmatch(stated.lower()) else None
+    if not (name := column_named(split[1])):
+        return None
+    if (unit := COLUMNS[name].fields[0].unit) is units.PRICE and (currency := currency_named(stated)):
+        return Heading(text, "field", name, currency=currency)
+    if split.re is _LAST_WORD:
+        return None
     if re.fullmatch(r"(in )?(%|percent|pct)( ?p\.?a\.?)?", stated.lower()):
         takes_shares = (unit and unit.is_fraction) or name in INVENTORY_COLUMNS
         return Heading(text, "field", name, in_percent=True) if takes_shares else None
-    fits = {units.YEARS: re.fullmatch("y|yrs?|years?", stated.lower()), units.PRICE: _CURRENCY.fullmatch(stated)}
-    return Heading(text, "field", name) if unit and (fits.get(unit) or stated.lower() == unit.suffix) else None
+    is_years = unit is units.YEARS and re.fullmatch("y|yrs?|years?", stated.lower())
+    return Heading(text, "field", name) if unit and (is_years or stated.lower() == unit.suffix) else None
 
 
 def heading_of(cell: str) -> Heading:
@@ -78,9 +116,13 @@ def heading_of(cell: str) -> Heading:
     is_reference = words and words[-1] in _REFERENCES and words[0] not in ("day", "step")
     if _CARRY_MARK.match(text) or is_reference or letters(text) in _NAMES_OF_THINGS or is_trade_date(text):
         return Heading(text, "carried")
+    if _EVERYDAY.fullmatch(letters(text)):
+        return Heading(text, "carried")
     is_term = "makeup" in letters(text) or any(
         _TERMS.fullmatch(word) or _TERMS.fullmatch(word.removesuffix("s")) for word in words
     )
+    if not is_term and _NUMBERED.search(text):
+        return Heading(text, "carried")
     # Look for a typo. A label changes no price, so `Trader` is not taken as a typo for `trade`.
     # `Strike %` is a different term from `strike`, so it gets no suggestion.
     others = [each for each, name in HEADINGS.items() if name != "label" and each not in _LIKE_OTHER_WORDS]
@@ -90,6 +132,10 @@ def heading_of(cell: str) -> Heading:
     )
     meant = HEADINGS[close[0]] if close else _SHORT_FOR.get(letters(text), "")
     return Heading(text, "doubtful", meant) if meant or is_term else Heading(text, "carried")
+
+
+def is_other_count(text: str) -> bool:
+    return letters(text) in map(letters, _OTHER_COUNTS.split())
 
 
 def is_trade_date(text: str) -> bool:

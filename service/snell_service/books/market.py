@@ -160,6 +160,11 @@ class MarketTables:
         self.used.add(found[0].source)
         return found[0]
 
+    def has(self, name: str) -> bool:
+        """Whether any table is called so, even one that cannot be read."""
+        key = table_key(name)
+        return any(table_key(sheet.name) == key for sheet in self._sheets) or key in self._all()
+
     def _note_named(self, name: str) -> None:
         """A table that a cell names is not reported as unnamed, even if it cannot be read."""
         self.used.update(sheet.name for sheet in self._sheets if table_key(sheet.name) == table_key(name))

@@ -8,12 +8,14 @@ from itertools import islice, pairwise, zip_longest
 from typing import NamedTuple
 
 from snell.errors import Fault, InvalidRequestError, invalid
+from snell.spec.answers.groups import PRICE_CURRENCY, currency_rank, is_price_of_underlying, underlying_rank
 from snell.spec.schema.faults import MOST_FAULTS
 from snell_service.books.cells import clean, date_readings, number_readings, quoted
 from snell_service.books.columns import FIELDS, STORE_COLUMNS
-from snell_service.books.headings import Heading, heading_of, known_heading, why_doubtful
+from snell_service.books.headings import Heading, heading_of, is_other_count, known_heading, why_doubtful
 from snell_service.books.readers import is_flag, plain_name
 from snell_service.books.sheets import Line, Sheet
+from snell_service.books.sides import side_in
 from snell_service.books.stores.unread import store_advice
 from snell_service.books.volumes import volume_advice
 from snell_service.inputs.limits import BATCH_ROWS
@@ -43,6 +45,7 @@ class Trade(NamedTuple):
     line: Line
     headings: list[Heading] | None  # None if it stands above the first header
     settings: Mapping[str, Setting]
+    title: str = ""  # of its section: the last row above it that has only one cell
 
 
 @dataclass
@@ -73,6 +76,7 @@ def read_table(sheet: Sheet) -> Table | None:
     """
     table, settings = Table(), dict[str, Setting]()
     headings: list[Heading] | None = None
+    title = ""
     has_stores = cache(lambda: _has_stores(sheet))  # asked only at a store's heading, since it reads the whole sheet
     for lines, header in _blocks(sheet, has_stores):
         if headings is None and header is None:
@@ -86,12 +90,20 @@ def read_table(sheet: Sheet) -> Table | None:
             if _is_remark(line.cells, headings or []) or (headings is None and not _looks_like_trade(line.cells)):
                 settings = settings if headings else _read_settings(line, table, settings, has_stores)
                 table.skipped += [line] if headings else []
+                title = _title_in(line) or title
             else:
-                table.trades.append(Trade(sheet, line, headings, settings))
+                table.trades.append(Trade(sheet, line, headings, settings, title))
+        title = "" if headings else title
         for line in lines[end:]:
+            title = _title_in(line) or title
             settings = _read_settings(line, table, settings, has_stores)
         headings = _headings(header, has_stores) if header else None
     return table
+
+
+def _title_in(line: Line) -> str:
+    filled = list(_filled(line).values())
+    return clean(filled[0][:100]).strip("#: ") if len(filled) == 1 else ""
 
 
 def _has_stores(sheet: Sheet) -> bool:
@@ -209,7 +221,7 @@ def _is_remark(cells: list[str], headings: list[Heading]) -> bool:
     if not rest and _TITLE.fullmatch(first):
         return True
     under = (heading.role for heading, cell in zip(headings, cells, strict=False) if cell.strip())
-    if len(cells) <= len(headings) and all(role in ("quantity", "carried") for role in under):
+    if len(cells) <= len(headings) and all(role in ("quantity", "size", "carried") for role in under):
         return _count_values(cells) == len(rest) + 1 or bool(_TOTAL.match(first))
     if first.lstrip().startswith("#"):
         return not rest
@@ -233,14 +245,15 @@ def _read_settings(
         heading = _heading_in_sheet(key, has_stores)
         if heading.column == "distribution" and not is_flag(clean(value or next(iter(filled), ""))):
             heading = Heading(heading.text, "carried")  # such as `Distribution: internal`
-        heading = _CURRENCY if heading.text.lower().rstrip(":") in ("ccy", "currency") else heading
-        is_field = heading is _CURRENCY or (heading.role == "field" and heading.column != "label")
+        shared = _position_setting(heading, clean(value or next(iter(filled), "")))
+        heading = shared or heading
+        is_field = shared or (heading.role == "field" and heading.column != "label")
         if is_field and value is None and filled:
             value = filled.pop(0)
         if is_field and value is not None:
             found.append(Setting(line.number, heading, value))
             continue
-        is_term = heading.role in ("doubtful", "quantity", "side")
+        is_term = heading.role in ("doubtful", "quantity", "side", "size")
         # Such as `Repo rate,1%`, `Dividend yield 3%`, or the half of `Rate,0,03` that a decimal comma cut off.
         stated = is_term and (_count_values([value] if value else filled[:1]) or re.search(r"\d\s*%", key))
         if stated or (found and value is None and number_readings(clean(key))):
@@ -260,6 +273,17 @@ def _read_settings(
     return settings | {setting.heading.column: setting for setting in found} if found else settings
 
 
+def _position_setting(heading: Heading, value: str) -> Heading | None:
+    """The heading of a setting that is no field, but gives each row below its currency, underlying, size or side."""
+    if currency_rank(heading.text) == PRICE_CURRENCY:
+        return _CURRENCY
+    if underlying_rank(heading.text) is not None and not is_price_of_underlying(heading.text, value):
+        return None if known_heading(value) else Heading("Underlying", "carried", "underlying")
+    if (heading.role == "size" and value) or (heading.role == "side" and side_in(value)):
+        return heading._replace(column=heading.role)
+    return None
+
+
 def _headings(header: Line, has_stores: Callable[[], bool]) -> list[Heading]:
     if "".join(header.cells[_MAX_COLUMNS:]).strip():
         detail = f"The header is past the limit of {_MAX_COLUMNS:,} columns; remove some"
@@ -267,6 +291,8 @@ def _headings(header: Line, has_stores: Callable[[], bool]) -> list[Heading]:
     headings: list[Heading] = []
     faults, seen = [], set()
     found = [_heading_in_sheet(cell, has_stores) for cell in header.cells[:_MAX_COLUMNS]]
+    if any(each.role == "quantity" and not is_other_count(each.text) for each in found):
+        found = [Heading(each.text, "carried") if is_other_count(each.text) else each for each in found]
     for heading in found:
         if heading.column == "label" and "label" in seen:  # such as a name beside an id
             heading = Heading(heading.text, "carried")
@@ -275,7 +301,9 @@ def _headings(header: Line, has_stores: Callable[[], bool]) -> list[Heading]:
         if headings and headings[-1].role in ("field", "doubtful") and _count_values([heading.text]):
             detail = "This looks like a setting; move it to a row above the header"
             faults.append(Fault(pointer="", row=header.number, column=quoted(headings[-1].text), detail=detail))
-        meaning = {"field": heading.column, "carried": f"`{heading.text}"}.get(heading.role, heading.role)
+        # Two sides or two sizes are checked against each other on each row, and one of two types may hold the right.
+        is_once = heading.role == "quantity" or (heading.role == "field" and heading.column != "type")
+        meaning = (heading.column or heading.role) if is_once else f"`{heading.text}"
         if heading.role == "doubtful":
             advice = store_advice(heading.text)
             detail = why_doubtful(heading, advice if advice and has_stores() else volume_advice(heading.text))

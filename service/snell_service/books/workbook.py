@@ -108,4 +108,6 @@ def _text(cell: Any) -> str:
     # Under the format 0%, a stored 0.3 shows as 30%. Under 0"%" the sign is only text, and a stored 30 shows as 30%.
     number = Exact(f"{value:.15g}") * (100 if "%" in layout else 1)
     unit = "%" if "%" in (cell.number_format or "") else ""
-    return Typed.number(Exact(value) if isinstance(value, int) and not unit else number, unit)
+    typed = Typed.number(Exact(value) if isinstance(value, int) and not unit else number, unit)
+    typed.layout = cell.number_format or ""
+    return typed

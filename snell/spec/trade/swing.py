@@ -88,7 +88,10 @@ class Swing(Delivered, WindowTerms):
     ] = None
     """So far, today's included. They count toward the most and the least."""
     volume: Annotated[
-        Number, Field(ge=1e-9, le=1e12), units.QUANTITY, About(label="Volume per exercise", applies=_COUNTED, rank=1)
+        Number,
+        Field(ge=1e-9, le=1e12),
+        units.QUANTITY,
+        About(label="Volume per exercise", applies=_COUNTED, rank=1, carried_elsewhere=True),
     ] = 1.0
     """Quantity delivered by one exercise."""
     reset_every: Annotated[int, *whole(1, limits.STEPS), units.STEPS, About(label="Strike reset every", rank=1)] = 1

@@ -122,7 +122,7 @@ def test_option_quotes_on_the_page(text):
     [
         ("3M 100 19% 21%", "a value with no heading"),
         ("3M", "the strike is missing"),
-        ("3M 90% 20%", "the strike is a percentage"),
+        ("3M 90% 20%", 'under "strike": "90%" is a percentage'),
         ("3M 90 20%; 3M 100 price 4", 'In "3M 100 price 4", `right`'),
     ],
 )

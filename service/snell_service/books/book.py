@@ -127,6 +127,7 @@ def _named_tables(sheets: list[Sheet]) -> list[Sheet]:
         return []
     cells = {cell for sheet in sheets for line in sheet.lines() for cell in line.cells if "@" in cell}
     names = {table_key(name) for cell in cells for name in re.findall(r"@([^;|\n]+)", clean(cell))}
+    names |= {name.partition("!")[0].strip("' ") for name in names}  # as in `@Fixings!SAP`
     names |= {re.sub(r"\s+(flat|linear)$", "", name) for name in names}  # as in `@Ratchets flat`
     return [
         sheet
@@ -174,7 +175,7 @@ def _book_from_sheets(sheets: list[Sheet], market_sheets: list[Sheet], models: N
         for fault in row.faults if len(tables) > 1 else ():
             fault["detail"] += f" (sheet {quoted(trade.sheet.name)})"
     rows, trimmed = trim_long_histories(rows)
-    warnings = [*_notices(tables, reader), *trimmed]
+    warnings = [*_notices(tables, reader), *market.notices, *trimmed]
     headers = {id(trade.headings): trade.headings or [] for trade in trades}.values()
     headings = [*(each for header in headers for each in header), *(each.heading for each in settings)]
     unread = [sheet for sheet in others if sheet.name not in market.used and next(sheet.lines(), None)]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from snell_service.books import indices, periods
 from snell_service.books.cells import CellError, Spelling, number_readings
 from snell_service.books.columns import COLUMNS, INVENTORY_COLUMNS
+from snell_service.books.contents import content_wanted
 from snell_service.books.entries import entries_in_cell
 from snell_service.books.indices import ByName, Pairs
 from snell_service.books.market import MarketTables, PartReader
@@ -59,7 +60,7 @@ def read_composite(
         if (texts := indices.named_texts(cell.replace(":", "="))) is None:
             raise CellError("Give each slope after its index's name, such as gasoil=0.024; fuel_oil=0.027")
         return Composite(ByName([(name, read(_SLOPE, text, spelling)) for name, text in texts]))
-    if table is not None and (columns := market.columns_of(table)):
+    if table is not None and (columns := market.columns_of(table, content_wanted(field))):
         return Composite(ByName([(each.title, read(field, each, spelling)) for each in columns], is_shared=True))
     if texts := indices.named_texts(cell):
         return Composite(ByName([(name, read(field, text, spelling)) for name, text in texts]))

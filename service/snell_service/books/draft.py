@@ -10,12 +10,15 @@ from typing import Any
 
 from snell.errors import Fault
 from snell.spec.schema import units
+from snell.spec.schema.faults import NOT_HERE
 from snell_service.books.banks import switch_banks
 from snell_service.books.cells import CellError, Typed, date_readings, number_readings, quoted
 from snell_service.books.columns import COLUMNS, FIELDS, column_named, field_at, likeliest_kind, value_at
 from snell_service.books.headings import Heading
 from snell_service.books.indices import ByName, Indices, Pairs, join_indices
 from snell_service.books.named_models import names_a_model
+from snell_service.books.named_surfaces import WholeSurface, surface_faults
+from snell_service.books.past_prices import spoilt_day_read, with_causes
 from snell_service.books.pillars import check_flat, tenor_reading
 from snell_service.books.stores.capacity import apply_capacity
 from snell_service.books.values import CellValues, Reading
@@ -52,6 +55,8 @@ class Draft:
         self._switches: dict[RequestField, bool] = {}
         self._terms: list[tuple[RequestField, Reading]] = []  # from tables, to check against the rest of the row
         self._places: dict[str, tuple[str, ...]] = {}  # by a list's pointer, where each of its items was written
+        self._surface: tuple[RequestField, WholeSurface] | None = None  # if one cell gave all of it
+        self._history: Reading | None = None  # if it is from a table that has gaps
         self._has_names = False
         self._filed: dict[str, Any] = {}  # the model as it stands in the file that the row names
         late, tenor = [], None
@@ -75,6 +80,10 @@ class Draft:
             self.faults += join_indices(self.data)
         if self.data["contract"].get("type") == "storage":
             self.faults += apply_capacity(self.data["contract"])
+        if self._surface:
+            self._check_surface(*self._surface)
+        if self._history:
+            self._check_history(self._history)
         for field, reading in self._terms:
             self._check_term(field, reading)
         if (
@@ -96,10 +105,14 @@ class Draft:
 
     def column_at(self, pointer: str) -> str | None:
         field = field_at(pointer)
+        if self._surface and field not in self._sources and pointer.startswith("/model/surface"):
+            field = self._surface[0]
         return self._sources.get(field, field.name) if field else None
 
     def located(self, pointer: str, detail: str) -> str:
         """A fault's message, after the item or the index that it is about, since one column holds them all."""
+        if self._history and pointer.startswith("/contract/past_"):
+            detail = with_causes(detail, self._history.gaps or {})
         if (match := _IN_LIST.fullmatch(pointer)) and int(match[2]) < len(self._places.get(match[1], ())):
             place, part = f"In {self._places[match[1]][int(match[2])]}", match[3]
         elif match := _IN_INDEX.fullmatch(pointer):
@@ -123,6 +136,18 @@ class Draft:
             self.faults.append(Fault(pointer="/model/rate", detail=RATE_MAY_HOLD_DIVIDENDS))
         if "market_date" not in given and is_market_replaced(filed, given):
             model.pop("market_date", None)
+
+    def _check_surface(self, field: RequestField, found: WholeSurface) -> None:
+        for other in (each for each in self._sources if each is not field and "/surface/" in each.pointer):
+            detail = f"This {NOT_HERE}, since `{self._sources[field]}` gives the whole surface; leave it empty"
+            self.faults.append(Fault(pointer=other.pointer, detail=detail))
+        self.faults += surface_faults(self.data["model"], found, field.pointer)
+
+    def _check_history(self, reading: Reading) -> None:
+        days = getattr(reading.value, "dates", [])
+        if reading.gaps and (day := spoilt_day_read(self.data["contract"], days, reading.spoilt_days)):
+            detail = f"{reading.gaps[day]}, and the trade reads that day; correct it"
+            self.faults.append(Fault(pointer="/contract/past_fixings", detail=detail))
 
     def _check_term(self, field: RequestField, reading: Reading) -> None:
         schedule = self.data["contract"]["schedule"]
@@ -149,6 +174,10 @@ class Draft:
             if field.role == "switch":
                 self._switches[field] = reading.value
                 return
+            if isinstance(reading.value, WholeSurface):
+                self.data["model"]["surface"], self._surface = dict(reading.value.surface), (field, reading.value)
+                self._places["/model/surface/quotes"] = reading.places
+                return
             parents, key = _PATHS[field]
             for parent in parents:
                 if not isinstance(inner := holder.setdefault(parent, {}), dict):
@@ -165,6 +194,8 @@ class Draft:
         self._has_names |= isinstance(reading.value, _BY_INDEX)
         if reading.places:
             self._places[field.pointer] = reading.places
+        if reading.gaps:
+            self._history = reading
         if reading.blank_from or reading.columns_beside:
             self._terms.append((field, reading))
         if field.unit is units.PRICE and not field.about.is_amount:

@@ -1,45 +1,23 @@
 """Curves, histories, periods and indices that are kept once, and that many rows name as `@TTF`."""
 
+import datetime as dt
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cached_property
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
-from snell.spec import limits
-from snell_service.books.cells import (
-    CellError,
-    Hints,
-    Spelling,
-    clean,
-    date_readings,
-    is_empty,
-    number_readings,
-    quoted,
-)
-from snell_service.books.deliveries import with_one_pillar
+from snell.spec.answers.result import Notice
+from snell_service.books.cells import CellError, Hints, Spelling, clean, number_readings, quoted
+from snell_service.books.choices import DESCRIBED, columns_meant, content_of, full_name, likeliest
+from snell_service.books.contents import Content, content_named, is_beside_prices, price_of_day
 from snell_service.books.entries import Entry, entries_in_sheet, heading_key, why_no_header
-from snell_service.books.pillars import heads_last_days, is_pillar, product_reading
+from snell_service.books.series import Series, series_in
 from snell_service.books.sheets import Line, Sheet
 from snell_service.forms.catalog import RequestField
 
-PILLAR_UNIT = re.compile(r"\b(day|week|month|mth)s?\b", re.IGNORECASE)
-_MAX_LINES = 20 * limits.CURVE_POINTS  # one sheet may hold many curves, one below another
-
-
-class Series(NamedTuple):
-    """One curve or history from a table, still as text."""
-
-    source: str  # the name of its sheet or file
-    title: str  # its own name there: the heading of its column, or the name in its rows
-    pillars: list[str]  # empty for a bare list
-    values: list[str]
-    spelling: Spelling
-    blanks: list[int]  # the numbers of the rows inside the series that have a pillar but no value
-    blanks_after: list[tuple[int, str]]  # such rows below its last value, each with its pillar
-    pillar_heading: str = ""
-    texts: tuple[str, ...] = ()  # the first row's cells in the columns that hold neither pillars nor values
-
+_LISTED = 8  # names in a message
 
 # Reads one part of a cell or of a table, as it would read a whole cell of that field.
 PartReader = Callable[[RequestField, str | Series, Spelling], Any]
@@ -58,13 +36,13 @@ class MarketTables:
     """Finds the series that a cell such as `@TTF` names.
 
     A sheet or a file with one series gives it its own name. A series can also be named by the heading of its column of
-    values, or by a column of names beside the pillars.
+    values, or by a column of names beside the pillars. Where several have one name, the column that names it says
+    which is meant, and `@Fixings!SAP` says so outright.
     """
 
     def __init__(self, sheets: Iterable[Sheet], hints: Hints) -> None:
-        self._sheets, self._hints = list(sheets), hints
-        self._found: dict[str, list[Series | CellError]] | None = None
-        self._columns: dict[str, list[list[Series]]] = defaultdict(list)  # by the name of a sheet that has several
+        self.sheets, self.hints = list(sheets), hints
+        self._notices: dict[tuple[str, str], Notice] = {}
         self._lists: dict[tuple[str, ...], dict[str, list[tuple[str, list[Entry]]]]] = {}  # by their headings
         self._owners: dict[
             tuple[str, str], str
@@ -73,14 +51,34 @@ class MarketTables:
         self._faults: dict[str, str] = {}  # why a sheet that seems to be such a table cannot be read
         self.used: set[str] = set()
 
-    def columns_of(self, name: str) -> list[Series]:
-        """The series of the sheet or file of this name, if it has several and no series is called so."""
-        if table_key(name) in self._all() or not (found := self._columns.get(table_key(name))):
+    @property
+    def notices(self) -> list[Notice]:
+        """What was inferred in reading the tables."""
+        return list(self._notices.values())
+
+    def note(self, notice: Notice) -> None:
+        self._notices[notice.code, notice.message] = notice
+
+    def columns_of(self, name: str, wanted: Content | None = None) -> list[Series]:
+        """The series of the sheet or file of this name, if it has several and no series is called so.
+
+        With `wanted`, each name in the table gives only its column for that.
+        """
+        tables = [each for each in self._tables_called(name) if isinstance(each, list)]
+        if table_key(name) in self._by_name or not any(len(each) > 1 for each in tables):
             return []
-        if len(found) > 1:
-            raise CellError(f"{len(found)} tables are called {quoted(name)}; keep one")
-        self.used.add(found[0][0].source)
-        return found[0]
+        if len(tables) > 1:
+            raise CellError(f"{len(tables)} tables are called {quoted(name)}; keep one")
+        found = tables[0]
+        if wanted and (len({each.owner for each in found}) > 1 or any(price_of_day(each.heading) for each in found)):
+            owners = dict.fromkeys(each.owner for each in found)
+            if len(owners) == 1:
+                return []
+            found = [self._one_column([each for each in found if each.owner == owner], wanted) for owner in owners]
+        elif len(columns_meant(found, wanted)) == 1:
+            return []
+        self.used.add(found[0].source)
+        return found
 
     def entries(
         self,
@@ -104,7 +102,7 @@ class MarketTables:
             self._note_named(name)
             if fault := self._faults.get(table_key(name)):
                 raise CellError(fault)
-            for sheet in self._sheets:
+            for sheet in self.sheets:
                 if table_key(sheet.name) == table_key(name) and (fault := why_no_header(sheet, headings, owners)):
                     raise CellError(fault)
             if parts := [part for (sheet, _), part in self._owners.items() if table_key(sheet) == table_key(name)]:
@@ -133,9 +131,9 @@ class MarketTables:
         self, headings: Collection[str], owners: Collection[str]
     ) -> dict[str, list[tuple[str, list[Entry]]]]:
         lists: dict[str, list[tuple[str, list[Entry]]]] = defaultdict(list)
-        for sheet in self._sheets:
+        for sheet in self.sheets:
             try:
-                groups = _by_owner(entries_in_sheet(sheet, headings, self._hints) or [], owners)
+                groups = _by_owner(entries_in_sheet(sheet, headings, self.hints) or [], owners)
             except CellError as error:
                 self._faults[table_key(sheet.name)] = str(error)
                 continue
@@ -148,17 +146,78 @@ class MarketTables:
                     lists[table_key(sheet.name)].append((sheet.name, entries))
         return lists
 
-    def series(self, name: str) -> Series:
-        found = self._all().get(table_key(name), [])
+    def series(self, name: str, wanted: Content | None = None, today: dt.date | None = None) -> Series:
+        """The one series that this name gives, in a column that wants such content on a row valued `today`."""
         self._note_named(name)
-        if len(found) != 1:
-            known = ", ".join(quoted(f"@{each}") for each in islice(self._all(), 8))
-            advice = f"there are {known}" if known else "add a sheet of that name, or give a market file"
-            raise CellError(f"{len(found) or 'No'} tables are called {quoted(name)}; {'keep one' if found else advice}")
-        if isinstance(found[0], CellError):
-            raise CellError(str(found[0]))
-        self.used.add(found[0].source)
-        return found[0]
+        if "!" in name and table_key(name) not in self._by_name and not self._tables_called(name):
+            return self._in_sheet(*name.split("!"), wanted=wanted)
+        tables = self._tables_called(name)
+        groups = self._by_name.get(table_key(name), [])
+        # A sheet is meant as a whole, unless it has the name of one of its own series.
+        wholes = [each for each in tables if isinstance(each, list) and not any(group[0] in each for group in groups)]
+        found = [each for group in (*groups, *wholes) for each in columns_meant(group, wanted)]
+        # The name of a sheet says outright which table is meant.
+        is_outright = bool(tables) and len({each.source for each in found}) == 1
+        fitting = found if is_outright else likeliest(found, wanted, today)
+        is_settled = len(fitting) == 1 and wanted is not None and content_of(fitting[0]) == wanted
+        for fault in (each for each in tables if isinstance(each, CellError) and not is_settled):
+            raise CellError(str(fault))
+        if not fitting:
+            raise CellError(self._why_none(name, found, wanted))
+        if len(fitting) > 1:
+            raise CellError(_why_several(name, fitting))
+        return self._one_column(next(each for each in (*groups, *wholes) if fitting[0] in each), wanted, fitting[0])
+
+    def _in_sheet(self, sheet: str, *names: str, wanted: Content | None) -> Series:
+        """The series of `@Sheet!Name` or `@Sheet!Name!Heading`."""
+        self._note_named(sheet)
+        if len(tables := self._tables_called(sheet.strip("' "))) != 1:
+            advice = "rename one" if tables else "add a sheet or a market file of that name"
+            raise CellError(f"{len(tables) or 'No'} tables are called {quoted(sheet)}; {advice}")
+        if isinstance(table := tables[0], CellError):
+            raise CellError(str(table))
+        keys = set(map(table_key, names))
+        if not (found := [each for each in table if keys <= {table_key(each.owner), table_key(each.heading)}]):
+            known = ", ".join(map(full_name, table[:_LISTED]))
+            raise CellError(f"{quoted(sheet)} has no {quoted('!'.join(names))}; there are {known}")
+        return self._one_column(found, wanted)
+
+    def _one_column(self, columns: list[Series], wanted: Content | None, chosen: Series | None = None) -> Series:
+        """The column that is meant, with a warning if others have prices too."""
+        if len(meant := [chosen] if chosen else columns_meant(columns, wanted)) > 1:
+            raise CellError(_why_several(meant[0].source, meant))
+        series = meant[0]
+        self.used.add(series.source)
+        others = [
+            each
+            for each in columns
+            if each is not series and not is_beside_prices(each.heading) and not content_named(each.heading)
+        ]
+        if others and price_of_day(series.heading):
+            other = next((each for each in others if price_of_day(each.heading) == "adjusted"), others[0])
+            unread = ", ".join(quoted(each.heading) for each in others[:_LISTED])
+            message = (
+                f"In {quoted(series.source)}, the prices were read from {quoted(series.heading)}, and not from "
+                f"{unread}. To choose a column, name it, as in {full_name(other)}."
+            )
+            self.note(Notice(code="price_column_chosen", message=message))
+        if series.skipped:
+            rows = ", ".join(map(str, series.skipped[:_LISTED]))
+            message = f"Skipped, since they stand above the header of {quoted(series.source)}: row {rows}."
+            self.note(Notice(code="rows_skipped", message=message))
+        return series
+
+    def _why_none(self, name: str, found: list[Series], wanted: Content | None) -> str:
+        if found and wanted and (content := content_of(found[0])):
+            return (
+                f"No table has {DESCRIBED[wanted]} for {quoted(name)}; {quoted(found[0].source)} seems to hold "
+                f"{DESCRIBED[content]}. Add them, leave this cell empty, or if those are meant, write "
+                f"{full_name(found[0])}"
+            )
+        names = dict.fromkeys([*(sheet.name for sheet in self.sheets), *self._by_name])
+        known = ", ".join(quoted(f"@{each}") for each in islice(filter(None, names), _LISTED))
+        advice = f"there are {known}" if known else "add a sheet of that name, or give a market file"
+        return f"No tables are called {quoted(name)}; {advice}"
 
     def has(self, name: str) -> bool:
         """Whether any table is called so, even one that cannot be read."""
@@ -167,83 +226,41 @@ class MarketTables:
 
     def _note_named(self, name: str) -> None:
         """A table that a cell names is not reported as unnamed, even if it cannot be read."""
-        self.used.update(sheet.name for sheet in self._sheets if table_key(sheet.name) == table_key(name))
+        self.used.update(sheet.name for sheet in self.sheets if table_key(sheet.name) == table_key(name))
 
-    def _all(self) -> dict[str, list[Series | CellError]]:
-        if self._found is None:
-            self._found = defaultdict(list)
-            for sheet in self._sheets:
-                try:
-                    found = self._read(sheet)
-                    if len(found) == 1:
-                        found[table_key(sheet.name)] = next(iter(found.values()))
-                    elif found:
-                        self._columns[table_key(sheet.name)].append(list(found.values()))
-                    for name, series in found.items():
-                        self._found[name].append(series)
-                except CellError as error:
-                    self._found[table_key(sheet.name)].append(CellError(f"In {quoted(sheet.name)}, {error}"))
-        return self._found
+    def _tables_called(self, name: str) -> list[list[Series] | CellError]:
+        return self._tables.get(table_key(name), [])
 
-    def _read(self, sheet: Sheet) -> dict[str, Series]:
-        lines = [Line(number, list(map(clean, cells))) for number, cells in islice(sheet.lines(), _MAX_LINES + 1)]
-        start = next((n for n, line in enumerate(lines) if any(map(number_readings, line.cells))), None)
-        if start is None or len(lines) > _MAX_LINES:
-            raise CellError(f"there must be 1 to {_MAX_LINES:,} rows of numbers")
-        header, body = dict(enumerate(lines[start - 1].cells if start else [])), lines[start:]
-        cells = [cell for line in body for cell in line.cells]
-        spelling = Spelling(self._hints, sheet.delimiter, cells, cells)
-        rows = with_one_pillar(header, [(line.number, dict(enumerate(line.cells))) for line in body], spelling)
-        columns = sorted({column for _, row in rows for column, cell in row.items() if cell})
-        words = {heading_key(title) for column, title in header.items() if not is_pillar(rows[0][1].get(column, ""))}
-        if words & {"name", "index"} and "correlation" in map(heading_key, header.values()):
-            raise CellError("the rows are indices, so only the `indices` column can name it")
-        by_name, when, columns = _column_roles(columns, [row for _, row in rows])
-        texts = tuple(cell for column, cell in rows[0][1].items() if cell and column not in (when, *columns))
-        pillar_heading = header.get(when, "") if when is not None else ""
-        if len(columns) > 1 and not all(header.get(column) for column in columns):
-            raise CellError("each column of values needs a name above it")
-        found: dict[str, Series] = {}
-        unit = PILLAR_UNIT.search(pillar_heading)
-        for column in columns:
-            title, blanks = header.get(column, ""), defaultdict[str, list[tuple[int, str]]](list)
-            if re.search(r"\bbps?\b|basis p", title, re.IGNORECASE):
-                raise CellError("the values are in basis points; write them as percentages")
-            for number, row in rows:
-                name = row.get(by_name, "") if by_name is not None else title
-                if is_empty(value := row.get(column, "")) and when is not None:
-                    blanks[table_key(name)].append((number, row.get(when, "")))
-                    continue
-                if not number_readings(value) or (when is not None and not _is_pillar_or_product(row.get(when, ""))):
-                    pillar = row.get(when, "") if when is not None else ""
-                    raise CellError(f"row {number} must hold a pillar and a number{_advice(pillar, title, value)}")
-                if (key := table_key(name)) not in found:
-                    own = spelling.in_percent() if "%" in title else spelling
-                    found[key] = Series(sheet.name, name, [], [], own, [], blanks[key], pillar_heading, texts)
-                series = found[key]
-                if when is not None:
-                    is_count = unit and re.fullmatch(r"\d{1,4}", row[when])
-                    series.pillars.append(row[when] + (unit[1][0] if unit and is_count else ""))
-                    if unit and not is_count and number_readings(row[when]) and not date_readings(row[when]):
-                        raise CellError(f"row {number} must hold a whole number of {unit[1]}s")
-                series.blanks.extend(blank for blank, _ in blanks[key] if series.values)
-                blanks[key].clear()
-                series.values.append(value)
+    @cached_property
+    def _tables(self) -> dict[str, list[list[Series] | CellError]]:
+        """By the name of each sheet, its series or why it has none."""
+        tables: dict[str, list[list[Series] | CellError]] = defaultdict(list)
+        for sheet in self.sheets:
+            try:
+                tables[table_key(sheet.name)] += filter(None, [series_in(sheet, self.hints)])
+            except CellError as error:
+                tables[table_key(sheet.name)].append(CellError(f"In {quoted(sheet.name)}, {error}"))
+        return tables
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[list[Series]]]:
+        """By each name in the tables' rows or headings, its columns in each table that has it."""
+        found: dict[str, list[list[Series]]] = defaultdict(list)
+        for table in (each for tables in self._tables.values() for each in tables if isinstance(each, list)):
+            groups = defaultdict[str, list[Series]](list)
+            for series in table:
+                for key in {table_key(series.title), table_key(series.owner)} - {""}:
+                    groups[key].append(series)
+            for key, group in groups.items():
+                found[key].append(group)
         return found
 
 
-def _is_pillar_or_product(cell: str) -> bool:
-    return is_pillar(cell) or product_reading(cell) is not None
-
-
-def _advice(pillar: str, title: str, value: str) -> str:
-    if pillar and not _is_pillar_or_product(pillar):
-        return f"; in place of {quoted(pillar)}, write a date or a month such as Jan-28"
-    if heads_last_days(title) and is_pillar(value):
-        return "; for deliveries, head two columns `Start` and `End`, and give each row a date in both"
-    if date_readings(value) and not number_readings(value):
-        return f"; {quoted(title)} is a second column of dates or months, so keep only the one that has the pillars"
-    return ""
+def _why_several(name: str, found: list[Series]) -> str:
+    choices = list(dict.fromkeys(map(full_name, found)))
+    if len(choices) < len(found):
+        return f"{len(found)} tables are called {quoted(name)}; keep one"
+    return f"{quoted(name)} could mean {len(found)} series; say which, as {' or '.join(choices[:_LISTED])}"
 
 
 def _by_owner(entries: list[Entry], owners: Collection[str]) -> dict[str, tuple[str, list[Entry]]]:
@@ -256,25 +273,6 @@ def _by_owner(entries: list[Entry], owners: Collection[str]) -> dict[str, tuple[
     if len(groups) > 1 and "" in groups:
         raise CellError(f"Other rows have a name, and {groups[''][1][0].place} has none; say whose it is")
     return groups
-
-
-def _column_roles(columns: list[int], rows: list[dict[int, str]]) -> tuple[int | None, int | None, list[int]]:
-    """The column of names, the column of pillars, and the columns of values. Other text is not read."""
-    texts = [column for column in columns if not any(is_pillar(row.get(column, "")) for row in rows)]
-    # A column of products, such as Q1-28, has the pillars unless another has dates, months or tenors.
-    if all(number_readings(cell) or is_empty(cell) for n, cell in rows[0].items() if n not in texts):
-        products = [column for column in texts if any(product_reading(row.get(column, "")) for row in rows)]
-        texts = [column for column in texts if column not in products[:1]]
-    columns = [column for column in columns if column not in texts]
-    if len(columns) < 2:
-        return None, None, columns
-    # Pillars that are dates or tenors are recognised in any column. Pillars in years look like values, so they are
-    # assumed to be in the first column.
-    when = next((each for each in columns if (cell := rows[0].get(each)) and not number_readings(cell)), columns[0])
-    columns.remove(when)
-    repeats = len({row.get(when) for row in rows}) < len(rows)
-    is_named = texts and len(columns) == 1 and (repeats or texts[0] < when)
-    return texts[0] if is_named else None, when, columns
 
 
 def table_key(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple, get_args
 
 from pydantic import ValidationError
@@ -15,9 +16,13 @@ from snell.spec.trade.quantities import ByDate
 from snell_service.books.cells import CellError, Spelling, date_readings, number_readings, quoted
 from snell_service.books.columns import INVENTORY_COLUMNS, READERS, column_named
 from snell_service.books.composites import read_composite
+from snell_service.books.contents import content_wanted
 from snell_service.books.indices import ByName, Indices
-from snell_service.books.market import MarketTables, Series
+from snell_service.books.market import MarketTables
+from snell_service.books.months import as_months, skipped_months
 from snell_service.books.named_models import NamedModels
+from snell_service.books.named_surfaces import NamedSurfaces, WholeSurface
+from snell_service.books.past_prices import Gaps, history_of
 from snell_service.books.pillars import (
     AS_TEXT,
     Month,
@@ -33,14 +38,15 @@ from snell_service.books.pillars import (
     term_curve_of,
 )
 from snell_service.books.readers import Points, as_written, is_json, number_reader
+from snell_service.books.series import Series
 from snell_service.books.stores.ratchets import WrittenRatchets
-from snell_service.books.surfaces import option_quotes_of
 from snell_service.forms.catalog import RequestField
 
 _MAX_TABLE_VALUES = 4_000_000  # summed over the rows, since each stores its own copy of a table that it names
 # Values in these units are small, so reading 1.250 as 1250 would be a mistake, and the cell is refused.
 _NEVER_IN_THOUSANDS = (units.RATE, units.VOLATILITY, units.FRACTION, units.RATIO, units.YEARS, units.PER_YEAR)
 _OPTION_QUOTES = {each for each in READERS if "quotes" in each.shape.kinds}
+_SURFACE_VALUES = {each for each in READERS if each.pointer == "/model/surface/values"}
 _COMPOSITES = {each for each in READERS if each.shape.kinds & {"periods", "indices", "by_name", "matrix"}}
 _COMPOSITES |= {each for each in READERS if each.store_notation or each.name in INVENTORY_COLUMNS}
 # The contract's terms that may change by date.
@@ -61,12 +67,15 @@ class Reading(NamedTuple):
     places: tuple[str, ...] = ()  # of periods, limits or outages: where each was written
     columns_beside: tuple[str, ...] = ()  # of a term from a table that is named as a whole: the table's other terms
     blank_from: tuple[str, str] | None = None  # of a term from a table: the day from which it is blank, and that row
+    gaps: Gaps | None = None  # of a history from a table: by day, why it has no price
+    spoilt_days: Sequence[str] = ()  # those of its gaps that are no holidays, but cells that cannot be read
 
 
 class CellValues:
     def __init__(self, spelling: Spelling, market: MarketTables, models: NamedModels | None = None) -> None:
         self._spelling, self._market, self._models = spelling, market, models or NamedModels({})
         self._known: dict[tuple[object, ...], Reading | str] = {}
+        self._surfaces = NamedSurfaces(market)
         self._table_values = 0
 
     def read(self, field: RequestField, cell: str, in_percent: bool, today: dt.date | None) -> Reading:
@@ -103,11 +112,12 @@ class CellValues:
             parts.append(self._read_one(part, text, its_spelling, today))
             return parts[-1].value
 
-        if field in _OPTION_QUOTES and not is_json(cell):
-            quotes, places = option_quotes_of(cell, spelling, self._market, today)
-            return Reading(quotes, [], [], False, places)
+        if (field in _OPTION_QUOTES and not is_json(cell)) or (field in _SURFACE_VALUES and cell[0] == "@"):
+            surface = self._surfaces.read(cell, spelling, today)
+            return Reading(surface, [], [], False, surface.places)
         if field in _COMPOSITES and (found := read_composite(field, cell, spelling, self._market, read_part)):
-            return Reading(found.value, [], [], any(each.thousands_inferred for each in parts), found.places)
+            gaps = {day: why for each in parts for day, why in (each.gaps or {}).items()}
+            return Reading(found.value, [], [], any(each.thousands_inferred for each in parts), found.places, gaps=gaps)
         if field in _TERMS and cell[0] == "@":
             return self._read_term(field, cell[1:], spelling)
         return self._read_one(field, cell, spelling, today)
@@ -122,6 +132,7 @@ class CellValues:
             raise CellError(f"{quoted(name)} has several columns; head one of them `{field.name}`, or name it here")
         series = own[0] if own else self._market.series(name)
         _check_pillar_column(series)
+        series.require_whole()
         if series.blanks:
             raise CellError(f"Row {series.blanks[0]} of {quoted(series.source)} has no value; add it, even if it is 0")
         if not series.pillars:
@@ -132,6 +143,8 @@ class CellValues:
                 f"In {quoted(series.source)}, dates such as {quoted(series.pillars[0])} look like months. {AS_TEXT}. "
                 "If these days are meant, write them in the cell, as date:value|date:value"
             )
+        if notice := skipped_months(series):
+            self._market.note(notice)
         for number, pillar in series.blanks_after:
             day = read_pillar(pillar, series.spelling) if is_pillar(pillar) else None
             if isinstance(day := day.first if isinstance(day, Month) else day, dt.date):
@@ -143,23 +156,22 @@ class CellValues:
         self, field: RequestField, source: str | Series, spelling: Spelling, today: dt.date | None
     ) -> Reading:
         if isinstance(source, str):
-            cell, series = source, self._market.series(source[1:]) if source[0] == "@" else None
+            cell, series = source, self._series(field, source[1:], today) if source[0] == "@" else None
         else:
             cell, series = f"@{source.title}", source
         in_percent, spelling = spelling.percent, series.spelling if series else spelling
         spelling.ambiguous.clear()
-        if series:
-            if in_percent and not (spelling.percent or all("%" in each for each in series.values)):
-                raise CellError("This column is in %, and the table does not say so; put % in the table's heading")
-            if series.blanks and field.unit is units.PRICE and "curve" in field.shape.kinds and not _is_history(field):
-                raise CellError(
-                    f"Row {series.blanks[0]} of {quoted(series.source)} has no price; add it, or remove the row"
-                )
-            value: Any = [number_reader(field)(each, spelling) for each in series.values]
-            if series.pillars:
-                value = Points([read_pillar(each, spelling) for each in series.pillars], value)
-        else:
+        gaps: Gaps = {}
+        spoilt: list[str] = []
+        if series and in_percent and not (spelling.percent or all("%" in each for each in series.values)):
+            raise CellError("This column is in %, and the table does not say so; put % in the table's heading")
+        value: Any
+        if series is None:
             value = READERS[field](cell, spelling)
+        elif series.pillars and _is_history(field):
+            value, gaps, spoilt = history_of(series, number_reader(field))
+        else:
+            value = self._from_series(field, series)
         grouped = any(abs(chosen) > abs(other) for chosen, other in spelling.ambiguous)
         if grouped and field.unit in _NEVER_IN_THOUSANDS:
             raise CellError(
@@ -190,7 +202,36 @@ class CellValues:
             sorted({min(sizes), max(sizes)}) if sizes else [],
             [each for each in other_readings if 0 < each < 1e300],
             grouped,
+            gaps=gaps,
+            spoilt_days=spoilt,
         )
+
+    def _series(self, field: RequestField, name: str, today: dt.date | None) -> Series:
+        try:
+            return self._market.series(name, content_wanted(field), today)
+        except CellError:
+            if content_wanted(field) == "volatility" and self._surfaces.has(name):
+                raise CellError(f"{quoted(name)} is a surface; name it in a column headed `Surface`") from None
+            raise
+
+    def _from_series(self, field: RequestField, series: Series) -> Any:
+        """A curve's points, a list, or the one number that a table such as `Underlying, Spot` has for a name."""
+        series.require_whole()
+        is_curve = "curve" in field.shape.kinds and not _is_history(field)
+        if series.blanks and field.unit is units.PRICE and is_curve:
+            raise CellError(
+                f"Row {series.blanks[0]} of {quoted(series.source)} has no price; add it, or remove the row"
+            )
+        values = [number_reader(field)(each, series.spelling) for each in series.values]
+        if not series.pillars:
+            is_number = series.owner and len(values) == 1 and "number" in field.shape.kinds
+            return values[0] if is_number else values
+        pillars = [read_pillar(each, series.spelling) for each in series.pillars]
+        if is_curve and field not in _TERMS:
+            pillars, notice = as_months(pillars, series)
+            if notice and field.unit is units.PRICE:
+                self._market.note(notice)
+        return Points(pillars, values)
 
 
 def _check_pillar_column(series: Series) -> None:
@@ -222,6 +263,8 @@ def _is_term(heading: str) -> bool:
 
 def _size(value: Any) -> int:
     """How many values a row stores for this. Histories are left out, since histories.py keeps them small."""
+    if isinstance(value, WholeSurface):
+        return _size(value.surface)
     if isinstance(value, Indices):
         return sum(map(_size, [value.models, *value.beside.values()]))
     if isinstance(value, WrittenRatchets):

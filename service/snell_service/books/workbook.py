@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from decimal import Decimal as Exact
-from functools import partial
+from functools import lru_cache, partial
 from itertools import repeat
 from typing import Any
 
@@ -64,15 +64,22 @@ class _Reader:
             self._formulas = self._formulas or self._open()
             formulas = _rows(self._formulas[sheet.title])
         grid: dict[int, list[str]] = {}
+        months: list[tuple[list[str], int, dt.datetime]] = []  # the dates that are shown without their day
         for number, (row, written) in enumerate(zip(_rows(sheet), formulas, strict=False), 1):
             self._count(len(row) or 1)
             cells = [_text(cell) for cell in row]
+            months += [(cells, column, cell.value) for column, cell in enumerate(row) if _shows_a_month(cell)]
             for column, cell in enumerate(written):
                 # A formula with no stored value reads as empty, and its field would silently take the default.
                 if cell.data_type == "f" and row[column].value is None and row[column].data_type == "n":
                     cells[column] = _UNCALCULATED
             if "".join(cells).strip():
                 grid[number] = cells
+        # A spreadsheet stores a typed Jan-27 as its first day. Among other days in that format, it is a day too.
+        with_days = {column for _, column, day in months if day.day != 1}
+        for cells, column, day in months:
+            if column not in with_days:
+                cells[column] = Typed(f"{day:%b-%Y}")
         for merged in re.findall(rb"mergeCell ref=\"([A-Z]+\d+:[A-Z]+\d+)\"", xml):
             self._fill_down(grid, merged.decode())
         return [Line(*each) for each in grid.items()]
@@ -92,21 +99,30 @@ def _rows(sheet: Any) -> Iterator[Any]:
     yield from sheet.iter_rows()
 
 
+@lru_cache(maxsize=256)
+def _layout(number_format: str | None) -> str:
+    """A cell's format without its literal text, colours and locale."""
+    return re.sub(r'"[^"]*"|\\.|\[[^]]*\]', "", number_format or "").lower()
+
+
+def _shows_a_month(cell: Any) -> bool:
+    if not isinstance(cell.value, dt.datetime):
+        return False
+    return "m" in (layout := _layout(cell.number_format)) and not re.search("[dhs]", layout)
+
+
 def _text(cell: Any) -> str:
     value = cell.value
     if value is None or isinstance(value, str):
         return value or ""
     if isinstance(value, bool):
         return str(value).upper()
-    layout = re.sub(r'"[^"]*"|\\.|\[[^]]*\]', "", cell.number_format or "").lower()
     if isinstance(value, dt.datetime):
-        if value.day == 1 and "m" in layout and "d" not in layout:  # as a spreadsheet stores Jan-27
-            return Typed(f"{value:%b-%Y}")
         return Typed(value.isoformat(" ").removesuffix(" 00:00:00"))
     if not isinstance(value, int | float):
         return str(value)
     # Under the format 0%, a stored 0.3 shows as 30%. Under 0"%" the sign is only text, and a stored 30 shows as 30%.
-    number = Exact(f"{value:.15g}") * (100 if "%" in layout else 1)
+    number = Exact(f"{value:.15g}") * (100 if "%" in _layout(cell.number_format) else 1)
     unit = "%" if "%" in (cell.number_format or "") else ""
     typed = Typed.number(Exact(value) if isinstance(value, int) and not unit else number, unit)
     typed.layout = cell.number_format or ""

@@ -19,9 +19,10 @@ from snell_service.books.cells import (
 from snell_service.books.columns import COLUMNS, FIELDS, column_named
 from snell_service.books.draft import Draft
 from snell_service.books.headings import Heading
-from snell_service.books.market import PILLAR_UNIT, MarketTables
+from snell_service.books.market import MarketTables
 from snell_service.books.pillars import is_pillar, product_reading, tenor_reading
 from snell_service.books.readers import is_wordy, items, parts_of, words_of
+from snell_service.books.series import PILLAR_UNIT
 from snell_service.books.values import CellValues
 from snell_service.forms.catalog import RequestField, request_fields
 

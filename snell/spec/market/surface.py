@@ -88,9 +88,17 @@ class Surface(Spec):
         None, min_length=1, max_length=limits.SURFACE_STRIKES
     )
     """In place of `strikes`: forward call deltas, rising or falling. A 25-delta put is 0.75."""
-    quotes: Annotated[list[Quote] | None, units.VOLATILITY, About(label="Or quotes, one on each line", wide=True)] = (
-        Field(None, min_length=1, max_length=limits.SURFACE_QUOTES)
-    )
+    quotes: Annotated[
+        list[Quote] | None,
+        units.VOLATILITY,
+        About(
+            name="surface",
+            aliases=("quotes",),
+            label="Or quotes, one on each line",
+            wide=True,
+            element_id="surface_quotes",
+        ),
+    ] = Field(None, min_length=1, max_length=limits.SURFACE_QUOTES)
     """In place of the grid: quotes in any order, with any strikes at each expiry."""
 
     @model_validator(mode="after")

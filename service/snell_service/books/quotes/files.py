@@ -55,6 +55,9 @@ def table_of(sheet: Sheet, hints: Hints) -> QuoteTable | None:
             body.append(line)
     if not body:
         return None
+    # The table may start in any column. A grid's corner may be empty, but the cells below it are not.
+    margin = min(next(n for n, cell in enumerate(cells) if cell) for cells in (header, *(each.cells for each in body)))
+    header, body = header[margin:], [Line(number, cells[margin:]) for number, cells in body]
     width = max(len(header), *(len(line.cells) for line in body))
     rows = [Line(number, [*cells, *[""] * (width - len(cells)), *settings.values()]) for number, cells in body]
     cells = {cell for row in rows for cell in row.cells} | set(header)

@@ -2,13 +2,14 @@
 
 import re
 
-from snell_service.books.cells import date_readings, month_reading, number_readings
+from snell_service.books.cells import date_readings, month_reading, number_readings, quoted
 from snell_service.books.pillars import is_pillar, tenor_reading
 from snell_service.books.quotes.headings import in_per_cent, role_of
 from snell_service.books.quotes.table import QuoteTable
 from snell_service.books.sheets import Line
 
 TIMES, STRIKES = ("expiry", "years", "days", "months"), ("strike", "moneyness", "delta")
+READ_AS_A_GRID = "Read as a grid of volatilities"
 DELTA_LABEL = re.compile(r"atm|(\d\d?) ?(?:d|delta)? ?(c|p)(?:all|ut)?", re.IGNORECASE)  # such as 25P or 10D call
 
 
@@ -24,18 +25,44 @@ def as_list(grid: QuoteTable) -> QuoteTable:
     """A table with a row for each cell of the grid. Other columns, such as each expiry's rate, are repeated."""
     across = _value_columns(grid)
     side, top = _axes(grid, [grid.headings[each] for each in across])
+    seen: dict[str, int] = {}
+    for number, cells in grid.rows:
+        if seen.setdefault(cells[0], number) != number:
+            detail = f"{quoted(cells[0])} is in row {seen[cells[0]]} too; keep one, or choose the rows"
+            raise grid.fault(f"{detail} {grid.remedies.choose}", number)
     others = [column for column in range(1, len(grid.headings)) if column not in across]
     rows = [
-        Line(number, [cells[0], grid.headings[column], cells[column], *(cells[each] for each in others)])
+        Line(
+            number,
+            [
+                _label(cells[0], side),
+                _label(grid.headings[column], top),
+                cells[column],
+                *(cells[each] for each in others),
+            ],
+        )
         for number, cells in grid.rows
         for column in across
     ]
     headings = [side, top, "volatility", *(grid.headings[each] for each in others)]
-    table = QuoteTable(grid.name, headings, rows, grid.spelling, grid.notes)
+    table = QuoteTable(grid.name, headings, rows, grid.spelling, grid.notes, remedies=grid.remedies)
     table.used = {3 + others.index(each) for each in grid.used if each in others}
     table.spare = {3 + others.index(each) for each in grid.spare if each in others}
-    table.notes.append(f"Read as a grid of volatilities, with the {side} down the side and the {top} across the top.")
+    table.notes.append(f"{READ_AS_A_GRID}, with the {side} down the side and the {top} across the top.")
     return table
+
+
+def names_its_strikes(grid: QuoteTable) -> bool:
+    """Whether the corner says what the numbers along the grid's edge are."""
+    return any(role in STRIKES for role in _corner(grid))
+
+
+def _corner(grid: QuoteTable) -> list[str | None]:
+    return [role_of(part) for part in re.split(r"[\\/|]", grid.headings[0])]
+
+
+def _label(cell: str, role: str) -> str:
+    return "100%" if role.startswith("moneyness") and cell.lower() == "atm" else cell
 
 
 def _value_columns(table: QuoteTable) -> list[int]:
@@ -48,8 +75,7 @@ def _value_columns(table: QuoteTable) -> list[int]:
 
 def _axes(grid: QuoteTable, across: list[str]) -> tuple[str, str]:
     """The roles of the side and of the top: from the corner, as in `Days \\ Strike`, or else from their cells."""
-    corner = [role_of(part) for part in re.split(r"[\\/|]", grid.headings[0])]
-    named = ["expiry" if role == "date" else role for role in corner if role in (*TIMES, *STRIKES, "date")]
+    named = ["expiry" if role == "date" else role for role in _corner(grid) if role in (*TIMES, *STRIKES, "date")]
     side, top = _shown_by(grid.cells(0)), _shown_by(across)
     if side == "expiry" or top == "expiry":
         times_are_down = side == "expiry"
@@ -64,16 +90,23 @@ def _axes(grid: QuoteTable, across: list[str]) -> tuple[str, str]:
     time = time or next((role for role in named if role in TIMES), "expiry")
     given = next((role for role in named if role in STRIKES), None)
     strike = given if given == "delta" or not strike else strike
+    if strike == "moneyness" and not given and _could_be_deltas(across if times_are_down else grid.cells(0)):
+        raise grid.fault("These percentages could be deltas; write `Delta` or `Moneyness` in the corner")
     if in_per_cent(grid.headings[0]) and strike == "moneyness":
         strike = "moneyness (%)"
     return (time, strike or "strike") if times_are_down else (strike or "strike", time)
+
+
+def _could_be_deltas(cells: list[str]) -> bool:
+    """Strikes by moneyness reach the spot, and deltas stop short of 100 %."""
+    return all(value < 1 for cell in cells for value in number_readings(cell).values())
 
 
 def _shown_by(cells: list[str]) -> str | None:
     """The role of an axis whose cells are not bare numbers."""
     if all(map(DELTA_LABEL.fullmatch, cells)):
         return "delta"
-    if all("%" in cell for cell in cells):
+    if all("%" in cell or cell.lower() == "atm" for cell in cells):
         return "moneyness"
     # A number of five digits may be a strike as well as a spreadsheet's date.
     dated = (date_readings(cell) and (len(cell) > 5 or not number_readings(cell)) for cell in cells)

@@ -59,6 +59,10 @@ def role_of(heading: str) -> str | None:
     return "moneyness" if role == "strike" and in_per_cent(heading) else role
 
 
+def spellings_of(role: str) -> list[str]:
+    return _SPELLINGS[role].split()
+
+
 def in_per_cent(heading: str) -> bool:
     return _PER_CENT.search(heading[:200]) is not None
 

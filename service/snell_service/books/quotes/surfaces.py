@@ -4,12 +4,14 @@ import datetime as dt
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from snell_service.books.cells import CellError, quoted
+from snell_service.books.cells import CellError, is_empty, quoted
 from snell_service.books.quotes.expiries import Expiry, expiries_of, valuation_date_of
 from snell_service.books.quotes.grids import DELTA_LABEL, as_list, is_grid
+from snell_service.books.quotes.headings import in_per_cent
 from snell_service.books.quotes.table import QuoteTable
 
 _VALUES = ("volatility", "bid_volatility", "ask_volatility", "bid", "ask", "price", "bid_price", "ask_price")
+_WAYS = (("volatility",), ("bid", "ask", "bid_volatility", "ask_volatility"), ("price",))  # to quote one option
 _RIGHTS = {"c": "call", "call": "call", "p": "put", "put": "put"}
 _MOST_MONEYNESS = 5  # a column whose median is above this is in per cent
 
@@ -22,14 +24,15 @@ class QuotedSurface(NamedTuple):
     today: dt.date | None
 
 
-def read_surface(table: QuoteTable, today: dt.date | None) -> QuotedSurface:
+def read_surface(table: QuoteTable, today: dt.date | None, is_typed: bool = False) -> QuotedSurface:
+    """With `is_typed`, for quotes that were typed one by one, each row is passed on whole, even if it has no value."""
     table = as_list(table) if is_grid(table) else table
     today = valuation_date_of(table, today)
     expiries = expiries_of(table, today)
     if not table.has("strike"):
         return QuotedSurface(_grid(table, expiries), [], table, expiries, today)
     strikes = table.filled(table.need("strike"), table.amounts(table.need("strike")))
-    values = _values(table)
+    values = _each_its_own(table, keep_blanks=is_typed) if is_typed or _is_mixed(table) else _values(table)
     table.set_aside(*_VALUES, "call", "put", "right", "moneyness", "delta")
     found = [
         (row.number, _when(expiry) | {"strike": strike} | value)
@@ -45,12 +48,51 @@ def _when(expiry: Expiry) -> dict[str, Any]:
     return {"date": expiry.isoformat()} if isinstance(expiry, dt.date) else {"time": expiry}
 
 
+def _is_mixed(table: QuoteTable) -> bool:
+    """Whether some options are quoted by volatility and others by price or by two sides, but none in two ways."""
+    if table.has("bid", "ask") and table.has("right") and not _are_per_cents(table, "bid", "ask"):
+        return False  # these bids and asks may be prices
+    ways = [
+        {
+            n
+            for role in roles
+            if table.has(role)
+            for n, cell in enumerate(table.cells(table.need(role)))
+            if not is_empty(cell)
+        }
+        for roles in _WAYS
+        if table.has(*roles)
+    ]
+    return len(ways) > 1 and sum(map(len, ways)) == len(set().union(*ways))
+
+
+def _are_per_cents(table: QuoteTable, *roles: str) -> bool:
+    columns = [table.need(role) for role in roles if table.has(role)]
+    return all(in_per_cent(table.headings[each]) or any("%" in cell for cell in table.cells(each)) for each in columns)
+
+
+def _each_its_own(table: QuoteTable, keep_blanks: bool) -> list[list[dict[str, Any]]]:
+    """For each row, one quote with every value that the row has."""
+    columns: dict[str, list[Any]] = {}
+    for role in (role for roles in _WAYS for role in roles if table.has(role)):
+        read = table.amounts if role == "price" else table.volatilities
+        columns[role.removesuffix("_volatility")] = read(table.need(role))
+    rights = table.read(table.need("right"), _right) if table.has("right") else [None] * len(table.rows)
+    quotes = [{name: each[n] for name, each in columns.items() if each[n] is not None} for n in range(len(table.rows))]
+    return [
+        [quote | ({"right": right} if right else {})] if quote or keep_blanks else []
+        for quote, right in zip(quotes, rights, strict=True)
+    ]
+
+
 def _values(table: QuoteTable) -> list[list[dict[str, Any]]]:
     """For each row, the value fields of its quotes. Volatilities come before prices, and two sides before one."""
     if table.has("bid_volatility", "ask_volatility"):
         return _sides(table, "bid_volatility", "ask_volatility")
     if table.has("volatility"):
         return [[] if each is None else [{"volatility": each}] for each in table.volatilities(table.need("volatility"))]
+    if table.has("bid", "ask") and _are_per_cents(table, "bid", "ask"):
+        return _sides(table, "bid", "ask")
     if table.has("bid", "ask") and not table.has("right"):
         table.notes.append("The bids and asks were read as implied volatilities.")
         return _sides(table, "bid", "ask")

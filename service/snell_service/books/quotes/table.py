@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import median
-from typing import Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 from snell.errors import Fault, InvalidRequestError
 from snell_service.books.cells import CellError, Spelling, is_empty, number_readings, quoted
@@ -17,7 +17,22 @@ Value = TypeVar("Value")
 _MOST_VOLATILITY = 3  # a column whose median is above this, that is 300 %, is in per cent
 _MOST_RATE = 0.25
 _LAST_SHORT_YEAR = 2069  # a later year that was written with two digits is of the 1900s
-_IGNORE = "If it does not, leave it out with --ignore"
+
+
+class Remedies(NamedTuple):
+    """How a user does what a message advises, which differs between `snell calibrate` and a book."""
+
+    ignore: str  # a column
+    choose: str  # some of the rows
+    date: str  # give the valuation date
+
+
+IN_A_CALIBRATION = Remedies(
+    "leave it out with --ignore", "with --only COLUMN=VALUE", "give the day of the quotes with --date"
+)
+IN_A_BOOK = Remedies(
+    "start its heading with `Info`", "by a column headed `Name`", "give the trade a valuation date, or write tenors"
+)
 
 
 @dataclass
@@ -29,6 +44,7 @@ class QuoteTable:
     notes: list[str] = field(default_factory=list)
     used: set[int] = field(default_factory=set)
     spare: set[int] = field(default_factory=set)  # columns that are known to add nothing to those used
+    remedies: Remedies = IN_A_CALIBRATION
 
     def fault(self, detail: str, row: int | None = None, column: int | None = None) -> InvalidRequestError:
         fault = Fault(pointer="", detail=f"{detail} (in {quoted(self.name)})")
@@ -52,7 +68,7 @@ class QuoteTable:
             if role_of(heading) == role and column not in self.spare and not all(map(is_empty, self.cells(column)))
         ]
         if len(found) > 1:
-            detail = f"This gives the same as {self.title(found[0])}; remove one, or leave it out with --ignore"
+            detail = f"This gives the same as {self.title(found[0])}; remove one, or {self.remedies.ignore}"
             raise self.fault(detail, column=found[1])
         return found[0] if found else None
 
@@ -137,7 +153,7 @@ class QuoteTable:
         return values
 
     def date(self, cell: str) -> dt.date:
-        day = self.spelling.date(cell)
+        day = self.spelling.moment(cell)[0]  # a quote is of a whole day
         return day.replace(day.year - 100) if day.year > _LAST_SHORT_YEAR and str(day.year) not in cell else day
 
     def dates(self, column: int) -> list[dt.date]:
@@ -149,13 +165,15 @@ class QuoteTable:
         for row, value in given:
             if value != given[0][1]:
                 detail = f"This differs from row {given[0][0].number}, but a fit is to one market at one time"
-                raise self.fault(f"{detail}; choose the rows with --only COLUMN=VALUE", row.number, column)
+                raise self.fault(f"{detail}; choose the rows {self.remedies.choose}", row.number, column)
         return given[0][1]
+
+    def unread(self) -> list[int]:
+        return [each for each in range(len(self.headings)) if each not in self.used and any(self.cells(each))]
 
     def account(self) -> Iterator[str]:
         """Refuse a column that was not read but could matter. Otherwise say what was read, and what was not."""
-        columns = range(len(self.headings))
-        unread = [each for each in columns if each not in self.used and any(self.cells(each))]
+        unread = self.unread()
         for column in unread:
             if column not in self.spare and (doubt := self._doubt(column)):
                 raise self.fault(doubt, column=column)
@@ -176,8 +194,9 @@ class QuoteTable:
             counts_rows = len(kinds) == len(self.rows) and all(map(str.isdigit, cells)) and column == 0
             return None if counts_rows else "This column has values; give it a heading, or check for a stray separator"
         if role_of(heading) or names_a_term(heading) or any(re.match("american|bermudan", each) for each in kinds):
-            return f"This column cannot be used here, and could change what a row means. {_IGNORE}"
+            detail = "This column cannot be used here, and could change what a row means"
+            return f"{detail}. If it does not, {self.remedies.ignore}"
         if 1 < len(kinds) < len(cells) and not all(map(number_readings, kinds)):
             detail = "This column sorts the rows into groups, which could be different markets"
-            return f"{detail}. Choose one with --only COLUMN=VALUE, or leave the column out with --ignore"
+            return f"{detail}. Choose one {self.remedies.choose}, or {self.remedies.ignore}"
         return None

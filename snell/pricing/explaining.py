@@ -1,7 +1,7 @@
 """Explains today's price against an earlier day's, by changing one thing at a time and pricing after each.
 
-The order is time, fixings, spot, volatility, rates and the rest. Every price is on today's shocks, so each part is far
-more precise than a price, and the parts add up exactly.
+The order is time, fixings, spot, volatility, rates and the rest. Every price is on today's shocks, so much of the noise
+cancels in each part. The parts add up exactly.
 """
 
 import math

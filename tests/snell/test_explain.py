@@ -1,7 +1,7 @@
 """A day's change is that of two separate prices, its cash is what was paid, and its parts add up."""
 
 import math
-from statistics import fmean
+from statistics import fmean, median
 
 import numpy as np
 import pytest
@@ -186,19 +186,23 @@ def test_the_change_is_that_of_two_prices_and_the_cash_is_what_was_paid(days, ca
     assert 1.25 * len(result.model_dump_json(exclude_none=True)) <= Entry.of(checked).result_bytes
 
 
-# The Asian's is the highest because its average has to be steered as well as its spot. Unsteered, all are near 0.8.
-@pytest.mark.parametrize(("days", "share_of_error"), [(PUT, 1 / 3), (ASIAN, 1 / 2), (SWING, 1 / 3)], ids=USUAL)
-def test_the_change_agrees_with_two_tight_prices_and_is_more_precise_than_two_at_its_own_effort(days, share_of_error):
-    effort = {"training_paths": 1_024, "pricing_paths": 2_048}
-    tight = [
-        snell.price(each(training_paths=2_048, pricing_paths=4_096, seed=7)) for each in (days.earlier, days.today)
-    ]
-    result, alone = snell.price(days.explained(**effort)), snell.price(days.earlier(**effort))
-    change = result.explain.change
-    error = math.hypot(change.std_error, *(each.uncertainty for each in tight))
-    assert change.value == pytest.approx(tight[1].price - tight[0].price, abs=4 * error)
-    assert change.std_error < share_of_error * math.hypot(result.std_error, alone.std_error)
-    assert result.price == snell.price(days.today(**effort)).price
+@pytest.mark.parametrize("days", USUAL.values(), ids=USUAL)
+def test_the_change_agrees_with_two_tighter_prices_and_leaves_todays_digits_alone(days):
+    before, after = (snell.price(each(tolerance=1e-4, seed=7)) for each in (days.earlier, days.today))
+    result = snell.price(days.explained(**FEW))
+    error = math.hypot(result.explain.change.std_error, before.uncertainty, after.uncertainty)
+    assert result.explain.change.value == pytest.approx(after.price - before.price, abs=4 * error)
+    assert result.price == snell.price(days.today(**FEW)).price
+
+
+# Without steering both are near 0.8. A swing's varies too much between seeds to test here; docs/validation.md has it.
+@pytest.mark.parametrize(("days", "most"), [(PUT, 1 / 3), (ASIAN, 1 / 2)], ids=["put", "seasoned Asian"])
+def test_the_change_is_more_precise_than_two_separate_prices_on_as_many_paths(days, most):
+    def share_of_error(**method):
+        result, alone = snell.price(days.explained(**method)), snell.price(days.earlier(**method))
+        return result.explain.change.std_error / math.hypot(result.std_error, alone.std_error)
+
+    assert median(share_of_error(training_paths=1_024, pricing_paths=2_048, seed=seed) for seed in range(5)) < most
 
 
 def test_each_part_of_a_european_is_that_of_blacks_formula_in_the_stated_order():

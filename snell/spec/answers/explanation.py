@@ -30,7 +30,7 @@ class Explanation(Record):
     previous_price: Estimate
     """The price on that day."""
     change: Estimate
-    """Today's price less that one. Both days share their shocks, so it is more precise than either."""
+    """Today's price less that one. Both days share their shocks, which makes it more precise."""
     cash: Estimate
     """What the holder received in between, or is owed and no longer has in the price. A payment is negative."""
     parts: Parts

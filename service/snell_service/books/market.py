@@ -222,7 +222,7 @@ class MarketTables:
     def has(self, name: str) -> bool:
         """Whether any table is called so, even one that cannot be read."""
         key = table_key(name)
-        return any(table_key(sheet.name) == key for sheet in self._sheets) or key in self._all()
+        return any(table_key(sheet.name) == key for sheet in self.sheets) or key in self._by_name
 
     def _note_named(self, name: str) -> None:
         """A table that a cell names is not reported as unnamed, even if it cannot be read."""

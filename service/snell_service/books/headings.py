@@ -33,7 +33,7 @@ _UNITS_OF = {
     "quantity": re.compile("lots|contracts|units|options"),
     "size": re.compile("shares|units|bbls?|barrels|bu|bushels|oz|mmbtu|mwh|therms|tonnes|mt|lbs?"),
 }
-_SURFACE_HEADINGS = ("surface", "volsurface", "volatilitysurface")
+_SURFACE_HEADINGS = ("volsurface", "volatilitysurface")
 # An unknown heading with one of these words may be a term of the trade or its market. Ignoring it could give a wrong
 # price, so it is refused.
 _TERMS = re.compile(
@@ -86,7 +86,7 @@ def known_heading(cell: str) -> Heading | None:
     if role := _ROLES.get(letters(text).rstrip("#")):
         return Heading(text, role)
     if letters(text) in _SURFACE_HEADINGS:
-        return Heading(text, "field", "surface_values")
+        return Heading(text, "field", "surface")
     split = _UNIT.fullmatch(re.sub(r"^%\s*(.*)", r"\1 %", text)) or _LAST_WORD.fullmatch(text)
     if not split:
         return None

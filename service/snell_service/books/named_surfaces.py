@@ -42,11 +42,6 @@ class NamedSurfaces:
     def read(self, cell: str, spelling: Spelling, today: dt.date | None) -> WholeSurface:
         if cell[0] == "@":
             return self._named(cell[1:], today)
-        if not any(map(str.isdigit, cell.partition(" ")[2] or cell[:1])) and "\t" not in cell:
-            raise CellError(
-                f"{quoted(cell)} is not a surface; name its table as {quoted(f'@{cell}')}. If this is only for "
-                "information, start the heading with `Info`"
-            )
         table, places = table_in_cell(cell, spelling)
         return self._read(table, today, places.__getitem__, "a cell", is_typed=True)
 

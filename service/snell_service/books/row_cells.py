@@ -51,7 +51,7 @@ _CONTRACTS_OF = {
 _CARRIED_ELSEWHERE = {name for name, column in COLUMNS.items() if column.fields[0].about.carried_elsewhere}
 # Options of an engine whose headings are common words. They are the desk's own on a row that names no engine.
 _ENGINE_WORDS = {"order", "state", "level", "family", "basis"}
-_MAY_BE_OWN = {*_CARRIED_ELSEWHERE, *_ENGINE_WORDS, "distribution", "surface_values"}
+_MAY_BE_OWN = {*_CARRIED_ELSEWHERE, *_ENGINE_WORDS, "distribution", "surface"}
 _BLANK = Heading("", "blank")
 
 
@@ -289,8 +289,8 @@ def _move_right_from_type(row: RowCells, settings: Mapping[str, Setting]) -> Non
 def _is_desks_own(heading: Heading, cell: str, kind: str, given: Mapping[str, str]) -> bool:
     if heading.column == "distribution":
         return not is_flag(cell)
-    if heading.column == "surface_values":  # under a plain `Surface`, the name of one that is kept elsewhere
-        return "value" not in heading.text.lower() and cell[0].isalpha()
+    if heading.column == "surface":  # under a plain `Surface`, the name of one that is kept elsewhere
+        return "quote" not in heading.text.lower() and cell[0].isalpha() and "\t" not in cell
     if heading.column in _ENGINE_WORDS:
         return given.get("engine", "auto").lower() == "auto" and not _is_engines_option(heading.column, cell)
     return kind not in _CONTRACTS_OF[heading.column]

@@ -28,7 +28,7 @@ _INPUTS = [
     _Input(re.compile(heading), tuple(columns.split()))
     for columns, heading in {
         "spot forward": rf"(?:current )?{_SHARE} (?:last |close |mark )?(?:price|px|last|close|level|mid|mark|quote)",
-        "volatility surface_values surface_quotes variance factors": r"(?:atm |imp |impl |mid |mark )?"
+        "volatility surface_values surface variance factors": r"(?:atm |imp |impl |mid |mark )?"
         r"(?:iv|ivol|impvol|implied|vola|sigma|stdev|σ)(?: mid| atm)?|atm",
         "rate": r"interest|ir|rfr|riskfree|sofr|sonia|estr|euribor|libor|ois|funding|zins|taux",
         "dividend_yield dividends": r"divs|dvd|dvd yld|yld|divyield|dps",
@@ -56,7 +56,7 @@ class StandIns:
         self._tables: dict[Heading, dict[str, str]] = {}  # the cells that are market data, and what each is
         self._rights: list[Heading] = []
         for heading, cells in columns.items():
-            if (heading.role != "carried" and heading.column != "surface_values") or is_for_information(heading):
+            if (heading.role != "carried" and heading.column != "surface") or is_for_information(heading):
                 continue
             name = " ".join(words_in(heading.text))
             if found := next((each.columns for each in _INPUTS if each.heading.fullmatch(name)), None):

@@ -99,7 +99,7 @@ def _axes(grid: QuoteTable, across: list[str]) -> tuple[str, str]:
 
 def _could_be_deltas(cells: list[str]) -> bool:
     """Strikes by moneyness reach the spot, and deltas stop short of 100 %."""
-    return all(value < 1 for cell in cells for value in number_readings(cell).values())
+    return all(cell.lower() != "atm" and max(number_readings(cell).values(), default=1) < 1 for cell in cells)
 
 
 def _shown_by(cells: list[str]) -> str | None:

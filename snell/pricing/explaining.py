@@ -25,7 +25,7 @@ from snell.spec.answers.estimate import Estimate
 from snell.spec.answers.explanation import Explanation, Parts
 from snell.spec.answers.result import Notice, tidy
 from snell.spec.changes import markets_between
-from snell.spec.changes.earlier import as_data
+from snell.spec.changes.earlier import are_same
 from snell.spec.changes.flows import flows_since, steps_since
 from snell.spec.dates.dated import DatedSchedule
 from snell.spec.requests.request import Request, check_moved_model
@@ -71,7 +71,7 @@ class Explainer:
         earlier = self._stage(self._then, today)
         expected_cash, cash, expected_terms = self._days_between(earlier)
         parts, last, pending, skipped = {}, earlier, _NOTHING, list[str]()
-        more_cash = {"time": expected_cash, "fixings": Mean(cash.value - expected_cash.value, cash.error)}
+        more_cash = {"time": expected_cash, "fixings": Mean(tidy(cash.value) - tidy(expected_cash.value), cash.error)}
         for name, request in self._requests(expected_terms):
             pending = _plus(pending, more_cash.get(name, _NOTHING))
             if request is None:
@@ -108,7 +108,7 @@ class Explainer:
 
     def _stage(self, request: Request, *known: _Stage) -> _Stage:
         for stage in reversed(known):
-            is_same_trade = as_data(stage.request.contract) == as_data(request.contract)
+            is_same_trade = are_same(stage.request.contract, request.contract)
             if is_same_trade and markets_between.are_alike(stage.request.model, request.model):
                 return stage
         if request.contract.has_ended:
@@ -142,8 +142,10 @@ class Explainer:
     def _doubts(self, earlier: _Stage) -> Iterator[Notice]:
         then, now, previous = self._then.contract, self._request.contract, self._previous
         if isinstance(earlier.value, Repriced):
+            said_today = {notice.code for notice in input_warnings(self._priced)} if self._priced else ()
             for notice in input_warnings(earlier.value.priced):
-                yield Notice(code=notice.code, message=f"On the previous day: {notice.message}")
+                if notice.code not in said_today:
+                    yield Notice(code=notice.code, message=f"On the previous day: {notice.message}")
         flows = flows_since(then, now)
         states = previous.taken, previous.periods_taken, previous.exercises_made, previous.inventory
         if any(flow.steps and flow.total == 0 for flow in flows) and all(each is None for each in states):

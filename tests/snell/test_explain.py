@@ -126,6 +126,22 @@ CASES = {
         ),
         100 * (32.6 - 0.3 * fmean(closes("2027-01-01", "2027-01-31"))),
     ),
+    "a formula's month has finished": (
+        TwoDays(
+            then="2027-02-25",
+            contract=swing(
+                {"daily_max": 100, "total_max": 1_500, "taken": 800},
+                SHORT,
+                "2027-02-28",
+                **FORMULA | {"past_fixings": [], "past_months": {"2027-01": 99, "2027-02": 101}},
+            ),
+            state={"taken": 800, "past_fixings": HISTORY},
+            old_terms={"past_fixings": HISTORY, "past_months": {"2027-01": 99}},
+            old_model=OLD_GAS | oil(THEN),
+            new_model=NEW_GAS | oil(TODAY),
+        ),
+        0,
+    ),
     "only a period is limited": (
         taking(months(1_000), months(1_100), {}, state={"taken": 1_000}, expiry="2027-03-25"),
         260,

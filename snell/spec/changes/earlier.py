@@ -25,6 +25,19 @@ def as_data(terms: Terms) -> dict[str, Any]:
     return data | ({"past_fixings": terms.past_fixings} if isinstance(terms, AverageTerms) else {})
 
 
+def are_same(one: Terms, other: Terms) -> bool:
+    """Whether they are one trade on one day. Past prices that the payoff does not read may differ."""
+
+    def essence(terms: Terms) -> tuple[Any, ...]:
+        read: Any = None
+        if isinstance(terms, AverageTerms) and not terms.is_settled:
+            months = terms.strikes.months if isinstance(terms, Swing) and terms.formula else {}
+            read = list(terms.fixings_read.values), months
+        return terms.model_dump(exclude_none=True, exclude={"past_fixings", "past_months"}), read
+
+    return essence(one) == essence(other)
+
+
 def terms_then(terms: Terms, previous: Previous) -> dict[str, Any]:
     data, last_fixed = as_data(terms), None
     _refuse_unused(terms, previous)

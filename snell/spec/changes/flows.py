@@ -70,5 +70,5 @@ def _known_sums(then: Swing, now: Swing, steps: Sequence[int]) -> Iterator[tuple
     days: list[dt.date] = then.schedule.step_dates()
     for old, new in zip(then.quantities.periods or (), now.quantities.periods or (), strict=True):
         start, end = bounds_of(new, now.schedule.last_fixed)
-        if (inside := [step for step in steps if start <= days[step] <= end]) and new.taken is not None:
-            yield inside, new.taken - ((old.taken or 0.0) if start <= then.schedule.last_fixed else 0.0)
+        if inside := [step for step in steps if start <= days[step] <= end]:
+            yield inside, (new.taken or 0.0) - ((old.taken or 0.0) if start <= then.schedule.last_fixed else 0.0)

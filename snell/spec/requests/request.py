@@ -116,7 +116,10 @@ class Request(Spec):
             [fault, *_] = faults_of(error, data | {"model": model.to_json()})
             if fault["pointer"].startswith("/model"):
                 raise FieldError(path + fault["pointer"], fault["detail"]) from None
-            raise FieldError(path, f"{occasion}, {fault['pointer']} is refused: {fault['detail']}") from None
+            detail = f"{occasion}, {fault['pointer']} is refused: {fault['detail']}"
+            if fault["pointer"].startswith("/contract/past_"):
+                detail += ". What only that day needs may go in `previous.past_fixings` or `previous.past_months`"
+            raise FieldError(path, detail) from None
 
     def _check_banks_then(self, previous: Previous, then: Contract) -> None:
         if not (isinstance(then, Swing) and then.quantities) or then.has_ended:

@@ -24,7 +24,7 @@ from snell.intake.native import plain_calibration, plain_request
 from snell.spec.answers.fit import CalibrationResult
 from snell.spec.answers.jobs import Batch, BatchList, BatchPage, BatchRow, CalibrationJob, Job, Status
 from snell.spec.answers.result import Result
-from snell.spec.answers.totals import BatchRows
+from snell.spec.answers.totals import BatchRows, Totals
 
 
 class Client:
@@ -245,7 +245,9 @@ class Client:
             )
             rows += page.items
             cursor = page.next_cursor
-        priced = BatchRows(rows, batch.warnings, batch.columns)
+        path = f"{path_of(Batch, batch)}/totals"
+        day = get(self._connection, Totals, path, batch, deadline).day if batch.previous else None
+        priced = BatchRows(rows, batch.warnings, batch.columns, day)
         priced.batch_id = batch.id
         return priced
 

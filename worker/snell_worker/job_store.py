@@ -6,6 +6,7 @@ import json
 import re
 import secrets
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from operator import itemgetter
@@ -103,6 +104,8 @@ class JobStore:
             "valid": submission.valid,
             "bytes": submission.bytes,
         }
+        if submission.previous:
+            header["previous"] = json.dumps(submission.previous.to_json())
         return json.dumps(header)
 
     async def _submit_batch(self, header: str, submission: Submission) -> tuple[Outcome, str]:
@@ -202,6 +205,13 @@ class JobStore:
             dict(filter(itemgetter(1), zip(ROW_FIELDS, values, strict=True))) for values in await pipeline.execute()
         ]
         return [upgraded(row) if "format" in row else lost_row(job_id) for job_id, row in zip(ids, found, strict=True)]
+
+    async def requests(self, job_ids: Sequence[str]) -> list[str | None]:
+        """The stored request of each of some rows of a batch."""
+        pipeline = self._redis.pipeline(transaction=False)
+        for job_id in job_ids:
+            pipeline.hget(store.record_key("job", job_id), "request")
+        return list(await pipeline.execute())
 
     async def readiness(self) -> Readiness:
         """The check is a script with write access, so it fails on any store where claiming a job would."""

@@ -41,7 +41,7 @@ class Entry(NamedTuple):
     label: str
     error: str = ""
     result_bytes: int = 0  # the most that its answer can take in the store
-    book: str = ""  # a row's quantity and carried columns, if it has any
+    book: str = ""  # a row's quantity, its carried columns, and its link to an earlier book, if it has any
 
     @classmethod
     def of(cls, request: Request) -> "Entry":
@@ -66,8 +66,10 @@ class Entry(NamedTuple):
             _ALLOCATOR_MARGIN * len(f"{self.request}{self.label}{self.error}{self.book}".encode())
         )
 
-    def in_book(self, quantity: float | None, columns: Mapping[str, str] | None) -> "Entry":
-        given = {name: value for name, value in (("quantity", quantity), ("columns", columns)) if value is not None}
+    def in_book(self, quantity: float | None, columns: Mapping[str, str] | None, **more: object) -> "Entry":
+        """`more` are other fields of the row's document, as plain JSON data."""
+        fields = {"quantity": quantity, "columns": columns, **more}
+        given = {name: value for name, value in fields.items() if value is not None}
         return Entry(*self[:-1], json.dumps(given)) if given else self
 
     def repeats(self, request: str | None, label: str | None, error: str | None, book: str | None) -> bool:
@@ -203,7 +205,7 @@ def batch_document(record: Record) -> str:
         "columns": json.loads(record.get("columns", "[]")),
         **{name: iso_time(record.get(name)) for name in ("created_at", "finished_at")},
     }
-    return _with_documents(head, record, "errors", "warnings")
+    return _with_documents(head, record, "errors", "warnings", *(["previous"] if "previous" in record else []))
 
 
 def _with_documents(head: dict[str, Any], record: Record, *documents: str) -> str:

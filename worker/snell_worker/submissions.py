@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from snell.errors import Fault
+from snell.spec.answers.jobs import PreviousBook
 from snell.spec.answers.result import Notice
 from snell_worker.records import Entry
 
@@ -24,6 +25,7 @@ class Submission(NamedTuple):
     errors: Sequence[Fault] = ()
     warnings: Sequence[Notice] = ()
     columns: Sequence[str] = ()
+    previous: PreviousBook | None = None  # if a batch is explained against an earlier book, whose rows come last
 
     @property
     def valid(self) -> int:

@@ -14,10 +14,15 @@ _MOST_PARTS = 100
 class FormUpload(NamedTuple):
     book: bytes
     market: dict[str, bytes]  # by file name
+    previous: bytes | None = None  # an earlier book
+    previous_market: dict[str, bytes] | None = None
 
 
 def read_form(body: bytes, boundary: str) -> FormUpload:
-    """Parts called `market` are market files. The one other part, whatever its name, is the book."""
+    """Parts called `market` are market files. The one other part, whatever its name, is the book.
+
+    An earlier book may come beside it as `previous`, with its own market files as `previous_market`.
+    """
     parts: list[tuple[str, str, bytes]] = []
     ended: list[bool] = []
 
@@ -43,11 +48,24 @@ def read_form(body: bytes, boundary: str) -> FormUpload:
         ended.clear()
     if not ended:
         raise invalid("", "The form is broken or cut short; send it again")
-    books = [(name, content) for name, _, content in parts if name != "market"]
+    return _sorted_out(parts)
+
+
+def _sorted_out(parts: list[tuple[str, str, bytes]]) -> FormUpload:
+    books = [(name, content) for name, _, content in parts if name not in ("market", "previous", "previous_market")]
+    previous = [content for name, _, content in parts if name == "previous"]
     if len(books) != 1:
         pointer = f"/{escape(books[1][0])}" if books else ""
         raise invalid(pointer, "Send one book, as in -F file=@book.csv. Tables go in `market`, and options in the URL")
-    market = {file_name: content for name, file_name, content in parts if name == "market"}
-    if len(market) < len(parts) - 1:
-        raise invalid("/market", "Two market files have the same name; rename one")
-    return FormUpload(books[0][1], market)
+    if len(previous) > 1:
+        raise invalid("/previous", "Send one earlier book, as in -F previous=@yesterday.csv")
+    if (previous_market := _files(parts, "previous_market")) and not previous:
+        raise invalid("/previous_market", "These tables are for an earlier book; send it as `previous`, or drop them")
+    return FormUpload(books[0][1], _files(parts, "market"), next(iter(previous), None), previous_market)
+
+
+def _files(parts: list[tuple[str, str, bytes]], part_name: str) -> dict[str, bytes]:
+    files = [(file_name, content) for name, file_name, content in parts if name == part_name]
+    if len(dict(files)) < len(files):
+        raise invalid(f"/{part_name}", "Two market files have the same name; rename one")
+    return dict(files)

@@ -78,24 +78,30 @@ def without_collections() -> Iterator[None]:
 
 @without_collections()
 def read_book(
-    data: bytes, hints: Hints, is_json: bool | None = None, market: Mapping[str, bytes] | None = None
+    data: bytes,
+    hints: Hints,
+    is_json: bool | None = None,
+    market: Mapping[str, bytes] | None = None,
+    histories: Mapping[str, bytes] | None = None,
 ) -> Book:
     """Read a book, or raise `InvalidRequestError` if none of its rows can be priced.
 
     The format is detected from the content, unless `is_json` is true. `market` maps file names to the contents of the
-    files whose tables the cells can name, such as `@TTF`.
+    files whose tables the cells can name, such as `@TTF`. `histories` are a later day's market files, from which only
+    fixings by date may be taken.
     """
     tables = [sheet for name, content in (market or {}).items() for sheet in _market_sheets(name, content, hints)]
+    later = [sheet for name, content in (histories or {}).items() for sheet in _market_sheets(name, content, hints)]
     models = NamedModels(market or {})
     text, guessed = ("", None) if is_workbook(data) else decode(data, hints.encoding)
     if is_workbook(data):
-        book = _book_from_sheets(workbook_sheets(data), tables, models, hints)
+        book = _book_from_sheets(workbook_sheets(data), tables, later, models, hints)
     elif is_json or re.match(r"\s*(\{|\[\s*[{\]])", text):
         if hints.decimal or hints.date_order or market:
             raise invalid("", "The `decimal`, `date_order` and `market` options are for tables; drop them for JSON")
         book = Book(list(_json_rows(strict_json.load(text))), [])
     else:
-        book = _book_from_sheets([csv_sheet("", text, header_score)], tables, models, hints)
+        book = _book_from_sheets([csv_sheet("", text, header_score)], tables, later, models, hints)
     if guessed:
         message = (
             f"The file is not valid UTF-8, and was read as {guessed}. If labels look wrong, set the `encoding` option."
@@ -156,7 +162,9 @@ def _json_rows(data: Any) -> Iterator[Row]:
         yield Row.of(request, faults, index, index + 1)
 
 
-def _book_from_sheets(sheets: list[Sheet], market_sheets: list[Sheet], models: NamedModels, hints: Hints) -> Book:
+def _book_from_sheets(
+    sheets: list[Sheet], market_sheets: list[Sheet], later: list[Sheet], models: NamedModels, hints: Hints
+) -> Book:
     """Read trades from every visible sheet that has a header. Other sheets may hold tables that cells name."""
     named = _named_tables(sheets)
     found = [(sheet, None if sheet.hidden or sheet in named else read_table(sheet)) for sheet in sheets]
@@ -167,7 +175,7 @@ def _book_from_sheets(sheets: list[Sheet], market_sheets: list[Sheet], models: N
     if len(trades) > BATCH_ROWS:
         raise too_many_rows()
     others = [sheet for sheet, table in found if table is None] + market_sheets
-    market = MarketTables(others, hints)
+    market = MarketTables(others, hints, later)
     settings = [each for table in tables.values() for each in table.settings]
     reader = TradeReader(trades, settings, market, models, hints)
     rows = reader.rows()

@@ -5,7 +5,7 @@ sheet is compressed straight into the archive, so memory holds only the finished
 """
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
@@ -21,10 +21,15 @@ class InMemoryWorkbook:
         self._archive = ZipFile(self._out, "w", ZIP_DEFLATED)
 
     @contextmanager
-    def sheet(self, title: str, freeze_panes: str) -> Iterator[Any]:
-        """A new sheet to `append` rows to. Only one may be open at a time."""
+    def sheet(self, title: str, freeze_panes: str, prepare: Callable[[Any], None] | None = None) -> Iterator[Any]:
+        """A new sheet to `append` rows to. Only one may be open at a time.
+
+        `prepare` sets whatever is written ahead of the rows, such as the widths of the columns.
+        """
         sheet = self._book.create_sheet(title)
         sheet.freeze_panes = freeze_panes
+        if prepare:
+            prepare(sheet)
         sheet._id = len(self._book.worksheets)  # its path has this number, which openpyxl would set only on saving
         with self._archive.open(sheet.path.lstrip("/"), "w") as file:
             sheet._writer = WorksheetWriter(sheet, file)

@@ -40,8 +40,9 @@ class MarketTables:
     which is meant, and `@Fixings!SAP` says so outright.
     """
 
-    def __init__(self, sheets: Iterable[Sheet], hints: Hints) -> None:
+    def __init__(self, sheets: Iterable[Sheet], hints: Hints, later: Collection[Sheet] = ()) -> None:
         self.sheets, self.hints = list(sheets), hints
+        self.later = MarketTables(later, hints) if later else None  # a later day's, of which only histories may be read
         self._notices: dict[tuple[str, str], Notice] = {}
         self._lists: dict[tuple[str, ...], dict[str, list[tuple[str, list[Entry]]]]] = {}  # by their headings
         self._owners: dict[

@@ -2,7 +2,8 @@
 
 import datetime as dt
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple, get_args
 
 from pydantic import ValidationError
@@ -85,7 +86,8 @@ class CellValues:
             if READERS[field] is as_written:
                 return Reading(cell, [], [], False)
             try:
-                reading = self._read(field, cell, self._spelling.in_percent() if in_percent else self._spelling, today)
+                spelling = self._spelling.in_percent() if in_percent else self._spelling
+                reading = self._own_or_later(self._read, field, cell, spelling, today)
             except CellError as error:
                 reading = str(error)
             self._known[key] = reading
@@ -105,11 +107,31 @@ class CellValues:
         if self._table_values > _MAX_TABLE_VALUES:
             raise invalid("", f"The rows name over {_MAX_TABLE_VALUES:,} values of tables in all; split the book")
 
+    def _own_or_later(
+        self,
+        read: Callable[..., Reading],
+        field: RequestField,
+        cell: str | Series,
+        spelling: Spelling,
+        today: dt.date | None,
+    ) -> Reading:
+        """A later day's history by date also tells this day's fixings. No other table of that day may stand in."""
+        try:
+            return read(field, cell, spelling, today)
+        except CellError:
+            if self._market.later and isinstance(cell, str) and _is_history(field):
+                with suppress(CellError):
+                    reading = CellValues(self._spelling, self._market.later)._read(field, cell, spelling, today)
+                    named = reading.value.values if isinstance(reading.value, ByName) else [("", reading.value)]
+                    if all(isinstance(each, History) for _, each in named):
+                        return reading
+            raise
+
     def _read(self, field: RequestField, cell: str, spelling: Spelling, today: dt.date | None) -> Reading:
         parts: list[Reading] = []
 
         def read_part(part: RequestField, text: str | Series, its_spelling: Spelling) -> Any:
-            parts.append(self._read_one(part, text, its_spelling, today))
+            parts.append(self._own_or_later(self._read_one, part, text, its_spelling, today))
             return parts[-1].value
 
         if (field in _OPTION_QUOTES and not is_json(cell)) or (field in _SURFACE_VALUES and cell[0] == "@"):

@@ -17,16 +17,23 @@ from snell_service.cli.terminal import (
     url_option,
 )
 
+_EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
 
 @click.command()
 @file_argument
 @click.option("--out", type=Path, help="Write the results here: .xlsx, .json, or else CSV.  [default: print CSV]")
 @click.option(
+    "--report", type=Path, metavar="FILE.xlsx", help="Write a workbook to read: value, risk, change and trades."
+)
+@click.option(
     "--market",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    type=_EXISTING_FILE,
     multiple=True,
     help="Curves and fixings in CSV or a workbook, or a model in JSON, that cells name as @NAME. May be repeated.",
 )
+@click.option("--previous", type=_EXISTING_FILE, help="Explain the change since this earlier book, matching by label.")
+@click.option("--previous-market", type=_EXISTING_FILE, multiple=True, help="As --market, for the earlier book.")
 @url_option
 @api_key_option
 @idempotency_key_option
@@ -37,7 +44,10 @@ from snell_service.cli.terminal import (
 def batch(
     file: BinaryIO,
     out: Path | None,
+    report: Path | None,
     market: Sequence[Path],
+    previous: Path | None,
+    previous_market: Sequence[Path],
     url: str | None,
     api_key: str | None,
     idempotency_key: str | None,
@@ -48,7 +58,9 @@ def batch(
 
     Ctrl-C keeps the rows that have finished.
     """
+    if previous_market and not previous:
+        raise click.UsageError("--previous-market is for an earlier book; give --previous, or drop it")
     remote = Remote.named_by(url, api_key, idempotency_key, timeout)
-    from snell_service.cli.book_pricing import price_book
+    from snell_service.cli.book_pricing import BookFiles, price_book
 
-    price_book(file, out, market, remote, hints)
+    price_book(BookFiles(file, market, previous, previous_market), out, report, remote, hints)

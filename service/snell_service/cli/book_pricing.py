@@ -5,13 +5,20 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from snell.errors import SnellError
 from snell.spec.answers.jobs import BatchRow
+from snell.spec.answers.totals import BatchRows
 from snell_service.books import export
 from snell_service.books.book import Book, read_book
 from snell_service.books.cells import Hints
+from snell_service.books.previous.links import EarlierRow
+from snell_service.books.previous.matching import Matched, match, read_earlier
+from snell_service.books.previous.reconciling import day_of
+from snell_service.books.report import report
+from snell_service.books.report.contents import Contents, terms_in
+from snell_service.books.trades import Row
 from snell_service.cli.book_summary import sum_up
 from snell_service.cli.remote import INTERRUPTED, Remote, StoppedError
 from snell_service.cli.terminal import (
@@ -24,70 +31,100 @@ from snell_service.cli.terminal import (
 _OTHER_FORMATS = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".parquet", ".pdf")
 
 
+class BookFiles(NamedTuple):
+    book: BinaryIO
+    market: Sequence[Path]
+    previous: Path | None
+    previous_market: Sequence[Path]
+
+
 def price_book(
-    file: BinaryIO,
-    out: Path | None,
-    market: Sequence[Path],
-    remote: Remote | None,
-    hints: dict[str, Any],
+    files: BookFiles, out: Path | None, report_path: Path | None, remote: Remote | None, hints: dict[str, Any]
 ) -> None:
-    data, tables = file.read(), {path.name: path.read_bytes() for path in market}
-    if len(tables) < len(market):
-        raise SnellError("Two market files have the same name; rename one")
-    book = read_book(data, Hints(**hints), market=tables)
-    if out:
-        _check_writable(out, [Path(str(file.name)), *market])
+    data, path = files.book.read(), Path(str(files.book.name))
+    matched = _read(data, files, Hints(**hints))
+    book = matched.book
+    _check_outputs(out, report_path, [path, *files.market, *filter(None, [files.previous]), *files.previous_market])
     for warning in book.warnings:
         note(f"Warning: {warning.message}")
     if not remote:
         announce_compiling()
     stopped = None
     try:
-        with progress_bar() as report:
-            options = {name: value for name, value in hints.items() if value}
-            rows = remote.batch(data, options, market, report) if remote else _price_here(book, report)
+        with progress_bar() as progress:
+            if remote:
+                options = {name: value for name, value in hints.items() if value}
+                earlier = {"previous": files.previous, "previous_market": files.previous_market}
+                rows = remote.batch(data, options, progress, market=files.market, **earlier)
+            else:
+                rows = _price_here(matched, progress)
     except StoppedError as error:
         if not error.rows:
             raise
         rows, stopped = error.rows, error
-    _write(rows, book, out)
+    if out or not report_path:
+        _write(rows, book, out)
+    if report_path:
+        terms = [terms_in(row.request) if row.request else None for row in book.rows]
+        report_path.write_bytes(report(Contents(path.name, rows, terms, book.carried, book.warnings, rows.day)))
     sum_up(rows, stopped)
 
 
-def _price_here(book: Book, report: Callable[[float], None]) -> list[BatchRow]:
+def _read(data: bytes, files: BookFiles, hints: Hints) -> Matched:
+    book = read_book(data, hints, market=(tables := _tables(files.market)))
+    if not files.previous:
+        return Matched.alone(book)
+    return match(book, read_earlier(files.previous.read_bytes(), hints, _tables(files.previous_market), tables))
+
+
+def _tables(paths: Sequence[Path]) -> dict[str, bytes]:
+    if len(tables := {path.name: path.read_bytes() for path in paths}) < len(paths):
+        raise SnellError("Two market files have the same name; rename one")
+    return tables
+
+
+def _price_here(matched: Matched, progress: Callable[[float], None]) -> BatchRows:
+    book, count = matched.book, len(matched.book.rows)
+    outcomes, is_whole = _outcomes([*book.rows, *(each.row for each in matched.earlier)], progress)
+    rows = [
+        BatchRow(**outcome, quantity=row.quantity, columns=row.columns, comparison=comparison)
+        for outcome, row, comparison in zip(outcomes[:count], book.rows, matched.comparisons, strict=True)
+    ]
+    earlier = [
+        EarlierRow(**outcome, link=each.link) for outcome, each in zip(outcomes[count:], matched.earlier, strict=True)
+    ]
+    day = day_of(matched.previous, rows, earlier) if matched.previous else None
+    priced = BatchRows(rows, book.warnings, book.carried, day)
+    if not is_whole:
+        raise StoppedError("Interrupted.", INTERRUPTED, priced)
+    return priced
+
+
+def _outcomes(rows: Sequence[Row], progress: Callable[[float], None]) -> tuple[list[dict[str, Any]], bool]:
+    """The fields that a service would give each row, and whether all were reached before any Ctrl-C."""
     from snell.pricing.pricer import price_request
     from snell_worker.task import failure_of
 
-    outcomes: list[dict[str, Any]] = []
+    outcomes: list[dict[str, Any]] = [
+        {"index": index, "id": "", "label": row.label, "result": None}
+        | ({"status": "cancelled", "error": None} if row.request else {"status": "failed", "error": row.failure()})
+        for index, row in enumerate(rows)
+    ]
+    done = 0
 
     def advance(within_row: float) -> None:
-        report((len(outcomes) + within_row) / len(book.rows))
+        progress((done + within_row) / len(rows))
 
     with suppress(KeyboardInterrupt):
-        for row in book.rows:
+        for row, outcome in zip(rows, outcomes, strict=True):
             try:
-                result = row.request and price_request(row.request, progress=advance)
-                outcomes.append({"status": "succeeded", "result": result} if result else {})
+                if row.request:
+                    outcome |= {"status": "succeeded", "result": price_request(row.request, progress=advance)}
             except Exception as raised:  # one row's failure must not cost the others
-                outcomes.append({"status": "failed", "error": failure_of(raised)})
+                outcome |= {"status": "failed", "error": failure_of(raised)}
+            done += 1
             advance(0)
-    rows = []
-    for index, row in enumerate(book.rows):
-        unpriced = (
-            {"status": "cancelled", "error": None} if row.request else {"status": "failed", "error": row.failure()}
-        )
-        given = {
-            "index": index,
-            "id": "",
-            "label": row.label,
-            "quantity": row.quantity,
-            "columns": row.columns,
-            "result": None,
-        }
-        rows.append(BatchRow.model_validate(given | unpriced | (outcomes[index] if index < len(outcomes) else {})))
-    if len(outcomes) < len(rows):
-        raise StoppedError("Interrupted.", INTERRUPTED, rows)
-    return rows
+    return outcomes, done == len(rows)
 
 
 def _write(rows: list[BatchRow], book: Book, out: Path | None) -> None:
@@ -102,10 +139,16 @@ def _write(rows: list[BatchRow], book: Book, out: Path | None) -> None:
     (out.write_bytes if out else sys.stdout.buffer.write)(content)
 
 
-def _check_writable(out: Path, inputs: Sequence[Path]) -> None:
-    """Refuse a bad --out before pricing, so that no finished work is lost."""
-    if out.resolve() in map(Path.resolve, inputs):
-        raise SnellError("--out is the book itself, or a market file; choose another file")
-    if out.suffix.lower() in _OTHER_FORMATS:
+def _check_outputs(out: Path | None, report_path: Path | None, inputs: Sequence[Path]) -> None:
+    """Refuse a bad --out or --report before pricing, so that no finished work is lost."""
+    if out and out.suffix.lower() in _OTHER_FORMATS:
         raise SnellError(f"Results cannot be written as {out.suffix}; use .xlsx, .csv or .json")
-    check_writable(out, "--out")
+    if report_path and report_path.suffix.lower() != ".xlsx":
+        raise SnellError("A report is a workbook; give --report a name that ends in .xlsx")
+    if out and report_path and out.resolve() == report_path.resolve():
+        raise SnellError("--out and --report are the same file; choose another for one of them")
+    for flag, path in (("--out", out), ("--report", report_path)):
+        if path and path.resolve() in map(Path.resolve, inputs):
+            raise SnellError(f"{flag} is the book itself, an earlier book or a market file; choose another file")
+        if path:
+            check_writable(path, flag)

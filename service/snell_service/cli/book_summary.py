@@ -1,8 +1,8 @@
 """What `snell batch` says once a book is priced: its warnings, its failures and its totals."""
 
 from snell.errors import SnellError
-from snell.spec.answers.jobs import BatchRow
-from snell.spec.answers.totals import totals_of
+from snell.spec.answers.totals import BatchRows, totals_of
+from snell_service.cli.day_summary import day_lines
 from snell_service.cli.net_summary import total_lines
 from snell_service.cli.remote import StoppedError
 from snell_service.cli.terminal import note
@@ -10,7 +10,7 @@ from snell_service.cli.terminal import note
 _LISTED_WARNINGS = 20
 
 
-def sum_up(rows: list[BatchRow], stopped: StoppedError | None) -> None:
+def sum_up(rows: BatchRows, stopped: StoppedError | None) -> None:
     warned = [(row, warning) for row in rows if row.result for warning in row.result.warnings]
     for row, warning in warned[:_LISTED_WARNINGS]:
         note(f"Warning: trade {row.label or row.index + 1}: {warning.message}")
@@ -23,6 +23,8 @@ def sum_up(rows: list[BatchRow], stopped: StoppedError | None) -> None:
     for total in totals_of(rows):
         for line in total_lines(total, rows):
             note(line)
+    for line in day_lines(rows.day) if rows.day else ():
+        note(line)
     if stopped:
         kept = f"{len(rows) - len(failed):,} of {len(rows):,} rows were priced, and are kept."
         raise StoppedError(f"{stopped} {kept}", stopped.exit_code)

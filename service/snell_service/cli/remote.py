@@ -3,19 +3,19 @@
 import signal
 import threading
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 import click
 
-from snell import Batch, BatchRow, CalibrationJob, CalibrationResult, Client, Job, Result
+from snell import Batch, CalibrationJob, CalibrationResult, Client, Job, Result
 from snell.client.connection import deadline_after, is_transient, seconds_left
 from snell.client.waiting import AnyWork, Progress, errors_with_id
 from snell.errors import InvalidRequestError, JobFailedError, ServiceError, SnellError, invalid
 from snell.spec.answers.jobs import ENDED
+from snell.spec.answers.totals import BatchRows
 from snell_service.cli.terminal import note
 from snell_service.cli.worker_watch import WorkerWatch
 
@@ -29,9 +29,9 @@ _FETCH_SECONDS = 30.0  # then to fetch what had finished, which for a large book
 class StoppedError(SnellError):
     """The command stopped before its work ended. `rows` are those of a batch that it cancelled."""
 
-    def __init__(self, message: str, exit_code: int, rows: Sequence[BatchRow] = ()) -> None:
+    def __init__(self, message: str, exit_code: int, rows: BatchRows | None = None) -> None:
         super().__init__(message)
-        self.exit_code, self.rows = exit_code, list(rows)
+        self.exit_code, self.rows = exit_code, rows
 
 
 class _Terminated(BaseException):
@@ -74,16 +74,18 @@ class Remote:
         job: CalibrationJob = self._run(kind, request, progress)[1]
         return job.result or self._fail("Calibration", job)
 
-    def batch(
-        self, book: bytes, csv_options: Mapping[str, str], market: Sequence[Path], progress: Progress
-    ) -> list[BatchRow]:
-        """Raises `StoppedError`, with the rows, if the batch was cancelled, whether by this command or not."""
-        submit = partial(Client.submit_batch, csv_options=csv_options, market=market)
+    def batch(self, book: bytes, csv_options: Mapping[str, str], progress: Progress, **files: Any) -> BatchRows:
+        """Raises `StoppedError`, with the rows, if the batch was cancelled, whether by this command or not.
+
+        `files` are the market files and any earlier book, as `Client.submit_batch` names them.
+        """
+        submit = partial(Client.submit_batch, csv_options=csv_options, **files)
+        rows: BatchRows
         batch_id, rows = self._run(_Kind("batch", submit, Client.wait_batch, Client.cancel_batch), book, progress)
         if cancelled := sum(row.status == "cancelled" for row in rows):
             part = "" if cancelled == len(rows) else " in part"
             raise StoppedError(f"Batch {batch_id} was cancelled{part}.{self._key_is_spent()}", 1, rows)
-        return list(rows)
+        return rows
 
     def _run(self, kind: _Kind, body: Any, progress: Progress) -> tuple[str, Any]:
         """Return the work's id, and what `kind.wait` returns."""
@@ -162,7 +164,7 @@ class Remote:
         if ended_first and code == TIMED_OUT:
             return work.id, outcome
         state = "had already ended" if ended_first else "was cancelled"
-        raise StoppedError(f"{why} {name} {state}.", code, outcome if isinstance(work, Batch) else ())
+        raise StoppedError(f"{why} {name} {state}.", code, outcome if isinstance(work, Batch) else None)
 
     def _resend(self, kind: _Kind, body: Any) -> AnyWork | None:
         """A submission that was cut short may have been stored. Sending it again with its key gives the id."""

@@ -68,6 +68,17 @@ class JobPage(Record):
     """The `cursor` of the next page, if there is one."""
 
 
+class PreviousBook(Record):
+    """The earlier book against which a batch is explained."""
+
+    rows: int
+    """How many of its rows are priced by themselves. They count in `total` and `counts`, but are not in the results."""
+    previous_date: dt.date | None = None
+    """Its valuation date. If its rows differ, it is the most common one."""
+    date: dt.date | None = None
+    """The same for today's book."""
+
+
 class Batch(Record):
     id: str
     """The id by which to poll or cancel it."""
@@ -89,6 +100,8 @@ class Batch(Record):
     """What was inferred, applied or skipped in reading a book."""
     columns: list[str] = Field(default_factory=list)
     """The headings of the book's columns that are carried through to the results."""
+    previous: PreviousBook | None = None
+    """If it was sent with an earlier book."""
 
 
 class BatchList(Record):
@@ -96,6 +109,15 @@ class BatchList(Record):
     """Newest first."""
     next_cursor: str | None
     """The `cursor` of the next page, if there is one."""
+
+
+class Comparison(Record):
+    """How a row stands to the earlier book."""
+
+    kind: Literal["continuing", "new", "amended", "unexplained"]
+    """Only a `continuing` row's result has an `explain`."""
+    detail: str | None = None
+    """What was amended, or why the row is not explained."""
 
 
 class BatchRow(Record):
@@ -119,6 +141,8 @@ class BatchRow(Record):
     """Quantity × each Greek."""
     columns: dict[str, str] | None = None
     """The book's other columns, as text."""
+    comparison: Comparison | None = None
+    """If the batch was sent with an earlier book."""
 
     @model_validator(mode="after")
     def _value_position(self) -> Self:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from pydantic import Field
 
 from snell.spec.answers import frames
+from snell.spec.answers.day import Day
 from snell.spec.answers.groups import currency_of, underlying_of
 from snell.spec.answers.jobs import BatchRow
 from snell.spec.answers.net.figures import GreekTotal, Hedges, NetRisk, ScenarioTotal
@@ -55,6 +56,8 @@ class Total(Record):
 class Totals(Record):
     items: list[Total]
     """Empty if the book has no quantities."""
+    day: Day | None = None
+    """The change since the earlier book, if one was sent."""
 
 
 def totals_of(rows: Iterable[BatchRow]) -> list[Total]:
@@ -130,9 +133,12 @@ class BatchRows(list[BatchRow]):
     batch_id: str | None = None  # if a service priced it
     source: frames.Source | None = None  # if it was a DataFrame
 
-    def __init__(self, rows: Iterable[BatchRow], warnings: Sequence[Notice], columns: Sequence[str]) -> None:
+    def __init__(
+        self, rows: Iterable[BatchRow], warnings: Sequence[Notice], columns: Sequence[str], day: Day | None = None
+    ) -> None:
         super().__init__(rows)
         self.warnings, self.columns = list(warnings), list(columns)
+        self.day = day  # the change since the earlier book, if one was sent
 
     @property
     def totals(self) -> TotalList:

@@ -14,6 +14,7 @@ if not batch.first_sequence and first == 0 then
   redis.call('HSET', key, 'format', new.format, 'id', new.id, 'created_at', stamp, 'retention', new.retention,
     'first_sequence', batch.first_sequence, 'reserved', as_integer(new.bytes), 'errors', errors, 'warnings', warnings,
     'columns', columns, 'payer', new.owner, 'held', as_integer(new.bytes))
+  if new.previous then redis.call('HSET', key, 'previous', new.previous) end
   reserve(new.bytes)
   hold(new.owner, new.bytes)
   redis.call('ZADD', STAGED, 0, new.id)

@@ -1,6 +1,7 @@
 """Submit, poll, list and cancel batches, and read their results."""
 
 import asyncio
+import json
 from collections.abc import AsyncIterator
 from email.message import Message
 from typing import Annotated, Literal
@@ -9,10 +10,12 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
-from snell.spec.answers.jobs import Batch, BatchList, BatchPage, BatchRow
+from snell.errors import invalid
+from snell.spec.answers.day import Day
+from snell.spec.answers.jobs import Batch, BatchList, BatchPage, BatchRow, PreviousBook
 from snell.spec.answers.totals import Totals, totals_of
 from snell_service.api.access import Authorized
-from snell_service.api.multipart import read_form
+from snell_service.api.multipart import FormUpload, read_form
 from snell_service.api.problems import RETRY_SOON, documented
 from snell_service.api.routes import common
 from snell_service.api.routes.common import (
@@ -29,6 +32,11 @@ from snell_service.api.routes.common import (
 from snell_service.books import export
 from snell_service.books.book import read_book, without_collections
 from snell_service.books.cells import DateOrder, Decimal, Hints
+from snell_service.books.previous.links import EarlierRow
+from snell_service.books.previous.matching import Matched, match, read_earlier
+from snell_service.books.previous.reconciling import day_of
+from snell_service.books.report import report
+from snell_service.books.report.contents import Contents, Terms, terms_of
 from snell_service.books.trades import Row
 from snell_service.inputs.limits import BATCH_BYTES, BATCH_ROWS
 from snell_service.inputs.presets import presets
@@ -59,6 +67,8 @@ _FILE = {"type": "string", "format": "binary"}
 _FORM = {
     "file": _FILE | {"description": "The book."},
     "market": {"type": "array", "items": _FILE, "description": "Tables, and models in JSON, that its cells name."},
+    "previous": _FILE | {"description": "An earlier book, against which this one's change is explained."},
+    "previous_market": {"type": "array", "items": _FILE, "description": "The tables that the earlier book names."},
 }
 _BODY["requestBody"]["content"] |= {
     export.XLSX: {"schema": _FILE},
@@ -76,8 +86,8 @@ class Upload(Waiting):
 
 
 class Results(Parameters):
-    format: Literal["json", "csv", "xlsx"] = "json"
-    """JSON comes in pages. CSV and a workbook come whole."""
+    format: Literal["json", "csv", "xlsx", "report"] = "json"
+    """JSON comes in pages. CSV and a workbook come whole. `report` is a workbook that is laid out for reading."""
     limit: int | None = Field(None, ge=1, le=_PAGE)
     """Rows in a page of JSON, 1,000 by default. CSV and a workbook have every row unless this is given."""
     cursor: Cursor = "0"
@@ -105,9 +115,11 @@ async def submit_batch(
     @without_collections()
     def prepare(body: bytes) -> Submission:
         is_form = header.get_content_type() == "multipart/form-data"
-        data, market = read_form(body, header.get_boundary("")) if is_form else (body, {})
-        book = read_book(data, hints, is_json=header.get_content_subtype() == "json" or None, market=market)
-        return Submission("batch", list(map(_entry, book.rows)), book.faults(), book.warnings, book.carried)
+        form = read_form(body, header.get_boundary("")) if is_form else FormUpload(body, {})
+        book = read_book(form.book, hints, is_json=header.get_content_subtype() == "json" or None, market=form.market)
+        if form.previous is None:
+            return _submission(Matched.alone(book))
+        return _submission(match(book, read_earlier(form.previous, hints, form.previous_market or {}, form.market)))
 
     return await common.accept(caller, await common.read_body(request, BATCH_BYTES, prepare), key, query.wait)
 
@@ -142,8 +154,14 @@ async def cancel_batch(batch_id: RecordId, caller: Authorized, query: Deleted) -
 async def get_batch_results(batch_id: RecordId, caller: Authorized, query: Annotated[Results, Query()]) -> Response:
     """One row for each request, in the order sent, whether or not it has ended."""
     batch = common.found("batch", await caller.job_store.get(caller.owner, "batch", batch_id))
-    start, total = int(query.cursor), int(batch["total"])
+    start, total = int(query.cursor), _own_rows(batch)
     headers = {} if "finished_at" in batch else dict(RETRY_SOON)
+    if query.format == "report":
+        if start or query.limit:
+            name = "cursor" if start else "limit"
+            raise invalid(f"/query/{name}", f"A report covers the whole batch; drop `{name}`")
+        headers["Content-Disposition"] = f'attachment; filename="snell-{batch["id"]}-report.xlsx"'
+        return Response(await _report(caller.job_store, batch), media_type=export.XLSX, headers=headers)
     if query.format != "json":
         headers["Content-Disposition"] = f'attachment; filename="snell-{batch["id"]}.{query.format}"'
         pieces = _rows(caller.job_store, batch, start, min(start + (query.limit or total), total))
@@ -155,19 +173,50 @@ async def get_batch_results(batch_id: RecordId, caller: Authorized, query: Annot
         return Response(content, media_type=export.XLSX, headers=headers)
     stop = start + (query.limit or _PAGE)
     return common.page(
-        await _documents(caller.job_store, batch, start, stop), str(stop) if stop < total else None, headers
+        await _documents(caller.job_store, batch, start, min(stop, total)), str(stop) if stop < total else None, headers
     )
 
 
 @router.get("/{id}/totals", responses=documented(404))
 async def get_batch_totals(batch_id: RecordId, caller: Authorized, _: NoParameters) -> Totals:
-    """What the book's positions are worth so far, in each currency."""
+    """What the book's positions are worth so far, in each currency, and their change since any earlier book."""
     batch = common.found("batch", await caller.job_store.get(caller.owner, "batch", batch_id))
-    rows = [row async for piece in _rows(caller.job_store, batch, 0, int(batch["total"])) for row in piece]
-    return Totals(items=await asyncio.to_thread(totals_of, rows))
+    rows = [row async for piece in _rows(caller.job_store, batch, 0, _own_rows(batch)) for row in piece]
+    return Totals(items=await asyncio.to_thread(totals_of, rows), day=await _day(caller.job_store, batch, rows))
+
+
+def _own_rows(batch: Record) -> int:
+    """How many of its rows are those of its book. Any from an earlier book come after them."""
+    return int(batch["total"]) - int(json.loads(batch.get("previous", "{}")).get("rows", 0))
+
+
+async def _day(job_store: JobStore, batch: Record, rows: list[BatchRow]) -> Day | None:
+    if "previous" not in batch:
+        return None
+    earlier, total = list[EarlierRow](), int(batch["total"])
+    for first in range(len(rows), total, _ROWS_AT_ONCE):
+        documents = await _documents(job_store, batch, first, min(first + _ROWS_AT_ONCE, total))
+        earlier += map(EarlierRow.model_validate_json, documents)
+    return await asyncio.to_thread(day_of, PreviousBook.model_validate_json(batch["previous"]), rows, earlier)
+
+
+async def _report(job_store: JobStore, batch: Record) -> bytes:
+    def described(requests: list[str | None]) -> list[Terms | None]:
+        return [terms_of(json.loads(each or "{}").get("contract")) for each in requests]
+
+    state, rows, terms = Batch.model_validate_json(batch_document(batch)), list[BatchRow](), list[Terms | None]()
+    async for piece in _rows(job_store, batch, 0, _own_rows(batch)):
+        rows += piece
+        terms += await asyncio.to_thread(described, await job_store.requests([row.id for row in piece]))
+    day = await _day(job_store, batch, rows)
+    return await asyncio.to_thread(
+        report, Contents(f"Batch {state.id}", rows, terms, state.columns, state.warnings, day)
+    )
 
 
 async def _documents(job_store: JobStore, batch: Record, start: int, stop: int) -> list[str]:
+    if start >= stop:
+        return []
     return [
         row_document(index, row) for index, row in enumerate(await job_store.rows(batch, start, stop - start), start)
     ]
@@ -185,6 +234,15 @@ async def _csv(pieces: AsyncIterator[list[BatchRow]], carried: list[str]) -> Asy
         yield export.lines(rows, carried)
 
 
+def _submission(matched: Matched) -> Submission:
+    book = matched.book
+    entries = [
+        _entry(row).in_book(row.quantity, row.columns, comparison=comparison and comparison.to_json())
+        for row, comparison in zip(book.rows, matched.comparisons, strict=True)
+    ]
+    entries += [_entry(row).in_book(None, None, link=link.to_json()) for row, link in matched.earlier]
+    return Submission("batch", entries, book.faults(), book.warnings, book.carried, matched.previous)
+
+
 def _entry(row: Row) -> Entry:
-    entry = Entry.of(row.request) if row.request else Entry.invalid(row.label, row.failure())
-    return entry.in_book(row.quantity, row.columns)
+    return Entry.of(row.request) if row.request else Entry.invalid(row.label, row.failure())

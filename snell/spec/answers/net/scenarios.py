@@ -98,7 +98,7 @@ def net_scenarios(group: Group) -> tuple[list[ScenarioTotal], list[Notice]]:
 
 def _names(scenarios: Iterable[ScenarioResult]) -> tuple[list[str], list[Notice]]:
     """A name for each. Where rows give one label to different scenarios, the moves follow it."""
-    pairs = [(each.label, _in_words(each.moves)) for each in scenarios]
+    pairs = [(each.label, in_words(each.moves)) for each in scenarios]
     shared = [label for label, count in Counter(label or words for label, words in pairs).items() if count > 1]
     names = [f"{label} ({words})" if label in shared else label or words for label, words in pairs]
     if not shared:
@@ -107,7 +107,7 @@ def _names(scenarios: Iterable[ScenarioResult]) -> tuple[list[str], list[Notice]
     return names, [Notice(code="scenarios_differ", message=message)]
 
 
-def _in_words(moves: Moves | None) -> str:
+def in_words(moves: Moves | None) -> str:
     if not moves:
         return "moves not recorded"
     if moves.model:

@@ -1,7 +1,6 @@
 """What the service adds, and how it holds up. All load stays on loopback and ends by itself."""
 
 import asyncio
-import datetime as dt
 import json
 import random
 import statistics
@@ -14,6 +13,7 @@ import numpy as np
 import redis
 
 from benchmarks.common import ROOT, Json, service, table, timed, window_call
+from benchmarks.reading import dated_book
 from benchmarks.released import released_tree
 from benchmarks.server import Server, until
 from benchmarks.stores import replicated, sentinel_for
@@ -129,13 +129,7 @@ def _small_jobs() -> list[tuple[str, str]]:
 
 
 def _dated_book() -> list[tuple[str, str]]:
-    header = "Trade ID,Counterparty,Qty,type,C/P,strike,window,valuation_date,expiry,spot,rate,volatility\n"
-    today = dt.date(2027, 1, 15)
-    expiries = [day for day in (today + dt.timedelta(30 + ahead) for ahead in range(700)) if day.weekday() < 5]
-    book = header + "".join(
-        f"T{n},Acme,{n},moving_average,C,{90 + n / 1_000},5,{today},{expiries[n % len(expiries)]},100,3%,30%\n"
-        for n in range(20_000)
-    )
+    book = dated_book()
 
     def accept() -> float:
         with service(2) as server:  # a fresh one, which remembers no cell and no calendar

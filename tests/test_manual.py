@@ -142,7 +142,7 @@ def test_the_readme_from_a_fresh_clone(clone, tmp_path, cache):
             assert shown["result"].keys() <= result.keys()
         for commands in [
             *others,
-            *(each for name in ("books", "walkthroughs") for each in blocks(ROOT / f"docs/{name}.md", "sh")),
+            *(each for name in ("books", "day", "walkthroughs") for each in blocks(ROOT / f"docs/{name}.md", "sh")),
         ]:
             run("sh", "-ec", commands.replace(":8000", f":{port}"), cwd=clone, env=environment)
         for code in (block for page in PAGES for block in blocks(page, "python")):

@@ -23,7 +23,10 @@ def amendments(then: Row, now: Row) -> list[str]:
     old, new = as_data(then.request.contract), as_data(now.request.contract)
     if old["type"] != new["type"]:
         old, new = {"type": old["type"]}, {"type": new["type"]}
-    return list(_differences(_position(then) | old, _position(now) | new, _STATE | _STEPS))
+    before, after = _position(then), _position(now)
+    if str(before["underlying"]).casefold() == str(after["underlying"]).casefold():  # as the net risk groups them
+        before["underlying"] = after["underlying"]
+    return list(_differences(before | old, after | new, _STATE | _STEPS))
 
 
 def moved_steps(then: Terms, as_it_was: Terms) -> list[str]:

@@ -59,18 +59,22 @@ def test_a_price_does_not_decide_the_order_of_dates():
 
 def test_a_remark_does_not_decide_the_decimal_mark():
     table = "Month;Price;Comment\nJan-27;1.250;firm\nFeb-27;1.260;thin\nMar-27;1.270;0,5"
-    assert "ambiguous" in refusal(STRIP | {"Forward": "@TTF!Price"}, TTF=table)
+    assert "ambiguous" in refusal(STRIP | {"Forward": "@TTF"}, TTF=table)
 
 
 PLAIN = {
     "FRED": "observation_date,DCOILWTICO\n2027-01-01,.\n2027-01-12,\n2027-01-13,71\n2027-01-14,72",
-    "EIA": "Oil Spot Price\n09:41:07 GMT-0500\nSource: a survey\nDay,Oil Dollars per Barrel\n01/14/2027,72\n01/13/2027,71",
-    "ECB": 'DATE,TIME PERIOD,US dollar/Euro\n2027-01-12,"12 Jan 2027"\n2027-01-13,13 Jan 2027,71\n2027-01-14,14 Jan 2027,72',
+    "EIA": "Oil Spot Price\n09:41:07 GMT-0500\nSource: a survey\n"
+    "Day,Oil Dollars per Barrel\n01/14/2027,72\n01/13/2027,71",
+    "ECB": 'DATE,TIME PERIOD,US dollar/Euro\n2027-01-12,"12 Jan 2027"\n'
+    "2027-01-13,13 Jan 2027,71\n2027-01-14,14 Jan 2027,72",
     "ECB's rates": "Date,Oil,CYP,JPY,\n2027-01-14,72,N/A,160.1,\n2027-01-13,71,N/A,160.2,",
     "a volume": "Date,Price,Vol.\n2027-01-13,71,12.40M\n2027-01-14,72,985.1K",
     "a change": "Date,Oil price,Volume,Change %\n2027-01-13,71,1200,0.5%\n2027-01-14,72,1300,1.4%",
     "times of day": "Date,Close\n1/13/2027 16:00:00,71\n1/14/2027 16:00:00,72",
     "a weekday": "Day,Date,Price\nWed,2027-01-13,71\nThu,2027-01-14,72",
+    "units": "Date,Price,Volume\n,USD/bbl,-\n2027-01-13,71,5\n2027-01-14,72,6",
+    "pandas": ",Date,Close\n0,2027-01-13,71\n1,2027-01-14,72",
     "faults on other days": "Date,Price\n2027-01-04,#REF!\n2027-01-05,1\n2027-01-05,2\n2027-01-13,71\n2027-01-13,71\n"
     "2027-01-14,72\nAverage,71.5\nDownloaded on Friday",
 }
@@ -79,7 +83,8 @@ WITH_OTHER_PRICES = {
     "2027-01-13,1,2,3,71,61,1000\n2027-01-14,1,2,3,72,62,1000",
     "yfinance": "Price,Close,High,Low,Open,Volume\nTicker,CL=F,CL=F,CL=F,CL=F,CL=F\nDate,,,,,\n"
     "2027-01-13 00:00:00-05:00,71,1,2,3,10\n2027-01-14 00:00:00-05:00,72,1,2,3,10",
-    "Investing.com": '"Date","Price","Open","High","Low","Vol.","Change %"\n"01/14/2027","72.00","1","2","3","","1.41%"\n'
+    "Investing.com": '"Date","Price","Open","High","Low","Vol.","Change %"\n'
+    '"01/14/2027","72.00","1","2","3","","1.41%"\n'
     '"01/13/2027","71.00","1","2","3","12.40M","-0.20%"',
     "in German": "Datum;Zuletzt;Eröffn.;Hoch;Tief;Vol.;+/- %\n14.01.2027;72,00;1;2;3;1,2M;1,41%\n"
     "13.01.2027;71,00;1;2;3;980,5K;0,1%",
@@ -87,6 +92,7 @@ WITH_OTHER_PRICES = {
     "CL.F,D,20270113,000000,1,2,3,71,10,0\nCL.F,D,20270114,000000,1,2,3,72,10,0",
     "Nasdaq": "Date,Close/Last,Volume,Open,High,Low\n01/14/2027,$72.00,N/A,$1,$2,$3\n01/13/2027,$71.00,10,$1,$2,$3",
     "several tickers": "Date,Ticker,Open,Close\n2027-01-13,Oil,1,71\n2027-01-13,Gas,1,3\n2027-01-14,Oil,1,72",
+    "no close": "Date,Close,Adj Close\n2027-01-13,,71\n2027-01-14,,72",
     "only adjusted": "Date,Open,Adj Close\n2027-01-13,1,71\n2027-01-14,1,72",
 }
 
@@ -162,6 +168,7 @@ def test_the_column_says_which_table_of_a_name_is_meant():
 @pytest.mark.parametrize(
     "tables",
     [
+        {"TTF": "Month,EUR/MWh\nJan-27,30\nFeb-27,31", "Vols": "Month,TTF\nJan-27,0.6\nFeb-27,0.5"},
         {"TTF": "Month,Forward,Vol\nJan-27,30,60%\nFeb-27,31,50%"},
         {"Gas": "Hub,Month,Price,Vol\nTTF,Jan-27,30,60%\nTTF,Feb-27,31,50%\nNBP,Jan-27,80,1%"},
         {
@@ -182,9 +189,42 @@ def test_a_name_that_the_column_does_not_settle():
     assert fixings_of(read(AVERAGE | {"Fixings": "@Milan!SAP"}, **tables))[13] == 81
 
 
+def test_two_tables_that_could_both_be_the_curve_are_refused():
+    tables = {"TTF": "Month,Price\nJan-27,30", "Forwards": "Month,TTF,NBP\nJan-27,35,80"}
+    assert 'as "@Forwards!TTF" or "@TTF!Price"' in refusal(STRIP | {"Forward": "@TTF"}, **tables)
+
+
 def test_past_prices_are_not_taken_for_dividends():
     tables = {name: MARKET[name] for name in ("Closes", "Cash")}
     assert 'No table has dividends for "BMW"' in refusal(PUT | {"Vol": 0.2, "Dividends": "@BMW"}, **tables)
+
+
+@pytest.mark.parametrize("name", ["Sheet1", "BMW"])
+def test_daily_prices_are_not_taken_for_dividends_whatever_their_table_is_called(name):
+    table = {name: "Date,BMW\n2027-01-13,71\n2027-01-14,72"}
+    assert 'No table has dividends for "BMW"' in refusal(PUT | {"Vol": 0.2, "Dividends": "@BMW"}, **table)
+
+
+def test_a_sheet_with_a_grid_does_not_hide_a_history_of_its_name():
+    row = AVERAGE | {"Fixings": "@SAP", "Vol": "", "Surface": "@SAP"}
+    assert fixings_of(read(row, SAP="Expiry,70,80\n3M,24%,20%", Prices=MARKET["Closes"])) == {13: 71, 14: 72}
+
+
+def test_a_price_is_not_read_under_another_columns_dates():
+    table = "Date,Open,Date,Close\n2027-01-13,1,2027-01-12,71\n2027-01-14,2,2027-01-13,72"
+    assert "second column of dates" in refusal(AVERAGE, Oil=table)
+
+
+def test_a_market_workbook_goes_by_its_files_name():
+    workbook, saved = openpyxl.Workbook(), io.BytesIO()
+    workbook.active.append(["Series", "Number of series"])
+    workbook.active.append(["Daily oil", 1])
+    sheet = workbook.create_sheet("Data 1")
+    for row in (["Sourcekey", "X"], ["Date", "Oil spot"], [dt.date(2027, 1, 13), 71], [dt.date(2027, 1, 14), 72]):
+        sheet.append(row)
+    workbook.save(saved)
+    text = ",".join(AVERAGE) + "\n" + ",".join(map(str, AVERAGE.values()))
+    assert fixings_of(read_book(text.encode(), Hints(), market={"Oil.xlsx": saved.getvalue()})) == {13: 71, 14: 72}
 
 
 def test_a_cells_format_does_not_move_a_curve():
@@ -273,6 +313,7 @@ SURFACE = "Expiry,90,110\n3M,24%,20%\n1Y,23%,21%"
         ({"Surface": "", "Vol": "@SPX"}, SURFACE, "name it in a column headed `Surface`"),
         ({}, SURFACE + "\nBMW\n" + SURFACE, '"3M" is in row 2 too'),
         ({}, SURFACE.replace("20%", "2o%"), 'In row 2 of "SPX"'),
+        ({}, "Expiry,10,25,50,75,90\n3M,24%,22%,20%,20%,21%", "look like deltas"),
         ({}, "Expiry,25%,75%\n3M,24%,20%", "could be deltas"),
         ({}, "Expiry,90%,110%,Forward\n3M,24%,20%,101", "start its heading with `Info`"),
         ({}, "Tenor,Vol\n3M,24%", "holds no surface"),

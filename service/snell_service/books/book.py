@@ -118,7 +118,7 @@ def _market_sheets(name: str, content: bytes, hints: Hints) -> list[Sheet]:
     if is_model_file(name):
         return []
     if is_workbook(content):
-        return workbook_sheets(content)
+        return [sheet._replace(file=PurePath(name).stem) for sheet in workbook_sheets(content)]
     return [csv_sheet(PurePath(name).stem, decode(content, hints.encoding).text, _market_score)]
 
 

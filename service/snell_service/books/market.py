@@ -10,7 +10,7 @@ from typing import Any
 
 from snell.spec.answers.result import Notice
 from snell_service.books.cells import CellError, Hints, Spelling, clean, number_readings, quoted
-from snell_service.books.choices import DESCRIBED, columns_meant, content_of, full_name, likeliest
+from snell_service.books.choices import DESCRIBED, columns_meant, content_of, full_name, is_daily_history, likeliest
 from snell_service.books.contents import Content, content_named, is_beside_prices, price_of_day
 from snell_service.books.entries import Entry, entries_in_sheet, heading_key, why_no_header
 from snell_service.books.series import Series, series_in
@@ -147,18 +147,24 @@ class MarketTables:
                     lists[table_key(sheet.name)].append((sheet.name, entries))
         return lists
 
-    def series(self, name: str, wanted: Content | None = None, today: dt.date | None = None) -> Series:
-        """The one series that this name gives, in a column that wants such content on a row valued `today`."""
+    def series(
+        self, name: str, wanted: Content | None = None, today: dt.date | None = None, is_surface: bool = False
+    ) -> Series:
+        """The one series that this name gives, in a column that wants such content on a row valued `today`.
+
+        With `is_surface`, a sheet of this name is known to hold a surface, and is passed over.
+        """
         self._note_named(name)
         if "!" in name and table_key(name) not in self._by_name and not self._tables_called(name):
             return self._in_sheet(*name.split("!"), wanted=wanted)
-        tables = self._tables_called(name)
+        tables = [] if is_surface else self._tables_called(name)
         groups = self._by_name.get(table_key(name), [])
         # A sheet is meant as a whole, unless it has the name of one of its own series.
         wholes = [each for each in tables if isinstance(each, list) and not any(group[0] in each for group in groups)]
         found = [each for group in (*groups, *wholes) for each in columns_meant(group, wanted)]
         # The name of a sheet says outright which table is meant.
         is_outright = bool(tables) and len({each.source for each in found}) == 1
+        is_outright &= not (wanted == "dividends" and any(is_daily_history(each, today) for each in found))
         fitting = found if is_outright else likeliest(found, wanted, today)
         is_settled = len(fitting) == 1 and wanted is not None and content_of(fitting[0]) == wanted
         for fault in (each for each in tables if isinstance(each, CellError) and not is_settled):
@@ -167,7 +173,9 @@ class MarketTables:
             raise CellError(self._why_none(name, found, wanted))
         if len(fitting) > 1:
             raise CellError(_why_several(name, fitting))
-        return self._one_column(next(each for each in (*groups, *wholes) if fitting[0] in each), wanted, fitting[0])
+        return self._one_column(
+            next(each for each in (*groups, *wholes) if fitting[0] in each), wanted, fitting[0], [table_key(name)]
+        )
 
     def _in_sheet(self, sheet: str, *names: str, wanted: Content | None) -> Series:
         """The series of `@Sheet!Name` or `@Sheet!Name!Heading`."""
@@ -181,10 +189,12 @@ class MarketTables:
         if not (found := [each for each in table if keys <= {table_key(each.owner), table_key(each.heading)}]):
             known = ", ".join(map(full_name, table[:_LISTED]))
             raise CellError(f"{quoted(sheet)} has no {quoted('!'.join(names))}; there are {known}")
-        return self._one_column(found, wanted)
+        return self._one_column(found, wanted, named=keys)
 
-    def _one_column(self, columns: list[Series], wanted: Content | None, chosen: Series | None = None) -> Series:
-        """The column that is meant, with a warning if others have prices too."""
+    def _one_column(
+        self, columns: list[Series], wanted: Content | None, chosen: Series | None = None, named: Collection[str] = ()
+    ) -> Series:
+        """The column that is meant, with a warning if it may be the wrong price. The cell gave the keys in `named`."""
         if len(meant := [chosen] if chosen else columns_meant(columns, wanted)) > 1:
             raise CellError(_why_several(meant[0].source, meant))
         series = meant[0]
@@ -202,6 +212,12 @@ class MarketTables:
                 f"{unread}. To choose a column, name it, as in {full_name(other)}."
             )
             self.note(Notice(code="price_column_chosen", message=message))
+        elif price_of_day(series.heading) in ("adjusted", "open") and table_key(series.heading) not in named:
+            message = (
+                f"In {quoted(series.source)}, the prices were read from {quoted(series.heading)}, since it has no "
+                f"closing prices. If that is meant, write {full_name(series)}."
+            )
+            self.note(Notice(code="price_column_chosen", message=message))
         if series.skipped:
             rows = ", ".join(map(str, series.skipped[:_LISTED]))
             message = f"Skipped, since they stand above the header of {quoted(series.source)}: row {rows}."
@@ -209,12 +225,17 @@ class MarketTables:
         return series
 
     def _why_none(self, name: str, found: list[Series], wanted: Content | None) -> str:
-        if found and wanted and (content := content_of(found[0])):
+        if found and wanted:
+            content = content_of(found[0]) or "history"
             return (
                 f"No table has {DESCRIBED[wanted]} for {quoted(name)}; {quoted(found[0].source)} seems to hold "
                 f"{DESCRIBED[content]}. Add them, leave this cell empty, or if those are meant, write "
                 f"{full_name(found[0])}"
             )
+        for sheet in self.sheets:  # the name may stand in a table that could not be read
+            for fault in (each for each in self._tables_called(sheet.name) if isinstance(each, CellError)):
+                if any(table_key(cell) == table_key(name) for line in sheet.lines() for cell in line.cells if cell):
+                    return str(fault)
         names = dict.fromkeys([*(sheet.name for sheet in self.sheets), *self._by_name])
         known = ", ".join(quoted(f"@{each}") for each in islice(filter(None, names), _LISTED))
         advice = f"there are {known}" if known else "add a sheet of that name, or give a market file"
@@ -230,7 +251,13 @@ class MarketTables:
         self.used.update(sheet.name for sheet in self.sheets if table_key(sheet.name) == table_key(name))
 
     def _tables_called(self, name: str) -> list[list[Series] | CellError]:
-        return self._tables.get(table_key(name), [])
+        """The sheets of this name, or else those of a market workbook of this name that have a curve or a history."""
+        if tables := self._tables.get(key := table_key(name)):
+            return tables
+        sheets = (sheet for sheet in self.sheets if sheet.file and table_key(sheet.file) == key and not sheet.hidden)
+        tables = [table for sheet in sheets for table in self._tables[table_key(sheet.name)]]
+        usable = [each for each in tables if isinstance(each, list) and any(len(one.pillars) > 1 for one in each)]
+        return [*usable] or tables
 
     @cached_property
     def _tables(self) -> dict[str, list[list[Series] | CellError]]:

@@ -36,7 +36,7 @@ def as_months(pillars: list[Pillar], series: Series) -> tuple[list[Pillar], Noti
         f"In {quoted(series.source)}, the dates under {quoted(series.pillar_heading)} were read as months, so each "
         f"price holds all month. Write them as {days[0]:%b-%y} to say so, or head them `Date` if they are single days."
     )
-    months = [Month(each) if isinstance(each, dt.date) else each for each in pillars]
+    months: list[Pillar] = [Month(each) if isinstance(each, dt.date) else each for each in pillars]
     return months, Notice(code="dates_read_as_months", message=message)
 
 

@@ -22,7 +22,7 @@ from snell_service.books.quotes.typed import table_in_cell
 from snell_service.books.sheets import Line, Sheet
 
 _OWNERS = ("name", "surface", "underlying", "ticker", "symbol")  # a column that tells a table's surfaces apart
-_MARKET = ("spot", "forward", "rate", "dividend_yield")  # a book takes these from the trade's row
+_MARKET = ("spot", "rate", "dividend_yield")  # a book takes these from the trade's row
 _FIRST_LINES = 60  # enough to hold a table's titles, its header and a row
 # If the spot is further than this factor outside a grid's bare numbers, they may be moneyness or deltas.
 _BEYOND_STRIKES = 1.25
@@ -62,8 +62,9 @@ class NamedSurfaces:
     ) -> WholeSurface:
         try:
             found = read_surface(table, today, is_typed=is_typed)
-            if not any("price" in each for each in found.surface.get("quotes", ())) and "quotes" in found.surface:
-                found.table.set_aside(*_MARKET)  # volatilities by strike mean the same in any market
+            # A price needs the market that it was quoted in, and a forward may be what moneyness is a share of.
+            if not any("price" in each for each in found.surface.get("quotes", ())):
+                found.table.set_aside(*_MARKET, *(() if "moneyness" in found.surface else ("forward",)))
             _, *notes = found.table.account()
         except InvalidRequestError as error:
             raise CellError(_as_text(error.errors[0], table, place, source)) from None
@@ -112,7 +113,7 @@ class NamedSurfaces:
             except InvalidRequestError:
                 continue  # reported if a cell names the sheet
             for name, table in found.items():
-                for key in {name, table_key(sheet.name) if len(found) == 1 else ""} - {""}:
+                for key in {name, *(map(table_key, (sheet.name, sheet.file)) if len(found) == 1 else ())} - {""}:
                     tables[key].append((sheet, table))
         return dict(tables)
 
@@ -150,10 +151,14 @@ def surface_faults(model: Mapping[str, Any], found: WholeSurface, pointer: str) 
     strikes, spot = [each["strike"] for each in found.surface.get("quotes", ())], model.get("spot")
     if not (found.guessed_strikes and strikes and isinstance(spot, int | float)):
         return []
-    if min(strikes) / _BEYOND_STRIKES <= spot <= max(strikes) * _BEYOND_STRIKES:
+    if {25, 75} <= set(strikes) == {100 - each for each in strikes}:
+        doubt = "look like deltas"
+    elif not min(strikes) / _BEYOND_STRIKES <= spot <= max(strikes) * _BEYOND_STRIKES:
+        doubt = f"are far from the spot of {spot:g}"
+    else:
         return []
     detail = (
-        f"The grid's {min(strikes):g} to {max(strikes):g} are far from the spot of {spot:g}, so they may not be "
-        "strikes. Say what they are in its corner: `Strike`, `Moneyness` or `Delta`"
+        f"The grid's {min(strikes):g} to {max(strikes):g} {doubt}, so they may not be strikes. "
+        "Say what they are in its corner: `Strike`, `Moneyness` or `Delta`"
     )
     return [Fault(pointer=pointer, detail=detail)]

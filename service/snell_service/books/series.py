@@ -4,7 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from itertools import islice, pairwise
+from functools import lru_cache
+from itertools import islice, pairwise, zip_longest
 from typing import NamedTuple
 
 from snell.spec import limits
@@ -18,7 +19,7 @@ from snell_service.books.cells import (
     number_readings,
     quoted,
 )
-from snell_service.books.contents import Content, content_named, is_beside_prices, price_of_day, words_of
+from snell_service.books.contents import Content, content_named, is_beside_prices, words_of
 from snell_service.books.deliveries import Rows, with_one_pillar
 from snell_service.books.entries import heading_key
 from snell_service.books.pillars import heads_last_days, is_pillar, product_reading
@@ -30,7 +31,10 @@ _MAX_ABOVE_HEADER = 50
 _SAMPLED_ROWS = 200  # enough to tell a column of dates from one of numbers
 _DATE_HEADING = re.compile(r"(observation |trade |ex |ex dividend )?date|day|time period|date ?time|timestamp")
 _NAME_HEADINGS = ("underlying", "ticker", "symbol", "name", "hub", "curve", "index")
-_NO_NAMES = re.compile(r"(week ?)?day|notes?|comments?|remarks?|source|status|time|per|units?|info.*")
+_REMARKS = re.compile(r"notes?|comments?|remarks?|source|info\b.*")
+_NO_NAMES = re.compile(r"(week ?)?day|status|time|per|units?")
+_SCALE = re.compile(r"%|bps?")  # units that change what a number means
+_UNIT = re.compile(rf"{_SCALE.pattern}|(USD|EUR|GB[Pp]|CHF|JPY|[$€£¥])(/\w+)?|\w+/\w+")
 _STRIKE_HEADINGS = {"strike", "k", "moneyness", "delta"}
 
 
@@ -172,7 +176,18 @@ def _header(above: list[Line]) -> tuple[dict[int, str], dict[int, str]]:
     """The columns' headings, and their tickers, which yfinance writes in a row between `Price` and `Date`."""
     if len(above) > 2 and above[-2].cells[0] == "Ticker" and not any(above[-1].cells[1:]):
         return dict(enumerate([above[-1].cells[0], *above[-3].cells[1:]])), dict(enumerate(above[-2].cells[1:], 1))
+    if len(above) > 1 and _are_units(above[-1].cells, above[-2].cells):
+        pairs = zip_longest(above[-2].cells, above[-1].cells, fillvalue="")
+        return dict(
+            enumerate(f"{heading} ({unit})" if _SCALE.fullmatch(unit) else heading for heading, unit in pairs)
+        ), {}
     return dict(enumerate(above[-1].cells if above else [])), {}
+
+
+def _are_units(cells: list[str], above: list[str]) -> bool:
+    """Whether a row such as `,EUR/MWh,%` only gives the units of the headings above it."""
+    is_under_header = len(above) >= len(cells) > 1 and all(above[: len(cells)])
+    return is_under_header and is_empty(cells[0]) and all(is_empty(cell) or _UNIT.fullmatch(cell) for cell in cells)
 
 
 def _spelling(rows: Rows, hints: Hints, delimiter: str) -> Spelling:
@@ -203,6 +218,10 @@ def _roles(header: dict[int, str], rows: Rows, spelling: Spelling) -> _Columns:
     """The column of names, the column of pillars, and the columns of values. Other text is not read."""
     cells = [row for _, row in rows]
     columns = sorted({column for row in cells for column, cell in row.items() if cell})
+    if len(columns) > 2 and header and not header.get(0) and all(row.get(0) == str(n) for n, row in enumerate(cells)):
+        columns.remove(0)  # pandas numbers the rows
+    remarks = [column for column in columns[1:] if _REMARKS.fullmatch(" ".join(words_of(header.get(column, ""))))]
+    columns = [column for column in columns if column not in remarks or len(columns) - len(remarks) < 2]
     # A volume such as 12.40M looks like a tenor, and must not be taken for the pillars.
     asides = [column for column in columns[1:] if is_beside_prices(header.get(column, ""))]
     asides = [column for column in asides if not all(number_readings(row.get(column, "")) for row in cells[:1])]
@@ -246,8 +265,6 @@ def _value_columns(header: dict[int, str], rows: Rows, columns: list[int], when:
     values = [column for column in columns if any(number_readings(row.get(column, "")) for _, row in rows)]
     if content_named(header.get(when, ""), of_pillars=True) == "dividends":  # the days of record and payment
         return values
-    if any(price_of_day(header.get(column, "")) == "open" for column in values):  # a day's prices, with what goes along
-        return values
     for column in (column for column in columns if column not in values):
         for number, row in rows:
             pillar, cell = row.get(when, ""), row.get(column, "")
@@ -267,6 +284,7 @@ def _by_name(rows: Rows, column: int | None) -> list[tuple[str, Rows]]:
     return [(group[0][1].get(column, ""), group) for group in groups.values()]
 
 
+@lru_cache(maxsize=limits.HISTORY)  # each column of values asks about the same pillars
 def _is_pillar_or_product(cell: str) -> bool:
     return is_pillar(cell) or product_reading(cell) is not None
 

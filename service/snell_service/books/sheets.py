@@ -27,6 +27,7 @@ class Sheet(NamedTuple):
     delimiter: str  # empty in a workbook
     lines: Callable[[], Iterator[Line]]  # yields the lines that are not empty
     hidden: bool = False
+    file: str = ""  # of a market workbook's sheet: the file's name without its ending
 
 
 def csv_sheet(name: str, text: str, score: Callable[[list[Line]], float]) -> Sheet:

@@ -232,7 +232,11 @@ class CellValues:
         try:
             return self._market.series(name, content_wanted(field), today)
         except CellError:
-            if content_wanted(field) == "volatility" and self._surfaces.has(name):
+            if not self._surfaces.has(name):
+                raise
+            with suppress(CellError):
+                return self._market.series(name, content_wanted(field), today, is_surface=True)
+            if content_wanted(field) == "volatility":
                 raise CellError(f"{quoted(name)} is a surface; name it in a column headed `Surface`") from None
             raise
 

@@ -1,6 +1,7 @@
 """Whatever a file holds, no row is lost or misread, and the reader ends with rows or a refusal."""
 
 import csv
+import datetime as dt
 import io
 import multiprocessing
 import random
@@ -13,6 +14,7 @@ import psutil
 import pytest
 
 import snell
+from snell.spec.answers.groups import currency_of, underlying_of
 from snell_service.books.book import read_book
 from snell_service.books.cells import Hints
 from tests.cases import ROOT
@@ -64,6 +66,142 @@ def test_every_row_is_priced_as_written_or_fails_or_is_reported_as_skipped(seed)
             for number in re.findall(r"row (\d+) ", warning.message)
         ]
         assert sorted([*(int(label[1:]) for label in valid), *failed, *skipped]) == accountable, text
+
+
+SIDES = [
+    ("Buy/Sell", "Buy", "Sell"),
+    ("B/S", "B", "S"),
+    ("Long/Short", "LONG", "SHORT"),
+    ("Action", "Buy to Open", "Sell to Open"),
+    ("Trans Code", "BTO", "STO"),
+    ("TradeSide", "BOT", "SLD"),
+    ("Is short", "no", "yes"),
+]
+HEADINGS = {
+    "label": ["Trade ID", "label", "ID"],
+    "type": ["Contract type", "CONTRACT"],
+    "right": ["C/P", "Call/Put", "Option type", "Type"],
+    "strike": ["Strike", "Strike Price", "K", "exercise_price"],
+    "today": ["Valuation date", "As of", "PricingDate"],
+    "expiry": ["Expiry", "Expiration Date", "Maturity"],
+    "spot": ["Spot", "Underlying Price"],
+    "rate": ["Rate", "Risk-free rate"],
+    "vol": ["Vol", "Implied Vol", "sigma"],
+    "lots": ["Quantity", "Qty", "Lots", "Contracts", "Position"],
+    "size": ["Contract size", "Point value", "Multiplier", "Shares per contract"],
+    "currency": ["Ccy", "Currency", "CurrencyPrimary", "Curr", "Quoted in"],
+    "underlying": ["Underlying", "Ticker", "Symbol", "UnderlyingSymbol"],
+}
+DATES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d", "%Y-%m-%d 00:00:00"]
+MONEY = {
+    "USD": ["US${}", "USD {}", "{} USD"],
+    "EUR": ["€{}", "{} €", "EUR {}"],
+    "GBP": ["£{}"],
+    "GBX": ["{}p", "GBp {}"],
+}
+TODAY = dt.date(2027, 1, 15)  # past the 12th, so that it shows the order of the other dates
+
+
+def random_trades(draw):
+    return [
+        {
+            "label": f"T{number}",
+            "type": "vanilla",
+            "right": draw.choice(["call", "put"]),
+            "strike": draw.randint(90_000, 130_000) / 100,
+            "today": TODAY,
+            "expiry": TODAY + dt.timedelta(7 * draw.randint(1, 60)),
+            "spot": draw.randint(9_000, 13_000) / 10,
+            "rate": draw.randint(10, 60) / 1_000,
+            "vol": draw.randint(15, 60) / 100,
+            "lots": draw.choice([1, -1]) * draw.choice([1, 7, 40, 2_500]),
+            "size": draw.choice([1, 50, 100, 1_000]),
+            "currency": draw.choice(list(MONEY)),
+            "underlying": draw.choice(["SAP", "NOK", "7203"]),
+        }
+        for number in range(6)
+    ]
+
+
+def in_a_random_style(trades, draw):
+    """The trades as a file, with one choice of each habit that differs from desk to desk."""
+    is_workbook = draw.random() < 0.2
+    is_typed = is_workbook and draw.random() < 0.7
+    delimiter, mark = draw.choice([(",", "."), (";", ","), (";", "."), ("\t", ","), ("|", ".")])
+    group = draw.choice(["", "'", " ", "\u00a0", "," if mark == "." else "."])
+    side, date, minus = (
+        draw.choice([None, None, *SIDES]),
+        draw.choice(DATES),
+        draw.choice(["-{}", "({})", "{}-", "\u2212{}"]),
+    )
+    has_sizes, has_signs, in_percent, are_sales_negative, is_right_short = (draw.random() < 0.5 for _ in range(5))
+
+    def number(value, places=0):
+        if is_typed:
+            return value
+        text = f"{abs(value):,.{places}f}".translate({ord(","): group, ord("."): mark})
+        return minus.format(text) if value < 0 else text
+
+    def written(trade):
+        row = trade | {"right": trade["right"][0].upper() if is_right_short else trade["right"].title()}
+        row |= {name: trade[name] if is_typed else trade[name].strftime(date) for name in ("today", "expiry")}
+        row |= {name: number(trade[name], 2) for name in ("strike", "spot")}
+        for name in ("rate", "vol"):
+            row[name] = f"{number(100 * trade[name], 1)}%" if in_percent and not is_typed else number(trade[name], 4)
+        lots = trade["lots"] * (1 if has_sizes else row.pop("size"))
+        row |= {"lots": number(abs(lots) if side and not are_sales_negative else lots)}
+        row |= {"size": number(trade["size"])} if has_sizes else {}
+        row |= {side[0]: side[1] if lots > 0 else side[2]} if side else {}
+        if has_signs and not is_typed:
+            row["strike"] = draw.choice(MONEY[row.pop("currency")]).format(row["strike"])
+        elif trade["currency"] == "GBX":
+            row["currency"] = draw.choice(["GBp", "GBX"])
+        return row | {"Account": "A-17", "Order #": "9001", "Trader": "Short, A.", "Prev MTM": number(-1234.5, 2)}
+
+    rows = list(map(written, trades))
+    above = draw.choice([[], [["Positions"], []]])
+    if draw.random() < 0.3:
+        above.append([draw.choice(HEADINGS["today"]), [row.pop("today") for row in rows][0]])
+    names = draw.sample(list(rows[0]), len(rows[0]))
+    case = draw.choice([str, str, str.upper, str.lower])
+    header = [case(draw.choice(HEADINGS.get(name, [name]))) for name in names]
+    lines = [*above, header, *([row[name] for name in names] for row in rows)]
+    if is_workbook:
+        return as_workbook(Book=lines)
+    csv.writer(out := io.StringIO(), delimiter=delimiter).writerows(lines)
+    return out.getvalue().encode(draw.choice(["utf-8", "utf-8-sig", "utf-16"]))
+
+
+def position_of(row):
+    assert row.request, row.faults
+    terms, model = row.request.contract, row.request.model
+    dates = terms.schedule.valuation_date, terms.schedule.expiry
+    groups = currency_of(row.columns), underlying_of(row.columns)
+    return [
+        row.label,
+        terms.type,
+        terms.right,
+        terms.strike,
+        *dates,
+        model.spot,
+        model.rate,
+        model.volatility,
+        row.quantity,
+        *groups,
+    ]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_book_in_many_styles_gives_the_same_positions(seed):
+    draw = random.Random(seed)
+    trades = random_trades(draw)
+    expected = [
+        [value * trade["size"] if name == "lots" else value for name, value in trade.items() if name != "size"]
+        for trade in trades
+    ]
+    for _ in range(50):
+        data = in_a_random_style(trades, draw)
+        assert list(map(position_of, read_book(data, Hints()).rows)) == expected, data
 
 
 def mutated(data, draw):

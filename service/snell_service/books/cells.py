@@ -81,6 +81,7 @@ def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
 
 
 _PLAIN = re.compile(r"-?[0-9]{1,20}(\.(?![0-9]{3}$)[0-9]{1,20})?")  # most cells, and quick to read
+_THREE_DECIMALS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")  # common too, but its point may group thousands
 _NUMBERS: dict[Decimal, re.Pattern[str]] = {
     "point": _number_pattern(".", ","),
     "comma": _number_pattern(",", "."),
@@ -96,6 +97,8 @@ def number_readings(cell: str) -> dict[Decimal, Exact]:
     """The cell's value under each decimal mark that fits it."""
     if plain := _PLAIN.fullmatch(cell):
         return {"point": Exact(cell)} if plain[1] else dict.fromkeys(_NUMBERS, Exact(cell))
+    if _THREE_DECIMALS.fullmatch(cell):
+        return {"point": Exact(cell), "comma": Exact(cell.replace(".", ""))}
     return _spelt_readings(cell) if len(cell) <= 100 else {}
 
 

@@ -88,6 +88,8 @@ def currency_in_title(title: str) -> str:
 
 def currencies_in(cell: str) -> set[str]:
     """The currencies that are written in a price, or in a list or a curve of prices."""
+    if cell.replace(".", "", 1).isdigit():
+        return set()
     if currency := split_money(cell).currency:
         return {currency}
     return set() if "@" in cell else set(map(currency_code, re.findall("[$€£¥]", cell)))

@@ -13,7 +13,7 @@ from snell.spec.schema import units
 from snell.spec.schema.faults import NOT_HERE
 from snell_service.books.banks import switch_banks
 from snell_service.books.cells import CellError, Typed, date_readings, number_readings, quoted
-from snell_service.books.columns import COLUMNS, FIELDS, column_named, field_at, likeliest_kind, value_at
+from snell_service.books.columns import COLUMNS, FIELDS, column_named, field_at, likeliest_kind
 from snell_service.books.headings import Heading
 from snell_service.books.indices import ByName, Indices, Pairs, join_indices
 from snell_service.books.named_models import names_a_model
@@ -25,8 +25,8 @@ from snell_service.books.values import CellValues, Reading
 from snell_service.forms.catalog import RequestField
 from snell_service.inputs.model_files import RATE_MAY_HOLD_DIVIDENDS, is_market_replaced, rate_may_hold_dividends
 
-_GUESSED = [(field.pointer.rpartition("/"), field) for field in FIELDS if field.about.guess_kind]
 _PATHS = {field: (field.pointer.split("/")[1:-1], field.pointer.rpartition("/")[2]) for field in FIELDS}
+_GUESSED = [(_PATHS[field], field) for field in FIELDS if field.about.guess_kind]
 _ORDER = {field: position for position, field in enumerate(FIELDS)}
 # The columns that can be read at once, with their fields. The others are read last: a heading that several fields share
 # needs the row's types, and a curve's option, such as `forward_interpolation`, needs the curve.
@@ -35,6 +35,10 @@ _IMMEDIATE_FIELDS = {
     for name, (fields, *_) in COLUMNS.items()
     if len(fields) == 1 and not any(fields[0].pointer.startswith(f"{other.pointer}/") for other in FIELDS)
 }
+# The fields that other cells are read or checked against: the valuation date, and the prices.
+_NOTED = {field for field in FIELDS if field.unit is units.PRICE and not field.about.is_amount}
+_NOTED |= set(COLUMNS["valuation_date"].fields)
+_PLAIN = (int, float, str)
 _BY_INDEX = (Indices, ByName, Pairs)
 _IN_LIST = re.compile(
     r"(/contract/(?:quantities/periods|inventory_limits|outages)|/model/surface/quotes)/(\d+)(?:/(\w+).*)?"
@@ -60,14 +64,25 @@ class Draft:
         self._has_names = False
         self._filed: dict[str, Any] = {}  # the model as it stands in the file that the row names
         late, tenor = [], None
+        repeats = values.repeats
         for heading, cell in sorted(cells, key=_is_read_later):
-            if heading.column in ("maturity", "expiry", "type"):
-                tenor = cell if self._today and tenor_reading(cell) else tenor
-                heading, cell = _reinterpreted(heading, cell, self._today)
-            if field := _IMMEDIATE_FIELDS.get(heading.column):
-                self._put(field, heading, cell)
-            else:
+            if heading.column in ("maturity", "expiry"):
+                written, (heading, cell) = cell, _reinterpreted(heading, cell, self._today)
+                tenor = written if self._today and cell != written else tenor
+            if not (field := _IMMEDIATE_FIELDS.get(heading.column)):
                 late.append((heading, cell))
+            elif (reading := repeats.get((field, cell, heading.in_percent))) and not (
+                field in self._sources or self._filed
+            ):
+                # Most cells repeat an earlier row's plain value, which needs none of the checks of `_put`.
+                self._sources[field], holder, (parents, key) = heading.column, self.data, _PATHS[field]
+                for parent in parents:
+                    holder = holder.setdefault(parent, {})
+                holder[key] = reading.value
+                if field in _NOTED:
+                    self._note(field, cell, reading)
+            else:
+                self._put(field, heading, cell)
         self._guess_kinds()
         for heading, cell in sorted(late, key=lambda each: _ORDER[COLUMNS[each[0].column].fields[0]]):
             self._put(COLUMNS[heading.column].field_for(self.data), heading, cell)
@@ -198,10 +213,16 @@ class Draft:
             self._history = reading
         if reading.blank_from or reading.columns_beside:
             self._terms.append((field, reading))
-        if field.unit is units.PRICE and not field.about.is_amount:
+        if field in _NOTED:
+            self._note(field, cell, reading)
+        if isinstance(reading.value, _PLAIN) and not (reading.thousands_inferred or "@" in cell or ":" in cell):
+            self._values.repeats[field, cell, heading.in_percent] = reading
+
+    def _note(self, field: RequestField, cell: str, reading: Reading) -> None:
+        if field.unit is units.PRICE:
             self._prices.append((field, cell, reading))
             self._has_ambiguous_price |= bool(reading.other_readings)
-        elif key == "valuation_date":
+        else:
             self._today = dt.date.fromisoformat(reading.value)  # type: ignore[assignment]
 
     def _check_ambiguous_prices(self) -> None:
@@ -230,8 +251,11 @@ class Draft:
 
     def _guess_kinds(self) -> None:
         """Fill in a `type` that the row leaves out, such as the model's, from the fields that it gives."""
-        for (pointer, _, tag), field in _GUESSED:
-            if (given := value_at(self.data, pointer)) is not None and tag not in given:
+        for (path, tag), field in _GUESSED:
+            given: Any = self.data
+            for key in path:
+                given = given.get(key) if isinstance(given, dict) else None
+            if given is not None and tag not in given:
                 given[tag] = likeliest_kind(field, tuple(given))
 
 
@@ -244,12 +268,10 @@ def _is_read_later(cell: tuple[Heading, str]) -> bool:
 def _reinterpreted(heading: Heading, cell: str, today: dt.date | None) -> tuple[Heading, str]:
     """The heading and the cell, moved to the column that the cell's content shows was meant.
 
-    Desks put a date under Maturity, a tenor such as 3M under Maturity or Expiry, and Call under Type.
+    Desks put a date under Maturity, and a tenor such as 3M under Maturity or Expiry.
     """
     column = heading.column
-    if column == "type":
-        column = "right" if cell.lower() in ("call", "put", "c", "p") else column
-    elif (tenor := tenor_reading(cell)) and tenor.years <= 100:
+    if (tenor := tenor_reading(cell)) and tenor.years <= 100:
         if today is None:
             column, cell = "maturity", Typed.number(Exact(repr(tenor.years)), "")
         elif today.year < 9_000:

@@ -33,6 +33,7 @@ _UNITS_OF = {
     "quantity": re.compile("lots|contracts|units|options"),
     "size": re.compile("shares|units|bbls?|barrels|bu|bushels|oz|mmbtu|mwh|therms|tonnes|mt|lbs?"),
 }
+RIGHTS = ("call", "put", "c", "p")  # desks write these under Type too
 _SURFACE_HEADINGS = ("volsurface", "volatilitysurface")
 # An unknown heading with one of these words may be a term of the trade or its market. Ignoring it could give a wrong
 # price, so it is refused.

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 from snell.errors import Fault
@@ -75,6 +76,8 @@ def unread_dates(terms: Terms, carried: Mapping[Heading, str]) -> Iterator[Fault
     if not (isinstance(schedule, BusinessDays) and (terms.has_average or isinstance(terms, Delivered))):
         return
     for heading, cell in carried.items():
+        if not (_may_give_days(heading.text) or cell.lower() in _FREQUENCIES):
+            continue
         if not (is_for_information(heading) or _ABOUT_CASH.search(heading.text)) and (
             column := _column_meant(terms, schedule, heading.text.replace("_", " "), cell)
         ):
@@ -83,6 +86,11 @@ def unread_dates(terms: Terms, carried: Mapping[Heading, str]) -> Iterator[Fault
                 "is only for information, start its heading with `Info`"
             )
             yield Fault(pointer="", column=quoted(heading.text), detail=detail)
+
+
+@lru_cache(maxsize=1_024)
+def _may_give_days(heading: str) -> bool:
+    return any(words.search(heading.replace("_", " ")) for words in (_STARTS, _ENDS))
 
 
 def _column_meant(terms: Terms, schedule: BusinessDays, heading: str, cell: str) -> str | None:

@@ -25,7 +25,7 @@ from snell_service.books.currencies import (
     row_currency,
     split_money,
 )
-from snell_service.books.headings import Heading, is_for_information
+from snell_service.books.headings import RIGHTS, Heading, is_for_information, is_trade_date
 from snell_service.books.market import MarketTables
 from snell_service.books.own_dates import DATE_COLUMNS
 from snell_service.books.positions import Position, Positions, multiplier_is_size
@@ -39,7 +39,6 @@ Cell = tuple[Heading, str]
 
 # Earlier releases only carried these columns, so users' spreadsheets may rely on finding them in the results.
 _ALSO_CARRIED = (*DATE_COLUMNS, "distribution")
-_RIGHTS = ("call", "put", "c", "p")
 _NOT_VANILLA = re.compile(
     r"asian|averag|\bav(g|e)?\b|\bapo\b|swing|stor(age|e)|lookback|reset|repurchase|buy.?back|\basr\b"
 )
@@ -52,6 +51,7 @@ _CARRIED_ELSEWHERE = {name for name, column in COLUMNS.items() if column.fields[
 # Options of an engine whose headings are common words. They are the desk's own on a row that names no engine.
 _ENGINE_WORDS = {"order", "state", "level", "family", "basis"}
 _MAY_BE_OWN = {*_CARRIED_ELSEWHERE, *_ENGINE_WORDS, "distribution", "surface"}
+_NO_POSITION, _NO_CURRENCY = Position(), Currency()
 _BLANK = Heading("", "blank")
 
 
@@ -61,8 +61,8 @@ class RowCells(NamedTuple):
     others: dict[Heading, str]  # the cells that are not fields, cleaned
     carried: dict[str, str]  # the text for the results, by heading
     faults: list[Fault]
-    position: Position = Position()
-    currency: Currency = Currency()
+    position: Position = _NO_POSITION
+    currency: Currency = _NO_CURRENCY
     notes: tuple[str, ...] = ()  # the codes of the warnings that should name this row
 
 
@@ -72,6 +72,12 @@ class Block:
     def __init__(self, trades: Sequence[Trade], spelling: Spelling, market: MarketTables) -> None:
         self._headings, self._spelling = trades[0].headings or [], spelling
         self._content = cache(lambda raw: "" if is_empty(cell := clean(raw)) else cell)
+        # Each cell's heading, and for a field, what gives its content. Cells past the last heading have a blank one.
+        blanks = [_BLANK] * (max(len(trade.line.cells) for trade in trades) - len(self._headings))
+        self._readers = [
+            (each, (_shown if COLUMNS[each.column].is_text else self._content) if each.role == "field" else None)
+            for each in self._headings + blanks
+        ]
         self.also_carried: set[Heading] = set()  # headings of fields whose cells go to the results too
         self.applied: set[Setting] = set()  # the settings that give no field, and that some row used
         columns: defaultdict[Heading, set[str]] = defaultdict(set)
@@ -85,14 +91,12 @@ class Block:
             columns[setting.heading].add(clean(setting.cell))
         self._positions, self.stand_ins = Positions(columns, spelling), StandIns(columns, market)
         self._survey_currencies(columns)
+        self.has_trade_dates = any(is_trade_date(each.text) for each in columns)
         self._has_formats = any(formats)
         self._columns = {heading.column for heading, cells in columns.items() if cells and heading.role == "field"}
         self._has_times = any(any(map(has_time, columns[each])) for each in columns if each.column in TIME_COLUMNS)
         self._type_may_be_right = any(
-            cell.lower() in _RIGHTS
-            for each in self._headings
-            if each.column == "type"
-            for cell in columns.get(each, ())
+            cell.lower() in RIGHTS for each in self._headings if each.column == "type" for cell in columns.get(each, ())
         )
 
     def _survey_currencies(self, columns: Mapping[Heading, set[str]]) -> None:
@@ -120,16 +124,16 @@ class Block:
         if trade.settings:
             self._add_settings(row, trade.settings)
         notes = self._move_desks_own(row)
-        for heading, cell in row.fields:
+        for heading, cell in () if self._columns.isdisjoint(_ALSO_CARRIED) else row.fields:
             if heading.column in _ALSO_CARRIED:
                 self._carry(row, heading, cell)
-        position, currency = Position(), Currency()
+        position, currency = _NO_POSITION, _NO_CURRENCY
         self._spelling.ambiguous.clear()
         try:
             position = self._positions.of(row.others, (trade.sheet.name, trade.title))
         except CellError as error:
             _fail(row, "quantity", error)
-        if any(abs(chosen) > abs(other) for chosen, other in self._spelling.ambiguous):
+        if self._spelling.ambiguous and any(abs(chosen) > abs(other) for chosen, other in self._spelling.ambiguous):
             notes += ("thousands_inferred",)
         if position.is_unvalued:
             notes += ("quantity_missing",)
@@ -145,12 +149,11 @@ class Block:
 
     def _as_written(self, trade: Trade) -> RowCells:
         row = RowCells([], [], {}, {}, [])
-        for place, raw in enumerate(trade.line.cells):
+        for place, (raw, (heading, read)) in enumerate(zip(trade.line.cells, self._readers, strict=False)):
             if not raw:
                 continue
-            heading = self._headings[place] if place < len(self._headings) else _BLANK
-            if heading.role == "field":
-                if cell := _shown(raw) if COLUMNS[heading.column].is_text else self._content(raw):
+            if read:
+                if cell := read(raw):
                     row.fields.append((heading, cell))
             elif heading.role != "blank":
                 row.carried[heading.text] = _as_text(raw)
@@ -222,7 +225,7 @@ class Block:
     def _currency(self, row: RowCells, trade: Trade) -> Currency:
         titled = currency_in_title(trade.title) or currency_in_title(trade.sheet.name)
         if not (self._named or self._signed or self._hinting or self._has_formats or titled):
-            return Currency()
+            return _NO_CURRENCY
         hinted = [
             currency_named(cell) or split_money(cell).currency for cell in map(row.others.get, self._hinting) if cell
         ]
@@ -271,7 +274,7 @@ class Block:
 
 def _move_right_from_type(row: RowCells, settings: Mapping[str, Setting]) -> None:
     """Read Call or Put under Type as the right. With no other type, the row is a vanilla if nothing on it says more."""
-    moved = [(heading, cell) for heading, cell in row.fields if heading.column == "type" and cell.lower() in _RIGHTS]
+    moved = [(heading, cell) for heading, cell in row.fields if heading.column == "type" and cell.lower() in RIGHTS]
     for heading, cell in moved:
         row.fields.remove((heading, cell))
         if not any(other.column == "right" and text[0].lower() == cell[0].lower() for other, text in row.fields):

@@ -114,9 +114,8 @@ class Sides:
     def stated(self, cells: Mapping[Heading, str]) -> int | None:
         """The side that the row states, if any."""
         found: tuple[int, Heading] | None = None
-        for heading, cell in cells.items():
-            kind = "side" if heading.role == "side" else self._used.get(heading)
-            if not kind or (side := _side_under(heading, kind, cell)) is None:
+        for heading, kind in self._used.items():
+            if (side := _side_under(heading, kind, cells.get(heading, ""))) is None:
                 continue
             if found and found[0] != side:
                 raise _disagreement(found[1], heading, cells)
@@ -163,6 +162,7 @@ def check_titles(titles: tuple[str, ...]) -> None:
             raise CellError(f"This row stands under {quoted(title)}, but does not say sell; add a `Buy/Sell` column")
 
 
+@lru_cache(maxsize=1_024)
 def _side_under(heading: Heading, kind: Kind, cell: str) -> int | None:
     if cell == "-" and heading.text.lower() in ("sign", "+/-"):
         return SOLD

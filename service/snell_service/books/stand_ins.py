@@ -11,7 +11,7 @@ from snell.spec.answers.groups import underlying_rank, words_in
 from snell_service.books.cells import date_readings, is_empty, number_readings, quoted
 from snell_service.books.columns import COLUMNS, value_at
 from snell_service.books.currencies import split_money
-from snell_service.books.headings import Heading, is_for_information
+from snell_service.books.headings import RIGHTS, Heading, is_for_information
 from snell_service.books.market import MarketTables, table_key
 from snell_service.books.pillars import is_pillar, product_reading
 from snell_service.books.stores.unread import store_advice
@@ -71,7 +71,7 @@ class StandIns:
             marked = (cell for cell in cells if is_market or "@" in cell or ":" in cell)
             if tables := {cell: what for cell in marked if (what := _market_data(cell, name, is_market, market))}:
                 self._tables[heading] = tables
-            if cells and all(cell.lower() in ("call", "put", "c", "p") for cell in cells):
+            if cells and all(cell.lower() in RIGHTS for cell in cells):
                 self._rights.append(heading)
 
     def __bool__(self) -> bool:

@@ -12,7 +12,7 @@ from snell.spec.answers.groups import PRICE_CURRENCY, currency_rank, is_price_of
 from snell.spec.schema.faults import MOST_FAULTS
 from snell_service.books.cells import clean, date_readings, number_readings, quoted
 from snell_service.books.columns import FIELDS, STORE_COLUMNS
-from snell_service.books.headings import Heading, heading_of, is_other_count, known_heading, why_doubtful
+from snell_service.books.headings import RIGHTS, Heading, heading_of, is_other_count, known_heading, why_doubtful
 from snell_service.books.readers import is_flag, plain_name
 from snell_service.books.sheets import Line, Sheet
 from snell_service.books.sides import side_in
@@ -30,6 +30,12 @@ _TOTAL = re.compile(r"(?:\w+[ -])?(?:(?:sub)?totals?|sum|summe|gesamt|totaal|tot
 _TITLE = re.compile(r"\s*[^\W\d][^,;|\t:=%]{0,60}:?\s*")
 _CURRENCY = Heading("Currency", "carried", "currency")
 _TRADE_WORDS = {"call", "put"}.union(*(each.kinds for each in FIELDS if each.pointer == "/contract/type"))
+_ONLY_IN_TRADES = {
+    spell(word.replace("_", space))
+    for word in _TRADE_WORDS - {"storage"}
+    for spell in (str.lower, str.upper, str.title, str.capitalize)
+    for space in "_ "
+}
 
 
 class Setting(NamedTuple):
@@ -193,6 +199,8 @@ def _count_values(cells: list[str]) -> int:
 
 
 def _is_header(cells: list[str], has_stores: Callable[[], bool]) -> bool:
+    if len(cells) <= _MAX_COLUMNS and not _ONLY_IN_TRADES.isdisjoint(cells):  # the quick answer for most rows
+        return False
     named = _fields_named(cells)
     if len(named) < _MIN_HEADER_FIELDS or (len(named - STORE_COLUMNS) < _MIN_HEADER_FIELDS and not has_stores()):
         return False
@@ -220,9 +228,12 @@ def _is_remark(cells: list[str], headings: list[Heading]) -> bool:
     first, *rest = filter(str.strip, cells)
     if not rest and _TITLE.fullmatch(first):
         return True
-    under = (heading.role for heading, cell in zip(headings, cells, strict=False) if cell.strip())
-    if len(cells) <= len(headings) and all(role in ("quantity", "size", "carried") for role in under):
-        return _count_values(cells) == len(rest) + 1 or bool(_TOTAL.match(first))
+    for heading, cell in zip(headings, cells, strict=False):
+        if heading.role not in ("quantity", "size", "carried") and cell.strip():
+            break
+    else:
+        if len(cells) <= len(headings):
+            return _count_values(cells) == len(rest) + 1 or bool(_TOTAL.match(first))
     if first.lstrip().startswith("#"):
         return not rest
     return bool(_TOTAL.match(clean(first[:40]))) and not _has_trade_word(rest) and _count_values(rest) < len(cells) - 3
@@ -247,6 +258,8 @@ def _read_settings(
             heading = Heading(heading.text, "carried")  # such as `Distribution: internal`
         shared = _position_setting(heading, clean(value or next(iter(filled), "")))
         heading = shared or heading
+        if heading.column == "type" and clean(value or next(iter(filled), "")).lower() in RIGHTS:
+            heading = heading._replace(column="right")
         is_field = shared or (heading.role == "field" and heading.column != "label")
         if is_field and value is None and filled:
             value = filled.pop(0)

@@ -11,6 +11,7 @@ from snell.errors import Fault, InvalidRequestError, describe
 from snell.intake.parsing import parse_request
 from snell.spec import limits
 from snell.spec.answers.jobs import Failure
+from snell.spec.dates.schedule import BaseSchedule
 from snell.spec.requests.request import Request
 from snell.spec.schema.faults import NOT_HERE
 from snell_service.books.cells import Hints, Spelling, clean, is_empty, is_grouped, quoted
@@ -42,6 +43,7 @@ _OTHER_PAYOFFS = re.compile(
 _LIKE_PERIODS = re.compile(r"^[@\[]|\b(min|max)")  # under `Period`, where `Periods` was meant
 _WORDY_COLUMNS = {name for name, column in COLUMNS.items() if is_wordy(column.fields[0])}
 _ROWS_AT_ONCE = 250
+_DELIVERED = ("swing", "storage")
 _STYLES = ("american", "european", "bermudan")
 
 
@@ -85,6 +87,7 @@ class TradeReader:
         self.applied: set[tuple[int, Heading]] = set()  # the row and the heading of each setting that some row used
         self.noted: defaultdict[str, list[int]] = defaultdict(list)  # by a warning's code, the rows that it names
         self.has_added_currency = False
+        self._schedules: dict[tuple[object, ...], BaseSchedule] = {}
 
     def rows(self) -> list[Row]:
         """A `Row` for each trade.
@@ -111,7 +114,7 @@ class TradeReader:
 
     def _row(self, block: Block, trade: Trade, cells: RowCells, draft: Draft, index: int) -> Row:
         number = trade.line.number
-        row = self._with_own_dates(cells, draft, index, number)
+        row = self._with_own_dates(cells, draft, index, number, block.has_trade_dates)
         if row.request and (faults := list(_contradictions(row.request, cells.others))):
             row = Row.of({"label": row.label}, faults, index, number)
         faults = _term_faults(trade, cells, draft)
@@ -134,14 +137,14 @@ class TradeReader:
         shared = [(each.heading, cell) for each in settings if not is_empty(cell := clean(each.cell))]
         return Draft(fields + shared, self._values)
 
-    def _with_own_dates(self, cells: RowCells, draft: Draft, index: int, number: int) -> Row:
+    def _with_own_dates(self, cells: RowCells, draft: Draft, index: int, number: int, has_trade_date: bool) -> Row:
         """Validate the row, after dropping date columns that it cannot use, or taking its Trade date as its start."""
         if (given := draft.columns & {*DATE_COLUMNS}) and (unused := given & unusable_date_columns(draft.data)):
             fields = [each for each in cells.fields if each[0].column not in unused]
             settings = [each for each in cells.settings if each.heading.column not in unused]
             cells, draft = cells._replace(fields=fields, settings=settings), self._draft(fields, settings)
             self.noted["dates_not_used"].append(number)
-        if not (cells.others and (found := trade_date_cell(draft.data, cells.others))):
+        if not (has_trade_date and (found := trade_date_cell(draft.data, cells.others))):
             return self._request(cells, draft, index, number)
         heading, cell = found
         started = cells._replace(fields=[*cells.fields, (Heading(heading.text, "field", "start_date"), cell)])
@@ -154,9 +157,25 @@ class TradeReader:
                 fault["detail"] += f". {quoted(heading.text)} was taken as the start; if it is not, add a `Start date`"
         return row
 
+    def _validated(self, data: dict[str, Any], faults: list[Fault], index: int, number: int) -> Row:
+        """`Row.of`, but rows with the same schedule share one, so that its dates are worked out and kept only once."""
+        contract = data["contract"]
+        written = contract["schedule"]
+        # A swing or a store may change its schedule as it is validated, and a list cannot be a key.
+        if faults or contract.get("type") in _DELIVERED or list in map(type, written.values()):
+            return Row.of(data, faults, index, number)
+        if known := self._schedules.get(key := tuple(written.items())):
+            row = Row.of(data | {"contract": contract | {"schedule": known}}, [], index, number)
+            if row.request:
+                return row
+        row = Row.of(data, [], index, number)  # faults are located in the data as it was written
+        if row.request:
+            self._schedules[key] = row.request.contract.schedule
+        return row
+
     def _request(self, cells: RowCells, draft: Draft, index: int, number: int) -> Row:
         """Validate the draft, and name the column of each fault."""
-        row, settings = Row.of(draft.data, cells.faults or draft.faults, index, number), cells.settings
+        row, settings = self._validated(draft.data, cells.faults or draft.faults, index, number), cells.settings
         if not row.faults:
             self._apply(settings)
             if draft.thousands_inferred:
@@ -194,7 +213,7 @@ def _contradictions(request: Request, cells: Mapping[Heading, str]) -> Iterator[
 def _term_faults(trade: Trade, cells: RowCells, draft: Draft) -> list[Fault]:
     """The faults of a swing or a store whose cells seem to say something other than what would be priced."""
     contract = draft.data["contract"]
-    if contract.get("type") not in ("swing", "storage"):
+    if contract.get("type") not in _DELIVERED:
         return []
     above = [(each.heading, clean(each.cell)) for each in trade.settings.values() if each.heading.role == "doubtful"]
     unread = [

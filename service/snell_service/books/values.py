@@ -78,6 +78,8 @@ class CellValues:
         self._known: dict[tuple[object, ...], Reading | str] = {}
         self._surfaces = NamedSurfaces(market)
         self._table_values = 0
+        # Plain values by field, cell and whether the heading is in %. `Draft` keeps those that any row can reuse.
+        self.repeats: dict[tuple[RequestField, str, bool], Reading] = {}
 
     def read(self, field: RequestField, cell: str, in_percent: bool, today: dt.date | None) -> Reading:
         named = "@" in cell

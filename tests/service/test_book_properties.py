@@ -161,7 +161,7 @@ def in_a_random_style(trades, draw):
     rows = list(map(written, trades))
     above = draw.choice([[], [["Positions"], []]])
     if draw.random() < 0.3:
-        above.append([draw.choice(HEADINGS["today"]), [row.pop("today") for row in rows][0]])
+        above.append([draw.choice(HEADINGS["today"]), *{row.pop("today") for row in rows}])
     names = draw.sample(list(rows[0]), len(rows[0]))
     case = draw.choice([str, str, str.upper, str.lower])
     header = [case(draw.choice(HEADINGS.get(name, [name]))) for name in names]

@@ -102,6 +102,12 @@ def test_a_row_without_a_side_fails_beside_sales_unless_quantities_have_signs():
     assert outcomes({"Qty": 4, "Action": "New"}, {"Qty": -4, "Action": "STO"}) == [4, -4]
 
 
+def test_a_name_is_never_taken_for_a_side():
+    names = {"Underlying": "BTC", "Commodity": "LNG", "Exchange": "STO", "Trader": "Short", "Notes": "Sold 2 on Monday"}
+    assert outcomes(names | {"Qty": 4}) == [4]
+    assert outcomes(*(names | {"Qty": count, "Strategy": "Short put"} for count in (4, -4))) == [4, -4]
+
+
 def test_a_title_or_a_sheet_that_says_sold_is_not_passed_over():
     header, row = [*HEADER, "Qty"], [*PUT, 4]
     for data in (as_csv(header, row, ["Short puts"], row), as_workbook(Bought=[header, row], Sold=[header, row])):

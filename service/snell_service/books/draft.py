@@ -12,7 +12,7 @@ from snell.errors import Fault
 from snell.spec.schema import units
 from snell.spec.schema.faults import NOT_HERE
 from snell_service.books.banks import switch_banks
-from snell_service.books.cells import CellError, Typed, date_readings, number_readings, quoted
+from snell_service.books.cells import CellError, Typed, date_readings, quoted
 from snell_service.books.columns import COLUMNS, FIELDS, column_named, field_at, likeliest_kind
 from snell_service.books.headings import Heading
 from snell_service.books.indices import ByName, Indices, Pairs, join_indices
@@ -276,6 +276,6 @@ def _reinterpreted(heading: Heading, cell: str, today: dt.date | None) -> tuple[
             column, cell = "maturity", Typed.number(Exact(repr(tenor.years)), "")
         elif today.year < 9_000:
             column, cell = "expiry", tenor.after(today).isoformat()
-    elif column == "maturity" and not number_readings(cell) and date_readings(cell):
+    elif column == "maturity" and date_readings(cell):  # also 20270304 or a serial number, which are too many years
         column = "expiry"
     return heading._replace(column=column), cell

@@ -135,6 +135,11 @@ def heading_of(cell: str) -> Heading:
     return Heading(text, "doubtful", meant) if meant or is_term else Heading(text, "carried")
 
 
+def heading_pattern(words: str) -> re.Pattern[str]:
+    """A pattern for a heading's words, joined by spaces. It also fits where they run together, as in `TRADESIDE`."""
+    return re.compile(words.replace(" ", " ?"))
+
+
 def is_other_count(text: str) -> bool:
     return letters(text) in map(letters, _OTHER_COUNTS.split())
 

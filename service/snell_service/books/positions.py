@@ -10,7 +10,7 @@ from snell.spec.answers.groups import words_in
 from snell_service.books.cells import CellError, Spelling, is_empty, number_readings, quoted
 from snell_service.books.columns import COLUMNS, letters
 from snell_service.books.currencies import split_money
-from snell_service.books.headings import Heading, is_for_information, is_other_count
+from snell_service.books.headings import Heading, heading_pattern, is_for_information, is_other_count
 from snell_service.books.sides import SOLD, Sides, check_titles
 
 _MAX_QUANTITY = 10**15
@@ -18,14 +18,14 @@ _SIZE_UNIT = re.compile(
     r"^x ?| ?(x|shares?|shs|units?|bbls?|barrels?|bu|bushels?|oz|mmbtu|mwh|therms?|tonnes?|mt|lbs?)$"
 )
 # Numbers under these headings scale a position in ways that differ from desk to desk, so they are never guessed.
-_SCALES = re.compile(
+_SCALES = heading_pattern(
     r"(?:(?:price|contract|conversion|adjustment|adj|scaling|scale|position|pool|unit|value) )?(?:factor|scale|scaling)"
     r"|tick val(?:ue)?|pip value|value per (?:tick|pip)|parity|entitlement|deliverables?|bezugsverhältnis"
     r"|.*\bper (?:lot|contract|point|warrant)|(?:our |ownership )?(?:share|stake|ownership)(?: pct)?"
 )
 _MONEY_PER_LOT = re.compile(r".*(?:premium|price|fee|commission|cost|margin|mtm|pnl|delta|gamma|vega|theta).* per .*")
 _STILL_HELD = re.compile(r"filled|executed|remaining|outstanding")
-_STATUS = re.compile(r"(?:\w+ )?(?:status|state|action|event)")
+_STATUS = heading_pattern(r"(?:\w+ )?(?:status|state|action|event)")
 _NOT_HELD = re.compile(
     r"cancell?(?:ed)?|cxl|void(?:ed)?|deleted?|rejected|terminated|unwound|novated|exercised|assigned"
 )

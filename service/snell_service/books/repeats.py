@@ -1,16 +1,18 @@
 """Trades that a book seems to hold twice, as when a sheet was copied."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from snell.spec.answers.groups import words_in
 from snell_service.books.cells import is_empty, quoted
+from snell_service.books.headings import heading_pattern
 from snell_service.books.table import Trade
 from snell_service.books.trades import Row
 
-_TRADE_ID = re.compile(r"(?:trade|deal|ticket|transaction|position) (?:id|ref|reference|no|number|num)|deal|ticket|uti")
+_TRADE_ID = heading_pattern(
+    r"(?:trade|deal|ticket|transaction|position) (?:id|ref|reference|no|number|num)|deal|ticket|uti"
+)
 _LISTED_PLACES = 5  # for each id
 
 

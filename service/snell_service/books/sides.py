@@ -5,16 +5,16 @@ from collections.abc import Collection, Mapping
 from functools import lru_cache
 from typing import Literal
 
-from snell.spec.answers.groups import underlying_rank, words_in
+from snell.spec.answers.groups import currency_rank, underlying_rank, words_in
 from snell_service.books.cells import CellError, is_empty, number_readings, quoted
-from snell_service.books.headings import Heading, is_for_information
+from snell_service.books.headings import Heading, heading_pattern, is_for_information
 from snell_service.books.readers import YES, is_flag
 
 BOUGHT, SOLD = 1, -1
 _WORDS = {
     word: side
     for side, words in {
-        BOUGHT: "buy buys bought bot buyer purchase purchased long lng holder bto btc cover "
+        BOUGHT: "buy buys bought bot buyer purchase purchased long holder bto btc cover "
         "kauf kaufen achat compra acquisto koop",
         SOLD: "sell sells sold sld seller sale short shrt sshort write writes written writer wrote sto stc "
         "verkauf verkaufen vente venta venda vendita verkoop",
@@ -24,7 +24,7 @@ _WORDS = {
 # These mean a side only in a column of sides. Elsewhere `B` may be a rating, and `1` anything.
 _MARKS = dict.fromkeys(("b", "l", "bo", "bc", "by", "1", "+1", "+"), BOUGHT)
 _MARKS |= dict.fromkeys(("s", "ss", "so", "sc", "sl", "w", "-1"), SOLD)
-_FILLERS = {"to", "open", "opening", "close", "closing", "you", "we", "a", "transaction", "order", "position", "exempt"}
+_FILLERS = {"to", "open", "opening", "close", "closing", "you", "we", "transaction", "order", "position", "exempt"}
 _FILLERS |= {"market", "limit", "option", "options", "call", "calls", "put", "puts"}
 # A broker's line, such as `YOU SOLD OPENING TRANSACTION PUT (XYZ)` or `Sold 4 XYZ 50 put`.
 _NARRATIVE = re.compile(r"you (bought|sold) |(bought|bot|buy|sold|sld|sell)(?: to (?:open|close))? [-+]?\d")
@@ -34,20 +34,27 @@ _VAGUE_AS_SIDE = re.compile(r"debit|credit|dr|cr|bid|ask|offer|give|take|lend|bo
 
 _OF = r"(?:(?:our|my|trade|deal|order|position|option|transaction|trans|txn|exec|execution) )?"
 _KIND = r"(?: (?:type|code|flag|ind|indicator|name))?"
-_SIDE_HEADING = re.compile(
+_SIDE_HEADING = heading_pattern(
     rf"{_OF}(?:side|direction|dir|b s|bs|l s|ls|buy (?:or )?sell|sell buy|buysell|long (?:or )?short|short long"
     rf"|bought (?:or )?sold|purchase sale|buyer seller|kauf verkauf|achat vente|sens|richtung){_KIND}"
 )
 # These often hold a side, but may hold something else, such as New or Amend.
-_ACTION_HEADING = re.compile(
+_ACTION_HEADING = heading_pattern(
     rf"{_OF}(?:action|activity|transaction|trans|txn|instruction|operation|way|pos|holding|pay rec(?:eive)?"
     rf"|debit credit|dr cr){_KIND}|(?:trade|deal|order|position) type"
 )
-_FLAG_HEADING = re.compile(r"(?:is )?(buy|bought|long|sell|sold|short|written)(?: (?:flag|sale|qty|quantity))?")
+_FLAG_HEADING = heading_pattern(r"(?:is )?(buy|bought|long|sell|sold|short|written)(?: (?:flag|sale|qty|quantity))?")
+_REMARKS = {"comment", "comments", "notes", "remarks"}
 _OTHER_PARTY = {"client", "customer", "counterparty", "cpty", "cp", "their"}
 # `Sell` under one of these is an opinion, another trade or a name, and so does not contradict the row.
 _NOT_OUR_SIDE = {"rating", "recommendation", "analyst", "consensus", "signal", "view", "hedge", "delta", "vega", "book"}
-_NOT_OUR_SIDE |= {"strategy", "desk", "portfolio", "trader", "fund", "account", "comment", "comments", "notes"}
+_NOT_OUR_SIDE |= {"strategy", "desk", "portfolio", "fund", "account", *_REMARKS}
+# These hold names, in which `Short` is a surname, STO is Stockholm and BTC is a coin.
+_NAMES = heading_pattern(
+    r"(?:trader|counterparty|cpty|client|customer|broker|sales|salesperson|owner|user|exchange|venue|market|location"
+    r"|office|asset|coin|commodity|\w* agent)(?: (?:name|code|id))?"
+)
+_PLAIN = re.compile("buy|bought|long|sell|sold|short")
 
 # What a column says of the direction:
 # - `side`: its heading says that it holds sides;
@@ -77,7 +84,11 @@ def kind_of_column(heading: Heading, cells: Collection[str]) -> Kind | None:
         return "side"
     if heading.role != "carried" or is_for_information(heading) or not cells:
         return None
-    name, said = " ".join(words_in(heading.text)), {cell: side_in(cell) for cell in cells}
+    name = " ".join(words_in(heading.text))
+    if _NAMES.fullmatch(name) or underlying_rank(heading.text) is not None or currency_rank(heading.text) is not None:
+        return None
+    is_remark = not _REMARKS.isdisjoint(name.split())
+    said = {cell: None if is_remark and _NARRATIVE.match(cell.lower()) else side_in(cell) for cell in cells}
     if _FLAG_HEADING.fullmatch(name):
         return "flag" if all(map(is_flag, cells)) else "hint"
     letters = {cell.lower() for cell in cells}
@@ -87,10 +98,11 @@ def kind_of_column(heading: Heading, cells: Collection[str]) -> Kind | None:
     if _ACTION_HEADING.fullmatch(name):
         return "action" if has_sides else "hint"
     is_ours = (_NOT_OUR_SIDE | _OTHER_PARTY).isdisjoint(name.split())
-    if is_ours and (all(said.values()) or letters in ({"b", "s"}, {"l", "s"})):
+    is_plain = set(said.values()) == {BOUGHT, SOLD} or all(said[cell] and _PLAIN.match(cell.lower()) for cell in cells)
+    if is_ours and (is_plain or letters in ({"b", "s"}, {"l", "s"})):
         return "unnamed"
     may_bear = name in ("buyer", "seller") or any(said.values()) or any(map(_VAGUE.fullmatch, letters))
-    return "hint" if may_bear or ("s" in letters and underlying_rank(heading.text) is None) else None
+    return "hint" if may_bear or "s" in letters else None
 
 
 class Sides:
@@ -143,6 +155,8 @@ class Sides:
         """Refuse a cell that is not used as a side, if the row may be on the other side because of it."""
         said = side_in(cell) or (_MARKS.get(cell.lower()) if kind == "unnamed" or cell.lower() == "s" else None)
         stated, otherwise = f"{quoted(heading.text)} says {quoted(cell)}", "start its heading with `Info`"
+        if self._is_signed and not _NOT_OUR_SIDE.isdisjoint(words_in(heading.text)):
+            return  # such as the long leg of a strategy that is called `Short put`
         if is_assumed and said == SOLD:
             raise CellError(f"{stated}. If it is a sale, head that column `Buy/Sell`; if not, {otherwise}")
         if kind == "unnamed" and said != side:
@@ -169,7 +183,9 @@ def _side_under(heading: Heading, kind: Kind, cell: str) -> int | None:
     if is_empty(cell):
         return None
     if kind == "flag":
-        named = next(_WORDS[word] for word in words_in(heading.text) if word in _WORDS)
+        flag = _FLAG_HEADING.fullmatch(" ".join(words_in(heading.text)))
+        assert flag
+        named = _WORDS[flag[1]]
         if cell.lower() in YES:
             return named
         # `Short sale: no` is also true of a sale of something that was held.

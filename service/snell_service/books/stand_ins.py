@@ -11,7 +11,7 @@ from snell.spec.answers.groups import underlying_rank, words_in
 from snell_service.books.cells import date_readings, is_empty, number_readings, quoted
 from snell_service.books.columns import COLUMNS, value_at
 from snell_service.books.currencies import split_money
-from snell_service.books.headings import RIGHTS, Heading, is_for_information
+from snell_service.books.headings import RIGHTS, Heading, heading_pattern, is_for_information
 from snell_service.books.market import MarketTables, table_key
 from snell_service.books.pillars import is_pillar, product_reading
 from snell_service.books.stores.unread import store_advice
@@ -25,7 +25,7 @@ class _Input(NamedTuple):
 
 _SHARE = r"(?:underlying|underlier|undl?|ul|stock|share|asset|index|futures?|fut|ref|reference)"
 _INPUTS = [
-    _Input(re.compile(heading), tuple(columns.split()))
+    _Input(heading_pattern(heading), tuple(columns.split()))
     for columns, heading in {
         "spot forward": rf"(?:current )?{_SHARE} (?:last |close |mark )?(?:price|px|last|close|level|mid|mark|quote)",
         "volatility surface_values surface variance factors": r"(?:atm |imp |impl |mid |mark )?"
@@ -40,7 +40,7 @@ _INPUTS = [
         "past_fixings": r"(?:running |realised |realized |accrued )?(?:avg|average)(?: price)?(?: so far| to date)?",
     }.items()
 ]
-_DAYS_LEFT = re.compile(r"dte|days(?: left| to exp)?")
+_DAYS_LEFT = heading_pattern(r"dte|days(?: left| to exp)?")
 _MARKET_WORDS = {"curve", "curves", "surface", "surf", "cube", "grid", "history", "prices", "closes", "table", "market"}
 _TABLE = re.compile(r"@([^;|\n]+)")
 _PILLAR = re.compile(r"([^\s|;:]+) ?: ?([^\s|;:]+)")

@@ -1,3 +1,8 @@
-"""The HTTP routes, the pricer page, the command line and the supervisor."""
+"""The HTTP routes, the pricer page, the command line and the supervisor.
 
-__all__: list[str] = []
+Only `price_book` is supported. It is here, and not in `snell`, because books are read in this package.
+"""
+
+from snell_service.in_process import price_book
+
+__all__ = ["price_book"]

@@ -1,15 +1,18 @@
 """A DataFrame as a book, and results as DataFrames."""
 
 import datetime as dt
+import io
 import subprocess
 import sys
 from decimal import Decimal
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 import snell
+import snell_service
 from snell.client.bodies import book_file, market_files
 from snell_service.books.book import read_book
 from snell_service.books.cells import Hints
@@ -218,3 +221,33 @@ def test_a_submitted_frame_and_a_file_come_back_as_frames(client, book, rows):
     assert (list(plain.index), list(plain.label), list(plain.Ccy)) == ([0, 1, 2], [*"ABC"], ["EUR"] * 3)
     with pytest.raises(snell.SnellError, match="no labels match"):
         client.wait_batch(rows.batch_id, book=book.drop(columns="label")).to_frame()
+
+
+def test_a_book_is_priced_in_process_as_a_service_prices_it(book, rows):
+    with pytest.warns(snell.BookWarning, match="Total"):
+        here = snell_service.price_book(book, market=CURVE)
+    pd.testing.assert_frame_equal(here.to_frame().drop(columns="id"), rows.to_frame().drop(columns="id"))
+    assert here.totals == rows.totals
+
+
+@pytest.mark.parametrize(
+    "options", [{"csv_options": {"decimal": "dot"}}, {"csv_options": {"sep": ";"}}, {"previous_market": CURVE}]
+)
+def test_in_process_no_option_is_ignored(options):
+    with pytest.raises(snell.InvalidRequestError, match=next(iter(options))):
+        snell_service.price_book(pd.DataFrame([PUT]), **options)
+
+
+def test_a_frame_is_explained_against_an_earlier_one_and_reported(client):
+    trade = DATED | QUICK | {"type": "vanilla", "Qty": 2, "greeks": None, "buckets": None, "scenarios": None}
+    today = pd.DataFrame([trade, trade], index=["old", "new"])
+    earlier = {"previous": today[:1].assign(valuation_date=DAYS[1]), "previous_market": {"TTF": CURVE["TTF"] - 1}}
+    rows = client.batch(today, market=CURVE, **earlier)
+    frame = rows.to_frame()
+    assert list(frame.explain_kind) == ["continuing", "new"]
+    assert frame.explain_previous_date["old"] == DAYS[1] and frame.explain_spot["old"] > 0
+    assert snell_service.price_book(today, market=CURVE, **earlier).day == rows.day
+    assert "Trades" in openpyxl.load_workbook(io.BytesIO(client.report(rows))).sheetnames
+    with pytest.raises(snell.ServiceError) as refusal:
+        client.report("0" * len(rows.batch_id))
+    assert refusal.value.status == 404

@@ -196,6 +196,8 @@ def _cells(row: BatchRow, text: Callable[[str], str]) -> dict[str, object]:
     if row.error:
         cells["error"] = text(row.error.message)
     cells |= {name: str(value).lower() if isinstance(value, bool) else value for name, value in figures_of(row).items()}
+    if row.comparison and row.comparison.detail:  # it may quote the book
+        cells["explain_detail"] = text(row.comparison.detail)
     if result := row.result:
         cells["warnings"] = " ".join(warning.code for warning in result.warnings)
         cells |= _risk_cells(result, text) | (_used_cells(result.used, text) if result.used else {})

@@ -3,7 +3,6 @@
 import json
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -13,12 +12,10 @@ from snell.spec.answers.totals import BatchRows
 from snell_service.books import export
 from snell_service.books.book import Book, read_book
 from snell_service.books.cells import Hints
-from snell_service.books.previous.links import EarlierRow
 from snell_service.books.previous.matching import Matched, match, read_earlier
-from snell_service.books.previous.reconciling import day_of
+from snell_service.books.pricing import price_rows
 from snell_service.books.report import report
 from snell_service.books.report.contents import Contents, terms_in
-from snell_service.books.trades import Row
 from snell_service.cli.book_summary import sum_up
 from snell_service.cli.remote import INTERRUPTED, Remote, StoppedError
 from snell_service.cli.terminal import (
@@ -84,47 +81,10 @@ def _tables(paths: Sequence[Path]) -> dict[str, bytes]:
 
 
 def _price_here(matched: Matched, progress: Callable[[float], None]) -> BatchRows:
-    book, count = matched.book, len(matched.book.rows)
-    outcomes, is_whole = _outcomes([*book.rows, *(each.row for each in matched.earlier)], progress)
-    rows = [
-        BatchRow(**outcome, quantity=row.quantity, columns=row.columns, comparison=comparison)
-        for outcome, row, comparison in zip(outcomes[:count], book.rows, matched.comparisons, strict=True)
-    ]
-    earlier = [
-        EarlierRow(**outcome, link=each.link) for outcome, each in zip(outcomes[count:], matched.earlier, strict=True)
-    ]
-    day = day_of(matched.previous, rows, earlier) if matched.previous else None
-    priced = BatchRows(rows, book.warnings, book.carried, day)
+    rows, is_whole = price_rows(matched, progress)
     if not is_whole:
-        raise StoppedError("Interrupted.", INTERRUPTED, priced)
-    return priced
-
-
-def _outcomes(rows: Sequence[Row], progress: Callable[[float], None]) -> tuple[list[dict[str, Any]], bool]:
-    """The fields that a service would give each row, and whether all were reached before any Ctrl-C."""
-    from snell.pricing.pricer import price_request
-    from snell_worker.task import failure_of
-
-    outcomes: list[dict[str, Any]] = [
-        {"index": index, "id": "", "label": row.label, "result": None}
-        | ({"status": "cancelled", "error": None} if row.request else {"status": "failed", "error": row.failure()})
-        for index, row in enumerate(rows)
-    ]
-    done = 0
-
-    def advance(within_row: float) -> None:
-        progress((done + within_row) / len(rows))
-
-    with suppress(KeyboardInterrupt):
-        for row, outcome in zip(rows, outcomes, strict=True):
-            try:
-                if row.request:
-                    outcome |= {"status": "succeeded", "result": price_request(row.request, progress=advance)}
-            except Exception as raised:  # one row's failure must not cost the others
-                outcome |= {"status": "failed", "error": failure_of(raised)}
-            done += 1
-            advance(0)
-    return outcomes, done == len(rows)
+        raise StoppedError("Interrupted.", INTERRUPTED, rows)
+    return rows
 
 
 def _write(rows: list[BatchRow], book: Book, out: Path | None) -> None:

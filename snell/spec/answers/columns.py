@@ -1,4 +1,4 @@
-"""A row's results that are single numbers, flags or dates, under the names of their columns."""
+"""A row's results that are single numbers, flags, dates or words, under the names of their columns."""
 
 from snell.spec.answers.distribution import CHANCES
 from snell.spec.answers.estimate import Estimate
@@ -13,12 +13,15 @@ _EXPLAINED = ("previous_price", "change", "cash", *Parts.model_fields)
 EXPLAIN_COLUMNS = (
     "explain_previous_date",
     *(f"explain_{name}{end}" for name in _EXPLAINED for end in ("", "_std_error")),
+    *("explain_kind", "explain_detail"),
 )
 
 
 def figures_of(row: BatchRow) -> dict[str, object]:
     """Only those that the row has. A Greek of a named index or of a factor has its key, such as `index_delta.brent`."""
     cells: dict[str, object] = {"quantity": row.quantity}
+    if row.comparison:
+        cells |= {"explain_kind": row.comparison.kind, "explain_detail": row.comparison.detail}
     if result := row.result:
         cells |= {"price": result.price, "std_error": result.std_error, "uncertainty": result.plus_or_minus}
         cells |= {"interval_low": result.interval.low, "interval_high": result.interval.high}

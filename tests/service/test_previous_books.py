@@ -161,6 +161,12 @@ def test_the_change_adds_up_in_each_currency_and_names_whatever_it_cannot_explai
     assert (euros.ended.value, dollars.previous_value.value) == (-10 * before, 0)
 
 
+def test_a_large_position_adds_up_and_agrees_with_its_own_explanation():
+    rows = priced(*[[{"quantity": 25_000_000}]] * 2)
+    earlier = 25e6 * rows[0].result.explain.previous_price.value
+    assert rows.day.items[0].previous_value.value == pytest.approx(earlier, rel=1e-10)
+
+
 def test_a_row_whose_explanation_ran_out_of_time_is_named_and_is_no_profit():
     found = matched([{}], [{}])
     [row] = _price_here(found, lambda _: None)
@@ -178,7 +184,7 @@ MONDAY = {"valuation_date": "2027-03-15", "spot": 110}
 @pytest.mark.parametrize(
     ("expired", "other", "cash", "words"),
     [
-        (CALL, {}, 31, "Today's price of its underlying is from A."),
+        (CALL, {}, 31, "Today's price of its underlying is from trade A."),
         (CALL, MONDAY | {"valuation_date": "2027-03-15"}, 100, "assumed"),
         (CALL | ASIAN, MONDAY, 9.8, "103.1, is from the fixings"),
         (CALL | ASIAN | {"past_fixings": "100.2|99.5|100.8|101.3"}, {}, 9.8, "Today's price"),

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from functools import partial
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, cast
 
 import click
 
@@ -80,12 +80,11 @@ class Remote:
         `files` are the market files and any earlier book, as `Client.submit_batch` names them.
         """
         submit = partial(Client.submit_batch, csv_options=csv_options, **files)
-        rows: BatchRows
         batch_id, rows = self._run(_Kind("batch", submit, Client.wait_batch, Client.cancel_batch), book, progress)
         if cancelled := sum(row.status == "cancelled" for row in rows):
             part = "" if cancelled == len(rows) else " in part"
             raise StoppedError(f"Batch {batch_id} was cancelled{part}.{self._key_is_spent()}", 1, rows)
-        return rows
+        return cast(BatchRows, rows)
 
     def _run(self, kind: _Kind, body: Any, progress: Progress) -> tuple[str, Any]:
         """Return the work's id, and what `kind.wait` returns."""

@@ -86,8 +86,9 @@ class Endings:
             # On the day of expiry itself the payoff reads the market, so the close must be its spot.
             markets.insert(0 if expiry == today else len(markets), model)
         elif others:
+            other = f"trade {others[0].label}" if others[0].label else "another row"
             stands_in = "" if expiry == today else ", which is assumed to be that at expiry"
-            source = f"Today's price of its underlying is from {others[0].label or 'another row'}{stands_in}."
+            source = f"Today's price of its underlying is from {other}{stands_in}."
         for model in markets:
             terms = as_data(then.contract)
             if fixings:

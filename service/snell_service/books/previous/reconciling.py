@@ -65,7 +65,9 @@ class _Trades:
         if not row.result.explain:
             detail = "Time ran out before its earlier price was found. Raise its max_seconds."
             return TradeChange(kind="unpriced", detail=detail, value=value, change=value, **_names(row))
-        return TradeChange(kind="continuing", value=value, **_explained(row.result.explain, quantity), **_names(row))
+        return TradeChange(
+            kind="continuing", value=value, **_explained(row.result.explain, quantity, value), **_names(row)
+        )
 
     def _left(self, row: EarlierRow) -> TradeChange:
         """A trade that is only in the earlier book, as far as can be told."""
@@ -80,7 +82,7 @@ class _Trades:
             detail = "It has expired, and time ran out before its earlier price was found. Raise its max_seconds."
             return TradeChange(kind="unpriced", detail=detail, change=_NOTHING, **names)
         # A payoff that is not yet paid is still in the row's price, but has left the book's value.
-        figures = _explained(row.result.explain, quantity)
+        figures = _explained(row.result.explain, quantity, value)
         figures |= {"cash": _sum([figures["cash"], value]), "change": _negated(figures["previous_value"])}
         names["warnings"] = [each for each in row.result.warnings if each.code != "expired"]
         return TradeChange(kind="expired", detail=detail, **figures, **names)
@@ -128,15 +130,19 @@ def _names(row: BatchRow) -> dict[str, Any]:
     return names | {"label": row.label, "index": row.index}
 
 
-def _explained(explanation: Explanation, quantity: float) -> dict[str, Any]:
+def _explained(explanation: Explanation, quantity: float, today: Amount) -> dict[str, Any]:
+    """Each figure of a result is rounded to 12 digits, which a large position magnifies. So the sums are made again."""
+
     def held(estimate: Estimate) -> Amount:
         return Amount(value=quantity * estimate.value + 0.0, uncertainty=abs(quantity) * estimate.std_error)
 
+    parts, cash = {name: held(part) for name, part in explanation.parts}, held(explanation.cash)
+    change = _sum(parts.values()).value - cash.value
     return {
-        "previous_value": held(explanation.previous_price),
-        "change": held(explanation.change),
-        "cash": held(explanation.cash),
-        "parts": {name: held(part) for name, part in explanation.parts},
+        "previous_value": Amount(value=today.value - change, uncertainty=held(explanation.previous_price).uncertainty),
+        "change": Amount(value=change, uncertainty=held(explanation.change).uncertainty),
+        "cash": cash,
+        "parts": parts,
     }
 
 

@@ -37,11 +37,11 @@ def heading_of(day: Day) -> str:
 
 
 def lines_of(total: DayTotal) -> Iterator[Line]:
-    """From the earlier value to today's. A kind of trade that the books do not have gets no line."""
+    """From the earlier value to today's. A cause with no effect, or a kind of trade that is absent, gets no line."""
     yield Line("Previous value", total.previous_value, "total")
     count = total.counts.get("continuing", 0) + total.counts.get("expired", 0)
     yield Line("Explained profit", total.explained, "step", count)
-    yield from (Line(PART_NAMES.get(name, name), part, "part") for name, part in total.parts.items())
+    yield from (Line(PART_NAMES.get(name, name), part, "part") for name, part in total.parts.items() if part.value)
     yield Line("Less cash received", total.cash.model_copy(update={"value": 0.0 - total.cash.value}), "step")
     for kind in filter(total.counts.get, _APART):
         yield Line(KIND_NAMES[kind], getattr(total, kind), "step", total.counts[kind])
@@ -53,5 +53,9 @@ def name_of(trade: TradeChange) -> str:
     if trade.label:
         return trade.label
     if trade.index is not None:
-        return str(trade.index + 1)
-    return "of the previous book" if trade.previous_index is None else f"{trade.previous_index + 1} (previous book)"
+        return f"no. {trade.index + 1}"
+    return (
+        "of the previous book"
+        if trade.previous_index is None
+        else f"no. {trade.previous_index + 1} of the previous book"
+    )

@@ -12,7 +12,7 @@ from openpyxl.utils import get_column_letter
 
 MONEY, COUNT, DATE, MONTH = "#,##0.00", "#,##0", "yyyy-mm-dd", "mmm yyyy"
 NAVY, GREY, RED = "1F3864", "666666", "B00020"
-LINE_HEIGHT = 13.5  # points
+LINE_HEIGHT, TALLEST = 13.5, 409  # in points. The second is Excel's limit for a row
 _PAGE_WIDTH = 270  # characters that are still legible across a landscape page
 _MOST_DECIMALS = 6
 _CELL_LENGTH = 32_767  # Excel's limit

@@ -55,7 +55,7 @@ def terms_of(contract: Mapping[str, Any] | None) -> Terms | None:
 
 
 def trade_name(row: BatchRow) -> str:
-    return row.label or str(row.index + 1)
+    return row.label or f"no. {row.index + 1}"
 
 
 def first_few(names: Sequence[str]) -> str:

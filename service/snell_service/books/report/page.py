@@ -7,12 +7,21 @@ from typing import Any, NamedTuple
 from openpyxl.worksheet.cell_range import CellRange
 
 from snell_service.books.in_memory import InMemoryWorkbook
-from snell_service.books.report.cells import LINE_HEIGHT, NAVY, Cells, Style, Value, heading_style, set_up, shown_length
+from snell_service.books.report.cells import (
+    LINE_HEIGHT,
+    NAVY,
+    TALLEST,
+    Cells,
+    Style,
+    Value,
+    heading_style,
+    set_up,
+    shown_length,
+)
 
 Cell = tuple[Value, Style]
 _FIRST_WIDTH, _OTHER_WIDTH, _PADDING = 30, 14, 4  # in characters
 _LEAST_COLUMNS, _PORTRAIT_COLUMNS = 8, 9
-_TALLEST = 409  # points: Excel's limit
 
 
 class _Line(NamedTuple):
@@ -53,7 +62,7 @@ class Page:
                     # `merged_cells.add` would first search all the earlier ranges.
                     sheet.merged_cells.ranges.add(CellRange(None, len(cells), number, len(widths), number))
                 # A spreadsheet does not fit a row's height to merged cells.
-                sheet.row_dimensions[number].height = min(max(map(_height, cells, room), default=8) + 2, _TALLEST)
+                sheet.row_dimensions[number].height = min(max(map(_height, cells, room), default=8) + 2, TALLEST)
                 written = [cell(value, style._replace(wrap=isinstance(value, str))) for value, style in cells]
                 rest = [cell(None, cells[-1][1]) for _ in widths[len(cells) :]] if runs_on else []
                 sheet.append(written + rest)

@@ -69,7 +69,7 @@ def _add_title(page: Page, contents: Contents) -> None:
     if counts["cancelled"]:
         page.text(f"Stopped early: {_trades(counts['cancelled'])} cancelled, and in none of these figures.", _ALERT)
     if counts["failed"]:
-        page.text(f"Failed: {_trades(counts['failed'])} in none of these figures. The reasons are below.", _ALERT)
+        page.text(f"Failures: {_trades(counts['failed'])} not priced, and in none of these figures. See below.", _ALERT)
     if contents.day and (count := sum(each.kind == "unpriced" for each in contents.day.trades)):
         page.text(f"The change is incomplete: {_trades(count)} not priced on both days.", _ALERT)
 

@@ -13,6 +13,7 @@ from snell_service.books.report.cells import (
     GREY,
     LINE_HEIGHT,
     RED,
+    TALLEST,
     Cells,
     Style,
     Value,
@@ -54,10 +55,14 @@ def add_table(book: InMemoryWorkbook, title: str, table: Table) -> None:
         sheet.row_dimensions[1].height = LINE_HEIGHT * (math.ceil(max(lines)) + 1)  # the last for the filter's buttons
 
     bold, failed = [each._replace(bold=True) for each in styles], [each._replace(colour=RED) for each in styles]
+    wrapped = [place for place, style in enumerate(styles) if style.wrap]
     with book.sheet(title, "B2", prepare) as sheet:
         cell = Cells(sheet).cell
         sheet.append([cell(each.heading, heading_style(own.align)) for each, own in zip(columns, styles, strict=True)])
         for line, values in enumerate(zip(*(each.values for each in columns), strict=True)):
+            # LibreOffice does not fit a row's height to wrapped text.
+            if (length := max((len(str(values[place] or "")) for place in wrapped), default=0)) > _WIDEST_TEXT:
+                sheet.row_dimensions[line + 2].height = min(LINE_HEIGHT * math.ceil(length / _WIDEST_TEXT), TALLEST)
             own = bold if line in table.bold else failed if line in table.failed else styles
             sheet.append(list(map(cell, values, own)))
         if table.footnote:

@@ -33,6 +33,7 @@ def currencies(data):
         ("Action", "Buy to Open", "SELL_TO_OPEN"),
         ("Action", "Buy to cover", "Sell short"),
         ("Action", "YOU BOUGHT OPENING TRANSACTION PUT (XYZ)", "YOU SOLD CLOSING TRANSACTION PUT (XYZ)"),
+        ("Instruction", "BUYTOCLOSE", "SELLTOOPEN"),
         ("Trans Code", "BTO", "STC"),
         ("TransactionType", "BuyToClose", "SellToOpen"),
         ("Side", "BOT", "SLD"),
@@ -57,6 +58,10 @@ def test_a_side_is_used_however_it_is_written(heading, bought, sold):
         ({"Side": "Pay"}, "neither buy nor sell"),
         ({"Side": "Close long"}, "neither buy nor sell"),
         ({"Pay/Receive": "Receive"}, "leaves open"),
+        ({"P/R": "R"}, "leaves open"),
+        ({"Action": "Writ."}, "leaves open"),
+        ({"$/pt": 50}, "`Contract size`"),
+        ({"Multiplicator": 50}, "`Contract size`"),
         ({"Leg": "Pay"}, "leaves open"),
         ({"Dr/Cr": "Cr"}, "leaves open"),
         ({"Trade side": "2"}, "leaves open"),
@@ -100,6 +105,10 @@ def test_a_cell_that_leaves_the_row_in_doubt_fails_it(cells, cause):
 def test_a_row_without_a_side_fails_beside_sales_unless_quantities_have_signs():
     assert '"Assigned" does not' in outcomes({"Qty": 4, "Action": "Assigned"}, {"Qty": 4, "Action": "STO"})[0]
     assert outcomes({"Qty": 4, "Action": "New"}, {"Qty": -4, "Action": "STO"}) == [4, -4]
+
+
+def test_a_side_may_be_a_setting():
+    assert outcomes({"Qty": 4}, above=[["Action", "Sell to Open"]]) == [-4]
 
 
 def test_a_name_is_never_taken_for_a_side():
@@ -166,6 +175,7 @@ def test_what_could_not_be_used_gets_a_warning(rows, code):
         ({"Cur.": "GBP"}, {"Cur.": "GBp"}, ["GBP", "GBX"]),
         ({"Ccy": "ZAc"}, {"Ccy": "USc"}, ["ZAC", "USX"]),
         ({"Fee ccy": "USD", "TRADECCY": "EUR"}, {"Fee ccy": "USD", "TRADECCY": "CHF"}, ["EUR", "CHF"]),
+        ({"Ccy": "EUR/MWh"}, {"Ccy": "Canadian dollar", "strike": "$40"}, ["EUR", "CANADIAN DOLLAR"]),
         ({"Anything": "USD"}, {"Anything": "JPY"}, ["USD", "JPY"]),
         ({"Unit": "EUR/MWh"}, {"Unit": "p/therm"}, ["EUR", "GBX"]),
         ({"strike": "€40"}, {"spot": "36 CHF"}, ["EUR", "CHF"]),

@@ -82,8 +82,8 @@ def currency_in_format(layout: str) -> str:
 @lru_cache(maxsize=256)
 def currency_in_title(title: str) -> str:
     """The currency of a sheet or a section that is called `USD`, `JPY book` or `All prices in GBp`."""
-    named = re.fullmatch(r"(?:.{1,40} in )?(\S{3})(?i: (?:book|trades|positions|options))?", title)
-    return currency_named(named[1]) if named and named[1][:2].isupper() else ""
+    named = re.fullmatch(r"(?:.{1,40} in )?(\S{3}|pence)(?i: (?:book|trades|positions|options))?", title)
+    return currency_named(named[1]) if named and (named[1][:2].isupper() or named[1] == "pence") else ""
 
 
 def currencies_in(cell: str) -> set[str]:
@@ -136,7 +136,12 @@ def row_currency(stated: Iterable[tuple[str, str]], hinted: Iterable[str], carri
 
 def _agree(first: str, second: str) -> bool:
     (code, _, per), (other, _, other_per) = first.partition("/"), second.partition("/")
-    is_same = code == other or other in _SHARED.get(code, ()) or code in _SHARED.get(other, ())
+    # A name that is spelt out, such as Canadian dollar, is taken to fit any shared sign.
+    is_same = code == other or any(
+        name in _SHARED[sign] or len(name) > len("USD")
+        for sign, name in ((code, other), (other, code))
+        if sign in _SHARED
+    )
     return is_same and (per == other_per or not (per and other_per))
 
 

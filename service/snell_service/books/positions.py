@@ -20,6 +20,7 @@ _SIZE_UNIT = re.compile(
 # Numbers under these headings scale a position in ways that differ from desk to desk, so they are never guessed.
 _SCALES = heading_pattern(
     r"(?:(?:price|contract|conversion|adjustment|adj|scaling|scale|position|pool|unit|value) )?(?:factor|scale|scaling)"
+    r"|(?:.* )?mult(?:i?pl\w*)?(?: .*)?|(?:pt|point)(?: val(?:ue)?)?|kontrakt(?:größe|groesse|volumen)|quotité"
     r"|tick val(?:ue)?|pip value|value per (?:tick|pip)|parity|entitlement|deliverables?|bezugsverhältnis"
     r"|.*\bper (?:lot|contract|point|warrant)|(?:our |ownership )?(?:share|stake|ownership)(?: pct)?"
 )

@@ -15,9 +15,9 @@ _WORDS = {
     word: side
     for side, words in {
         BOUGHT: "buy buys bought bot buyer purchase purchased long holder bto btc cover "
-        "kauf kaufen achat compra acquisto koop",
+        "kauf kaufen achat compra acquisto koop köp kjøp køb",
         SOLD: "sell sells sold sld seller sale short shrt sshort write writes written writer wrote sto stc "
-        "verkauf verkaufen vente venta venda vendita verkoop",
+        "verkauf verkaufen vente venta venda vendita verkoop sälj salg",
     }.items()
     for word in words.split()
 }
@@ -26,22 +26,24 @@ _MARKS = dict.fromkeys(("b", "l", "bo", "bc", "by", "1", "+1", "+"), BOUGHT)
 _MARKS |= dict.fromkeys(("s", "ss", "so", "sc", "sl", "w", "-1"), SOLD)
 _FILLERS = {"to", "open", "opening", "close", "closing", "you", "we", "transaction", "order", "position", "exempt"}
 _FILLERS |= {"market", "limit", "option", "options", "call", "calls", "put", "puts"}
+_RUN_TOGETHER = re.compile(r"^(buy|sell)(?:to)?(open|close|cover|short)$")
 # A broker's line, such as `YOU SOLD OPENING TRANSACTION PUT (XYZ)` or `Sold 4 XYZ 50 put`.
 _NARRATIVE = re.compile(r"you (bought|sold) |(bought|bot|buy|sold|sld|sell)(?: to (?:open|close))? [-+]?\d")
 # To pay may be to pay the premium, which is a purchase, or the payoff, which is a sale.
 _VAGUE = re.compile(r"(we )?(pay|pays|payer|rec|rcv|receive|receives|receiver)( (fixed|float|floating|premium))?")
 _VAGUE_AS_SIDE = re.compile(r"debit|credit|dr|cr|bid|ask|offer|give|take|lend|borrow|paid|received|in|out|p|r|[akv]")
+_LIKE_A_SALE = re.compile(r"\b(sel|sold|sale|sho?rt|writ|verk|ven[dt]|st[oc]\b|clos\w* long)")
 
 _OF = r"(?:(?:our|my|trade|deal|order|position|option|transaction|trans|txn|exec|execution) )?"
 _KIND = r"(?: (?:type|code|flag|ind|indicator|name))?"
 _SIDE_HEADING = heading_pattern(
     rf"{_OF}(?:side|direction|dir|b s|bs|l s|ls|buy (?:or )?sell|sell buy|buysell|long (?:or )?short|short long"
-    rf"|bought (?:or )?sold|purchase sale|buyer seller|kauf verkauf|achat vente|sens|richtung){_KIND}"
+    rf"|bought (?:or )?sold|purchase sale|buyer seller|kauf verkauf|achat vente|köp sälj|sens|richtung){_KIND}"
 )
 # These often hold a side, but may hold something else, such as New or Amend.
 _ACTION_HEADING = heading_pattern(
     rf"{_OF}(?:action|activity|transaction|trans|txn|instruction|operation|way|pos|holding|pay rec(?:eive)?"
-    rf"|debit credit|dr cr){_KIND}|(?:trade|deal|order|position) type"
+    rf"|p r|debit credit|dr cr){_KIND}|(?:trade|deal|order|position) type"
 )
 _FLAG_HEADING = heading_pattern(r"(?:is )?(buy|bought|long|sell|sold|short|written)(?: (?:flag|sale|qty|quantity))?")
 _REMARKS = {"comment", "comments", "notes", "remarks"}
@@ -68,7 +70,7 @@ Kind = Literal["side", "action", "flag", "unnamed", "hint"]
 @lru_cache(maxsize=4_096)
 def side_in(cell: str) -> int | None:
     """`BOUGHT` or `SOLD`, if the cell says so in words, as `Sell to Open`, `BTC` and `Long put` do."""
-    text = " ".join(words_in(cell))
+    text = _RUN_TOGETHER.sub(r"\1 \2", " ".join(words_in(cell)))
     if story := _NARRATIVE.match(cell.lower()):
         return _WORDS[story[1] or story[2]]
     words = set(text.split()) - _FILLERS
@@ -202,9 +204,9 @@ def _leaves_doubt(heading: Heading, cell: str) -> bool:
     if _VAGUE.fullmatch(text) or name in ("buyer", "seller") or _SIDE_HEADING.fullmatch(name):
         return True
     if flag := _FLAG_HEADING.fullmatch(name):  # such as a quantity under `Sold`
-        return _WORDS[flag[1]] == SOLD and any((number_readings(cell) or {"point": 1}).values())
+        return _WORDS[flag[1]] == SOLD and 0 not in number_readings(cell).values()
     if _ACTION_HEADING.fullmatch(name):
-        return bool(_VAGUE_AS_SIDE.fullmatch(text) or _WORDS.keys() & words_in(cell) or _is_negative(cell))
+        return bool(_VAGUE_AS_SIDE.fullmatch(text) or _LIKE_A_SALE.search(text) or _is_negative(cell))
     return len(words) > 1 and not _OTHER_PARTY.isdisjoint(words) and side_in(cell) is not None
 
 

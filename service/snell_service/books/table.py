@@ -15,7 +15,7 @@ from snell_service.books.columns import FIELDS, STORE_COLUMNS
 from snell_service.books.headings import RIGHTS, Heading, heading_of, is_other_count, known_heading, why_doubtful
 from snell_service.books.readers import is_flag, plain_name
 from snell_service.books.sheets import Line, Sheet
-from snell_service.books.sides import side_in
+from snell_service.books.sides import kind_of_column, side_in
 from snell_service.books.stores.unread import store_advice
 from snell_service.books.volumes import volume_advice
 from snell_service.inputs.limits import BATCH_ROWS
@@ -292,8 +292,10 @@ def _position_setting(heading: Heading, value: str) -> Heading | None:
         return _CURRENCY
     if underlying_rank(heading.text) is not None and not is_price_of_underlying(heading.text, value):
         return None if known_heading(value) else Heading("Underlying", "carried", "underlying")
-    if (heading.role == "size" and value) or (heading.role == "side" and side_in(value)):
-        return heading._replace(column=heading.role)
+    if heading.role == "size" and value:
+        return heading._replace(column="size")
+    if side_in(value) and kind_of_column(heading, [value]) in ("side", "action"):
+        return heading._replace(role="side", column="side")
     return None
 
 

@@ -35,6 +35,7 @@ _SPELLINGS = {
     }.items()
     for spelling in spellings.split("|")
 }
+_PER_UNIT = re.compile(r" ?/ ?(?:[kmg]wh|th|therm|dth|mmbtu|gj|bbl|t|mt|tonne|oz|lb|bu|gal|share)$", re.IGNORECASE)
 _CURRENCY_WORDS = {"currency", "ccy", "crncy", "curncy", "cncy", "währung", "waehrung", "devise", "divisa", "moneda"}
 _CURRENCY_HEADINGS = {"cur", "curr", "cur code", "curr code", "denomination", "denom", "valuta", "moeda", "whg"}
 # Beside these words, a currency is that of the row's prices. Beside others, it may be that of a premium or a fee.
@@ -64,7 +65,7 @@ def currency_of(columns: Mapping[str, str] | None) -> str | None:
     """The currency of the row's prices, such as `GBP`, or `GBX` for pence. None if no column gives it."""
     for heading in _ranked(tuple(columns or ()), currency_rank):
         if columns and (cell := columns[heading].strip()).lower() not in _NOTHING:
-            return currency_code(cell)
+            return currency_code(_PER_UNIT.sub("", cell))
     return None
 
 

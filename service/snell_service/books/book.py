@@ -34,21 +34,42 @@ from snell_service.inputs.text import decode
 
 _LISTED_FAULTS = 200  # a batch lists only this many; every fault is still in its own row's result
 _LISTED_ROWS = 50  # a warning names this many rows or sheets, and counts the rest
-# The warnings that name rows, by their codes.
-_ABOUT_ROWS = {
-    "thousands_inferred": "Going by the other cells, numbers such as {example} were read as 1250, in row {rows}.",
-    "trade_date_taken_as_start": "With no Start date, the trade date was taken as the first fixing day, in row {rows}. "
-    "If averaging began later, the price is wrong; add a Start date.",
-    "dates_not_used": "The Start date or the Frequency was only carried through, and changed no price, "
-    "in row {rows}. They are read on a row that has a Valuation date and an Expiry.",
-    "time_of_day_not_used": "Only one of the valuation and the expiry has a time of day, so whole days were counted "
-    "between them, in row {rows}. To count hours too, give both a `Valuation time` and a `Fixing time`, as HH:MM.",
-    "quantity_missing": "There is a sale or a contract size, but no Quantity, in row {rows}. "
-    "The price is for one unit held long, and is in no total; add a Quantity.",
-    "contract_size_assumed": "Other rows have a contract size, and an empty one was taken as 1, in row {rows}.",
-    "volume_not_used": "Volume is a swing's term, so it was only carried through, in row {rows}. "
-    "If it multiplies the Quantity, head it `Contract size`; if not, `Info volume` stops this warning.",
-}
+# The warnings that name rows. Each message is completed with those rows.
+_ABOUT_ROWS = [
+    Notice(
+        code="thousands_inferred",
+        message="Going by the other cells, numbers such as {example} were read as 1250, in row {rows}.",
+    ),
+    Notice(
+        code="trade_date_taken_as_start",
+        message="With no Start date, the trade date was taken as the first fixing day, in row {rows}. "
+        "If averaging began later, the price is wrong; add a Start date.",
+    ),
+    Notice(
+        code="dates_not_used",
+        message="The Start date or the Frequency was only carried through, and changed no price, "
+        "in row {rows}. They are read on a row that has a Valuation date and an Expiry.",
+    ),
+    Notice(
+        code="time_of_day_not_used",
+        message="Only one of the valuation and the expiry has a time of day, so whole days were counted "
+        "between them, in row {rows}. To count hours too, give both a `Valuation time` and a `Fixing time`, as HH:MM.",
+    ),
+    Notice(
+        code="quantity_missing",
+        message="There is a sale or a contract size, but no Quantity, in row {rows}. "
+        "The price is for one unit held long, and is in no total; add a Quantity.",
+    ),
+    Notice(
+        code="contract_size_assumed",
+        message="Other rows have a contract size, and an empty one was taken as 1, in row {rows}.",
+    ),
+    Notice(
+        code="volume_not_used",
+        message="Volume is a swing's term, so it was only carried through, in row {rows}. "
+        "If it multiplies the Quantity, head it `Contract size`; if not, `Info volume` stops this warning.",
+    ),
+]
 
 
 class Book(NamedTuple):
@@ -225,9 +246,9 @@ def _notices(tables: Mapping[str, Table], reader: TradeReader) -> Iterator[Notic
         message = f"Dates such as 03/04/2027 were read as {order}, the only order that fits all the dates."
         yield Notice(code="date_order_inferred", message=message)
     example = "1.250" if reader.spelling.mark == "comma" else "1,250"
-    for code, message in _ABOUT_ROWS.items():
-        if rows := list(map(str, sorted(set(reader.noted[code])))):
-            yield Notice(code=code, message=message.format(rows=_first_few(rows), example=example))
+    for notice in _ABOUT_ROWS:
+        if rows := list(map(str, sorted(set(reader.noted[notice.code])))):
+            yield Notice(code=notice.code, message=notice.message.format(rows=_first_few(rows), example=example))
 
 
 def _first_few(names: Sequence[str]) -> str:

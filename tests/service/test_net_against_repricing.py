@@ -19,7 +19,8 @@ TODAY = dt.date(2028, 1, 19)
 CURVE = {"Jan-28": 35.0, "Feb-28": 34.0, "Mar-28": 32.0}
 # Each underlying's currency, price and volatility. The last two have a forward curve, which is CURVE × price / 35.
 MARKETS = {"SAP": ("EUR", 180, 0.25), "SPY": ("USD", 520, 0.18), "TTF": ("EUR", 35, 0.6), "HH": ("USD", 3.5, 0.5)}
-SPOT_BUMP, VOLATILITY_BUMP, RATE_BUMP = 0.01, 0.01, 0.005  # small beside a month's deviation, so they hardly bias
+# A window of 3 can be exercised today. A bump of 1 % takes the spot past that boundary, and measures the kink there.
+SPOT_BUMP, MONTH_BUMP, VOLATILITY_BUMP, RATE_BUMP = 0.001, 0.0025, 0.01, 0.005
 
 
 class Move(NamedTuple):
@@ -63,7 +64,7 @@ def priced(numbers, move, first_seed=None, **asked):
     frame = pd.DataFrame([row | market(row["Underlying"], move) | asked for row in rows])
     frame = frame.assign(training_paths=512, pricing_paths=512)
     if first_seed:
-        frame["seed"] = first_seed + frame.index
+        frame["seed"] = first_seed + np.array(numbers)
     book = read_book(book_file(frame).data, Hints())
     assert book.faults() == []
     return [
@@ -97,7 +98,7 @@ def by_repricing(numbers, first_seed):
         "gamma": (up - 2 * base + down) / (SPOT_BUMP * levels) ** 2,
         "vega": slope("volatility", VOLATILITY_BUMP),
         "rho": slope("rate", RATE_BUMP),
-        "2028-02": slope("february", SPOT_BUMP / 4) / levels,
+        "2028-02": slope("february", MONTH_BUMP) / levels,
     }
 
 

@@ -19,12 +19,14 @@ TODAY = dt.date(2028, 1, 19)
 CURVE = {"Jan-28": 35.0, "Feb-28": 34.0, "Mar-28": 32.0}
 # Each underlying's currency, price and volatility. The last two have a forward curve, which is CURVE × price / 35.
 MARKETS = {"SAP": ("EUR", 180, 0.25), "SPY": ("USD", 520, 0.18), "TTF": ("EUR", 35, 0.6), "HH": ("USD", 3.5, 0.5)}
-# A window of 3 can be exercised today. A bump of 1 % takes the spot past that boundary, and measures the kink there.
-SPOT_BUMP, MONTH_BUMP, VOLATILITY_BUMP, RATE_BUMP = 0.001, 0.0025, 0.01, 0.005
+# A window of 3 can be exercised today. A bump of 1 % takes a share past that boundary, and measures the kink there.
+# Gas is more volatile, so its boundary is further off, and a bump of 0.1 % would leave its gamma mostly noise.
+SPOT_BUMPS = {"SAP": 0.001, "SPY": 0.001, "TTF": 0.01, "HH": 0.01}
+MONTH_BUMP, VOLATILITY_BUMP, RATE_BUMP = 0.0025, 0.01, 0.005
 
 
 class Move(NamedTuple):
-    spot: float = 0.0
+    spot: int = 0  # how many of the underlying's own bumps
     volatility: float = 0.0
     rate: float = 0.0
     february: float = 0.0
@@ -52,8 +54,8 @@ def market(name, move):
     _, level, volatility = MARKETS[name]
     cells = {"rate": 0.04 + move.rate, "vol": volatility + move.volatility}
     if name in ("SAP", "SPY"):
-        return cells | {"spot": level * (1 + move.spot)}
-    curve = {month: level / 35 * value * (1 + move.spot) for month, value in CURVE.items()}
+        return cells | {"spot": level * (1 + move.spot * SPOT_BUMPS[name])}
+    curve = {month: level / 35 * value * (1 + move.spot * SPOT_BUMPS[name]) for month, value in CURVE.items()}
     curve["Feb-28"] += level * move.february
     return cells | {"forward": curve, "reversion": 3}
 
@@ -92,10 +94,11 @@ def by_repricing(numbers, first_seed):
     def slope(name, size):
         return (values(**{name: size}) - values(**{name: -size})) / (2 * size)
 
-    down, base, up = (values(spot=size) for size in (-SPOT_BUMP, 0, SPOT_BUMP))
+    down, base, up = (values(spot=size) for size in (-1, 0, 1))
+    steps = levels * [SPOT_BUMPS[trade(number)["Underlying"]] for number in numbers]
     return {
-        "delta": (up - down) / (2 * SPOT_BUMP * levels),
-        "gamma": (up - 2 * base + down) / (SPOT_BUMP * levels) ** 2,
+        "delta": (up - down) / (2 * steps),
+        "gamma": (up - 2 * base + down) / steps**2,
         "vega": slope("volatility", VOLATILITY_BUMP),
         "rho": slope("rate", RATE_BUMP),
         "2028-02": slope("february", MONTH_BUMP) / levels,

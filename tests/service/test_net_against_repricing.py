@@ -108,7 +108,8 @@ def by_repricing(numbers, first_seed):
 @pytest.mark.parametrize(
     ("numbers", "figures"),
     [
-        pytest.param((1, 5, 2, 6, 10, 14), 11, id="six"),
+        # Gas alone: under their narrow bump, a few trades on shares would have a repriced gamma that is mostly noise.
+        pytest.param((3, 7, 2, 6, 10, 14), 12, id="six"),
         pytest.param(range(200), 20, id="two_hundred", marks=[pytest.mark.slow, pytest.mark.timeout(1_800)]),
     ],
 )

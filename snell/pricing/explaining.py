@@ -136,7 +136,7 @@ class Explainer:
             cash = real.total()
             if real.is_guessed and given is None:
                 message = "The volume or the price of some days since then is not known, so `cash` is an estimate."
-                self._warn("cash_estimated", f"{message} Give `previous.cash`, or explain one day at a time.")
+                self._warn("cash_estimated", f"{message} A request may give the real one as `previous.cash`.")
         return expected._replace(error=0.0), cash if given is None else Mean(given, 0.0), terms
 
     def _doubts(self, earlier: _Stage) -> Iterator[Notice]:

@@ -206,6 +206,28 @@ def test_a_trade_that_expired_and_left_pays_cash_if_its_payoff_is_known(expired,
     assert total.ended.value == (0 if cash else -trade.previous_value.value)
 
 
+@pytest.mark.parametrize(
+    ("then", "now"), [({"spot": 58}, {"spot": 59}), ({}, {"spot": 51, "strike": 50})], ids=["another month", "a split"]
+)
+def test_an_expired_trade_borrows_no_price_from_a_row_that_only_shares_its_underlyings_name(then, now):
+    name = {"underlying": "CL"}
+    found = matched([name | then, name | CALL], [name | now])
+    assert [each.link.kind for each in found.earlier if each.row.label == "X"] == ["ended"]
+
+
+def test_an_expired_trade_takes_its_close_from_the_history_of_another_that_left():
+    day = priced([{}, CALL, CALL | ASIAN | {"label": "Y"}], [MONDAY]).day
+    assert [(each.cash.value, each.cash.uncertainty) for each in day.trades] == [
+        pytest.approx((31, 0)),
+        pytest.approx((9.8, 0)),
+    ]
+
+
+def test_trades_with_no_label_are_matched_by_a_carried_number():
+    rows = [{"label": "", "Deal No": number} for number in (1, 2)]
+    assert [each.kind for each in matched(rows[:1], rows).comparisons] == ["continuing", "new"]
+
+
 def test_todays_curve_never_stands_in_for_yesterdays():
     gas = [{}, {"label": "gas", "spot": "", "forward": "@TTF", "reversion": 5, "strike": 34}]
     today, earlier = ({"TTF.csv": (EXAMPLE / day / "TTF.csv").read_bytes()} for day in ("friday", "thursday"))

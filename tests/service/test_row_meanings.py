@@ -255,3 +255,31 @@ def test_repeated_trades_are_named_with_where_they_are():
     [warning] = read(as_workbook(Book=[HEADER[1:], PUT[1:]], Copy=[HEADER[1:], PUT[1:]])).warnings
     assert 'the rows of "Copy", which are those of "Book"' in warning.message
     assert codes(read(book({"Deal #": 7}, {"Deal #": 7}))) == ["trades_repeated"]
+
+
+@pytest.mark.parametrize(
+    ("doubtful", "plain", "cause"),
+    [
+        ({"Status": "Closed"}, {"Status": "Open"}, "no longer held"),
+        ({"Action": "Expired"}, {"Action": "Expired", "expiry": "2027-01-04"}, "no longer held"),
+        ({"Active": "No"}, {"Active": "Yes"}, "no longer held"),
+        ({"Deleted": "Y"}, {"Deleted": "N"}, "no longer held"),
+        ({"Close date": "2026-12-28"}, {"Close date": ""}, "no longer held"),
+        ({"Termination date": "2026-12-28"}, {"Termination date": "2027-03-26"}, "no longer held"),
+        ({"Unit": "1000 bbl"}, {"Unit": "bbl"}, "whole quantity"),
+        ({"Unit": "MMBtu/day"}, {"Unit": "MMBtu"}, "whole quantity"),
+        ({"Qty": 5_000, "UoM": "bbl", "Contract size": 1_000}, {"UoM": "bbl", "Contract size": 1}, "could be lots"),
+        ({"K/V": "V"}, {"K/V": ""}, "leaves open"),
+        ({"Symbol": "XYZ   270326C00040000"}, {"Symbol": "XYZ   270326P00040000"}, "another right"),
+        ({"Symbol": "XYZ 26MAR27 45 P"}, {"Symbol": "XYZ 26MAR27 40 P"}, "another strike"),
+        ({"Symbol": "XYZ270416P00040000"}, {"Symbol": "XYZ270327P00040000"}, "another expiry"),
+    ],
+)
+def test_a_row_that_may_be_gone_or_another_trade_fails_and_one_that_agrees_does_not(doubtful, plain, cause):
+    failed, read_as = outcomes(DATED | {"Qty": 5} | doubtful, DATED | {"Qty": 5} | plain)
+    assert (cause in failed, read_as) == (True, 5)
+
+
+@pytest.mark.parametrize("cells", [{"Long": "", "Short": 5}, {"Amount": -5}])
+def test_a_number_that_may_be_the_missing_quantity_gets_a_warning(cells):
+    assert "quantity_missing" in codes(read(book(cells)))

@@ -268,6 +268,16 @@ def test_cash_over_a_weekend_is_an_estimate_unless_it_is_given():
     assert given.explain.parts.fixings.value == pytest.approx(guessed.explain.parts.fixings.value + 10)
 
 
+def test_gas_from_before_todays_curve_begins_is_priced_on_the_earlier_curve():
+    days = taking(
+        {"taken": 600}, {"taken": 700}, {"total_max": 1_500}, expiry="2027-02-28", then="2027-02-27", today="2027-03-01"
+    )
+    march = {"forward": {"dates": ["2027-03-01"], "values": [40], "interpolation": "flat"}}
+    assert snell.price(days._replace(new_model=NEW_GAS | march).explained(**FEW)).explain.cash.value == pytest.approx(
+        100 * 2
+    )
+
+
 @pytest.mark.parametrize(
     ("days", "code"),
     [

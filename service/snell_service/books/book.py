@@ -212,7 +212,8 @@ def _book_from_sheets(
         if reason := why_not_skippable(sheet, {each.column for each in headings}):
             raise invalid("", f"On the sheet {quoted(sheet.name)}, {reason}, or hide the sheet")
     if names := [*(quoted(sheet.name) for sheet in unread), *market.unread_parts(), *models.unread()]:
-        message = f"Not read, since they are hidden or hold no trades, and no cell names them: {_first_few(names)}."
+        message = "Not read, since they are hidden or hold no trades, and no cell of this book names them: "
+        message += f"{_first_few(names)}."
         warnings.append(Notice(code="sheets_skipped", message=message))
     carried = [each.text for each in headings if each.role not in ("field", "blank") or each in reader.also_carried]
     carried += [CURRENCY_HEADING] if reader.has_added_currency else []

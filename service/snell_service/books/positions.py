@@ -26,10 +26,12 @@ _SCALES = heading_pattern(
 )
 _MONEY_PER_LOT = re.compile(r".*(?:premium|price|fee|commission|cost|margin|mtm|pnl|delta|gamma|vega|theta).* per .*")
 _STILL_HELD = re.compile(r"filled|executed|remaining|outstanding")
-_STATUS = heading_pattern(r"(?:\w+ )?(?:status|state|action|event)")
-_NOT_HELD = re.compile(
-    r"cancell?(?:ed)?|cxl|void(?:ed)?|deleted?|rejected|terminated|unwound|novated|exercised|assigned"
+_UNIT_HEADING = heading_pattern(r"(?:(?:qty|quantity|volume|position) )?(?:unit|u o m|unit of measure(?:ment)?)")
+# A unit that scales the quantity: `1000 bbl`, `kbbl`, `thousands`, or a flow such as `MMBtu/day`.
+_SCALED_UNIT = re.compile(
+    r".*(?:\d\d|thousand|million|(?:/|\bper ) ?(?:d|day|h|hr|hour|month|mth)\b).*|[km]w|k ?(?:bbl|t)"
 )
+_MAY_COUNT = heading_pattern(r"long|short|bought|sold|amount")
 # λ in a floating strike's payoff is near 1. From here on a `Multiplier` is more likely to be a contract's size.
 _LEAST_LIKELY_SIZE = 5
 _WITH_MULTIPLIER = {use.choices.get("/contract/type") for use in COLUMNS["multiplier"].fields[0].uses}
@@ -38,7 +40,7 @@ _WITH_MULTIPLIER = {use.choices.get("/contract/type") for use in COLUMNS["multip
 class Position(NamedTuple):
     quantity: float | None = None  # negative for a sale, and multiplied by the size
     size: float | None = None
-    is_unvalued: bool = False  # the row has a size or says sell, but has no quantity
+    is_unvalued: bool = False  # the row has a size, an `Amount` or a sale, but has no quantity
 
 
 class Positions:
@@ -50,7 +52,7 @@ class Positions:
         names = {
             heading: " ".join(words_in(heading.text))
             for heading in columns
-            if (heading.role == "carried" or heading.column == "state") and not is_for_information(heading)
+            if heading.role == "carried" and not is_for_information(heading)
         }
         self._doubts = {
             heading: name
@@ -58,8 +60,10 @@ class Positions:
             if (_SCALES.fullmatch(name) and not _MONEY_PER_LOT.fullmatch(name))
             or _STILL_HELD.fullmatch(name)
             or is_other_count(heading.text)
-            or (_STATUS.fullmatch(name) and any(_NOT_HELD.fullmatch(cell.lower()) for cell in columns[heading]))
+            or _UNIT_HEADING.fullmatch(name)
         }
+        self._units = [heading for heading, name in names.items() if _UNIT_HEADING.fullmatch(name)]
+        self._counts = [heading for heading, name in names.items() if _MAY_COUNT.fullmatch(name)]
 
     def of(self, cells: Mapping[Heading, str], titles: tuple[str, ...]) -> Position:
         """`cells` are the row's that are not fields, and `titles` are its sheet's name and its section's title."""
@@ -71,12 +75,14 @@ class Positions:
                 sizes.append(heading)
         size = self._size(sizes, cells) if sizes else None
         if counted is None:
-            return Position(is_unvalued=size not in (None, 1) or self._says_sell(cells))
+            has_count = any(number_readings(cells.get(heading, "")) for heading in self._counts)
+            return Position(is_unvalued=has_count or size not in (None, 1) or self._says_sell(cells))
         cell = cells[counted]
         if "%" in cell or abs(count := self._spelling.number(cell)) > _MAX_QUANTITY:
             raise CellError(f"{quoted(cell)} is not a quantity; write how many were bought, or sold")
         if size:
-            _check_counts_lots(counted, count, sizes[0], size)
+            has_unit = any(_SIZE_UNIT.fullmatch(cells.get(heading, "").lower()) for heading in self._units)
+            _check_counts_lots(counted, count, sizes[0], size, has_unit)
         quantity = self._sides.signed(float(count * (size or 1)), cell, cells)
         if any(titles) and quantity > 0 and self._sides.stated(cells) is None:
             check_titles(titles)
@@ -108,9 +114,10 @@ class Positions:
         return sizes.pop()
 
 
-def _check_counts_lots(counted: Heading, count: Exact, sized: Heading, size: Exact) -> None:
-    """Some brokers give a quantity in units beside the `Lot size`, and it is then always a whole number of lots."""
-    may_be_units = letters(sized.text).startswith("lotsize") and not re.search("lot|contract", counted.text.lower())
+def _check_counts_lots(counted: Heading, count: Exact, sized: Heading, size: Exact, has_unit: bool) -> None:
+    """Some brokers give a quantity in units beside its unit or the `Lot size`. It is then a whole number of lots."""
+    may_be_units = has_unit or letters(sized.text).startswith("lotsize")
+    may_be_units = may_be_units and not re.search("lot|contract", counted.text.lower())
     if may_be_units and 1 < size <= abs(count) and float(count) % float(size) == 0:
         raise CellError(
             f"{abs(count):f} could be lots of {size:f}, or units. For lots, head the column `Lots`; "
@@ -121,8 +128,9 @@ def _check_counts_lots(counted: Heading, count: Exact, sized: Heading, size: Exa
 def _check_held(heading: Heading, name: str, cell: str, count: Exact, size: Exact | None) -> None:
     """Refuse a carried cell by which the position may be larger or smaller than its quantity."""
     numbers = {abs(each) for each in number_readings(_SIZE_UNIT.sub("", split_money(cell).amount.lower())).values()}
-    if _STATUS.fullmatch(name):
-        advice = "If the trade is no longer held, remove the row" if _NOT_HELD.fullmatch(cell.lower()) else ""
+    if _UNIT_HEADING.fullmatch(name):
+        is_settled = not _SCALED_UNIT.fullmatch(cell.lower()) or size in numbers
+        advice = "" if is_settled else "Give the whole quantity in the unit that the price is for, or a `Contract size`"
     elif _STILL_HELD.fullmatch(name) or is_other_count(heading.text):
         is_done = name == "remaining" and numbers == {0}  # of an order, and not of the position
         advice = "Put what is held under `Quantity`" if numbers and abs(count) not in numbers and not is_done else ""

@@ -26,6 +26,7 @@ from snell_service.books.currencies import (
     split_money,
 )
 from snell_service.books.headings import RIGHTS, Heading, is_for_information, is_trade_date
+from snell_service.books.liveness import Liveness
 from snell_service.books.market import MarketTables
 from snell_service.books.own_dates import DATE_COLUMNS
 from snell_service.books.positions import Position, Positions, multiplier_is_size
@@ -90,6 +91,7 @@ class Block:
         for setting in trades[0].settings.values():
             columns[setting.heading].add(clean(setting.cell))
         self._positions, self.stand_ins = Positions(columns, spelling), StandIns(columns, market)
+        self.liveness = Liveness(columns)
         self._survey_currencies(columns)
         self.has_trade_dates = any(is_trade_date(each.text) for each in columns)
         self._has_formats = any(formats)

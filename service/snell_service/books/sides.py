@@ -38,7 +38,7 @@ _OF = r"(?:(?:our|my|trade|deal|order|position|option|transaction|trans|txn|exec
 _KIND = r"(?: (?:type|code|flag|ind|indicator|name))?"
 _SIDE_HEADING = heading_pattern(
     rf"{_OF}(?:side|direction|dir|b s|bs|l s|ls|buy (?:or )?sell|sell buy|buysell|long (?:or )?short|short long"
-    rf"|bought (?:or )?sold|purchase sale|buyer seller|kauf verkauf|achat vente|köp sälj|sens|richtung){_KIND}"
+    rf"|bought (?:or )?sold|purchase sale|buyer seller|kauf verkauf|k v|achat vente|köp sälj|sens|richtung){_KIND}"
 )
 # These often hold a side, but may hold something else, such as New or Amend.
 _ACTION_HEADING = heading_pattern(

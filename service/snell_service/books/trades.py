@@ -120,6 +120,8 @@ class TradeReader:
         faults = _term_faults(trade, cells, draft)
         if cells.position.size or "multiplier" in draft.data["contract"]:
             faults += size_faults(draft.data["contract"], cells.position)
+        if row.request:
+            faults += block.liveness.faults(row.request.contract, cells.others, cells.position.quantity)
         if block.stand_ins:
             own = {heading.column: cell for heading, cell in cells.fields}
             faults += block.stand_ins.faults(cells.others, own, draft.data)

@@ -67,6 +67,8 @@ def volume_advice(heading: str) -> str | None:
         return f"Use {_limit_columns('daily', senses | ({'max'} if 'mdq' in words else set()))}"
     if "period" in senses:
         return "Use `periods`, with a cell such as `monthly min 18000 max 27000`"
+    if senses <= {"volume", "plain"} and not {"qty", "quantity"}.isdisjoint(words):
+        return "For a position, use `Quantity` with no unit, and any `Contract size`. For a swing, use `total_max`"
     return f"Use {_limit_columns('total', senses)}, as a quantity, or `periods` for a limit on each year or month"
 
 

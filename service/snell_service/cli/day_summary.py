@@ -23,6 +23,7 @@ def day_lines(day: Day) -> Iterator[str]:
         trades = [trade for trade in day.trades if trade.kind == kind]
         for trade in trades[:_LISTED]:
             amount = f"{round(trade.change.value, 2) + 0.0:+,.2f} {trade.currency or ''}".rstrip()
+            amount = f"value {amount}" + (f", cash {round(trade.cash.value, 2) + 0.0:+,.2f}" if trade.cash else "")
             yield f"{title}: trade {name_of(trade)} ({amount}){f': {trade.detail}' if trade.detail else ''}"
         if len(trades) > _LISTED:
             yield f"{title}: {len(trades) - _LISTED:,} more trades, which --report lists."

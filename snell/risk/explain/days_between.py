@@ -15,7 +15,7 @@ from snell.spec.changes.flows import steps_since
 from snell.spec.changes.markets_between import dividends_between
 from snell.spec.dates.dated import DatedSchedule
 from snell.spec.market.assets import UNDERLYING
-from snell.spec.market.curves import held, is_flat, pillars
+from snell.spec.market.curves import as_curve, held, is_flat, pillars
 from snell.spec.requests.request import Request
 from snell.spec.trade.terms import AverageTerms
 
@@ -80,13 +80,19 @@ class DaysBetween:
                 real[day] = Mean(expected, 0.0)
             else:
                 # Today's market gives today's price. For a day before that it is only a guess.
-                price, variance = self._by_todays_market(day), market.variance[0, market.timeline.step_of[date]]
+                price, variance = (
+                    self._by_todays_market(day) or expected,
+                    market.variance[0, market.timeline.step_of[date]],
+                )
                 doubt = math.hypot(price - expected, price * math.sqrt(variance)) / 2
                 real[day] = Mean(price, doubt if day < self._today.valuation_date else 0.0)
         return real
 
-    def _by_todays_market(self, day: dt.date) -> float:
+    def _by_todays_market(self, day: dt.date) -> float | None:
+        """None for a past day before the curve begins: a new month's price says little of the old month's."""
         model = self._now.model
         curve, when = getattr(model, model.spot_field), np.minimum(self._today.years_to([day], ""), 0.0)
         times, values = pillars(curve, self._today)
+        if day < self._today.valuation_date and getattr(as_curve(curve), "dates", None) and when[0] < times[0]:
+            return None
         return float((held(times, values, when) if is_flat(curve) else np.interp(when, times, values))[0])

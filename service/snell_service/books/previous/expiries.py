@@ -25,6 +25,8 @@ _SAME_FIXINGS = 3  # a history continues another if it has the same prices on th
 _TRIED = 5  # of today's rows on the same asset, for one whose market also suits the expired trade
 _NO_CASH = "It is taken out at its earlier value, and no cash is counted."
 
+_Asset = tuple[str | None, str | None, str]
+
 
 class Ending(NamedTuple):
     kind: Literal["ended", "expired", "due"]
@@ -33,19 +35,24 @@ class Ending(NamedTuple):
 
 
 class Endings:
-    def __init__(self, today: dt.date | None, rows: Iterable[tuple[Row | None, Row]]) -> None:
-        """`rows` are today's valid rows, each after its earlier one if it has a valid one."""
-        self._today, self._by_asset = today, defaultdict[tuple[object, ...], list[Request]](list)
-        histories: dict[int, History] = {}
-        for then, now in rows:
-            assert now.request
-            if _date_of(now.request) == today:
-                # With no name, two rows are on one asset if they had the same price on the earlier day.
-                if key := _asset(now) if underlying_of(now.columns) else then and _asset(then):
-                    self._by_asset[key].append(now.request)
-                if history := _history(now.request):
-                    histories[id(history)] = history
-        self._histories = list(histories.values())
+    def __init__(self, today: dt.date | None, pairs: Iterable[tuple[Row, Row | None]], rows: Iterable[Row]) -> None:
+        """`pairs` are the earlier rows, each with today's if it has one. `rows` are all of today's."""
+        self._today = today
+        self._markets, self._closes = defaultdict[_Asset, list[Request]](list), defaultdict[_Asset, list[History]](list)
+        for then, now in pairs:
+            if not then.request:
+                continue
+            requests = [then.request]
+            # A strike that changed may have been adjusted for a split, after which the spot is that of another share.
+            if now and now.request and _date_of(now.request) == today and _strike(now.request) == _strike(then.request):
+                self._markets[_asset(then)].append(now.request)
+                requests.append(now.request)
+            # A history is that of an index if the model has one, and then says nothing of the asset.
+            self._closes[_asset(then)] += filter(
+                None, (_history(each) for each in requests if not each.model.named_indices)
+            )
+        found = (_history(row.request) for row in rows if row.request and _date_of(row.request) == today)
+        self._histories = list({id(each): each for each in found if each}.values())
 
     def of(self, row: Row) -> Ending:
         then, today = row.request, self._today
@@ -70,13 +77,11 @@ class Endings:
         self, row: Row, then: Request, schedule: DatedSchedule, today: dt.date
     ) -> Iterator[tuple[dict[str, Any], str]]:
         """Requests that may be the trade as it stands today, each with where its price at expiry came from."""
-        expiry, others = schedule.expiry_date, self._by_asset.get(_asset(row), [])
+        expiry, others = schedule.expiry_date, self._markets.get(_asset(row), [])
         if len({_price(each) for each in others}) > 1:  # the rows disagree, so they are not on one asset after all
             others = []
         fixings = self._continued(then, expiry)
-        # A history is that of an index if the model has one, and then says nothing of the asset.
-        sources = [(then, fixings), *((each, _history(each)) for each in others)]
-        closes = [history for each, history in sources if history and not each.model.named_indices]
+        closes = [*([fixings] if fixings and not then.model.named_indices else []), *self._closes[_asset(row)]]
         close = next((each.by_date[expiry] for each in closes if expiry in each.by_date), None)
         markets = [each.model for each in others[:_TRIED]]
         source = f"The price at expiry, {close:.12g}, is from the fixings." if close else ""
@@ -133,7 +138,11 @@ def _price(request: Request) -> str:
     return str(request.model.model_dump(include={request.model.spot_field}))
 
 
-def _asset(row: Row) -> tuple[object, ...]:
-    assert row.request
-    name = underlying_of(row.columns)
-    return currency_of(row.columns), name, None if name else _price(row.request)
+def _strike(request: Request) -> object:
+    return getattr(request.contract, "strike", None)
+
+
+def _asset(earlier: Row) -> _Asset:
+    """A name is not enough, since two futures months may share one. The rows must also have had one price."""
+    assert earlier.request
+    return currency_of(earlier.columns), underlying_of(earlier.columns), _price(earlier.request)

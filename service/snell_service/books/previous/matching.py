@@ -1,6 +1,7 @@
 """Pairs today's rows with those of an earlier book, by label, and decides what must be priced to explain the change."""
 
 import datetime as dt
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from snell_service.books.previous.links import Link, LinkedRow
 from snell_service.books.trades import Row
 
 _BESIDE_THE_PRICE = ("buckets", "scenarios", "decision", "distribution", "previous")
+_ID_HEADING = re.compile(r"(trade|deal|ticket|position)[ _]?(id|no\.?|nr\.?|number|ref|reference|#)", re.IGNORECASE)
 _OWN_TABLES = (
     "Only a history of fixings is taken from today's market files; "
     "give the earlier book's other tables as --previous-market, or `previous_market` in the API"
@@ -101,7 +103,10 @@ def _valued_at(book: Book) -> tuple[dt.date, str] | None:
 
 
 def _key(row: Row) -> str:
-    return (row.label or "").strip()
+    """The label, or failing that a carried column such as `Deal No`."""
+    if row.label or not row.columns:
+        return (row.label or "").strip()
+    return next((cell.strip() for heading, cell in row.columns.items() if _ID_HEADING.fullmatch(heading)), "")
 
 
 def _places(book: Book) -> dict[str, list[int]]:
@@ -113,7 +118,7 @@ def _places(book: Book) -> dict[str, list[int]]:
 
 def _why_unmatched(row: Row, old_places: Mapping[str, list[int]], new_places: Mapping[str, list[int]]) -> str | None:
     if not (label := _key(row)):
-        return "It has no label, by which trades are matched. Give it one in both books."
+        return "It has no label, by which trades are matched. Give it a `Trade ID` in both books."
     for name, places in (("today's book", new_places), ("the previous book", old_places)):
         if (count := len(places.get(label, ()))) > 1:
             return f"{count:,} rows of {name} have this label. Give each its own."
@@ -148,8 +153,8 @@ def _compare(then: Row, now: Row) -> tuple[Row, Comparison]:
 
 
 def _endings(today: Book, earlier: Book, pairs: Mapping[int, int], date: dt.date | None) -> Endings:
-    old_rows = {index: row for place, index in pairs.items() if (row := earlier.rows[place]).request}
-    return Endings(date, ((old_rows.get(index), row) for index, row in enumerate(today.rows) if row.request))
+    partners = (today.rows[pairs[place]] if place in pairs else None for place in range(len(earlier.rows)))
+    return Endings(date, zip(earlier.rows, partners, strict=True), today.rows)
 
 
 def _linked(row: Row, place: int, request: Request | None = None, **link: Any) -> LinkedRow:
@@ -165,5 +170,7 @@ def _doubts(then: tuple[dt.date, str] | None, now: tuple[dt.date, str] | None, h
         message = f"Both books are of {then[0]}, so no time passes. Check the valuation date of today's book."
         yield Notice(code="same_valuation_date", message=message)
     if not has_pairs:
-        message = "No trade is in both books under a label of its own, so nothing is explained. Check the labels."
+        message = (
+            "No trade is in both books under a label of its own, so nothing is explained. Head the ids `Trade ID`."
+        )
         yield Notice(code="no_trades_matched", message=message)

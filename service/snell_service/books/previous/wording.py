@@ -42,7 +42,11 @@ def lines_of(total: DayTotal) -> Iterator[Line]:
     count = total.counts.get("continuing", 0) + total.counts.get("expired", 0)
     yield Line("Explained profit", total.explained, "step", count)
     yield from (Line(PART_NAMES.get(name, name), part, "part") for name, part in total.parts.items() if part.value)
-    yield Line("Less cash received", total.cash.model_copy(update={"value": 0.0 - total.cash.value}), "step")
+    yield Line(
+        "Plus cash paid" if total.cash.value < 0 else "Less cash received",
+        total.cash.model_copy(update={"value": 0.0 - total.cash.value}),
+        "step",
+    )
     for kind in filter(total.counts.get, _APART):
         yield Line(KIND_NAMES[kind], getattr(total, kind), "step", total.counts[kind])
     yield Line("Value", total.value, "total")

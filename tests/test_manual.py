@@ -113,7 +113,7 @@ def lend_kernels(clone, environment):
                 shutil.copy(path, other)
 
 
-@pytest.mark.timeout(600)
+@pytest.mark.timeout(1_200)  # it installs, waits for every kernel, and runs the whole manual beside two other tests
 @pytest.mark.parametrize("cache", ["lent", pytest.param("empty", marks=pytest.mark.slow)])
 def test_the_readme_from_a_fresh_clone(clone, tmp_path, cache):
     port, log = free_port(), tmp_path / "run.log"

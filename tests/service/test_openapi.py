@@ -79,6 +79,7 @@ def test_everything_is_named_described_and_declared(server):
     )
 
 
+@pytest.mark.slow
 def test_a_generated_client_submits_every_example(server, tmp_path):
     # Apart from the project's own packages, since the generator wants other versions of them.
     subprocess.run(

@@ -13,6 +13,7 @@ from benchmarks.server import SNELL, Server, free_port, own_environment, until
 from tests.cases import QUICK
 
 
+@pytest.mark.slow
 def test_waits_outlast_a_restart(tmp_path):
     (file := tmp_path / "request.json").write_text(json.dumps(QUICK))
     server, notes = Server(tmp_path, "--workers", "0").start("/healthz"), []

@@ -31,6 +31,7 @@ def python(*arguments, cache):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_every_kind_of_damage_is_rebuilt_once(tmp_path):
     cases = [(damage, ending) for damage in DAMAGE for ending in ("nbi", "nbc")]
     kernels = "".join(f"@kernel\ndef {damage}_{ending}(x): return 2 * x\n" for damage, ending in cases)

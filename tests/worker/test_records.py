@@ -180,6 +180,7 @@ def test_results_are_kept_seven_days(one_worker):
     )
 
 
+@pytest.mark.slow
 def test_retention_leaves_nothing_behind(serve):
     server = serve("--workers", "0", "--retention-days", str(0.1 / 86_400), probe="/healthz")
     job = server.http.post("/v1/jobs", json=QUICK, headers={"Idempotency-Key": "k"})

@@ -78,6 +78,7 @@ runner.work(sys.argv[1], 1, print)
 """
 
 
+@pytest.mark.slow
 def test_a_job_that_runs_far_past_its_time_limit_is_killed_and_in_the_end_fails(no_workers):
     job_id = no_workers.submit(QUICK)
     with subprocess.Popen([sys.executable, "-c", WORKER_WHOSE_JOBS_HANG, no_workers.store_url]) as worker:
@@ -110,6 +111,7 @@ def test_a_job_that_keeps_killing_its_worker_fails(serve):
     assert "stopped answering" in server.job(poison, wait=30)["error"]["message"]
 
 
+@pytest.mark.slow
 def test_everything_killed_at_once_finishes_after_a_restart(serve):
     server = serve("--workers", "1")
     laguerre = request(method={"engine": "laguerre", "order": 3, "training_paths": 500, "pricing_paths": 500})

@@ -128,6 +128,7 @@ def test_deleted_and_damaged_records_block_nothing(no_workers):
     assert server.http.get(f"{batch}:rows").status_code == server.http.delete(f"{batch}:rows").status_code == 404
 
 
+@pytest.mark.slow
 def test_a_frozen_store_delays_no_pricing_and_costs_no_attempt(serve, store):
     server, frozen = serve("--redis-url", store.url, "--threads", "1"), LEASE_SECONDS + 4
     server.wait_for_workers(2)
@@ -247,6 +248,7 @@ def test_connections_leave_a_demoted_primary(serve, tmp_path):
         relay.shutdown()
 
 
+@pytest.mark.slow
 def test_jobs_go_to_the_new_primary_as_soon_as_a_sentinel_names_it(serve, tmp_path):
     needs_redis()
     with replicated(tmp_path) as (primary, replica), sentinel_for(primary, tmp_path, down_after=5) as url:

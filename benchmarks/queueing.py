@@ -13,7 +13,7 @@ import numpy as np
 import redis
 
 from benchmarks.common import ROOT, Json, service, table, timed, window_call
-from benchmarks.reading import dated_book
+from benchmarks.reading import dated_book, reading_beside_the_release
 from benchmarks.released import released_tree
 from benchmarks.server import Server, until
 from benchmarks.stores import replicated, sentinel_for
@@ -141,7 +141,8 @@ def _dated_book() -> list[tuple[str, str]]:
         return seconds
 
     seconds = statistics.median(accept() for _ in range(3))
-    return [("Accepting a CSV book of 20,000 dated trades, on 500 expiries (median of 3)", f"{seconds:.1f} s")]
+    accepting = "Accepting a CSV book of 20,000 dated trades, on 500 expiries (median of 3)", f"{seconds:.1f} s"
+    return [accepting, reading_beside_the_release()]
 
 
 def _throughput() -> list[tuple[str, str]]:

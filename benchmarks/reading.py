@@ -43,14 +43,15 @@ def _seconds(tree: Path, book: str) -> float:
     )
 
 
-def reading_beside_the_release(rounds: int = 5) -> str:
+def reading_beside_the_release(rounds: int = 5) -> tuple[str, str]:
     """The two take turns, and the quickest round of each counts, since other work can only slow a round down."""
     book = dated_book()
     with released_tree(RELEASE) as tree:
         times = [(_seconds(tree, book), _seconds(ROOT, book)) for _ in range(rounds)]
     before, now = map(min, zip(*times, strict=True))
-    return f"Reading 20,000 dated trades: {now:.2f} s, and {before:.2f} s in 0.2.0: {now / before:.2f} ×"
+    measure = f"Processor time to read that book, beside release 0.2.0 (least of {rounds})"
+    return measure, f"{now:.2f} s, against {before:.2f} s: {now / before:.2f} ×"
 
 
 if __name__ == "__main__":
-    print(reading_beside_the_release())
+    print(*reading_beside_the_release(), sep=": ")

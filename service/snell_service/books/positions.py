@@ -129,8 +129,8 @@ def _check_held(heading: Heading, name: str, cell: str, count: Exact, size: Exac
     """Refuse a carried cell by which the position may be larger or smaller than its quantity."""
     numbers = {abs(each) for each in number_readings(_SIZE_UNIT.sub("", split_money(cell).amount.lower())).values()}
     if _UNIT_HEADING.fullmatch(name):
-        is_settled = not _SCALED_UNIT.fullmatch(cell.lower()) or size in numbers
-        advice = "" if is_settled else "Give the whole quantity in the unit that the price is for, or a `Contract size`"
+        scales = _SCALED_UNIT.fullmatch(cell.lower()) and size not in numbers
+        advice = "Give the whole quantity in the unit that the price is for, or a `Contract size`" if scales else ""
     elif _STILL_HELD.fullmatch(name) or is_other_count(heading.text):
         is_done = name == "remaining" and numbers == {0}  # of an order, and not of the position
         advice = "Put what is held under `Quantity`" if numbers and abs(count) not in numbers and not is_done else ""

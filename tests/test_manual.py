@@ -145,6 +145,9 @@ def test_the_readme_from_a_fresh_clone(clone, tmp_path, cache):
             *(each for name in ("books", "day", "walkthroughs") for each in blocks(ROOT / f"docs/{name}.md", "sh")),
         ]:
             run("sh", "-ec", commands.replace(":8000", f":{port}"), cwd=clone, env=environment)
+        # All that came before ran without pandas, which is optional. The examples of DataFrames need it.
+        install = "-m", "pip", "install", "--quiet", "--constraint", "constraints.txt", "pandas"
+        run(clone / ".venv/bin/python", *install, cwd=clone, env=environment)
         for code in (block for page in PAGES for block in blocks(page, "python")):
             run(clone / ".venv/bin/python", "-c", code.replace(":8000", f":{port}"), cwd=clone, env=environment)
     finally:

@@ -7,14 +7,19 @@ from itertools import takewhile
 
 import numpy as np
 
-from snell.arrays import Doubles
+from snell.arrays import Doubles, Singles
 from snell.engine.basis import Frame, Moments, design, realised_variables
 from snell.engine.blocks import PathSet
+from snell.engine.key_levels import KeyLevels, key_levels
+from snell.engine.links import at_destinations
+from snell.engine.moves import Values, add_fitted_value
 from snell.engine.policy import Fit, Policy, Scheme, solve
 from snell.engine.problem import Problem, View
 from snell.models.drivers import NO_NODES
 from snell.models.paths import Paths
 from snell.runtime.threads import Runtime
+
+_KEY_SAMPLE = 256  # training paths on which the key levels are chosen
 
 
 @dataclass
@@ -23,14 +28,18 @@ class _Block:
     paths: Paths
     view: View  # of the step that was last regressed
     targets: Doubles  # [targets, paths]. The first are each level's cash after that step
+    sample: Singles | None = None  # the first block keeps the basis on a few paths, [size, paths]
 
     @property
     def per_numeraire(self) -> Doubles:
         return np.asarray(self.targets / self.view.worth[-1])
 
 
-def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> Policy:
-    """If time runs out, the steps not reached are left without a fit. The bounds hold even then."""
+def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime, like: Policy | None = None) -> Policy:
+    """If time runs out, the steps not reached are left without a fit. The bounds hold even then.
+
+    A policy that is trained `like` another takes its key levels, so that the two differ smoothly.
+    """
     problem, steps, basis = problem.as_fitted(scheme.state), problem.market.steps, scheme.basis
     policy = Policy(scheme, [None] * (steps + 1), draw)
 
@@ -48,9 +57,24 @@ def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> 
         """Apply the policy to the next step, whose fit is now known, and gather this step's normal equations."""
         runtime.clock.check()
         later = policy.apply(step + 1, block.view, block.paths)
-        block.targets = scheme.control.targets(later.roll_back(block.targets), later)
+        block.targets = scheme.control.targets(block.targets, later)
         block.view = look(step, block.paths)
-        return basis.moments(*design(frame, block.view.points), block.per_numeraire, block.paths, block.start)
+        functions, cells = design(frame, block.view.points)
+        block.sample = None if block.start else functions[:, :_KEY_SAMPLE]
+        return basis.moments(functions, cells, block.per_numeraire, block.paths, block.start)
+
+    def keys_for(step: int, coefficients: Singles) -> KeyLevels | None:
+        view, sample = blocks[0].view, blocks[0].sample
+        if (count := scheme.martingale.keys_among(view.stage.levels)) == view.stage.levels:
+            return None
+        if like and (fit := like.fits[step]):
+            return fit.keys
+        assert sample is not None
+        own = slice(-1, None), slice(_KEY_SAMPLE)  # the realised point of the sample's paths
+        fitted = Values(view.cash[:, *own].copy(), (coefficients[0] @ sample)[:, None].copy())
+        values, worth = np.zeros((view.stage.levels, sample.shape[1])), view.worth[own][0]
+        add_fitted_value(view.stage, at_destinations(view.link, fitted) if view.link else fitted, 0, worth, 0.0, values)
+        return key_levels(view.stage, view.link, values, count)
 
     def frame_for(step: int) -> Frame:
         sampled = takewhile(lambda block: block.start < basis.sample_paths, blocks)
@@ -75,6 +99,7 @@ def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime) -> 
             for part in parts:
                 for summed, more in zip(total, part, strict=True):
                     summed += more
-            policy.fits[step] = Fit(frame, solve(total, basis.coefficient_size(step)), limit())
+            coefficients = solve(total, basis.coefficient_size(step))
+            policy.fits[step] = Fit(frame, coefficients, limit(), keys_for(step, coefficients))
             runtime.clock.advance(1 - step / steps)
     return policy

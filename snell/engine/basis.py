@@ -8,10 +8,12 @@ import numpy as np
 from snell.arrays import Doubles, Integers, Singles
 from snell.engine.state import Variables
 from snell.models.paths import Paths
-from snell.runtime.kernels import Polymorphic, inner, kernel, leaf
+from snell.runtime.kernels import Polymorphic, inner, kernel, leaf, scalar
 
 TILE = 128  # points expanded at a time, so that all their features stay in the first-level cache
 _LARGEST = 1e9  # variables are cut off here, so that their cubes fit in single precision
+
+_Four = tuple[np.float32, np.float32, np.float32, np.float32]
 
 
 class Points(NamedTuple):
@@ -99,10 +101,10 @@ def design(frame: Frame, points: Points) -> tuple[Singles, Integers]:
     return functions, cells
 
 
-def predict(frame: Frame, coefficients: Singles, points: Points) -> Singles:
-    """The fitted values, [targets, points, paths]. `coefficients` is [cells, targets, size]."""
-    out = np.empty((coefficients.shape[1], *points.intrinsic.shape), np.float32)
-    _predict(frame, coefficients, points, out)
+def predict(frame: Frame, coefficients: Singles, points: Points, chosen: slice = slice(None)) -> Singles:
+    """The fitted values at the `chosen` points, [targets, points, paths]. `coefficients` is [cells, targets, size]."""
+    out = np.empty((coefficients.shape[1], *points.intrinsic[chosen].shape), np.float32)
+    _predict(frame, coefficients, points, chosen.indices(len(points.intrinsic))[0], out)
     return out
 
 
@@ -156,24 +158,23 @@ def _design(frame: Frame, points: Points, out: Singles, out_cells: Integers) -> 
 
 
 @kernel
-def _predict(frame: Frame, coefficients: Singles, points: Points, out: Singles) -> None:
+def _predict(frame: Frame, coefficients: Singles, points: Points, first: int, out: Singles) -> None:
     layout, (targets, _, count) = frame.layout, out.shape
     few_cells = layout.cells <= 4  # then it is quicker to evaluate every cell's fit and pick
     stacked = coefficients.reshape(-1, layout.size)
     fits = len(stacked) if few_cells else targets
     table, total, cells = _workspace(layout.rows + fits)
     functions, fitted = table[layout.first : layout.first + layout.size], table[layout.rows :]
+    flat_functions, flat_fitted = functions.reshape(-1), fitted.reshape(-1)
     for start in range(0, count, TILE):
         stop = min(start + TILE, count)
-        for point in range(len(points.intrinsic)):
-            _load(points, point, start, stop, total, table)
-            _expand(frame, table, points.intrinsic[point, start:stop], cells)
-            if not few_cells:
-                _combine_by_cell(coefficients, cells, functions, fitted)
-            elif fits <= 4:
-                _combine(stacked, functions, fitted)
+        for point in range(out.shape[1]):
+            _load(points, first + point, start, stop, total, table)
+            _expand(frame, table, points.intrinsic[first + point, start:stop], cells)
+            if few_cells:
+                _combine(stacked, flat_functions, flat_fitted)
             else:
-                np.dot(stacked, functions, fitted)
+                _combine_by_cell(coefficients, cells, functions, fitted)
             for cell in range(1, layout.cells if few_cells else 1):
                 _pick(cell, cells, fitted[cell * targets : (cell + 1) * targets], fitted)
             for target in range(targets):
@@ -188,21 +189,47 @@ def _copy(source: Any, out: Any) -> None:
 
 @leaf
 def _combine(coefficients: Singles, functions: Singles, out: Singles) -> None:
-    """out = coefficients @ functions, for too few rows to be worth a call to BLAS."""
-    size = len(functions)
-    for target in range(len(out)):
-        weights, row = coefficients[target], out[target]
-        for path in range(TILE):
-            row[path] = 0
-        for f in range(0, size - 3, 4):
-            a, b, c, d = weights[f], weights[f + 1], weights[f + 2], weights[f + 3]
-            w, x, y, z = functions[f], functions[f + 1], functions[f + 2], functions[f + 3]
+    """out = coefficients @ functions, where the last two are tiles' rows laid end to end.
+
+    BLAS would spend longer copying the functions than a dozen targets take. Here they are read four at a time, and
+    added to four targets at a time, so that the multiplications and not the memory set the pace.
+    """
+    targets, size = coefficients.shape
+    in_fours = targets - targets % 4
+    for place in range(targets * TILE):
+        out[place] = 0
+    for first in range(0, size - 3, 4):
+        four = functions[first * TILE :]
+        for target in range(0, in_fours, 4):
+            a, b = _four_from(coefficients, target, first), _four_from(coefficients, target + 1, first)
+            c, d = _four_from(coefficients, target + 2, first), _four_from(coefficients, target + 3, first)
+            rows = out[target * TILE :]
             for path in range(TILE):
-                row[path] += (a * w[path] + b * x[path]) + (c * y[path] + d * z[path])
-        for f in range(size - size % 4, size):
-            a, one = weights[f], functions[f]
+                values = four[path], four[TILE + path], four[2 * TILE + path], four[3 * TILE + path]
+                rows[path] = _plus_products(rows[path], a, values)
+                rows[TILE + path] = _plus_products(rows[TILE + path], b, values)
+                rows[2 * TILE + path] = _plus_products(rows[2 * TILE + path], c, values)
+                rows[3 * TILE + path] = _plus_products(rows[3 * TILE + path], d, values)
+        for target in range(in_fours, targets):
+            a, row = _four_from(coefficients, target, first), out[target * TILE :]
             for path in range(TILE):
-                row[path] += a * one[path]
+                values = four[path], four[TILE + path], four[2 * TILE + path], four[3 * TILE + path]
+                row[path] = _plus_products(row[path], a, values)
+    for function in range(size - size % 4, size):
+        for target in range(targets):
+            weight, one, row = coefficients[target, function], functions[function * TILE :], out[target * TILE :]
+            for path in range(TILE):
+                row[path] += weight * one[path]
+
+
+@scalar
+def _four_from(table: Singles, row: int, first: int) -> _Four:
+    return table[row, first], table[row, first + 1], table[row, first + 2], table[row, first + 3]
+
+
+@scalar
+def _plus_products(total: np.float32, a: _Four, b: _Four) -> np.float32:
+    return total + a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
 
 
 @leaf

@@ -1,13 +1,14 @@
 """Streams blocks through the forward pass and reduces them to a bracket."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from snell.arrays import Doubles
-from snell.engine.blocks import PathSet
+from snell.engine.blocks import Block, PathSet
 from snell.engine.forward import Outcome, run_forward
 from snell.engine.martingales import Martingale, OneStep
 from snell.engine.policy import Policy
@@ -52,7 +53,9 @@ class Bracket(NamedTuple):
 
 @dataclass
 class Measurement:
-    draw: PathSet
+    """What a policy has earned so far, on the blocks of one set of paths or of several."""
+
+    draw: PathSet  # the first set. All have its tilt and its mirroring
     controlled: bool  # whether the paths without an upper bound carry the martingale too
     exercises: Doubles
     paths: int = 0
@@ -62,9 +65,11 @@ class Measurement:
     both: Sample = field(default_factory=lambda: Sample(2))  # the lower bound and the gap
     lower_only: Sample = field(default_factory=lambda: Sample(1))
     figures: dict[int, Doubles] = field(default_factory=dict)
+    blocks: list[Block] = field(default_factory=list)
     first_blocks: list[Outcome] = field(default_factory=list)  # scenarios compare these with their own
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, block: Block, outcome: Outcome) -> None:
+        self.blocks.append(block)
         lower, weights, antithetic = outcome.lower, outcome.weights, self.draw.antithetic
         if outcome.upper is None:
             self.lower_only.add(lower[None], weights, antithetic)
@@ -79,6 +84,13 @@ class Measurement:
         self.exercises += outcome.exercises
         for step, figures in outcome.figures.items():
             self.figures[step] = self.figures.get(step, 0) + figures
+
+    def of_first(self, count: int) -> "Measurement":
+        """As it was after so many of the blocks that are kept."""
+        earlier = Measurement(self.draw, self.controlled, np.zeros(len(self.exercises)))
+        for block, outcome in zip(self.blocks[:count], self.first_blocks, strict=False):
+            earlier.add(block, outcome)
+        return earlier
 
     @property
     def paths_behind_error(self) -> float:
@@ -101,17 +113,20 @@ class Measurement:
         return Bracket(point(0), point(1), point(0.5), Mean(float(gap), self.both.error_of(0, 1)))
 
 
-def measure(problem: Problem, policy: Policy, draw: PathSet, upper_paths: int, runtime: Runtime) -> Measurement:
-    """Runs the policy on the paths of `draw`. The first block runs to its end even if the time is up.
+def measure(
+    problem: Problem, policy: Policy, blocks: Sequence[Block], runtime: Runtime, so_far: Measurement | None = None
+) -> Measurement:
+    """Runs the policy on these blocks, and adds them to `so_far`. Its very first block ends even if the time is up.
 
-    Blocks that start within `upper_paths` give both bounds. The others give the lower bound alone, with the martingale
-    as a control if training used it as one.
+    A block without the upper bound still has the martingale as a control, if training used it as one.
     """
     scheme = policy.scheme
     controlled = isinstance(scheme.control, OneStep)
+    measurement = so_far or Measurement(blocks[0].draw, controlled, np.zeros(problem.market.steps + 1))
+    before = len(measurement.blocks)
 
-    def run(start: int) -> Outcome:
-        upper, check = start < upper_paths, runtime.clock.check_for_block(start)
+    def run(number: int) -> Outcome:
+        (draw, start, upper), check = blocks[number], runtime.clock.check_for_block(before + number)
         check()
         if upper or controlled:
             return run_forward(problem, policy, scheme.martingale, draw.simulate(problem, start), upper, check)
@@ -119,9 +134,8 @@ def measure(problem: Problem, policy: Policy, draw: PathSet, upper_paths: int, r
         untilted = draw._replace(tilt=None).simulate(problem, start)
         return run_forward(problem, policy, Martingale(), untilted, False, check)
 
-    measurement = Measurement(draw, controlled, np.zeros(problem.market.steps + 1))
     with runtime.clock.may_stop_early():
-        for outcome in runtime.map(run, draw.starts()):
-            measurement.add(outcome)
-            runtime.clock.advance(measurement.paths / draw.paths)
+        for number, outcome in enumerate(runtime.map(run, range(len(blocks)))):
+            measurement.add(blocks[number], outcome)
+            runtime.clock.advance((number + 1) / len(blocks))
     return measurement

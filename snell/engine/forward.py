@@ -84,10 +84,13 @@ def run_forward(
             holder.keep(kept)
             if not len(kept):
                 break
-    lower[places], certain = collected, problem.certain_cash
-    return Outcome(
-        lower + certain, hindsight.best() + certain if hindsight else None, weights, exercises, paying, figures
-    )
+    lower[places] = collected
+    lower += problem.certain_cash
+    highest = hindsight.best() + problem.certain_cash if hindsight else None
+    if martingale.most_nodes and (exact := problem.exact_value) is not None:
+        # The value's own martingale is then known: it is the cash less its mean, which leaves no noise at all.
+        lower, highest = np.full_like(lower, exact), np.full_like(lower, exact) if upper else None
+    return Outcome(lower, highest, weights, exercises, paying, figures)
 
 
 def cash_of_plan(problem: Problem, paths: Paths, plan: Plan) -> Doubles:

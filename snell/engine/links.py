@@ -23,9 +23,15 @@ def _value_option(link: Link, option: int, fitted: Values, point: int, out: Sing
             out[path] += amount * paid[path]
 
 
+def at_destinations(link: Link, fitted: Values) -> Values:
+    """A destination's value is the max over its options of (cash + Σ weight × the fitted level's value)."""
+    out = np.empty((len(link.first) - 1, *fitted.continuation.shape[1:]), np.float32)
+    _value_destinations(link, fitted, out)
+    return Values(fitted.cash, out)
+
+
 @kernel
-def value_destinations(link: Link, fitted: Values, out: Singles) -> None:
-    """out[destination] = max over its options of (cash + Σ weight × the fitted level's value), at every point."""
+def _value_destinations(link: Link, fitted: Values, out: Singles) -> None:
     value = np.empty(out.shape[2], np.float32)
     for destination in range(len(out)):
         for point in range(out.shape[1]):

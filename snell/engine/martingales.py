@@ -1,5 +1,6 @@
 """Martingales built from the fitted value. Each has mean zero however poor the fit is."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from snell.arrays import Doubles, Singles
 from snell.engine.hollows import fill_hollows
 from snell.engine.interpolation import rule_of
 from snell.engine.kinks import NODE_COUNTS, AtNodes, add_increments
-from snell.engine.links import roll_to_destinations, value_destinations
+from snell.engine.links import at_destinations, roll_to_destinations
 from snell.engine.moves import Values, add_fitted_value, roll_back
 from snell.engine.problem import View
 from snell.engine.segments import Segments, add_segment_increments, segments_of
@@ -19,6 +20,7 @@ from snell.models.drivers import NO_NODES, Nodes
 from snell.models.jumps import Jumps
 
 NO_INCREMENTS = np.empty((0, 0))
+_WORTH_CHOOSING = 0.5  # key levels are chosen only if they are less than this share of all
 
 
 @dataclass
@@ -30,6 +32,8 @@ class Valuation:
     fitted: Values  # of the next step's levels. A martingale may have fitted more rows after those
     shocks: Singles  # [shocks, paths], of the step that ends here
     jumps: Jumps | None
+    # If the step has key levels: theirs, at the nodes, and their weights. `fitted` then has only the realised point.
+    of_keys: "tuple[Valuation, Doubles] | None" = None
 
     def __post_init__(self) -> None:
         self._values = None if self.view.link else self.fitted
@@ -38,15 +42,13 @@ class Valuation:
     def values(self) -> Values:
         """Of where the step's moves lead."""
         if self._values is None:
-            link = self.view.link
-            assert link
-            self._values = Values(self.view.cash, np.empty((len(link.first) - 1, *self.view.worth.shape), np.float32))
-            value_destinations(link, self.fitted, self._values.continuation)
+            assert self.view.link
+            self._values = at_destinations(self.view.link, self.fitted)
         return self._values
 
     def concave_values(self) -> Values:
         """Like `values`, with the same best move from each level, but concave in the volume."""
-        if not self.view.link or self.view.link.is_concave:
+        if self.view.stage.is_concave:
             return self.values
         fill_hollows(self.view.stage, self.values, raised := np.empty_like(self.values.continuation))
         return self.values._replace(continuation=raised)
@@ -71,14 +73,20 @@ class Martingale:
     """The zero martingale: plain Monte Carlo, with no upper bound."""
 
     mean_nodes, most_nodes = 0.0, 0
+    key_share = math.inf  # a step of L levels has this × √L key levels, if that saves work
     looks_back = False  # whether an increment reads the valuation of the step before
+
+    def keys_among(self, levels: int) -> int:
+        """How many of a step's levels are valued at the nodes."""
+        keys = self.key_share * math.sqrt(levels)
+        return math.ceil(keys) if keys < _WORTH_CHOOSING * levels else levels
 
     def nodes(self, step: int) -> Nodes:
         return NO_NODES
 
-    def targets(self, cash: Doubles, now: Valuation) -> Doubles:
-        """What to regress at the step before, given what the policy collects from this one on."""
-        return cash
+    def targets(self, later: Doubles, now: Valuation) -> Doubles:
+        """What to regress at the step before, given what was regressed at this one."""
+        return now.roll_back(later)
 
     def increments(self, before: Valuation | None, now: Valuation) -> Doubles:
         """Over the step that ends now, [levels, paths]."""
@@ -118,25 +126,30 @@ def _lay_out(sampling: Sampling) -> tuple[Nodes, list[_Pass]]:
 class OneStep(Martingale):
     """ΔM = p(Z) − E p(Z) for each shock Z in turn, where p interpolates the fitted value at some nodes of Z."""
 
-    def __init__(self, by_step: list[Sampling], trust: float) -> None:
+    def __init__(self, by_step: list[Sampling], trust: float, key_share: float = math.inf) -> None:
         """A regression's target is `trust` times the next step's fitted value, and the rest what the path collects.
 
         The first alone lets the fit's errors pile up, and the second alone is noisier.
         """
         self._steps, self._trust = [_lay_out(sampling) for sampling in by_step], trust
+        self.key_share = key_share
         counts = [len(nodes.values) for nodes, _ in self._steps]
         self.mean_nodes, self.most_nodes = sum(counts) / len(counts), max(counts)
 
     def nodes(self, step: int) -> Nodes:
         return self._steps[step][0]
 
-    def targets(self, cash: Doubles, now: Valuation) -> Doubles:
+    def targets(self, later: Doubles, now: Valuation) -> Doubles:
         weights = self._trust * now.view.worth[-1]
+        cash = now.roll_back(later) if self._trust < 1 else np.zeros((now.view.stage.levels, len(weights)))
         add_fitted_value(now.view.stage, now.values, -1, weights, 1 - self._trust, cash)
         cash -= self.increments(None, now)  # the same mean with far less noise, so few paths train well
         return cash
 
     def increments(self, before: Valuation | None, now: Valuation) -> Doubles:
+        if now.of_keys:
+            of_keys, weights = now.of_keys
+            return np.asarray(weights @ self.increments(None, of_keys))
         stage, worth, first = now.view.stage, now.view.worth, 0
         out, values = np.zeros((stage.levels, now.shocks.shape[1])), now.concave_values()
         for shock, count, share in self._steps[now.step][1]:
@@ -169,10 +182,10 @@ class RegressionLater(Martingale):
     def nodes(self, step: int) -> Nodes:
         return self._no_shock
 
-    def targets(self, cash: Doubles, now: Valuation) -> Doubles:
+    def targets(self, later: Doubles, now: Valuation) -> Doubles:
         # The value under no shock was known a step ago, so subtracting it only removes noise.
         surprise = now.value_at(-1) - now.value_at(0)
-        return np.concatenate([cash, *(_hermite(now)[:, None] * surprise)])
+        return np.concatenate([now.roll_back(later), *(_hermite(now)[:, None] * surprise)])
 
     def increments(self, before: Valuation | None, now: Valuation) -> Doubles:
         assert before is not None

@@ -10,12 +10,14 @@ from scipy.linalg.lapack import dposv
 from snell.arrays import Doubles, Singles
 from snell.engine.basis import Basis, Frame, Moments, predict
 from snell.engine.blocks import PathSet
+from snell.engine.key_levels import KeyLevels
 from snell.engine.martingales import Martingale, Valuation
 from snell.engine.moves import Values
 from snell.engine.problem import View
 from snell.engine.state import State
 from snell.models.paths import Paths
 
+_EVERY_POINT, _NODES, _REALISED = slice(None), slice(-1), slice(-1, None)
 _ROUNDING = 1e-11  # of the Gram matrix's diagonal, added to it: above single precision's noise, below any signal
 _MOST_RIDGE = 0.05  # one path on which a function is 1 adds 1 to the diagonal, so this never outweighs data
 _PATHS_PER_FUNCTION = 2  # a cell with fewer has no fit of its own
@@ -36,6 +38,13 @@ class Fit(NamedTuple):
     frame: Frame
     coefficients: Singles  # [cells, targets, size]
     limit: float = math.inf  # on the size of a fitted value
+    keys: KeyLevels | None = None
+
+    def values(self, coefficients: Singles, view: View, points: slice) -> Values:
+        fitted = predict(self.frame, coefficients, view.points, points)
+        if self.limit < math.inf:
+            fitted.clip(-self.limit, self.limit, out=fitted)
+        return Values(np.ascontiguousarray(view.cash[:, points]), fitted)
 
 
 def solve(moments: Moments, coefficient_size: Doubles | float) -> Singles:
@@ -85,10 +94,12 @@ class Policy:
 
     def apply(self, step: int, view: View, paths: Paths) -> Valuation:
         """A step that has no fit takes every continuation value to be zero."""
-        if fit := self.fits[step]:
-            fitted = predict(fit.frame, fit.coefficients, view.points)
-            if fit.limit < math.inf:
-                fitted.clip(-fit.limit, fit.limit, out=fitted)
-        else:
-            fitted = np.zeros((max(view.stage.next_levels, 1), *view.worth.shape), np.float32)
-        return Valuation(step, view, Values(view.cash, fitted), paths.shocks[step], paths.jumps)
+        fit, drawn = self.fits[step], (paths.shocks[step], paths.jumps)
+        if not fit:
+            zeros = np.zeros((max(view.stage.next_levels, 1), *view.worth.shape), np.float32)
+            return Valuation(step, view, Values(view.cash, zeros), *drawn)
+        if not (keys := fit.keys) or len(view.worth) == 1:
+            return Valuation(step, view, fit.values(fit.coefficients, view, _EVERY_POINT), *drawn)
+        at_nodes = fit.values(keys.coefficients_from(fit.coefficients), view, _NODES)
+        of_keys = Valuation(step, view._replace(stage=keys.stage, link=keys.link), at_nodes, *drawn)
+        return Valuation(step, view, fit.values(fit.coefficients, view, _REALISED), *drawn, (of_keys, keys.weights))

@@ -1,6 +1,7 @@
 """A contract in a market: the one place where paths become what a regression and a holder see."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from snell.arrays import Doubles, Singles
 from snell.contracts.base import Contract
 from snell.engine.basis import Points
+from snell.engine.only_plan import only_plan
 from snell.engine.state import State
 from snell.engine.waiting import Growth, gains_from_waiting
 from snell.levels.programme import Link, Programme, Stage
@@ -66,6 +68,23 @@ class Problem:
     def certain_cash(self) -> float:
         """What the holder receives whatever the plan, discounted."""
         return float(self.contract.rules.certain_money * self.market.discount[-1] / self.market.unit)
+
+    @cached_property
+    def exact_value(self) -> float | None:
+        """To a holder who waits today and then has no choice. Cash that is linear in the prices is worth its forwards.
+
+        Cash dividends are the exception, since the forward leaves out that they may use up the share.
+        """
+        if not self.contract.is_linear or self.market.dividends.any() or (plan := only_plan(self.contract)) is None:
+            return None
+        rewards = self.with_every_exercise().rewards_on_forwards()
+        return self.certain_cash + float(sum(plan[step] @ each for step, each in rewards.items()))
+
+    def rewards_on_forwards(self) -> dict[int, Doubles]:
+        """What one of each cash flow is worth if every price is its forward, by step after today that is not idle."""
+        path, state = self.simulator.forward_path(), State(self.contract)
+        steps = [step for step, stage in enumerate(self.programme.stages) if step and not stage.is_idle]
+        return {step: self.view(step, path, state, NO_NODES).rewards[:, 0] for step in steps}
 
     def in_market(self, market: Market) -> "Problem":
         return replace(self, market=market, simulator=Simulator(market, self.contract.exposure, self.share_measure))

@@ -117,9 +117,10 @@ def lay_out_grid(rules: GridRules, step_of: Sequence[int]) -> Programme:
                 never.astype(np.float32),
                 len(nodes),
                 False,
+                rules.is_concave,
             )
         )
-        links[step_of[date]] = Link(_firsts(is_option), later, blend, rules.is_concave)
+        links[step_of[date]] = Link(_firsts(is_option), later, blend)
     one, has_other_cash = np.ones(1), any(link.cash.any() for link in links.values())
     return Programme(
         stages,

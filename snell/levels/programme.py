@@ -26,6 +26,7 @@ class Stage(NamedTuple):
     floor: Singles  # [moves]: the least that the level it leads to is worth; 0 if the holder can walk away from there
     next_levels: int
     is_idle: bool  # whether every level stays as it is, and nothing is paid
+    is_concave: bool = True  # whether the values of a level's moves are concave in their volume, or nearly so
 
     @property
     def levels(self) -> int:
@@ -48,7 +49,6 @@ class Link(NamedTuple):
     first: Integers  # [destinations + 1]
     cash: Doubles  # [options, flows]
     blend: Blend  # a row for each option
-    is_concave: bool  # whether the values of a level's moves are concave in their volume, or nearly so
 
 
 class Programme(NamedTuple):

@@ -50,7 +50,7 @@ def scenario_result(priced: Priced, index: int, share: float) -> ScenarioResult:
         repriced = in_any_market(priced, request.model_copy(update={"model": scenario.model}), budget)
         warnings = list(input_warnings(repriced.priced))
     else:
-        repriced = in_moved_market(priced, scenario.applied_to(request.model), budget)
+        repriced = in_moved_market(priced, scenario, budget)
     change = change_between(Repriced(priced), repriced)
     return ScenarioResult(
         label=scenario.label,

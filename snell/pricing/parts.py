@@ -14,7 +14,8 @@ from pydantic import BaseModel
 
 from snell.intake.parsing import parse_request
 from snell.methods.planning.cost import cost_of
-from snell.methods.planning.planner import LastRun, Planner
+from snell.methods.planning.answer import Receipt
+from snell.methods.planning.repeating import Repeater
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.methods.registry import set_up
 from snell.pricing.extras import scenario_result
@@ -38,8 +39,9 @@ def count_parts(priced: Priced) -> int:
     answer, scenarios = priced.answer, len(priced.request.scenarios or ())
     if scenarios < 2:
         return 0
-    cost, run = cost_of(priced.problem, answer.policy.scheme), answer.last_run
-    on_paths = cost.training * run.training_paths + cost.of_pricing(run.pricing_paths, run.upper_paths)
+    # A scenario may need as little as the price's first run, or as much as the whole price. This lies between.
+    cost, run = cost_of(priced.problem, answer.policy.scheme), answer.measurement
+    on_paths = (cost.training * answer.policy.draw.paths + cost.pricing * (run.draw.paths + run.paths)) / 2
     seconds = scenarios * (on_paths + _PER_STEP * priced.problem.market.steps)
     return min(int(seconds / _LEAST_PART), scenarios, _MOST_PARTS) if seconds >= _WORTH_SPLITTING else 0
 
@@ -49,7 +51,7 @@ class Handover(BaseModel):
 
     parts: int
     result: Result  # all but the scenarios
-    last_run: LastRun
+    receipt: Receipt
     target: float
     fineness: float | None
     solved: dict[str, Any] | None  # with `solve`, the request at its solution
@@ -72,7 +74,7 @@ class SplitPricing:
         handover = Handover(
             parts=parts,
             result=result,
-            last_run=priced.answer.last_run,
+            receipt=priced.answer.receipt,
             target=priced.answer.target,
             fineness=priced.fineness if priced.fineness != math.inf else None,  # JSON has no infinity
             solved=priced.request.to_json() if request.solve else None,
@@ -122,6 +124,6 @@ class SplitPricing:
         handover = self.handover
         request = parse_request(handover.solved) if handover.solved else self.request
         setup = set_up(request, cache, handover.fineness)
-        planner = Planner(setup, request, runtime, TimeBudget(request.method.max_seconds, progress=0.0))
-        answer = replace(planner.restore(handover.last_run), target=handover.target)
+        repeater = Repeater(setup, request, runtime, TimeBudget(request.method.max_seconds, progress=0.0))
+        answer = replace(repeater.restore(handover.receipt), target=handover.target)
         return Priced(request, setup, answer, runtime, cache)

@@ -40,7 +40,7 @@ def seconds_needed(priced: Priced, is_unsolved: bool, spent_on_price: float) -> 
     request, answer, problem, method = priced.request, priced.answer, priced.problem, priced.request.method
     cost, run = cost_of(problem, answer.policy.scheme), answer.measurement
     fit = cost.training * max(method.training_paths or _PILOT_PATHS, answer.policy.draw.paths)
-    paths: float = max(method.pricing_paths or _PILOT_PATHS, run.draw.paths)
+    paths: float = max(method.pricing_paths or _PILOT_PATHS, run.paths)
     if not (answer.narrow or method.pricing_paths):  # with more time, the price itself would use more
         paths = min(max(answer.paths_wanted, paths), 16 * paths)
         fit = max(fit, (answer.richer_fit_seconds or 0) / 2)

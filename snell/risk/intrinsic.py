@@ -4,21 +4,14 @@ import numpy as np
 
 from snell.arrays import Doubles
 from snell.engine.problem import Problem
-from snell.engine.state import State
 from snell.grids.rules import BestPlan, GridRules
 from snell.levels.programme import Programme
 from snell.levels.rules import END, PAYOFF
-from snell.models.drivers import NO_NODES
 
 
 def intrinsic_plan(problem: Problem) -> BestPlan:
     """It is the best plan on the one path where every price is its forward."""
-    path, state, stages = problem.simulator.forward_path(), State(problem.contract), problem.programme.stages
-    steps, date_of = (
-        [step for step, stage in enumerate(stages) if step and not stage.is_idle],
-        problem.market.timeline.date_of,
-    )
-    rewards = {step: problem.view(step, path, state, NO_NODES).rewards[:, 0] for step in steps}
+    rewards, date_of = problem.rewards_on_forwards(), problem.market.timeline.date_of
     if isinstance(rules := problem.contract.rules, GridRules):
         return rules.best_plan({int(date_of[step]): each for step, each in rewards.items()})
     value, volumes = _of_listed(problem.programme, rewards)

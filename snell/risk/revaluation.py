@@ -62,7 +62,9 @@ class BumpedPolicies:
 
     def refit(self, knob: Knob, size: float) -> None:
         problem, policy = self._priced.problem_after(Bump.of({knob: size})), self.policy
-        self._refits.setdefault(knob, {})[size] = train(problem, policy.scheme, policy.draw, self._priced.runtime)
+        self._refits.setdefault(knob, {})[size] = train(
+            problem, policy.scheme, policy.draw, self._priced.runtime, like=policy
+        )
 
     def after(self, bump: Bump) -> Policy:
         shares = []

@@ -1,4 +1,4 @@
-"""The price in other markets, and on other days. Each repeats the price's own last fit and run, on the same shocks."""
+"""The price in other markets, and on other days. Each is found on the price's own shocks."""
 
 import math
 from typing import NamedTuple
@@ -7,15 +7,18 @@ import numpy as np
 
 from snell.engine.bounds import Mean
 from snell.engine.statistics import Sample
+from snell.methods.auto.carrying import carried_over
+from snell.methods.planning.answer import Answer
 from snell.methods.planning.planner import Planner
+from snell.methods.planning.repeating import Repeater
 from snell.methods.planning.setup import Setup
 from snell.methods.registry import set_up, set_up_like
 from snell.models.shared_shocks import SharedShocks
 from snell.risk.priced import Priced
 from snell.risk.steering import steering_for
 from snell.runtime.clock import TimeBudget
-from snell.spec.market.models import Model
 from snell.spec.requests.request import Request
+from snell.spec.requests.risk import Scenario
 
 _TOO_FAR = 3.0  # a scenario is priced afresh if its interval comes out this many times as wide as the price's
 
@@ -30,12 +33,15 @@ class Repriced(NamedTuple):
         return self.priced.answer.price.value * self.priced.problem.money
 
 
-def in_moved_market(priced: Priced, model: Model, budget: TimeBudget) -> Repriced:
-    """The price under a `model` that was bumped from the request's, and so keeps its factors and its steps."""
-    if model == priced.request.model:
+def in_moved_market(priced: Priced, scenario: Scenario, budget: TimeBudget) -> Repriced:
+    """The price after a scenario's moves, which keep the model's factors and its steps."""
+    if (model := scenario.applied_to(priced.request.model)) == priced.request.model:
         return Repriced(priced)
-    request = priced.request.model_copy(update={"model": model})
-    return _repeated(priced, request, set_up_like(request, priced.cache, priced.problem.market), None, budget)
+    request, base = priced.request.model_copy(update={"model": model}), priced.answer
+    setup = set_up_like(request, priced.cache, priced.problem.market)
+    repeater = Repeater(setup, request, priced.runtime, budget)
+    carried = carried_over(base.policy, repeater.scheme_like(base), not (scenario.volatility or scenario.rate))
+    return _unless_too_far(priced, request, setup, repeater.repeat_in_part(base, carried), budget)
 
 
 def in_any_market(priced: Priced, request: Request, budget: TimeBudget) -> Repriced:
@@ -50,19 +56,17 @@ def in_any_market(priced: Priced, request: Request, budget: TimeBudget) -> Repri
     shared = SharedShocks(market, priced.problem.simulator, setup.problem.market)
     if priced.answer.measurement.controlled:  # a raw payoff is smooth in the state, and uneven weights would add noise
         shared.steering = steering_for(priced.problem, setup.problem, shared.from_leader)
-    return _repeated(priced, request, setup, shared, budget)
+    moved = Repeater(setup, request, priced.runtime, budget).repeat(priced.answer, shared)
+    return _unless_too_far(priced, request, setup, moved, budget)
 
 
-def _repeated(
-    priced: Priced, request: Request, setup: Setup, shared: SharedShocks | None, budget: TimeBudget
-) -> Repriced:
+def _unless_too_far(priced: Priced, request: Request, setup: Setup, moved: Answer, budget: TimeBudget) -> Repriced:
     base, scale = priced.answer, priced.problem.money / setup.problem.money
-    moved = Planner(setup, request, priced.runtime, budget).repeat(base, shared)
     if moved.bracket.width <= _TOO_FAR * max(scale * base.bracket.width, scale * base.target, moved.target):
         return Repriced(Priced(request, setup, moved, priced.runtime, priced.cache))
     # The market is too far from today's for the price's own fit and paths.
     size = max(abs(moved.price.value), abs(scale * base.price.value))
-    setup = set_up(request, priced.cache) if shared else setup
+    setup = set_up(request, priced.cache) if moved.measurement.draw.shared else setup
     afresh = Planner(setup, request, priced.runtime, budget._replace(progress=0.0), size).solve()
     return Repriced(Priced(request, setup, afresh, priced.runtime, priced.cache), is_paired=False)
 
@@ -77,8 +81,7 @@ def change_between(before: Repriced, after: Repriced) -> Mean:
         return Mean(change, math.hypot(*map(error_alone, both)))
 
     noise = math.hypot(*(each.answer.price.error * each.problem.money for each in both))
-    exact = any(each.answer.bracket.lower.error == 0 for each in both)
-    if not exact and len({each.answer.measurement.paths for each in both}) == 1:
+    if all(each.answer.bracket.lower.error for each in both):
         unseen = [each.answer.blind_spots.unseen(each.answer.measurement) * each.problem.money for each in both]
         noise = math.hypot(_paired_noise(*both), (unseen[1] - unseen[0]) / 2)
     # The true price lies somewhere between the bounds. After a small move it lies at about the same place, so that
@@ -107,4 +110,4 @@ def _paired_noise(before: Priced, after: Priced) -> float:
             deviations.append(priced.problem.money * centred)
         sample.add(np.array([deviations[1] - deviations[0]]), blocks[0].weights, base.draw.antithetic)
         paths += len(blocks[0].lower)
-    return sample.error_of(1) * math.sqrt(paths / base.paths if base.controlled else 1)
+    return sample.error_of(1) * math.sqrt(paths / after.answer.measurement.paths if base.controlled else 1)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from snell.errors import InvalidRequestError, invalid
 from snell.intake.parsing import parse_request
-from snell.methods.planning.planner import Planner
+from snell.methods.planning.repeating import Repeater
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.methods.registry import set_up
 from snell.risk.priced import Priced
@@ -110,8 +110,8 @@ class Solver:
         setup = set_up(request, self._cache, fineness := like.setup.stepping.fineness)
         if setup.problem.market.steps != like.problem.market.steps:
             return None
-        planner = Planner(setup, request, self._runtime, self._budget_share(0.4), least_size / setup.problem.money)
-        answer = planner.repeat(like.answer)
+        repeater = Repeater(setup, request, self._runtime, self._budget_share(0.4), least_size / setup.problem.money)
+        answer = repeater.repeat(like.answer)
         if like.answer.narrow and not answer.narrow:
             return None
         return Priced(request, setup, answer, self._runtime, self._cache, fineness)

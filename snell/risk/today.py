@@ -31,7 +31,7 @@ def today_of(priced: Priced, policy: Policy, budget: TimeBudget) -> Today:
         paths = min(max(_SECONDS, priced.answer.seconds) / cost_of(problem, policy.scheme).pricing, 32_768)
         draw = priced.draw(policy.scheme, Purpose.GREEKS, 0, math.ceil(paths / 1_024) * 1_024)
         priced.runtime.clock.begin(0.1 * budget.progress, budget.until(1.0))
-        today = _judge(priced, payoff, measure(problem, policy, draw, draw.paths, priced.runtime).bracket())
+        today = _judge(priced, payoff, measure(problem, policy, draw.blocks(draw.paths), priced.runtime).bracket())
     return today
 
 

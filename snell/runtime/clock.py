@@ -73,12 +73,12 @@ class Clock:
         """
         return nullcontext() if self._is_all_or_nothing else suppress(OutOfTimeError)
 
-    def check_for_block(self, start: int) -> Callable[[], None]:
-        """The deadline check for the block of paths that begins at path number `start`.
+    def check_for_block(self, number: int) -> Callable[[], None]:
+        """The deadline check for a block of paths, counted from 0.
 
         The first block is never interrupted, except inside `all_or_nothing`, because a price needs at least one.
         """
-        return self.check if start or self._is_all_or_nothing else lambda: None
+        return self.check if number or self._is_all_or_nothing else lambda: None
 
     def advance(self, fraction: float) -> None:
         """Report that this fraction of the current phase is done."""

@@ -160,6 +160,7 @@ def _fill(legs: _Legs, strike: _Strike, known: Doubles, drivers: Doubles, out: D
     K = constant + Σ slope × average is the strike's mean on that date, before its limits.
     """
     unfixed, price = np.empty(known.shape[1]), np.empty(known.shape[1])
+    is_limited = strike.floor > -_NO_LIMIT or strike.cap < _NO_LIMIT
     for date in range(len(known)):
         fixed, spread = known[date], strike.spread[date]
         for point in range(drivers.shape[1]):
@@ -172,7 +173,8 @@ def _fill(legs: _Legs, strike: _Strike, known: Doubles, drivers: Doubles, out: D
                 _evaluate(legs, 1 + average, date, drivers, point, unfixed)
                 for path in range(len(row)):
                     price[path] += on_fixing * fixing[path] + unfixed[path]
-            for path in range(len(row)):
+            for path in range(len(row) if is_limited else 0):
                 below = soft_positive(strike.floor - price[path], spread)
-                above = soft_positive(price[path] - strike.cap, spread)
-                row[path] += strike.load * (price[path] + (below - above))
+                price[path] += below - soft_positive(price[path] - strike.cap, spread)
+            for path in range(len(row)):
+                row[path] += strike.load * price[path]

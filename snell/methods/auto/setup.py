@@ -15,7 +15,7 @@ from snell.methods.auto.outlook import Outlook
 from snell.methods.auto.ramps import Ramps, Recipe
 from snell.methods.auto.recipes import FINE_IN_SPOT, LEAN, MANY_DATES, RICH, USUAL, suited
 from snell.methods.auto.stores import store_candidates
-from snell.methods.planning.nodes import martingale_for
+from snell.methods.planning.nodes import key_share_for, martingale_for
 from snell.methods.planning.setup import Candidate, Setup
 from snell.models.scatter import Scatter
 from snell.spec import limits
@@ -24,8 +24,7 @@ from snell.spec.requests.method import Method
 # Without the martingale as a control, the regression's target is this many times noisier in variance.
 _UNCONTROLLED = 32
 _LIGHT_TOLERANCE = 0.002  # at this or looser, a contract with few functions to fit starts on a lighter fit
-# Below this tolerance, a swing that takes many dates skips its lightest fit, which would take seconds to fall short.
-_SKIP_LIGHTEST_BELOW = 0.004
+_LAGGED_TOLERANCE = 0.001  # below this, an option on a lagged window skips the lightest fit, which would fall short
 # Training paths start scattered around today's prices, so that the fit knows bumped spots, and reaches the money when
 # that is far away. The width is this share of the distance to the money, within these limits, in deviations.
 _SCATTER_SHARE, _LEAST_SCATTER, _MOST_SCATTER = 0.3, 0.25, 0.5
@@ -60,10 +59,7 @@ def set_up_auto(contract: Contract, method: Method) -> Setup:
     noise = 1 if method.dual == "one_step" else _UNCONTROLLED
     if isinstance(contract, Storage):
         return Setup(problem, moneyness, store_candidates(contract, method, noise), limits.PRICING_PATHS, {})
-    efforts = EFFORTS
-    if takes_many_dates(contract):
-        skips_lightest = method.tolerance < _SKIP_LIGHTEST_BELOW and not method.training_paths
-        efforts = _MANY_DATES_EFFORTS[1:] if skips_lightest else _MANY_DATES_EFFORTS
+    efforts = _MANY_DATES_EFFORTS if takes_many_dates(contract) else EFFORTS
     efforts = efforts if method.dual == "one_step" else efforts[:2]
     if given := method.training_paths:
         trainable = [each for each in efforts if each.training_paths * noise <= given]
@@ -74,6 +70,9 @@ def set_up_auto(contract: Contract, method: Method) -> Setup:
             efforts = (_LIGHTEST, *efforts[1:])
         elif contract.scales_with_spot or not contract.averages:
             efforts = (efforts[0]._replace(training_paths=512), *efforts[1:])
+    elif method.tolerance < _LAGGED_TOLERANCE and getattr(contract.terms, "lag", 0) and efforts[0] is EFFORTS[0]:
+        efforts = efforts[1:] if contract.programme.most_exercises == 1 else efforts
+
     candidates = [
         Candidate(cache(partial(_scheme, contract, method, effort, moneyness)), effort.training_paths * noise)
         for effort in efforts
@@ -106,5 +105,5 @@ def candidate_around(contract: Contract, method: Method, scatter: Scatter) -> Ca
 
 def _scheme_of(contract: Contract, method: Method, effort: Effort, scatter: Scatter) -> Scheme:
     state = Outlook(contract, effort.dates, scatter)
-    martingale = martingale_for(contract, method, effort.sharpness)
+    martingale = martingale_for(contract, method, effort.sharpness, key_share_for(effort.training_paths))
     return Scheme(state, Ramps(state, suited(effort.recipe, contract)), martingale, martingale)

@@ -14,6 +14,7 @@ from snell.models.scatter import Scatter
 from snell.spec.requests.method import Method
 
 _SCATTER = Scatter(0.25, 0.25)  # of the training paths' starts, so that the fit knows bumped curves
+_KEY_SHARE = 1.6  # of the martingale, on the coarsest grid. With 1, the gap is 15 % wider
 _MOST_MOVES = 1_200_000  # over all dates, for the sake of memory
 
 
@@ -48,5 +49,6 @@ def store_candidates(contract: Storage, method: Method, noise: int = 1) -> list[
 def _scheme(contract: Storage, method: Method, effort: _Effort) -> Scheme:
     if effort.fineness != 1:
         contract = Storage(contract.terms, contract.market, effort.fineness)
-    state, martingale = Spreads(contract, _SCATTER), martingale_for(contract, method, effort.sharpness)
+    state = Spreads(contract, _SCATTER)
+    martingale = martingale_for(contract, method, effort.sharpness, _KEY_SHARE * effort.fineness**0.25)
     return Scheme(state, Splines(state, effort.knots), martingale, martingale)

@@ -17,6 +17,7 @@ _PER_SHOCK, _PER_ROW, _PER_LEVEL = 4, 0.16, 3  # at each point: for each shock, 
 _PER_PRODUCT = 0.025  # one multiplication in a matrix product
 _PER_LINKED_MOVE, _PER_HOLDER_ON_GRID, _PER_LATTICE_MOVE = 1.5, 1_500, 3  # on a grid. The first is at each point
 _PER_HOLLOW_MOVE = 5  # in place of the first of those, where the values of the moves must be made concave
+_PER_BLEND, _PER_KEYED_POINT = 0.1, 60  # with key levels: for each weight of a blend, and what is left at each point
 _PER_FUNCTION, _PER_TARGET = 2, 0.05  # in a regression: for each function, and for each function and level
 
 
@@ -39,14 +40,19 @@ def cost_of(problem: Problem, scheme: Scheme) -> Cost:
 
     programme, per_level, holder = problem.programme, _PER_PRODUCT * layout.size + _PER_LEVEL, 0.0
     hindsight = _PER_LATTICE_MOVE * programme.hindsight_moves / steps
+    moves = sum(len(stage.to) for stage in programme.stages) / steps / levels  # from each level
+    per_key = _PER_PRODUCT * layout.size * moves + _PER_LEVEL  # each of its moves leads to a value of its own
     if links := programme.links:
-        moves = sum(len(stage.to) for stage in programme.stages) / steps
-        per_move = _PER_LINKED_MOVE if next(iter(links.values())).is_concave else _PER_HOLLOW_MOVE
-        per_level, holder = per_level + per_move * moves / levels, _PER_HOLDER_ON_GRID
+        per_move = _PER_LINKED_MOVE if programme.stages[next(iter(links))].is_concave else _PER_HOLLOW_MOVE
+        per_level, per_key, holder = per_level + per_move * moves, per_key + per_move * moves, _PER_HOLDER_ON_GRID
 
     def step(martingale: Martingale) -> float:
-        per_point = _PER_SHOCK * problem.market.shocks + _PER_ROW * layout.rows + levels * per_level
-        return _PER_STEP + _PER_EDGE * edges * layout.size + per_point * (martingale.mean_nodes + 1)
+        per_point = _PER_SHOCK * problem.market.shocks + _PER_ROW * layout.rows
+        realised = per_node = levels * per_level
+        if (keys := martingale.keys_among(round(levels))) < round(levels):
+            realised, per_node = realised + levels * (_PER_BLEND * keys + _PER_LEVEL), keys * per_key + _PER_KEYED_POINT
+        at_points = per_point + realised + (per_point + per_node) * martingale.mean_nodes
+        return _PER_STEP + _PER_EDGE * edges * layout.size + at_points
 
     regression = layout.size * (_PER_FUNCTION + _PER_PRODUCT * layout.size + _PER_TARGET * levels)
     nanoseconds = (

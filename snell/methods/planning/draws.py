@@ -10,6 +10,7 @@ from snell.spec.requests.method import Method
 
 _WORTH_SHARING = 3e-4  # nominal seconds for one step of all the paths. Less work than this stays on one thread
 _OUTSIDE_CACHE = 24  # what hindsight keeps for later need not fit the cache, so it may be this many times as much
+_MOVES_PER_KEY = 3  # about. Each leads to a value that is found at every node
 _TRAINING_BOLDNESS = 1.8  # training draws this many times as many rare paths, so the fit knows those that it will meet
 
 
@@ -24,7 +25,8 @@ def draw_for(setup: Setup, scheme: Scheme, method: Method, purpose: Purpose, att
     programme = setup.problem.as_fitted(scheme.state).programme
     levels = max(stage.levels for stage in programme.stages)
     # About how many numbers a path holds during one step.
-    numbers = (martingale.most_nodes + 1) * (6 + levels) + 4 * levels + 2 * scheme.basis.layout.size
+    at_nodes = min(levels, _MOVES_PER_KEY * martingale.keys_among(levels))
+    numbers = (martingale.most_nodes + 1) * (6 + at_nodes) + 4 * levels + 2 * scheme.basis.layout.size
     numbers = max(numbers, 0 if training else programme.hindsight_memory // _OUTSIDE_CACHE)
     # Threads take turns in the interpreter, so with little to do in each step, one block is quicker than two.
     shared = paths * cost_of(setup.problem, scheme).pricing > _WORTH_SHARING * (market.steps + 1)

@@ -1,5 +1,7 @@
 """How many values of each shock the martingale tries."""
 
+import math
+
 import numpy as np
 
 from snell.contracts.base import Contract
@@ -17,9 +19,13 @@ _MANY_PATHS = 65_536  # every training path keeps a step's nodes in memory, so p
 # The fitted value's weight in a regression's target is the first over the number of steps, and at most the second.
 # The fit's errors pile up with each step that trusts it, so more steps must each trust it less.
 _TOTAL_TRUST, _MOST_TRUST = 10, 0.15
+# A swing with more exercises than this trusts the fit wholly. Its policy loses little by a wrong day, and its noise is
+# the sum of each step's misfit to the next, which such a target makes least. That halves a gas year's standard error.
+_MANY_EXERCISES = 20
+_KEY_SHARE = 1.25  # 10 of a gas year's 64 levels. With 7 its gap is 6 % wider, and with all it is no narrower
 
 
-def martingale_for(contract: Contract, method: Method, sharpness: int) -> Martingale:
+def martingale_for(contract: Contract, method: Method, sharpness: int, key_share: float = math.inf) -> Martingale:
     """The martingale for a fit. `sharpness` runs from -1 to 3, and a higher one gives more nodes.
 
     More nodes pay only once the fit is so good that the interpolation's error shows beside its own.
@@ -36,7 +42,14 @@ def martingale_for(contract: Contract, method: Method, sharpness: int) -> Martin
     kinds = zip(_rough_steps(contract), market.assets[0].roughness(market.timeline.times), strict=True)
     by_step = [rough if is_rough else bent if roughness > _BENT else smooth for is_rough, roughness in kinds]
     trust = min(_TOTAL_TRUST / max(market.steps, 1), _MOST_TRUST)
-    return OneStep([each._replace(jumps=jumps) for each in by_step], trust)
+    if contract.programme.most_exercises > _MANY_EXERCISES and contract.programme.is_one_way:
+        trust = 1.0
+    return OneStep([each._replace(jumps=jumps) for each in by_step], trust, key_share)
+
+
+def key_share_for(training_paths: int) -> float:
+    """A `Martingale.key_share` whose error hardly shows beside that of a fit on so many paths."""
+    return _KEY_SHARE * (training_paths / 1_024) ** 0.25
 
 
 def _smooth(contract: Contract, sharpness: int) -> Sampling:

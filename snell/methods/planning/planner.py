@@ -1,47 +1,40 @@
 """Chooses how rich a fit to train and how many paths to price, to meet the tolerance.
 
-Each run goes to its end on fresh paths, because stopping as soon as the interval looked good would
-bias it. One that falls short is discarded, and tells what the next needs: more paths, or a richer fit.
+A run that falls short tells what is needed: a richer fit, or another run whose paths are added to its own. Each run's
+size is fixed before it starts, because stopping as soon as the interval looked good would bias it.
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
+from dataclasses import replace
 
 from snell.engine.backward import train
 from snell.engine.basis import TILE
-from snell.engine.blind_spots import BlindSpots
-from snell.engine.blocks import PathSet, Purpose
-from snell.engine.bounds import Bracket, Mean, Measurement, measure
+from snell.engine.blocks import Purpose
+from snell.engine.bounds import measure
 from snell.engine.policy import Policy, Scheme
 from snell.intake.footprint import footprint
+from snell.methods.planning.answer import SOUND_ANYWAY, WIDTH_FLOOR, Answer, Judge
 from snell.methods.planning.cost import cost_of
 from snell.methods.planning.draws import draw_for, few_steps_multiple
 from snell.methods.planning.memory import check_memory
 from snell.methods.planning.setup import Candidate, Setup
-from snell.models.shared_shocks import SharedShocks
 from snell.runtime.clock import TimeBudget
 from snell.runtime.threads import Runtime
 from snell.spec import limits
-from snell.spec.answers.result import STANDARD_ERRORS
 from snell.spec.requests.request import Request
 
-WIDTH_FLOOR = 1e-8  # of today's spot: an interval this narrow meets any tolerance
 _LEAST_PATHS = 1_024
 _LEAST_UPPER_PATHS = 4_096  # most of the gap arises on a few paths, so it needs more than its variance suggests
-_SOUND_ERROR = 10  # a standard error is trusted if about this many paths, or more, make up its variance
 _SOUNDNESS_SHARE = 0.25  # of the time limit, that a run which meets its tolerance may spend on a sounder error
-_SOUND_ANYWAY = 65_536  # paths. A run this large is trusted anyway, and relies on its error's allowance for skewness
-_MARGIN = 1.2  # on the paths that a run asks for, so that the next run seldom falls just short
-_LEAST_GROWTH = 1.5  # a run that is not this much larger than the last would hardly be more precise
+_CAUTION = 4  # a run aims this many standard errors of its variance below the paths that seem to be wanted
+_LEAST_GROWTH = 1.2  # of a fit's paths with each run. Looking more often would favour errors that are low by chance
+_WORTHWHILE_GROWTH = 1.5  # where the tolerance is out of reach. Less would hardly narrow the interval
 _UNSOUND_GROWTH = 8  # the most after a run whose noise may be one outlier's
 _LONGEST_LEAP = 32  # where far more paths seem needed, a run this many times as large first measures the gap better
 _NEXT_FIT_COST = 3  # each fit costs at least this many times the one before
 # Where the tolerance is out of reach, paths are added until the noise is the gap over this. The published methods
 # report the lower bound as the price, so theirs is measured more finely, but only for the time limit over the last.
 _GAP_OVER_NOISE, _PUBLISHED_GAP_OVER_NOISE, _PUBLISHED_TIME_DIVISOR = 4, 60, 30
-_NEAR_ZERO_ERROR = 0.15  # of the width that a price near zero is allowed. It is added at each end of the interval
 
 # Shares of the time limit. The cost model is rough, so plans leave some time over.
 _PLANNED_SHARE = 0.9  # for all the work
@@ -54,74 +47,14 @@ _LAST_RESORT_SECONDS = 10.0  # allowed past the limit for a fit on the fewest pa
 _TRAINING_MEMORY, _FIT_MEMORY = 0.6 * limits.MEMORY, 0.2 * limits.MEMORY  # for the paths, and for the coefficients
 
 
-class LastRun(NamedTuple):
-    """Which fit and which paths gave an answer. These few numbers let another process get the same answer again."""
-
-    rank: int  # of the fit among the candidates
-    training_attempt: int
-    training_paths: int
-    pricing_attempt: int
-    pricing_paths: int
-    upper_paths: int
-    seconds: float  # nominal, of all the work done
-
-
-@dataclass(frozen=True)
-class Answer:
-    policy: Policy
-    measurement: Measurement
-    blind_spots: BlindSpots
-    bracket: Bracket
-    price: Mean  # the middle of the bracket, or for the published methods its lower end
-    target: float  # the widest interval that meets the tolerance
-    seconds: float  # nominal, of all the work done
-    rank: int  # of the policy among the candidates
-    richer_fit_seconds: float | None = None  # the `max_seconds` that the next fit needs, if one was left untried
-
-    def at_least(self, known: float) -> "Answer":
-        """Given the exact value of some other plan. That is the lower bound, if the policy is clearly worse."""
-        lower, upper = self.bracket.lower, self.bracket.upper
-        if known <= lower.value + STANDARD_ERRORS * lower.error or not lower.error:
-            return self
-        upper = upper._replace(value=max(upper.value, known))
-        gap, middle = Mean(upper.value - known, upper.error), Mean((known + upper.value) / 2, upper.error / 2)
-        bracket = self.bracket._replace(lower=Mean(known, 0.0), upper=upper, middle=middle, gap=gap)
-        return replace(self, bracket=bracket, price=self.price._replace(value=max(self.price.value, known)))
-
-    @property
-    def last_run(self) -> LastRun:
-        fit, run, upper_paths = self.policy.draw, self.measurement.draw, self.measurement.upper_paths
-        return LastRun(self.rank, fit.attempt, fit.paths, run.attempt, run.paths, upper_paths, self.seconds)
-
-    @property
-    def narrow(self) -> bool:
-        """Whether the interval meets the tolerance."""
-        return self.bracket.width <= self.target
-
-    @property
-    def sound(self) -> bool:
-        """Whether enough paths stand behind the standard error."""
-        return self.measurement.paths_behind_error >= _SOUND_ERROR or self.measurement.paths >= _SOUND_ANYWAY
-
-    @property
-    def paths_wanted(self) -> float:
-        """Pricing paths that would meet the tolerance; infinite if the gap leaves no room."""
-        gap = self.bracket.gap
-        room = self.target - gap.value - 2 * self.bracket.stepping
-        room -= min(gap.error, room / 2)
-        return _MARGIN * self.measurement.paths * (self.bracket.noise / room) ** 2 if room > 0 else math.inf
-
-
 class Planner:
     def __init__(
         self, setup: Setup, request: Request, runtime: Runtime, budget: TimeBudget, least_size: float = 0.0
     ) -> None:
         """The tolerance is relative to the price, or to `least_size` if that is more."""
-        self._least_size = max(least_size, setup.problem.contract.least_size)
-        self._absolute_target = max((request.method.absolute_tolerance or 0) / setup.problem.money, WIDTH_FLOOR)
         self._setup, self._problem, self._method = setup, setup.problem, request.method
         self._runtime, self._clock, self._budget = runtime, runtime.clock, budget
-        self._blind_spots = BlindSpots(setup.problem, setup.moneyness)
+        self._judge = Judge(setup, request.method, least_size)
         self._spent, self._runs = 0.0, 0
         self._untried = list(setup.candidates)
         self._ranks: dict[int, int] = {}
@@ -134,39 +67,15 @@ class Planner:
         while not self._clock.ran_out and not self._enough(run):
             if self._wants_richer_fit(run):
                 run = self._try_richer_fit(run)
-            elif given or not (paths := self._next_paths(run)):
+            elif given or not (paths := self._more_paths(run)):
                 break
             else:
-                run = self._better(run, self._measure(run.policy, paths, run))
+                run = self._measure(run.policy, paths, run)
         if given and run.measurement.draw.paths != given and not self._clock.ran_out:
             run = self._better(run, self._measure(run.policy, given))
         if self._untried and not run.narrow:
             run = replace(run, richer_fit_seconds=2 * (self._spent + self._training_seconds(self._untried[0])))
         return run
-
-    def repeat(self, other: Answer, shared: SharedShocks | None = None) -> Answer:
-        """Trains and runs as `other` last did, on the same shocks, so that the two prices differ smoothly.
-
-        `shared` is needed unless both have the same steps and factors.
-        """
-        draws = (each._replace(shared=shared) for each in (other.policy.draw, other.measurement.draw))
-        return self._run_again(other.last_run, *draws)
-
-    def restore(self, last: LastRun) -> Answer:
-        """The answer that `last` describes, which was for this same request, without the runs that led up to it."""
-        draw = partial(draw_for, self._setup, self._untried[last.rank].scheme(), self._method)
-        training = draw(Purpose.TRAINING, last.training_attempt, last.training_paths)
-        return self._run_again(last, training, draw(Purpose.PRICING, last.pricing_attempt, last.pricing_paths))
-
-    def _run_again(self, last: LastRun, training: PathSet, pricing: PathSet) -> Answer:
-        rank = min(last.rank, len(self._untried) - 1)
-        scheme = self._untried[rank].scheme()
-        self._ranks[id(scheme)], self._spent = rank, last.seconds
-        self._clock.begin(0.5 * self._budget.progress, self._budget.until(1.0))
-        check_memory(self._problem, scheme, training, self._needs, self._method)
-        policy = train(self._problem, scheme, training, self._runtime)
-        self._clock.begin(0.5 * self._budget.progress, self._budget.until(1.0))
-        return self._answer(policy, measure(self._problem, policy, pricing, last.upper_paths, self._runtime))
 
     def _first_paths(self, policy: Policy) -> int:
         """The first run's paths. Its first block cannot be interrupted, so a job that is short of time gets few."""
@@ -198,7 +107,7 @@ class Planner:
         if 2 * run.bracket.stepping > max(run.target, 4 * run.bracket.gap.value):
             return False  # the width comes from the model's steps, which no fit changes
         if not self._method.pricing_paths:
-            finishing = self._pricing_seconds(run, run.paths_wanted)
+            finishing = self._pricing_seconds(run, run.paths_wanted - run.measurement.paths)
             # This first test often saves building the next fit's scheme just to learn its cost.
             if finishing <= _NEXT_FIT_COST * run.policy.draw.paths * cost_of(self._problem, run.policy.scheme).training:
                 return False
@@ -220,7 +129,7 @@ class Planner:
         policy = self._train(candidate.scheme(), self._training_paths(candidate), until=_TRAINING_DEADLINE)
         if not policy.complete:
             return run
-        paths = max(min(2 * run.measurement.draw.paths, _LEAST_UPPER_PATHS), self._least_paths())
+        paths = max(min(2 * run.measurement.paths, _LEAST_UPPER_PATHS), self._least_paths())
         richer = self._measure(policy, paths)
         if self._clock.ran_out:
             return min(richer, run, key=lambda each: each.bracket.width)
@@ -230,22 +139,26 @@ class Planner:
 
     def _reachable_width(self, run: Answer) -> float:
         """The width that this fit could reach in the time left."""
-        paths = self._method.pricing_paths or max(self._affordable(run, self._seconds_left), run.measurement.paths)
+        paths = self._method.pricing_paths or run.measurement.paths + self._affordable(run, self._seconds_left)
         return run.bracket.gap.value + run.bracket.noise * math.sqrt(run.measurement.paths / paths)
 
     def _too_few_pay(self, run: Answer) -> bool:
         """Whether so few paths pay that the run cannot tell what would help."""
-        few = run.measurement.paths < _SOUND_ANYWAY
-        return few and min(self._blind_spots.unseen(run.measurement), run.bracket.noise) > run.target
+        few = run.measurement.paths < SOUND_ANYWAY
+        return few and min(run.blind_spots.unseen(run.measurement), run.bracket.noise) > run.target
 
-    def _next_paths(self, run: Answer) -> int:
-        """The paths for the next run of the same fit, or 0 if another run would not help."""
+    def _more_paths(self, run: Answer) -> int:
+        """The paths to add to this fit's, or 0 if more would not help."""
         done, bracket = run.measurement.paths, run.bracket
         # The real machine may be faster than the nominal one, so a run is tried if it fits in twice the limit.
         wanted, seconds = run.paths_wanted, 2 * self._budget.seconds - self._spent
+        # One outlier can double the paths that a small run asks for. Too few can be added to, but too many are wasted.
+        caution = max(1 - _CAUTION / math.sqrt(run.measurement.paths_behind_error), 0.5)
         if run.narrow:  # but its error rests on too few paths
             wanted, seconds = 2 * done, _SOUNDNESS_SHARE * self._budget.seconds - self._spent
-        elif self._pricing_seconds(run, wanted) > seconds:
+        elif self._pricing_seconds(run, wanted - done) <= seconds:
+            wanted *= caution
+        else:
             # The tolerance is out of reach, so only go on until the noise is small beside the gap.
             if self._method.engine == "auto":
                 enough = max(bracket.gap.value / _GAP_OVER_NOISE + bracket.stepping, run.target / 2)
@@ -256,14 +169,15 @@ class Planner:
             wanted = done * (bracket.noise / enough) ** 2
             if self._budget.is_shared:  # otherwise the price would use all the time, and leave the Greeks none
                 seconds = min(seconds, _OUT_OF_REACH_SHARE * self._budget.seconds - self._spent)
-            if min(wanted, self._affordable(run, seconds)) < _LEAST_GROWTH * done:
+            if min(wanted, done + self._affordable(run, seconds)) < _WORTHWHILE_GROWTH * done:
                 return 0
-        paths = min(max(wanted, _LEAST_GROWTH * done), self._affordable(run, seconds), limits.PRICING_PATHS)
+        total = min(max(wanted, _LEAST_GROWTH * done), done + self._affordable(run, seconds))
         if not run.sound or self._too_few_pay(run):
-            paths = min(paths, _UNSOUND_GROWTH * done)
-        elif paths > 8 * _LONGEST_LEAP * done:
-            paths = _LONGEST_LEAP * done
-        return math.ceil(paths / (2 * TILE)) * 2 * TILE if paths > 1.2 * done else 0
+            total = min(total, _UNSOUND_GROWTH * done)
+        elif total > 8 * _LONGEST_LEAP * done:
+            total = _LONGEST_LEAP * done
+        more = math.ceil((total - done) / (2 * TILE)) * 2 * TILE if total >= _LEAST_GROWTH * done else 0
+        return min(more, limits.PRICING_PATHS - done)
 
     @property
     def _seconds_left(self) -> float:
@@ -308,32 +222,21 @@ class Planner:
         check_memory(self._problem, scheme, draw, self._needs, self._method)
         return train(self._problem, scheme, draw, self._runtime)
 
-    def _measure(self, policy: Policy, paths: int, pilot: Answer | None = None) -> Answer:
-        likely_last = paths == self._method.pricing_paths or (pilot and paths >= pilot.paths_wanted)
+    def _measure(self, policy: Policy, paths: int, so_far: Answer | None = None) -> Answer:
+        """Runs the policy on so many fresh paths. With `so_far`, the answer is that of its paths and these together."""
+        done = so_far.measurement.paths if so_far else 0
+        likely_last = paths == self._method.pricing_paths or (so_far and done + paths >= so_far.paths_wanted)
         self._clock.begin((0.9 if likely_last else 0.15) * self._budget.progress, self._budget.until(1.0))
         draw = draw_for(self._setup, policy.scheme, self._method, Purpose.PRICING, self._runs, paths)
-        measurement = measure(self._problem, policy, draw, self._upper_paths(paths, pilot), self._runtime)
+        upper_paths = self._upper_paths(done + paths, so_far) - (so_far.measurement.upper_paths if so_far else 0)
+        earlier = so_far.measurement if so_far else None
+        measurement = measure(self._problem, policy, draw.blocks(upper_paths), self._runtime, earlier)
         self._spent += cost_of(self._problem, policy.scheme).of_pricing(paths, self._setup.upper_paths)
         self._runs += 1
-        return self._answer(policy, measurement)
-
-    def _answer(self, policy: Policy, measurement: Measurement) -> Answer:
-        bracket = self._setup.with_stepping(self._blind_spots.bracket(measurement))
-        # Rounding a contract to a lattice loosens only the upper bound, so the middle would be too high.
-        is_rounded = self._problem.programme.is_rounded
-        price = bracket.middle if self._method.engine == "auto" and not is_rounded else bracket.lower
-        target = max(self._method.tolerance * max(abs(price.value), self._least_size), self._absolute_target)
-        if bracket.upper.error and (slack := self._problem.market.least_price - abs(price.value)) > 0:
-            # A price near zero meets its target with few paths, which can miss the rare ones that decide its last
-            # digits. The allowance for that is carried as a stepping error, since it widens both ends alike.
-            doubt = min(abs(price.value), _NEAR_ZERO_ERROR * self._method.tolerance * slack)
-            bracket = bracket._replace(stepping=max(bracket.stepping, doubt))
-        return Answer(
-            policy, measurement, self._blind_spots, bracket, price, target, self._spent, self._ranks[id(policy.scheme)]
-        )
+        return self._judge.answer(policy, measurement, self._spent, self._ranks[id(policy.scheme)])
 
     def _upper_paths(self, paths: int, pilot: Answer | None) -> int:
-        """How many of a run's paths also give the upper bound.
+        """How many of a fit's `paths` also give the upper bound.
 
         The gap is usually far less noisy than the lower bound, so a share of the paths measures it well enough: enough
         to make its error a quarter of the lower bound's, and at least a quarter of the paths.

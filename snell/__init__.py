@@ -4,17 +4,25 @@ The names in `__all__` are the supported interface. Everything else may change.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-from snell.client import Client
 from snell.errors import BookWarning, InvalidRequestError, JobFailedError, ServiceError, SnellError
-from snell.intake.native import plain_calibration, plain_request
-from snell.intake.parsing import parse_request
-from snell.spec.answers.fit import CalibrationResult
-from snell.spec.answers.jobs import Batch, BatchRow, CalibrationJob, Job
-from snell.spec.answers.result import Result
-from snell.spec.calibration.request import parse_calibration
 from snell.version import __version__
+
+if TYPE_CHECKING:
+    from snell.client import Client
+    from snell.spec.answers.fit import CalibrationResult
+    from snell.spec.answers.jobs import Batch, BatchRow, CalibrationJob, Job
+    from snell.spec.answers.result import Result
+
+# Each is loaded on first use. Together they take longer to load than most prices take, and few programs need them all.
+_MODULES = {
+    "Client": "snell.client",
+    "CalibrationResult": "snell.spec.answers.fit",
+    "Result": "snell.spec.answers.result",
+    **dict.fromkeys(("Batch", "BatchRow", "CalibrationJob", "Job"), "snell.spec.answers.jobs"),
+}
 
 __all__ = [
     "Batch",
@@ -35,17 +43,32 @@ __all__ = [
 ]
 
 
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # a type checker would take it to mean that any name exists
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'snell' has no attribute {name!r}")
+        return getattr(import_module(_MODULES[name]), name)
+
+
 def price(
     request: Mapping[str, Any],
     *,
     threads: int | None = None,
     progress: Callable[[float], object] | None = None,
-) -> Result:
+) -> "Result":
     """Price one request in this process, or raise `InvalidRequestError`.
 
     `threads` defaults to every core and never changes the digits. `progress` is called
     with the fraction done; an exception raised from it stops the work.
     """
+    from snell.intake.native import plain_request
+    from snell.intake.parsing import parse_request
+
     parsed = parse_request(plain_request(request))
     from snell.pricing.pricer import price_request  # loads numba, which a client never needs
 
@@ -57,8 +80,11 @@ def calibrate(
     *,
     threads: int | None = None,
     progress: Callable[[float], object] | None = None,
-) -> CalibrationResult:
+) -> "CalibrationResult":
     """Fit a model to quotes in this process, or raise `InvalidRequestError`. The options are those of `price`."""
+    from snell.intake.native import plain_calibration
+    from snell.spec.calibration.request import parse_calibration
+
     parsed = parse_calibration(plain_calibration(request))
     from snell.calibration.calibrator import calibrate_request  # loads numba, which a client never needs
 

@@ -8,6 +8,10 @@ from pydantic import TypeAdapter, ValidationError
 from snell.client.bodies import Requests, Tables, book_file, market_files
 from snell.errors import BookWarning, invalid
 from snell.spec.answers.totals import BatchRows
+from snell_service.books.book import read_book
+from snell_service.books.cells import Hints
+from snell_service.books.previous.matching import Matched, match, read_earlier
+from snell_service.books.pricing import price_rows
 
 
 def price_book(
@@ -20,12 +24,6 @@ def price_book(
     progress: Callable[[float], None] | None = None,
 ) -> BatchRows:
     """Price a book in this process. The arguments and the rows are those of `snell.Client.batch`."""
-    # Imported here, since everything in this package would otherwise load the readers.
-    from snell_service.books.book import read_book
-    from snell_service.books.cells import Hints
-    from snell_service.books.previous.matching import Matched, match, read_earlier
-    from snell_service.books.pricing import price_rows
-
     try:
         hints = TypeAdapter(Hints).validate_python(dict(csv_options or {}))
     except ValidationError:

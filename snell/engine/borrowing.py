@@ -23,7 +23,7 @@ def can_lend(measurement: Measurement) -> bool:
 
 @dataclass
 class _Borrowing(Measurement):
-    others: tuple[float, float, float, float] = (0, 0, 0, 0)  # the errors that the other paths add to a `Bracket`'s means
+    others: tuple[float, ...] = ()  # the errors that the other paths add to each of a `Bracket`'s means
 
     def bracket(self) -> Bracket:
         means = zip(super().bracket()[:4], self.others, strict=True)
@@ -31,7 +31,7 @@ class _Borrowing(Measurement):
 
 
 def borrowing(own: Measurement, lent: Measurement) -> Measurement:
-    """`own` is on the first blocks of `lent`. The result's `first_blocks` are its own, so that the two can be compared."""
+    """`own` is on the first blocks of `lent`. The result keeps its `first_blocks`, so the two can be compared."""
     if own.paths == lent.paths:
         return own
     whole, part = lent.bracket(), lent.of_first(len(own.blocks)).bracket()

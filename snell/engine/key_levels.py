@@ -9,10 +9,12 @@ policy and hindsight still visit every level.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dtrsm
 
 from snell.arrays import Doubles, Integers, Singles
 from snell.levels.programme import Blend, Link, Stage
 from snell.levels.rules import END
+from snell.runtime.kernels import kernel, leaf
 
 _ROUNDING = 1e-13  # of the values' mean square: about the noise of single precision, which no blend should follow
 
@@ -45,29 +47,52 @@ def key_levels(stage: Stage, link: Link | None, values: Doubles, count: int) -> 
         is_needed = len(options) > len(to) or link.cash[options].any()
         link = Link(first_option, link.cash[options], _just(np.arange(len(options)))) if is_needed else None
     of_moves = {name: getattr(stage, name)[moves] for name in ("volume", "cash", "least_payoff", "floor")}
-    return KeyLevels(stage._replace(first=first, to=to, next_levels=len(reached.levels), **of_moves), link, reached, weights)
+    return KeyLevels(
+        stage._replace(first=first, to=to, next_levels=len(reached.levels), **of_moves), link, reached, weights
+    )
 
 
 def _best_explaining(values: Doubles, count: int) -> tuple[Integers, Doubles]:
-    """The key levels, and each level's least-squares weights on them.
-
-    Each key in turn is the level that those before it explain worst. This is Cholesky's factorisation of the values'
-    covariance, with pivoting, stopped after `count` columns.
-    """
+    """The key levels, and each level's least-squares weights on them."""
     noise = _ROUNDING * float(np.vdot(values, values)) / len(values) + 1e-200
-    centred = values - values.mean(axis=1, keepdims=True)
-    unexplained = np.einsum("lp,lp->l", centred, centred)
-    keys, factor = np.empty(count, np.int64), np.empty((count, len(values)))
-    for rank in range(count):
-        keys[rank] = key = unexplained.argmax()
-        column = centred @ centred[key] - factor[:rank, key] @ factor[:rank]
-        column[key] = max(column[key], 0.0) + noise
-        factor[rank] = column / np.sqrt(column[key])
-        unexplained -= factor[rank] ** 2
-        unexplained[key] = -np.inf
-    weights = np.linalg.solve(np.triu(factor[:, keys]), factor).T.copy()
-    weights[keys] = np.eye(count)
-    return keys, weights
+    keys, factor = np.empty(count, np.int64), np.zeros((count, len(values)))
+    _factorise(np.ascontiguousarray(values.T - values.mean(axis=1)), noise, keys, factor)
+    return keys, dtrsm(1.0, factor[:, keys], factor).T
+
+
+@kernel
+def _factorise(centred: Doubles, noise: float, keys: Integers, factor: Doubles) -> None:
+    """The first rows of Cholesky's factor of the levels' covariance. `centred` is [paths, levels].
+
+    Each row's key is the level that the keys before it explain worst.
+    """
+    levels = centred.shape[1]
+    unexplained = np.zeros(levels)
+    for path in range(len(centred)):
+        for level in range(levels):
+            unexplained[level] += centred[path, level] ** 2
+    for rank in range(len(keys)):
+        key, row = 0, factor[rank]
+        for level in range(levels):
+            key = level if unexplained[level] > unexplained[key] else key
+        for path in range(len(centred)):
+            _add(centred[path, key], centred[path], row)
+        for earlier in range(rank):
+            _add(-factor[earlier, key], factor[earlier], row)
+        row[key] = max(row[key], 0.0) + noise
+        scale = row[key] ** -0.5
+        for level in range(levels):
+            row[level] *= scale
+            unexplained[level] -= row[level] ** 2
+        for earlier in range(rank):  # these are zero but for the noise, and so each key's weight on itself is 1
+            row[keys[earlier]] = 0.0
+        keys[rank], unexplained[key] = key, -np.inf
+
+
+@leaf
+def _add(times: float, values: Doubles, out: Doubles) -> None:
+    for level in range(len(out)):
+        out[level] += times * values[level]
 
 
 def _ranges(first: Integers, chosen: Integers) -> tuple[Integers, Integers]:

@@ -18,7 +18,7 @@ from snell.arrays import Doubles, Singles
 from snell.engine.basis import TILE
 from snell.engine.interpolation import rule_of
 from snell.engine.moves import NO_MOVE, Values, destination
-from snell.levels.programme import Stage
+from snell.levels.programme import Stage, waiting_stage
 from snell.levels.rules import PAYOFF
 from snell.runtime.elementary import mills_ratio, normal_density
 from snell.runtime.kernels import kernel, leaf, scalar
@@ -192,6 +192,13 @@ def add_increments(stage: Stage, at: AtNodes, shocks: Singles, out: Doubles) -> 
                 _read_gain(stage, move, move - 1, at, start, stop, tile)
                 _add_gain(at.nodes, tile)
             _add_total(tile, at.share, out[level, start:stop])
+
+
+def compile_increments() -> None:
+    """Calls `add_increments` on no paths, which compiles it before any price has come that far."""
+    nothing, singles = np.empty((0, 0)), np.empty((0, 0, 0), np.float32)
+    at_nodes = AtNodes(nothing, Values(singles, singles), 0, NODE_COUNTS[0], 1.0)
+    add_increments(waiting_stage(0), at_nodes, np.empty(0, np.float32), nothing)
 
 
 @leaf

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from snell.arrays import Doubles, Flags, Integers
-from snell.levels.programme import Blend, Link, Programme, Stage
+from snell.levels.programme import Blend, Link, Programme, Stage, waiting_stage
 from snell.levels.rules import PAYOFF
 from snell.models.timeline import Timeline
 
@@ -92,11 +92,11 @@ class GridRules:
 
 
 def lay_out_grid(rules: GridRules, step_of: Sequence[int]) -> Programme:
-    stages, links, nodes = [_waiting(1)], {}, rules.nodes(1)
+    stages, links, nodes = [waiting_stage(1)], {}, rules.nodes(1)
     for date in range(1, len(step_of)):
-        stages += [_waiting(len(nodes))] * (step_of[date] - step_of[date - 1] - 1)
+        stages += [waiting_stage(len(nodes))] * (step_of[date] - step_of[date - 1] - 1)
         if rules.is_idle(date):
-            stages.append(_waiting(len(nodes)))
+            stages.append(waiting_stage(len(nodes)))
             continue
         volumes = rules.volumes(date, nodes, for_policy=False)
         to, cash, _ = rules.outcomes(date, nodes, volumes)
@@ -135,13 +135,6 @@ def lay_out_grid(rules: GridRules, step_of: Sequence[int]) -> Programme:
         rules.is_rounded,
         rules.hindsight_moves,
         sum(stage.levels for stage in stages) if rules.plans_backwards else 0,
-    )
-
-
-def _waiting(levels: int) -> Stage:
-    never, places = np.full(levels, -np.inf), np.arange(levels + 1)
-    return Stage(
-        places, places[:-1], np.zeros(levels), np.zeros((levels, 1)), never, never.astype(np.float32), levels, True
     )
 
 

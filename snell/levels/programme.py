@@ -33,6 +33,14 @@ class Stage(NamedTuple):
         return len(self.first) - 1
 
 
+def waiting_stage(levels: int) -> Stage:
+    """A step at which nothing can be done."""
+    never, places = np.full(levels, -np.inf), np.arange(levels + 1)
+    return Stage(
+        places, places[:-1], np.zeros(levels), np.zeros((levels, 1)), never, never.astype(np.float32), levels, True
+    )
+
+
 class Blend(NamedTuple):
     """Each row is a level that lies between the fitted ones, as a weighted sum of some of them."""
 

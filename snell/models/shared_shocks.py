@@ -8,9 +8,9 @@ Before the leader's first day, W is drawn afresh. The follower's shocks are then
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array, hstack
+import scipy
 
-from snell.arrays import Doubles, Integers, Singles
+from snell.arrays import Doubles, Integers, Singles, SparseMatrix
 from snell.models.market import Market
 from snell.models.paths import Paths
 from snell.models.scatter import Scatter
@@ -83,35 +83,39 @@ class SharedShocks:
         return simulator.follow(shocks, weights, scatter)
 
 
-def _weights(ends: Doubles, own_ends: Doubles) -> tuple[csr_array, csr_array]:
+def _weights(ends: Doubles, own_ends: Doubles) -> tuple[SparseMatrix, SparseMatrix]:
     """A and B, such that the follower's shocks are A × the leader's + B × fresh ones. Row 0 scatters the starts."""
     edges = np.union1d(ends, own_ends)
     edges = edges[np.diff(edges, prepend=-np.inf) > _SAME_TIME]
     middles, lengths = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
 
-    def spread(times: Doubles) -> csr_array:
+    def spread(times: Doubles) -> SparseMatrix:
         """[steps + 1, pieces]. A step's shock is this row times the shocks of the pieces between the edges."""
         steps = np.searchsorted(times, middles)
         pieces = np.flatnonzero((steps > 0) & (steps < len(times)))
         shares = lengths[pieces] / np.bincount(steps[pieces], lengths[pieces])[steps[pieces]]
-        return csr_array((np.sqrt(shares), (steps[pieces], pieces)), shape=(len(times), len(middles)))
+        return scipy.sparse.csr_array((np.sqrt(shares), (steps[pieces], pieces)), shape=(len(times), len(middles)))
 
     # The pieces' shocks are Lᵀ × the leader's + (I − LᵀL) × fresh ones, which leaves the leader's as they are.
     leader, own = spread(ends), spread(own_ends)
     from_leader = (own @ leader.T).tolil()
     from_leader[0, 0] = 1.0
-    from_fresh = csr_array(own @ (eye_array(len(middles)) - leader.T @ leader))
+    from_fresh = scipy.sparse.csr_array(own @ (scipy.sparse.eye_array(len(middles)) - leader.T @ leader))
     from_fresh.data[np.abs(from_fresh.data) < _SAME_TIME] = 0.0
     from_fresh.eliminate_zeros()
     needed = np.unique(from_fresh.indices)
     # A step that takes no time moves nothing, but a martingale still expects a standard normal there.
     is_empty = (np.diff(own.indptr) == 0) & (np.arange(len(own_ends)) > 0)
-    for_empty = csr_array(diags_array(is_empty.astype(np.float64)))[:, np.flatnonzero(is_empty)]
-    from_fresh = hstack([from_fresh[:, needed], for_empty], format="csr")
-    return csr_array(from_leader, dtype=np.float32), csr_array(from_fresh, dtype=np.float32)
+    for_empty = scipy.sparse.csr_array(scipy.sparse.diags_array(is_empty.astype(np.float64)))[
+        :, np.flatnonzero(is_empty)
+    ]
+    from_fresh = scipy.sparse.hstack([from_fresh[:, needed], for_empty], format="csr")
+    return scipy.sparse.csr_array(from_leader, dtype=np.float32), scipy.sparse.csr_array(from_fresh, dtype=np.float32)
 
 
-def _steps_with_the_same_jumps(leader: Market, follower: Market, from_leader: csr_array) -> tuple[Integers, Integers]:
+def _steps_with_the_same_jumps(
+    leader: Market, follower: Market, from_leader: SparseMatrix
+) -> tuple[Integers, Integers]:
     """The follower's steps that are also steps of the leader, with the same law of jumps, and the leader's own."""
     own, theirs = (from_leader > 1 - 1e-6).nonzero()
     if not (leader.jumps and follower.jumps) or leader.jumps[:2] != follower.jumps[:2]:

@@ -13,8 +13,8 @@ from typing import Any, Self
 from pydantic import BaseModel
 
 from snell.intake.parsing import parse_request
-from snell.methods.planning.cost import cost_of
 from snell.methods.planning.answer import Receipt
+from snell.methods.planning.cost import cost_of
 from snell.methods.planning.repeating import Repeater
 from snell.methods.published.laguerre.p_opt import OptimumCache
 from snell.methods.registry import set_up

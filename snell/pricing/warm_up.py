@@ -3,12 +3,15 @@
 import logging
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
+from functools import partial
 from typing import Any
 
 from filelock import FileLock
 
+from snell.engine.kinks import compile_increments
 from snell.intake.parsing import parse_request
 from snell.pricing.pricer import price_request
+from snell.runtime.compiling import run_for_their_kernels
 from snell.runtime.kernels import COMPLETE, cache_folder
 
 _WINDOW = {"type": "moving_average", "strike": "floating", "window": 3}
@@ -66,8 +69,8 @@ def is_compiled() -> bool:
 def warm_up(on_compile: Callable[[], object] = lambda: None) -> None:
     """Prices each sample. A worker does this before it forks, so that no job waits for a kernel to load.
 
-    A lock makes one process compile while the others wait for its cache. `on_compile` is called before a cache is
-    filled. If there can be none, a warning is logged instead.
+    A lock makes one process fill the cache, on every core, while the others wait. `on_compile` is called before
+    that. If there can be no cache, a warning is logged instead.
     """
     folder, compiled = cache_folder(), is_compiled()
     with FileLock(folder / "lock") if folder and not compiled else nullcontext():
@@ -75,6 +78,8 @@ def warm_up(on_compile: Callable[[], object] = lambda: None) -> None:
             logging.getLogger("snell").warning(_IN_MEMORY)
         elif not is_compiled():
             on_compile()
+            # The slowest kernel comes last in every price, so it is started apart from them.
+            run_for_their_kernels([compile_increments, *(partial(_price, *sample) for sample in _SAMPLES)])
         for sample in _SAMPLES:
             _price(*sample)
         if folder and not compiled:

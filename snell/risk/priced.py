@@ -6,8 +6,8 @@ from typing import Self
 from snell.engine.blocks import PathSet, Purpose
 from snell.engine.policy import Scheme
 from snell.engine.problem import Problem
-from snell.methods.planning.draws import draw_for
 from snell.methods.planning.answer import Answer
+from snell.methods.planning.draws import draw_for
 from snell.methods.planning.planner import Planner
 from snell.methods.planning.setup import Setup
 from snell.methods.planning.stepping import resolver_of

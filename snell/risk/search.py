@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from itertools import pairwise
 
-from scipy.optimize import brentq
+import scipy
 
 from snell.engine.bounds import Mean
 
@@ -129,7 +129,9 @@ class Search:
         if low < (inside := self._secant(low, high)) < high:
             low, high = (inside, high) if self._miss(inside) * self._miss(low) > 0 else (low, inside)
         # Brent's method stops at an exact zero.
-        root = brentq(lambda each: 0.0 if self._is_near(each) else self._miss(each), low, high, rtol=1e-7, disp=False)
+        root = scipy.optimize.brentq(
+            lambda each: 0.0 if self._is_near(each) else self._miss(each), low, high, rtol=1e-7, disp=False
+        )
         return self._root_if_known() if self._is_near(root) else float(root)
 
     def _is_near(self, value: float) -> bool:

@@ -13,9 +13,8 @@ keeps every mean as it was, whether or not the state is really linear.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from snell.arrays import Doubles
+from snell.arrays import Doubles, SparseMatrix
 from snell.engine.problem import Problem
 from snell.models.shared_shocks import Steering
 
@@ -54,7 +53,7 @@ class _States:
         return _Linear(state[:, 0], (state[:, 1:] - state[:, :1]).reshape(-1, *self._shape) / _NUDGE)
 
 
-def steering_for(leader: Problem, follower: Problem, from_leader: csr_array) -> Steering | None:
+def steering_for(leader: Problem, follower: Problem, from_leader: SparseMatrix) -> Steering | None:
     """`from_leader` gives the follower's shocks from the leader's. None if no steering would help."""
     timeline, dates = leader.market.timeline, len(leader.market.timeline.step_of) - 1
     earlier = len(follower.market.timeline.step_of) - 1 - dates  # the follower's dates that are past for the leader

@@ -9,21 +9,24 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core import event
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile, UserProvidedCacheLocator
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No reassociation and no assumptions about infinities: sums keep their order, and -inf marks "not allowed".
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}}
+# The wrapper for callers in C is never used, and would add a tenth to the time that compiling takes.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}, "no_cfunc_wrapper": True}
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 COMPLETE = "complete"  # the file that the warm-up leaves in a folder once it holds every kernel
 
@@ -101,6 +104,29 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file.__class__ = _CheckedFiles  # numba has no setting for this
+        self._turn = ExitStack()  # holds the kernel's lock while this process compiles it
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """The compiled kernel, or None if this process is to compile it. If another is doing so, this waits for it."""
+        rtsys.initialize(context)  # numba's own method loads all of the compiler, but machine code needs only this
+        with self._guard_against_spurious_io_errors():
+            if loaded := self._load_overload(signature, context):
+                return loaded
+            self._take_turn()
+            if loaded := self._load_overload(signature, context):
+                self._turn.close()
+            return loaded
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with self._turn:
+            super().save_overload(signature, data)
+
+    def _take_turn(self) -> None:
+        from filelock import FileLock  # slow to import, and needed only to compile
+
+        self._turn.close()  # it is still held if the last compilation failed
+        with suppress(OSError):  # a read-only folder, to which no process can save
+            self._turn.enter_context(FileLock(f"{cache_folder()}/{self._impl.filename_base}.lock", thread_local=False))
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
@@ -137,6 +163,20 @@ def _is_intact(path: str) -> bool:
     except OSError:
         return False
     return hashlib.sha256(content[:-_CHECKSUM_BYTES]).digest() == content[-_CHECKSUM_BYTES:]
+
+
+def at_first_compilation(tell: Callable[[], object]) -> None:
+    """Calls `tell` once, when a kernel is not in the cache and has to be compiled."""
+
+    class Once(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            event.unregister("numba:compile", self)
+            tell()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Once())
 
 
 def kernel(function: Function) -> Function:

@@ -8,7 +8,7 @@ from functools import cache
 from typing import TypeVar
 
 import numpy as np
-import scipy.linalg  # noqa: F401 (loads the BLAS that numba calls, so that it is pinned too)
+import scipy.linalg  # noqa: F401 (loads scipy's own BLAS, so that it is pinned too)
 from threadpoolctl import ThreadpoolController
 
 from snell.runtime.clock import Clock

@@ -2,18 +2,31 @@
 
 import atexit
 import gc
+from collections import UserDict
+from pkgutil import resolve_name
 from typing import Any
 
 import click
 
 from snell.errors import InvalidRequestError, ServiceError, SnellError
 from snell.version import __version__
-from snell_service.cli.batch import batch
-from snell_service.cli.calibrate import calibrate
-from snell_service.cli.pricing import price
-from snell_service.cli.remote import StoppedError
-from snell_service.cli.serving import api, serve, worker
-from snell_service.cli.summary import printable
+from snell_service.cli.loading import loading
+from snell_service.cli.stopped import StoppedError
+
+_MODULES = {
+    **dict.fromkeys(("serve", "api", "worker"), "serving"),
+    "price": "pricing",
+    "batch": "batch",
+    "calibrate": "calibrate",
+}
+
+
+class _OnDemand(UserDict[str, Any]):
+    """The commands by name. Each is loaded from its module when it is looked up."""
+
+    def __getitem__(self, name: str) -> Any:
+        with loading():
+            return resolve_name(f"{__name__}.{self.data[name]}:{name}")
 
 
 class _Commands(click.Group):
@@ -21,17 +34,21 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except StoppedError as error:
-            click.echo(printable(str(error)), err=True)
+            _complain(str(error))
             ctx.exit(error.exit_code)
         except SnellError as error:
             request = f" (request {error.request_id})" if isinstance(error, ServiceError) and error.request_id else ""
-            click.echo(printable(f"Error: {error}{request}"), err=True)
+            _complain(f"Error: {error}{request}")
             ctx.exit(2 if isinstance(error, InvalidRequestError) else 1)
 
 
-@click.group(
-    cls=_Commands, commands=[serve, api, worker, price, batch, calibrate], context_settings={"show_default": True}
-)
+def _complain(message: str) -> None:
+    from snell_service.cli.summary import printable
+
+    click.echo(printable(message), err=True)
+
+
+@click.group(cls=_Commands, commands=_OnDemand(_MODULES), context_settings={"show_default": True})
 @click.version_option(__version__, prog_name="snell")
 def main() -> None:
     """Prices options with early exercise on moving averages, with a lower and an upper bound."""

@@ -7,12 +7,12 @@ from typing import Any, BinaryIO, get_args
 import click
 
 from snell_service.books.cells import DateOrder, Decimal
-from snell_service.cli.remote import Remote
 from snell_service.cli.terminal import (
     api_key_option,
     encoding_option,
     file_argument,
     idempotency_key_option,
+    remote_named_by,
     timeout_option,
     url_option,
 )
@@ -60,7 +60,7 @@ def batch(
     """
     if previous_market and not previous:
         raise click.UsageError("--previous-market is for an earlier book; give --previous, or drop it")
-    remote = Remote.named_by(url, api_key, idempotency_key, timeout)
+    remote = remote_named_by(url, api_key, idempotency_key, timeout)
     from snell_service.cli.book_pricing import BookFiles, price_book
 
     price_book(BookFiles(file, market, previous, previous_market), out, report, remote, hints)

@@ -17,10 +17,11 @@ from snell_service.books.pricing import price_rows
 from snell_service.books.report import report
 from snell_service.books.report.contents import Contents, terms_in
 from snell_service.cli.book_summary import sum_up
-from snell_service.cli.remote import INTERRUPTED, Remote, StoppedError
+from snell_service.cli.remote import INTERRUPTED, Remote
+from snell_service.cli.stopped import StoppedError
 from snell_service.cli.terminal import (
-    announce_compiling,
     check_writable,
+    load_engine,
     note,
     progress_bar,
 )
@@ -45,7 +46,7 @@ def price_book(
     for warning in book.warnings:
         note(f"Warning: {warning.message}")
     if not remote:
-        announce_compiling()
+        load_engine()
     stopped = None
     try:
         with progress_bar() as progress:

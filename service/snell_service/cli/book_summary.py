@@ -4,7 +4,7 @@ from snell.errors import SnellError
 from snell.spec.answers.totals import BatchRows, totals_of
 from snell_service.cli.day_summary import day_lines
 from snell_service.cli.net_summary import total_lines
-from snell_service.cli.remote import StoppedError
+from snell_service.cli.stopped import StoppedError
 from snell_service.cli.terminal import note
 
 _LISTED_WARNINGS = 20

@@ -13,8 +13,7 @@ from snell_service.books.cells import Hints
 from snell_service.cli.fit_chart import check_drawable, draw
 from snell_service.cli.fit_request import Reading, request_from
 from snell_service.cli.fit_summary import summarise_fit
-from snell_service.cli.remote import Remote
-from snell_service.cli.terminal import check_writable, progress_bar
+from snell_service.cli.terminal import check_writable, progress_bar, remote_named_by
 
 
 def fit(
@@ -32,7 +31,7 @@ def fit(
     timeout: float | None,
     **options: Any,
 ) -> None:
-    remote = Remote.named_by(url, api_key, idempotency_key, timeout)
+    remote = remote_named_by(url, api_key, idempotency_key, timeout)
     paths = [Path(str(getattr(file, "name", "-"))) for file in files]
     if print_request and (out or plot or as_json or url):
         raise click.UsageError("--print-request fits nothing; drop --out, --plot, --json and --url")

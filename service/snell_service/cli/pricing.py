@@ -8,16 +8,16 @@ import click
 import snell
 from snell.errors import InvalidRequestError, invalid
 from snell.intake.parsing import parse_request
-from snell_service.cli.remote import Remote
 from snell_service.cli.summary import summarise
 from snell_service.cli.terminal import (
-    announce_compiling,
     api_key_option,
     encoding_option,
     file_argument,
     idempotency_key_option,
+    load_engine,
     note,
     progress_bar,
+    remote_named_by,
     timeout_option,
     url_option,
 )
@@ -46,7 +46,7 @@ def price(
     encoding: str | None,
 ) -> None:
     """Price the JSON request in FILE. Give - for standard input."""
-    remote = Remote.named_by(url, api_key, idempotency_key, timeout)
+    remote = remote_named_by(url, api_key, idempotency_key, timeout)
     text, guessed = decode(file.read(), encoding)
     data = strict_json.parse(text)
     if model and isinstance(data, dict):
@@ -63,7 +63,7 @@ def price(
             f"Warning: the file is not valid UTF-8, and was read as {guessed}. If the label is wrong, give --encoding."
         )
     if not remote:
-        announce_compiling()
+        load_engine()
     with progress_bar() as report:
         result = (remote.price if remote else snell.price)(request, progress=report)
     click.echo(json.dumps(result.to_json(), indent=2) if as_json else summarise(result))

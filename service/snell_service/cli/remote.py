@@ -8,14 +8,13 @@ from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple, NoReturn, cast
 
-import click
-
 from snell import Batch, CalibrationJob, CalibrationResult, Client, Job, Result
 from snell.client.connection import deadline_after, is_transient, seconds_left
 from snell.client.waiting import AnyWork, Progress, errors_with_id
 from snell.errors import InvalidRequestError, JobFailedError, ServiceError, SnellError, invalid
 from snell.spec.answers.jobs import ENDED
 from snell.spec.answers.totals import BatchRows
+from snell_service.cli.stopped import StoppedError
 from snell_service.cli.terminal import note
 from snell_service.cli.worker_watch import WorkerWatch
 
@@ -24,14 +23,6 @@ TIMED_OUT, INTERRUPTED, TERMINATED = 124, 130, 143  # the exit codes of timeout(
 # Seconds that a command may take after it was told to stop.
 _TIDY_SECONDS = 5.0  # to learn its work's id, and again to cancel it
 _FETCH_SECONDS = 30.0  # then to fetch what had finished, which for a large book is many pages
-
-
-class StoppedError(SnellError):
-    """The command stopped before its work ended. `rows` are those of a batch that it cancelled."""
-
-    def __init__(self, message: str, exit_code: int, rows: BatchRows | None = None) -> None:
-        super().__init__(message)
-        self.exit_code, self.rows = exit_code, rows
 
 
 class _Terminated(BaseException):
@@ -52,18 +43,6 @@ class Remote:
         self._url, self._api_key, self._timeout = url, api_key, timeout
         self._deadline = deadline_after(timeout)
         self._can_resume, self._key = key is not None, key or uuid.uuid4().hex
-
-    @classmethod
-    def named_by(
-        cls, url: str | None, api_key: str | None, idempotency_key: str | None, timeout: float | None
-    ) -> "Remote | None":
-        """None means that the work is to be done in this process."""
-        if url:
-            return cls(url, api_key, idempotency_key, timeout)
-        for flag, value in (("--idempotency-key", idempotency_key), ("--timeout", timeout)):
-            if value is not None:
-                raise click.UsageError(f"{flag} is for work on a service; give --url, or drop it")
-        return None
 
     def price(self, request: Mapping[str, Any], progress: Progress) -> Result:
         job: Job = self._run(_Kind("job", Client.submit, Client.wait, Client.cancel), request, progress)[1]

@@ -6,21 +6,29 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 from tqdm import tqdm
 
-from snell.client.connection import fits_header
 from snell.errors import SnellError
-from snell_service.cli.serving import COMPILING
+from snell_service.cli.loading import loading
 from snell_service.cli.summary import printable
 
+if TYPE_CHECKING:
+    from snell_service.cli.remote import Remote
+
 _KEY_LENGTH = 255  # the API's limit
+_COMPILING = "Compiling the kernels that this work needs. That takes about half a minute, and happens once."
 
 
 def _check_key(_: click.Context, __: click.Parameter, key: str | None) -> str | None:
     """An empty key is refused, since it is usually a script's unset variable, and would protect nothing."""
-    if key is not None and not (0 < len(key) <= _KEY_LENGTH and fits_header(key)):
+    if key is None:
+        return None
+    from snell.client.connection import fits_header
+
+    if not (0 < len(key) <= _KEY_LENGTH and fits_header(key)):
         raise click.BadParameter(f"Give 1 to {_KEY_LENGTH} printable ASCII characters, with no space at either end")
     return key
 
@@ -52,11 +60,27 @@ encoding_option = click.option(
 )
 
 
-def announce_compiling() -> None:
-    from snell.pricing.warm_up import is_compiled, warm_up
+def remote_named_by(
+    url: str | None, api_key: str | None, idempotency_key: str | None, timeout: float | None
+) -> "Remote | None":
+    """None means that the work is to be done in this process."""
+    if url:
+        from snell_service.cli.remote import Remote
 
-    if not is_compiled():
-        warm_up(lambda: note(COMPILING))
+        return Remote(url, api_key, idempotency_key, timeout)
+    for flag, value in (("--idempotency-key", idempotency_key), ("--timeout", timeout)):
+        if value is not None:
+            raise click.UsageError(f"{flag} is for work on a service; give --url, or drop it")
+    return None
+
+
+def load_engine() -> None:
+    """For work in this process. It compiles only the kernels that the work needs, and says so at the first."""
+    with loading():
+        import snell.pricing.pricer  # noqa: F401
+        from snell.runtime.kernels import at_first_compilation
+
+    at_first_compilation(lambda: note(_COMPILING))
 
 
 def check_writable(out: Path, flag: str) -> None:

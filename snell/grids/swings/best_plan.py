@@ -6,8 +6,7 @@ A lattice would only bound its value, unless every quantity were a multiple of t
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import dok_array
+import scipy
 
 from snell.arrays import Doubles
 from snell.grids.rules import BestPlan
@@ -48,16 +47,16 @@ class _Programme:
 
     def maximum(self) -> tuple[Doubles, float]:
         """The best values of the unknowns, and how much more they might gain if the search was cut short."""
-        matrix = dok_array((len(self._rows) + 1, len(self.gains)))
+        matrix = scipy.sparse.dok_array((len(self._rows) + 1, len(self.gains)))
         for row, (terms, _, _) in enumerate(self._rows):
             matrix[row, list(terms)] = list(terms.values())
         least, most = np.transpose([*(row[1:] for row in self._rows), (0.0, 0.0)])
         low, high, is_whole = np.transpose(self._bounds)
-        constraints = LinearConstraint(matrix.tocsr(), least, most)
-        solved = milp(
+        constraints = scipy.optimize.LinearConstraint(matrix.tocsr(), least, most)
+        solved = scipy.optimize.milp(
             -np.array(self.gains),
             constraints=constraints,
-            bounds=Bounds(low, high),
+            bounds=scipy.optimize.Bounds(low, high),
             integrality=is_whole,
             options={"mip_rel_gap": 1e-9, "node_limit": _MOST_BRANCHES},
         )

@@ -11,7 +11,10 @@ from snell.methods.auto.outlook import Outlook
 def carried_over(policy: Policy, scheme: Scheme, only_spot_moved: bool) -> Policy | None:
     """`scheme` is the policy's own, built for the moved market. None if the fit is unlikely to serve there."""
     home, moved = policy.scheme.state, scheme.state
-    if not (isinstance(home, Outlook) and isinstance(moved, Outlook)) or scheme.basis.layout != policy.scheme.basis.layout:
+    if (
+        not (isinstance(home, Outlook) and isinstance(moved, Outlook))
+        or scheme.basis.layout != policy.scheme.basis.layout
+    ):
         return None
     if not moved.contract.scales_with_spot:
         # Another spot is only another point of the same value function, and training paths start scattered.

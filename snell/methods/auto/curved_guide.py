@@ -42,8 +42,8 @@ class _Strike(NamedTuple):
 
 
 def takes_many_dates(contract: Contract) -> bool:
-    """Whether this is a swing that takes over a third of its dates, so that no single best date matters."""
-    many = max(len(contract.terms.exercise_steps) / 3, _MANY_EXERCISES)
+    """Whether this is a swing that takes over a sixth of its dates, so that no single best date matters."""
+    many = max(len(contract.terms.exercise_steps) / 6, _MANY_EXERCISES)
     return CurvedGuide.serves(contract) and contract.programme.most_exercises > many
 
 

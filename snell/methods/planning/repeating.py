@@ -85,7 +85,7 @@ class Repeater:
 
 
 def _is_as_good(own: Measurement, lent: Measurement) -> bool:
-    """Whether a carried fit does about as well here as it did at home, on the same paths. A larger price may err more."""
+    """Whether a carried fit does about as well here as at home, on the same paths. A larger price may err more."""
     here, at_home = own.bracket(), lent.of_first(len(own.blocks)).bracket()
     width, size = at_home.width, abs(at_home.middle.value)
     return here.width * size <= _AS_GOOD * width * max(abs(here.middle.value), size)

@@ -13,8 +13,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.optimize import least_squares
+import scipy
 
 from snell.arrays import Doubles
 from snell.models.local_volatility.dupire import Dividends, Grid
@@ -89,7 +88,9 @@ _targets_of = lru_cache(maxsize=_REMEMBERED)(Targets)
 
 def _spline_basis(knots: Doubles, logs: Doubles) -> Doubles:
     """The matrix that turns values at the knots into their spline at `logs`. It is flat past the outer knots."""
-    return np.asarray(CubicSpline(knots, np.eye(len(knots)), bc_type="clamped")(np.clip(logs, knots[0], knots[-1])))
+    return np.asarray(
+        scipy.interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type="clamped")(np.clip(logs, knots[0], knots[-1]))
+    )
 
 
 class _Trial(NamedTuple):
@@ -135,7 +136,7 @@ class _Expiry:
         slopes = 2 * variance[:, None] * self._basis * (1 - squashed**2)
         after = grid.evolve(before, start, self.quotes.years, variance, slopes)
         inside = np.clip(targets.strikes, grid.strikes[0], grid.strikes[-1])
-        at_quotes = CubicSpline(grid.strikes, after)(inside)
+        at_quotes = scipy.interpolate.CubicSpline(grid.strikes, after)(inside)
         prices = at_quotes[:, 0] + inside - np.minimum(targets.strikes, inside)
         weights = targets.weights * targets.objects_to(prices)
         return _Trial(
@@ -164,7 +165,7 @@ class _Expiry:
 
         # The parameters are shifted by 1. The solver's first step is in proportion to its starting point, so from
         # a start near zero it would never move.
-        found = least_squares(
+        found = scipy.optimize.least_squares(
             lambda shifted: np.append(softened(tuple(shifted))[0], penalty @ shifted),
             guess + 1,
             lambda shifted: np.vstack([softened(tuple(shifted))[1], penalty]),

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 from scipy.linalg.lapack import dgttrf, dgttrs
 
 from snell.arrays import Doubles
@@ -64,7 +64,9 @@ class Grid:
                 implicit = 1.0 if start == 0 and number < _IMPLICIT_STEPS else 0.5
                 values = self._step(values, years, implicit, variance, slopes)
             if share:  # a call after a dividend is worth the call before it whose strike is higher by the dividend
-                values = CubicSpline(self.strikes, values)(np.minimum(self.strikes + share, self.strikes[-1]))
+                values = scipy.interpolate.CubicSpline(self.strikes, values)(
+                    np.minimum(self.strikes + share, self.strikes[-1])
+                )
             start = min(time, end)
         return values
 

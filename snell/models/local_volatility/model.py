@@ -4,7 +4,7 @@ The surface is fitted up to its first expiry on or after the contract's, since l
 """
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from snell.arrays import Doubles, Integers
 from snell.models.asset import Factor, Probe, Resolved
@@ -144,6 +144,6 @@ class LocalVolatility(EquityAsset):
             after = (
                 np.log(np.maximum(np.exp(ends[which[step]]) - drops[step], 1e-12)) if drops[step] else ends[which[step]]
             )
-            values = SHOCK_WEIGHTS @ CubicSpline(logs, values)(after.clip(logs[0], logs[-1]))
+            values = SHOCK_WEIGHTS @ scipy.interpolate.CubicSpline(logs, values)(after.clip(logs[0], logs[-1]))
         price = exact[0] + (mean - strikes[0] if probe.sign > 0 else 0)
-        return float(np.abs(CubicSpline(logs, values)(0.0) - exact).max()), float(price)
+        return float(np.abs(scipy.interpolate.CubicSpline(logs, values)(0.0) - exact).max()), float(price)

@@ -16,7 +16,7 @@ needs three look-ups:
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from snell.arrays import Doubles, Integers
 from snell.models.asset import prepares, steps
@@ -57,9 +57,9 @@ class Lamperti:
         margins = np.maximum(_MIN_MARGIN * np.ptp(ends), _MARGIN_DEVIATIONS * fitted.volatility(ends) * years**0.5)
         self._years, self._logs = years, np.linspace(ends[0] - margins[0], ends[1] + margins[1], POINTS)
         volatility = fitted.volatility(self._logs)
-        self._y = CubicSpline(self._logs, 1 / volatility).antiderivative()(self._logs)
+        self._y = scipy.interpolate.CubicSpline(self._logs, 1 / volatility).antiderivative()(self._logs)
         self._drift = -(volatility + np.gradient(volatility, self._logs)) / 2
-        self._log_of_y, self._end_volatilities = CubicSpline(self._y, self._logs), volatility[[0, -1]]
+        self._log_of_y, self._end_volatilities = scipy.interpolate.CubicSpline(self._y, self._logs), volatility[[0, -1]]
 
     def tabulate(self) -> StepTable:
         years = self._years

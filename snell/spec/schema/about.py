@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel
 
+from snell.spec.schema.docstrings import docstring_of
 from snell.spec.schema.units import Unit
 
 Mark = TypeVar("Mark")
@@ -84,7 +85,7 @@ def declaration(model: type[BaseModel], name: str) -> Declaration:
     bases = [base for base in model.__mro__ if issubclass(base, BaseModel) and base is not BaseModel]
     fields = [base.model_fields[name] for base in bases if name in base.model_fields]
     annotations = [part for each in fields for part in (*reversed(each.metadata), each.annotation)]
-    description = next((each.description for each in fields if each.description), "")
+    description = next(filter(None, (docstring_of(base, name) for base in bases)), "")
     if not description and (tag := tag_of(model, name)):
         description = f"Always `{tag}`, which tells this kind from the others."
     return Declaration(description, next(_marks(annotations, Unit), None), next(_marks(annotations, About), About()))

@@ -18,9 +18,7 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 class Spec(BaseModel):
     """Immutable once validated, and closed to unknown fields."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, use_attribute_docstrings=True, json_schema_extra=describe_properties
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, json_schema_extra=describe_properties)
 
     shown_as: ClassVar[str]  # its name on the page, if its `type` would read badly
     applies_only: ClassVar[Mapping[str, Condition]] = {}  # `About.applies`, for the fields that it inherits

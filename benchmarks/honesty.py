@@ -11,10 +11,11 @@ import snell
 from benchmarks.common import Json, table, width
 from benchmarks.known_values import Known, known_values
 from benchmarks.ordinary import ordinary_request
+from benchmarks.scenario_values import Ladder, ladders
 from benchmarks.smile_values import smile_values
 from snell.runtime.threads import available_cores
 
-SEEDS, SMILE_SEEDS, REQUESTS = 200, 40, 300
+SEEDS, SMILE_SEEDS, SCENARIO_SEEDS, REQUESTS = 200, 40, 100, 300
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
@@ -76,6 +77,33 @@ Averages are geometric. Values come from Fourier inversion, finite differences, 
 {summary}
 
 {listing}
+"""
+
+
+def _cover_scenarios(case: Ladder) -> list[object]:
+    """A row of the table."""
+    today, *values = (case.value_after(**move) for move in ({}, *case.moves))
+    covered, within, widths = [], [], []
+    for seed in range(SCENARIO_SEEDS):
+        request = case.request | {"method": case.request.get("method", {}) | {"seed": seed}, "scenarios": case.moves}
+        for scenario, value in zip(snell.price(request, threads=1).scenarios or (), values, strict=True):
+            covered.append(scenario.interval.low <= value <= scenario.interval.high)
+            within.append(abs(scenario.change - (value - today)) <= 2 * scenario.std_error)
+            widths.append((scenario.interval.high - scenario.interval.low) / value)
+    assert statistics.mean(covered) >= 0.9, f"The scenarios of {case.name} cover {statistics.mean(covered):.0%}"
+    shares = statistics.mean(covered), statistics.mean(within)
+    return [case.name, f"{100 * statistics.median(widths):.2g} %", *(f"{100 * share:.1f} %" for share in shares)]
+
+
+def scenario_coverage() -> str:
+    rows = on_every_core(_cover_scenarios, ladders())
+    return f"""## Scenarios
+
+A scenario may keep the price's fit, and run only some of its paths. Each contract here has a tolerance that takes
+several runs, and six scenarios of spot, rate and volatility, on {SCENARIO_SEEDS} seeds.
+True values are from a closed form or a grid.
+
+{table(["Contract", "Median interval", "Intervals that cover", "Changes within two errors"], rows)}
 """
 
 

@@ -177,6 +177,8 @@ def _swings() -> Iterator[Known]:
         ("call", 31, 0, 6, _Market(1, 20, 0.7)),
         ("call", 27, 8, 14, _Market(1, 20, 1.2)),
         ("put", 25, 0, 3, _Market(0.1, 15, 0.5)),
+        ("call", 31, 28, 50, _Market(0.5, 50, 0.9)),
+        ("put", 33, 0, 24, _Market(1, 50, 0.6)),
     ):
         forwards = np.interp(market.times, _SEASONS["times"], _SEASONS["values"])
         value = partial(
@@ -192,6 +194,9 @@ def _swings() -> Iterator[Known]:
             most=most,
         )
         gas = {"type": "mean_reverting", "forward": _SEASONS, "volatility": market.volatility, "reversion": 4}
+        if most > 20:  # two factors with one reversion are the same market, and get the fit of a gas year
+            factors = [{"volatility": share * market.volatility, "reversion": 4} for share in (0.6, 0.8)]
+            gas = {"type": "multi_factor", "forward": _SEASONS, "factors": factors}
         terms = {"right": right, "strike": strike, "min_exercises": least, "max_exercises": most}
         yield market.known(f"Reverting swing of {least} to {most}", value, gas, type="swing", **terms)
 

@@ -108,7 +108,7 @@ def _overheads(server: Server) -> list[float]:
 def _small_jobs() -> list[tuple[str, str]]:
     """Default flags and methods, on this code and on release 0.2.0, taking turns."""
     book = _seeded(window_call(2, steps=5), 500)
-    with released_tree("fd16864") as tree, tempfile.TemporaryDirectory() as folder, service(2) as server:
+    with released_tree() as tree, tempfile.TemporaryDirectory() as folder, service(2) as server:
         with Server(Path(folder), PYTHONPATH=f"{tree}:{tree}/worker:{tree}/service", PYTHONSAFEPATH="1") as earlier:
             until(lambda: earlier.http.get("/readyz").json().get("workers") == 2)
             before, now = np.median([(_overheads(earlier), _overheads(server)) for _ in range(5)], axis=(0, 2))

@@ -9,8 +9,6 @@ from pathlib import Path
 from benchmarks.common import ROOT
 from benchmarks.released import released_tree
 
-RELEASE = "fd16864"
-
 _READER = """
 import sys, time
 from snell_service.books import book, cells
@@ -46,7 +44,7 @@ def _seconds(tree: Path, book: str) -> float:
 def reading_beside_the_release(rounds: int = 5) -> tuple[str, str]:
     """The two take turns, and the quickest round of each counts, since other work can only slow a round down."""
     book = dated_book()
-    with released_tree(RELEASE) as tree:
+    with released_tree() as tree:
         times = [(_seconds(tree, book), _seconds(ROOT, book)) for _ in range(rounds)]
     before, now = map(min, zip(*times, strict=True))
     measure = f"Processor time to read that book, beside release 0.2.0 (least of {rounds})"

@@ -11,7 +11,7 @@ import snell
 from benchmarks.common import REFERENCES, ROOT, Json, bounds, table, window_call, write_page
 from benchmarks.day_change import day_change
 from benchmarks.hedging import greeks
-from benchmarks.honesty import convergence, coverage, smile_coverage
+from benchmarks.honesty import convergence, coverage, scenario_coverage, smile_coverage
 from benchmarks.switches import switches
 from snell.intake.parsing import parse_request
 from snell.methods.published.laguerre.functions import Shape
@@ -307,6 +307,7 @@ def main() -> None:
     sections = {
         "coverage": coverage,
         "smiles": smile_coverage,
+        "scenarios": scenario_coverage,
         "convergence": convergence,
         "greeks": greeks,
         "switches": switches,

@@ -45,3 +45,13 @@ def test_kernels_import_when_the_cache_folder_cannot_be_made(tmp_path):
     (blocker := tmp_path / "file").touch()
     code = "import snell.pricing.pricer, snell.runtime.kernels; print(snell.runtime.kernels.cache_folder())"
     assert python(code, SNELL_CACHE_DIR=str(blocker / "cache"), TMPDIR=str(tmp_path)).startswith(f"{tmp_path}/snell-")
+
+
+def test_a_plain_price_loads_only_what_it_needs():
+    code = f"""
+import sys
+from snell_service.cli import main
+main(["price", "{ROOT}/examples/moving_average.json"], standalone_mode=False)
+print([name for name in ("httpx", "fastapi", "redis", "scipy.optimize", "scipy.sparse") if name in sys.modules])
+"""
+    assert python(code).splitlines()[-1] == "[]"

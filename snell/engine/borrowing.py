@@ -27,7 +27,8 @@ class _Borrowing(Measurement):
 
     def bracket(self) -> Bracket:
         means = zip(super().bracket()[:4], self.others, strict=True)
-        return Bracket(*(Mean(mean.value, math.hypot(mean.error, more)) for mean, more in means))
+        lower, upper, middle, gap = (Mean(mean.value, math.hypot(mean.error, more)) for mean, more in means)
+        return Bracket(lower, upper, middle, gap)
 
 
 def borrowing(own: Measurement, lent: Measurement) -> Measurement:

@@ -18,6 +18,9 @@ from snell.runtime.threads import Runtime
 from snell.spec.answers.result import STANDARD_ERRORS
 
 _KEPT_PATHS = 65_536  # so many paths' outcomes are kept, to measure the noise of a scenario's change
+SOUND_ANYWAY = 65_536  # paths. A run this large is trusted anyway, and relies on its error's allowance for skewness
+_SOUND_ERROR = 10  # a standard error is trusted if about this many paths, or more, make up its variance
+_MOST_DOUBT = 2.0  # one that rests on fewer is widened, by up to this factor
 _RESOLUTION = 1e-7  # shocks are drawn in single precision, so no random price is known more closely than this
 
 
@@ -97,6 +100,11 @@ class Measurement:
         """About how many paths make up the lower bound's variance. See `Sample.paths_behind_error_of`."""
         return self.both.paths_behind_error_of(1, 0) * (self.paths / self.upper_paths if self.controlled else 1)
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether enough paths stand behind the standard error."""
+        return self.paths_behind_error >= _SOUND_ERROR or self.paths >= SOUND_ANYWAY
+
     def bracket(self) -> Bracket:
         """Both bounds. The lower pools two samples: by their paths if both carry the martingale, else by precision."""
         both, other = self.both.error_of(1, 0), self.lower_only.error_of(1)
@@ -105,9 +113,11 @@ class Measurement:
         else:
             weight = other**2 / (other**2 + both**2) if other > 0 and self.lower_only.count >= 1_000 else 1.0
         lower, gap = weight * self.both.mean[0] + (1 - weight) * self.lower_only.mean[0], self.both.mean[1]
+        # Where a few outliers make up the variance, larger ones may not have been drawn at all.
+        doubt = 1.0 if self.is_sound or not self.controlled else math.sqrt(_SOUND_ERROR / self.paths_behind_error)
 
         def point(share: float) -> Mean:
-            error = math.hypot(self.both.error_of(weight, share), (1 - weight) * other)
+            error = min(doubt, _MOST_DOUBT) * math.hypot(self.both.error_of(weight, share), (1 - weight) * other)
             return Mean(float(lower + share * gap), error and math.hypot(error, _RESOLUTION * lower))
 
         return Bracket(point(0), point(1), point(0.5), Mean(float(gap), self.both.error_of(0, 1)))

@@ -20,6 +20,7 @@ from snell.models.drivers import NO_NODES, Nodes
 from snell.models.jumps import Jumps
 
 NO_INCREMENTS = np.empty((0, 0))
+_FEW_LEVELS = 48  # a step with fewer gets as many key levels as one with this many. Its fit is close, and would show it
 _WORTH_CHOOSING = 0.5  # key levels are chosen only if they are less than this share of all
 
 
@@ -78,7 +79,7 @@ class Martingale:
 
     def keys_among(self, levels: int) -> int:
         """How many of a step's levels are valued at the nodes."""
-        keys = self.key_share * math.sqrt(levels)
+        keys = self.key_share * math.sqrt(max(levels, _FEW_LEVELS))
         return math.ceil(keys) if keys < _WORTH_CHOOSING * levels else levels
 
     def nodes(self, step: int) -> Nodes:

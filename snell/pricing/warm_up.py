@@ -46,7 +46,7 @@ _SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     (_WINDOW | {"averaging": "geometric"}, {"engine": "lsm", "dual": "regression_later", "antithetic": True}, _MODEL),
     ({"type": "lookback_warrant", **_WARRANT}, {}, _MODEL),
     ({"type": "reset_warrant", "levels": [0.9], **_WARRANT}, {}, _MODEL),
-    ({"type": "swing", "strike": 1, "max_exercises": 5}, {}, _MODEL),
+    ({"type": "swing", "strike": 1, "max_exercises": 36, "schedule": {"maturity": 1, "steps": 72}}, {}, _MODEL),
     ({"type": "swing", "strike": 1, "schedule": _DAYS, "quantities": _PERIODS}, {}, _MODEL),
     ({"type": "storage", "right": None, "capacity": 3, "injection": _STEPS, "withdrawal": 1}, {}, _MODEL),
     ({"type": "vanilla", "strike": 100}, {}, _MODEL),

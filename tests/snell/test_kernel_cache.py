@@ -1,4 +1,4 @@
-"""A damaged cache file is rebuilt."""
+"""Each kernel is compiled once, and a damaged cache file is rebuilt."""
 
 import os
 import shutil
@@ -50,3 +50,33 @@ def test_the_warm_up_mends_a_copy_of_the_real_cache(tmp_path):
     python("-c", "from snell.pricing.warm_up import warm_up; warm_up()", cache=tmp_path)
     assert all(path.stat().st_size for path in copy.rglob("*.nbc"))
     assert "Upper bound" in python("-m", "snell_service", "price", ROOT / "examples/vanilla.json", cache=tmp_path)
+
+
+AT_ONCE = """
+import os, sys, time
+from snell.runtime import compiling
+from snell.runtime.kernels import kernel
+
+@kernel
+def shared(x): return 2 * x
+
+@kernel
+def other(x): return 3 * x
+
+def use(function):
+    function(1)
+    time.sleep(0.3)  # so that no one process takes every task
+    os.write(1, f"{function.__name__} {len(function.stats.cache_misses)} {os.getpid()}\\n".encode())
+
+compiling.available_cores = lambda: 2
+compiling.run_for_their_kernels([lambda: use(shared)] * 3 + [lambda: use(other), lambda: os._exit(9)])
+use(shared), use(other)
+"""
+
+
+def test_processes_that_compile_at_once_compile_each_kernel_once(tmp_path):
+    (script := tmp_path / "script.py").write_text(AT_ONCE)
+    *helpers, shared, other = (line.split() for line in python(script, cache=tmp_path).splitlines())
+    assert sorted(name for name, misses, _ in set(map(tuple, helpers)) if misses != "0") == ["other", "shared"]
+    assert len({process for _, _, process in helpers}) > 1
+    assert (shared[1], other[1]) == ("0", "0")

@@ -2,6 +2,11 @@ import numpy as np
 import pytest
 
 import snell
+from benchmarks.scenario_values import ladders
+from snell.engine.blocks import PathSet, Purpose
+from snell.engine.borrowing import borrowing
+from snell.engine.bounds import Measurement
+from snell.engine.forward import Outcome
 from tests.cases import grid, request
 from tests.oracles import closed_forms, grids
 
@@ -64,3 +69,39 @@ def test_a_ladder_is_smooth():
 def test_an_impossible_market_is_refused_by_name(move, field):
     with pytest.raises(snell.InvalidRequestError, match=f"/scenarios/1/{field}"):
         snell.price(PUT | {"scenarios": [{}, move]})
+
+
+# The others' true values take seconds on their grids.
+@pytest.mark.parametrize("ladder", [each for each in ladders() if "European" in each.name], ids=lambda each: each.name)
+def test_scenarios_on_some_of_the_paths_keep_honest_intervals(ladder):
+    result = snell.price(ladder.request | {"scenarios": ladder.moves})
+    assert result.run.pricing_paths > 1_024
+    for move, scenario in zip(ladder.moves, result.scenarios, strict=True):
+        value, (low, high) = ladder.value_after(**move), (scenario.interval.low, scenario.interval.high)
+        assert low - (high - low) / 2 <= value <= high + (high - low) / 2, move
+        assert high - low <= 2 * ladder.request["method"]["tolerance"] * value, move
+        assert scenario.change == pytest.approx(value - ladder.value_after(), abs=4 * scenario.std_error), move
+
+
+def test_borrowed_paths_give_the_error_that_they_state():
+    """Today's outcome is a standard normal, and the moved one is 3 + 1.3 times that, with noise of its own."""
+    generator, draw, scores = np.random.default_rng(2), PathSet(0, Purpose.PRICING, 0, 4_096, 512, False, None), []
+    for _ in range(300):
+        today = generator.standard_normal((8, 512))
+        moved = 3 + 1.3 * today + 0.2 * generator.standard_normal(today.shape)
+        lent, own = (Measurement(draw, True, np.zeros(1)) for _ in range(2))
+        for measurement, blocks in ((lent, today), (own, moved[:2])):
+            for block, lower in zip(draw.blocks(4_096), blocks, strict=False):
+                measurement.add(block, Outcome(lower, lower + 0.1, np.ones(512), np.zeros(1), 512, {}))
+        bracket = borrowing(own, lent).bracket()
+        assert bracket.gap.value == pytest.approx(0.1)
+        assert bracket.lower.error < 0.6 * own.bracket().lower.error
+        scores.append((bracket.lower.value - 3) / bracket.lower.error)
+    assert abs(np.mean(scores)) < 4 / np.sqrt(300)
+    assert np.std(scores) == pytest.approx(1, abs=4 / np.sqrt(600))
+
+
+def test_a_scenario_does_not_depend_on_the_others():
+    case, moves = request(lag=6, method={"tolerance": 0.001}), [{"volatility": 0.05}, {"spot": 0.02}, {"rate": 0.01}]
+    together = snell.price(case | {"scenarios": moves}, threads=2).scenarios
+    assert together == [snell.price(case | {"scenarios": [move]}).scenarios[0] for move in moves]

@@ -20,6 +20,7 @@ from snell.methods.planning.setup import Candidate, Setup
 from snell.models.scatter import Scatter
 from snell.spec import limits
 from snell.spec.requests.method import Method
+from snell.spec.trade.contracts import MovingAverage
 
 # Without the martingale as a control, the regression's target is this many times noisier in variance.
 _UNCONTROLLED = 32
@@ -70,8 +71,8 @@ def set_up_auto(contract: Contract, method: Method) -> Setup:
             efforts = (_LIGHTEST, *efforts[1:])
         elif contract.scales_with_spot or not contract.averages:
             efforts = (efforts[0]._replace(training_paths=512), *efforts[1:])
-    elif method.tolerance < _LAGGED_TOLERANCE and getattr(contract.terms, "lag", 0) and efforts[0] is EFFORTS[0]:
-        efforts = efforts[1:] if contract.programme.most_exercises == 1 else efforts
+    elif method.tolerance < _LAGGED_TOLERANCE and isinstance(contract.terms, MovingAverage) and contract.terms.lag:
+        efforts = efforts[1:]
 
     candidates = [
         Candidate(cache(partial(_scheme, contract, method, effort, moneyness)), effort.training_paths * noise)
@@ -105,5 +106,5 @@ def candidate_around(contract: Contract, method: Method, scatter: Scatter) -> Ca
 
 def _scheme_of(contract: Contract, method: Method, effort: Effort, scatter: Scatter) -> Scheme:
     state = Outlook(contract, effort.dates, scatter)
-    martingale = martingale_for(contract, method, effort.sharpness, key_share_for(effort.training_paths))
+    martingale = martingale_for(contract, method, effort.sharpness, key_share_for(contract, effort.training_paths))
     return Scheme(state, Ramps(state, suited(effort.recipe, contract)), martingale, martingale)

@@ -13,9 +13,8 @@ from snell.spec.answers.result import STANDARD_ERRORS
 from snell.spec.requests.method import Method
 
 WIDTH_FLOOR = 1e-8  # of today's spot: an interval this narrow meets any tolerance
-SOUND_ANYWAY = 65_536  # paths. A run this large is trusted anyway, and relies on its error's allowance for skewness
-_SOUND_ERROR = 10  # a standard error is trusted if about this many paths, or more, make up its variance
 _MARGIN = 1.1  # on the paths that a run asks for, so that they seldom fall just short
+_ROUNDING = 1e-11  # of what a closed form buys, which may be far more than its value. Results have twelve digits
 _NEAR_ZERO_ERROR = 0.15  # of the width that a price near zero is allowed. It is added at each end of the interval
 
 
@@ -65,11 +64,6 @@ class Answer:
         return self.bracket.width <= self.target
 
     @property
-    def sound(self) -> bool:
-        """Whether enough paths stand behind the standard error."""
-        return self.measurement.paths_behind_error >= _SOUND_ERROR or self.measurement.paths >= SOUND_ANYWAY
-
-    @property
     def paths_wanted(self) -> float:
         """Pricing paths in all that would meet the tolerance; infinite if the gap leaves no room."""
         gap = self.bracket.gap
@@ -97,4 +91,7 @@ class Judge:
             # digits. The allowance for that is carried as a stepping error, since it widens both ends alike.
             doubt = min(abs(price.value), _NEAR_ZERO_ERROR * method.tolerance * slack)
             bracket = bracket._replace(stepping=max(bracket.stepping, doubt))
+        if not bracket.upper.error and problem.market.steps and problem.exact_value is not None:
+            gross = problem.programme.most_exercises * float(problem.market.forward.max())
+            bracket = bracket._replace(stepping=_ROUNDING * gross)
         return Answer(policy, measurement, self.blind_spots, bracket, price, target, seconds, rank)

@@ -22,7 +22,9 @@ _TOTAL_TRUST, _MOST_TRUST = 10, 0.15
 # A swing with more exercises than this trusts the fit wholly. Its policy loses little by a wrong day, and its noise is
 # the sum of each step's misfit to the next, which such a target makes least. That halves a gas year's standard error.
 _MANY_EXERCISES = 20
-_KEY_SHARE = 1.25  # 10 of a gas year's 64 levels. With 7 its gap is 6 % wider, and with all it is no narrower
+# This makes 10 of a gas year's 64 levels key ones. With 7 its gap is 6 % wider, and with all it is no narrower. On a
+# single factor the fit is far closer, and a level costs far less, so there are twice as many.
+_KEY_SHARE = 1.25
 
 
 def martingale_for(contract: Contract, method: Method, sharpness: int, key_share: float = math.inf) -> Martingale:
@@ -47,9 +49,9 @@ def martingale_for(contract: Contract, method: Method, sharpness: int, key_share
     return OneStep([each._replace(jumps=jumps) for each in by_step], trust, key_share)
 
 
-def key_share_for(training_paths: int) -> float:
+def key_share_for(contract: Contract, training_paths: int) -> float:
     """A `Martingale.key_share` whose error hardly shows beside that of a fit on so many paths."""
-    return _KEY_SHARE * (training_paths / 1_024) ** 0.25
+    return _KEY_SHARE * math.pow(training_paths / 1_024, 0.25) * (2 if contract.market.shocks == 1 else 1)
 
 
 def _smooth(contract: Contract, sharpness: int) -> Sampling:

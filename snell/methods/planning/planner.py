@@ -10,10 +10,10 @@ from dataclasses import replace
 from snell.engine.backward import train
 from snell.engine.basis import TILE
 from snell.engine.blocks import Purpose
-from snell.engine.bounds import measure
+from snell.engine.bounds import SOUND_ANYWAY, measure
 from snell.engine.policy import Policy, Scheme
 from snell.intake.footprint import footprint
-from snell.methods.planning.answer import SOUND_ANYWAY, WIDTH_FLOOR, Answer, Judge
+from snell.methods.planning.answer import WIDTH_FLOOR, Answer, Judge
 from snell.methods.planning.cost import cost_of
 from snell.methods.planning.draws import draw_for, few_steps_multiple
 from snell.methods.planning.memory import check_memory
@@ -94,7 +94,10 @@ class Planner:
     def _enough(self, run: Answer) -> bool:
         if given := self._method.pricing_paths:
             return run.paths_wanted <= given
-        return run.narrow and (run.sound or run.bracket.width <= WIDTH_FLOOR)
+        measurement = run.measurement
+        # An error that still rests on a few outliers after a second run has been widened for that.
+        is_widened = measurement.controlled and measurement.paths >= 2 * measurement.draw.paths
+        return run.narrow and (measurement.is_sound or is_widened or run.bracket.width <= WIDTH_FLOOR)
 
     def _better(self, earlier: Answer, later: Answer) -> Answer:
         """The later run, unless the deadline left it with less than the earlier one had."""
@@ -135,7 +138,7 @@ class Planner:
             return min(richer, run, key=lambda each: each.bracket.width)
         # Small runs judge a fit only roughly, so it takes a clear difference to go back.
         is_clearly_worse = not richer.narrow and 2 * self._reachable_width(run) < self._reachable_width(richer)
-        return run if is_clearly_worse and run.sound else richer
+        return run if is_clearly_worse and run.measurement.is_sound else richer
 
     def _reachable_width(self, run: Answer) -> float:
         """The width that this fit could reach in the time left."""
@@ -172,7 +175,7 @@ class Planner:
             if min(wanted, done + self._affordable(run, seconds)) < _WORTHWHILE_GROWTH * done:
                 return 0
         total = min(max(wanted, _LEAST_GROWTH * done), done + self._affordable(run, seconds))
-        if not run.sound or self._too_few_pay(run):
+        if not run.measurement.is_sound or self._too_few_pay(run):
             total = min(total, _UNSOUND_GROWTH * done)
         elif total > 8 * _LONGEST_LEAP * done:
             total = _LONGEST_LEAP * done
@@ -241,7 +244,7 @@ class Planner:
         The gap is usually far less noisy than the lower bound, so a share of the paths measures it well enough: enough
         to make its error a quarter of the lower bound's, and at least a quarter of the paths.
         """
-        if not (pilot and pilot.sound and pilot.measurement.controlled):
+        if not (pilot and pilot.measurement.is_sound and pilot.measurement.controlled):
             return self._setup.upper_paths
         if not (noise := pilot.measurement.both.error_of(1, 0)):
             return self._setup.upper_paths

@@ -65,7 +65,7 @@ class Repeater:
             own = self._measure(carried, first)
         while True:
             answer = self._judge.answer(carried, borrowing(own, lent), other.seconds, rank)
-            if (answer.bracket.width <= _NEARLY * answer.target and answer.sound) or own.paths == lent.paths:
+            if answer.bracket.width <= _NEARLY * answer.target or own.paths == lent.paths:
                 return answer
             self._measure(carried, _following(lent.blocks[len(own.blocks) :], own.paths), own)
 

@@ -3,12 +3,11 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from itertools import takewhile
 
 import numpy as np
 
 from snell.arrays import Doubles, Singles
-from snell.engine.basis import Frame, Moments, design, realised_variables
+from snell.engine.basis import NO_SAMPLE, Frame, Moments, design, realised_variables
 from snell.engine.blocks import PathSet
 from snell.engine.key_levels import KeyLevels, key_levels
 from snell.engine.links import at_destinations
@@ -77,10 +76,9 @@ def train(problem: Problem, scheme: Scheme, draw: PathSet, runtime: Runtime, lik
         return key_levels(view.stage, view.link, values, count)
 
     def frame_for(step: int) -> Frame:
-        sampled = takewhile(lambda block: block.start < basis.sample_paths, blocks)
-        views = (problem.view(step, block.paths, scheme.state, NO_NODES) for block in sampled)
-        sample = [realised_variables(view.points) for view in views]
-        return basis.frame(step, np.hstack(sample) if sample else np.empty((0, 0), np.float32))
+        sampled = [block.paths for block in blocks if block.start < basis.sample_paths]
+        sample = [realised_variables(problem.view(step, paths, scheme.state, NO_NODES).points) for paths in sampled]
+        return basis.frame(step, np.hstack(sample) if sample else NO_SAMPLE)
 
     def limit() -> float:
         """A fit estimates a mean of the targets, so it should never exceed the largest of them.

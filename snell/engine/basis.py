@@ -11,6 +11,7 @@ from snell.models.paths import Paths
 from snell.runtime.kernels import Polymorphic, inner, kernel, leaf, scalar
 
 TILE = 128  # points expanded at a time, so that all their features stay in the first-level cache
+NO_SAMPLE = np.empty((0, 0), np.float32)  # for a basis whose frames need none
 _LARGEST = 1e9  # variables are cut off here, so that their cubes fit in single precision
 
 _Four = tuple[np.float32, np.float32, np.float32, np.float32]
@@ -103,8 +104,10 @@ def design(frame: Frame, points: Points) -> tuple[Singles, Integers]:
 
 def predict(frame: Frame, coefficients: Singles, points: Points, chosen: slice = slice(None)) -> Singles:
     """The fitted values at the `chosen` points, [targets, points, paths]. `coefficients` is [cells, targets, size]."""
-    out = np.empty((coefficients.shape[1], *points.intrinsic[chosen].shape), np.float32)
-    _predict(frame, coefficients, points, chosen.indices(len(points.intrinsic))[0], out)
+    count, paths = points.intrinsic.shape
+    first, stop, _ = chosen.indices(count)
+    out = np.empty((coefficients.shape[1], stop - first, paths), np.float32)
+    _predict(frame, coefficients, points, first, out)
     return out
 
 

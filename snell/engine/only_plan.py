@@ -19,6 +19,8 @@ def only_plan(contract: Contract) -> dict[int, Doubles] | None:
 
 
 def _listed(programme: Programme) -> dict[int, Doubles] | None:
+    if (programme.least < programme.most).any():
+        return None
     levels, weights, plan = programme.starts, programme.weights, {}
     for step, stage in enumerate(programme.stages[1:], 1):
         levels, weights = levels[levels != END], weights[levels != END]

@@ -44,7 +44,7 @@ class Fit(NamedTuple):
         fitted = predict(self.frame, coefficients, view.points, points)
         if self.limit < math.inf:
             fitted.clip(-self.limit, self.limit, out=fitted)
-        return Values(np.ascontiguousarray(view.cash[:, points]), fitted)
+        return Values(view.cash if points is _EVERY_POINT else view.cash[:, points].copy(), fitted)
 
 
 def solve(moments: Moments, coefficient_size: Doubles | float) -> Singles:
@@ -63,7 +63,8 @@ def solve(moments: Moments, coefficient_size: Doubles | float) -> Singles:
     diagonal += _ROUNDING * diagonal + 1e-12
     solution = _solve(gram, cross)
     if isinstance(coefficient_size, np.ndarray) or coefficient_size < math.inf:
-        noise = max(squares[0] - np.vdot(solution, cross), 0) / (targets * max(float(counts.sum()) - size, size / 4))
+        unexplained = max(squares.item() - float(np.vdot(solution, cross)), 0)
+        noise = unexplained / (targets * max(sum(counts.tolist()) - size, size / 4))
         diagonal += np.minimum(noise / coefficient_size**2, _MOST_RIDGE)
         solution = _solve(gram, cross)
     return np.ascontiguousarray(np.minimum(np.maximum(solution, -_LARGEST), _LARGEST).transpose(0, 2, 1), np.float32)

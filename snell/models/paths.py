@@ -20,7 +20,7 @@ class Paths:
 
     @property
     def count(self) -> int:
-        return int(self.states.shape[-1])
+        return len(self.weights)
 
     def track(self, build: Callable[["Paths"], Doubles]) -> Doubles:
         """Something derived from whole paths, such as running sums. It is built once, on first use."""

@@ -6,6 +6,7 @@ drawn from a wider normal. Stretches range from one step to the whole life. Each
 true density over that of the whole mixture, which keeps every mean as it was.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,18 +40,12 @@ class Tilt(NamedTuple):
 
         `boldness` multiplies the share of paths that are widened.
         """
-        steps, rows = len(times) - 1, []
-        sizes = [size for power in range(10) if 2 * (size := _LONGER**power) <= steps]
-        for shock in range(shocks if steps else 0):
-            rows.append(np.array([[shock, 1, steps + 1, boldness * _WHOLE_LIFE / shocks, 0, _WIDTH]]))
-            for size in sizes:
-                edges = np.linspace(1, steps + 1, round(steps / size) + 1).round()
-                share = boldness * _SHORTER / (shocks * len(sizes) * (len(edges) - 1))
-                rows.append(np.column_stack(np.broadcast_arrays(shock, edges[:-1], edges[1:], share, 0, _WIDTH)))
+        steps = len(times) - 1
+        rows = [_widened(steps, shocks, boldness)]
         if steps and toward > 1:
             steered = min(_STEERED_PER_DEVIATION * (toward - 1), _MOST_STEERED)
             rows.append(np.array([[0, 1, steps + 1, steered, min(toward, _FURTHEST), _STEERED_WIDTH]]))
-        table = np.vstack([np.empty((0, 6)), *rows])
+        table = np.vstack(rows)
         table[:, 3] /= max(table[:, 3].sum() / _MOST_TILTED, 1)
         lengths = np.sqrt(np.diff(times, prepend=times[0]) + 1e-12)  # a first step can take no time
         shares, centres, widths = table[:, 3:].T.copy()
@@ -67,6 +62,19 @@ class Tilt(NamedTuple):
         _stretch(self, np.searchsorted(np.cumsum(self.shares), chances), shocks)
         _weigh(self, shocks, weights)
         return weights
+
+
+@lru_cache(maxsize=32)
+def _widened(steps: int, shocks: int, boldness: float) -> Doubles:
+    """A row for each stretch that is widened: its shock, first step, end, share, centre and width."""
+    rows, sizes = [np.empty((0, 6))], [size for power in range(10) if 2 * (size := _LONGER**power) <= steps]
+    for shock in range(shocks if steps else 0):
+        rows.append(np.array([[shock, 1, steps + 1, boldness * _WHOLE_LIFE / shocks, 0, _WIDTH]]))
+        for size in sizes:
+            edges = np.linspace(1, steps + 1, round(steps / size) + 1).round()
+            share = boldness * _SHORTER / (shocks * len(sizes) * (len(edges) - 1))
+            rows.append(np.column_stack(np.broadcast_arrays(shock, edges[:-1], edges[1:], share, 0, _WIDTH)))
+    return np.vstack(rows)
 
 
 @kernel

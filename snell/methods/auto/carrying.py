@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from snell.engine.basis import NO_SAMPLE
 from snell.engine.policy import Policy, Scheme
 from snell.methods.auto.outlook import Outlook
 
@@ -21,9 +22,9 @@ def carried_over(policy: Policy, scheme: Scheme, only_spot_moved: bool) -> Polic
         return policy if only_spot_moved and moved.contract.market.proportional else None
     # The outlook is measured in the payoff's standard deviations. In that unit the value has nearly the same shape in
     # any market: half as much volatility again makes it half as large again.
-    growth, no_sample = (home.scale / moved.scale).astype(np.float32), np.empty((0, 0), np.float32)
+    growth = (home.scale / moved.scale).astype(np.float32)
     fits = [
-        fit and fit._replace(frame=scheme.basis.frame(step, no_sample), coefficients=growth[step] * fit.coefficients)
+        fit and fit._replace(frame=scheme.basis.frame(step, NO_SAMPLE), coefficients=growth[step] * fit.coefficients)
         for step, fit in enumerate(policy.fits)
     ]
     return replace(policy, scheme=scheme, fits=fits)

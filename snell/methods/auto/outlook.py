@@ -59,7 +59,7 @@ class Outlook(State):
         self._score_constants, self._score_loads = self._standard_scores()
         self.scores = int(self._score_constants.shape[1])
         self._payoff = np.append(contract.payoff.loads, np.zeros(self.rows.count - len(contract.payoff.loads)))
-        self._first_defined = market.timeline.step_of[contract.terms.earliest_step]
+        self._forms = self._forms_by_step()
         self._tables: dict[int, tuple[Doubles, Doubles]] = {}
 
     def _standard_scores(self) -> tuple[Doubles, Doubles]:
@@ -85,14 +85,17 @@ class Outlook(State):
     def hints(self, step: int) -> int:
         return len(self._guide.hints(step)) + int(self._has_mean_hint) + len(self.contract.mean_strike_rows)
 
-    def _shares_of_dates(self, step: int) -> Doubles:
-        """Of the coming dates in the mean outlook over them all. Each kept date stands for the days around it.
+    def _shares_of_dates(self) -> Doubles:
+        """Of the coming dates in the mean outlook over them all, by step. Each kept date stands for the days around it.
 
         That mean is the first hint of a swing that takes many dates. It tells whether a limit on the total will bind.
         """
-        dates = self.coming.dates[step, : self.coming.counts[step]]
-        days = np.diff(np.concatenate([dates[:1] - 0.5, (dates[1:] + dates[:-1]) / 2, dates[-1:] + 0.5]))
-        return np.asarray(days / max(days.sum(), 1))
+        dates = np.maximum.accumulate(self.coming.dates, axis=1)  # past a step's count, its last date is repeated
+        is_kept = np.arange(dates.shape[1]) < self.coming.counts[:, None]
+        ends = np.where(np.roll(is_kept, -1, axis=1) & is_kept, (dates + np.roll(dates, -1, axis=1)) / 2, dates + 0.5)
+        ends[:, -1] = dates[:, -1] + 0.5
+        days = np.diff(ends, axis=1, prepend=dates[:, :1] - 0.5) * is_kept
+        return np.asarray(days / np.maximum(days.sum(axis=1, keepdims=True), 1))
 
     def variables(self, step: int, paths: Paths, drivers: Doubles) -> Variables:
         self._guide.fill(step, paths, drivers)
@@ -106,26 +109,37 @@ class Outlook(State):
         relative = int(first_date) if self._in_logs else len(loads) - self.scores
         return Variables(known, loads, relative, self._floor)
 
-    def _table(self, step: int) -> tuple[Doubles, Doubles]:
-        contract, count, guide = self.contract, self.coming.counts[step], self._guide.hints(step)
-        outlook = self.coming.constant[step, :count], self.coming.loads[step, :count]
-        today = self.scale[step] * (step >= self._first_defined)  # before that, the average lacks some of its fixings
-        constant = contract.payoff.constant + contract.constant_changes[contract.market.timeline.date_of[step]]
-        parts = [(np.array([today * constant]), today * self._payoff[None])]
+    def _forms_by_step(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
+        """The variables as linear forms in the drivers, with the constant first, [steps + 1, variables, 1 + rows].
+
+        They come in four groups: those before the guide's hints, those after, the outlook and the scores.
+        """
+        contract, timeline, coming = self.contract, self.contract.market.timeline, self.coming
+        # Before its earliest date, the average lacks some of its fixings.
+        today = self.scale * (np.arange(len(self.scale)) >= timeline.step_of[contract.terms.earliest_step])
+        constant = contract.payoff.constant + contract.constant_changes[timeline.date_of]
+
+        def scaled(constants: Doubles, loads: Doubles) -> Doubles:
+            return np.asarray(today[:, None] * np.column_stack([constants, np.tile(loads, (len(today), 1))]))
+
+        outlook = np.concatenate([coming.constant[..., None], coming.loads], axis=-1)
+        before, after, unit = [scaled(constant, self._payoff)], [], np.eye(self.rows.count)
         if self._has_mean_hint:
-            shares = self._shares_of_dates(step)[None]
-            parts.append((shares @ outlook[0], shares @ outlook[1]))
-        parts.append((np.zeros(len(guide)), guide))
-        for (
-            row
-        ) in contract.mean_strike_rows:  # how far it is from this date's strike, which is the spot less the payoff
-            strike = contract.terms.sign * (contract.on_spot * np.eye(self.rows.count)[contract.spot] - self._payoff)
-            away = np.eye(self.rows.count)[row] - strike
-            parts.append((np.array([today * contract.terms.sign * constant]), today * away[None]))
-        constants, loads = zip(*parts, outlook, strict=True)
-        return np.concatenate([*constants, self._score_constants[step]])[:, None], np.concatenate(
-            [*loads, self._score_loads[step]]
+            before.append(np.einsum("sd,sdr->sr", self._shares_of_dates(), outlook))
+        for row in contract.mean_strike_rows:  # how far it is from this date's strike: the spot less the payoff
+            strike = contract.terms.sign * (contract.on_spot * unit[contract.spot] - self._payoff)
+            after.append(scaled(contract.terms.sign * constant, unit[row] - strike))
+        scores = np.concatenate([self._score_constants[..., None], self._score_loads], axis=-1)
+        return np.stack(before, axis=1), np.stack(after, axis=1) if after else outlook[:, :0], outlook, scores
+
+    def _table(self, step: int) -> tuple[Doubles, Doubles]:
+        """The constants and the loads of one step's variables."""
+        (before, after, outlook, scores), hints = self._forms, self._guide.hints(step)
+        guided = [np.column_stack([np.zeros(len(hints)), hints])] if len(hints) else []
+        forms = np.concatenate(
+            [before[step], *guided, after[step], outlook[step, : self.coming.counts[step]], scores[step]]
         )
+        return forms[:, :1], forms[:, 1:].copy()
 
 
 def _assets_with_scores(contract: Contract) -> list[int]:

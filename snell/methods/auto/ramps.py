@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snell.arrays import Singles
-from snell.engine.basis import Basis
+from snell.engine.basis import NO_SAMPLE, Basis
 from snell.methods.auto.network import Network
 from snell.methods.auto.outlook import Outlook
 from snell.methods.auto.wiring import KNOT_BLUR, Builder, Wiring
@@ -59,7 +59,7 @@ class Ramps(Basis):
         # For each step: 1, each date's spread, and the spread between each date and the next.
         between = outlook.spreads[:, 1:] * np.sqrt(apart)
         self._scales = np.hstack([np.ones((len(ahead), 1)), outlook.spreads, between]).astype(np.float32)
-        self.layout = self.frame(int(outlook.coming.counts.argmax()), np.empty((0, 0), np.float32)).layout
+        self.layout = self.frame(int(outlook.coming.counts.argmax()), NO_SAMPLE).layout
         # A coefficient is expected to be a share of the spread, and larger with more rights. A basis without scores
         # has no functions that only extreme prices reach, so it needs less shrinking.
         share = 0.3 if outlook.contract.scales_with_spot else 0.08

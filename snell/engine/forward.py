@@ -58,6 +58,9 @@ def run_forward(
     holder, hindsight = holder_for(problem, paths.count), hindsight_for(problem, paths.count) if upper else None
     lower, places, collected = np.empty(paths.count), np.arange(paths.count), np.zeros(paths.count)
     exercises, paying, figures, before = np.zeros(len(stages)), 0, {}, None
+    # The fit's noise on a part whose value is known would be noise for nothing, so that value takes its place.
+    forced, known = (problem.forced if martingale.most_nodes else None) or (None, 0.0)
+    of_forced = np.zeros(paths.count)
     if martingale.looks_back:
         before = policy.apply(0, problem.view(0, paths, state, NO_NODES), paths)
     for step, stage in enumerate(stages):
@@ -69,6 +72,8 @@ def run_forward(
         increments, chances, before = martingale.increments(before, now), view.likelihood * paths.weights, now
         taken = plan.taken[step] if plan and plan.fixed else holder.act(now)
         collect(taken.cash, taken.level, view.rewards, increments, collected)
+        if forced and not forced.is_whole:
+            of_forced[places] += forced.gain(step, view.rewards, increments)
         exercises[step], paying = chances @ np.abs(taken.volume), paying + int(np.count_nonzero(taken.volume))
         if taken.figures is not None:
             figures[step] = np.tensordot(chances, taken.figures, 1)
@@ -84,13 +89,11 @@ def run_forward(
             holder.keep(kept)
             if not len(kept):
                 break
-    lower[places] = collected
-    lower += problem.certain_cash
-    highest = hindsight.best() + problem.certain_cash if hindsight else None
-    if martingale.most_nodes and (exact := problem.exact_value) is not None:
-        # The value's own martingale is then known: it is the cash less its mean, which leaves no noise at all.
-        lower, highest = np.full_like(lower, exact), np.full_like(lower, exact) if upper else None
-    return Outcome(lower, highest, weights, exercises, paying, figures)
+    lower[places], best = collected, hindsight.best() if hindsight else None
+    if forced and forced.is_whole:
+        lower, best = np.zeros_like(lower), None if best is None else np.zeros_like(best)
+    rest = problem.certain_cash + known - of_forced
+    return Outcome(lower + rest, None if best is None else best + rest, weights, exercises, paying, figures)
 
 
 def cash_of_plan(problem: Problem, paths: Paths, plan: Plan) -> Doubles:

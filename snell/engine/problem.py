@@ -9,7 +9,7 @@ import numpy as np
 from snell.arrays import Doubles, Singles
 from snell.contracts.base import Contract
 from snell.engine.basis import Points
-from snell.engine.only_plan import only_plan
+from snell.engine.forced import Forced, forced_part
 from snell.engine.state import State
 from snell.engine.waiting import Growth, gains_from_waiting
 from snell.levels.programme import Link, Programme, Stage
@@ -70,15 +70,17 @@ class Problem:
         return float(self.contract.rules.certain_money * self.market.discount[-1] / self.market.unit)
 
     @cached_property
-    def exact_value(self) -> float | None:
-        """To a holder who waits today and then has no choice. Cash that is linear in the prices is worth its forwards.
+    def forced(self) -> tuple[Forced, float] | None:
+        """The part in which a holder who waits today has no choice, and its value, if that is known exactly.
 
-        Cash dividends are the exception, since the forward leaves out that they may use up the share.
+        Cash that is linear in the prices is worth its forwards. Cash dividends are the exception, since the forward
+        leaves out that they may use up the share.
         """
-        if not self.contract.is_linear or self.market.dividends.any() or (plan := only_plan(self.contract)) is None:
+        market, contract = self.market, self.contract
+        if not (market.steps and contract.is_linear) or market.dividends.any() or not (part := forced_part(contract)):
             return None
         rewards = self.with_every_exercise().rewards_on_forwards()
-        return self.certain_cash + float(sum(plan[step] @ each for step, each in rewards.items()))
+        return part, float(sum(part.cash[step] @ each for step, each in rewards.items()))
 
     def rewards_on_forwards(self) -> dict[int, Doubles]:
         """What one of each cash flow is worth if every price is its forward, by step after today that is not idle."""

@@ -74,6 +74,17 @@ def test_one_day_of_slack_is_an_option():
     assert result.extrinsic > 1
 
 
+@pytest.mark.parametrize("dual", ["one_step", "regression_later"])
+def test_a_sliver_of_a_spare_day_has_a_sliver_of_the_noise(dual):
+    def price(total):
+        quantities, method = {"daily_max": 1, "total_min": total}, FEW | {"dual": dual, "pricing_paths": 1_024}
+        return snell.price(request("swing", strike=31.9, quantities=quantities, model=GAS, method=method))
+
+    whole, sliver, none = price(19), price(19.99), price(20)
+    assert sliver.price - none.price == pytest.approx(0.01 * (whole.price - none.price), abs=4 * sliver.std_error)
+    assert sliver.std_error < 0.02 * whole.std_error
+
+
 def test_a_cap_on_the_strike_is_an_option_too():
     case = json.loads((ROOT / "examples/gas_year_oil.json").read_text()) | {"method": FEW}
     case["contract"]["quantities"]["total_min"] = 366_000

@@ -91,7 +91,7 @@ class Judge:
             # digits. The allowance for that is carried as a stepping error, since it widens both ends alike.
             doubt = min(abs(price.value), _NEAR_ZERO_ERROR * method.tolerance * slack)
             bracket = bracket._replace(stepping=max(bracket.stepping, doubt))
-        if not bracket.upper.error and problem.market.steps and problem.exact_value is not None:
+        if not bracket.upper.error and problem.forced:
             gross = problem.programme.most_exercises * float(problem.market.forward.max())
             bracket = bracket._replace(stepping=_ROUNDING * gross)
         return Answer(policy, measurement, self.blind_spots, bracket, price, target, seconds, rank)

@@ -71,6 +71,7 @@ def _jobs() -> list[tuple[str, Json, int]]:
         ("`gas_year_month_ahead.json`", _example("gas_year_month_ahead"), 1),
         ("`swing_gas_year.json`, the price alone", _example("swing_gas_year") | {"greeks": [], "buckets": None}, 1),
         ("Window 5, lag 20, with 20 scenarios of −10 to 10 points", window_call(5, 20) | {"scenarios": scenarios}, 7),
+        ("The same to 0.1 %", window_call(5, 20, tolerance=0.001) | {"scenarios": scenarios}, 3),
         ("Window 5, lag 20 to 0.05 %", window_call(5, 20, tolerance=0.0005), 15),
         ("Window 10", _SMALL, 41),
     ]

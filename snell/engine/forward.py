@@ -29,9 +29,7 @@ class Outcome(NamedTuple):
     lower: Doubles  # [paths]
     upper: Doubles | None  # [paths]
     weights: Doubles  # [paths]
-    exercises: (
-        Doubles  # [steps + 1]: the volume that flows either way at each step, summed over the paths by their weights
-    )
+    exercises: Doubles  # [steps + 1]: the volume that flows either way, summed over the paths by their weights
     paying: int  # exercises in all
     figures: dict[int, Doubles]  # by step, summed in the same way
 

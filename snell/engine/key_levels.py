@@ -25,7 +25,7 @@ class KeyLevels(NamedTuple):
     stage: Stage
     link: Link | None
     reached: Blend  # what the two take for the next step's levels, as blends of the true ones
-    weights: Doubles  # [levels, key levels]: of the keys' increments in each level's
+    weights: Singles  # [levels, key levels]: of the keys' increments in each level's
 
     def coefficients_from(self, coefficients: Singles) -> Singles:
         """Those of the values in `reached`, given those of the next step's levels. Both are [cells, rows, size]."""
@@ -52,12 +52,12 @@ def key_levels(stage: Stage, link: Link | None, values: Doubles, count: int) -> 
     )
 
 
-def _best_explaining(values: Doubles, count: int) -> tuple[Integers, Doubles]:
+def _best_explaining(values: Doubles, count: int) -> tuple[Integers, Singles]:
     """The key levels, and each level's least-squares weights on them."""
     noise = _ROUNDING * float(np.vdot(values, values)) / len(values) + 1e-200
     keys, factor = np.empty(count, np.int64), np.zeros((count, len(values)))
     _factorise(np.ascontiguousarray(values.T - values.mean(axis=1)), noise, keys, factor)
-    return keys, dtrsm(1.0, factor[:, keys], factor).T
+    return keys, dtrsm(1.0, factor[:, keys], factor).T.astype(np.float32)
 
 
 @kernel

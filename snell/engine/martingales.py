@@ -21,6 +21,7 @@ from snell.models.jumps import Jumps
 
 NO_INCREMENTS = np.empty((0, 0))
 _FEW_LEVELS = 48  # a step with fewer gets as many key levels as one with this many. Its fit is close, and would show it
+_MANY_LEVELS = 400  # and one with more gets no more, since every level keeps a weight for each key
 _WORTH_CHOOSING = 0.5  # key levels are chosen only if they are less than this share of all
 
 
@@ -34,7 +35,7 @@ class Valuation:
     shocks: Singles  # [shocks, paths], of the step that ends here
     jumps: Jumps | None
     # If the step has key levels: theirs, at the nodes, and their weights. `fitted` then has only the realised point.
-    of_keys: "tuple[Valuation, Doubles] | None" = None
+    of_keys: "tuple[Valuation, Singles] | None" = None
 
     def __post_init__(self) -> None:
         self._values = None if self.view.link else self.fitted
@@ -79,7 +80,7 @@ class Martingale:
 
     def keys_among(self, levels: int) -> int:
         """How many of a step's levels are valued at the nodes."""
-        keys = self.key_share * math.sqrt(max(levels, _FEW_LEVELS))
+        keys = self.key_share * math.sqrt(min(max(levels, _FEW_LEVELS), _MANY_LEVELS))
         return math.ceil(keys) if keys < _WORTH_CHOOSING * levels else levels
 
     def nodes(self, step: int) -> Nodes:

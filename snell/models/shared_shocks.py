@@ -106,9 +106,7 @@ def _weights(ends: Doubles, own_ends: Doubles) -> tuple[SparseMatrix, SparseMatr
     needed = np.unique(from_fresh.indices)
     # A step that takes no time moves nothing, but a martingale still expects a standard normal there.
     is_empty = (np.diff(own.indptr) == 0) & (np.arange(len(own_ends)) > 0)
-    for_empty = scipy.sparse.csr_array(scipy.sparse.diags_array(is_empty.astype(np.float64)))[
-        :, np.flatnonzero(is_empty)
-    ]
+    for_empty = scipy.sparse.eye_array(len(is_empty), format="csr")[:, np.flatnonzero(is_empty)]
     from_fresh = scipy.sparse.hstack([from_fresh[:, needed], for_empty], format="csr")
     return scipy.sparse.csr_array(from_leader, dtype=np.float32), scipy.sparse.csr_array(from_fresh, dtype=np.float32)
 

@@ -12,7 +12,7 @@ from snell.engine.kinks import compile_increments
 from snell.intake.parsing import parse_request
 from snell.pricing.pricer import price_request
 from snell.runtime.compiling import run_for_their_kernels
-from snell.runtime.kernels import COMPLETE, cache_folder
+from snell.runtime.kernels import COMPLETE, IN_MEMORY, cache_folder
 
 _WINDOW = {"type": "moving_average", "strike": "floating", "window": 3}
 _WARRANT = {"strike": 1, "window": 2, "last_reset_step": 3}
@@ -55,13 +55,9 @@ _SAMPLES: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     (_WINDOW | {"schedule": _DAYS}, {}, _MONTH_AHEAD),
     ({"type": "share_repurchase", "right": None, "shares": 1, "cap": 1.1}, {}, _MODEL),
 ]
-_IN_MEMORY = (
-    "Compiling the pricing kernels in memory, which takes about a minute at every start. No cache holds them for this "
-    "processor and this release, and no folder can be written. To keep them, set SNELL_CACHE_DIR to a writable folder."
-)
 
 
-def is_compiled() -> bool:
+def _is_compiled() -> bool:
     folder = cache_folder()
     return folder is not None and (folder / COMPLETE).exists()
 
@@ -72,11 +68,11 @@ def warm_up(on_compile: Callable[[], object] = lambda: None) -> None:
     A lock makes one process fill the cache, on every core, while the others wait. `on_compile` is called before
     that. If there can be no cache, a warning is logged instead.
     """
-    folder, compiled = cache_folder(), is_compiled()
+    folder, compiled = cache_folder(), _is_compiled()
     with FileLock(folder / "lock") if folder and not compiled else nullcontext():
         if folder is None:
-            logging.getLogger("snell").warning(_IN_MEMORY)
-        elif not is_compiled():
+            logging.getLogger("snell").warning(IN_MEMORY)
+        elif not _is_compiled():
             on_compile()
             # The slowest kernel comes last in every price, so it is started apart from them.
             run_for_their_kernels([compile_increments, *(partial(_price, *sample) for sample in _SAMPLES)])

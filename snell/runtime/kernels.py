@@ -29,6 +29,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}, "no_cfunc_wrapper": True}
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 COMPLETE = "complete"  # the file that the warm-up leaves in a folder once it holds every kernel
+IN_MEMORY = (  # what to say if there is no `cache_folder`
+    "Compiling the pricing kernels in memory, which takes up to a minute at every start. No cache holds them for this "
+    "processor and this release, and no folder can be written. To keep them, set SNELL_CACHE_DIR to a writable folder."
+)
 
 # KERNELS lists every `@kernel`, and KINDS every class registered with a `Polymorphic`. A test checks that the warm-up
 # compiles them all, so that no job has to wait for the compiler.

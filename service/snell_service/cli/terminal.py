@@ -78,9 +78,9 @@ def load_engine() -> None:
     """For work in this process. It compiles only the kernels that the work needs, and says so at the first."""
     with loading():
         import snell.pricing.pricer  # noqa: F401
-        from snell.runtime.kernels import at_first_compilation
+        from snell.runtime.kernels import IN_MEMORY, at_first_compilation, cache_folder
 
-    at_first_compilation(lambda: note(_COMPILING))
+    at_first_compilation(lambda: note(_COMPILING if cache_folder() else IN_MEMORY))
 
 
 def check_writable(out: Path, flag: str) -> None:

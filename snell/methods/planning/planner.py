@@ -117,9 +117,11 @@ class Planner:
             if finishing <= min(1.5 * self._training_seconds(self._untried[0]), self._seconds_left):
                 return False
         scheme = self._untried[0].scheme()
-        levels = sum(stage.levels for stage in self._problem.as_fitted(scheme.state).programme.stages)
-        coefficients = scheme.basis.layout.size * levels
-        if 4 * coefficients > _FIT_MEMORY:  # four bytes each
+        numbers = 0  # each level's coefficients, and its weights on any key levels
+        for stage in self._problem.as_fitted(scheme.state).programme.stages:
+            keys = scheme.martingale.keys_among(stage.levels)
+            numbers += stage.levels * (scheme.basis.layout.size + (keys if keys < stage.levels else 0))
+        if 4 * numbers > _FIT_MEMORY:  # four bytes each
             return False
         return self._spent + self._training_seconds(self._untried[0]) <= _ALL_FITS_SHARE * self._budget.seconds
 

@@ -1,7 +1,7 @@
 """A trained exercise policy: one regression for each step."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +92,10 @@ class Policy:
     @property
     def basis_size(self) -> int:
         return max((fit.frame.layout.size * fit.frame.layout.cells for fit in self.fits if fit), default=0)
+
+    def without_keys(self) -> "Policy":
+        """With a martingale of its own for every level. That is slower, and tells close levels apart better."""
+        return replace(self, fits=[fit and fit._replace(keys=None) for fit in self.fits])
 
     def apply(self, step: int, view: View, paths: Paths) -> Valuation:
         """A step that has no fit takes every continuation value to be zero."""

@@ -47,7 +47,7 @@ def nominate(priced: Priced, budget: TimeBudget) -> list[Step]:
             problem, scheme, priced.draw(scheme, Purpose.TRAINING, 3_000, candidate.training_paths), priced.runtime
         )
     problem = problem.as_fitted(policy.scheme.state)
-    forward, later = problem.market.forward[0, step], _values_after(problem, policy, step)
+    forward, later = problem.market.forward[0, step], _values_after(problem, policy.without_keys(), step)
 
     def volumes(multiples: Doubles) -> Doubles:
         paths = _unmoved(problem, step, forward * multiples)

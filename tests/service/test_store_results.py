@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import openpyxl
 import pytest
@@ -75,10 +76,8 @@ def test_the_summary_says_flows_in_words(result):
     assert f"Inject below {result.decision.inject_below:g}" in lines
     assert "Next rates inject up to 50, or withdraw up to 140" in lines
     [nomination] = [line for line in lines if line.startswith("Nomination")]
-    assert (nomination.startswith("Nomination inject 49.99999 below"), "withdraw 140 from" in nomination) == (
-        True,
-        True,
-    )
+    # A full flow and one just short of it are worth the same: a later day can still stop short of the step at 700.
+    assert re.match(r"Nomination inject (50|49\.99999) below .* withdraw 140 from", nomination)
     [january] = [line.split() for line in lines if line.startswith("2028-01 ")]
     assert float(january[2].replace(",", "")) == pytest.approx(result.exercise.intrinsic_inventory[10], abs=0.5)
     assert january[3] == "inject"

@@ -1,7 +1,5 @@
 """A few key levels give the martingales of all."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -80,7 +78,7 @@ def test_values_that_need_fewer_keys_give_modest_weights(values):
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_a_key_level_has_the_increment_that_it_would_have_among_all(case):
     problem, policy = trained(case)
-    whole = replace(policy, fits=[fit and fit._replace(keys=None) for fit in policy.fits])
+    whole = policy.without_keys()
     paths, steps = problem.simulator.simulate((3,), 256, False), [n for n, f in enumerate(policy.fits) if f and f.keys]
     assert len(steps) >= 5
     for step in steps:

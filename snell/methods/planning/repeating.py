@@ -58,7 +58,7 @@ class Repeater:
         lent, rank = other.measurement, self._rank_like(other)
         if self._request.method.pricing_paths or not can_lend(lent):
             return self.repeat(other)
-        first = [block for block in lent.blocks if block.draw is lent.draw]
+        first = [block for block in lent.blocks if block.draw.attempt == lent.draw.attempt]
         own = self._measure(carried, first) if carried else None
         if not (carried and own and _is_as_good(own, lent)):
             carried = self._train(rank, other.policy.draw)

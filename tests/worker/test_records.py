@@ -22,13 +22,16 @@ LATER = {path.stem: json.loads(path.read_text()) for path in sorted((ROOT / "tes
 
 
 def restore(connection, keys):
-    for key, (kind, value) in keys.items():
-        {
-            "hash": lambda key, value: connection.hset(key, mapping=value),
-            "zset": connection.zadd,
-            "list": lambda key, value: connection.rpush(key, *value),
-            "string": connection.set,
-        }[kind](key, value)
+    """In one transaction. Housekeeping that saw half of the keys would find no open work, and forget the holders."""
+    with connection.pipeline() as together:
+        for key, (kind, value) in keys.items():
+            {
+                "hash": lambda key, value: together.hset(key, mapping=value),
+                "zset": together.zadd,
+                "list": lambda key, value: together.rpush(key, *value),
+                "string": together.set,
+            }[kind](key, value)
+        together.execute()
 
 
 def expire_leases(connection):

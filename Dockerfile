@@ -15,7 +15,7 @@ RUN --mount=type=secret,id=certificates \
     && find /opt/snell/lib -type d -name tests -prune -exec rm -r {} +
 
 # Compiles the kernels for this processor. Any user may read them, since some clusters choose the user.
-RUN SNELL_CACHE_DIR=/opt/cache /opt/snell/bin/snell price /opt/source/examples/moving_average.json \
+RUN SNELL_CACHE_DIR=/opt/cache /opt/snell/bin/snell compile \
     && chmod -R a+rX /opt/cache
 
 FROM ${BASE}

@@ -53,7 +53,7 @@ def _introduction() -> str:
     packages = ", ".join(f"{package} {version(package)}" for package in ("numba", "numpy", "pystopt", "QuantLib"))
     return f"""# Performance
 
-`make benchmark` writes this page in about twenty minutes. Snell's times are wall times through
+`make benchmark` writes this page in about half an hour. Snell's times are wall times through
 HTTP on loopback, with a warm worker and the embedded store. On a virtual machine such as this one, they can triple
 while the host is busy. Unless a row says otherwise, the contract is a floating-strike call on a moving
 average, with spot 100, rate 5 %, volatility 30 % and 50 steps over 0.2 years.

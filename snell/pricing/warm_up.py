@@ -2,16 +2,16 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from functools import partial
 from typing import Any
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from snell.engine.kinks import compile_increments
 from snell.intake.parsing import parse_request
 from snell.pricing.pricer import price_request
-from snell.runtime.compiling import run_for_their_kernels
+from snell.runtime.compiling import Task, run_for_their_kernels, spare_processes, start_for_their_kernels
 from snell.runtime.kernels import COMPLETE, IN_MEMORY, cache_folder
 
 _WINDOW = {"type": "moving_average", "strike": "floating", "window": 3}
@@ -68,19 +68,39 @@ def warm_up(on_compile: Callable[[], object] = lambda: None) -> None:
     A lock makes one process fill the cache, on every core, while the others wait. `on_compile` is called before
     that. If there can be no cache, a warning is logged instead.
     """
-    folder, compiled = cache_folder(), _is_compiled()
-    with FileLock(folder / "lock") if folder and not compiled else nullcontext():
+    folder = cache_folder()
+    with FileLock(folder / "lock") if folder and not _is_compiled() else nullcontext():
         if folder is None:
             logging.getLogger("snell").warning(IN_MEMORY)
         elif not _is_compiled():
             on_compile()
-            # The slowest kernel comes last in every price, so it is started apart from them.
-            run_for_their_kernels([compile_increments, *(partial(_price, *sample) for sample in _SAMPLES)])
-        for sample in _SAMPLES:
-            _price(*sample)
-        if folder and not compiled:
-            with suppress(OSError):  # a full disk
-                (folder / COMPLETE).touch()
+            run_for_their_kernels([*_FIRST_TASKS, *_LATER_TASKS])
+        _price_every_sample()
+
+
+def warm_up_soon(on_compile: Callable[[], object], niceness: int) -> None:
+    """Like `warm_up`, but a first start returns as soon as a plain option can be priced.
+
+    The other kernels are then compiled in the background, at this `niceness`. A job that needs one waits for it.
+    """
+    if (folder := cache_folder()) is None or _is_compiled() or not spare_processes():
+        return warm_up(on_compile)
+    # Only the first worker does that. It keeps its claim for as long as it lives, and its helpers end with it.
+    with FileLock(folder / "lock"), suppress(Timeout):
+        _claims.enter_context(FileLock(folder / "claim", blocking=False))
+        on_compile()
+        run_for_their_kernels(_FIRST_TASKS)
+        rehearse()
+        start_for_their_kernels([*_LATER_TASKS, _price_every_sample], niceness)
+    return rehearse()
+
+
+def _price_every_sample() -> None:
+    for sample in _SAMPLES:
+        _price(*sample)
+    if (folder := cache_folder()) and not _is_compiled():
+        with suppress(OSError):  # a full disk
+            (folder / COMPLETE).touch()
 
 
 def rehearse() -> None:
@@ -96,3 +116,9 @@ def _price(contract: dict[str, Any], method: dict[str, Any], model: dict[str, An
         "method": {"training_paths": 256, "pricing_paths": 256, **method},
     }
     price_request(parse_request(request), threads=2)
+
+
+# The slowest kernel comes last in every price, so it is started apart from them.
+_FIRST_TASKS: list[Task] = [compile_increments, rehearse]
+_LATER_TASKS: list[Task] = [partial(_price, *sample) for sample in _SAMPLES[1:]]
+_claims = ExitStack()

@@ -169,6 +169,12 @@ def _is_intact(path: str) -> bool:
     return hashlib.sha256(content[:-_CHECKSUM_BYTES]).digest() == content[-_CHECKSUM_BYTES:]
 
 
+def is_missing_from_cache(function: Any) -> bool:
+    """Whether this `@kernel` has a cache, and has never been compiled into it."""
+    cache = getattr(function, "_cache", None)
+    return isinstance(cache, _Cache) and not Path(cache._cache_file._index_path).exists()
+
+
 def at_first_compilation(tell: Callable[[], object]) -> None:
     """Calls `tell` once, when a kernel is not in the cache and has to be compiled."""
 

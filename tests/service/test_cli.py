@@ -1,11 +1,13 @@
 import csv
 import json
 import subprocess
+from pathlib import Path
 
 import pytest
 
 import snell
 from benchmarks.server import SNELL, own_environment
+from snell.runtime.kernels import COMPLETE
 from tests.cases import ENDLESS, QUICK, request
 
 BOOK = """label;type;right;strike;maturity;steps;spot;rate;volatility
@@ -69,3 +71,8 @@ def test_a_bad_url_or_key_is_one_line(server):
     ):
         code, _, err = run("price", "-", *flags, given=json.dumps(QUICK).encode())
         assert (code, err.count("\n"), words in err) == (1, 1, True)
+
+
+def test_compile_says_where_the_kernels_are():
+    done = subprocess.run([*SNELL, "compile"], capture_output=True, text=True, check=True)
+    assert (Path(done.stdout.strip().removeprefix("The kernels are in ")) / COMPLETE).exists()

@@ -2,6 +2,7 @@
 
 import gc
 import math
+import multiprocessing
 import os
 import select
 import signal
@@ -16,7 +17,7 @@ import structlog
 from redis import RedisError
 
 from snell.calibration.calibrator import load_fitters
-from snell.pricing.warm_up import warm_up
+from snell.pricing.warm_up import warm_up_soon
 from snell.runtime.threads import pin_blas
 from snell_worker.leases import Leases
 from snell_worker.pricing_process import PricingProcess
@@ -108,6 +109,7 @@ class _Worker:
                 time.sleep(0 if self._child.board.ready else 1)  # pause if it died while starting
                 self._child = _Child(self._url, self._threads)
             self._kill_if_overdue(self._child)
+            multiprocessing.active_children()  # reaps those that compiled the kernels on a first start
             self._tell_store(self._child)
         with suppress(RedisError):
             self._release_ended()
@@ -172,7 +174,7 @@ def work(url: str, threads: int | None, on_compile: Callable[[], object]) -> Non
     """Serve jobs until SIGINT or SIGTERM, through any outage of the store."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # numba's compiler would swallow a KeyboardInterrupt
     pin_blas()
-    warm_up(on_compile)
+    warm_up_soon(on_compile, NICENESS)
     load_fitters()
     gc.freeze()  # otherwise the child's garbage collector would write to, and so copy, the parent's memory
     _Worker(url, threads).run()

@@ -18,6 +18,7 @@ _MODULES = {
     "price": "pricing",
     "batch": "batch",
     "calibrate": "calibrate",
+    "compile": "compiling",
 }
 
 

@@ -16,7 +16,7 @@ from snell_service.api.settings import ApiSettings
 from snell_service.cli.owners import keys_from_environment, owner_limit
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-COMPILING = "Compiling the pricing kernels. This takes up to a minute, and happens once."
+COMPILING = "Compiling the pricing kernels. This takes about half a minute, and happens once."
 
 
 def _variable(name: str) -> str:

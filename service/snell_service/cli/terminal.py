@@ -78,8 +78,13 @@ def load_engine() -> None:
     """For work in this process. It compiles only the kernels that the work needs, and says so at the first."""
     with loading():
         import snell.pricing.pricer  # noqa: F401
-        from snell.runtime.kernels import IN_MEMORY, at_first_compilation, cache_folder
+        from snell.engine.kinks import add_increments, compile_increments
+        from snell.runtime.kernels import IN_MEMORY, at_first_compilation, cache_folder, is_missing_from_cache
 
+    if is_missing_from_cache(add_increments):  # a third of the wait, which another core can take
+        from snell.runtime.compiling import start_for_their_kernels
+
+        start_for_their_kernels([compile_increments])
     at_first_compilation(lambda: note(_COMPILING if cache_folder() else IN_MEMORY))
 
 

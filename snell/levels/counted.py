@@ -33,7 +33,6 @@ class CountedRights(Rules):
         dates = len(terms.exercise_steps)
         self._dates_after = (dates - np.cumsum(self._exercisable)).tolist()
         self._penalty, self._daily, self._base = penalty, daily, dates + 1
-        self.key = self._exercisable.tobytes(), tuple(layers), penalty
         self._most = max(layer.most for layer in layers)
         self.starts = [(int(self._name(least, min(most, dates), firm)), share) for least, most, share, firm in layers]
         # A firm minimum rules out the levels from which it can no longer be met.

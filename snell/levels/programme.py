@@ -5,8 +5,6 @@ QuantEcon's `DiscreteDP`, with one table for each step.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -15,8 +13,6 @@ from numpy.typing import NDArray
 
 from snell.arrays import Doubles, Flags, Integers, Singles
 from snell.levels.rules import END, MONEY, PAYOFF, Move, Rules
-
-_MOST_KEPT = 5_000  # levels over all dates
 
 
 class Stage(NamedTuple):
@@ -100,27 +96,7 @@ class _Table(NamedTuple):
 
 
 def lay_out(rules: Rules, step_of: Sequence[int]) -> Programme:
-    """`step_of` has the step of each date. On any step between dates the holder can do nothing.
-
-    Small programmes are kept, since a job's scenarios and many rows of a book have the same one.
-    """
-    if rules.key is None or rules.most_levels * len(step_of) > _MOST_KEPT:
-        return _lay_out(rules, step_of)
-    return _kept(_Keyed((rules.key, rules.certain_money), rules), tuple(step_of))
-
-
-@dataclass(frozen=True)
-class _Keyed:
-    key: Hashable
-    rules: Rules = field(compare=False)
-
-
-@lru_cache(maxsize=64)
-def _kept(keyed: _Keyed, step_of: tuple[int, ...]) -> Programme:
-    return _lay_out(keyed.rules, step_of)
-
-
-def _lay_out(rules: Rules, step_of: Sequence[int]) -> Programme:
+    """`step_of` has the step of each date. On any step between dates the holder can do nothing."""
     names, weights = zip(*rules.starts, strict=True)
     levels, starts = np.unique(names, return_inverse=True)
     tables = _tables(rules, levels, len(step_of))

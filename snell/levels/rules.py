@@ -34,9 +34,6 @@ class Rules:
     most_levels: int  # at one step. For rules that `rules_of` gives, the limit on memory is checked against this
     certain_money = 0.0  # received at expiry, whatever the holder does
 
-    # All that the moves depend on, if that can be said. Rules with equal keys then share one programme.
-    key: Hashable = None
-
     def moves(self, date: int, levels: Integers) -> Sequence[Move]:
         """In rising order of volume.
 

@@ -90,8 +90,9 @@ def warm_up_soon(on_compile: Callable[[], object], niceness: int) -> None:
         _claims.enter_context(FileLock(folder / "claim", blocking=False))
         on_compile()
         run_for_their_kernels(_FIRST_TASKS)
-        rehearse()
+        rehearse()  # before the fork, so that the helpers inherit these kernels
         start_for_their_kernels([*_LATER_TASKS, _price_every_sample], niceness)
+        return None
     return rehearse()
 
 

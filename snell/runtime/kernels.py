@@ -29,6 +29,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}, "no_cfunc_wrapper": True}
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 COMPLETE = "complete"  # the file that the warm-up leaves in a folder once it holds every kernel
+COMPILING = "Compiling the pricing kernels. This takes up to a minute, and happens once."
 IN_MEMORY = (  # what to say if there is no `cache_folder`
     "Compiling the pricing kernels in memory, which takes up to a minute at every start. No cache holds them for this "
     "processor and this release, and no folder can be written. To keep them, set SNELL_CACHE_DIR to a writable folder."

@@ -16,7 +16,6 @@ from snell_service.api.settings import ApiSettings
 from snell_service.cli.owners import keys_from_environment, owner_limit
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-COMPILING = "Compiling the pricing kernels. This takes about half a minute, and happens once."
 
 
 def _variable(name: str) -> str:
@@ -170,6 +169,7 @@ def api(host: str, port: int, allow_no_keys: bool, cors_origins: str, fd: int | 
 def worker(redis_url: str, threads: int | None) -> None:
     """Run one worker. SIGTERM lets its job finish; Ctrl-C puts the job back in the queue."""
     _start_role("worker", redis_url)
+    from snell.runtime.kernels import COMPILING
     from snell_worker.runner import work
 
     work(redis_url, threads, on_compile=lambda: click.echo(COMPILING))

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from snell_service.cli.remote import Remote
 
 _KEY_LENGTH = 255  # the API's limit
-_COMPILING = "Compiling the kernels that this work needs. That takes about half a minute, and happens once."
 
 
 def _check_key(_: click.Context, __: click.Parameter, key: str | None) -> str | None:
@@ -79,13 +78,19 @@ def load_engine() -> None:
     with loading():
         import snell.pricing.pricer  # noqa: F401
         from snell.engine.kinks import add_increments, compile_increments
-        from snell.runtime.kernels import IN_MEMORY, at_first_compilation, cache_folder, is_missing_from_cache
+        from snell.runtime.kernels import (
+            COMPILING,
+            IN_MEMORY,
+            at_first_compilation,
+            cache_folder,
+            is_missing_from_cache,
+        )
 
     if is_missing_from_cache(add_increments):  # a third of the wait, which another core can take
         from snell.runtime.compiling import start_for_their_kernels
 
         start_for_their_kernels([compile_increments])
-    at_first_compilation(lambda: note(_COMPILING if cache_folder() else IN_MEMORY))
+    at_first_compilation(lambda: note(COMPILING if cache_folder() else IN_MEMORY))
 
 
 def check_writable(out: Path, flag: str) -> None:

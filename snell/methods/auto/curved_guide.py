@@ -14,12 +14,12 @@ from snell.contracts.base import Contract, Formula
 from snell.methods.auto.guide import Guide
 from snell.methods.auto.projection import Legs, Projection, Thinning
 from snell.methods.auto.warrant_guide import soft_positive
+from snell.methods.planning.nodes import MANY_EXERCISES
 from snell.models.paths import Paths
 from snell.runtime.elementary import exp
 from snell.runtime.kernels import kernel, leaf
 
 _MORE_DATES = 5  # a swing that takes many dates keeps this many near ones, besides those spread evenly
-_MANY_EXERCISES = 20  # with fewer, the holder still picks out the best dates, and the usual maxima serve
 _NO_LIMIT = 1e9  # stands for a missing floor or cap, since the smoothing needs finite numbers
 
 
@@ -43,7 +43,7 @@ class _Strike(NamedTuple):
 
 def takes_many_dates(contract: Contract) -> bool:
     """Whether this is a swing that takes over a sixth of its dates, so that no single best date matters."""
-    many = max(len(contract.terms.exercise_steps) / 6, _MANY_EXERCISES)
+    many = max(len(contract.terms.exercise_steps) / 6, MANY_EXERCISES)
     return CurvedGuide.serves(contract) and contract.programme.most_exercises > many
 
 

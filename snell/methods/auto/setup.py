@@ -15,7 +15,7 @@ from snell.methods.auto.outlook import Outlook
 from snell.methods.auto.ramps import Ramps, Recipe
 from snell.methods.auto.recipes import FINE_IN_SPOT, LEAN, MANY_DATES, RICH, USUAL, suited
 from snell.methods.auto.stores import store_candidates
-from snell.methods.planning.nodes import key_share_for, martingale_for
+from snell.methods.planning.nodes import MANY_EXERCISES, key_share_for, martingale_for
 from snell.methods.planning.setup import Candidate, Setup
 from snell.models.scatter import Scatter
 from snell.spec import limits
@@ -25,7 +25,9 @@ from snell.spec.trade.contracts import MovingAverage
 # Without the martingale as a control, the regression's target is this many times noisier in variance.
 _UNCONTROLLED = 32
 _LIGHT_TOLERANCE = 0.002  # at this or looser, a contract with few functions to fit starts on a lighter fit
-_LAGGED_TOLERANCE = 0.001  # below this, an option on a lagged window skips the lightest fit, which would fall short
+# Below this tolerance, an option on a lagged window skips the lightest fit. That fit would fall short, and finding
+# this out would be a quarter of the work.
+_LAGGED_TOLERANCE = 0.001
 # Training paths start scattered around today's prices, so that the fit knows bumped spots, and reaches the money when
 # that is far away. The width is this share of the distance to the money, within these limits, in deviations.
 _SCATTER_SHARE, _LEAST_SCATTER, _MOST_SCATTER = 0.3, 0.25, 0.5
@@ -93,10 +95,8 @@ def candidate_around(contract: Contract, method: Method, scatter: Scatter) -> Ca
     if isinstance(contract, Storage):
         return store_candidates(contract, method)[0]._replace(training_paths=2_048)
     effort = EFFORTS[1]._replace(sharpness=2, training_paths=4_096)
-    if (
-        contract.programme.most_exercises > 20 or contract.programme.links
-    ):  # each level adds a value function, so a lighter fit has to do
-        effort = EFFORTS[0]
+    if contract.programme.most_exercises > MANY_EXERCISES or contract.programme.links:
+        effort = EFFORTS[0]  # each level adds a value function, so a lighter fit has to do
     if takes_many_dates(contract):
         effort = _MANY_DATES_EFFORTS[0]
     elif not contract.averages:

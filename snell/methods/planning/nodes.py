@@ -19,9 +19,9 @@ _MANY_PATHS = 65_536  # every training path keeps a step's nodes in memory, so p
 # The fitted value's weight in a regression's target is the first over the number of steps, and at most the second.
 # The fit's errors pile up with each step that trusts it, so more steps must each trust it less.
 _TOTAL_TRUST, _MOST_TRUST = 10, 0.15
-# A swing with more exercises than this trusts the fit wholly. Its policy loses little by a wrong day, and its noise is
-# the sum of each step's misfit to the next, which such a target makes least. That halves a gas year's standard error.
-_MANY_EXERCISES = 20
+# With more exercises than this, no single best date matters to a swing's holder. Its noise is then the sum of each
+# step's misfit to the next, which is least if the fit is trusted wholly. That halves a gas year's standard error.
+MANY_EXERCISES = 20
 # This makes 10 of a gas year's 64 levels key ones. With 7 its gap is 6 % wider, and with all it is no narrower. On a
 # single factor the fit is far closer, and a level costs far less, so there are twice as many.
 _KEY_SHARE = 1.25
@@ -44,7 +44,7 @@ def martingale_for(contract: Contract, method: Method, sharpness: int, key_share
     kinds = zip(_rough_steps(contract), market.assets[0].roughness(market.timeline.times), strict=True)
     by_step = [rough if is_rough else bent if roughness > _BENT else smooth for is_rough, roughness in kinds]
     trust = min(_TOTAL_TRUST / max(market.steps, 1), _MOST_TRUST)
-    if contract.programme.most_exercises > _MANY_EXERCISES and contract.programme.is_one_way:
+    if contract.programme.most_exercises > MANY_EXERCISES and contract.programme.is_one_way:
         trust = 1.0
     return OneStep([each._replace(jumps=jumps) for each in by_step], trust, key_share)
 

@@ -22,6 +22,7 @@ LONG_FILES = {
     "openapi",
     "outages",
     "page",
+    "page_work",
     "equity_models",
     "greeks",
     "honesty",

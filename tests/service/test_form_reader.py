@@ -2,7 +2,7 @@
 
 import pytest
 
-from snell_service.forms.reader import read_form
+from snell_service.forms.ticket import read_ticket
 
 TICKET = {
     "/contract/type": "asian",
@@ -26,7 +26,7 @@ CURVE = {"times": [0.25, 1], "values": [0.2, 0.4]}
     ],
 )
 def test_a_curve_down_or_across(text):
-    request, faults = read_form(TICKET | {"/model/volatility": text})
+    request, faults, *_ = read_ticket(TICKET | {"/model/volatility": text})
     assert (request["model"]["volatility"], faults) == (CURVE, [])
 
 
@@ -41,5 +41,5 @@ def test_a_curve_down_or_across(text):
     ],
 )
 def test_what_could_be_misread_is_refused(pointer, text, why):
-    [fault] = read_form(TICKET | {pointer: text})[1]
+    [fault] = read_ticket(TICKET | {pointer: text}).faults
     assert (fault["pointer"], why in fault["detail"]) == (pointer, True)

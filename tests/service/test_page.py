@@ -1,7 +1,6 @@
-"""The pricer page, in headless Chromium."""
+"""The page's ticket and its result, in headless Chromium."""
 
 import json
-import os
 import re
 import subprocess
 
@@ -9,51 +8,18 @@ import pytest
 from playwright.sync_api import expect
 
 import snell
-from benchmarks.browser import MISSING, chromium, find_chromium
 from snell.intake.parsing import parse_request
 from snell_service.inputs.presets import presets
+from tests.browsing import cell, cells, fill, fits_the_screen, job_link, number, open_link, paste, price, shown_request
 from tests.cases import ROOT
 from tests.interface.kinds import KINDS
 from tests.later_release import MADE_UP, later_release
 from tests.service.test_store_results import STORE
 
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not find_chromium():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(MISSING)
-    with chromium() as started:
-        yield started
-
-
-@pytest.fixture
-def visit(browser):
-    context, trouble = browser.new_context(), []
-
-    def open_page(server, width=1366, link=""):
-        page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 768})
-        page.on("pageerror", lambda error: trouble.append(error))
-        page.on("request", lambda sent: sent.url.startswith((server.url, "data:", "blob:")) or trouble.append(sent.url))
-        page.goto(server.url + link)
-        expect(page.locator("#curl")).to_contain_text("curl")
-        return page
-
-    yield open_page
-    context.close()
-    assert trouble == []
-
-
-def shown_request(page):
-    expect(page.locator("#curl")).to_have_attribute("aria-busy", "false")
-    return json.loads(page.inner_text("#curl").split("-d '")[1].removesuffix("'"))
-
 
 def test_pricing_by_keyboard_shows_the_bracket_greeks_and_exercise(visit, server):
     page = visit(server)
-    for _ in range(3):
+    for _ in range(7):  # the four views, the reference and the presets
         page.keyboard.press("Tab")
     expect(page.locator("#type")).to_be_focused()
     page.get_by_label("Window, fixings").fill("5")
@@ -66,17 +32,33 @@ def test_pricing_by_keyboard_shows_the_bracket_greeks_and_exercise(visit, server
     expect(page.locator("#stale")).to_be_visible()
 
 
-def test_every_preset_survives_the_form_and_the_curl_line_runs(visit, server):
-    page = visit(server)
+def test_every_preset_survives_the_form_and_the_curl_line_runs(visit, server, locale):
+    page = visit(server, locale=locale)
     for label, preset in presets().items():
         page.select_option("#preset", label)
         shown, original = parse_request(shown_request(page)), parse_request(preset)
         assert (shown.contract, shown.model, shown.method) == (original.contract, original.model, original.method)
-        assert shown.solve == original.solve
+        assert (shown.solve, shown.decision) == (original.solve, original.decision)
+        assert page.locator("#fields .warning").count() == 0, label
     page.select_option("#preset", "American put")
     shown_request(page)
     answer = subprocess.run(page.inner_text("#curl"), shell=True, capture_output=True, check=True)
     assert json.loads(answer.stdout)["status"] == "succeeded"
+
+
+def test_every_preset_is_priced_and_its_link_shows_the_same_in_another_locale(visit, server):
+    here, there = visit(server), visit(server, width=390, locale="de-DE")
+    for label in presets():
+        here.select_option("#preset", label)
+        fill(here, max_seconds="1")  # a rough price of a gas year is drawn as a precise one is
+        price(here)
+        open_link(there, here.get_by_role("link", name="Link to this job").get_attribute("href"))
+        assert there.inner_text("#quote").split() == here.inner_text("#quote").split(), label
+        assert not re.search(
+            r"NaN|undefined|null|`|[a-z]_[a-z]", here.inner_text("#trade-view .results section:visible >> nth=0")
+        )
+        expect(there.locator("#stale")).to_be_hidden()
+        assert fits_the_screen(there), label
 
 
 def test_only_the_fields_that_apply_are_shown(visit, server):
@@ -148,7 +130,7 @@ def test_sweep_and_engines_on_a_narrow_screen(visit, server):
     page.fill("#steps", "15")
     page.click("#run-sweep")  # windows 2 to 20, of which the longest three never fill
     expect(page.locator("#sweep circle")).to_have_count(6)
-    expect(page.locator("#sweep .warning")).to_have_count(3)
+    expect(page.locator("#sweep .warning", has_text="never fills")).to_have_count(3)
     expect(page.locator("#sweep polygon.band")).to_have_count(1)
     page.click("#compare")
     expect(page.locator("#engines tbody tr")).to_have_count(3)
@@ -157,13 +139,13 @@ def test_sweep_and_engines_on_a_narrow_screen(visit, server):
         expect(page.locator(f"#{name}-stale")).to_be_visible()
     page.click("#price")
     expect(page.locator("#price-value")).to_be_in_viewport()
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert fits_the_screen(page)
 
 
 def test_the_plus_or_minus_is_the_stated_one_and_is_worked_out_for_older_results(visit, server):
     older = {"price": 10, "std_error": 0.25, "lower": {"value": 9}, "upper": {"value": 12}}
     results = [older | {"uncertainty": 0.5}, older | {"uncertainty": 0}, older]
-    script = "async (results) => results.map((await import('./page/dom.js')).uncertainty)"
+    script = "async (results) => results.map((await import('./page/figures.js')).uncertainty)"
     assert visit(server).evaluate(script, results) == [0.5, 0, 2.25]
 
 
@@ -172,28 +154,17 @@ def test_api_keys(visit, serve, server):
     page = visit(serve(*flags, SNELL_API_KEYS="page-secret"))
     page.click("#price")
     expect(page.locator("#api-key-error")).to_contain_text("API key")
-    page.keyboard.type("page-secret\n")
+    page.keyboard.type("page-secret")
+    page.click("#price")
     expect(page.locator("#price-value")).to_contain_text("4.3")
-    assert "page-secret" not in page.inner_text("#curl")
-
-
-def paste(page, selector, text):
-    page.evaluate(
-        """([selector, text]) => {
-          const clipboardData = new DataTransfer();
-          clipboardData.setData("text", text);
-          const event = new ClipboardEvent("paste", { clipboardData, bubbles: true, cancelable: true });
-          document.querySelector(selector).dispatchEvent(event);
-        }""",
-        [selector, text],
-    )
+    assert "page-secret" not in page.inner_text("#curl") + page.url
 
 
 def test_numbers_are_read_as_in_a_book_and_advice_speaks_of_the_form(visit, server):
     page = visit(server)
     for name in ("spot", "volatility", "price"):
         expect(page.locator(f"#{name}")).to_be_in_viewport(ratio=1)
-    for name, text in {"volatility": "30,5", "spot": "1,250.5", "past_fixings": "1 250.5\n1 249.5"}.items():
+    for name, text in {"volatility": "30,5", "spot": "1,250.5", "past_fixings": "1 250.5 | 1 249.5"}.items():
         page.fill(f"#{name}", text)
     shown = shown_request(page)
     assert (shown["model"]["volatility"], shown["model"]["spot"], shown["contract"]["past_fixings"]) == (
@@ -215,23 +186,22 @@ def test_numbers_are_read_as_in_a_book_and_advice_speaks_of_the_form(visit, serv
     page.fill("#volatility", "0.3")
     page.click("#price")
     expect(page.locator("#quote .badge")).to_contain_text("Check the inputs")
-    expect(page.locator("#quote .warning")).to_contain_text("for 30 %, type 30")
+    expect(page.locator("#quote .warning")).to_contain_text("For 30 %, type 30")
 
 
 def test_a_surface_pasted_by_moneyness_by_delta_or_as_quotes(visit, server):
     page = visit(server)
     page.select_option("#preset", "American put")
     page.select_option("#model", "local_volatility")
-    paste(page, "#surface_values", "\t90%\t100%\t110%\n6M\t\t21\t20\n1Y\t23\t21\t\n")
+    paste(page, "surface_values", "\t90%\t100%\t110%\n6M\t\t21\t20\n1Y\t23\t21\t\n")
     values = [[None, 0.21, 0.2], [0.23, 0.21, None]]
     assert shown_request(page)["model"]["surface"] == {"times": [0.5, 1], "moneyness": [0.9, 1, 1.1], "values": values}
-    paste(page, "#surface_values", "Delta\t75\t25\n1Y\t23\t21\n")
+    paste(page, "surface_values", "Delta\t75\t25\n1Y\t23\t21\n")
     assert shown_request(page)["model"]["surface"] == {"times": [1], "deltas": [0.75, 0.25], "values": [[0.23, 0.21]]}
-    paste(page, "#surface_quotes", "")  # a made-up event inserts no text
-    page.fill("#surface_quotes", "1Y 32 22\n1Y 36 21\n1Y 38 23\n1Y 40 19\n1Y 44 19\n1Y 50")
+    paste(page, "surface_quotes", "1Y 32 22\n1Y 36 21\n1Y 38 23\n1Y 40 19\n1Y 44 19\n1Y 50")
     page.click("#price")
-    expect(page.locator("#quote")).to_contain_text("The quotes that were moved", timeout=60_000)
-    expect(page.locator("#quote")).to_contain_text("were left out: 1")
+    expect(page.locator("#used")).to_contain_text("The quotes that were moved")
+    expect(page.locator("#used")).to_contain_text("were left out: 1")
     expect(page.locator("#surface_quotes-read")).to_have_text("Read as 6 quotes at 1 expiry")
 
 
@@ -242,19 +212,19 @@ def test_forward_quotes_show_the_curve_that_was_built(visit, server):
     page.fill("#valuation_date", "2027-12-31")
     page.fill("#expiry", "2028-03-31")
     page.select_option("#model", "mean_reverting")
-    page.fill("#forward", "Jan-28\t35\nFeb-28\t34.5\nQ1-28\t34")
+    paste(page, "forward", "Jan-28\t35\nFeb-28\t34.5\nQ1-28\t34")
     page.click("#price")
-    expect(page.locator("#quote details")).to_contain_text("Mar-2832.53226Q1-28", timeout=60_000)
+    expect(page.locator("#used details")).to_contain_text("Mar-2832.53226Q1-28")
     expect(page.locator("#forward-read")).to_have_text("Read as Jan-28 at 35; Feb-28 at 34.5; Q1-28 at 34")
 
 
 def test_ranges_pasted_from_a_spreadsheet_and_a_link_that_restores_them(visit, server):
     page = visit(server)
     page.select_option("#preset", "American put")
-    page.fill("#rate", "Tenor\tRate\n6M\t3,5\n1Y\t3,75%\n")
-    page.fill("#dividends", "0.25\t0.5\t0.75\n0.4\t0.4\t0.45")
+    paste(page, "rate", "Tenor\tRate\n6M\t3,5\n1Y\t3,75%\n")
+    paste(page, "dividends", "0.25\t0.5\t0.75\n0.4\t0.4\t0.45")
     page.select_option("#model", "local_volatility")
-    paste(page, "#surface_values", "\t30\t36\t42\r\n6M\t24%\t21%\t20%\r\n1Y\t23%\t21%\t20%\r\n")
+    paste(page, "surface_values", "\t30\t36\t42\r\n6M\t24%\t21%\t20%\r\n1Y\t23%\t21%\t20%\r\n")
     shown = shown_request(page)
     assert shown["model"]["rate"] == {"times": [0.5, 1], "values": [0.035, 0.0375]}
     assert shown["model"]["dividends"][2] == {"time": 0.75, "amount": 0.45}
@@ -264,7 +234,7 @@ def test_ranges_pasted_from_a_spreadsheet_and_a_link_that_restores_them(visit, s
         "values": [[0.24, 0.21, 0.2], [0.23, 0.21, 0.2]],
     }
     expect(page.locator("#rate-read")).to_have_text("Read as 2 values of 3.5 to 3.75 %, for 0.5 to 1 years")
-    assert shown_request(visit(server, link="/#" + page.url.partition("#")[2])) == shown
+    assert shown_request(visit(server, link="#" + page.url.partition("#")[2])) == shown
     page.reload()
     assert shown_request(page) == shown
 
@@ -275,8 +245,8 @@ def test_charts_of_the_boundary_the_ladder_and_a_swing_s_months(visit, server):
     page.uncheck("#greeks")
     page.check("#decision")
     page.fill("#steps", "6")
-    page.fill("#scenarios", "-10 0 10")
-    page.keyboard.press("Enter")
+    paste(page, "scenarios", "-10\n0\n10", at=(0, 1))
+    page.press("#rate", "Enter")
     expect(page.locator("#boundary circle")).to_have_count(7)
     expect(page.locator("#ladder circle")).to_have_count(3)
     expect(page.locator("#answer-tiles")).to_contain_text("Exercise below")
@@ -292,40 +262,14 @@ def test_charts_of_the_boundary_the_ladder_and_a_swing_s_months(visit, server):
     expect(page.locator("#boundary-section")).to_be_hidden()
 
 
-def test_a_book_with_its_market_file_its_total_and_a_download(visit, server):
-    page = visit(server, width=360)
-    page.set_input_files("#book-market", ROOT / "examples/closes.csv")
-    files = page.evaluate_handle(
-        "(text) => { const data = new DataTransfer(); data.items.add(new File([text], 'desk.csv')); return data; }",
-        (ROOT / "examples/desk_book.csv").read_text(),
-    )
-    page.dispatch_event("main", "drop", {"dataTransfer": files})
-    expect(page.locator("#book-results .total").first).to_contain_text("Total")
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    with page.expect_download() as download:
-        page.click("#book-csv")
-    assert len(download.value.path().read_text().splitlines()) == 1 + page.locator("#book-results tbody tr").count()
-    page.set_input_files(
-        "#book-file",
-        {"name": "<b>bad.csv", "mimeType": "text/csv", "buffer": b"type,right,strke,spot\nvanilla,put,1,1\n"},
-    )
-    expect(page.locator("#book-results")).to_contain_text("did you mean")
-    expect(page.locator("#book-status")).to_contain_text("<b>bad.csv was not priced")
-
-
 REFERENCES = json.loads((ROOT / "tests/data/trade_references.json").read_text())
 SWING_TERMS = {case["name"]: case["request"] for case in REFERENCES if case["group"] == "swing terms"}
-
-
-def fill_form(page, request):
-    page.evaluate("async (text) => (await import('./page/form.js')).fill(JSON.parse(text))", json.dumps(request))
-    page.dispatch_event("#fields", "input")
 
 
 def test_every_reference_swing_survives_the_form(visit, server):
     page = visit(server)
     for name, request in SWING_TERMS.items():
-        fill_form(page, request)
+        open_link(page, job_link(server, request))
         shown, original = parse_request(shown_request(page)), parse_request(request)
         assert (shown.contract, shown.model) == (original.contract, original.model), name
         assert list(shown.model.named_indices) == list(original.model.named_indices)
@@ -333,35 +277,36 @@ def test_every_reference_swing_survives_the_form(visit, server):
 
 def test_seasonal_factors_survive_the_form_and_the_distribution_is_shown(visit, server):
     page, request = visit(server, width=360), KINDS["seasonal factors"]
-    fill_form(page, request)
+    open_link(page, job_link(server, request))
     shown = parse_request(shown_request(page))
     assert (shown.model, shown.distribution) == (parse_request(request).model, True)
     page.fill("#tolerance", "5")
     page.click("#price")
     expect(page.locator("#cash dt")).to_have_text(["Mean", "Standard deviation"])
     expect(page.locator("#cash tbody td:first-child")).to_have_text([f"{n} %" for n in (1, 5, 25, 50, 75, 95, 99)])
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert fits_the_screen(page)
 
 
 def test_periods_the_nomination_and_named_greeks_are_shown(visit, server):
     page = visit(server, width=360)
-    fill_form(page, KINDS["named indices"] | {"buckets": ["delta"], "decision": True})
+    open_link(page, job_link(server, KINDS["named indices"] | {"buckets": ["delta"], "decision": True}))
     page.fill("#expiry", "2027-01-20")
     page.fill("#tolerance", "5")
     page.check("#quantities")
-    page.fill("#periods", "Month\tMin\tPenalty\nJan-27\t300\t1,5\nFeb-27\t9000\t")
+    paste(page, "periods", "Month\tMin\tPenalty\nJan-27\t300\t1,5\nFeb-27\t9000\t")
     page.click("#price")
-    expect(page.locator("#periods-error")).to_contain_text("In row 3")
+    expect(page.locator("#periods-error")).to_contain_text("In row 2")
+    page.click("#periods-toggle")
     page.fill("#periods", "monthly max 300")
     expect(page.locator("#periods-read")).to_have_text("Read as every month, 0 to 300")
     page.click("#price")
     expect(page.locator("#takes tbody td").first).to_have_text("2027-01-01 to 2027-01-31")
     expect(page.locator("#nomination")).to_contain_text("Volume to take")
-    labels = ["Index delta (oil)", "Index delta (coal)", "Factor vega (0), per 1.00", "Factor vega (1), per 1.00"]
+    labels = ["Index delta (oil)", "Index delta (coal)", "Factor vega (1), per point", "Factor vega (2), per point"]
     expect(page.locator("#greek-tiles dt")).to_have_text(labels)
     expect(page.locator("#pillars")).to_contain_text("Or, in forwards")
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    page.fill("#indices", "<img/src> spot 1 vol 30% correlation 0|0")
+    assert fits_the_screen(page)
+    cell(page, "indices", 0, 0).fill("<img/src>")
     page.click("#price")
     expect(page.locator("#formula_slopes-error")).to_contain_text("<img/src>")
     assert page.locator("main img").count() == 0
@@ -369,10 +314,11 @@ def test_periods_the_nomination_and_named_greeks_are_shown(visit, server):
 
 def test_a_store_survives_the_form_and_its_inventory_is_shown(visit, server):
     page = visit(server, width=360)
-    fill_form(page, {"contract": STORE["contract"], "model": STORE["model"], "decision": True})
+    open_link(page, job_link(server, {"contract": STORE["contract"], "model": STORE["model"], "decision": True}))
     shown = parse_request(shown_request(page))
-    assert (shown.contract, shown.greeks or None) == (parse_request(STORE).contract, None)
+    assert shown.contract == parse_request(STORE).contract
     expect(page.locator("#outages-read")).to_contain_text("50 % of injection and 100 % of withdrawal available")
+    page.click("#injection-toggle")
     page.fill("#injection", "0-70%:100 | 70-100%:60")
     expect(page.locator("#injection-read")).to_have_text("Read as 100 a day from 0; 60 a day from 700, in steps")
     page.fill("#tolerance", "5")
@@ -380,4 +326,172 @@ def test_a_store_survives_the_form_and_its_inventory_is_shown(visit, server):
     expect(page.locator("#store polyline")).to_have_count(2)
     expect(page.locator("#nomination")).to_contain_text(re.compile(r"Inject (50|49\.99999)"))  # both are worth the same
     expect(page.locator("#answer-tiles dt")).to_have_text(["Inject below", "Withdraw from", "Intrinsic", "Extrinsic"])
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert fits_the_screen(page)
+
+
+def dated_put(visit, server, locale):
+    page = visit(server, locale=locale)
+    page.select_option("#preset", "American put")
+    page.uncheck("#greeks")
+    page.select_option("#schedule", "expiry")
+    fill(page, valuation_date="2027-01-04", expiry="2027-02-04")
+    return page
+
+
+def test_dates_are_read_as_in_a_book_and_each_reading_is_shown(visit, server, locale):
+    page = dated_put(visit, server, locale)
+    for typed, date, reading in [
+        ("15/03/2027", "2027-03-15", "Mon 15 Mar 2027"),
+        ("03/15/2027", "2027-03-15", "Mon 15 Mar 2027"),
+        ("4-Mar-27", "2027-03-04", "Thu 4 Mar 2027"),
+        ("2M", "2027-03-04", "Thu 4 Mar 2027"),
+    ]:
+        page.fill("#expiry", "")
+        page.locator("#expiry").press_sequentially(typed)
+        assert shown_request(page)["contract"]["schedule"]["expiry"] == date
+        expect(page.locator("#expiry-read")).to_have_text(f"Read as {reading}")
+    paste(page, "expiry", "16.03.2027\r\n")
+    expect(page.locator("#expiry-read")).to_have_text("Read as Tue 16 Mar 2027")
+    page.fill("#expiry", "03/05/2027")
+    page.click("#price")
+    expect(page.locator("#expiry-error")).to_contain_text("could be 5 March 2027 or 3 May 2027")
+    page.select_option("#ticket-date_order", "dmy")
+    expect(page.locator("#expiry-read")).to_have_text("Read as Mon 3 May 2027")
+    paste(page, "dividends", "01/02/2027\t0,5\n01/04/2027\t0,6")
+    expect(page.locator("#dividends-table small:not(:empty)")).to_have_text(["1 Feb 2027", "1 Apr 2027"])
+
+
+def test_a_sweep_reads_its_ends_as_the_ticket_does(visit, server, locale):
+    page = visit(server, locale=locale)
+    page.select_option("#preset", "American put")
+    fill(page, spot="1200", strike="1250", steps="4")
+    page.select_option("#sweep-input", label="Spot")
+    page.fill("#sweep-from", "1,000")
+    page.fill("#sweep-to", "1,500")
+    page.click("#run-sweep")  # nothing in this ticket shows a decimal mark
+    expect(page.locator("#sweep-error")).to_contain_text("could be 1 or 1000")
+    page.fill("#maturity", "0.5")
+    page.click("#run-sweep")
+    expect(page.locator("#sweep .range")).to_have_text("Spot: read as from 1000 to 1500.")
+    expect(page.locator("#sweep circle")).to_have_count(9)
+    page.reload()
+    expect(page.locator("#sweep circle")).to_have_count(9)
+    expect(page.locator("#sweep-stale")).to_be_hidden()
+
+
+def test_scenarios_are_a_grid_in_points_and_a_decimal_rate_is_doubted(visit, server, locale):
+    page = dated_put(visit, server, locale)
+    cell(page, "scenarios", 0, 3).press_sequentially("5")
+    page.keyboard.press("Enter")
+    page.keyboard.type("-2,5")
+    cell(page, "scenarios", 1, 1).fill("-10")
+    moves = [{key: value for key, value in each.items() if key != "label"} for each in shown_request(page)["scenarios"]]
+    assert moves == [{"volatility": 0.05}, {"spot": -0.1, "volatility": -0.025}]
+    page.fill("#rate", "0.06")
+    expect(page.locator("#rate-read")).to_contain_text("0.06 is read as 0.06 %. For 6 %, type 6")
+    price(page)
+    expect(page.locator("#quote .badge")).to_contain_text("Check the inputs")
+    expect(page.locator("#ladder td:first-child")).to_have_text(
+        ["volatility +5 points", "spot -10 %, volatility -2.5 points"]
+    )
+    page.fill("#rate", "0.06%")
+    price(page)
+    expect(page.locator("#quote .badge")).to_contain_text("Converged")
+
+
+def test_the_headline_is_what_was_solved_for(visit, server, locale):
+    page = visit(server, locale=locale)
+    page.select_option("#preset", "Buy-back, solved for its fair discount")
+    fill(page, expiry="2027-03-19")
+    price(page)
+    solution = snell.price(shown_request(page)).solution
+    expect(page.locator("#result-title")).to_have_text("Discount, for a price of 0")
+    assert number(page.inner_text("#price-value")) == pytest.approx(100 * solution.value, abs=1e-3)
+    expect(page.locator("#quote .badge")).to_have_text("Converged")
+
+
+def test_every_input_that_solve_offers_is_accepted(visit, server, locale):
+    page = dated_put(visit, server, locale)
+    page.check("#solve")
+    page.fill("#solve_price", "4.5")
+    labels = ["Strike", "Spot", "Volatility, %", "Dividend yield, %", "Rate, %"]
+    expect(page.locator("#solve_for option")).to_have_text(labels)
+    page.select_option("#solve_for", label="Dividend yield, %")
+    price(page)
+    expect(page.locator("#result-title")).to_have_text("Dividend yield, for a price of 4.5")
+    expect(page.locator("#price-value")).to_contain_text("%")
+
+
+def test_a_gas_year_sweeps_any_of_its_numbers(visit, server, locale):
+    page = visit(server, locale=locale)
+    page.select_option("#preset", "Gas year on 6-1-3 oil")
+    fill(page, expiry="2027-10-06", total_min="2000", tolerance="5")
+    shown_request(page)
+    offered = set(page.locator("#sweep-input option").all_inner_texts())
+    assert offered > {"Total minimum", "Formula, slope", "Factor 2, reversion", "Index, spot", "Forward, 2028-01-01"}
+    assert not offered & {"Window", "Lag"}
+    page.select_option("#sweep-input", label="Forward, all of it, move in %")
+    page.click("#run-sweep")
+    expect(page.locator("#status")).to_have_text("Done")
+    prices = [number(each) for each in page.locator("#sweep tbody td:nth-child(2)").all_text_contents()]
+    assert len(prices) == 9
+    assert prices == sorted(set(prices))
+
+
+def test_curves_and_factors_are_tables_that_show_every_row_and_take_a_paste(visit, server, locale):
+    page, preset = visit(server, locale=locale), presets()["Gas year on 6-1-3 oil"]
+    page.select_option("#preset", preset["label"])
+    assert [row[0] for row in cells(page, "forward")] == preset["model"]["forward"]["dates"]
+    assert len(cells(page, "factors")) == 3
+    for name in ("forward", "factors"):
+        assert page.evaluate(
+            f"(({{scrollHeight: all, clientHeight: seen}}) => all <= seen)(document.querySelector('#{name}-table'))"
+        )
+    paste(page, "forward", "41,5\r\n42\r\n", at=(1, 1))
+    assert shown_request(page)["model"]["forward"]["values"][1:3] == [41.5, 42]
+    paste(page, "factors", "Vol\tReversion\tPeak\n90\t20\t\n30\t0\t\n10\t0\t1-Feb-28")
+    assert shown_request(page)["model"]["factors"][2] == {
+        "volatility": 0.1,
+        "reversion": 0,
+        "seasonal_peak": "2028-02-01",
+    }
+    page.get_by_role("group", name="Forward", exact=True).get_by_label("Remove row 1", exact=True).click()
+    assert shown_request(page)["model"]["forward"]["dates"] == preset["model"]["forward"]["dates"][1:]
+    page.click("#rate-toggle")
+    cell(page, "rate", 0, 0).fill("6M")
+    paste(page, "rate", "5\t4", at=(1, 0))
+    assert shown_request(page)["model"]["rate"]["values"] == [0.03, 0.04]
+
+
+def test_every_error_comes_at_once_in_the_pages_own_words(visit, server, locale):
+    page = visit(server, locale=locale)
+    page.select_option("#strike_kind", "fixed")
+    fill(page, strike="abc", window="500", spot="", volatility="-3", tolerance="150")
+    page.click("#price")
+    for name in ("strike", "window", "spot", "volatility", "tolerance"):
+        expect(page.locator(f"#{name}-error")).not_to_be_empty()
+    assert page.locator("#fields .error:not(:empty)").count() == 5
+    page.select_option("#preset", "American Asian call")
+    page.uncheck("#greeks")
+    page.select_option("#schedule", "expiry")
+    fill(page, valuation_date="2027-01-05", expiry="2027-01-20", first_step="", tolerance="0.00001", max_seconds="0.3")
+    paste(page, "past_fixings", "2027-01-04\t99\n2027-01-05\t101")
+    price(page)
+    expect(page.locator("#quote")).to_contain_text("“Start date”")
+    expect(page.locator("#quote")).to_contain_text("“Time limit”")
+    expect(page.locator("#used")).to_contain_text("2, from 4 Jan 2027 to 5 Jan 2027, with an average of 100")
+
+
+def test_vega_is_also_per_point_and_theta_per_day(visit, server, locale):
+    page = visit(server, locale=locale)
+    page.select_option("#preset", "American put")
+    page.fill("#steps", "5")
+    price(page)
+    greeks = snell.price(shown_request(page)).greeks
+    for name, heading, divisor, unit in [
+        ("vega", "Vega, per point", 100, "per 1.00"),
+        ("theta", "Theta, per day", 365, "per year"),
+    ]:
+        shown, greek = page.locator("#greek-tiles div", has_text=heading).locator("dd"), greeks[name]
+        assert number(shown.inner_text()) == pytest.approx(greek.value / divisor, abs=greek.std_error / divisor)
+        assert number(shown.get_by_text(unit).inner_text()) == pytest.approx(greek.value, abs=greek.std_error)

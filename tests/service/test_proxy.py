@@ -17,7 +17,6 @@ from snell_service.api.paths import OWN_PATHS
 from snell_service.api.settings import ApiSettings
 from snell_service.cli import serving
 from tests.cases import QUICK, ROOT
-from tests.service.test_page import browser  # noqa: F401
 
 NGINX = """
 daemon off; master_process off; pid nginx.pid; error_log stderr;
@@ -87,7 +86,7 @@ def test_a_trailing_slash_is_served_in_place(proxy):
 
 
 @pytest.fixture
-def page(browser):  # noqa: F811
+def page(browser):
     page, failed = browser.new_page(), []
     page.on("pageerror", lambda error: failed.append(error))
     page.on("response", lambda answer: answer.status < 400 or failed.append(answer.url))

@@ -9,10 +9,11 @@ import pytest
 
 from snell.errors import InvalidRequestError
 from snell_service.books.cells import Hints
-from snell_service.cli.fit_request import Reading, request_from
+from snell_service.books.quotes.request import Reading, request_from
+from snell_service.cli.terminal import note
 
 SHARE = {"type": "heston", "spot": 100.0, "rate": 0.03}
-GAS = {"rate": 0.03, "forward": "30"}
+GAS = {"rate": 0.03, "forward": 30.0}
 STRIKES, VOLATILITIES = (90, 100, 110), ((0.25, 0.22, 0.2), (0.24, 0.225, 0.21))
 QUOTES = [
     {"time": time, "strike": strike, "volatility": value}
@@ -23,7 +24,7 @@ QUOTES = [
 
 def read(*files, ignore=(), only=None, **options):
     contents = [(f"{place}.csv", each.encode() if isinstance(each, str) else each) for place, each in enumerate(files)]
-    return request_from(contents, options, Reading(Hints(), ignore, only or {}))
+    return request_from(contents, options, Reading(Hints(), ignore, only or {}), note)
 
 
 def listed(header, row):

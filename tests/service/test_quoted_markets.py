@@ -4,7 +4,7 @@ import pytest
 
 import snell
 from snell_service.cli.summary import summarise
-from snell_service.forms.reader import read_form
+from snell_service.forms.ticket import read_ticket
 from tests.service.test_desk_books import read, refusal
 from tests.service.test_gas_books import SWING, book, request_of
 from tests.snell.test_forward_quotes import QUOTES, quotes, strip
@@ -71,14 +71,14 @@ def test_a_reverting_volatility_by_month():
 
 @pytest.mark.parametrize("text", [CELL, "Contract\tPrice\nJan-28\t35\nFeb-28\t34.5\nQ1-28\t34\nCal-28\t31\n"])
 def test_products_on_the_page(text):
-    request, faults = read_form(GAS | {"/model/forward": text, "/model/forward/interpolation": "flat"})
+    request, faults, *_ = read_ticket(GAS | {"/model/forward": text, "/model/forward/interpolation": "flat"})
     assert (request["model"]["forward"], faults) == (quotes(QUOTES), [])
 
 
 @pytest.mark.parametrize("text", ["22 - 19\n21 20 -", "22\t\t19\n21\t20\t\n", "22||19; 21|20|-"])
 def test_a_grid_with_missing_quotes(text):
     grid = {"/model/surface/times": "3M 1Y", "/model/surface/moneyness": "90% | 100% | 110%"}
-    request, faults = read_form(TICKET | grid | {"/model/surface/values": text})
+    request, faults, *_ = read_ticket(TICKET | grid | {"/model/surface/values": text})
     values = [[0.22, None, 0.19], [0.21, 0.2, None]]
     assert (request["model"]["surface"], faults) == (
         {"times": [0.25, 1], "moneyness": [0.9, 1, 1.1], "values": values},
@@ -113,7 +113,7 @@ def test_option_quotes_in_a_book(cell):
     ],
 )
 def test_option_quotes_on_the_page(text):
-    request, faults = read_form(TICKET | {"/model/surface/quotes": text})
+    request, faults, *_ = read_ticket(TICKET | {"/model/surface/quotes": text})
     assert (request["model"]["surface"], faults) == ({"quotes": OPTIONS}, [])
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from snell_service.books.book import read_book
 from snell_service.books.cells import Hints
-from snell_service.forms.reader import read_form
+from snell_service.forms.ticket import read_ticket
 from tests.cases import ROOT
 from tests.service.test_desk_books import HEADER, PUT, as_csv, as_workbook, read, refusal
 from tests.service.test_gas_books import SWING, book, request_of
@@ -218,6 +218,6 @@ def test_the_form_reads_pasted_tables():
     ticket |= {"injection": "From %\tTo %\tInjection\n0\t70\t100\n70\t100\t50\n"}
     ticket |= {"outages": "Start\tEnd\tInjection reduction\n2028-01-10\t2028-01-16\t100%"}
     model = {"/model/forward": "34", "/model/volatility": "70", "/model/reversion": "2", "/model/rate": "3"}
-    request, faults = read_form({f"/contract/{name}": text for name, text in ticket.items()} | model)
+    request, faults, *_ = read_ticket({f"/contract/{name}": text for name, text in ticket.items()} | model)
     expected = {"inventory": 1200, "injection": FLAT, "injection_fuel": 0.015, "outages": [WEEK | {"injection": 0}]}
     assert (faults, {name: request["contract"][name] for name in expected}) == ([], expected)

@@ -1,4 +1,4 @@
-"""A book and its market files, sent as a form (`curl -F`)."""
+"""Files that are sent as a form (`curl -F`), such as a book and its market files."""
 
 from typing import Any, NamedTuple
 
@@ -18,11 +18,8 @@ class FormUpload(NamedTuple):
     previous_market: dict[str, bytes] | None = None
 
 
-def read_form(body: bytes, boundary: str) -> FormUpload:
-    """Parts called `market` are market files. The one other part, whatever its name, is the book.
-
-    An earlier book may come beside it as `previous`, with its own market files as `previous_market`.
-    """
+def read_parts(body: bytes, boundary: str) -> list[tuple[str, str, bytes]]:
+    """Each part's name, its file's name if it has one, and its content."""
     parts: list[tuple[str, str, bytes]] = []
     ended: list[bool] = []
 
@@ -48,10 +45,15 @@ def read_form(body: bytes, boundary: str) -> FormUpload:
         ended.clear()
     if not ended:
         raise invalid("", "The form is broken or cut short; send it again")
-    return _sorted_out(parts)
+    return parts
 
 
-def _sorted_out(parts: list[tuple[str, str, bytes]]) -> FormUpload:
+def read_form(body: bytes, boundary: str) -> FormUpload:
+    """Parts called `market` are market files. The one other part, whatever its name, is the book.
+
+    An earlier book may come beside it as `previous`, with its own market files as `previous_market`.
+    """
+    parts = read_parts(body, boundary)
     books = [(name, content) for name, _, content in parts if name not in ("market", "previous", "previous_market")]
     previous = [content for name, _, content in parts if name == "previous"]
     if len(books) != 1:

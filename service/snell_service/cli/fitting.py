@@ -1,6 +1,7 @@
 """The work of `snell calibrate`: fit here or on a service, and then print, write and draw the result."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -8,12 +9,12 @@ from typing import Any, BinaryIO
 import click
 
 import snell
-from snell.errors import SnellError
-from snell_service.books.cells import Hints
+from snell.errors import SnellError, invalid
+from snell_service.books.cells import Hints, quoted
+from snell_service.books.quotes.request import Reading, request_from
 from snell_service.cli.fit_chart import check_drawable, draw
-from snell_service.cli.fit_request import Reading, request_from
 from snell_service.cli.fit_summary import summarise_fit
-from snell_service.cli.terminal import check_writable, progress_bar, remote_named_by
+from snell_service.cli.terminal import check_writable, note, progress_bar, remote_named_by
 
 
 def fit(
@@ -46,7 +47,11 @@ def fit(
             check_writable(path, flag)
     reading = Reading(Hints(*map(options.pop, Hints._fields)), ignore, only)
     contents = [(path.name, file.read()) for path, file in zip(paths, files, strict=True)]
-    request = request_from(contents, options, reading)
+    if re.fullmatch(r"[+-]?\d*\.?\d+", forward := options.pop("forward") or ""):
+        options["forward"] = float(forward)
+    elif forward:
+        contents.append(_forward_file(Path(forward)))
+    request = request_from(contents, options, reading, note)
     if print_request:
         return click.echo(json.dumps(request))
     with progress_bar() as report:
@@ -56,3 +61,11 @@ def fit(
         out.write_text(json.dumps(result.model, indent=2) + "\n")
     if plot:
         draw(result, plot)
+
+
+def _forward_file(path: Path) -> tuple[str, bytes]:
+    try:
+        return path.name, path.read_bytes()
+    except OSError as error:
+        detail = f"--forward takes a price such as 30.5, or a file; {quoted(str(path))} cannot be read"
+        raise invalid("", f"{detail} ({error.strerror})") from None

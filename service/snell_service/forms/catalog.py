@@ -52,6 +52,11 @@ class RequestField:
         return Shape(frozenset(), tuple(self.kinds)) if self.kinds else shape_of(use.annotation for use in self.uses)
 
     @property
+    def in_percent(self) -> bool:
+        """Whether the page takes it in per cent, so that 30 is 0.3."""
+        return self.unit is not None and self.unit.suffix == "%"
+
+    @property
     def store_notation(self) -> str | None:
         """Which of a store's short forms it takes beside JSON, if any."""
         members = [each for use in self.uses for each in alternatives(use.annotation)]

@@ -7,25 +7,20 @@ from typing import Any
 from snell.spec.schema.about import Condition, when
 from snell.spec.schema.shapes import shape_of
 from snell_service.forms.catalog import RequestField, Use, label_of, request_fields
+from snell_service.forms.doubts import doubted_up_to
+from snell_service.forms.tables import table_of
+from snell_service.forms.ticket import SOLVE_FOR
 
 Control = dict[str, Any]
 
 _FIXED = "fixed"
 _HINTS = {
-    "curve": "Write time:value or date:value pairs, or paste two columns.",
-    "deliveries": "Or give products, which may overlap: Jan-28:35 | Q1-28:34 | Cal-28:31.",
-    "quotes": "Expiry, strike and volatility: 3M 100 21.5. Or 3M 100 bid 21 ask 22, or 3M 100 put price 4.2. "
-    "Or paste a table with headings.",
-    "amounts": "Write date:amount or time:amount pairs, or paste two columns.",
-    "months": "Write pairs such as Jun-27:79, or paste two columns.",
-    "matrix": "A row on each line. A surface can be pasted with its strikes and expiries, and - where it has no quote.",
-    "periods": "One on each line, such as: monthly min 18000 max 27000 penalty 1.5. Or paste a table with headings.",
-    "indices": "Such as: gasoil spot 715 vol 35% correlation 0.3. Write each % sign. Or paste a table with headings.",
-    "ratchets": "Such as 0:100 | 70%:100 | 100%:50, bands such as 0-70%:100 | 70-100%:50, or a table with headings.",
-    "limits": "One on each line, such as: 2028-02-01 min 80%. Or paste a table with headings.",
-    "outages": "What is available, such as: 2028-01-10 to 2028-01-16 injection 0 withdrawal 50%. Or paste a table.",
-    "by_name": "For named indices, start each line with a name, such as gasoil=.",
-    "scenarios": "Such as -20 -10 10 20. To move other inputs, write the list as in a JSON request.",
+    "curve": "For a curve, paste two columns from a spreadsheet, or open its table.",
+    "deliveries": "Its pillars may be products, which may overlap, such as Jan-28, Q1-28 and Cal-28.",
+    "quotes": "Paste a table with headings, or open this one.",
+    "matrix": "Paste a range. A surface can be pasted with its strikes and expiries, and a blank is a missing quote.",
+    "ratchets": "For ratchets, open its table. An inventory may be a share of the capacity, such as 70%.",
+    "by_name": "For named indices, paste a column for each, under its name.",
 }
 _PASTED = {"list", "curve", "json"}
 
@@ -37,10 +32,7 @@ def form() -> list[dict[str, Any]]:
     groups: dict[str, list[Control]] = {field.group: [] for field in fields}
     for field in sorted(fields, key=lambda field: field.about.rank):
         groups[field.group] += _controls(field)
-    return [
-        {"name": name, "fields": controls, "of_contract": controls[0].get("path", "contract").startswith("contract")}
-        for name, controls in groups.items()
-    ]
+    return [{"name": name, "fields": controls} for name, controls in groups.items()]
 
 
 def _id(field: RequestField) -> str:
@@ -68,6 +60,8 @@ def _controls(field: RequestField) -> Iterator[Control]:
         yield control | {"type": "checkbox", "ticked": True, "usual": bool(field.default)}
     elif shape.item and not shape.item.kinds:
         yield control | {"type": "checkbox", "ticked": (about.start or "").split(), "among": shape.item.words}
+    elif field.pointer == SOLVE_FOR:  # the page lists the numbers that the trade has
+        yield control | {"options": [], "is_open": True}
     elif about.offers or not shape.kinds:
         yield control | {"options": _options(field), "start": about.start}
     elif _is_number_or_word(field):
@@ -93,24 +87,27 @@ def _label(field: RequestField) -> str:
 
 
 def _input(field: RequestField) -> Control:
-    shape, about = field.shape, field.about
-    percent = field.unit is not None and field.unit.suffix == "%"
+    shape, about, percent = field.shape, field.about, field.in_percent
     descriptions = {use.description for use in field.uses}
     kinds = {*shape.kinds, *filter(None, [field.store_notation])}
     hints = [*(descriptions if len(descriptions) == 1 else ()), *(_HINTS[k] for k in _HINTS if k in kinds)]
     return {
-        "type": "date" if shape.kinds == {"date"} else "area" if shape.kinds & _PASTED else "text",
+        "type": "area" if shape.kinds & _PASTED else "text",
         "kinds": sorted(kinds),
         "words": shape.words,
         "percent": percent,
+        "doubted_up_to": doubted_up_to(field),
+        "table": table_of(field, kinds),
         "start": about.start,
         "blank": _blank(field, percent) if about.blank is None else about.blank,
         "hint": " ".join(hints).replace("`", ""),
-        "wide": about.wide or "json" in shape.kinds,
+        "wide": about.wide or ("json" in shape.kinds and "number" not in shape.kinds),
     }
 
 
 def _blank(field: RequestField, percent: bool) -> str:
+    if field.shape.kinds == {"date"}:
+        return "such as 4-Mar-27"
     if field.required or field.about.start:
         return ""
     if isinstance(field.default, int | float):

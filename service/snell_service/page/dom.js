@@ -1,8 +1,10 @@
 // Elements are built from nodes and text, never from markup, so nothing a user typed can run.
 
+const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+
 function build(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children.flat().filter((child) => child || child === 0));
+  node.append(...present(children));
   return node;
 }
 
@@ -11,7 +13,22 @@ export const html = (tag, attributes = {}, ...children) => build(document.create
 export const svg = (tag, attributes = {}, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+/** Replaces what an element holds. `children` may be nested, and those that are false or absent are skipped. */
+export const show = (id, ...children) => byId(id).replaceChildren(...present(children));
+
+/** The same, for the body of a section, which is hidden if that leaves it empty. */
+export function showSection(id, ...children) {
+  show(id, children);
+  byId(`${id}-section`).hidden = !byId(id).hasChildNodes();
+}
+
 export const note = (words, style = "") => html("p", { class: `note ${style}` }, words);
+export const warning = (words) => note(words, "warning");
+export const remark = (words, style = "") => html("span", { class: `remark ${style}` }, words);
+export const tiles = (id, ...children) => html("dl", { class: "tiles", id }, children);
+export const tile = (name, text, ...details) =>
+  html("div", {}, html("dt", {}, name), html("dd", {}, text, present(details).map((detail) => html("small", {}, detail))));
+export const folded = (title, ...children) => html("details", {}, html("summary", {}, title), children);
 
 export function table(headings, rows) {
   const head = html("tr", {}, headings.map((text) => html("th", { scope: "col" }, text)));
@@ -19,15 +36,21 @@ export function table(headings, rows) {
   return html("div", { class: "scroll", tabindex: 0 }, html("table", {}, html("thead", {}, head), html("tbody", {}, body)));
 }
 
-/** Rounds a value to the second significant digit of its standard error. */
-export function rounded(value, error) {
-  if (!(error >= 1e-8)) return String(Number(value.toPrecision(Math.abs(value) < 1e-6 ? 2 : 8)));
-  const digits = Math.max(1 - Math.floor(Math.log10(error)), 0);
-  return value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+export function button(words, onClick, attributes = {}) {
+  const made = html("button", { type: "button", ...attributes }, words);
+  made.addEventListener("click", onClick);
+  return made;
 }
 
-export const percent = (fraction) => `${Number((100 * fraction).toPrecision(2))} %`;
+export function onSubmit(id, action) {
+  byId(id).addEventListener("submit", (event) => {
+    event.preventDefault();
+    action();
+  });
+}
 
-/** The ± to show beside a price. Results stored by older releases have no `uncertainty`, so it is worked out for them. */
-export const uncertainty = ({ uncertainty: stated, price, std_error: error, lower, upper }) =>
-  stated ?? error + Math.max(upper.value - price, price - lower.value, 0);
+export function download(blob, name) {
+  const url = URL.createObjectURL(blob);
+  html("a", { href: url, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(url), 60_000);
+}

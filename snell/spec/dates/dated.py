@@ -206,9 +206,7 @@ class Dates(DatedSchedule):
     shown_as = "Listed dates"
     how_to_skip_a_day = "remove it from `dates`"
 
-    dates: Annotated[list[Date], About(label="Dates, year-month-day", wide=True)] = Field(
-        min_length=1, max_length=limits.STEPS
-    )
+    dates: Annotated[list[Date], About(wide=True)] = Field(min_length=1, max_length=limits.STEPS)
     """Increasing dates of the fixings, past ones included. The last is expiry."""
 
     @model_validator(mode="after")

@@ -198,7 +198,7 @@ class BaseMarket(BaseAsset):
     """A second asset. Averages and past fixings are then this one's."""
     indices: Annotated[
         Annotated[dict[IndexName, Index], Field(min_length=1, max_length=limits.INDICES)] | None,
-        About(label="Or several indices, one on each line", applies=when("/contract/formula", "on"), rank=2, wide=True),
+        About(label="Or several indices", applies=when("/contract/formula", "on"), rank=2, wide=True),
     ] = None
     """In place of `index`: up to three by name, for a formula with `slopes`."""
     index_correlations: Annotated[
@@ -207,7 +207,9 @@ class BaseMarket(BaseAsset):
         About(label="Correlations among the indices", applies=when("/contract/formula", "on"), rank=2),
     ] = None
     """Among the `indices`, in their order: a symmetric matrix with ones on its diagonal. It omits a `month_ahead`."""
-    market_date: Annotated[Date | None, About(on_page=False)] = None
+    market_date: Annotated[
+        Date | None, About(label="Market's date", applies=alongside("/contract/schedule/valuation_date"), rank=3)
+    ] = None
     """The day of this market. It changes no price, but another `valuation_date` gets the warning `market_is_stale`."""
 
     @property

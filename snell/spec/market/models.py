@@ -242,13 +242,13 @@ class MultiFactor(BaseMarket):
     factors: Annotated[
         list[Factor],
         units.VOLATILITY,
-        About(label="Factors, a line each: volatility in %, reversion, and any peak=date", start="120 30\n35 0"),
+        About(start="120\t30\n35\t0"),
     ] = Field(min_length=1, max_length=3)
     """Each has a volatility, which may be a curve, and a reversion. It may have a `seasonal_peak` or a `loading`."""
     correlations: Annotated[
         Annotated[list[list[Correlation]], Field(max_length=3)] | None,
         units.RATIO,
-        About(label="Correlations, a row on each line"),
+        About(label="Correlations among the factors"),
     ] = None
     """Between the factors' Brownian motions: a symmetric matrix with ones on its diagonal. None by default."""
 

@@ -77,7 +77,7 @@ class Surface(Spec):
     values: Annotated[
         list[list[_Volatility | None]] | None,
         units.VOLATILITY,
-        About(label="Implied volatilities", start="34 30 28\n33 30 28.5"),
+        About(label="Implied volatilities", start="34\t30\t28\n33\t30\t28.5"),
     ] = Field(None, max_length=limits.SURFACE_STRIKES)
     """One row for each time or date, with one volatility for each strike, or null where there is no quote."""
     moneyness: Annotated[list[_Moneyness] | None, About(label="Or strikes over the spot")] = Field(
@@ -94,7 +94,7 @@ class Surface(Spec):
         About(
             name="surface",
             aliases=("quotes",),
-            label="Or quotes, one on each line",
+            label="Or quotes",
             wide=True,
             element_id="surface_quotes",
         ),

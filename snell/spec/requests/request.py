@@ -64,7 +64,7 @@ class Request(Spec):
     """Your own text, echoed back."""
     buckets: Annotated[list[BucketName], About(start="delta vega rho")] | None = Field(None, max_length=8)
     """Greeks to split by the pillars of the forward, volatility or rate curve."""
-    scenarios: Annotated[list[Scenario] | None, units.FRACTION, About(label="Scenarios: moves of the spot")] = Field(
+    scenarios: Annotated[list[Scenario] | None, units.FRACTION, About(rank=1)] = Field(
         None, max_length=limits.SCENARIOS
     )
     """Other markets to price in, on the same shocks."""

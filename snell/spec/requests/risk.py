@@ -131,9 +131,7 @@ class Solve(Spec):
 
     model_config = ConfigDict(serialize_by_alias=True)
 
-    input: Annotated[str, Strict(), About(label="Input, such as vol or strike", start="vol")] = Field(
-        alias="for", max_length=200
-    )
+    input: Annotated[str, Strict(), About(label="Input to find")] = Field(alias="for", max_length=200)
     """A JSON Pointer to a real-valued input of the contract or the model, such as `/model/volatility`."""
     price: Annotated[
         Number,

@@ -1,17 +1,14 @@
-"""The request of `snell calibrate`, from its files and its options."""
+"""A request for a calibration, from files and options. Messages name the options as `snell calibrate` does."""
 
-import re
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from snell.errors import Fault, InvalidRequestError, invalid
 from snell.spec.calibration.request import parse_calibration
-from snell_service.books.cells import Hints, quoted
+from snell_service.books.cells import Hints
 from snell_service.books.quotes.calibration import FromTables, narrow
 from snell_service.books.quotes.files import tables_in
 from snell_service.books.workbook import is_workbook
-from snell_service.cli.terminal import note
 from snell_service.inputs import strict_json
 from snell_service.inputs.text import decode
 
@@ -35,14 +32,15 @@ class Reading(NamedTuple):
     only: Mapping[str, str]
 
 
-def request_from(files: list[tuple[str, bytes]], options: dict[str, Any], reading: Reading) -> dict[str, Any]:
-    """A valid request. `files` are names with contents, and `options` replace the fields of a request in JSON."""
+def request_from(
+    files: list[tuple[str, bytes]], options: dict[str, Any], reading: Reading, note: Callable[[str], object]
+) -> dict[str, Any]:
+    """A valid request. `files` are names with contents, and `options` replace the fields of a request in JSON.
+
+    `note` is called with each sentence that says how a table was read.
+    """
     given = {name: value for name, value in options.items() if value is not None and value is not False}
     given |= {"seasonal": {}} if "seasonal" in given else {}
-    if re.fullmatch(r"[+-]?\d*\.?\d+", forward := given.pop("forward", "")):
-        given["forward"] = float(forward)
-    elif forward:
-        files = [*files, _forward_file(Path(forward))]
     texts = ["" if is_workbook(data) else decode(data, reading.hints.encoding).text for _, data in files]
     if any(text.lstrip().startswith("{") for text in texts):
         if len(files) > 1 or reading.ignore or reading.only or reading.hints.decimal or reading.hints.date_order:
@@ -55,14 +53,6 @@ def request_from(files: list[tuple[str, bytes]], options: dict[str, Any], readin
     for line in (*(line for _, lines in found for line in lines), *source.notes):
         note(line)
     return _validated(source.request, given, source)
-
-
-def _forward_file(path: Path) -> tuple[str, bytes]:
-    try:
-        return path.name, path.read_bytes()
-    except OSError as error:
-        detail = f"--forward takes a price such as 30.5, or a file; {quoted(str(path))} cannot be read"
-        raise invalid("", f"{detail} ({error.strerror})") from None
 
 
 def _with_options(request: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:

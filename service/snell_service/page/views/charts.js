@@ -1,6 +1,6 @@
 // Charts, drawn at their container's real width so that text stays legible on any screen.
 
-import { html, svg } from "./dom.js";
+import { html, svg } from "../dom.js";
 
 const scale = ([low, high], [from, to]) => (x) => from + ((x - low) / (high - low || 1)) * (to - from);
 const short = (x) => Number(x.toPrecision(10)).toLocaleString("en-US", { maximumSignificantDigits: 7 });
@@ -142,4 +142,18 @@ export function sweepChart(points, places, xTitle) {
         svg("circle", { class: "solid", cx: x(place), cy: y(result.price), r: 3 }, svg("title", {}, `${place}: ${short(result.price)}`))),
     ];
   });
+}
+
+/** A fitted model's volatilities against the quotes: by strike, or for a commodity by time. */
+export function fitChart(title, quotes) {
+  const places = quotes.map(({ strike, time }) => strike ?? time);
+  const xTitle = quotes[0].strike ? "Strike" : `Years to ${quotes[0].kind === "option" ? "expiry" : "delivery"}`;
+  const yRange = padded(quotes.flatMap(({ quote, model, bid = quote, ask = quote }) => [model, bid, ask].map((each) => 100 * each)), 0.08);
+  return plot(`${title}: the model against the quotes`, { xRange: padded(places, 0.04), yRange, xTitle, yText: (each) => `${short(each)} %` }, (x, y) => [
+    quotes.map(({ bid, ask }, n) => bid && ask && svg("line", { class: "spread", x1: x(places[n]), x2: x(places[n]), y1: y(100 * bid), y2: y(100 * ask) })),
+    svg("polyline", { class: "trace", points: quotes.map(({ model }, n) => `${x(places[n])},${y(100 * model)}`).join(" ") }),
+    quotes.map(({ quote, model, delivery }, n) =>
+      svg("circle", { class: "quote", cx: x(places[n]), cy: y(100 * quote), r: quotes.length < 50 ? 3 : 1.2 },
+        svg("title", {}, `${delivery ?? short(places[n])}: quoted ${(100 * quote).toFixed(2)} %, model ${(100 * model).toFixed(2)} %`))),
+  ]);
 }

@@ -1,0 +1,106 @@
+"""The tables in which the page shows a curve, periods and the like. page/grid.js draws them."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from snell_service.forms.catalog import RequestField
+
+
+class Column(NamedTuple):
+    heading: str  # as the readers know it
+    label: str = ""  # as the page shows it, if that differs
+    example: str = ""
+    holds_dates: bool = False
+    is_rare: bool = False  # it is shown only where it is used
+
+
+_START, _END = Column("Start", holds_dates=True), Column("End", holds_dates=True)
+_COLUMNS = {
+    "scenarios": [
+        Column("Label", example="optional"),
+        Column("Spot", "Spot or forwards, %", "-10"),
+        Column("Index", "Index, %"),
+        Column("Volatility", "Volatility, points", "+5"),
+        Column("Rate", "Rate, points"),
+    ],
+    "factors": [
+        Column("Volatility", "Volatility, %"),
+        Column("Reversion", "Reversion, per year"),
+        Column("Seasonal peak", holds_dates=True),
+        Column("Loading", "Or loading"),
+    ],
+    "periods": [
+        _START,
+        _END,
+        Column("Every", "Or every", "month"),
+        Column("First month"),
+        Column("Min", "Minimum"),
+        Column("Max", "Maximum"),
+        Column("Taken"),
+        Column("Penalty"),
+        Column("Share %", "Or % of strike"),
+    ],
+    "indices": [
+        Column("Name", example="gasoil"),
+        Column("Spot"),
+        Column("Forward", "Or forward"),
+        Column("Volatility %", "Volatility, %"),
+        Column("Dividend yield %", "Yield, %"),
+        Column("Reversion"),
+        Column("Correlation", "With each factor", "0.1 | 0.5"),
+        *(Column(each, is_rare=True) for each in ("Model", "Forward interpolation", "Forward tick")),
+    ],
+    "ratchets": [
+        Column("Inventory", example="70%"),
+        Column("Rate", "Rate a day"),
+        Column("Interpolation", "Between rows", "linear or flat"),
+    ],
+    "limits": [_START, _END, Column("Min", "Minimum", "80%"), Column("Max", "Maximum")],
+    "outages": [
+        _START,
+        _END,
+        Column("Injection %", "Injection available, %", "100"),
+        Column("Withdrawal %", "Withdrawal available, %", "100"),
+    ],
+    "quotes": [
+        Column("Expiry", example="3M"),
+        Column("Strike"),
+        Column("Volatility %", "Volatility, %"),
+        Column("Bid vol %", "Or bid, %"),
+        Column("Ask vol %", "And ask, %"),
+        Column("Price", "Or price"),
+        Column("Right", example="call or put"),
+    ],
+}
+_PILLARS = {
+    "months": ("Month", "Jun-27"),
+    "amounts": ("Ex-date, or years", "18-Mar-27"),
+    "list": ("Date, if known", "4-Mar-27"),
+    "deliveries": ("Delivery, date or years", "Q1-28"),
+    "curve": ("Date, tenor or years", "6M"),
+}
+
+
+def table_of(field: RequestField, kinds: Collection[str]) -> dict[str, Any] | None:
+    if "matrix" in kinds:
+        return table("matrix", [])
+    if field.name == "formula_slopes":
+        return table("rows", [Column("Index", example="gasoil"), Column("Slope")])
+    if kind := next((each for each in _COLUMNS if each in kinds), None):
+        return table("rows", _COLUMNS[kind], is_always_open=kind in ("scenarios", "factors"))
+    if {"curve", "months", "amounts"}.isdisjoint(kinds):
+        return None
+    label, example = next(_PILLARS[each] for each in _PILLARS if each in kinds)
+    pillars = Column("Pillar", label, example, holds_dates=True)
+    return table("pairs", [pillars, Column("Value", "Value, %" if field.in_percent else "")])
+
+
+def table(layout: str, columns: list[Column], *, is_always_open: bool = False) -> dict[str, Any]:
+    """`layout` is one of these:
+
+    - `pairs`: pillars and values, which may be pasted down or across;
+    - `rows`: an item on each row, under headings;
+    - `grid`: the same, or a grid whose headings are numbers, as a surface's are;
+    - `matrix`: numbers alone.
+    """
+    return {"layout": layout, "columns": [each._asdict() for each in columns], "is_always_open": is_always_open}

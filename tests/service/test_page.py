@@ -192,6 +192,7 @@ def test_numbers_are_read_as_in_a_book_and_advice_speaks_of_the_form(visit, serv
 def test_a_surface_pasted_by_moneyness_by_delta_or_as_quotes(visit, server):
     page = visit(server)
     page.select_option("#preset", "American put")
+    page.uncheck("#greeks")
     page.select_option("#model", "local_volatility")
     paste(page, "surface_values", "\t90%\t100%\t110%\n6M\t\t21\t20\n1Y\t23\t21\t\n")
     values = [[None, 0.21, 0.2], [0.23, 0.21, None]]
@@ -208,6 +209,7 @@ def test_a_surface_pasted_by_moneyness_by_delta_or_as_quotes(visit, server):
 def test_forward_quotes_show_the_curve_that_was_built(visit, server):
     page = visit(server)
     page.select_option("#preset", "American put")
+    page.uncheck("#greeks")
     page.select_option("#schedule", "expiry")
     page.fill("#valuation_date", "2027-12-31")
     page.fill("#expiry", "2028-03-31")

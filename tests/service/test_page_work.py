@@ -118,7 +118,7 @@ def test_a_linked_job_that_the_form_cannot_hold_says_so(visit, server):
     expect(page.locator("#status")).to_contain_text("no such job")
 
 
-@pytest.mark.parametrize(("label", "charts"), zip(calibration_examples(), (1, 5), strict=True))
+@pytest.mark.parametrize(("label", "charts"), [*zip(calibration_examples(), (1, 5), strict=True)])
 def test_a_calibration_is_drawn_against_its_quotes_and_can_be_priced_on(visit, server, locale, label, charts):
     page, fitted = visit(server, width=390, locale=locale), snell.calibrate(calibration_examples()[label])
     page.click("#calibration-tab")

@@ -37,11 +37,11 @@ def _control(name: str, label: str, models: str = "", **more: Any) -> dict[str, 
 @cache
 def calibration_form() -> list[dict[str, Any]]:
     share, gas = partial(_control, models="heston bates"), partial(_control, models="multi_factor")
-    expiry, volatility = Column("Expiry", example="3M"), Column("Volatility %", "Volatility, %")
+    expiry, volatility = Column("Expiry", example="e.g. 3M"), Column("Volatility %", "Volatility, %")
     of_share = table("grid", [expiry, Column("Strike"), volatility], is_always_open=True)
-    of_gas = [Column("Delivery", example="Q1-28"), Column("Expiry", holds_dates=True), volatility]
+    of_gas = [Column("Delivery", example="e.g. Q1-28"), Column("Expiry", holds_dates=True), volatility]
     bounds = [
-        Column("Parameter", example="reversion"),
+        Column("Parameter", example="e.g. reversion"),
         Column("Fixed at"),
         Column("Min", "Or at least"),
         Column("Max", "At most"),
@@ -57,11 +57,11 @@ def calibration_form() -> list[dict[str, Any]]:
             gas("seasonal", "The last is seasonal", type="checkbox"),
         ],
         "Market": [
-            _control("valuation_date", "Day of the quotes", blank="such as 4-Mar-27"),
+            _control("valuation_date", "Day of the quotes", blank="e.g. 4-Mar-27"),
             share("spot", "Spot"),
             _control("rate", "Rate, %", percent=True),
             share("dividend_yield", "Dividend yield, %", percent=True),
-            gas("forward", "Forward", table=table("rows", [Column("Delivery", example="Q1-28"), Column("Price")])),
+            gas("forward", "Forward", table=table("rows", [Column("Delivery", example="e.g. Q1-28"), Column("Price")])),
         ],
         "Quotes": [
             share(
@@ -73,10 +73,10 @@ def calibration_form() -> list[dict[str, Any]]:
                 table=table("rows", of_gas, is_always_open=True),
                 wide=True,
             ),
-            _control("files", "Or files, in CSV or Excel. Past prices go here too", type="file", wide=True),
+            _control("files", "Or files of quotes or past prices, in CSV or Excel", type="file", wide=True),
             gas("since", "Use past prices since", blank="the first"),
-            _control("ignore", "Columns to leave out", blank="Weight; Ticker"),
-            _control("only", "Only rows with", blank="Ticker=SPX"),
+            _control("ignore", "Columns to leave out", blank="e.g. Weight; Ticker"),
+            _control("only", "Only rows with", blank="e.g. Ticker=SPX"),
         ],
         "Parameters": [
             _control("parameters", "Fix or bound some", table=table("rows", bounds), wide=True, blank="none")

@@ -88,7 +88,7 @@ def _walk(model: type[Spec], place: _Place, skipped: frozenset[str] = frozenset(
         (description, unit, about), key = declaration(model, key), info.alias or key
         if key in skipped or about.is_synonym or about.is_json_only:
             continue
-        own = tuple(filter(None, (about.applies, model.applies_only.get(key))))
+        own = tuple(filter(None, (about.applies, *model.applies_only.get(key, ()))))
         use = Use(place.use.choices, place.use.conditions + own, info.annotation, description)
         usual, aliases = place.prefix + key, tuple(place.prefix + alias for alias in about.aliases)
         found = RequestField(

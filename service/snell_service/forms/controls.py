@@ -83,6 +83,7 @@ def _controls(field: RequestField) -> Iterator[Control]:
 def _label(field: RequestField) -> str:
     suffix = field.unit.suffix if field.unit else ""
     label_has_unit = suffix.split(" or ")[0] in field.label.lower()
+    label_has_unit |= not field.shape.kinds.isdisjoint({"factors", "scenarios"})  # their columns have the units
     return field.label if label_has_unit else f"{field.label}, {suffix}"
 
 
@@ -107,7 +108,7 @@ def _input(field: RequestField) -> Control:
 
 def _blank(field: RequestField, percent: bool) -> str:
     if field.shape.kinds == {"date"}:
-        return "such as 4-Mar-27"
+        return "e.g. 4-Mar-27"
     if field.required or field.about.start:
         return ""
     if isinstance(field.default, int | float):

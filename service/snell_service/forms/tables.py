@@ -18,9 +18,9 @@ _START, _END = Column("Start", holds_dates=True), Column("End", holds_dates=True
 _COLUMNS = {
     "scenarios": [
         Column("Label", example="optional"),
-        Column("Spot", "Spot or forwards, %", "-10"),
+        Column("Spot", "Spot or forwards, %", "e.g. -10"),
         Column("Index", "Index, %"),
-        Column("Volatility", "Volatility, points", "+5"),
+        Column("Volatility", "Volatility, points", "e.g. +5"),
         Column("Rate", "Rate, points"),
     ],
     "factors": [
@@ -32,7 +32,7 @@ _COLUMNS = {
     "periods": [
         _START,
         _END,
-        Column("Every", "Or every", "month"),
+        Column("Every", "Or every", "e.g. month"),
         Column("First month"),
         Column("Min", "Minimum"),
         Column("Max", "Maximum"),
@@ -41,21 +41,21 @@ _COLUMNS = {
         Column("Share %", "Or % of strike"),
     ],
     "indices": [
-        Column("Name", example="gasoil"),
+        Column("Name", example="e.g. gasoil"),
         Column("Spot"),
         Column("Forward", "Or forward"),
         Column("Volatility %", "Volatility, %"),
         Column("Dividend yield %", "Yield, %"),
         Column("Reversion"),
-        Column("Correlation", "With each factor", "0.1 | 0.5"),
+        Column("Correlation", "With each factor", "e.g. 0.1 | 0.5"),
         *(Column(each, is_rare=True) for each in ("Model", "Forward interpolation", "Forward tick")),
     ],
     "ratchets": [
-        Column("Inventory", example="70%"),
+        Column("Inventory", example="e.g. 70%"),
         Column("Rate", "Rate a day"),
         Column("Interpolation", "Between rows", "linear or flat"),
     ],
-    "limits": [_START, _END, Column("Min", "Minimum", "80%"), Column("Max", "Maximum")],
+    "limits": [_START, _END, Column("Min", "Minimum", "e.g. 80%"), Column("Max", "Maximum")],
     "outages": [
         _START,
         _END,
@@ -63,7 +63,7 @@ _COLUMNS = {
         Column("Withdrawal %", "Withdrawal available, %", "100"),
     ],
     "quotes": [
-        Column("Expiry", example="3M"),
+        Column("Expiry", example="e.g. 3M"),
         Column("Strike"),
         Column("Volatility %", "Volatility, %"),
         Column("Bid vol %", "Or bid, %"),
@@ -73,11 +73,11 @@ _COLUMNS = {
     ],
 }
 _PILLARS = {
-    "months": ("Month", "Jun-27"),
-    "amounts": ("Ex-date, or years", "18-Mar-27"),
-    "list": ("Date, if known", "4-Mar-27"),
-    "deliveries": ("Delivery, date or years", "Q1-28"),
-    "curve": ("Date, tenor or years", "6M"),
+    "months": ("Month", "e.g. Jun-27"),
+    "amounts": ("Ex-date, or years", "e.g. 18-Mar-27"),
+    "list": ("Date, if known", "e.g. 4-Mar-27"),
+    "deliveries": ("Delivery, date or years", "e.g. Q1-28"),
+    "curve": ("Date, tenor or years", "e.g. 6M"),
 }
 
 
@@ -85,7 +85,7 @@ def table_of(field: RequestField, kinds: Collection[str]) -> dict[str, Any] | No
     if "matrix" in kinds:
         return table("matrix", [])
     if field.name == "formula_slopes":
-        return table("rows", [Column("Index", example="gasoil"), Column("Slope")])
+        return table("rows", [Column("Index", example="e.g. gasoil"), Column("Slope")])
     if kind := next((each for each in _COLUMNS if each in kinds), None):
         return table("rows", _COLUMNS[kind], is_always_open=kind in ("scenarios", "factors"))
     if {"curve", "months", "amounts"}.isdisjoint(kinds):

@@ -32,7 +32,8 @@ async function refresh() {
   if (!reading.error) {
     ticket.showReading(reading);
     offerSweeps();
-    byId("curl").textContent = asCurl(reading.request, !byId("key-field").hidden);
+    // A field that cannot be read is missing from the request, which would then price another trade.
+    byId("curl").textContent = reading.faults.length ? "Correct the marked fields first." : asCurl(reading.request, !byId("key-field").hidden);
     if (reading.faults.length) errorTimer = setTimeout(() => ticket.showFaults(reading.faults), PAUSE_MILLISECONDS);
     else ticket.showFaults([]);
   }

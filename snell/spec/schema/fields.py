@@ -21,7 +21,7 @@ class Spec(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, json_schema_extra=describe_properties)
 
     shown_as: ClassVar[str]  # its name on the page, if its `type` would read badly
-    applies_only: ClassVar[Mapping[str, Condition]] = {}  # `About.applies`, for the fields that it inherits
+    applies_only: ClassVar[Mapping[str, Sequence[Condition]]] = {}  # as `About.applies`, for the fields it inherits
 
     def to_json(self) -> dict[str, Any]:
         """Plain JSON data, with defaults filled in and absent fields left out."""

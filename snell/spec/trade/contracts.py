@@ -196,7 +196,7 @@ class ResetWarrant(WarrantTerms):
 class ShareRepurchase(AverageTerms):
     """The bank's side of an accelerated buy-back. It must stop once, and is then paid the discounted average."""
 
-    applies_only = {"averaging": unless("/contract/type", "share_repurchase")}  # noqa: RUF012
+    applies_only = {"averaging": [unless("/contract/type", "share_repurchase")]}  # noqa: RUF012
 
     type: Literal["share_repurchase"]
     shares: Annotated[Quantity | None, About(blank="", carried_elsewhere=True)] = None

@@ -1,6 +1,7 @@
 """A swing: many rights, counted or as quantities, at a strike that is fixed, a moving average or a formula."""
 
 from functools import cached_property
+from types import MappingProxyType
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -66,7 +67,10 @@ SwingPastMonths = Annotated[
 class Swing(Delivered, WindowTerms):
     """Several exercises, at most one a step, each paying volume × (S − K) or (λS − A) for a call."""
 
-    applies_only = dict.fromkeys([*_OF_WINDOW, "past_fixings", "formula"], IF_FLOATING)
+    applies_only = MappingProxyType(
+        dict.fromkeys(_OF_WINDOW, (IF_FLOATING, unless("/contract/formula", "on")))
+        | dict.fromkeys(["past_fixings", "formula"], (IF_FLOATING,))
+    )
 
     type: Literal["swing"]
     strike: _Strike  # type: ignore[assignment]

@@ -12,7 +12,7 @@ export const at = (request, path) => path.split("/").reduce((parent, name) => pa
 
 /** The choices of a decimal mark and an order of dates, for what could be read in two ways. */
 export function spellingGroup(prefix) {
-  const choice = (key, label, options) => ({ id: prefix + key, key, path: key, label, when: [[]], options: [["", "As the rest shows"], ...options] });
+  const choice = (key, label, options) => ({ id: prefix + key, key, path: key, label, when: [[]], options: [["", "Automatic"], ...options] });
   const fields = [
     choice("decimal", "Decimal mark", [["point", "Point: 1,250.5"], ["comma", "Comma: 1.250,5"]]),
     choice("date_order", "Order of dates", [["dmy", "Day, month, year"], ["mdy", "Month, day, year"]]),
@@ -86,6 +86,7 @@ export class Form {
       const input = byId(id);
       input.closest(".field").hidden = !this.applies(id);
       if (among) input.nextElementSibling.hidden = !input.checked;
+      if (among) input.closest(".field").classList.toggle("whole", input.checked);
       if (type !== "area") continue;
       const lines = input.value.split("\n").reduce((sum, line) => sum + Math.ceil((line.length + 1) / 40), 0);
       input.rows = Math.min(lines, MOST_LINES);
@@ -157,7 +158,7 @@ export class Form {
     if (grid) this.#grids.set(id, grid);
     const choices = among && html("div", { class: "among", role: "group", "aria-label": `Which ${label.toLowerCase()}` },
       among.map((word) => html("label", {}, html("input", { type: "checkbox", id: `${id}-${word}` }), word.replace("_", " "))));
-    const style = ["field", (wide || field.is_open) && "wide", among && "whole", type === "checkbox" && "check"].filter(Boolean).join(" ");
+    const style = ["field", (wide || field.is_open) && "wide", type === "checkbox" && "check"].filter(Boolean).join(" ");
     return html("div", { class: style },
       html("label", { for: id }, label), input, choices, grid?.element, grid?.toggle,
       kinds && html("p", { class: "note", id: `${id}-read` }), html("p", { class: "error", id: `${id}-error` }));

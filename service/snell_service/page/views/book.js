@@ -11,7 +11,6 @@ const NAMED_ROWS = 12;
 const CHANGES = { new: "New trades", ended: "Ended", amended: "Amended", unexplained: "Not explained", unpriced: "Not priced on both days" };
 
 const nameOf = ({ label, index }) => label ?? `#${index + 1}`;
-const money = ({ value, uncertainty: error }, sign = 1) => withError(sign * value, error);
 const subtitle = (words) => html("h3", {}, words);
 const warnings = (notices) => notices.map(({ message }) => warning(inBookTerms(message)));
 
@@ -26,6 +25,9 @@ function failureViews(batch, failed) {
 }
 
 function dayViews({ previous_date: then, date: today, items, trades }) {
+  // All the amounts get the same decimals, so that they can be seen to add up.
+  const finest = Math.min(...[...items, ...(items.length ? [] : trades)].map(({ change }) => change.uncertainty || 0.1));
+  const money = ({ value, uncertainty: error }, sign = 1) => `${rounded(sign * value, finest)} ± ${rounded(error, finest)}`;
   const lines = (total) => [
     ["Previous value", money(total.previous_value)],
     ["Explained profit", money(total.explained)],

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint benchmark validation image
+.PHONY: run test lint manual benchmark validation image
 
 run: .venv/has-service
 	@exec $(BIN)/snell serve
@@ -16,6 +16,9 @@ lint: .venv/has-test .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
+
+manual: .venv/has-service
+	$(BIN)/python -m manual
 
 image:
 	@deploy/build-image

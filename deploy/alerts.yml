@@ -1,4 +1,4 @@
-# Example alerts for Prometheus. docs/monitoring.md shows how to scrape the metrics.
+# Example alerts for Prometheus. Their thresholds are starting points. docs/guides/desks.md shows how to scrape the metrics.
 # After a change, run: promtool test rules tests/data/alerts_test.yml
 groups:
   - name: snell

@@ -63,8 +63,17 @@ def price(
 ) -> "Result":
     """Price one request in this process, or raise `InvalidRequestError`.
 
-    `threads` defaults to every core and never changes the digits. `progress` is called
-    with the fraction done; an exception raised from it stops the work.
+    `threads` defaults to every core and never changes the digits. `progress` is called with the fraction done; an
+    exception raised from it stops the work.
+
+    The first call on a machine compiles the kernels that it needs, outside `max_seconds`. Here and in `Client`, a
+    request may hold what a program has at hand:
+
+    - for a date: a `date`, a `datetime64` or a `Timestamp`, with no time of day;
+    - for a list: an array, an index or a Series;
+    - for `past_fixings`: a Series or a dict by date, in any order, in which a missing value is a day with no fixing;
+    - for a curve, `dividends` or `past_months`: the same, or by years as floats. On a forward curve, a `Period` or a
+      key such as "2027-03" holds through that period.
     """
     from snell.intake.native import plain_request
     from snell.intake.parsing import parse_request

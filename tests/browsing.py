@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 # Each with a time zone on its own side of Greenwich, where a date that is taken for a moment would slip by a day.
 LOCALES = {"en-US": "America/Los_Angeles", "de-DE": "Europe/Berlin"}
 
-expect.set_options(timeout=int(__import__("os").environ.get("TT", 60_000)))
+expect.set_options(timeout=60_000)
 
 
 def shown_request(page):

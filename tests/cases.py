@@ -32,7 +32,7 @@ SURFACE = {
 }
 LOCAL = {"type": "local_volatility", "spot": 100, "rate": 0.05, "surface": SURFACE}
 DIVIDENDS = [{"time": 0.05, "amount": 2}, {"time": 0.137, "amount": 3}]
-# As shares of the Greek: three times the errors that docs/risk.md promises at the default tolerance.
+# As shares of the Greek: three times the errors that docs/reference/risk.md promises at the default tolerance.
 GREEK_ERRORS = {"delta": 0.009, "index_delta": 0.009, "gamma": 0.042, "theta": 0.042, "vanna": 0.09, "volga": 0.09}
 FIRST_DERIVATIVE_ERROR = 0.015
 

@@ -19,6 +19,7 @@ threadpool_limits(1, "blas")
 
 LONG_FILES = {
     "jobs",
+    "manual_examples",
     "openapi",
     "outages",
     "page",

@@ -37,7 +37,7 @@ def test_clients_and_the_api_load_no_numba(code):
 
 
 def test_the_public_surface_is_what_the_docs_list():
-    manual = (ROOT / "docs/python.md").read_text()
+    manual = (ROOT / "docs/reference/python.md").read_text()
     assert all(hasattr(snell, name) and f"`snell.{name}" in manual for name in snell.__all__)
 
 

@@ -1,4 +1,4 @@
-"""The README and the docs, followed as a newcomer would."""
+"""Installing Snell and following the README, as a newcomer would."""
 
 import json
 import os
@@ -16,19 +16,11 @@ import pytest
 from filelock import FileLock
 
 from benchmarks.server import free_port, is_running, own_environment, until
-from snell.intake.parsing import parse_request
 from snell.pricing.warm_up import warm_up
 from snell.runtime.kernels import KERNELS
-from snell.spec import limits
 from snell.version import __version__
-from snell_service.books.reference import column_table
 from tests.cases import QUICK, ROOT
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+from tests.manual import blocks_of
 
 
 def run(*command, **options):
@@ -86,12 +78,14 @@ def test_an_install_serves_beside_a_users_own_service_and_worker(clone, project,
     shutil.rmtree(clone)
     assert all(path.name.startswith("snell") for path in site.iterdir() if path.name != "bin")
     assert __version__ in run(snell, "--version", **there)
+    run(snell, "examples", **there)
+    assert (project / "examples/day/friday/book.csv").read_text() == (ROOT / "examples/day/friday/book.csv").read_text()
     assert str(site) in run(sys.executable, "-c", "import snell_worker.runner as it; print(it.__file__)", **there)
     flags = "--port", str(port), "--data-dir", "data", "--workers", "0"
     with subprocess.Popen([snell, "serve", *flags], **there) as serve, httpx.Client(trust_env=False) as http:
         try:
             until(lambda: http.get(f"{url}/v1/jobs").is_success, 60)
-            for path in ("/", "/docs", "/page/app.js", "/page/setup.json"):
+            for path in ("/", "/docs", "/page/app.js", "/page/form/grid.js", "/page/setup.json"):
                 assert http.get(url + path).is_success
             assert http.post(f"{url}/v1/jobs", json=QUICK).status_code == 202
         finally:
@@ -113,7 +107,7 @@ def lend_kernels(clone, environment):
                 shutil.copy(path, other)
 
 
-@pytest.mark.timeout(1_200)  # it installs, waits for every kernel, and runs the whole manual beside two other tests
+@pytest.mark.timeout(1_200)  # it installs, and waits for every kernel, beside two other tests
 @pytest.mark.parametrize("cache", ["lent", pytest.param("empty", marks=pytest.mark.slow)])
 def test_the_readme_from_a_fresh_clone(clone, tmp_path, cache):
     port, log = free_port(), tmp_path / "run.log"
@@ -122,7 +116,7 @@ def test_the_readme_from_a_fresh_clone(clone, tmp_path, cache):
     )
     # Python then compiles only the modules that are used, and each only once.
     environment |= {"PIP_COMPILE": "false", "PYTHONDONTWRITEBYTECODE": ""}
-    start, ask, *others = (block.replace(":8000", f":{port}") for block in blocks(ROOT / "README.md", "sh"))
+    start, ask, shown = (block.text.replace(":8000", f":{port}") for block in blocks_of(ROOT / "README.md"))
     assert re.findall(r"^make \w+", start, re.MULTILINE) == ["make run", "make test"]
     with log.open("w") as output:
         make = subprocess.Popen(
@@ -134,22 +128,12 @@ def test_the_readme_from_a_fresh_clone(clone, tmp_path, cache):
         until(lambda: "curl" in log.read_text() or make.poll() is not None, 500)
         assert "Compiling" in log.read_text()
         [printed] = re.findall(r"curl .*", log.read_text())
-        [shown] = map(json.loads, blocks(ROOT / "README.md", "json"))
+        shown = json.loads(shown)
         for line in (printed, ask):
             result = json.loads(run("sh", "-c", line))["result"]
             assert result["price"] == pytest.approx(4.3296, abs=4 * result["std_error"] + 0.001)
             assert result["price"] == pytest.approx(shown["result"]["price"], abs=result["std_error"])
             assert shown["result"].keys() <= result.keys()
-        for commands in [
-            *others,
-            *(each for name in ("books", "day", "walkthroughs") for each in blocks(ROOT / f"docs/{name}.md", "sh")),
-        ]:
-            run("sh", "-ec", commands.replace(":8000", f":{port}"), cwd=clone, env=environment)
-        # All that came before ran without pandas, which is optional. The examples of DataFrames need it.
-        install = "-m", "pip", "install", "--quiet", "--constraint", "constraints.txt", "pandas"
-        run(clone / ".venv/bin/python", *install, cwd=clone, env=environment)
-        for code in (block for page in PAGES for block in blocks(page, "python")):
-            run(clone / ".venv/bin/python", "-c", code.replace(":8000", f":{port}"), cwd=clone, env=environment)
     finally:
         family = psutil.Process(make.pid).children(recursive=True)
         os.killpg(make.pid, signal.SIGINT)  # as a terminal does on Ctrl-C
@@ -165,45 +149,3 @@ def test_the_install_under_test_exposes_no_other_folder_of_the_repository(tmp_pa
     )
     found = run(sys.executable, "-E", "-c", code, cwd=tmp_path)
     assert not [name for name in ("service", "worker", "tests", "benchmarks") if f"'{ROOT / name}'" in found]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere_and_requests_are_valid(page):
-    for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
-    for document in map(json.loads, blocks(page, "json")):
-        assert "contract" not in document or parse_request(document)
-
-
-def test_the_listed_columns_are_the_real_ones():
-    assert column_table() in (ROOT / "docs/books.md").read_text()
-
-
-LIMITS = {
-    "JSON nesting": [limits.NESTING],
-    "Days of a history": [limits.HISTORY],
-    "Steps, listed past fixings, curve pillars": [*{limits.STEPS, limits.PAST_FIXINGS, limits.CURVE_POINTS}],
-    "Window plus lag": [limits.SPAN],
-    "A swing's `max_exercises`, reset levels": [limits.EXERCISES, limits.RESET_LEVELS],
-    "A swing's periods, their nesting, named indices": [limits.PERIODS, limits.PERIOD_DEPTH, limits.INDICES],
-    "A store's ratchet rows, limits or outages, days of gas": [limits.RATCHETS, limits.DATED_TERMS, limits.DAYS_OF_GAS],
-    "Scenarios, buckets of one curve, dividends": [limits.SCENARIOS, limits.BUCKETS, limits.DIVIDENDS],
-    "A surface": [limits.SURFACE_TIMES, limits.SURFACE_STRIKES, limits.SURFACE_QUOTES],
-    "Quotes of a forward curve": [limits.FORWARD_QUOTES],
-    "Paths": [limits.TRAINING_PATHS, limits.PRICING_PATHS],
-    "Basis": [limits.BASIS_FUNCTIONS, limits.CELLS, limits.BASIS_FUNCTIONS],
-    "Laguerre order": [limits.LAGUERRE_ORDER],
-    "Estimated memory of a job": [limits.MEMORY / 2**30],
-    "`max_seconds`, maturity": [limits.SECONDS, limits.YEARS],
-    "A label, an `Idempotency-Key`": [limits.LABEL],
-    "Rates": [2, limits.TOTAL_RATE],
-    "Volatility × √years, decay × years": [limits.TOTAL_DEVIATION, limits.TOTAL_DECAY],
-}
-
-
-@pytest.mark.parametrize(("row", "real"), LIMITS.items(), ids=LIMITS)
-def test_the_stated_limits_are_the_real_ones(row, real):
-    """They are the first numbers in their own row of the table, in this order."""
-    [cell] = re.findall(rf"^\| {re.escape(row)} \|(.*)\|$", (ROOT / "docs/operations.md").read_text(), re.MULTILINE)
-    stated = [int(number.replace(",", "")) for number in re.findall(r"[0-9][0-9,]*", cell)]
-    assert stated[: len(real)] == real

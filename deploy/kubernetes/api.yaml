@@ -1,4 +1,4 @@
-# Checked against Kubernetes's schema, but not run on a cluster. docs/deployment.md explains the choices.
+# Checked against Kubernetes's schema, but not run on a cluster.
 # It needs a Secret named snell, with SNELL_REDIS_URL, and SNELL_OWNER_KEYS or SNELL_API_KEYS.
 apiVersion: apps/v1
 kind: Deployment

@@ -1,4 +1,4 @@
-# Checked against Kubernetes's schema, but not run on a cluster. docs/deployment.md explains the choices.
+# Checked against Kubernetes's schema, but not run on a cluster.
 apiVersion: apps/v1
 kind: Deployment
 metadata:

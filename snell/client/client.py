@@ -35,6 +35,9 @@ class Client:
 
     The `timeout` given here limits one HTTP exchange, in seconds. `on_outage` is called with a line of text when a call
     starts to retry.
+
+    It does not load numba. `HTTP_PROXY` and its kin apply to every address but loopback. Once work is accepted, every
+    error has its id as `work_id`, which the `wait` methods take.
     """
 
     def __init__(
@@ -148,8 +151,12 @@ class Client:
     ) -> BatchRows:
         """Price requests, or a book given as a path, bytes or a DataFrame. There is a row for each, failed or not.
 
-        The book's warnings are in the rows' `warnings`, and are also issued as `BookWarning`. The batch is
-        cancelled, or left running, as in `price`. The other options are those of `submit_batch`.
+        The book's warnings are in the rows' `warnings`, and are also issued as `BookWarning`. The batch is cancelled,
+        or left running, as in `price`. The other options are those of `submit_batch`.
+
+        A DataFrame is read as the same book in CSV would be, so messages count its first row as row 2. Its index is a
+        column if it has a name, and otherwise gives the labels if it is text. A missing value is an empty cell. A cell
+        may hold a list, or a Series or a dict for a curve or a history.
         """
         deadline, book = deadline_after(timeout), book_file(requests)
         body = batch_body(book, market, previous, previous_market)
@@ -174,9 +181,11 @@ class Client:
     ) -> Batch:
         """Submit requests or a book, and return the batch without waiting.
 
-        `csv_options` gives a book's `encoding`, `decimal` or `date_order`, where its content is ambiguous. `market`
-        has the tables which its cells name, such as `@TTF`: a list of files, or a dict of DataFrames and Series by
-        name. `previous` is an earlier book to explain this one against, and `previous_market` has its tables.
+        `csv_options` gives a book's `encoding`, `decimal` or `date_order`, where its content is ambiguous. `market` has
+        the tables which its cells name, such as `@TTF`: a list of files, or a dict of DataFrames and Series by name.
+        `previous` is an earlier book to explain this one against, and `previous_market` has its tables.
+
+        A table's index has its pillars or names, unless it is whole numbers with no name.
         """
         deadline, body = deadline_after(timeout), batch_body(book_file(requests), market, previous, previous_market)
         return self._post_batch(*body, idempotency_key, csv_options, deadline)

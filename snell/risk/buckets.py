@@ -36,6 +36,7 @@ _BLOCK = 2_048  # paths
 # The buckets may cost this many prices, or this many nominal seconds at the usual tolerance if that is more.
 _COST_IN_PRICES, _LEAST_SECONDS = 1.0, 0.5
 _REVALUING_SECONDS = 14e-9  # nominal, for each path, step and shock
+_ROUNDING = 1e-10  # of the largest bucket
 _POLICY_BIAS = 0.5  # an imperfect policy biases a bucket by about this × √(gap / price) of the bucket's size
 
 # One pillar's bumped problems. Each comes with its weight in the finite difference, and whether moves are frozen in it.
@@ -117,7 +118,13 @@ def _split(
     samples, bracket = _sample(priced, policy, bumps, budget), priced.answer.bracket
     at_stake = max(abs(bracket.middle.value), 0.1 * math.sqrt(priced.problem.market.variance.max()))
     bias = _POLICY_BIAS * math.sqrt((abs(bracket.gap.value) + bracket.gap.error) / max(at_stake, 1e-12))
-    return {greek: _controlled(samples[greek], parallel.get(greek), bias) for greek in greeks}
+    return {greek: _without_rounding(_controlled(samples[greek], parallel.get(greek), bias)) for greek in greeks}
+
+
+def _without_rounding(buckets: list[Mean]) -> list[Mean]:
+    """A pillar that is never read has a difference of two equal slopes, which should show as 0 and not as 1e-7."""
+    noise = _ROUNDING * max((abs(each.value) for each in buckets), default=0)
+    return [Mean(0.0, 0.0) if abs(each.value) + each.error < noise else each for each in buckets]
 
 
 def _of_payoff(priced: Priced, pillars: list[BumpedProblems], parallel: Mean) -> list[Mean]:

@@ -10,6 +10,7 @@ from snell.methods.planning.cost import cost_of
 from snell.risk.priced import Priced
 from snell.runtime.clock import TimeBudget
 
+_ROUNDING = 1e-14  # of the spot: what is left of 100 less the average of 99, 100 and 101
 _CLOSE = 3.0  # the choice is close if the two values are within this many standard errors
 _SECONDS = 0.3  # nominal. A close choice gets one more run of this length, or of the price's if that is longer
 
@@ -24,6 +25,7 @@ class Today(NamedTuple):
 def today_of(priced: Priced, policy: Policy, budget: TimeBudget) -> Today:
     """Whether to exercise today. The contract must allow it."""
     problem, payoff = priced.problem, priced.problem.payoff_today()
+    payoff = 0.0 if abs(payoff) < _ROUNDING else payoff
     if problem.market.steps == 0:
         return Today(payoff, Mean(0.0, 0.0), priced.problem.worthwhile_today(), False)
     today = _judge(priced, payoff, priced.answer.measurement.bracket())

@@ -1,4 +1,4 @@
-"""Sizes past which a request is refused. docs/operations.md states them."""
+"""Sizes past which a request is refused. manual/limits.py lists them for users."""
 
 STEPS = 10_000
 SPAN = 5_000  # window plus lag

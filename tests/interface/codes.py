@@ -6,7 +6,7 @@ from pathlib import Path
 import snell
 import snell_service
 import snell_worker
-from snell_service.api.routes.metrics import _Metrics
+from snell_service.api.routes.metrics import Metrics
 from snell_service.books.book import read_book
 from snell_service.books.cells import Hints
 from snell_worker.queue_stats import QueueStats
@@ -40,6 +40,6 @@ def metrics():
     """Each series by its name and labels, with its type."""
     return {
         " ".join([sample.name, *(f"{label}={value}" for label, value in sample.labels.items())]): {"type": family.type}
-        for family in _Metrics(QueueStats(0, 0, 0, 0, 0, 0, 0, {"": 0}, {"": 0}, {})).collect()
+        for family in Metrics(QueueStats(0, 0, 0, 0, 0, 0, 0, {"": 0}, {"": 0}, {})).collect()
         for sample in family.samples
     }

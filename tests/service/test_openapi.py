@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +14,8 @@ import snell
 from benchmarks.server import Server
 from snell.intake.parsing import parse_request
 from snell_service.inputs.presets import calibration_examples, presets
-from tests.cases import request
+from tests.cases import ROOT, request
+from tests.manual import blocks_of
 
 CHECKS = [
     "not_a_server_error",
@@ -111,6 +114,30 @@ def test_a_generated_client_submits_every_example(server, tmp_path):
     assert [parse_request(each).to_json() for each in json.loads(done.stdout)] == [
         parse_request(each).to_json() for each in requests
     ]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("npm"), reason="It needs Node.js")
+def test_every_example_type_checks_against_the_typescript_that_the_guide_generates(server, tmp_path):
+    def run(command):
+        done = subprocess.run(command, shell=True, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+
+    [generate] = [each.text for each in blocks_of(ROOT / "docs/guides/front-end.md") if "npx" in each.text]
+    [readme] = re.findall(r"-d '(.*?)'", (ROOT / "README.md").read_text(), re.DOTALL)
+    (tmp_path / "openapi.json").write_bytes(server.http.get("/openapi.json").content)
+    (tmp_path / "use.ts").write_text(f"""
+        import type {{ paths }} from "./snell";
+        type Body<Path extends "/v1/jobs" | "/v1/calibrations"> =
+            paths[Path]["post"]["requestBody"]["content"]["application/json"];
+        export const requests: Body<"/v1/jobs">[] = {json.dumps([json.loads(readme), *presets().values()])};
+        export const fits: Body<"/v1/calibrations">[] = {json.dumps(list(calibration_examples().values()))};
+        // @ts-expect-error: a request needs a model
+        export const wrong: Body<"/v1/jobs"> = {{ contract: requests[0].contract }};
+    """)
+    run("npm install --silent --no-audit --prefix . openapi-typescript@7 typescript@5")
+    run(generate.replace("http://127.0.0.1:8000/", ""))
+    run("npx tsc --strict --noEmit use.ts")
 
 
 @pytest.mark.parametrize("examples", [5, pytest.param(25, marks=pytest.mark.slow)])

@@ -147,7 +147,9 @@ def test_a_frozen_store_delays_no_pricing_and_costs_no_attempt(serve, store):
 
 
 def documented_acl():
-    [line] = re.findall(r"^ACL SETUSER .*?(?=```)", (ROOT / "docs/operations.md").read_text(), re.DOTALL | re.MULTILINE)
+    [line] = re.findall(
+        r"^ACL SETUSER .*?(?=```)", (ROOT / "docs/reference/operations.md").read_text(), re.DOTALL | re.MULTILINE
+    )
     return line.replace("PASSWORD", "secret").split()
 
 

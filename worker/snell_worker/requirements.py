@@ -84,4 +84,6 @@ def _check_server(connection: Redis) -> None:
 
 
 def _denial(what: str) -> SnellError:
-    return SnellError(f"The store denies {what}. Give the user the ACL in docs/operations.md, channel included")
+    return SnellError(
+        f"The store denies {what}. Give the user the ACL in docs/reference/operations.md, channel included"
+    )

@@ -1,4 +1,28 @@
-"""The store's key names and its scripts."""
+"""The store's key names and its scripts. After `snell:`, the keys are:
+
+job:ID, calibration:ID, part:ID-NUMBER   the records. A job with no `kind` is a pricing
+batch:ID, batch:ID:rows                  a batch, and its jobs' ids in order
+waiting, leases                          jobs by rank, and running jobs by lease. With :calibration or :part after
+                                         them, the same for those kinds, where release 0.2.0 does not look
+expiry                                   ended records, by time of deletion
+holders                                  each pricing process's job
+staged                                   batches still being stored, open calibrations, and split jobs
+chores                                   batches being queued or cancelled
+split                                    jobs that have handed out parts. Their records hold the parts' answers
+line:OWNER:LINE                          an owner's waiting `singles`, `parts` or `rows`
+turns, turns:OWNER                       the seconds that each owner, and each of its lines, has been charged
+held, key_owners                         each owner's bytes, and the named owner of each key's hash
+index:OWNER:STATUS, index:OWNER:batches  the lists of jobs and of batches, ordered by `sequence`
+index:OWNER:searched                     how far the list of jobs has been searched for batches from release 0.2.0
+idempotency:OWNER:HASH                   a key's record, and the fingerprint of its request. If a resend's differs, the
+                                         requests are compared under today's defaults, so a key outlives an upgrade
+surface:HASH, p_opt:ORDER:HASH           the fit of one expiry, dropped after an hour unused; a Laguerre optimum, after
+                                         90 days
+workers, metrics                         live workers, and counters
+
+rq's own keys hold only tickets. A worker ignores any function that a ticket names, so tickets from any release serve.
+A queued job from release 0.2.0 may carry `holder`, `offered_at` and `awaited`, which are ignored.
+"""
 
 import hashlib
 from functools import cache

@@ -38,6 +38,20 @@ _REASONS = {
     500: "bug",
     503: "unavailable",
 }
+MEANINGS = {
+    400: "It is not valid HTTP, its body was cut short, or it is a preflight from an origin that is not allowed",
+    401: "The key is missing or wrong",
+    403: "It comes from a page that `--cors-origins` does not allow",
+    404: "It is unknown, purged, past its retention, or another owner's",
+    408: "The body paused for `--read-seconds`, or fell that far behind 64 KiB a second. The connection is closed",
+    409: "A later release stored it",
+    413: "The body is too large",
+    421: "The service has no keys, and `--allowed-hosts` does not allow this `Host`",
+    422: "It is invalid, or past a limit. `errors` points to each field at fault",
+    429: "The queue is full, or you are at your own limit. Try again after `Retry-After`",
+    500: "A bug in Snell. Report it with the `request_id`",
+    503: "The store is down or full, uploads fill their memory, or the API is stopping. Try again after `Retry-After`",
+}
 
 log = structlog.get_logger()
 
@@ -92,7 +106,7 @@ class ProblemError(Exception):
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
-    return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
+    return {status: {"description": MEANINGS[status], "content": content} for status in statuses}
 
 
 def _invalid(faults: Sequence[Fault]) -> ProblemError:

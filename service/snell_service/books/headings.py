@@ -23,12 +23,12 @@ _SIZE_HEADINGS = (
     "units_per_contract shares_per_lot shares_per_contract quantity_per_lot qty_per_lot size_per_lot size_per_contract"
 )
 Role = Literal["field", "quantity", "side", "size", "carried", "doubtful", "blank"]
-_HEADINGS_OF: dict[Role, str] = {
+HEADINGS_OF: dict[Role, str] = {
     "quantity": f"{_QUANTITY_HEADINGS} {_OTHER_COUNTS}",
     "side": _SIDE_HEADINGS,
     "size": _SIZE_HEADINGS,
 }
-_ROLES = {letters(heading): role for role, headings in _HEADINGS_OF.items() for heading in headings.split()}
+_ROLES = {letters(heading): role for role, headings in HEADINGS_OF.items() for heading in headings.split()}
 _UNITS_OF = {
     "quantity": re.compile("lots|contracts|units|options"),
     "size": re.compile("shares|units|bbls?|barrels|bu|bushels|oz|mmbtu|mwh|therms|tonnes|mt|lbs?"),

@@ -42,8 +42,8 @@ from snell_service.books.readers import Points, as_written, is_json, number_read
 from snell_service.books.series import Series
 from snell_service.books.stores.ratchets import WrittenRatchets
 from snell_service.forms.catalog import RequestField
+from snell_service.inputs.limits import TABLE_VALUES
 
-_MAX_TABLE_VALUES = 4_000_000  # summed over the rows, since each stores its own copy of a table that it names
 # Values in these units are small, so reading 1.250 as 1250 would be a mistake, and the cell is refused.
 _NEVER_IN_THOUSANDS = (units.RATE, units.VOLATILITY, units.FRACTION, units.RATIO, units.YEARS, units.PER_YEAR)
 _OPTION_QUOTES = {each for each in READERS if "quotes" in each.shape.kinds}
@@ -106,8 +106,8 @@ class CellValues:
 
     def _count(self, size: int) -> None:
         self._table_values += size
-        if self._table_values > _MAX_TABLE_VALUES:
-            raise invalid("", f"The rows name over {_MAX_TABLE_VALUES:,} values of tables in all; split the book")
+        if self._table_values > TABLE_VALUES:
+            raise invalid("", f"The rows name over {TABLE_VALUES:,} values of tables in all; split the book")
 
     def _own_or_later(
         self,

@@ -19,6 +19,7 @@ _MODULES = {
     "batch": "batch",
     "calibrate": "calibrate",
     "compile": "compiling",
+    "examples": "examples",
 }
 
 
@@ -52,5 +53,10 @@ def _complain(message: str) -> None:
 @click.group(cls=_Commands, commands=_OnDemand(_MODULES), context_settings={"show_default": True})
 @click.version_option(__version__, prog_name="snell")
 def main() -> None:
-    """Prices options with early exercise on moving averages, with a lower and an upper bound."""
+    """Prices options with early exercise on moving averages, with a lower and an upper bound.
+
+    The exit code is 0 if there is a result, even one that has not converged. It is 1 if a job or any row failed, or the
+    service could not be reached; 2 for invalid input; 124 after --timeout; 130 for Ctrl-C in a batch; and 143 for
+    SIGTERM.
+    """
     atexit.register(gc.freeze)  # the garbage collection at exit is slower than most pricings, because of numba

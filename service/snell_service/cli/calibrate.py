@@ -81,7 +81,11 @@ def _parameters(context: click.Context, option: click.Parameter, texts: tuple[st
 @click.option("--decimal", type=click.Choice(get_args(Decimal)), help="The decimal mark, if 1,234 is ambiguous.")
 @click.option("--date-order", type=click.Choice(get_args(DateOrder)), help="If 03/04/2027 is ambiguous.")
 def calibrate(**options: Any) -> None:
-    """Fit a model to the quotes or past prices in FILES, which are CSV or .xlsx, or to one request in JSON."""
+    """Fit a model to the quotes or past prices in FILES, which are CSV or .xlsx, or to one request in JSON.
+
+    Each file or sheet holds one table, which is known by its headings. Beside a request in JSON, an option replaces the
+    request's field. Cash dividends and other day counts need JSON.
+    """
     from snell_service.cli.fitting import fit
 
     fit(**options)

@@ -45,7 +45,12 @@ def price(
     timeout: float | None,
     encoding: str | None,
 ) -> None:
-    """Price the JSON request in FILE. Give - for standard input."""
+    """Price the JSON request in FILE. Give - for standard input.
+
+    With --model, the fitted parameters come from that file, and the request keeps its own spot or forward, rate,
+    dividends and indices. Standard error lists what came from where. The request's dividends or yield replace both of
+    the file's, so that none counts twice.
+    """
     remote = remote_named_by(url, api_key, idempotency_key, timeout)
     text, guessed = decode(file.read(), encoding)
     data = strict_json.parse(text)

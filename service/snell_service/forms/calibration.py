@@ -30,7 +30,8 @@ class Fitting(NamedTuple):
 def _control(name: str, label: str, models: str = "", **more: Any) -> dict[str, Any]:
     """`models` are those that it is shown with; by default all."""
     tests = [{"id": "fit-type", "test": "is", "values": models.split()}] if models else []
-    kind = {} if "options" in more or "type" in more else {"type": "area" if "table" in more else "text", "kinds": []}
+    typed = {"type": "area" if "table" in more else "text", "kinds": ()}
+    kind = {} if "options" in more or "type" in more else typed
     return {"id": f"fit-{name}", "key": name, "path": name, "label": label, "when": [tests], **kind, **more}
 
 

@@ -11,7 +11,7 @@ import { clearResult, showResult } from "./views/result.js";
 const PAUSE_MILLISECONDS = 700; // errors wait for a pause in typing, since half a date is always wrong
 const COMPARISONS = { sweep: showSweep, engines: showEngines };
 
-let ticket, runner, presets, errorTimer;
+let ticket, runner, presets, ofPrecision, errorTimer;
 let edits = 0;
 // For each part of the page: the id of the work that it shows, and the request that this was for.
 const onShow = { job: null, sweep: null, engines: null };
@@ -92,7 +92,7 @@ async function showJob(run, job) {
   const reading = await run.wait(refresh());
   const isOfTicket = Boolean(reading.as_stored) && withoutLabels(reading.as_stored) === withoutLabels(job.request);
   const doubts = (isOfTicket ? reading.doubts : []).map(({ pointer, detail }) => ({ pointer, message: `${ticket.fieldAt(pointer).label}: ${detail}.` }));
-  if (job.result) showResult(job, { doubts, solved: solved(job.request), reworded: ticket.reworded });
+  if (job.result) showResult(job, { doubts, solved: solved(job.request), reworded: ticket.reworded, ofPrecision });
   else clearResult();
   if (job.error?.errors) throw Object.assign(new Refusal({ errors: job.error.errors }), { request: job.request });
   runner.sayEnded(job);
@@ -191,7 +191,7 @@ async function copy(text, done) {
 }
 
 export function acceptTrades(setup) {
-  [ticket, runner, presets] = [new Ticket(setup.form), new Runner("", "Pricing"), setup.presets];
+  [ticket, runner, presets, ofPrecision] = [new Ticket(setup.form), new Runner("", "Pricing"), setup.presets, setup.warnings_of_precision];
   show("preset", Object.keys(presets).map((label) => new Option(label)), Object.assign(new Option("Your own ticket", ""), { hidden: true }));
   const pricing = () => {
     byId("stale").textContent = byId("stale").dataset.changed;

@@ -50,7 +50,10 @@ class TradeChange(Record):
 
 
 class DayTotal(Record):
-    """`previous_value` + `explained` − `cash` + `new` + `ended` + `amended` + `unexplained` + `unpriced` = `value`."""
+    """`previous_value` + `explained` − `cash` + `new` + `ended` + `amended` + `unexplained` + `unpriced` = `value`.
+
+    Snell does not know what was paid for a trade. So `new`, `ended` and `amended` are changes in value, and not profit.
+    """
 
     currency: str | None
     """Different currencies are never added together."""

@@ -8,10 +8,17 @@ from snell.spec.answers.record import Record
 
 
 class Parts(Record):
-    """Each is the effect of one change, made after those above it. They add up to `change` + `cash`."""
+    """Each is the effect of one change, made after those above it. They add up to `change` + `cash`.
+
+    So the joint effect of two changes falls to the later one. Each that has something to explain costs about one price.
+    """
 
     time: Estimate
-    """The days pass and the gas flows, while the market stays as it was and sets the fixings."""
+    """The days pass and the gas flows, while the market stays as it was and sets the fixings.
+
+    A share fixes at its earlier spot, less any dated dividend that has gone ex, and a commodity on its earlier curve.
+    Pillars with dates keep their dates, and those in years keep their years.
+    """
     fixings: Estimate
     """The real fixings, and the real prices of what was delivered, take the place of those."""
     spot: Estimate

@@ -42,7 +42,14 @@ class FittedParameter(Record):
     high: float
     """The upper end of that range."""
     status: Literal["determined", "undetermined", "at_bound", "fixed"]
-    """Each that is `undetermined` or `at_bound` gets a warning."""
+    """Each that is `undetermined` or `at_bound` gets a warning.
+
+    A parameter is `undetermined` if its range spans all that was sought, or more than:
+
+    - under Heston, a factor of 4; or 0.5 in the correlation, or 0.2 in the jumps' mean or volatility;
+    - for gas, a factor of 1.75 in volatility + 0.1, or of 3 in reversion + 0.25; or 0.7 in a correlation, or 90 days in
+      a peak.
+    """
 
 
 class Fit(Record):

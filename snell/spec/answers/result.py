@@ -88,7 +88,10 @@ class Bucket(Record):
 
 
 class PeriodResult(Record):
-    """One period that has a delivery to come. Its figures are means under the fitted policy."""
+    """One period that has a delivery to come. Its figures are means under the fitted policy.
+
+    On the usual 1,024 paths, a chance is good to about 0.02.
+    """
 
     start: dt.date
     """Its first day."""
@@ -172,7 +175,12 @@ class MovedQuote(Record):
 
 
 class Calibration(Record):
-    """How closely the model reprices the surface, in implied volatility, over the quotes that bear on the price."""
+    """How closely the model reprices the surface, in implied volatility, over the quotes that bear on the price.
+
+    Those are the quotes with at least 5 % of the vega at the money. The bounds are for the fitted model, so the
+    interval is widened by its miss near the contract's strike and expiry. A miss within the spread does not count, nor
+    do the first 0.05 points for quotes in tenths of a point.
+    """
 
     quotes: int
     """How many were compared."""
@@ -211,7 +219,12 @@ class Decision(Record):
     continuation_std_error: float | None = None
     """The error of `continuation`. It allows for the gap between the bounds as well as for noise."""
     trigger: float | None = None
-    """If step 1 is an exercise date: the spot at which the decision then changes, if there is one."""
+    """If step 1 is an exercise date: the spot at which the decision then changes, if there is one.
+
+    The rest of the curve moves with the spot, as far as the model says that a move lasts. An index, and Heston's
+    variance, stay on their expected paths. Of several triggers, the one nearest the forward is given. For a swing it is
+    the price at which half of the choice is taken.
+    """
     exercise_when: Literal["above", "below", "always", "never"] | None = None
     """If step 1 is an exercise date: on which side of `trigger` to exercise."""
     least_volume: float | None = None
@@ -296,7 +309,10 @@ class Result(Record):
     intrinsic: float | None = None
     """For a swing or a store: the value of the best plan that is fixed today, against the forward curves."""
     extrinsic: float | None = None
-    """For a swing or a store: `price` less `intrinsic`."""
+    """For a swing or a store: `price` less `intrinsic`.
+
+    It can be negative where the holder has sold an option, as a buyer has whose strike has a floor.
+    """
     calibration: Calibration | None = None
     """Under `local_volatility`: how closely the model matches the quotes."""
     used: Used | None = None

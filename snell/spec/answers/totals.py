@@ -128,7 +128,9 @@ class TotalList(list[Total]):
 
 
 class BatchRows(list[BatchRow]):
-    """A row for each request, in order, with what is known of the book as a whole."""
+    """A batch's rows are a list, with a `BatchRow` for each request, in order. The list also has the book's `totals`,
+    its `day` against an earlier book, its `warnings` and its `batch_id`.
+    """
 
     batch_id: str | None = None  # if a service priced it
     source: frames.Source | None = None  # if it was a DataFrame
@@ -145,7 +147,11 @@ class BatchRows(list[BatchRow]):
         return TotalList(totals_of(self))
 
     def to_frame(self, table: str = "trades") -> "DataFrame":
-        """The `trades`, or their `buckets` or `scenarios`. If the book was a DataFrame, they have its index."""
+        """The `trades`, or their `buckets` or `scenarios`. If the book was a DataFrame, they have its index.
+
+        It has the result columns that hold one value and that some trade fills. A blank row, a title or a total has the
+        status `skipped`.
+        """
         if table == "trades":
             return frames.trades_frame(self, self.columns, self.source)
         if table not in frames.LISTS:

@@ -62,7 +62,11 @@ class EquityMarket(Spec):
     dividend_yield: YieldField = 0.0
     """The yield that the asset pays."""
     dividends: Dividends = None
-    """Cash dividends, on top of any `dividend_yield`."""
+    """Cash dividends, on top of any `dividend_yield`.
+
+    They have no Fourier formula, so the fit takes a part of each off the spot and adds the rest to the strike. That
+    errs by about 0.02 points for each per cent of the forward that is paid out. A yield is exact.
+    """
 
     @property
     def equity(self) -> Heston:
@@ -71,7 +75,11 @@ class EquityMarket(Spec):
 
 
 class EquityCalibration(BaseCalibration):
-    """Minimises the sum of squared errors in implied volatility, over the quotes that have both sides."""
+    """Minimises the sum of squared errors in implied volatility, over the quotes that have both sides.
+
+    The spread gives no weight, so a far wing counts as much as the money. Both types return a model of the type
+    `heston`, and Bates's has `jumps`. Feller's condition is not imposed.
+    """
 
     type: Literal["heston", "bates"]
     """The model to fit. Bates's is Heston's with jumps."""
@@ -80,7 +88,12 @@ class EquityCalibration(BaseCalibration):
     surface: Surface
     """The quotes to fit. Of a bid and an ask, the middle is taken."""
     parameters: Annotated[dict[str, Parameter], Field(max_length=2 * len(_LIMITS)), OWN_UNIT] | None = None
-    """By name, such as `reversion` or `jumps/mean`: a number that fixes it, or its `min` and `max`."""
+    """By name, such as `reversion` or `jumps/mean`: a number that fixes it, or its `min` and `max`.
+
+    A `min` of 0 means a very small number; to have exactly 0, fix the parameter. By default, variances are sought up to
+    25, `reversion` up to 200, `vol_of_variance` up to 10, and the jumps' intensity up to 50, mean from −2 to 1 and
+    volatility up to 1.
+    """
     day_count: DayCount = "ACT/365F"
     """How dates become years. Price with the same one."""
     calendar: Annotated[str, Strict(), Field(max_length=16)] = WEEKDAYS

@@ -64,6 +64,12 @@ class SeasonalFactor(Spec):
 
 
 class GasCalibration(BaseCalibration):
+    """Fits `multi_factor` to options on futures, to past prices, or to both.
+
+    A future is the mean of its days' forwards, and is taken to be lognormal. Factors are numbered fastest first. Their
+    volatilities are constant, so the model has no jumps, and no wilder winters except through `seasonal`.
+    """
+
     type: Literal["multi_factor"]
     """The model to fit."""
     market: GasMarket
@@ -77,9 +83,15 @@ class GasCalibration(BaseCalibration):
     factors: Annotated[int, *whole(1, 3), units.COUNT] = 2
     """How many factors the model has, including any seasonal one."""
     seasonal: SeasonalFactor | None = None
-    """Makes the last factor move winter against summer. Give {} to fit its peak."""
+    """Makes the last factor move winter against summer. Give {} to fit its peak.
+
+    In `fit.parameters`, the peak is in days from `valuation_date`.
+    """
     parameters: Annotated[dict[str, Parameter], units.Unit("that of each parameter")] = Field(default_factory=dict)
-    """By name, such as `factors/1/reversion` or `correlations/0/1`: a number fixes it, and `min` and `max` bound it."""
+    """By name, such as `factors/1/reversion` or `correlations/0/1`: a number fixes it, and `min` and `max` bound it.
+
+    By default, volatilities are sought up to 15, reversions up to 365, and correlations within ±0.99.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -113,6 +113,21 @@ class NearbyFutures(Spec):
 
 
 class GasHistory(Spec):
+    """Past prices. Snell measures each rank's volatility, some correlations between ranks, and the spot's volatility.
+
+    - Each contract is compared with its own earlier price, so a roll is no move.
+    - Squared moves are divided by calendar time, as pricing does. So a year's variance is right, though a Monday's is
+      overstated.
+    - A blank is bridged, except in `futures`. A price that is not positive, or is during delivery, is left out. So is a
+      move across a gap of over 10 days and 3 usual steps.
+    - A day on which the curve rolls against `contracts` is left out. If such days number half the rolls, the request is
+      refused. This check needs four ranks and a curve that is not flat.
+    - Given three years of spot prices, their usual yearly wave is removed.
+
+    Spot and futures are struck at different times of day, so their moves are not compared. The fast factor's
+    correlations therefore often stay undetermined.
+    """
+
     spot: PastPrices | None = None
     """Daily spot or day-ahead prices. Only these show a factor that dies out within weeks."""
     futures: NearbyFutures | None = None
@@ -122,7 +137,10 @@ class GasHistory(Spec):
     since: Date | None = None
     """Prices before this day are not used. By default all are."""
     spike_limit: Annotated[Number, Field(ge=3, le=1e6), units.RATIO] = 6.0
-    """A move of more than this many usual deviations counts as one of just that size. Use 1000 to keep every spike."""
+    """A move of more than this many usual deviations counts as one of just that size. Use 1000 to keep every spike.
+
+    The usual deviation is the 90th percentile of the moves' sizes, over 1.645.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:

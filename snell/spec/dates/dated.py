@@ -76,17 +76,28 @@ class DatedSchedule(BaseSchedule):
     calendar: Annotated[
         str, Strict(), Field(max_length=16), About(offers=calendar_names, spellings=_CALENDAR_SPELLINGS)
     ] = WEEKDAYS
-    """An exchange's code, such as XNYS or XTAI, `weekdays`, or `daily` for every day of the week."""
+    """An exchange's code, such as XNYS or XTAI, `weekdays`, or `daily` for every day of the week.
+
+    A business day is one with a closing or settlement price, so a half day counts. An unknown code is refused with the
+    list of codes.
+    """
     holidays: Annotated[list[Date], About(label="Extra holidays")] = Field(
         default_factory=list, max_length=limits.STEPS
     )
     """Days closed in addition to the calendar's."""
     valuation_time: Annotated[TimeOfDay | None, About(label="Valuation time, HH:MM", blank="")] = None
-    """The time of day now. Before `fixing_time` on a business day, today's fixing is still to come, and is step 1."""
+    """The time of day now. Before `fixing_time` on a business day, today's fixing is still to come, and is step 1.
+
+    Without the two times, today's fixing is past. Hours count as shares of a 24-hour day.
+    """
     fixing_time: Annotated[TimeOfDay | None, About(label="Fixing time, HH:MM", blank="")] = None
     """The time of day of every fixing, on the same clock as `valuation_time`."""
     start_date: Annotated[Date | None, About(aliases=_START_HEADINGS, blank="")] = None
-    """The trade's first fixing day, before or after today. No fixing before it counts, and no exercise precedes it."""
+    """The trade's first fixing day, before or after today. No fixing before it counts, and no exercise precedes it.
+
+    If it is not a fixing day, the next one is the first. Listed `dates` that have begun need no start. A swing's
+    `formula` names its own months, so there this is only the first day of delivery.
+    """
 
     @property
     def expiry_date(self) -> dt.date:
@@ -203,6 +214,8 @@ class DatedSchedule(BaseSchedule):
 
 
 class Dates(DatedSchedule):
+    """Fixings on listed dates. A `calendar` then matters only under BUS/252, or with `settlement_days`."""
+
     shown_as = "Listed dates"
     how_to_skip_a_day = "remove it from `dates`"
 
@@ -249,6 +262,8 @@ class Dates(DatedSchedule):
 
 
 class BusinessDays(DatedSchedule):
+    """Fixings on the business days of a calendar, up to an expiry that must be one of them."""
+
     shown_as = "Business days"
     how_to_skip_a_day = "choose the exchange's `calendar`, or list the day in `holidays`"
 
@@ -258,7 +273,10 @@ class BusinessDays(DatedSchedule):
         Frequency | None,
         About(aliases=_FREQUENCY_HEADINGS, spellings=_FREQUENCY_SPELLINGS, blank="daily"),
     ] = None
-    """How often it fixes: every business day (the default), or weekly or monthly, counted back from expiry."""
+    """How often it fixes: every business day (the default), or weekly or monthly, counted back from expiry.
+
+    A closed day moves to the business day before. If expiry is its month's last business day, so is every monthly date.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:

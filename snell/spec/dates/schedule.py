@@ -71,6 +71,8 @@ class BaseSchedule(Spec):
 
 
 class EqualSteps(BaseSchedule):
+    """Equally spaced fixings from today, in years."""
+
     shown_as = "Equal steps"
 
     maturity: Annotated[Years, About(aliases=("t", "time_to_maturity", "time_to_expiry"), start="0.2")]
@@ -99,6 +101,8 @@ class EqualSteps(BaseSchedule):
 
 
 class Times(BaseSchedule):
+    """Fixings at listed times, in years."""
+
     shown_as = "Listed times"
 
     times: Annotated[list[Years], About(wide=True)] = Field(min_length=1, max_length=limits.STEPS)

@@ -135,7 +135,11 @@ class _Correlated(Spec):
 
 
 class MonthAheadIndex(BaseAsset):
-    """On each day, the mean over the next calendar month of the first asset's forward prices, as seen on that day."""
+    """On each day, the mean over the next calendar month of the first asset's forward prices, as seen on that day.
+
+    With a formula of one month, each month's strike is then the average of its own forward during the month before.
+    Deltas include the index's move, so there is no `index_delta`.
+    """
 
     shown_as = "Its own month ahead"
 
@@ -151,10 +155,14 @@ class MonthAheadIndex(BaseAsset):
 
 
 class BlackScholesIndex(_Correlated, BlackScholesAsset):
+    """A lognormal index."""
+
     shown_as = "A lognormal index"
 
 
 class MeanRevertingIndex(_Correlated, MeanRevertingAsset):
+    """An index that reverts to its forward curve."""
+
     shown_as = "A reverting index"
 
 
@@ -206,7 +214,10 @@ class BaseMarket(BaseAsset):
         units.RATIO,
         About(label="Correlations among the indices", applies=when("/contract/formula", "on"), rank=2),
     ] = None
-    """Among the `indices`, in their order: a symmetric matrix with ones on its diagonal. It omits a `month_ahead`."""
+    """Among the `indices`, in their order: a symmetric matrix with ones on its diagonal. It omits a `month_ahead`.
+
+    Some JSON writers sort an object's keys, as Go's does. With one of those, name the indices in alphabetical order.
+    """
     market_date: Annotated[
         Date | None, About(label="Market's date", applies=alongside("/contract/schedule/valuation_date"), rank=3)
     ] = None

@@ -65,11 +65,14 @@ class RateCurve(Curve[FlatRate]):
 
 
 class VolatilityCurve(Curve[FlatVolatility]):
-    """Implied volatilities. Total variance is linear between pillars."""
+    """Implied volatilities. Total variance is linear between pillars.
+
+    A fall in total variance is refused.
+    """
 
 
 class ForwardCurve(Curve[Price]):
-    """Forward prices."""
+    """Forward prices, joined by straight lines. It may start before today."""
 
     may_start_earlier = True
 

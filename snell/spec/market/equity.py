@@ -17,7 +17,11 @@ MAX_JUMPS = 200  # expected up to expiry; jumps must be rare in each step, so mo
 
 
 class Dividend(Spec):
-    """The spot drops by the amount, and never below zero. A fixing at that very time sees the price after the drop."""
+    """The spot drops by the amount, and never below zero. A fixing at that very time sees the price after the drop.
+
+    Today's spot is taken to be without any dividend that has gone ex, today's included, so one table can serve many
+    trades. The model's `volatility` is that of the spot, and not of the forward.
+    """
 
     time: Annotated[Number, Field(ge=-limits.YEARS, le=limits.YEARS), units.YEARS] | None = None
     """When the share goes ex-dividend. One that has already done so is left out."""
@@ -59,7 +63,10 @@ def coming_dividends(
 
 
 class Jumps(Spec):
-    """Poisson jumps in the log price, each of them normal. The drift offsets them, so the forward is unchanged."""
+    """Poisson jumps in the log price, each of them normal. The drift offsets them, so the forward is unchanged.
+
+    Vega leaves them as they are.
+    """
 
     intensity: Annotated[Number, Field(ge=0, le=1_000), units.PER_YEAR, About(start="0.5")]
     """How many jumps are expected."""

@@ -33,7 +33,12 @@ Loading = Annotated[
 
 
 class Factor(Spec):
-    """dX = −reversion X dt + volatility dW, from X = 0. It adds its loading × X to the log price."""
+    """dX = −reversion X dt + volatility dW, from X = 0. It adds its loading × X to the log price.
+
+    A loading goes by the date of delivery, and a curve of volatilities by the date of the shock. Correlations and vegas
+    are those of X, before its loading. If every factor has a peak or a loading, Snell simulates one more with no
+    volatility, which changes no price but takes time.
+    """
 
     volatility: Seasonal
     """The volatility of its shocks. Give a curve to make it seasonal."""

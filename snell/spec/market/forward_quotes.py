@@ -23,12 +23,33 @@ class ForwardQuote(Spec):
 
 
 class ForwardQuotes(Spec):
-    """Forward prices by delivery period. The curve's plain mean over each one's days is its price."""
+    """Forward prices by delivery period. The curve's plain mean over each one's days is its price.
+
+    Days are not discounted, or weighted by their hours. The quotes' first and last days cut the calendar into pieces,
+    and the curve is flat on each. Where quotes overlap:
+
+    - Shorter ones inside a longer one keep their prices. The days left over share the one price that meets the longer.
+    - Of two that cross, as Win-28 and Cal-29 do, the shorter is flat, and the rest of the longer meets its mean.
+    - If one has no day of its own, as Cal-28 over Win-27, Sum-28 and Win-28, the pieces change as little as will meet
+      every quote, by least squares over the days.
+    - One that follows from others, as a quarter does from its months, must agree with them to within a `tick`. The
+      shorter ones are used.
+    - One that would leave a piece at zero or below is refused.
+
+    A product that has begun is still the mean of all its days. So on 15 February, Jan-28 is needed to take March from
+    Q1-28. For the balance of a month, give its own `start` and `end`; if that starts tomorrow, it also sets today's
+    price. Delta has a bucket for each piece, and is not converted into the quoted products.
+    """
 
     quotes: list[ForwardQuote] = Field(min_length=1, max_length=limits.FORWARD_QUOTES)
     """In any order. They may overlap, and the shorter ones then shape the longer."""
     tick: Annotated[Price | None, About(label="Tick of its quotes", blank="from the prices", is_amount=True)] = None
-    """How far a quote may be from the price that others imply for it. By default the prices' decimals tell."""
+    """How far a quote may be from the price that others imply for it. By default the prices' decimals tell.
+
+    That is the largest of 0.01, 0.005, 0.001, 0.0005 and 0.0001 that divides the prices, and at most 0.5 % of the
+    lowest. Where a quote follows by subtracting others, half a tick is allowed for each. Give a larger one for quotes
+    that were not taken together.
+    """
 
     _strip: Strip | None = PrivateAttr(None)
 

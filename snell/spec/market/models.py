@@ -135,7 +135,11 @@ class BlackScholes(Equity, BlackScholesAsset):
 
 
 class Heston(Equity):
-    """dv = reversion (long_variance − v) dt + vol_of_variance √v dW. With `jumps` it is Bates's model."""
+    """dv = reversion (long_variance − v) dt + vol_of_variance √v dW. With `jumps` it is Bates's model.
+
+    An index is tied to the variance only through the spot. A correlation near or above zero can make the spot's
+    variance infinite before expiry, and an unbounded payoff then gets the warning `heavy_tails`.
+    """
 
     type: Literal["heston"]
     spot: SpotField
@@ -179,7 +183,12 @@ class Heston(Equity):
 
 
 class LocalVolatility(Equity):
-    """A volatility that depends on the time and the spot, fitted to a surface of implied ones."""
+    """A volatility that depends on the time and the spot, fitted to a surface of implied ones.
+
+    Only the expiries up to the first on or after the contract's are read. Past the last expiry, and far beyond the
+    strikes, the local volatility stays as it is. In Greeks and scenarios the quotes stay at their strikes, and the
+    model is fitted again. Theta keeps the local volatility.
+    """
 
     type: Literal["local_volatility"]
     spot: SpotField

@@ -29,7 +29,11 @@ _Delta = Annotated[Number, Field(ge=1e-4, le=1 - 1e-4), BeforeValidator(_not_in_
 
 
 class Quote(Spec):
-    """One European option. Give its `volatility`, its `bid` and `ask`, or its `price`. With none it is left out."""
+    """One European option. Give its `volatility`, its `bid` and `ask`, or its `price`. With none it is left out.
+
+    One with only an `ask` says "at most this", and one with only a `bid` "at least this". A price with no time value
+    says nothing, and is left out.
+    """
 
     time: Years | None = None
     """The time to its expiry."""
@@ -62,7 +66,13 @@ class Quote(Spec):
 
 
 class Surface(Spec):
-    """Black's implied volatilities of European options, on the forward after all dividends."""
+    """Black's implied volatilities of European options, on the forward after all dividends.
+
+    To give each expiry its own forward, give the model a `dividend_yield` curve. Only a plain mistake is refused: a
+    transposed grid, percentages, strikes in another unit, or calls and puts that imply another forward. So is an
+    arbitrage near the money that is still there with each quote moved by 2 points, or by a twentieth of itself if that
+    is more. A square grid that is transposed is caught only if that makes such an arbitrage.
+    """
 
     times: Annotated[list[Years] | None, About(label="Expiries", start="0.25 1")] = Field(
         None, min_length=1, max_length=limits.SURFACE_TIMES

@@ -22,28 +22,54 @@ def _default_degree(variables: int) -> int:
 
 
 class Method(Spec):
+    """How precisely to price, and for how long."""
+
     engine: Annotated[Literal["auto", "lsm", "laguerre"], About(choices={"lsm": "Least squares"}, start="auto")] = (
         "auto"
     )
     """`auto` gives the tightest bounds. `lsm` (least squares) and `laguerre` are the published methods."""
     tolerance: Annotated[Number, Field(gt=0, le=1), units.FRACTION, About(label="Interval width")] = 0.002
-    """Wanted width of the interval, relative to the price."""
+    """Wanted width of the interval, relative to the price.
+
+    A price near zero could never meet that. So for each exercise the price counts as at least this share of one
+    standard deviation of the spot at expiry:
+
+    - 0.01 % for an option, or 2 % under Heston, local volatility or jumps;
+    - 5 % for an exercise that must be made, or 25 % in a buy-back with a floor or a cap;
+    - 5 % for a store, on a fifth of its range of inventory, or on what it must move if that is more.
+
+    A width under 10⁻⁸ of the spot meets any tolerance.
+    """
     max_seconds: Annotated[Number, Field(gt=0, le=limits.SECONDS), units.SECONDS, About(label="Time limit", rank=1)] = (
         60.0
     )
-    """On reaching this the job returns what it has, with `converged` false."""
+    """On reaching this the job returns what it has, with `converged` false.
+
+    It covers the whole job. A large contract can take a second or two more, to finish one policy and one block of
+    paths. A short limit also makes Snell choose a lighter fit.
+    """
     training_paths: Annotated[int, *whole(100, limits.TRAINING_PATHS), units.COUNT, About(on_page=False)] | None = None
     """Paths that fit the exercise policy. Chosen to meet `tolerance` unless given."""
     pricing_paths: Annotated[int, *whole(100, limits.PRICING_PATHS), units.COUNT, About(on_page=False)] | None = None
     """Fresh paths that measure the bounds. Chosen to meet `tolerance` unless given."""
     seed: Annotated[int, *whole(0, 2**64 - 1), units.WHOLE_NUMBER, About(rank=1)] = 1
-    """The same request and seed give the same digits."""
+    """The same request and seed give the same digits.
+
+    That holds on any number of threads and workers, unless `max_seconds` cut the job short. Another kind of processor
+    may differ in the last digits, and another release within the stated errors.
+    """
     antithetic: Annotated[Flag, About(on_page=False)] = False
     """Draw paths in mirrored pairs, and take standard errors over the pairs."""
     continuous: Annotated[
         Flag, About(label="Continuous limit", applies=unless("/contract/type", "swing", "storage"), rank=3)
     ] = False
-    """Also extrapolate to continuous fixing and exercise."""
+    """Also extrapolate to continuous fixing and exercise.
+
+    The trade is priced again on 2 and 4 times the steps, with its window and lag fixed in time. The limit is twice the
+    finest price less the middle one. Its error counts the prices' gaps, and its distance from the same estimate on
+    steps twice as long. Bermudan dates stay as they are. It is refused for a swing, a store, a month-ahead index,
+    `settlement_days`, and an average with a dividend between its dates.
+    """
     dual: Annotated[Literal["one_step", "regression_later"], About(on_page=False)] = "one_step"
     """The martingale behind the upper bound."""
     state: Annotated[

@@ -15,7 +15,10 @@ _Amount = Annotated[Number, Field(ge=0, le=1e15), units.QUANTITY]
 
 
 class Previous(Spec):
-    """The same trade on an earlier day: that day's market, and whatever else was different then."""
+    """The same trade on an earlier day: that day's market, and whatever else was different then.
+
+    A step number means the same date on both days. It cannot be combined with `solve`.
+    """
 
     valuation_date: Date | None = None
     """That day. Leave it out if the schedule has no dates, and only the market is then compared."""
@@ -40,4 +43,9 @@ class Previous(Spec):
     past_months: Annotated[SwingPastMonths | None, units.PRICE] = None
     """As they were then. By default they are today's, without those finished since."""
     cash: Annotated[Number | None, Field(ge=-1e24, le=1e24), units.PRICE] = None
-    """What the trade has paid its holder since then. By default Snell works it out."""
+    """What the trade has paid its holder since then. By default Snell works it out.
+
+    Its figure is an estimate over several days, as after a weekend. The earlier days' prices are then read off the
+    curves, and the gas is spread evenly within the daily limits. A swing with no limit on any total is taken to have
+    made the best choice each day, and an option not to have been exercised.
+    """

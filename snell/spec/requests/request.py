@@ -63,7 +63,11 @@ class Request(Spec):
     ) = None
     """Your own text, echoed back."""
     buckets: Annotated[list[BucketName], About(start="delta vega rho")] | None = Field(None, max_length=8)
-    """Greeks to split by the pillars of the forward, volatility or rate curve."""
+    """Greeks to split by the pillars of the forward, volatility or rate curve.
+
+    They add up to the whole Greek. An input that is one number has one bucket. Under `multi_factor`, a vega bucket
+    moves every factor's volatility from one pillar to the next.
+    """
     scenarios: Annotated[list[Scenario] | None, units.FRACTION, About(rank=1)] = Field(
         None, max_length=limits.SCENARIOS
     )

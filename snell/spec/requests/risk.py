@@ -73,7 +73,11 @@ def greeks_of(kinds: Collection[str], model: BaseMarket) -> list[Greek]:
 
 
 class Scenario(Spec):
-    """Another market, in which the contract is priced on the same shocks. Past fixings stay as they are."""
+    """Another market, in which the contract is priced on the same shocks. Past fixings stay as they are.
+
+    Its interval may be 1.5 times as wide as `tolerance`, and it costs at most about one price. A market that is too far
+    from today's is priced afresh, to the tolerance of the larger of the two prices.
+    """
 
     label: Annotated[str, Strict(), Field(max_length=limits.LABEL)] | None = None
     """Your own text, echoed back."""
@@ -127,7 +131,11 @@ class Scenario(Spec):
 
 
 class Solve(Spec):
-    """Find the value of one input that gives a target price. Its value in the request is the first guess."""
+    """Find the value of one input that gives a target price. Its value in the request is the first guess.
+
+    Where there are several solutions, one near that guess is found. If no value gives the price, the job fails and says
+    what was tried. A forward quote that follows from other quotes cannot move alone, and is refused.
+    """
 
     model_config = ConfigDict(serialize_by_alias=True)
 

@@ -51,7 +51,11 @@ class Asian(AverageOptionTerms):
     last_fixing_step: Annotated[When | None, About(label="Last fixing", blank="expiry")] = None
     """The last fixing that is averaged. Expiry by default; a past date, or 0, when every fixing is past."""
     decay: Annotated[Number, Field(ge=0), units.PER_YEAR] = 0.0
-    """A fixing weighs exp(−decay × its age in years)."""
+    """A fixing weighs exp(−decay × its age in years).
+
+    If past fixings have no dates, the newest counts as today's, and they lie as far apart as today and step 1. So if
+    step 1 is a week away, three of them are 14, 7 and 0 days old.
+    """
 
     def _check(self) -> None:
         super()._check()
@@ -166,7 +170,11 @@ class WarrantTerms(AverageTerms, Struck):
 
 
 class LookbackWarrant(WarrantTerms):
-    """A call whose strike falls to the lowest full-window average seen. For a put it rises."""
+    """A call whose strike falls to the lowest full-window average seen. For a put it rises.
+
+    Past fixings count. Exercise before the last reset pays against the strike so far; to forbid it, set `first_step` to
+    `last_reset_step`. If fixings that you do not list have already reset the strike, give that as `strike`.
+    """
 
     type: Literal["lookback_warrant"]
     strike_limit: FixedStrike | None = None
@@ -179,7 +187,10 @@ class LookbackWarrant(WarrantTerms):
 
 
 class ResetWarrant(WarrantTerms):
-    """A call whose strike falls to the lowest of `levels` that an average has touched. For a put it rises."""
+    """A call whose strike falls to the lowest of `levels` that an average has touched. For a put it rises.
+
+    An average that equals a level has touched it.
+    """
 
     type: Literal["reset_warrant"]
     levels: Annotated[list[Price], About(label="Reset levels", start="98 96 94")] = Field(
@@ -215,7 +226,10 @@ class ShareRepurchase(AverageTerms):
     discount_per_share: Annotated[
         Annotated[Number, Field(ge=-1e12, le=1e12), units.PRICE] | None, About(blank="0", is_amount=True)
     ] = None
-    """Taken off P, in money, after `discount` and before the floor and the cap."""
+    """Taken off P, in money, after `discount` and before the floor and the cap.
+
+    With a `notional`, one that could take P to zero needs a `floor`.
+    """
     prepaid: Annotated[Flag | None, About(carried_elsewhere=True)] = None
     """The bank already holds the `notional`. Stopping pays −notional × S / P, and the notional counts at face value."""
 

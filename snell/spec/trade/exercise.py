@@ -13,9 +13,15 @@ from snell.spec.schema.fields import Date, FieldError, Spec, When
 
 
 class American(Spec):
+    """Exercise on any of the schedule's dates, and today if the payoff is already defined."""
+
     style: Literal["american"] = "american"
     first_step: Annotated[When, About(name="first_step", label="Exercise from")] = 0
-    """Exercise is allowed at every step from this one on at which the payoff is defined."""
+    """Exercise is allowed at every step from this one on at which the payoff is defined.
+
+    A date between two steps rounds up here and in `first_fixing_step`, and down in `last_fixing_step` and
+    `last_reset_step`.
+    """
 
     def resolve(self, schedule: BaseSchedule, earliest: int, may_be_today: bool) -> Sequence[int]:
         first = schedule.step_of(self.first_step, "exercise/first_step", "later")
@@ -23,6 +29,8 @@ class American(Spec):
 
 
 class European(Spec):
+    """Exercise at expiry only."""
+
     style: Literal["european"]
 
     def resolve(self, schedule: BaseSchedule, earliest: int, may_be_today: bool) -> Sequence[int]:
@@ -30,6 +38,8 @@ class European(Spec):
 
 
 class Bermudan(Spec):
+    """Exercise on listed dates, which must be on the schedule, and at expiry."""
+
     style: Literal["bermudan"]
     steps: Annotated[
         list[When] | None, About(aliases=("dates",), label="Exercise steps or dates", blank="", wide=True)

@@ -41,7 +41,12 @@ def month_name(month: int) -> str:
 
 
 class Formula(Spec):
-    """The strike is constant + slope × the mean of some monthly averages, and holds for a block of calendar months."""
+    """The strike is constant + slope × the mean of some monthly averages, and holds for a block of calendar months.
+
+    Under 6-1-3 (6 `months`, 1 of lag, fixed for 3), October to December read March to August. It needs a floating
+    strike and a dated schedule, on which every coming day of its `calendar` must be a date. The `laguerre` engine and
+    the `window` state refuse it.
+    """
 
     months: Annotated[int, *whole(1, 60), units.MONTHS, About(label="Months averaged", start="6")]
     """How many monthly averages it reads."""

@@ -33,7 +33,12 @@ NUMBER_OR_BY_DATE = by_json_type('a number or a curve, {"dates": [...], "values"
 
 
 class Period(Spec):
-    """Limits on what is taken over some days. Give `start` and `end`, or `every` for one such period after another."""
+    """Limits on what is taken over some days. Give `start` and `end`, or `every` for one such period after another.
+
+    Its limits apply in full even if the contract covers only a part of it. It is over on the evening of its last
+    delivery. From then on, what it owes is left out of the price, and the banks' balances are given as they stand after
+    it.
+    """
 
     start: Date | None = None
     """Its first day."""
@@ -96,7 +101,11 @@ class CarryForward(Spec):
 
 
 class Quantities(Spec):
-    """On each exercise date the holder takes any quantity between the daily limits."""
+    """On each exercise date the holder takes any quantity between the daily limits.
+
+    No quantity need be a multiple of another. Limits that cannot be met are refused, with the arithmetic. A curve of
+    daily limits must not start after the first delivery that is read.
+    """
 
     daily_min: Annotated[
         Annotated[_Amount, NUMBER] | Annotated[QuantityCurve, OBJECT], NUMBER_OR_BY_DATE, About(label="Daily minimum")

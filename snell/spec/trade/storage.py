@@ -38,7 +38,11 @@ class Ratchets(Spec):
     values: list[_Amount] = Field(min_length=1, max_length=limits.RATCHETS)
     """The most that may flow on one date, at each of `inventories`."""
     interpolation: Literal["linear", "flat"] = "linear"
-    """With `flat`, each value holds from its inventory up to the next."""
+    """With `flat`, each value holds from its inventory up to the next.
+
+    The first inventory must then be 0. The holder may stop just short of a step, to keep the higher rate for one more
+    day, so a plan can show an inventory such as 699,999.99.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -78,7 +82,11 @@ class Days(Spec):
 
 
 class InventoryLimit(Days):
-    """Limits on the inventory after the flow of each of some days."""
+    """Limits on the inventory after the flow of each of some days.
+
+    On a day with no flow, such as a Sunday under `weekdays`, it holds for what the last flow left. One that begins
+    after expiry, or ends before `start_date`, is refused as a slip in its date, and so is such an outage.
+    """
 
     min: _Amount | None = None
     """The least that the store must hold."""
@@ -111,7 +119,11 @@ class Outage(Days):
 
 
 class Storage(Delivered):
-    """On each exercise date the holder injects or withdraws any quantity within the rates, at that day's price."""
+    """On each exercise date the holder injects or withdraws any quantity within the rates, at that day's price.
+
+    No quantity need be a multiple of another. A limit that no plan can reach is refused, with the arithmetic. A miss of
+    under a millionth of the capacity counts as met, so round a forced nomination away from zero.
+    """
 
     type: Literal["storage"]
     capacity: Annotated[
@@ -127,7 +139,10 @@ class Storage(Delivered):
             carried_elsewhere=True,
         ),
     ] = None
-    """What it holds after today's flow. It is 0 by default."""
+    """What it holds after today's flow. It is 0 by default.
+
+    Before `start_date`, give what it will hold then.
+    """
     end_inventory: Annotated[
         Annotated[_Amount, NUMBER] | Annotated[Literal["sold"], TEXT],
         by_json_type('a number or "sold"'),
@@ -159,7 +174,10 @@ class Storage(Delivered):
     withdrawal_cost: Annotated[_Cost, About(rank=1, is_amount=True, carried_elsewhere=True)] = 0.0
     """Paid for each unit that is withdrawn."""
     injection_fuel: Annotated[_Fuel, About(rank=1, carried_elsewhere=True)] = 0.0
-    """This share of what is injected is bought as fuel, at that day's price."""
+    """This share of what is injected is bought as fuel, at that day's price.
+
+    Fuel does not come out of the inventory.
+    """
     withdrawal_fuel: Annotated[_Fuel, About(rank=1, carried_elsewhere=True)] = 0.0
     """This share of what is withdrawn is bought as fuel, at that day's price."""
     inventory_limits: Annotated[list[InventoryLimit] | None, About(rank=2, wide=True, carried_elsewhere=True)] = Field(

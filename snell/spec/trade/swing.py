@@ -65,7 +65,11 @@ SwingPastMonths = Annotated[
 
 
 class Swing(Delivered, WindowTerms):
-    """Several exercises, at most one a step, each paying volume × (S − K) or (λS − A) for a call."""
+    """Several exercises, at most one a step, each paying volume × (S − K) or (λS − A) for a call.
+
+    Exercise starts at step 1. A forced exercise can lose money, so the price can be negative. Gas that has been taken
+    is never in the price, even if it is not yet paid for.
+    """
 
     applies_only = MappingProxyType(
         dict.fromkeys(_OF_WINDOW, (IF_FLOATING, unless("/contract/formula", "on")))
@@ -99,7 +103,11 @@ class Swing(Delivered, WindowTerms):
     ] = 1.0
     """Quantity delivered by one exercise."""
     reset_every: Annotated[int, *whole(1, limits.STEPS), units.STEPS, About(label="Strike reset every", rank=1)] = 1
-    """The floating strike is set at the first step that has a full window, then every this many steps."""
+    """The floating strike is set at the first step that has a full window, then every this many steps.
+
+    It is held in between. With a `start_date` the steps count from the start, so today's strike may have been set days
+    ago.
+    """
 
     quantities: Annotated[
         Quantities | None, About(label="Limits as quantities", prefix="", group="Quantities", rank=2)
@@ -112,7 +120,11 @@ class Swing(Delivered, WindowTerms):
         units.PRICE,
         About(applies=when("/contract/formula", "on"), group="Formula", rank=3, wide=True),
     ] = None
-    """Finished monthly averages of the index, for a `formula`. With `slopes`, they are given for each index."""
+    """Finished monthly averages of the index, for a `formula`. With `slopes`, they are given for each index.
+
+    They take precedence over daily fixings, and months that are not needed are allowed. The month that is now running
+    needs `past_fixings`.
+    """
 
     def _check(self) -> None:
         if not self.floating:

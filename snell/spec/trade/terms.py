@@ -82,9 +82,15 @@ class Terms(Spec):
             applies=IF_DATED,
         ),
     ] = None
-    """Payment comes this many business days after exercise. For dated schedules only."""
+    """Payment comes this many business days after exercise. For dated schedules only.
+
+    The amount is fixed at exercise. Under the `daily` calendar, payment days are weekdays.
+    """
     expiry_price: Annotated[Price | None, About(blank="", group="Schedule", rank=3, applies=IF_DATED)] = None
-    """The asset's price at expiry, for a trade that has expired and is not yet paid."""
+    """The asset's price at expiry, for a trade that has expired and is not yet paid.
+
+    Without it, that day's fixing is used. Failing that, today's spot stands in, with a warning.
+    """
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
@@ -227,7 +233,11 @@ class AverageTerms(Terms):
     past_fixings: Annotated[
         PastFixings, About(aliases=("fixings",), label="Past fixings, oldest first", rank=2, wide=True)
     ] = Field(default_factory=list[float])
-    """A history by date, or the fixings already known, oldest first. Spot is a fixing only if it is listed here."""
+    """A history by date, or the fixings already known, oldest first. Spot is a fixing only if it is listed here.
+
+    A list with no dates ends with the newest fixing that the trade reads. If one that the payoff still needs is
+    missing, the request is refused, and the message names its day.
+    """
 
     def _check(self) -> None:
         schedule = self.schedule
@@ -292,7 +302,11 @@ class WindowTerms(AverageOptionTerms):
     window: Window | None = None
     """Number of fixings averaged."""
     lag: Annotated[int, *whole(0, limits.SPAN - 1), units.FIXINGS] = 0
-    """The newest fixing of the window is this many fixings old."""
+    """The newest fixing of the window is this many fixings old.
+
+    The window and the lag count fixings, however they are spaced. With no past fixings, a window of 5 with a lag of 20
+    is first full at step 25.
+    """
     weights: Weights = "uniform"
     """`uniform`, `trapezoid` to halve both ends, or a list, which runs oldest first and is normalised to sum to 1."""
 

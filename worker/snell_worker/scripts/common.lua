@@ -1,5 +1,5 @@
 -- Shared by every script. Each change of state is one script, so a crash never leaves half of one.
--- docs/operations.md lists the keys.
+-- store.py lists the keys.
 local HOLDERS, WORKERS = 'snell:holders', 'snell:workers'
 local EXPIRY, METRICS, STAGED, CHORES = 'snell:expiry', 'snell:metrics', 'snell:staged', 'snell:chores'
 local SPLIT, HELD = 'snell:split', 'snell:held'

@@ -107,7 +107,11 @@ async def submit_batch(
     query: Annotated[Upload, Query()],
     key: IdempotencyKey = None,
 ) -> Response:
-    """Queue many pricings. An invalid row fails alone and is listed in `errors`; if all are, nothing is queued."""
+    """Queue many pricings. An invalid row fails alone and is listed in `errors`; if all are, nothing is queued.
+
+    The body is `{"requests": [...]}`, a book in CSV or Excel, or a form. A batch ends `succeeded` if any row did, so
+    read its `counts`.
+    """
     header = Message()
     header["Content-Type"] = request.headers.get("Content-Type", "")
     hints = Hints(query.encoding or header.get_content_charset(), query.decimal, query.date_order)

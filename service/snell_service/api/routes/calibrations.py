@@ -31,7 +31,10 @@ def _entry(data: Any) -> Entry:
     openapi_extra=common.json_body(CALIBRATION_SCHEMA, calibration_examples()),
 )
 async def submit_calibration(request: Request, caller: Authorized, query: Wait, key: IdempotencyKey = None) -> Response:
-    """Queue the fit of one model to quotes. A 202 means that the calibration is stored."""
+    """Queue the fit of one model to quotes. A 202 means that the calibration is stored.
+
+    It waits among your single jobs, but is not listed under `/v1/jobs`, so keep its id.
+    """
     entry = await common.read_json(request, _entry)
     return await common.accept(caller, Submission("calibration", [entry]), key, query.wait)
 

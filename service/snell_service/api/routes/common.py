@@ -60,7 +60,8 @@ IdempotencyKey = Annotated[
         alias="Idempotency-Key",
         min_length=1,
         max_length=255,
-        description="A resend with this key makes no new work.",
+        description="A resend with this key returns the first work, for as long as that is kept. "
+        "The same key with another request is refused.",
     ),
 ]
 

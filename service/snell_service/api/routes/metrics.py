@@ -24,10 +24,10 @@ router = APIRouter(tags=["Health"])
 )
 async def get_metrics(caller: Authorized) -> Response:
     """For Prometheus. The figures live in the store, so they cover all workers and survive restarts."""
-    return Response(generate_latest(_Metrics(await caller.job_store.stats())), media_type=CONTENT_TYPE_LATEST)
+    return Response(generate_latest(Metrics(await caller.job_store.stats())), media_type=CONTENT_TYPE_LATEST)
 
 
-class _Metrics(Collector):
+class Metrics(Collector):
     def __init__(self, stats: QueueStats) -> None:
         self._stats = stats
 
@@ -46,20 +46,20 @@ class _Metrics(Collector):
         ):
             yield GaugeMetricFamily(name, meaning, figure)
         for name, meaning, by_name in (
-            ("snell_owner_queue_depth", "An owner's waiting jobs", stats.waiting_by_name),
+            ("snell_owner_queue_depth", "An owner's waiting jobs, by `owner`", stats.waiting_by_name),
             ("snell_owner_store_bytes", "Store memory that an owner's records take or reserve", stats.held_by_name),
         ):
             gauge = GaugeMetricFamily(name, meaning, labels=["owner"])
             for owner, figure in sorted(by_name.items()):
                 gauge.add_metric([owner], figure)
             yield gauge
-        refusals = CounterMetricFamily("snell_refusals", "Requests refused", labels=["reason"])
+        refusals = CounterMetricFamily("snell_refusals", "Requests refused, by `reason`", labels=["reason"])
         counted = {name.partition(":")[2]: count for name, count in counters.items() if name.startswith("refused:")}
         # Prometheus sees no increase in a series that first appears above zero, and these are the ones to alert on.
         for reason, count in sorted((dict.fromkeys(get_args(NoRoomNow), 0.0) | counted).items()):
             refusals.add_metric([reason], count)
         yield refusals
-        outcomes = CounterMetricFamily("snell_jobs", "Jobs ended", labels=["status"])
+        outcomes = CounterMetricFamily("snell_jobs", "Jobs ended, by `status`", labels=["status"])
         for status in sorted(ENDED):
             outcomes.add_metric([status], counters.get(f"ended:{status}", 0))
         yield outcomes

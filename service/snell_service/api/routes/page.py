@@ -10,6 +10,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 
 from snell.errors import invalid
+from snell.spec.answers.warning_codes import OF_PRECISION
 from snell.spec.trade.history import History
 from snell_service.api.access import Authorized
 from snell_service.api.multipart import read_parts
@@ -46,6 +47,7 @@ async def setup(request: Request) -> dict[str, Any]:
         "form": form(),
         "calibration_presets": calibration_presets(),
         "calibration_form": calibration_form(),
+        "warnings_of_precision": list(OF_PRECISION),
         "needs_key": request.app.state.access.needs_key,
     }
 

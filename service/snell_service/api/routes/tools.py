@@ -65,5 +65,11 @@ def get_p_opt(caller: Authorized, query: Annotated[LaguerreWindow, Query()]) -> 
     ),
 )
 async def get_twin(request: Request, _: Authorized, __: NoParameters) -> Symmetry:
-    """The request's twin under put-call or fixed-floating symmetry, and whether the two have the same price."""
+    """The request's twin under put-call or fixed-floating symmetry, and whether the two have the same price.
+
+    It takes a `vanilla` or an `asian` under `black_scholes`, with no cash dividends, jumps or settlement lag. The twin
+    has the other right, with the rate and the yield swapped. A vanilla's also swaps spot and strike, and always has the
+    same price. An Asian's has the other kind of strike. It has the same price only if it is European, on flat inputs
+    with no decay, and its fixing times read the same backwards.
+    """
     return find_twin(await common.read_request(request))

@@ -32,7 +32,7 @@ _SPELLINGS = {
     "end": "end deliveryend lastdelivery",
     "last_trade": "lasttrade lasttradedate lasttradingday lasttradeday",
 }
-_ROLES = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+ROLES = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _PER_CENT = re.compile(r"[(\[]?\s*(?:\bin\s+)?(?:%|percent\b|pct\b)\s*[)\]]?", re.IGNORECASE)
 _UNIT = re.compile(r"(.+?)\s*[(\[]\s*(?:in\s+)?([^()\[\]]*)[)\]]")
 _CURRENCY = re.compile(r"(?:usd|eur|gbp|chf|jpy|[$€£¥])(?:/\w+)?")
@@ -51,11 +51,11 @@ def role_of(heading: str) -> str | None:
     """What the column holds, if its heading is known. A unit may follow, as in `Vol (%)` or `Expiry (days)`."""
     text = _PER_CENT.sub("", heading[:200]).strip().lower()
     if with_unit := _UNIT.fullmatch(text):
-        role = _ROLES.get(_letters(with_unit[1]))
+        role = ROLES.get(_letters(with_unit[1]))
         if role in ("expiry", "years"):
             return _TIME_UNITS.get(with_unit[2])
-        return role if _CURRENCY.fullmatch(with_unit[2]) else _ROLES.get(_letters(text))
-    role = _ROLES.get(_letters(text))
+        return role if _CURRENCY.fullmatch(with_unit[2]) else ROLES.get(_letters(text))
+    role = ROLES.get(_letters(text))
     return "moneyness" if role == "strike" and in_per_cent(heading) else role
 
 

@@ -17,7 +17,7 @@ _DAYS = {
     **dict.fromkeys(("date", "day", "gasday", "period", "month"), "date"),
     **{key: name for key, name in periods.CELL_HEADINGS.items() if name in ("start", "end")},
 }
-_LIMITS = _DAYS | {
+LIMITS = _DAYS | {
     key: name
     for name, words in {"min": ("min", "minimum"), "max": ("max", "maximum")}.items()
     for word in words
@@ -27,12 +27,12 @@ _SENSES = {
     "available": ("available", "availability"),
     "reduction": ("reduction", "unavailable", "unavailability", "curtailment", "cut"),
 }
-_OUTAGES = _DAYS | {key: way for way in _WAYS for key in with_units(way, (way,), ())}
+OUTAGES = _DAYS | {key: way for way in _WAYS for key in with_units(way, (way,), ())}
 for _sense, _words in _SENSES.items():
-    _OUTAGES |= with_units(_sense, _words, ())
+    OUTAGES |= with_units(_sense, _words, ())
     for _way in _WAYS:
         _spelt = tuple(each for word in _words for each in (f"{_way} {word}", f"{word} {_way}", f"{_way} (% {word})"))
-        _OUTAGES |= with_units(f"{_way} {_sense}", _spelt, ())
+        OUTAGES |= with_units(f"{_way} {_sense}", _spelt, ())
 _LOST = re.compile(r"reduc|unavail|not avail|curtail|\bcuts?\b|\blost\b", re.IGNORECASE)
 _EXAMPLES = {"inventory_limits": "2028-02-01 min 80%", "outages": "2028-01-10 to 2028-01-16 injection 0 withdrawal 50%"}
 
@@ -46,7 +46,7 @@ def dated_terms_of(
     column: str, cell: str, spelling: Spelling, market: MarketTables, read: PartReader
 ) -> list[tuple[str, dict[str, Any]]]:
     """Each limit or outage, after the place where it was written. A limit's inventories are still `Level`s."""
-    known = _OUTAGES if column == "outages" else _LIMITS
+    known = OUTAGES if column == "outages" else LIMITS
 
     def fits(entry: Entry) -> bool:
         return is_dated(entry) and any(heading_key(each) in known.keys() - _DAYS.keys() for each, _ in entry.cells)

@@ -23,7 +23,7 @@ from snell_service.books.stores.days import OWNER_HEADINGS, is_dated
 _FULLNESS = ("full", "fill", "fill level", "fullness")  # a bare number under these could be a percentage
 _INVENTORY = ("inventory", "inventories", "inventory level", "level", "stock", "stock level", *_FULLNESS)
 _RATE_UNITS = ("per day", "% of max", "% of maximum", "% max", "percent", "pct")
-_HEADINGS = {
+HEADINGS = {
     **with_units("inventory", _INVENTORY),
     **dict.fromkeys(map(heading_key, ("% of capacity", "% of wgv", "percent full", "pct full")), "inventory"),
     **with_units("from", ("from", *(f"{each} from" for each in _INVENTORY), "from inventory", "min inventory")),
@@ -81,7 +81,7 @@ def ratchets_of(way: str, cell: str, spelling: Spelling, market: MarketTables, r
     rows, are_bands = [], False
     for entry in entries:
         with within(entry.place):
-            parts = parts_in(entry, _HEADINGS)
+            parts = parts_in(entry, HEADINGS)
             at, to = _inventories(parts, read)
             rows.append(_Row(entry.place, at, to, _rate(way, parts, maximum, read)))
             are_bands |= "from" in parts or to is not None
@@ -98,9 +98,9 @@ def ratchets_of(way: str, cell: str, spelling: Spelling, market: MarketTables, r
 
 def _entries(way: str, cell: str, spelling: Spelling, market: MarketTables) -> list[Entry]:
     if cell[0] == "@":
-        entries = market.entries(cell[1:], _HEADINGS, OWNER_HEADINGS, lambda entry: not is_dated(entry))
+        entries = market.entries(cell[1:], HEADINGS, OWNER_HEADINGS, lambda entry: not is_dated(entry))
     elif "\t" in cell:
-        entries = entries_in_cell(cell, _HEADINGS, "inventory", spelling)
+        entries = entries_in_cell(cell, HEADINGS, "inventory", spelling)
     else:
         entries = []
         for item in items(re.sub(r" *([:-]) *| +(?=%)", r"\1", cell)):

@@ -9,8 +9,6 @@ import { bucketViews, greekTiles } from "./greeks.js";
 import { surfaceViews, usedViews } from "./used.js";
 
 const SECTIONS = ["used", "explain", "store", "exercise", "nomination", "takes", "cash", "boundary", "pillars", "ladder"];
-// Any other warning, such as one that a later release adds, is taken to be about the inputs.
-const NOT_ABOUT_INPUTS = /^(greek|trigger|solution|intrinsic|decision|time_limit|tolerance|work_left|rare_exercise|heavy_tails|approximate)/;
 const NEAR_ZERO = 0.05; // a converged interval is wider than this share of its price only if that price is near zero
 export const CAUSES = { time: "Time", fixings: "Fixings", spot: "Spot and forwards", volatility: "Volatility", rates: "Rates", other: "Other" };
 
@@ -94,12 +92,12 @@ export function clearResult() {
   for (const id of SECTIONS) showSection(id);
 }
 
-/** `doubts` are the page's own warnings, and `solved` is the ticket's number that was solved for. */
-export function showResult(job, { doubts, solved, reworded }) {
+/** `doubts` are the page's own warnings, and `solved` is the ticket's number that was solved for. Any other warning than those `ofPrecision` is about the inputs. */
+export function showResult(job, { doubts, solved, reworded, ofPrecision }) {
   const { result, request } = job;
   const { run, greeks = {}, exercise, used } = result;
   const isSaid = ({ code }) => code === "volatility_looks_divided_twice" && doubts.some(({ pointer }) => /volatility|factors/.test(pointer));
-  const isDoubted = doubts.length > 0 || result.warnings.some(({ code }) => !NOT_ABOUT_INPUTS.test(code));
+  const isDoubted = doubts.length > 0 || result.warnings.some(({ code }) => !ofPrecision.includes(code));
   const [scenarios, hasDates] = [result.scenarios ?? result.finished_scenarios, exercise.steps.length > 0];
   show("quote",
     headline(job, solved, isDoubted),

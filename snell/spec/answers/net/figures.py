@@ -28,6 +28,8 @@ class MonthHedge(Record):
     """How much of the rows' hedges, regardless of sign, is this month's share of a pillar that covers several months.
 
     Such a share goes by the days that the trade reads, and `std_error` does not cover it.
+
+    Monthly quotes make it 0.
     """
 
 
@@ -39,6 +41,10 @@ class Hedges(Record):
 
 
 class ScenarioTotal(Record):
+    """Scenarios are matched by their moves, whatever their order or label. A move of an index that a row does not read
+    is no move to that row.
+    """
+
     name: str
     """The first label that a row gave it, or else its moves in words. No two in one list have the same name."""
     moves: Moves | None = None
@@ -69,7 +75,10 @@ class NetRisk(Record):
     price: float | None = None
     """The spot, or today's forward, that `delta` and `gamma` are per unit of. It is absent if the rows' differ."""
     greeks: dict[str, GreekTotal] = Field(default_factory=dict)
-    """Those that may be added. `cash_delta` is delta × that price, and `cash_gamma` is gamma × its square."""
+    """Those that may be added. `cash_delta` is delta × that price, and `cash_gamma` is gamma × its square.
+
+    Delta, gamma and vanna are added only if the rows' prices agree within 0.1 %.
+    """
     hedges: Hedges | None = None
     """By calendar month."""
     scenarios: list[ScenarioTotal] = Field(default_factory=list)

@@ -23,6 +23,7 @@ _CELLS = [
     ("forward", "Jan-28:35|Feb-28:34"),
     ("forward", "Jan-28:35|Q1-28:34|2028-04-01/2028-04-07:33"),
     ("past_fixings", "99.5|100.2"),
+    ("past_fixings", "2027-01-14:101|2027-01-15:101.5"),
     ("dividends", "2027-03-18:1.5"),
     ("past_months", "Jun-27:79|Jul-27:77.5"),
     ("surface_values", "34% 30%; 33% -"),
@@ -36,6 +37,8 @@ _CELLS = [
     ("periods", "yearly first month Oct min 290000 penalty 4"),
     ("formula_slopes", "gasoil=0.024; fuel_oil=0.027"),
     ("indices", "gasoil spot 715 vol 35% correlation 0.3"),
+    ("index_correlations", "0.8"),
+    ("solve_for", "vol"),
     ("inventory", "40%"),
     *(("injection", each) for each in ("0:100|70%:100|100%:50", "0-70%:100|70-100%:50", "150 x 0:100%|70%:50%")),
     ("inventory_limits", "2028-02-01 min 80%; Mar-28 max 2000"),
@@ -49,7 +52,8 @@ def columns() -> str:
         "[Books](books.md) has the rules. In a heading, letter case, spaces, hyphens and underscores do not matter.",
         "## Cells",
         "Each was read on a row that is valued on 4 January 2027, and has a capacity of 3,000. "
-        "A cell that holds more than a number may also be written as in a JSON request.",
+        "Periods, indices, factors, scenarios, matrices, dividends, surfaces, ratchets, limits and outages also take "
+        "JSON, as in a request. Curves do not.",
         table(
             ["Column", "Cell", "Read as"],
             ([f"`{column}`", f"`{cell}`", f"`{_read(column, cell)}`"] for column, cell in _CELLS),
@@ -72,8 +76,8 @@ def columns() -> str:
             }.items()
         ),
         "## Columns of the results",
-        "They come in this order, followed by the book's own. Each holds the [result's field](result.md) of that name. "
-        "A list is written `pillar:value|pillar:value`.",
+        "They come in this order, followed by the book's own. Most hold the [result's field](result.md) of that name, "
+        "and [books](books.md#results-and-totals) explains the lists.",
         codes(export.COLUMNS),
     )
 
@@ -93,8 +97,11 @@ def _column(name: str) -> list[str]:
 
 
 def _spellings(known: Mapping[str, str]) -> str:
-    """`known` has a column's meaning by each of its headings. Only the shortest few are listed."""
+    """`known` has a column's meaning by each of its headings. Only the first few are listed."""
     others = defaultdict[str, list[str]](list)
     for heading, meaning in known.items():
         others[meaning] += [heading] if heading != letters(meaning) and heading.isalnum() else []
-    return table(["Heading", "Also"], ([f"`{name}`", codes(each[:8])] for name, each in others.items()))
+    return table(
+        ["Heading", "Also"],
+        ([f"`{name}`", codes(each[:8]) + (" and others" if each[8:] else "")] for name, each in others.items()),
+    )

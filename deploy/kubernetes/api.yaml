@@ -1,5 +1,10 @@
 # Checked against Kubernetes's schema, but not run on a cluster.
-# It needs a Secret named snell, with SNELL_REDIS_URL, and SNELL_OWNER_KEYS or SNELL_API_KEYS.
+# It needs a Secret named snell, with SNELL_REDIS_URL, and SNELL_OWNER_KEYS or SNELL_API_KEYS:
+#
+#   kubectl create secret generic snell --from-literal SNELL_REDIS_URL=redis://:PASSWORD@HOST:6379/0 \
+#     --from-literal SNELL_OWNER_KEYS=gas:KEY1,equity:KEY2
+#   kubectl apply -f deploy/kubernetes/api.yaml -f deploy/kubernetes/workers.yaml
+#   kubectl scale deployment snell-worker --replicas 4
 apiVersion: apps/v1
 kind: Deployment
 metadata:

@@ -1,8 +1,19 @@
-"""Ranges pasted on the page are read as they were meant, or refused."""
+"""What is typed or pasted on the page is read as it was meant, or refused."""
+
+import json
+import random
 
 import pytest
 
-from snell_service.forms.ticket import read_ticket
+from snell.intake.parsing import parse_request
+from snell_service.books.cells import Hints
+from snell_service.forms.calibration import calibration_form, calibration_presets
+from snell_service.forms.controls import form
+from snell_service.forms.numbers import numbers_of
+from snell_service.forms.sweeps import sweep_of
+from snell_service.forms.ticket import Ticket, read_ticket
+from snell_service.inputs.presets import presets
+from tests.interface.kinds import KINDS
 
 TICKET = {
     "/contract/type": "asian",
@@ -43,3 +54,93 @@ def test_a_curve_down_or_across(text):
 def test_what_could_be_misread_is_refused(pointer, text, why):
     [fault] = read_ticket(TICKET | {pointer: text}).faults
     assert (fault["pointer"], why in fault["detail"]) == (pointer, True)
+
+
+def test_a_fault_in_one_field_hides_none_in_another():
+    texts = {"/contract/strike": "abc", "/contract/last_fixing_step": "9", "/model/volatility": "-1", "/greeks": "nu"}
+    pointers = {fault["pointer"] for fault in read_ticket(TICKET | texts).faults}
+    assert pointers == {"/contract/strike", "/contract/last_fixing_step", "/model/volatility", "/greeks/0"}
+
+
+def test_a_date_that_cannot_be_read_is_not_also_reported_as_missing():
+    ticket = {pointer: text for pointer, text in TICKET.items() if "schedule" not in pointer}
+    ticket |= {"/contract/schedule/valuation_date": "2027-01-04", "/contract/schedule/expiry": "31/31/2027"}
+    assert [fault["pointer"] for fault in read_ticket(ticket).faults] == ["/contract/schedule/expiry"]
+
+
+@pytest.mark.parametrize(
+    ("pointer", "text", "is_doubted"),
+    [
+        ("/model/rate", "0.06", True),
+        ("/model/rate", "0.06%", False),
+        ("/model/rate", "0", False),
+        ("/model/rate", "0.5", False),
+        ("/model/rate", "Pillar\tValue\n1\t0.03\n2\t0.035", True),
+        ("/model/volatility", "1.2", True),
+        ("/method/tolerance", "0.05", False),
+        ("/scenarios", "Label\tVolatility\nup\t0.05", True),
+        ("/scenarios", "Label\tVolatility\nup\t0.05\nmore\t5", False),
+    ],
+)
+def test_a_decimal_in_a_field_of_per_cents_is_doubted(pointer, text, is_doubted):
+    ticket = read_ticket(TICKET | {pointer: text})
+    assert (ticket.faults, [each["pointer"] for each in ticket.doubts]) == ([], [pointer] * is_doubted)
+
+
+@pytest.mark.parametrize(
+    ("pointer", "text"), [("/scenarios", '[{"volatility": 5}]'), ("/model/rate", json.dumps(CURVE))]
+)
+def test_a_field_in_per_cent_takes_no_json_which_would_be_in_decimals(pointer, text):
+    [fault] = read_ticket(TICKET | {pointer: text}).faults
+    assert (fault["pointer"], "this field is in %" in fault["detail"]) == (pointer, True)
+
+
+@pytest.mark.parametrize("request_", [*presets().values(), *KINDS.values()], ids=[*presets(), *KINDS])
+def test_a_sweep_moves_each_number_of_a_trade_and_nothing_else(request_):
+    parsed = parse_request(request_)
+    ticket, numbers = Ticket({}, [], [], parsed, Hints(), set()), numbers_of(parsed)
+    assert len({each.label for each in numbers}) == len(numbers)
+    for number in numbers[:: 1 + len(numbers) // 25]:
+        ends = {"/sweep/from": f"{number.value:.12e}", "/sweep/to": f"{number.value + 8:.12e}"}
+        same, moved, *_ = sweep_of(ticket, {"/sweep/input": number.pointer} | ends).requests
+        for part in ("contract", "model"):
+            assert same[part] == parsed.to_json()[part], number
+        assert (moved["contract"], moved["model"]) != (same["contract"], same["model"]), number
+
+
+ODD = [
+    "",
+    "\t",
+    "x\ty\n1\t2",
+    "1e999",
+    "9" * 400,
+    "-",
+    "[1]",
+    "[[1]]",
+    '{"a": 1}',
+    "a=",
+    "@x",
+    "0",
+    "5%",
+    "\ud800",
+    "1\t\n\t2",
+]
+ODD += ["Label\tSpot\nx\t1e400", "Name\tSpot\n\t", "Parameter\tMin\na/b\t1", "Volatility\tLoading\n1\t:", "Date\ta\n1"]
+
+
+def test_no_text_gets_a_500(server):
+    pointers = [f"/{field['path']}" for group in form() for field in group["fields"] if "path" in field]
+    of_fits = [f"/{field['path']}" for group in calibration_form() for field in group["fields"]]
+    fits, choose = list(calibration_presets().values()), random.Random(1)
+    for _ in range(400):
+        texts = TICKET | {pointer: choose.choice(ODD) for pointer in choose.sample(pointers, 3)}
+        answer = server.http.post("/page/read", content=json.dumps(texts))
+        assert answer.status_code in (200, 422), texts
+        answer.json(parse_constant=pytest.fail)
+    for text in ODD:
+        texts = TICKET | {"/sweep/input": "/model/spot", "/sweep/from": "1", "/sweep/to": text}
+        assert server.http.post("/page/sweep", content=json.dumps(texts)).status_code in (200, 422), texts
+        for pointer in of_fits:
+            texts = {f"/{name}": each for name, each in choose.choice(fits).items()} | {pointer: text}
+            answer = server.http.post("/page/calibration", files={"texts": (None, json.dumps(texts))})
+            assert answer.status_code in (200, 422), texts

@@ -46,7 +46,7 @@ MEANINGS = {
     408: "The body paused for `--read-seconds`, or fell that far behind 64 KiB a second. The connection is closed",
     409: "A later release stored it",
     413: "The body is too large",
-    421: "The service has no keys, and `--allowed-hosts` does not allow this `Host`",
+    421: "The service is on loopback without keys, and `--allowed-hosts` does not allow this `Host`",
     422: "It is invalid, or past a limit. `errors` points to each field at fault",
     429: "The queue is full, or you are at your own limit. Try again after `Retry-After`",
     500: "A bug in Snell. Report it with the `request_id`",

@@ -82,11 +82,16 @@ def _api_options(command: Command) -> Command:
         ),
         _option(
             "--owner-max-queue",
-            "Most jobs of each owner that may wait, as in 5000 or 5000,gas:20000.",
+            "The same for each owner, as in 5000 or 5000,gas:20000.",
             default="",
             callback=_check_owner_limit,
         ),
-        _option("--max-queue", "Most jobs that may wait.", type=click.IntRange(1), default=ApiSettings.max_queue),
+        _option(
+            "--max-queue",
+            "Most single jobs that may wait, and as many batch rows.",
+            type=click.IntRange(1),
+            default=ApiSettings.max_queue,
+        ),
         _option("--retention-days", "How long results are kept.", type=days, default=ApiSettings.retention_days),
         _option("--cors-origins", "Origins of pages that may call the API, separated by commas.", default=""),
         _option(

@@ -30,11 +30,9 @@ def numbers_in(table: str) -> set[str]:
     return {row[column] for row in rows for column in moves if column < len(row)}
 
 
-def read_table(
-    table: str, spelling: Spelling, indices: Iterable[str] | None
-) -> tuple[list[dict[str, Any]], list[Fault]]:
+def read_table(table: str, spelling: Spelling, indices: Iterable[str]) -> tuple[list[dict[str, Any]], list[Fault]]:
     """The scenarios, and any doubts about them. A column that is headed by one of the `indices` moves that one."""
-    known = {letters(name): name for name in indices or ()} | _HEADINGS
+    known = {letters(name): name for name in indices} | _HEADINGS
     scenarios, unsigned = [], defaultdict[str, list[float]](list)
     for entry in entries_in_cell(table, known, "label", spelling):
         with within(entry.place):

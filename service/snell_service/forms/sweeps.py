@@ -6,6 +6,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from snell.errors import Fault, InvalidRequestError, invalid
+from snell.spec.answers.result import tidy
 from snell_service.books.cells import CellError, clean, quoted
 from snell_service.forms.doubts import doubt
 from snell_service.forms.numbers import Number, numbers_of
@@ -79,7 +80,8 @@ def _ends(ticket: Ticket, number: Number, cells: list[str]) -> list[float]:
 def _with(base: dict[str, Any], number: Number, place: float) -> dict[str, Any]:
     request, (*parents, last) = copy.deepcopy(base), number.pointer.split("/")[1:]
     holder: Any = reduce(lambda each, key: each[int(key) if isinstance(each, list) else key], parents, request)
-    key, value = int(last) if isinstance(holder, list) else last, place / 100 if number.in_percent else place
+    key = int(last) if isinstance(holder, list) else last
+    value = tidy(place / 100) if number.in_percent else place
     if number.kind in ("scale", "shift"):
         _move(holder[key], 1 + value if number.kind == "scale" else 1, value if number.kind == "shift" else 0)
         return request

@@ -66,7 +66,9 @@ def read_ticket(texts: Mapping[str, str]) -> Ticket:
             holder = holder.setdefault(name, {})
     if table:
         try:
-            draft.data["scenarios"], doubts = scenarios.read_table(table, spelling, draft.data["model"].get("indices"))
+            indices = draft.data["model"].get("indices")
+            names = list(indices) if isinstance(indices, dict) else []
+            draft.data["scenarios"], doubts = scenarios.read_table(table, spelling, names)
         except CellError as error:
             faults.append(Fault(pointer="/scenarios", detail=str(error)))
     unread = faults + draft.faults

@@ -38,7 +38,10 @@ class FittedParameter(Record):
     std_error: float | None = None
     """Its standard error. It is absent if the parameter is fixed, or if the data say nothing of it."""
     low: float
-    """The lower end of the range that holds it with 95 % confidence, if the model is the right one."""
+    """The lower end of the range that holds it with 95 % confidence.
+
+    That is if the model is right, and the quotes' errors are independent. Real ones are not, so it is the least doubt.
+    """
     high: float
     """The upper end of that range."""
     status: Literal["determined", "undetermined", "at_bound", "fixed"]

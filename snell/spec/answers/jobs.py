@@ -95,7 +95,7 @@ class Batch(Record):
     finished_at: dt.datetime | None
     """When its last row ended."""
     errors: list[Fault]
-    """What to change in the rows that were invalid. They count as failed."""
+    """What to change in the rows that were invalid, up to 200. They count as failed, and each has its own `error`."""
     warnings: list[Notice]
     """What was inferred, applied or skipped in reading a book."""
     columns: list[str] = Field(default_factory=list)

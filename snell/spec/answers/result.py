@@ -226,7 +226,10 @@ class Decision(Record):
     the price at which half of the choice is taken.
     """
     exercise_when: Literal["above", "below", "always", "never"] | None = None
-    """If step 1 is an exercise date: on which side of `trigger` to exercise."""
+    """If step 1 is an exercise date: on which side of `trigger` to exercise.
+
+    `always` and `never` are for spots within about four deviations of today's, at expiry.
+    """
     least_volume: float | None = None
     """For a swing: the volume to take at step 1 if the spot is not on the `exercise_when` side of `trigger`."""
     most_volume: float | None = None
@@ -261,7 +264,7 @@ class Run(Record):
     stepping_error: float | None = None
     """For a model that is not stepped exactly: the estimated price error from its steps and its fit to any quotes.
 
-    Each end of the interval is widened by this amount.
+    The standard errors include it, so that each end of the interval is widened by this amount.
     """
     order: int | None = None
     """The number of Laguerre functions."""
@@ -277,7 +280,7 @@ class Result(Record):
     price: float
     """The midpoint of the bounds; or the lower bound, for `lsm`, `laguerre` and limits that the upper bound rounds."""
     std_error: float
-    """The price's sampling noise. It says nothing of the gap between the bounds; `uncertainty` does."""
+    """The price's sampling noise, with any stepping error. Unlike `uncertainty`, it leaves out the gap."""
     lower: Estimate
     """What the fitted policy earns. The true price is no less."""
     upper: Estimate
@@ -285,7 +288,7 @@ class Result(Record):
     interval: Interval
     """From 1.96 standard errors below `lower` to 1.96 above `upper`, and not below 0 if no loss is possible."""
     converged: bool
-    """Whether the interval is within either tolerance, and the job finished within `max_seconds`."""
+    """Whether the interval is within either tolerance, the job finished in time, and there are no `heavy_tails`."""
     warnings: list[Notice]
     """What to know before using the figures."""
     exercise: ExerciseProfile

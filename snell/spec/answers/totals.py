@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 class Total(Record):
     currency: str | None
-    """From a column headed Currency or Ccy. Different currencies are never added together."""
+    """That of the rows' prices, as from a column headed Currency or Ccy. Different ones are never added together."""
     positions: int
     """Rows in this total."""
     missing: int

@@ -75,7 +75,7 @@ class EquityMarket(Spec):
 
 
 class EquityCalibration(BaseCalibration):
-    """Minimises the sum of squared errors in implied volatility, over the quotes that have both sides.
+    """Minimises the sum of squared errors in implied volatility. A quote with only a bid or only an ask is left out.
 
     The spread gives no weight, so a far wing counts as much as the money. Both types return a model of the type
     `heston`, and Bates's has `jumps`. Feller's condition is not imposed.

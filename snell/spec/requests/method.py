@@ -90,7 +90,10 @@ class Method(Spec):
     payoff: Annotated[Literal["exact", "approximate"] | None, About(on_page=False)] = None
     """`laguerre` only: `approximate` puts the Laguerre average in the payoff too."""
     basis: Annotated[Basis | None, About(prefix="", blank="Default", applies=unless(_ENGINE, "auto"))] = None
-    """`lsm` and `laguerre` only: the functions to regress on."""
+    """`lsm` and `laguerre` only: the functions to regress on.
+
+    By default, `lsm` has polynomials of degree 3, or less for a large state, and `laguerre` is local linear.
+    """
     absolute_tolerance: Annotated[
         Annotated[Number, Field(gt=0, le=1e24), units.PRICE] | None,
         About(label="Or width in money", blank="none", is_amount=True),

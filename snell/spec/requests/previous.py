@@ -27,7 +27,10 @@ class Previous(Spec):
     model: Model
     """That day's market, as it was written then."""
     taken: _Amount | None = None
-    """What a swing had taken by then in all, or if it has no limit on its total, in its first running period."""
+    """What a swing had taken by then in all, or if it has no limit on its total, in its first running period.
+
+    It is today's by default, with a warning.
+    """
     periods_taken: Annotated[list[_Amount | None], Field(max_length=limits.PERIODS)] | None = None
     """The `taken` that each of a swing's `periods` had then, in their order. Usually `taken` is enough."""
     exercises_made: Annotated[Annotated[int, *whole(0, limits.EXERCISES)] | None, units.COUNT] = None
@@ -37,7 +40,7 @@ class Previous(Spec):
     carry_forward_balance: _Amount | None = None
     """As it was then. It is needed if an outermost period has ended since."""
     inventory: _Amount | None = None
-    """What a store held then."""
+    """What a store held then. It is today's by default, with a warning."""
     past_fixings: Annotated[SwingPastFixings | None, units.PRICE] = None
     """As they were then. By default they are today's, without those fixed since."""
     past_months: Annotated[SwingPastMonths | None, units.PRICE] = None

@@ -67,7 +67,10 @@ class Formula(Spec):
     calendar: Annotated[str, Strict(), Field(max_length=16), About(label="Index's calendar", offers=calendar_names)] = (
         WEEKDAYS
     )
-    """A monthly average is over the index's fixings on the days of this calendar."""
+    """A monthly average is over the index's fixings on the days of this calendar.
+
+    Without an index, it is over the asset's own.
+    """
     slopes: Annotated[
         Annotated[dict[IndexName, _Slope], Field(min_length=1, max_length=limits.INDICES)] | None,
         units.RATIO,

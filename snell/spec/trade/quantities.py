@@ -126,7 +126,10 @@ class Quantities(Spec):
     shortfall_penalty: Annotated[_Penalty | None, About(blank="firm", is_amount=True)] = None
     """Paid at expiry for each unit short of `total_min`. Without it or `shortfall_share`, `total_min` is firm."""
     shortfall_share: Annotated[_Share | None, About(label="Shortfall, as a share of the strike", blank="none")] = None
-    """This share of the contract's mean strike is paid at expiry for each unit short of `total_min`."""
+    """This share of the contract's mean strike is paid at expiry for each unit short of `total_min`.
+
+    With `shortfall_penalty` too, their sum is paid.
+    """
     periods: Annotated[list[Period] | None, About(wide=True, carried_elsewhere=True)] = Field(
         None, max_length=limits.PERIODS
     )

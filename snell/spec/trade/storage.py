@@ -31,7 +31,7 @@ _Available = Annotated[Number, Field(ge=0, le=1), units.FRACTION]
 
 
 class Ratchets(Spec):
-    """A rate that depends on the inventory at the start of the day. Beyond the last row, its rate holds."""
+    """A rate that depends on the inventory at the start of the day. Beyond the rows, the nearest rate holds."""
 
     inventories: list[_Amount] = Field(min_length=1, max_length=limits.RATCHETS)
     """In increasing order. They are quantities, and not shares of the capacity."""

@@ -100,7 +100,9 @@ async def calibration(request: Request, _: Authorized) -> Response:
 
 async def _answered(request: Request, most: int, answer: Callable[[bytes], dict[str, Any]]) -> Response:
     def parse(body: bytes) -> str:
-        return json.dumps(answer(body), default=History.to_json)
+        text = json.dumps(answer(body), default=History.to_json)
+        # A number such as 1e999 has its fault already, but a browser could not parse the answer.
+        return json.dumps(json.loads(text, parse_constant=lambda _: None)) if "Infinity" in text else text
 
     return Response(await read_body(request, most, parse, quick=most <= JOB_BYTES), media_type="application/json")
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from statistics import median
 from typing import Any
 
+from snell.errors import invalid
 from snell_service.books.quotes.expiries import years_to
 from snell_service.books.quotes.surfaces import QuotedSurface
 
@@ -16,6 +17,8 @@ ByTime = dict[float, float]
 def share_market(quotes: QuotedSurface, given: Mapping[str, float]) -> dict[str, Any]:
     """`given` may have `spot`, `rate` and `dividend_yield`. Each may come from there or from a column, not both."""
     table, market = quotes.table, dict[str, Any](given)
+    if given.get("spot", 1) <= 0:
+        raise invalid("", "--spot: Use a price above 0")
     for name in given:
         if (column := table.column(name)) is not None:
             raise table.fault(f"--{name.replace('_', '-')} gives this too; drop it, or use --ignore", column=column)

@@ -61,7 +61,10 @@ class NetRisk(Record):
     """The positions on one underlying, in one currency."""
 
     underlying: str | None
-    """From a column headed Underlying. Null gathers the rows that name none, which are not known to share one."""
+    """From a column headed Underlying, Root or Hub, or failing those, Ticker or Symbol.
+
+    Null gathers the rows that name none, which are not known to share one.
+    """
     positions: int
     """Rows in `position_value`."""
     position_value: float

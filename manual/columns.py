@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from manual.markdown import codes, page, table
+from snell.spec.trade.history import History
 from snell_service.books import export, headings, indices, periods
 from snell_service.books.cells import Hints, Spelling
 from snell_service.books.columns import COLUMNS, HEADINGS, letters, value_at
@@ -86,7 +87,7 @@ def _read(column: str, cell: str) -> str:
     cells = [(headings.Heading(name, "field", name), text) for name, text in (_BESIDE | {column: cell}).items()]
     draft = Draft(cells, CellValues(Spelling(Hints(), "", [cell], [cell]), MarketTables([], Hints())))
     assert not draft.faults or column in ("formula_slopes", "indices"), draft.faults  # those two need each other
-    return json.dumps(value_at(draft.data, COLUMNS[column].fields[0].pointer))
+    return json.dumps(value_at(draft.data, COLUMNS[column].fields[0].pointer), default=History.to_json)
 
 
 def _column(name: str) -> list[str]:

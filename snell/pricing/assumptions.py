@@ -1,11 +1,14 @@
 """Warnings about what a trade's terms leave open, and what was assumed in its place."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from snell.pricing.taken_so_far import taken_so_far
 from snell.spec.answers.result import Notice
+from snell.spec.dates.dated import BusinessDays
 from snell.spec.requests.request import Request
 from snell.spec.trade.exercise import American, Bermudan
 from snell.spec.trade.history import History
@@ -20,6 +23,8 @@ def assumptions(request: Request) -> Iterator[Notice]:
     terms = request.contract
     if message := _history_start(terms):
         yield Notice(code="history_start_assumed", message=message)
+    if message := _prices_on_holidays(terms):
+        yield Notice(code="prices_on_holidays", message=message)
     if isinstance(terms, Swing) and not terms.is_paid:
         yield from taken_so_far(terms)
     if terms.has_ended:
@@ -45,6 +50,26 @@ def _history_start(terms: Terms) -> str | None:
             f"{reset_every}. Give `start_date`, from which the resets are counted."
         )
     return terms.past.assumption
+
+
+def _prices_on_holidays(terms: Terms) -> str | None:
+    """A price on a day when the exchange was shut suggests another calendar, unless it only repeats the one before."""
+    schedule, history = terms.schedule, getattr(terms, "past_fixings", None)
+    if not (isinstance(terms, AverageTerms) and isinstance(history, History) and isinstance(schedule, BusinessDays)):
+        return None
+    if terms.is_settled or schedule.frequency not in (None, "daily") or not (read := terms.past.dates):
+        return None
+    known = {*read, *schedule.holidays}
+    span = slice(bisect_left(history.dates, read[0]), bisect_right(history.dates, read[-1]))
+    moves = pairwise(zip(history.dates[span], history.values[span], strict=True))
+    days = [day for (_, before), (day, price) in moves if day not in known and day.weekday() < 5 and price != before]
+    if not days:
+        return None
+    more = f" and {len(days) - 1} more such days" if days[1:] else ""
+    return (
+        f"{schedule.calendar} is closed on {days[0]}{more}, but the history has a price then, which was left out. "
+        "Check the `calendar`."
+    )
 
 
 def _step_numbers(terms: Terms) -> list[str]:

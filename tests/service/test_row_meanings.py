@@ -283,3 +283,41 @@ def test_a_row_that_may_be_gone_or_another_trade_fails_and_one_that_agrees_does_
 @pytest.mark.parametrize("cells", [{"Long": "", "Short": 5}, {"Amount": -5}])
 def test_a_number_that_may_be_the_missing_quantity_gets_a_warning(cells):
     assert "quantity_missing" in codes(read(book(cells)))
+
+
+GAS = "Valuation date,2026-08-18,Rate,4%,Vol,60%,Strike,3,Right,call\nType,Quantity,Style,Expiry,Forward,Daily max,"
+CURVE = "Aug-26:2.82|Sep-26:3.05"
+
+
+@pytest.mark.parametrize(
+    ("heading", "row", "cause"),
+    [
+        ("Contract month", f"vanilla,1,european,2026-08-26,{CURVE},,Sep-26,", "the future's price"),
+        ("Delivery", f"vanilla,1,european,2026-08-26,{CURVE},,2026-09-01,", "the future's price"),
+        ("Delivery", f"asian,1,european,2026-09-30,{CURVE},,Sep-26,", "would start on 2026-08-19"),
+        ("Pricing month", f"asian,1,european,2026-08-31,{CURVE},,Aug-26,", "would start on 2026-08-19"),
+        ("Product", f"swing,1,,2026-09-30,{CURVE},2000,Sep-26,", "would flow from 2026-08-19"),
+        ("Contract month", "vanilla,1,european,2026-08-26,3.05,,Sep-26,", None),
+        ("Contract month", f"vanilla,1,european,2026-09-18,{CURVE},,Sep-26,", None),
+        ("Delivery", f"asian,1,european,2026-09-30,{CURVE},,Sep-26,2026-09-01", None),
+        ("Delivery", f"swing,1,,2026-09-30,{CURVE},2000,Q3-26,", None),
+        ("Info delivery", f"swing,1,,2026-09-30,{CURVE},2000,Sep-26,", None),
+    ],
+)
+def test_a_product_in_a_column_of_its_own_must_be_what_the_row_describes(heading, row, cause):
+    [first, _] = read(f"{GAS}{heading},Start date\n{row}\nvanilla,1,european,2026-08-26,3.05,,,\n".encode()).rows
+    assert cause in first.failure().message if cause else not first.faults
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ("1,,2026-09-30,3,2000,daily", set()),
+        ("1,,2026-09-30,3,2000,", {"calendar_assumed"}),
+        ("200000,,2026-09-30,3,2000,weekdays", {"quantity_looks_like_gas"}),
+        ("200000,,2026-09-30,3,1,daily", set()),
+    ],
+)
+def test_a_swing_with_no_calendar_or_with_gas_as_its_quantity_gets_a_warning(cells, expected):
+    warnings = read(f"{GAS}Calendar\nswing,{cells}\n".encode()).warnings
+    assert {each.code for each in warnings} - {"settings_applied"} == expected

@@ -272,3 +272,15 @@ def test_either_tolerance_will_do():
     assert result.converged and 1e-6 * result.price < result.interval.high - result.interval.low <= 0.02
     result = snell.price(request(method=tight | {"absolute_tolerance": 1e-4, "pricing_paths": 256}))
     assert not result.converged and "absolute tolerance of 0.0001" in result.warnings[0].message
+
+
+@pytest.mark.parametrize(("on_holiday", "codes"), [(104, ["prices_on_holidays"]), (101, [])])
+def test_a_new_price_on_a_holiday_puts_the_calendar_in_doubt(on_holiday, codes):
+    """New York is shut on 18 January 2027. A history that only repeats Friday's price agrees with that."""
+    schedule = {"start_date": "2027-01-15", "valuation_date": "2027-01-19", "expiry": "2027-01-22", "calendar": "XNYS"}
+    history = {"dates": ["2027-01-15", "2027-01-18", "2027-01-19"], "values": [101, on_holiday, 99]}
+    contract = {"type": "asian", "right": "put", "strike": 100, "schedule": schedule, "past_fixings": history}
+    result = snell.price(
+        {"contract": contract, "model": {"type": "black_scholes", "spot": 99, "rate": 0, "volatility": 0.3}}
+    )
+    assert ([each.code for each in result.warnings], result.used.fixings.average) == (codes, 100)

@@ -65,6 +65,16 @@ _ABOUT_ROWS = [
         message="Other rows have a contract size, and an empty one was taken as 1, in row {rows}.",
     ),
     Notice(
+        code="calendar_assumed",
+        message="A swing has no Calendar, so nothing is delivered on Saturdays and Sundays, in row {rows}. "
+        "If gas flows every day, write `daily`; if not, `weekdays` stops this warning.",
+    ),
+    Notice(
+        code="quantity_looks_like_gas",
+        message="A swing's Quantity multiplies the value of the whole contract, but looks like gas, in row {rows}. "
+        "Write 1 for one contract.",
+    ),
+    Notice(
         code="volume_not_used",
         message="Volume is a swing's term, so it was only carried through, in row {rows}. "
         "If it multiplies the Quantity, head it `Contract size`; if not, `Info volume` stops this warning.",
@@ -212,7 +222,7 @@ def _book_from_sheets(
         if reason := why_not_skippable(sheet, {each.column for each in headings}):
             raise invalid("", f"On the sheet {quoted(sheet.name)}, {reason}, or hide the sheet")
     if names := [*(quoted(sheet.name) for sheet in unread), *market.unread_parts(), *models.unread()]:
-        message = "Not read, since they are hidden or hold no trades, and no cell of this book names them: "
+        message = "Not read, since no cell of this book names them, and they are hidden or hold no trades: "
         message += f"{_first_few(names)}."
         warnings.append(Notice(code="sheets_skipped", message=message))
     carried = [each.text for each in headings if each.role not in ("field", "blank") or each in reader.also_carried]

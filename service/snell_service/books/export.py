@@ -96,7 +96,7 @@ COLUMNS = [
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel does not read UTF-8
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_MONTH = r"(?:(?:jan|febr?|mar|apr|may|ju[nl]|aug|sept?|oct|nov|dec)(?:uary|ch|il|e|y|ust|ember|ober)?)"
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _LOOKS_LIKE_VALUE = re.compile(rf"(?=.*\d)(?:[\d\s.,:/%$€£()-]|e[+-]?\d|{_MONTH}|[ap]m)+|true|false", re.IGNORECASE)
 _SAFE_INTEGER = re.compile(r"0|[1-9]\d{0,10}")  # a spreadsheet makes it a number, but shows it unchanged

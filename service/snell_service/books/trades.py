@@ -29,13 +29,14 @@ from snell_service.books.own_dates import (
     unusable_date_columns,
 )
 from snell_service.books.positions import size_faults
+from snell_service.books.products import product_faults
 from snell_service.books.readers import is_wordy, parts_of, words_of
 from snell_service.books.row_cells import Block, RowCells
 from snell_service.books.stores.rows import store_faults
 from snell_service.books.stores.unread import unread_terms
 from snell_service.books.table import Setting, Trade
 from snell_service.books.values import CellValues
-from snell_service.books.volumes import unread_volumes
+from snell_service.books.volumes import swing_doubts, unread_volumes
 
 _OTHER_PAYOFFS = re.compile(
     r"digital|binary|straddle|strangle|barrier|knock.?(in|out)|(call |put )?spread|collar|quanto"
@@ -127,7 +128,7 @@ class TradeReader:
             faults += block.stand_ins.faults(cells.others, own, draft.data)
         if faults:
             row = Row.of({"label": row.label}, faults, index, number)._replace(faults=faults + row.faults)
-        for code in cells.notes if row.request else ():
+        for code in (*cells.notes, *swing_doubts(draft.data, cells.position.quantity)) if row.request else ():
             self.noted[code].append(number)
         return Row(row.request, row.label, row.faults, cells.position.quantity, cells.carried or None)
 
@@ -145,7 +146,7 @@ class TradeReader:
             fields = [each for each in cells.fields if each[0].column not in unused]
             settings = [each for each in cells.settings if each.heading.column not in unused]
             cells, draft = cells._replace(fields=fields, settings=settings), self._draft(fields, settings)
-            self.noted["dates_not_used"].append(number)
+            self.noted["dates_not_used"] += [] if draft.faults else [number]
         if not (has_trade_date and (found := trade_date_cell(draft.data, cells.others))):
             return self._request(cells, draft, index, number)
         heading, cell = found
@@ -203,6 +204,7 @@ def _contradictions(request: Request, cells: Mapping[Heading, str]) -> Iterator[
     """Yield a fault for each carried cell that describes another trade, such as `European` on an American row."""
     if cells:
         yield from unread_dates(request.contract, cells)
+        yield from product_faults(request, cells)
     for heading, cell in cells.items():
         word = cell.lower()
         differs = _OTHER_PAYOFFS.fullmatch(word) or (word in _STYLES and word != request.contract.exercise.style)

@@ -1,13 +1,15 @@
-"""A desk's own headings for a swing's volume terms, such as ACQ. Were they only carried, the swing would lose them."""
+"""Doubts about a swing's volumes. Were a desk's own heading, such as ACQ, only carried, the swing would lose a term."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
+from typing import Any
 
 from snell.errors import Fault
 from snell_service.books.cells import date_readings, month_reading, number_readings, quoted
 from snell_service.books.headings import Heading, is_for_information
 
+_MANY = 1_000  # a quantity this large is more likely gas than a number of contracts
 _UNITS = r"[kmgt]wh?|(?:mm)?btus?|therms?|th|dth|[gtp]j|[mb]cm|m?mcf|bcf|s?m3|bbls?|lots?|units?"
 # Each word of a heading is reduced to what it says. Words that say nothing more are `plain`.
 _SENSES = {
@@ -100,3 +102,16 @@ def unread_volumes(cells: Iterable[tuple[Heading, str]]) -> Iterator[Fault]:
                 "If it is only for information, start its heading with `Info`"
             )
             yield Fault(pointer="", column=quoted(heading.text), detail=detail)
+
+
+def swing_doubts(request: Mapping[str, Any], quantity: float | None) -> Iterator[str]:
+    """The codes of the book's warnings about a swing whose row is valid, but may not say what was meant."""
+    contract = request["contract"]
+    if contract.get("type") != "swing":
+        return
+    schedule, limits = contract["schedule"], contract.get("quantities", {})
+    if "expiry" in schedule and "forward" in request["model"] and not schedule.keys() & {"calendar", "frequency"}:
+        yield "calendar_assumed"
+    day, size = limits.get("daily_max", contract.get("volume", 1)), abs(quantity or 0)
+    if day != 1 and size > 1 and (size >= _MANY or size in (day, limits.get("total_max"), limits.get("total_min"))):
+        yield "quantity_looks_like_gas"

@@ -35,6 +35,7 @@ OF_INPUTS = {
     "market_is_stale": "The model's `market_date` is not the valuation date, so its prices are another day's",
     "first_asset_unused": "With an index and a fixed strike, the payoff never reads the first asset",
     "history_start_assumed": "It is not clear which past prices are the trade's fixings. Give `start_date`",
+    "prices_on_holidays": "The history has prices on days that the calendar closes, and they were left out",
     "step_counted_from_today": "A step number counts from today, so it is another day tomorrow. Give a date",
     "american_only_on_dates": "An American's dates skip half the weekdays or more, "
     "and it can be exercised only on them",
@@ -92,6 +93,8 @@ OF_BOOKS = {
     "time_of_day_not_used": "Only one of the valuation date and the expiry has a time, so whole days are counted",
     "quantity_missing": "A row has a side or a size but no quantity, and is priced as one unit held long",
     "contract_size_assumed": "An empty contract size counts as 1",
+    "calendar_assumed": "A swing has no calendar, so it delivers nothing at weekends",
+    "quantity_looks_like_gas": "A swing's `Quantity` counts contracts, but is 1,000 or more, or one of its own limits",
     "volume_not_used": "A `Volume` stands beside a `Quantity` on a row that is no swing",
     "no_trades_matched": "No label of the earlier book is in today's",
     "same_valuation_date": "The earlier book has today's date",

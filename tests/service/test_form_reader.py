@@ -48,12 +48,44 @@ def test_a_curve_down_or_across(text):
         ("/model/volatility", "Jan-27:30:31", "more than one value"),
         ("/model/volatility", "0.5\t1\n20\t25", "down or across"),
         ("/contract/past_fixings", "99\n\n101", "empty cell"),
+        ("/contract/past_fixings", "Date\tVolume\n2027-01-04\t99", 'headed "Volume"'),
+        ("/model/rate", "Tenor\tDiscount factor\n6M\t0.98\n1Y\t0.96", 'headed "Discount factor"'),
+        ("/model/rate", "Tenor\tRate (bp)\n6M\t35\n1Y\t40", 'headed "Rate (bp)"'),
+        ("/model/dividends", "Years\tYield\n0.5\t2\n1\t2", 'headed "Yield"'),
+        ("/model/volatility", "Strike\tVol\n90\t22\n110\t19", 'headed "Strike"'),
+        ("/scenarios", "Shock\t\n-10\t", "not a heading"),
+        ("/scenarios", "Label\tSpot\n-10\t", "Nothing is moved"),
         ("/contract/schedule/maturity", "2027-03-04", "Business days"),
     ],
 )
 def test_what_could_be_misread_is_refused(pointer, text, why):
     [fault] = read_ticket(TICKET | {pointer: text}).faults
     assert (fault["pointer"], why in fault["detail"]) == (pointer, True)
+
+
+@pytest.mark.parametrize(
+    ("others", "strike"), [({}, None), ({"/model/rate": "5.5"}, None), ({"/model/rate": "5,5"}, 1e5)]
+)
+def test_in_a_browser_with_decimal_commas_only_commas_settle_a_number(others, strike):
+    texts = {"/browser_decimal": "comma", "/contract/strike": "100.000", "/model/spot": "99000"}
+    request, faults, *_ = read_ticket(TICKET | texts | others)
+    assert (request["contract"].get("strike"), len(faults)) == (strike, strike is None)
+
+
+def test_a_downloaded_history_and_deliveries_by_their_days_are_read_as_in_a_book():
+    ticket = {pointer: text for pointer, text in TICKET.items() if "schedule" not in pointer and "spot" not in pointer}
+    ticket |= {
+        "/contract/schedule/valuation_date": "2027-01-05",
+        "/contract/schedule/expiry": "2027-02-19",
+        "/contract/past_fixings": "Date\tOpen\tClose\tVolume\n2027-01-05\t9\t101\t7000\n2027-01-04\t8\t99\t8000",
+        "/model/type": "mean_reverting",
+        "/model/reversion": "2",
+        "/model/forward": "Start\tEnd\tPrice\n2027-01-05\t2027-01-31\t101\n2027-02-01\t2027-02-28\t103",
+    }
+    request, faults, *_ = read_ticket(ticket)
+    assert faults == []
+    assert list(request["contract"]["past_fixings"].values) == [99, 101]
+    assert [each["price"] for each in request["model"]["forward"]["quotes"]] == [101, 103]
 
 
 def test_a_fault_in_one_field_hides_none_in_another():
@@ -73,6 +105,8 @@ def test_a_date_that_cannot_be_read_is_not_also_reported_as_missing():
     [
         ("/model/rate", "0.06", True),
         ("/model/rate", "0.06%", False),
+        ("/contract/strike", "100.000", True),
+        ("/contract/strike", "100.125", False),
         ("/model/rate", "0", False),
         ("/model/rate", "0.5", False),
         ("/model/rate", "Pillar\tValue\n1\t0.03\n2\t0.035", True),
@@ -125,6 +159,7 @@ ODD = [
     "\ud800",
     "1\t\n\t2",
 ]
+ODD += ["\t1\t2\n1\t2\t3", "a\tb\tc\n1\t2\t3", "Date\tClose\tOpen\n\t\t\nx"]
 ODD += ["Label\tSpot\nx\t1e400", "Name\tSpot\n\t", "Parameter\tMin\na/b\t1", "Volatility\tLoading\n1\t:", "Date\ta\n1"]
 
 

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 import snell
 from snell.intake.parsing import parse_request
 from snell_service.inputs.presets import presets
-from tests.browsing import cell, cells, fill, fits_the_screen, job_link, number, open_link, paste, price, shown_request
+from tests.browsing import cell, fill, fits_the_screen, job_link, open_link, paste, price, shown_request
 from tests.cases import ROOT
 from tests.interface.kinds import KINDS
 from tests.later_release import MADE_UP, later_release
@@ -53,7 +53,8 @@ def test_every_preset_is_priced_and_its_link_shows_the_same_in_another_locale(vi
         fill(here, max_seconds="1")  # a rough price of a gas year is drawn as a precise one is
         price(here)
         open_link(there, here.get_by_role("link", name="Link to this job").get_attribute("href"))
-        assert there.inner_text("#quote").split() == here.inner_text("#quote").split(), label
+        figures = [each.locator("#quote :is(.headline, dl)").all_text_contents() for each in (here, there)]
+        assert figures[0] == figures[1] != [], label
         assert not re.search(
             r"NaN|undefined|null|`|[a-z]_[a-z]", here.inner_text("#trade-view .results section:visible >> nth=0")
         )
@@ -197,13 +198,16 @@ def test_a_surface_pasted_by_moneyness_by_delta_or_as_quotes(visit, server):
     paste(page, "surface_values", "\t90%\t100%\t110%\n6M\t\t21\t20\n1Y\t23\t21\t\n")
     values = [[None, 0.21, 0.2], [0.23, 0.21, None]]
     assert shown_request(page)["model"]["surface"] == {"times": [0.5, 1], "moneyness": [0.9, 1, 1.1], "values": values}
+    paste(page, "surface_values", "Days \\ Strike\t30\t40\n73\t23\t21\n146\t22\t20")
+    reading = "Read as 4 quotes at 2 expiries; 0.2 to 0.4 years; strikes of 30 to 40; volatilities of 20 to 23 %"
+    expect(page.locator("#surface_quotes-read")).to_contain_text(reading)
     paste(page, "surface_values", "Delta\t75\t25\n1Y\t23\t21\n")
-    assert shown_request(page)["model"]["surface"] == {"times": [1], "deltas": [0.75, 0.25], "values": [[0.23, 0.21]]}
+    assert shown_request(page)["model"]["surface"] == {"times": [1], "deltas": [0.25, 0.75], "values": [[0.21, 0.23]]}
     paste(page, "surface_quotes", "1Y 32 22\n1Y 36 21\n1Y 38 23\n1Y 40 19\n1Y 44 19\n1Y 50")
     page.click("#price")
     expect(page.locator("#used")).to_contain_text("The quotes that were moved")
     expect(page.locator("#used")).to_contain_text("were left out: 1")
-    expect(page.locator("#surface_quotes-read")).to_have_text("Read as 6 quotes at 1 expiry")
+    expect(page.locator("#surface_quotes-read")).to_contain_text("Read as 6 quotes at 1 expiry; 1 year")
 
 
 def test_forward_quotes_show_the_curve_that_was_built(visit, server):
@@ -230,11 +234,7 @@ def test_ranges_pasted_from_a_spreadsheet_and_a_link_that_restores_them(visit, s
     shown = shown_request(page)
     assert shown["model"]["rate"] == {"times": [0.5, 1], "values": [0.035, 0.0375]}
     assert shown["model"]["dividends"][2] == {"time": 0.75, "amount": 0.45}
-    assert shown["model"]["surface"] == {
-        "times": [0.5, 1],
-        "strikes": [30, 36, 42],
-        "values": [[0.24, 0.21, 0.2], [0.23, 0.21, 0.2]],
-    }
+    assert shown["model"]["surface"]["quotes"][3] == {"time": 1, "strike": 30, "volatility": 0.23}
     expect(page.locator("#rate-read")).to_have_text("Read as 2 values of 3.5 to 3.75 %, for 0.5 to 1 years")
     assert shown_request(visit(server, link="#" + page.url.partition("#")[2])) == shown
     page.reload()
@@ -247,7 +247,7 @@ def test_charts_of_the_boundary_the_ladder_and_a_swing_s_months(visit, server):
     page.uncheck("#greeks")
     page.check("#decision")
     page.fill("#steps", "6")
-    paste(page, "scenarios", "-10\n0\n10", at=(0, 1))
+    paste(page, "scenarios", "-10\n0\n10")
     page.press("#rate", "Enter")
     expect(page.locator("#boundary circle")).to_have_count(7)
     expect(page.locator("#ladder circle")).to_have_count(3)
@@ -329,171 +329,3 @@ def test_a_store_survives_the_form_and_its_inventory_is_shown(visit, server):
     expect(page.locator("#nomination")).to_contain_text(re.compile(r"Inject (50|49\.99999)"))  # both are worth the same
     expect(page.locator("#answer-tiles dt")).to_have_text(["Inject below", "Withdraw from", "Intrinsic", "Extrinsic"])
     assert fits_the_screen(page)
-
-
-def dated_put(visit, server, locale):
-    page = visit(server, locale=locale)
-    page.select_option("#preset", "American put")
-    page.uncheck("#greeks")
-    page.select_option("#schedule", "expiry")
-    fill(page, valuation_date="2027-01-04", expiry="2027-02-04")
-    return page
-
-
-def test_dates_are_read_as_in_a_book_and_each_reading_is_shown(visit, server, locale):
-    page = dated_put(visit, server, locale)
-    for typed, date, reading in [
-        ("15/03/2027", "2027-03-15", "Mon 15 Mar 2027"),
-        ("03/15/2027", "2027-03-15", "Mon 15 Mar 2027"),
-        ("4-Mar-27", "2027-03-04", "Thu 4 Mar 2027"),
-        ("2M", "2027-03-04", "Thu 4 Mar 2027"),
-    ]:
-        page.fill("#expiry", "")
-        page.locator("#expiry").press_sequentially(typed)
-        assert shown_request(page)["contract"]["schedule"]["expiry"] == date
-        expect(page.locator("#expiry-read")).to_have_text(f"Read as {reading}")
-    paste(page, "expiry", "16.03.2027\r\n")
-    expect(page.locator("#expiry-read")).to_have_text("Read as Tue 16 Mar 2027")
-    page.fill("#expiry", "03/05/2027")
-    page.click("#price")
-    expect(page.locator("#expiry-error")).to_contain_text("could be 5 March 2027 or 3 May 2027")
-    page.select_option("#ticket-date_order", "dmy")
-    expect(page.locator("#expiry-read")).to_have_text("Read as Mon 3 May 2027")
-    paste(page, "dividends", "01/02/2027\t0,5\n01/04/2027\t0,6")
-    expect(page.locator("#dividends-table small:not(:empty)")).to_have_text(["1 Feb 2027", "1 Apr 2027"])
-
-
-def test_a_sweep_reads_its_ends_as_the_ticket_does(visit, server, locale):
-    page = visit(server, locale=locale)
-    page.select_option("#preset", "American put")
-    fill(page, spot="1200", strike="1250", steps="4")
-    page.select_option("#sweep-input", label="Spot")
-    page.fill("#sweep-from", "1,000")
-    page.fill("#sweep-to", "1,500")
-    page.click("#run-sweep")  # nothing in this ticket shows a decimal mark
-    expect(page.locator("#sweep-error")).to_contain_text("could be 1 or 1000")
-    page.fill("#maturity", "0.5")
-    page.click("#run-sweep")
-    expect(page.locator("#sweep .range")).to_have_text("Spot: read as from 1000 to 1500.")
-    expect(page.locator("#sweep circle")).to_have_count(9)
-    page.reload()
-    expect(page.locator("#sweep circle")).to_have_count(9)
-    expect(page.locator("#sweep-stale")).to_be_hidden()
-
-
-def test_scenarios_are_a_grid_in_points_and_a_decimal_rate_is_doubted(visit, server, locale):
-    page = dated_put(visit, server, locale)
-    cell(page, "scenarios", 0, 3).press_sequentially("5")
-    page.keyboard.press("Enter")
-    page.keyboard.type("-2,5")
-    cell(page, "scenarios", 1, 1).fill("-10")
-    moves = [{key: value for key, value in each.items() if key != "label"} for each in shown_request(page)["scenarios"]]
-    assert moves == [{"volatility": 0.05}, {"spot": -0.1, "volatility": -0.025}]
-    page.fill("#rate", "0.06")
-    expect(page.locator("#rate-read")).to_contain_text("0.06 is read as 0.06 %. For 6 %, type 6")
-    price(page)
-    expect(page.locator("#quote .badge")).to_contain_text("Check the inputs")
-    expect(page.locator("#ladder td:first-child")).to_have_text(
-        ["volatility +5 points", "spot -10 %, volatility -2.5 points"]
-    )
-    page.fill("#rate", "0.06%")
-    price(page)
-    expect(page.locator("#quote .badge")).to_contain_text("Converged")
-
-
-def test_the_headline_is_what_was_solved_for(visit, server, locale):
-    page = visit(server, locale=locale)
-    page.select_option("#preset", "Buy-back, solved for its fair discount")
-    fill(page, expiry="2027-03-19")
-    price(page)
-    solution = snell.price(shown_request(page)).solution
-    expect(page.locator("#result-title")).to_have_text("Discount, for a price of 0")
-    assert number(page.inner_text("#price-value")) == pytest.approx(100 * solution.value, abs=1e-3)
-    expect(page.locator("#quote .badge")).to_have_text("Converged")
-
-
-def test_every_input_that_solve_offers_is_accepted(visit, server, locale):
-    page = dated_put(visit, server, locale)
-    page.check("#solve")
-    page.fill("#solve_price", "4.5")
-    labels = ["Strike", "Spot", "Volatility, %", "Dividend yield, %", "Rate, %"]
-    expect(page.locator("#solve_for option")).to_have_text(labels)
-    page.select_option("#solve_for", label="Dividend yield, %")
-    price(page)
-    expect(page.locator("#result-title")).to_have_text("Dividend yield, for a price of 4.5")
-    expect(page.locator("#price-value")).to_contain_text("%")
-
-
-def test_a_gas_year_sweeps_any_of_its_numbers(visit, server, locale):
-    page = visit(server, locale=locale)
-    page.select_option("#preset", "Gas year on 6-1-3 oil")
-    fill(page, expiry="2027-10-06", total_min="2000", tolerance="5")
-    shown_request(page)
-    offered = set(page.locator("#sweep-input option").all_inner_texts())
-    assert offered > {"Total minimum", "Formula, slope", "Factor 2, reversion", "Index, spot", "Forward, 2028-01-01"}
-    assert not offered & {"Window", "Lag"}
-    page.select_option("#sweep-input", label="Forward, all of it, move in %")
-    page.click("#run-sweep")
-    expect(page.locator("#status")).to_have_text("Done")
-    prices = [number(each) for each in page.locator("#sweep tbody td:nth-child(2)").all_text_contents()]
-    assert len(prices) == 9
-    assert prices == sorted(set(prices))
-
-
-def test_curves_and_factors_are_tables_that_show_every_row_and_take_a_paste(visit, server, locale):
-    page, preset = visit(server, locale=locale), presets()["Gas year on 6-1-3 oil"]
-    page.select_option("#preset", preset["label"])
-    assert [row[0] for row in cells(page, "forward")] == preset["model"]["forward"]["dates"]
-    assert len(cells(page, "factors")) == 3
-    for name in ("forward", "factors"):
-        assert page.evaluate(
-            f"(({{scrollHeight: all, clientHeight: seen}}) => all <= seen)(document.querySelector('#{name}-table'))"
-        )
-    paste(page, "forward", "41,5\r\n42\r\n", at=(1, 1))
-    assert shown_request(page)["model"]["forward"]["values"][1:3] == [41.5, 42]
-    paste(page, "factors", "Vol\tReversion\tPeak\n90\t20\t\n30\t0\t\n10\t0\t1-Feb-28")
-    assert shown_request(page)["model"]["factors"][2] == {
-        "volatility": 0.1,
-        "reversion": 0,
-        "seasonal_peak": "2028-02-01",
-    }
-    page.get_by_role("group", name="Forward", exact=True).get_by_label("Remove row 1", exact=True).click()
-    assert shown_request(page)["model"]["forward"]["dates"] == preset["model"]["forward"]["dates"][1:]
-    page.click("#rate-toggle")
-    cell(page, "rate", 0, 0).fill("6M")
-    paste(page, "rate", "5\t4", at=(1, 0))
-    assert shown_request(page)["model"]["rate"]["values"] == [0.03, 0.04]
-
-
-def test_every_error_comes_at_once_in_the_pages_own_words(visit, server, locale):
-    page = visit(server, locale=locale)
-    page.select_option("#strike_kind", "fixed")
-    fill(page, strike="abc", window="500", spot="", volatility="-3", tolerance="150")
-    page.click("#price")
-    for name in ("strike", "window", "spot", "volatility", "tolerance"):
-        expect(page.locator(f"#{name}-error")).not_to_be_empty()
-    assert page.locator("#fields .error:not(:empty)").count() == 5
-    page.select_option("#preset", "American Asian call")
-    page.uncheck("#greeks")
-    page.select_option("#schedule", "expiry")
-    fill(page, valuation_date="2027-01-05", expiry="2027-01-20", first_step="", tolerance="0.00001", max_seconds="0.3")
-    paste(page, "past_fixings", "2027-01-04\t99\n2027-01-05\t101")
-    price(page)
-    expect(page.locator("#quote")).to_contain_text("“Start date”")
-    expect(page.locator("#quote")).to_contain_text("“Time limit”")
-    expect(page.locator("#used")).to_contain_text("2, from 4 Jan 2027 to 5 Jan 2027, with an average of 100")
-
-
-def test_vega_is_also_per_point_and_theta_per_day(visit, server, locale):
-    page = visit(server, locale=locale)
-    page.select_option("#preset", "American put")
-    page.fill("#steps", "5")
-    price(page)
-    greeks = snell.price(shown_request(page)).greeks
-    for name, heading, divisor, unit in [
-        ("vega", "Vega, per point", 100, "per 1.00"),
-        ("theta", "Theta, per day", 365, "per year"),
-    ]:
-        shown, greek = page.locator("#greek-tiles div", has_text=heading).locator("dd"), greeks[name]
-        assert number(shown.inner_text()) == pytest.approx(greek.value / divisor, abs=greek.std_error / divisor)
-        assert number(shown.get_by_text(unit).inner_text()) == pytest.approx(greek.value, abs=greek.std_error)

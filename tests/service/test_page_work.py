@@ -47,6 +47,8 @@ def test_a_book_shows_failures_the_change_and_net_risk_first(visit, server, loca
     with download.value.path().open("rb") as file:
         assert "Change by trade" in openpyxl.load_workbook(file).sheetnames
     risk = page.inner_text("#book-risk")
+    page.select_option("#book-decimal", "comma")
+    expect(page.locator("#book-stale")).to_be_visible()
     page.reload()
     expect(page.locator("#book-risk")).to_have_text(risk, use_inner_text=True)
     page.locator("#book-trades").get_by_role("link", name="T1").click()

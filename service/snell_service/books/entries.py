@@ -135,9 +135,20 @@ def entries_in_cell(cell: str, known: Container[str], first: str, spelling: Spel
     """
     if "\t" in cell:
         lines = [Line(number, line.split("\t")) for number, line in enumerate(cell.splitlines(), 1)]
-        return _under_header(lines, known, spelling, "")
+        return _under_header(lines, known, spelling, "") or _one_column(lines, known, spelling)
     texts = [text.strip() for text in re.split(r"[;\n]", cell) if text.strip()]
     return [Entry(quoted(text), _headed(text, known, first), spelling) for text in texts]
+
+
+def _one_column(lines: list[Line], known: Container[str], spelling: Spelling) -> list[Entry]:
+    """A table with one cell on each line. Above a wider table, such lines would be titles."""
+    rows = [(line.number, cells) for line in lines if (cells := [each for each in map(clean, line.cells) if each])]
+    if not rows or any(len(cells) > 1 for _, cells in rows):
+        return []
+    (_, (heading,)), *body = rows
+    if heading_key(heading) not in known:
+        raise CellError(f"{quoted(heading)} is not a heading here; say above the column what it holds")
+    return [Entry(f"row {number}", [(heading, cell)], spelling) for number, (cell,) in body]
 
 
 def _headed(text: str, known: Container[str], first: str) -> list[tuple[str, str]]:

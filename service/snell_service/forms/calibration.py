@@ -11,7 +11,7 @@ from snell_service.books.quotes.request import Reading, request_from
 from snell_service.forms.doubts import doubt
 from snell_service.forms.pasted import rows_of
 from snell_service.forms.tables import Column, table
-from snell_service.forms.ticket import hints_in, spelling_of
+from snell_service.forms.ticket import hints_in, spelling_of, with_browser_mark
 from snell_service.inputs.presets import calibration_examples
 
 _RATES, _DOUBTED_UP_TO = ("rate", "dividend_yield"), 0.25
@@ -116,7 +116,7 @@ def read_calibration(texts: Mapping[str, str], files: list[tuple[str, bytes]]) -
     pasted = [(title, given.pop(name).encode()) for name, title in _TABLES.items() if "\t" in given.get(name, "")]
     own = {cell for name in _READERS.keys() & given.keys() for row in rows_of(given[name]) for cell in row}
     spelling, options, faults = (
-        spelling_of(hints, own),
+        spelling_of(hints, with_browser_mark(own, texts)),
         {"type": given.get("type"), "seasonal": "seasonal" in given},
         [],
     )

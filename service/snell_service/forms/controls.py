@@ -17,7 +17,7 @@ _FIXED = "fixed"
 _HINTS = {
     "curve": "For a curve, paste two columns from a spreadsheet, or open its table.",
     "deliveries": "Its pillars may be products, which may overlap, such as Jan-28, Q1-28 and Cal-28.",
-    "quotes": "Paste a table with headings, or open this one.",
+    "quotes": "Paste a list with headings, or a grid with its strikes and expiries.",
     "matrix": "Paste a range. A surface can be pasted with its strikes and expiries, and a blank is a missing quote.",
     "ratchets": "For ratchets, open its table. An inventory may be a share of the capacity, such as 70%.",
     "by_name": "For named indices, paste a column for each, under its name.",

@@ -1,10 +1,12 @@
-"""Notices a decimal in a field that takes per cent, such as a rate of 0.06 where 6 was meant."""
+"""Notices numbers that were probably meant otherwise, such as a rate of 0.06 in a field that takes per cent."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from snell.errors import Fault
 from snell.spec.schema import units
+from snell_service.books.cells import Hints
 from snell_service.books.columns import value_at
 from snell_service.forms.catalog import RequestField
 
@@ -12,6 +14,7 @@ from snell_service.forms.catalog import RequestField
 _BY_UNIT = {units.RATE: 0.25, units.VOLATILITY: 3.0, units.FRACTION: 1.0}
 # These are often under 1 %. And a tolerance that is tighter than was meant gives no wrong number.
 _BY_NAME = {"discount": 0.1, "injection_fuel": 0.1, "withdrawal_fuel": 0.1, "tolerance": 0.0}
+_ROUND_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]00")  # a decimal is seldom typed with two zeros at its end
 
 
 def doubted_up_to(field: RequestField) -> float:
@@ -21,11 +24,15 @@ def doubted_up_to(field: RequestField) -> float:
     return _BY_NAME.get(field.name, _BY_UNIT.get(field.unit, 0.0)) if field.unit and field.in_percent else 0.0
 
 
-def doubts_about(cells: Mapping[RequestField, str], request: Mapping[str, Any]) -> Iterator[Fault]:
+def doubts_about(cells: Mapping[RequestField, str], request: Mapping[str, Any], hints: Hints) -> Iterator[Fault]:
     for field, cell in cells.items():
         value = value_at(request, field.pointer)
         if "%" not in cell and (message := doubt(_percentages(value), doubted_up_to(field))):
             yield Fault(pointer=field.pointer, detail=message)
+        elif _ROUND_THOUSANDS.fullmatch(cell) and not (field.in_percent or hints.decimal) and value == float(cell):
+            large = cell.replace(".", "")
+            detail = f"{cell} is read as {value:g}. For {large}, type {large}. If it is right, type {value:g}"
+            yield Fault(pointer=field.pointer, detail=detail)
 
 
 def doubt(decimals: Iterable[float], up_to: float) -> str | None:

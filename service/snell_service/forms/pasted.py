@@ -2,10 +2,21 @@
 
 import re
 
-from snell_service.books.cells import CellError, Hints, Spelling, clean, date_readings, is_plain, number_readings
+from snell_service.books.cells import (
+    CellError,
+    Hints,
+    Spelling,
+    clean,
+    date_readings,
+    is_plain,
+    number_readings,
+    quoted,
+)
 from snell_service.books.columns import letters
+from snell_service.books.contents import content_named, content_wanted
 from snell_service.books.entries import entries_in_cell, within
 from snell_service.books.pillars import is_pillar, product_reading, tenor_reading
+from snell_service.books.quotes.grids import is_axis
 from snell_service.books.readers import is_json, items
 from snell_service.books.series import PILLAR_UNIT
 from snell_service.forms.catalog import RequestField
@@ -20,6 +31,33 @@ _FACTOR_HEADINGS = {
     }.items()
     for heading in (name, *others)
 }
+# Headings over numbers that look like a curve's, but are in another unit or of another thing.
+_OTHER_VALUES = re.compile(
+    r"\b(bps?|basis points?|discount factors?|dfs?|variance|var|volume|turnover)\b", re.IGNORECASE
+)
+_OTHER_PILLARS = re.compile(r"\b(strikes?|deltas?|moneyness)\b", re.IGNORECASE)
+# By what a field holds, what else its values may be headed: a dividend yield is a rate, and a past spot is a fixing.
+_ALSO_HEADED = {
+    "history": ("spot",),
+    "forward": ("spot",),
+    "rate": ("spot",),
+    "yield": ("dividends", "rate"),
+    "volatility": ("surface",),
+}
+
+
+def is_sheet(field: RequestField, text: str, *, has_named_indices: bool) -> bool:
+    """Whether this range is to be read as a book's market sheet is.
+
+    That is so for a surface's grid, and for prices among other columns, as a downloaded history has them.
+    """
+    header, *body = rows_of(text) or [[]]
+    if len(header) < 3 or not body:
+        return False
+    if "quotes" in field.shape.kinds:
+        return _is_header(header[:1]) and any(map(is_axis, header[1:]))
+    is_by_name = has_named_indices and "by_name" in field.shape.kinds
+    return content_wanted(field) in ("history", "forward") and _is_header(header) and not is_by_name
 
 
 def as_cell(field: RequestField, text: str, *, has_named_indices: bool) -> str:
@@ -43,7 +81,7 @@ def as_cell(field: RequestField, text: str, *, has_named_indices: bool) -> str:
         return _by_name(rows)
     if not kinds & {"list", "curve", "amounts", "months"} or re.match(r"\s*[\[{]", text) or sum(map(len, rows)) < 2:
         return clean(text)
-    return _as_list(rows, takes_list="list" in kinds)
+    return _as_list(field, rows)
 
 
 def rows_of(text: str) -> list[list[str]]:
@@ -78,16 +116,32 @@ def _by_name(rows: list[list[str]]) -> str:
     )
 
 
-def _as_list(rows: list[list[str]], takes_list: bool) -> str:
+def _as_list(field: RequestField, rows: list[list[str]]) -> str:
     if not all(map(all, rows)) or len(set(map(len, rows))) > 1:
         raise CellError("The range has an empty cell; fill it in, or remove its line")
-    rows = _as_columns(rows, takes_list)
+    rows = _as_columns(rows, takes_list="list" in field.shape.kinds)
     if len(rows) > 1 and _is_header(rows[0][-1:]):
+        _check_headings(field, rows[0])
         unit, rows = PILLAR_UNIT.search(rows[0][0]), rows[1:]
         if unit and len(rows[0]) == 2:
             rows = [[pillar + unit[1][0] if is_plain(pillar) else pillar, value] for pillar, value in rows]
     cell = "|".join(":".join(row) for row in rows)
     return f"{cell}|" if len(rows) == 1 else cell  # a trailing bar marks a list of one item
+
+
+def _check_headings(field: RequestField, header: list[str]) -> None:
+    """Refuse a range whose headings say that it was pasted in the wrong field, as discount factors under Rate are."""
+    if len(header) > 1 and _OTHER_PILLARS.search(header[0]):
+        raise CellError(f"The first column is headed {quoted(header[0])}, but this field takes values by date or time")
+    wanted, named = content_wanted(field), content_named(header[-1])
+    if wanted == "dividends" and re.search(r"%|\byield", header[-1], re.IGNORECASE):
+        named = "yield"
+    if wanted and (_OTHER_VALUES.search(header[-1]) or named not in (None, wanted, *_ALSO_HEADED.get(wanted, ()))):
+        takes = field.name.replace("_", " ") + ", in %" * field.in_percent
+        raise CellError(
+            f"The values are headed {quoted(header[-1])}, but this field takes the {takes}. "
+            "If they are right, paste them without the heading"
+        )
 
 
 def _as_columns(rows: list[list[str]], takes_list: bool) -> list[list[str]]:

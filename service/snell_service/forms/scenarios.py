@@ -39,6 +39,8 @@ def read_table(table: str, spelling: Spelling, indices: Iterable[str]) -> tuple[
             cells = {name: cell for name, (cell, _) in entry.parts(known).items()}
             label = cells.pop("label", None)
             moves = {name: _move(cell, spelling) for name, cell in cells.items()}
+            if not moves:
+                raise CellError("Nothing is moved; give a move, even if it is 0, or remove the row")
             scenarios.append({"label": label or _in_words(moves), **_as_scenario(moves)})
         for name in (name for name, cell in cells.items() if "%" not in cell):
             unsigned[name].append(moves[name])

@@ -17,11 +17,11 @@ class Column(NamedTuple):
 _START, _END = Column("Start", holds_dates=True), Column("End", holds_dates=True)
 _COLUMNS = {
     "scenarios": [
-        Column("Label", example="optional"),
         Column("Spot", "Spot or forwards, %", "e.g. -10"),
-        Column("Index", "Index, %"),
         Column("Volatility", "Volatility, points", "e.g. +5"),
         Column("Rate", "Rate, points"),
+        Column("Index", "Index, %"),
+        Column("Label", example="optional"),
     ],
     "factors": [
         Column("Volatility", "Volatility, %"),
@@ -32,13 +32,13 @@ _COLUMNS = {
     "periods": [
         _START,
         _END,
-        Column("Every", "Or every", "e.g. month"),
-        Column("First month"),
         Column("Min", "Minimum"),
         Column("Max", "Maximum"),
         Column("Taken"),
         Column("Penalty"),
         Column("Share %", "Or % of strike"),
+        Column("Every", "No dates, but every", "e.g. month"),
+        Column("First month"),
     ],
     "indices": [
         Column("Name", example="e.g. gasoil"),
@@ -87,7 +87,8 @@ def table_of(field: RequestField, kinds: Collection[str]) -> dict[str, Any] | No
     if field.name == "formula_slopes":
         return table("rows", [Column("Index", example="e.g. gasoil"), Column("Slope")])
     if kind := next((each for each in _COLUMNS if each in kinds), None):
-        return table("rows", _COLUMNS[kind], is_always_open=kind in ("scenarios", "factors"))
+        layout = "grid" if kind == "quotes" else "rows"
+        return table(layout, _COLUMNS[kind], is_always_open=kind in ("scenarios", "factors"))
     if {"curve", "months", "amounts"}.isdisjoint(kinds):
         return None
     label, example = next(_PILLARS[each] for each in _PILLARS if each in kinds)

@@ -13,6 +13,9 @@ export function hold(changes) {
   history.replaceState(null, "", `#${addressOf(held)}`);
 }
 
+/** Leaves the address as it stands in the browser's history, so that Back brings back a ticket that is about to be replaced. */
+export const keepForBack = () => history.pushState(null, "", location.href);
+
 /** A link to the ticket and its results, without any book or calibration. */
 export const ticketLink = () => new URL(`#${addressOf({ ...held, view: "trade", batch: null, calibration: null })}`, location).href;
 export const linkTo = (kind, id, words) => html("a", { href: `#${new URLSearchParams({ [kind]: id })}` }, words);

@@ -29,6 +29,13 @@ export const fetchFile = async (path) => (await send("GET", path)).blob();
 export const pathOf = (kind, id) => `${ROUTES[kind]}/${encodeURIComponent(id)}`;
 export const isOpen = ({ status }) => status === "queued" || status === "running";
 
+/** A chosen file's content. A browser refuses to read a file that has been saved again since it was chosen. */
+export async function copyOf(file) {
+  const content = await file.arrayBuffer().catch(() => null);
+  if (!content) throw new Refusal({ detail: `${file.name} has changed since it was chosen. Choose it again.` });
+  return new Blob([content], { type: file.type });
+}
+
 export function asCurl(request, needsKey) {
   const lines = [`curl -s '${new URL("v1/jobs?wait=60", document.baseURI)}'`, "-H 'Content-Type: application/json'"];
   if (needsKey) lines.push('-H "Authorization: Bearer $SNELL_API_KEY"');

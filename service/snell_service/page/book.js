@@ -1,7 +1,7 @@
 // The view of a book: sending its files, following its batch, and the downloads.
 
 import { hold, showView } from "./address.js";
-import { call, fetchFile, isOpen, pathOf } from "./api.js";
+import { call, copyOf, fetchFile, isOpen, pathOf } from "./api.js";
 import { byId, download, onSubmit, show, warning } from "./dom.js";
 import { amount } from "./figures.js";
 import { inBookTerms } from "./form/wording.js";
@@ -39,21 +39,28 @@ function shower(run, name) {
       [shownAt, byId("book-downloads").hidden] = [Date.now(), false];
     }
     const others = ["failed", "cancelled"].filter((status) => counts[status]).map((status) => `, ${counts[status]} ${status}`);
-    const earlier = previous?.rows ? `, counting ${previous.rows} of the earlier book` : "";
+    const earlier = previous?.rows ? ` (${amount(total - previous.rows)} of today's book and ${amount(previous.rows)} of the earlier one)` : "";
     runner.say(`${name}: ${amount(counts.succeeded)} of ${amount(total)} priced${others.join("")}${earlier}${isOpen(batch) ? ", working" : ""}`, counts.failed > 0);
   };
 }
 
+async function formOf(book) {
+  const [form, others] = [new FormData(), ["market", "previous", "previous_market"]];
+  for (const [name, file] of [["file", book], ...others.flatMap((each) => [...byId(`book-${each}`).files].map((chosen) => [each, chosen]))]) {
+    form.append(name, await copyOf(file), file.name);
+  }
+  return form;
+}
+
 function start(action, options) {
   clearBook();
+  byId("book-stale").hidden = true;
   byId("book-downloads").hidden = true;
   return runner.start(action, options);
 }
 
 function price(file) {
-  const form = new FormData();
-  form.append("file", (lastBook = file));
-  for (const name of ["market", "previous", "previous_market"]) for (const each of byId(`book-${name}`).files) form.append(name, each);
+  lastBook = file;
   const options = ["decimal", "date_order"].map((name) => [name, byId(`book-${name}`).value]).filter(([, choice]) => choice);
   const onRefusal = ({ faults = [], message }) => {
     const place = ({ row, column, detail }) => [row && `Row ${row}`, column, inBookTerms(detail)].filter(Boolean).join(", ");
@@ -63,9 +70,9 @@ function price(file) {
   showView("book");
   hold({ batch: null });
   byId("book-chosen").textContent = `Last sent: ${file.name}`;
-  start((run) => {
+  start(async (run) => {
     runner.say(`Reading ${file.name}`);
-    return run.submit("batch", form, file.name, shower(run, file.name), `?${new URLSearchParams(options)}`);
+    return run.submit("batch", await run.wait(formOf(file)), file.name, shower(run, file.name), `?${new URLSearchParams(options)}`);
   }, { onRefusal });
 }
 
@@ -90,6 +97,7 @@ export function acceptBooks() {
     if (file) price(file);
     target.value = ""; // so that the same file can be chosen again once it is corrected
   });
+  byId("book-form").addEventListener("change", ({ target }) => target.id !== "book-file" && (byId("book-stale").hidden = !batchId));
   onSubmit("book-form", () => (lastBook ? price(lastBook) : byId("book-file").click()));
   addEventListener("dragover", (event) => hasFiles(event) && event.preventDefault());
   addEventListener("drop", (event) => {

@@ -1,7 +1,7 @@
 // The view of a calibration: its form, its fit, and the way from there to a price.
 
 import { hold } from "./address.js";
-import { call, Refusal } from "./api.js";
+import { call, copyOf, Refusal } from "./api.js";
 import { byId, download, note, onSubmit, show, showSection } from "./dom.js";
 import { Form, spellingGroup } from "./form/form.js";
 import { Runner } from "./runner.js";
@@ -22,7 +22,7 @@ function showFit(job, doubts = []) {
 async function fit(run) {
   const body = new FormData();
   body.append("texts", JSON.stringify(form.texts()));
-  for (const file of byId("fit-files").files) body.append("files", file);
+  for (const file of byId("fit-files").files) body.append("files", await run.wait(copyOf(file)), file.name);
   const reading = await run.wait(call("POST", "page/calibration", body));
   form.showReadings(reading.options, reading);
   form.showFaults([]);

@@ -3,7 +3,8 @@
 import { linkTo } from "./address.js";
 import { askForKey, call, isOpen, pathOf, ROUTES } from "./api.js";
 import { button, byId, note, remark, show, table, warning } from "./dom.js";
-import { counted, day, inWords, uncertainty, withError } from "./figures.js";
+import { amount, counted, day, inWords, uncertainty, withError } from "./figures.js";
+import { inBookTerms } from "./form/wording.js";
 
 const LISTED = 25;
 const STORED_AS = "snell-recent";
@@ -39,11 +40,11 @@ function nameOf(kind, { id, request, total }) {
   return name || (kind === "batch" ? `Batch of ${counted(total, "row")}` : inWords(request.contract?.type ?? kind));
 }
 
-function outcome(kind, { result, counts, total, error }) {
+function outcome(kind, { request, result, counts, total, error }) {
   if (kind === "batch") return `${counts.succeeded} of ${total} priced`;
-  if (!result) return error && remark(error.message, "warning");
+  if (!result) return error && remark(error.errors ? "The input was refused; open it to see why" : inBookTerms(error.message), "warning");
   if (kind === "calibration") return `Error of ${(100 * result.fit.rms_error).toFixed(2)} points`;
-  if (result.solution) return "Solved";
+  if (request?.solve) return `${result.solution ? "Solved" : "Not solved"} for a price of ${amount(request.solve.price, 12)}`;
   const doubts = [!result.converged && "not converged", result.warnings.length > 0 && counted(result.warnings.length, "warning")];
   return [withError(result.price, uncertainty(result)), ...doubts.filter(Boolean)].join(", ");
 }

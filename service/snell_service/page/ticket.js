@@ -4,7 +4,7 @@ import { call } from "./api.js";
 import { byId } from "./dom.js";
 import { day, percent, years } from "./figures.js";
 import { at, Form, spellingGroup } from "./form/form.js";
-import { format, surfaceIn } from "./form/values.js";
+import { format, gridWithEdges } from "./form/values.js";
 
 const GRID = ["times", "dates", "strikes", "moneyness", "deltas", "values"]; // the fields of a surface that is not a list of quotes
 
@@ -71,16 +71,19 @@ export class Ticket extends Form {
 
   #acceptSurfaces() {
     const [values, quotes] = ["values", "quotes"].map((part) => byId(`surface_${part}`).closest(".field"));
+    // Quotes replace the grid. Pasting them clears it, and so does typing them if it is still the example.
+    const clearGrid = () => GRID.forEach((part) => this.set(`surface_${part}`, ""));
+    // A grid with its own edges moves to the quotes, where the service reads it as it reads a book's.
     const pasteGrid = (event) => {
-      const parts = (event.target.dataset.at ?? "0,0") === "0,0" && surfaceIn(event.clipboardData.getData("text"));
-      if (!parts) return;
+      const grid = (event.target.dataset.at ?? "0,0") === "0,0" && gridWithEdges(event.clipboardData.getData("text"));
+      if (!grid) return;
       event.preventDefault();
-      for (const part of [...GRID, "quotes"]) this.set(`surface_${part}`, parts[part] ?? "");
+      clearGrid();
+      this.set("surface_quotes", grid);
+      this.gridOf("surface_quotes").focus();
       this.container.dispatchEvent(new Event("input"));
     };
     values.addEventListener("paste", pasteGrid, { capture: true });
-    // Quotes replace the grid. Pasting them clears it, and so does typing them if it is still the example.
-    const clearGrid = () => GRID.forEach((part) => this.set(`surface_${part}`, ""));
     const isExample = () => GRID.every((part) => this.value(`surface_${part}`) === (this.fieldOf(`surface_${part}`).start ?? ""));
     quotes.addEventListener("paste", clearGrid, { capture: true });
     quotes.addEventListener("input", () => this.value("surface_quotes") && isExample() && clearGrid());

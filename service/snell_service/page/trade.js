@@ -1,6 +1,6 @@
 // The view of one trade: its ticket, its price, a sweep and the engines side by side.
 
-import { hold, showView, ticketLink } from "./address.js";
+import { hold, keepForBack, showView, ticketLink } from "./address.js";
 import { asCurl, call, pathOf, Refusal } from "./api.js";
 import { byId, onSubmit, show } from "./dom.js";
 import { Runner } from "./runner.js";
@@ -115,7 +115,7 @@ async function sweep(run) {
   const texts = Object.fromEntries(["input", "from", "to"].map((name) => [`/sweep/${name}`, byId(`sweep-${name}`).value]));
   const { requests, doubt } = await run.wait(call("POST", "page/sweep", { ...ticket.texts(), ...texts }));
   const name = `${nameOf(request)}, against ${byId("sweep-input").selectedOptions[0].text}`;
-  runner.sayEnded(await run.submit("batch", { requests }, name, comparison(run, "sweep", request, doubt)));
+  runner.sayEnded(await run.submit("batch", { requests }, name, comparison(run, "sweep", request, doubt ?? (request.solve && "A sweep shows the price, and does not solve"))));
 }
 
 async function compare(run) {
@@ -180,6 +180,7 @@ export function openTrade(link) {
 /** Puts a fitted model in the ticket. The contract stays, and so do its indices, which no calibration fits. */
 export async function priceOn(model) {
   const isOfModel = ({ path = "" }) => path.startsWith("model/") && !/^model\/ind(ex|ices)/.test(path);
+  keepForBack();
   showView("trade");
   await replaceTicket(() => ticket.fill({ model }, isOfModel));
   runner.say("The ticket has the fitted model and its market. Check the contract, and press Price");
@@ -200,7 +201,10 @@ export function acceptTrades(setup) {
   onSubmit("ticket", pricing);
   onSubmit("sweep-form", () => act(sweep));
   byId("compare").addEventListener("click", () => act(compare));
-  byId("preset").addEventListener("change", loadPreset);
+  byId("preset").addEventListener("change", () => {
+    keepForBack();
+    loadPreset();
+  });
   byId("sweep-input").addEventListener("change", offerSweeps);
   byId("fields").addEventListener("input", () => {
     byId("preset").value = "";

@@ -66,6 +66,7 @@ async def read(request: Request) -> Response:
             "request": ticket.request,
             "faults": ticket.faults,
             "doubts": ticket.doubts,
+            "notes_by_field": ticket.notes,
             "dates": dates_in(texts, ticket.spelling()),
             "numbers": numbers,
             "as_stored": ticket.parsed.to_json() if ticket.parsed and not ticket.faults else None,

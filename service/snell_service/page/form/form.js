@@ -7,6 +7,7 @@ import { format } from "./values.js";
 import { inFormTerms } from "./wording.js";
 
 const MOST_LINES = 12; // of a text box. A longer text scrolls
+const BROWSER_DECIMAL = (0.5).toLocaleString(navigator.language).includes(",") ? "comma" : "point";
 
 export const at = (request, path) => path.split("/").reduce((parent, name) => parent?.[name], request);
 
@@ -72,7 +73,7 @@ export class Form {
 
   /** What the service reads, by JSON pointer. */
   texts() {
-    const texts = {};
+    const texts = { "/browser_decimal": BROWSER_DECIMAL };
     for (const field of this.shown().filter(({ path, type }) => path && type !== "file")) {
       let text = this.textOf(field);
       if (field.type === "checkbox" && !field.among) text = Boolean(text) === Boolean(field.usual) ? "" : String(Boolean(text));
@@ -96,11 +97,11 @@ export class Form {
   }
 
   /** Says under each field how it was read. `edges` names the rows and columns of a matrix, by the field's id. */
-  showReadings(request, { dates = {}, doubts, faults }, edges = {}) {
+  showReadings(request, { dates = {}, doubts, faults, notes_by_field: notes = {} }, edges = {}) {
     this.#request = request;
     for (const field of this.fields.filter(({ kinds }) => kinds)) {
       const isRead = this.applies(field.id) && this.value(field.id) && !faults.some(({ pointer }) => pointer === `/${field.path}`);
-      const reading = isRead ? asRead(field, this.value(field.id), request) : "";
+      const reading = isRead ? [asRead(field, this.value(field.id), request), notes[`/${field.path}`]].filter(Boolean).join(". ") : "";
       const doubted = doubts.filter(({ pointer }) => pointer === `/${field.path}`).map(({ detail }) => `${detail}.`).join(" ");
       Object.assign(byId(`${field.id}-read`), { textContent: doubted || reading, className: doubted ? "note warning" : "note" });
       this.gridOf(field.id)?.annotate(dates, edges[field.id]);
@@ -138,7 +139,7 @@ export class Form {
 
   /** The message with the row's number as the table shows it. The service counts the headings as a row. */
   #byRow(message, pointer, { id, path, kinds }) {
-    if (/^In row \d/.test(message)) return message.replace(/\d+/, (row) => row - this.gridOf(id).hasHeadings);
+    if (/^(In )?row \d/i.test(message)) return message.replace(/\d+/, (row) => row - this.gridOf(id).hasHeadings);
     const [, place] = /^\/(\d+)/.exec(pointer.slice(path.length + 1)) ?? [];
     return place && ["scenarios", "factors"].some((kind) => kinds.includes(kind)) ? `In row ${Number(place) + 1}: ${message}` : message;
   }

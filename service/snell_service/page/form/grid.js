@@ -70,9 +70,10 @@ export class Grid {
     const usual = this.field.table.columns;
     if (this.layout === "pairs" && rows.length <= 2 && widthOf(rows) > 2 && hasDigit(rows[0])) rows = transposed(rows);
     const header = rows.length && this.#isHeader(rows[0]) ? rows.shift() : null;
+    while (header && !header.at(-1) && !rows.some((row) => row[header.length - 1])) header.pop();
     if (header?.every((heading) => usual.some((column) => column.heading === heading))) {
       this.#columns = usual.filter(({ heading, is_rare: isRare }) => !isRare || header.includes(heading));
-      const stray = (row) => row.slice(header.length);
+      const stray = (row) => (isFilled(row.slice(header.length)) ? row.slice(header.length) : []);
       rows = rows.map((row) => [...this.#columns.map(({ heading }) => row[header.indexOf(heading)] ?? ""), ...stray(row)]);
     } else if (this.layout === "pairs" && widthOf(rows) === 1) {
       [this.#columns, rows] = [[...usual], rows.map((row) => ["", ...row])];
@@ -162,14 +163,16 @@ export class Grid {
     const [cells, isInBox] = [cellsOf(text), row === undefined];
     if (event.defaultPrevented || !(text.includes("\t") || (cells.length > 1 && (!isInBox || this.layout === "pairs")))) return;
     event.preventDefault();
-    if (!isInBox && (row || column || widthOf(cells) === 1)) {
+    if (!isInBox && (row || column)) {
       const fill = () => cells.forEach((line, down) => line.forEach((cell, across) => this.#put(row + down, column + across, cell)));
       return this.#changed(fill, row, column);
     }
-    this.box.value = text;
+    const areLines = widthOf(cells) === 1 && /\d.*\s\S|\S\s.*\d/.test(cells[0][0]); // typed, such as "3M 100 21.5"
+    const isOneColumn = widthOf(cells) === 1 && !areLines && this.layout !== "pairs";
+    this.box.value = isOneColumn ? cells.map(([cell]) => `${cell}\t`).join("\n") : text; // a tab marks the text as a table
     this.load();
     // Pairs go to the service as they came, since it can tell a range that runs across from one that runs down.
-    if (this.layout === "pairs" || this.#isHeader(cells[0])) this.#write(text);
+    if (this.layout === "pairs" || areLines || (this.#isHeader(cells[0]) && !isOneColumn)) this.#write(text);
     else this.#store();
     this.focus();
   }

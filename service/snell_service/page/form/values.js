@@ -36,8 +36,8 @@ const move = (value) => inPercent(value, 0.5);
 
 const TABLES = {
   periods: (periods) => itemTable(periods, {
-    Start: of("start"), End: of("end"), Every: of("every"), "First month": of("first_month"), Min: unlessZero("min"), Max: of("max"),
-    Taken: of("taken"), Penalty: of("shortfall_penalty"), "Share %": of("shortfall_share", inPercent),
+    Start: of("start"), End: of("end"), Min: unlessZero("min"), Max: of("max"), Taken: of("taken"), Penalty: of("shortfall_penalty"),
+    "Share %": of("shortfall_share", inPercent), Every: of("every"), "First month": of("first_month"),
   }),
   limits: (limits) => itemTable(limits, { Start: of("start"), End: of("end"), Min: of("min"), Max: of("max") }),
   outages: (outages) => itemTable(outages, {
@@ -58,9 +58,9 @@ const TABLES = {
   scenarios(scenarios) {
     const names = new Set(scenarios.flatMap(({ index_spot: moves = 0 }) => Object.keys(moves)));
     return itemTable(scenarios, {
+      Spot: ({ spot = 0 }) => move(spot), Volatility: unlessZero("volatility", move), Rate: unlessZero("rate", move),
+      Index: ({ index_spot: moved }) => (moved && isSingle(moved) ? move(moved) : ""),
       Label: ({ label }, n) => label?.replace(/\s/g, " ") ?? `Scenario ${n + 1}`,
-      Spot: unlessZero("spot", move), Index: ({ index_spot: moved }) => (moved && isSingle(moved) ? move(moved) : ""),
-      Volatility: unlessZero("volatility", move), Rate: unlessZero("rate", move),
       ...Object.fromEntries([...names].map((name) => [name, ({ index_spot: moves }) => inCell(moves?.[name], move)])),
       Model: ({ model }) => model?.type, // the table cannot hold one, and the service will say so
     });
@@ -108,20 +108,9 @@ export function format({ kinds, percent, doubted_up_to: doubtedUpTo, table }, va
   return has("curve") ? pairs(pillarsOf(value).map((pillar, n) => [pillar, one(value.values[n])])) : JSON.stringify(value);
 }
 
-/** Splits a pasted range, with strikes, moneyness or deltas on top and expiries down the side, into those and its values. Returns null for other text. */
-export function surfaceIn(text) {
-  const [head, ...rows] = text.split(/\r?\n/).filter((line) => line.trim()).map((line) => line.split("\t").map((cell) => cell.trim()));
-  if (!rows.length || (/^[\d.,% -]+$/.test(head[0]) && head.length === rows[0].length)) return null;
-  const unit = /^(day|week|month)s?$/i.exec(head[0])?.[1][0] ?? "";
-  const expiries = rows.map(([expiry]) => expiry + (/^\d+$/.test(expiry) ? unit : ""));
-  const columns = head.slice(1 - rows[0].length);
-  const corner = head.length === rows[0].length ? head[0] : "";
-  const isMoneyness = /moneyness/i.test(corner) || columns.every((each) => each.endsWith("%"));
-  const axis = /delta/i.test(corner) ? "deltas" : isMoneyness ? "moneyness" : "strikes";
-  const lacksPercent = axis !== "strikes" && columns.every((each) => /^[\d.,]+$/.test(each) && parseFloat(each) >= 5);
-  return {
-    [axis]: columns.map((each) => (lacksPercent ? `${each}%` : each)).join(" | "),
-    [expiries.every((each) => /^[\d.,]+\s*[dwmy]?$/i.test(each)) ? "times" : "dates"]: expiries.join(" | "),
-    values: rows.map((row) => row.slice(1).map((cell) => cell || "-").join("\t")).join("\n"),
-  };
+/** A pasted grid that has headings along its edges, with an empty corner added if it has none. Null for values alone. */
+export function gridWithEdges(text) {
+  const [head, next] = text.split(/\r?\n/).map((line) => line.split("\t"));
+  if (!(next?.length > 1)) return null;
+  return head.length < next.length ? `\t${text}` : /^[\d.,% -]+$/.test(head[0]) ? null : text;
 }

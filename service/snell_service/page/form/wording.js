@@ -21,6 +21,10 @@ const REWORDINGS = [
   [/`"strike": "floating"`/, "a floating strike"],
   [/`"engine": "(\w+)"`/, "the $1 engine"],
   [/set `"interpolation": "flat"`/, "set `interpolation` to Flat"],
+  [/`index_spot` needs a second asset as `model.index`; remove it/, "The trade has no index to move; clear that column"],
+  [/The `(times|dates)` of/, "The pillars of"],
+  [/\b(In )?(row \d+) of "[a-z ]+"/i, "$1$2"],
+  [/^In "[a-z ]+", row/, "Row"],
   [/^This field is required; add it/, "Fill this in"],
   [/Give `maturity` and `steps`; or.*/, "Fill in the schedule"],
   [/a schedule with a `valuation_date`/, "a schedule of business days or listed dates"],
@@ -59,17 +63,18 @@ function howToShow(form, field) {
 function named(name, form) {
   const path = name.replaceAll(".", "/").replace(/^\//, "");
   const [, own, row] = /^(.*?)(?:\/(\d+).*)?$/.exec(path.replace(/\/(values|quotes)\//, "/"));
-  const isNamed = (field) => `/${field.path ?? field.within}`.endsWith(`/${own}`) || field.id === own;
+  const isNamed = (field) => `/${field.path ?? field.within}`.endsWith(`/${own}`) || field.id === own || own === `history/${field.path}`;
   const [shown, hidden] = [form.shown().findLast((each) => isNamed(each) && each.kinds && !each.path.includes("/index/")) ?? form.shown().find(isNamed), form.fields.find(isNamed)];
   if (shown) return `“${shortLabel(shown)}”${row ? `, row ${Number(row) + 1}` : ""}`;
   const option = form.shown().flatMap(({ options = [] }) => options).find(([choice, label]) => choice === name || label.toLowerCase() === name);
   if (option) return `“${option[1]}”`;
-  return hidden ? `“${shortLabel(hidden)}”${howToShow(form, hidden)}` : name.replace(/^\/(model|contract)\//, "").replaceAll("_", " ");
+  return hidden ? `“${shortLabel(hidden)}”${howToShow(form, hidden)}` : path.replace(/^(model|contract|history)\//, "").replaceAll(/[_/]/g, " ");
 }
 
 /** `field` is the one whose unit the message's figures are in. */
 export function inFormTerms(message, form, field) {
   let text = REWORDINGS.reduce((so, [pattern, other]) => so.replace(pattern, other), message);
+  if (field?.kinds && !field.kinds.includes("deliveries")) text = text.replace(/\. A forward curve also takes.*/, "");
   if (field?.percent) {
     text = text.replace(/(at least|at most|above|quote of|rounding by) (-?[\d.]+(?:e[+-]?\d+)?)(?!\d| items)/g, (_, words, figure) => `${words} ${toPercent(figure)} %`);
     text = text.replace(/From (\S+) to (\S+?)(?=,| it)|(?<=range around )([^,]+)/, (_, low, high, one) => (one ? `${toPercent(one)} %` : `From ${toPercent(low)} % to ${toPercent(high)} %`));

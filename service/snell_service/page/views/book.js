@@ -26,7 +26,8 @@ function failureViews(batch, failed) {
 
 function dayViews({ previous_date: then, date: today, items, trades }) {
   // All the amounts get the same decimals, so that they can be seen to add up.
-  const finest = Math.min(...[...items, ...(items.length ? [] : trades)].map(({ change }) => change.uncertainty || 0.1));
+  const size = ({ change, value = change }) => Math.max(change.uncertainty || 0.1, Math.min(1e-6 * Math.abs(value.value), 0.1));
+  const finest = Math.min(...[...items, ...(items.length ? [] : trades)].map(size));
   const money = ({ value, uncertainty: error }, sign = 1) => `${rounded(sign * value, finest)} ± ${rounded(error, finest)}`;
   const lines = (total) => [
     ["Previous value", money(total.previous_value)],

@@ -3,6 +3,8 @@
 import { folded, html, note, table } from "../dom.js";
 import { amount, counted, day, percent, years } from "../figures.js";
 
+const BANKS = { make_up: "Make-up balance", carry_forward: "Carry-forward balance" };
+
 const points = (volatility) => `${(100 * volatility).toFixed(2)} %`;
 const forward = ({ value, date, time }) => `${amount(value)} for ${date ? day(date) : years(time)}`;
 const ends = (forwards) => forwards && `${forward(forwards.first)} to ${forward(forwards.last)}`;
@@ -30,11 +32,15 @@ function builtCurve(name, { curve, reconciled }) {
 export function usedViews(used, contract) {
   const { strike, exercise_dates: dates, forwards, store } = used;
   const indices = Object.entries(used.indices ?? { "": { ...used, forwards: used.index_forwards } });
+  const { quantities } = contract;
   const of = (name) => (name ? ` of ${name}` : "");
   const facts = [
     ...indices.map(([name, index]) => [`Past fixings${of(name)}`, (index.fixings.count > 0 || "averaging" in contract) && fixings(index.fixings)]),
     ["Strike now", strike !== undefined && amount(strike)],
     ["Exercise dates left", dates.count ? `${dates.count}, the next ${dates.next ? `on ${day(dates.next)}` : `at step ${dates.next_step}`}` : "None"],
+    ["Taken so far", quantities?.taken > 0 && amount(quantities.taken, 12)],
+    ["Taken in periods", quantities?.periods?.filter((each) => each.taken).map((each) => amount(each.taken, 12)).join("; ")],
+    ...Object.entries(BANKS).map(([key, name]) => [name, quantities?.[key] && amount(quantities[key].balance ?? 0, 12)]),
     ["Forwards", ends(forwards)],
     ...indices.map(([name, index]) => [`Forwards of ${name || "the index"}`, ends(index.forwards)]),
     ["Inventory today", store && amount(store.inventory, 12)],

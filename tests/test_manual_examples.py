@@ -39,6 +39,8 @@ def assert_holds(shown, real, place=""):
             assert_holds(inner, other, f"{place}/{number}")
     elif isinstance(shown, float):
         assert real == pytest.approx(shown, abs=10 ** -len(str(shown).partition(".")[2])), place
+    elif isinstance(shown, str):
+        assert real == shown, place
     else:
         assert real == pytest.approx(shown, rel=1e-5), place
 

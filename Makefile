@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+TEST := $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test lint manual benchmark validation image
+.PHONY: run test drills lint manual benchmark validation image
 
 run: .venv/has-service
 	@exec $(BIN)/snell serve
 
 test: .venv/has-test
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -m "not slow"
+	$(TEST) -m "not slow and not drill"
+
+drills: .venv/has-test
+	$(TEST) -m "drill and not slow"
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

@@ -17,12 +17,15 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 # The oracles multiply matrices. On busy cores, BLAS's threads spend far longer waiting for each other than working.
 threadpool_limits(1, "blas")
 
+# Starting a service costs several seconds. These files start their own, as do those of the worker.
+DRILL_FILES = {"access", "deployment", "draining", "edge", "exits", "outages", "proxy", "read_only", "scheduled_runs"}
 LONG_FILES = {
     "jobs",
     "manual_examples",
     "openapi",
     "outages",
     "page",
+    "page_input",
     "page_work",
     "equity_models",
     "greeks",
@@ -40,8 +43,13 @@ def pytest_sessionstart():
         compileall.compile_dir(ROOT / folder, quiet=1)
 
 
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
 def pytest_collection_modifyitems(items):
-    """The longest files start first, so that none is left to run alone at the end."""
+    """Marks the drills. The longest files start first, so that none is left to run alone at the end."""
+    for item in items:
+        is_of_drills = item.path.parent.name == "worker" or item.path.stem.removeprefix("test_") in DRILL_FILES
+        if is_of_drills or {"serve", "clone", "browser"} & set(item.fixturenames):
+            item.add_marker("drill")
 
     def rank(path):
         is_long = path.stem.removeprefix("test_") in LONG_FILES

@@ -11,7 +11,7 @@ from benchmarks.common import ROOT, service
 def main() -> None:
     label = json.loads((ROOT / "examples/moving_average_lagged.json").read_text())["label"]
     with service() as server, chromium() as browser:
-        page = browser.new_page(viewport={"width": 1_560, "height": 1_340})
+        page = browser.new_page(viewport={"width": 1_560, "height": 1_580})
         page.goto(server.url)
         page.select_option("#preset", label=label)
         page.get_by_label("Greeks", exact=True).check()

@@ -32,6 +32,7 @@ CURVE = {"times": [0.25, 1], "values": [0.2, 0.4]}
         "0.25\t20\n1\t40\n",
         "Months\tVol\n3\t20\n12\t40%",
         "3M\t1Y\n20\t40",
+        "3M\t20\t\n\t\t\n1Y\t40\t",
         "Months\t3\t12\nVol\t20\t40",
         "0,25:20 1:40",
     ],

@@ -302,7 +302,7 @@ def test_periods_the_nomination_and_named_greeks_are_shown(visit, server):
     page.fill("#periods", "monthly max 300")
     expect(page.locator("#periods-read")).to_have_text("Read as every month, 0 to 300")
     page.click("#price")
-    expect(page.locator("#takes tbody td").first).to_have_text("2027-01-01 to 2027-01-31")
+    expect(page.locator("#takes tbody td").first).to_have_text("Jan 2027")
     expect(page.locator("#nomination")).to_contain_text("Volume to take")
     labels = ["Index delta (oil)", "Index delta (coal)", "Factor vega (1), per point", "Factor vega (2), per point"]
     expect(page.locator("#greek-tiles dt")).to_have_text(labels)

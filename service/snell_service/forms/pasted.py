@@ -117,6 +117,12 @@ def _by_name(rows: list[list[str]]) -> str:
 
 
 def _as_list(field: RequestField, rows: list[list[str]]) -> str:
+    if any(len(row) > 1 for row in rows):  # beside pillars, an empty line or column hides no missing value
+        rows = [row for row in rows if any(row)]
+        filled = {column for row in rows for column, cell in enumerate(row) if cell}
+        rows = [[cell for column, cell in enumerate(row) if column in filled] for row in rows]
+    if not rows:
+        return ""
     if not all(map(all, rows)) or len(set(map(len, rows))) > 1:
         raise CellError("The range has an empty cell; fill it in, or remove its line")
     rows = _as_columns(rows, takes_list="list" in field.shape.kinds)

@@ -101,7 +101,7 @@ export class Form {
     this.#request = request;
     for (const field of this.fields.filter(({ kinds }) => kinds)) {
       const isRead = this.applies(field.id) && this.value(field.id) && !faults.some(({ pointer }) => pointer === `/${field.path}`);
-      const reading = isRead ? [asRead(field, this.value(field.id), request), notes[`/${field.path}`]].filter(Boolean).join(". ") : "";
+      const reading = isRead ? [asRead(field, this.value(field.id), request), this.reworded(notes[`/${field.path}`] ?? "")].filter(Boolean).join(". ") : "";
       const doubted = doubts.filter(({ pointer }) => pointer === `/${field.path}`).map(({ detail }) => `${detail}.`).join(" ");
       Object.assign(byId(`${field.id}-read`), { textContent: doubted || reading, className: doubted ? "note warning" : "note" });
       this.gridOf(field.id)?.annotate(dates, edges[field.id]);

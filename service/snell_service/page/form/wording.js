@@ -25,6 +25,7 @@ const REWORDINGS = [
   [/The `(times|dates)` of/, "The pillars of"],
   [/\b(In )?(row \d+) of "[a-z ]+"/i, "$1$2"],
   [/^In "[a-z ]+", row/, "Row"],
+  [/^The surface in "surface": ("volatility" was read as per cents\. ?)?|; write `Strike` in its corner to say so/g, ""],
   [/^This field is required; add it/, "Fill this in"],
   [/Give `maturity` and `steps`; or.*/, "Fill in the schedule"],
   [/a schedule with a `valuation_date`/, "a schedule of business days or listed dates"],

@@ -1,7 +1,7 @@
 // What a swing takes and what a store holds: by month, by period, and at the next delivery.
 
 import { folded, note, table } from "../dom.js";
-import { amount, percent, rounded } from "../figures.js";
+import { amount, day, percent, rounded } from "../figures.js";
 import { barChart, inventoryChart } from "./charts.js";
 
 const figures = (headings, rows) => folded("Figures", table(headings, rows));
@@ -26,10 +26,15 @@ const PERIOD_COLUMNS = {
   carry_forward_balance: ["Carry-forward after it", (value) => amount(value, 4)],
 };
 
+function periodName({ start, end }) {
+  const lastOfMonth = new Date(Date.UTC(start.slice(0, 4), start.slice(5, 7), 0)).toISOString().slice(0, 10);
+  return start.endsWith("-01") && end === lastOfMonth ? day(start).slice(2) : `${day(start)} to ${day(end)}`;
+}
+
 export function periodTable(periods) {
   const columns = Object.entries(PERIOD_COLUMNS).filter(([name]) => periods.some((period) => name in period));
   const cells = (period) => columns.map(([name, [, write]]) => (name in period ? write(period[name]) : "–"));
-  return table(["Period", ...columns.map(([, [heading]]) => heading)], periods.map((period) => [`${period.start} to ${period.end}`, ...cells(period)]));
+  return table(["Period", ...columns.map(([, [heading]]) => heading)], periods.map((period) => [periodName(period), ...cells(period)]));
 }
 
 const flow = (volume) => (volume ? `${volume < 0 ? "Inject" : "Withdraw"} ${amount(Math.abs(volume))}` : "No flow");

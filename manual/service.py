@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from manual.markdown import page, paragraphs, table
+from manual.markdown import codes, page, paragraphs, table
 from snell_service.api.problems import MEANINGS
 from snell_service.api.routes.metrics import Metrics
 from snell_worker.queue_stats import QueueStats
@@ -35,7 +35,7 @@ def routes(document: dict[str, Any]) -> str:
 def _parameter(parameter: dict[str, Any]) -> list[str]:
     schema = parameter["schema"]
     words = [word for each in schema.get("anyOf", [schema]) for word in each.get("enum", ())]
-    choices = f" One of {', '.join(f'`{word}`' for word in words)}." if words else ""
+    choices = f" One of {codes(words)}." if words else ""
     most = f" At most {schema['maximum']:,g}." if schema.get("maximum", 1e9) < 1e9 else ""
     name = f"`{parameter['name']}`" + (", a header" if parameter["in"] == "header" else "")
     return [name, str(schema.get("default", "")).lower(), parameter["description"] + choices + most]

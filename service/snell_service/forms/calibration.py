@@ -5,16 +5,17 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from snell.errors import Fault, InvalidRequestError
+from snell.spec.schema import units
 from snell_service.books.cells import CellError, Spelling, clean, number_readings, quoted
 from snell_service.books.entries import entries_in_cell, within
 from snell_service.books.quotes.request import Reading, request_from
-from snell_service.forms.doubts import doubt
+from snell_service.forms.doubts import DOUBTED_BY_UNIT, doubt
 from snell_service.forms.pasted import rows_of
 from snell_service.forms.tables import Column, table
 from snell_service.forms.ticket import hints_in, spelling_of, with_browser_mark
 from snell_service.inputs.presets import calibration_examples
 
-_RATES, _DOUBTED_UP_TO = ("rate", "dividend_yield"), 0.25
+_RATES = ("rate", "dividend_yield")
 _TABLES = {"surface": "The table of options", "options": "The table of options", "forward": "The table of forwards"}
 _BOUNDS = {"parameter": "name", "fixedat": "value", "min": "min", "max": "max"}
 
@@ -144,7 +145,7 @@ def read_calibration(texts: Mapping[str, str], files: list[tuple[str, bytes]]) -
 
 def _doubts(given: Mapping[str, str], options: Mapping[str, Any]) -> list[Fault]:
     bare = [name for name in _RATES if name in options and "%" not in given[name]]
-    found = {name: doubt([options[name]], _DOUBTED_UP_TO) for name in bare}
+    found = {name: doubt([options[name]], DOUBTED_BY_UNIT[units.RATE]) for name in bare}
     return [Fault(pointer=f"/{name}", detail=message) for name, message in found.items() if message]
 
 

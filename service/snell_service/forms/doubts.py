@@ -11,7 +11,7 @@ from snell_service.books.columns import value_at
 from snell_service.forms.catalog import RequestField
 
 # In per cent. Up to these sizes, a number makes better sense as a decimal: gas may have a volatility of 1.2, or 120 %.
-_BY_UNIT = {units.RATE: 0.25, units.VOLATILITY: 3.0, units.FRACTION: 1.0}
+DOUBTED_BY_UNIT = {units.RATE: 0.25, units.VOLATILITY: 3.0, units.FRACTION: 1.0}
 # These are often under 1 %. And a tolerance that is tighter than was meant gives no wrong number.
 _BY_NAME = {"discount": 0.1, "injection_fuel": 0.1, "withdrawal_fuel": 0.1, "tolerance": 0.0}
 _ROUND_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]00")  # a decimal is seldom typed with two zeros at its end
@@ -20,8 +20,8 @@ _ROUND_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]00")  # a decimal is seldo
 def doubted_up_to(field: RequestField) -> float:
     """The largest number that is doubted in this field, if it is typed with no % sign."""
     if "factors" in field.shape.kinds:
-        return _BY_UNIT[units.VOLATILITY]
-    return _BY_NAME.get(field.name, _BY_UNIT.get(field.unit, 0.0)) if field.unit and field.in_percent else 0.0
+        return DOUBTED_BY_UNIT[units.VOLATILITY]
+    return _BY_NAME.get(field.name, DOUBTED_BY_UNIT.get(field.unit, 0.0)) if field.unit and field.in_percent else 0.0
 
 
 def doubts_about(cells: Mapping[RequestField, str], request: Mapping[str, Any], hints: Hints) -> Iterator[Fault]:

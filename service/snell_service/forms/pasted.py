@@ -156,7 +156,7 @@ def _as_columns(rows: list[list[str]], takes_list: bool) -> list[list[str]]:
     if len(first) > 2 < len(rows):
         raise CellError(f"The range has {len(first)} columns; paste only the dates or times, and one column of values")
     if len(first) > 2:
-        if len(rows) == 2 and not re.search(r"\d", "".join(first)):
+        if len(rows) == 2 and _is_header(first):
             raise CellError(f"The range has {len(first)} columns; paste only the dates or times, and one of values")
         return across
     if len(rows) == 1 and takes_list and all(map(number_readings, first)):

@@ -3,8 +3,8 @@
 import { call } from "./api.js";
 import { byId } from "./dom.js";
 import { day, percent, years } from "./figures.js";
-import { at, Form, spellingGroup } from "./form/form.js";
-import { format, gridWithEdges } from "./form/values.js";
+import { Form, spellingGroup } from "./form/form.js";
+import { at, format, gridWithEdges } from "./form/values.js";
 
 const GRID = ["times", "dates", "strikes", "moneyness", "deltas", "values"]; // the fields of a surface that is not a list of quotes
 

@@ -3,7 +3,6 @@
 import asyncio
 import json
 from collections.abc import AsyncIterator
-from email.message import Message
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
@@ -112,8 +111,7 @@ async def submit_batch(
     The body is `{"requests": [...]}`, a book in CSV or Excel, or a form. A batch ends `succeeded` if any row did, so
     read its `counts`.
     """
-    header = Message()
-    header["Content-Type"] = request.headers.get("Content-Type", "")
+    header = common.content_type_of(request)
     hints = Hints(query.encoding or header.get_content_charset(), query.decimal, query.date_order)
 
     @without_collections()

@@ -1,6 +1,7 @@
 """What the job and batch routes share."""
 
 from collections.abc import Callable
+from email.message import Message
 from typing import Annotated, Any
 
 from fastapi import Header, Path, Query, Request, Response
@@ -64,6 +65,13 @@ IdempotencyKey = Annotated[
         "The same key with another request is refused.",
     ),
 ]
+
+
+def content_type_of(request: Request) -> Message:
+    """The header, parsed into its type, its charset and a form's boundary."""
+    header = Message()
+    header["Content-Type"] = request.headers.get("Content-Type", "")
+    return header
 
 
 async def read_body(request: Request, most: int, parse: Callable[[bytes], Parsed], *, quick: bool = False) -> Parsed:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from email.message import Message
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from snell.spec.answers.warning_codes import OF_PRECISION
 from snell.spec.trade.history import History
 from snell_service.api.access import Authorized
 from snell_service.api.multipart import read_parts
-from snell_service.api.routes.common import read_body
+from snell_service.api.routes.common import content_type_of, read_body
 from snell_service.forms.calibration import calibration_form, calibration_presets, read_calibration
 from snell_service.forms.controls import form
 from snell_service.forms.numbers import numbers_of
@@ -88,11 +87,10 @@ async def sweep(request: Request) -> Response:
 @router.post("/page/calibration")
 async def calibration(request: Request, _: Authorized) -> Response:
     """Turn a form, of the fields' `texts` and any `files`, into a request for a calibration."""
-    header = Message()
-    header["Content-Type"] = request.headers.get("Content-Type", "")
+    boundary = content_type_of(request).get_boundary("")
 
     def answer(body: bytes) -> dict[str, Any]:
-        parts = read_parts(body, header.get_boundary(""))
+        parts = read_parts(body, boundary)
         texts = _texts_in(next((content for name, _, content in parts if name == "texts"), b"{}"))
         return read_calibration(texts, [(file, content) for name, file, content in parts if name == "files"])._asdict()
 

@@ -3,13 +3,11 @@
 import { byId, html } from "../dom.js";
 import { Grid } from "./grid.js";
 import { asRead } from "./readings.js";
-import { format } from "./values.js";
+import { at, format } from "./values.js";
 import { inFormTerms } from "./wording.js";
 
 const MOST_LINES = 12; // of a text box. A longer text scrolls
 const BROWSER_DECIMAL = (0.5).toLocaleString(navigator.language).includes(",") ? "comma" : "point";
-
-export const at = (request, path) => path.split("/").reduce((parent, name) => parent?.[name], request);
 
 /** The choices of a decimal mark and an order of dates, for what could be read in two ways. */
 export function spellingGroup(prefix) {

@@ -1,7 +1,7 @@
 // The line under a field that says how it was read, so that the user can spot a slip in typing or pasting.
 
 import { counted, day, dayOfWeek, isDate, toPercent } from "../figures.js";
-import { deliveryName } from "./values.js";
+import { at, deliveryName } from "./values.js";
 
 const firstFew = (texts) => `${texts.slice(0, 4).join("; ")}${texts.length > 4 ? `; and ${texts.length - 4} more` : ""}`;
 const span = (items) => (items.length > 1 ? `${items[0]} to ${items.at(-1)}` : items[0]);
@@ -67,7 +67,7 @@ function described({ kinds, percent }, text, value) {
 
 export function asRead(field, text, request) {
   const path = field.kinds.includes("quotes") ? field.path.replace(/\/quotes$/, "") : field.path;
-  const value = path.split("/").reduce((parent, name) => parent?.[name], request);
+  const value = at(request, path);
   try {
     const reading = value === undefined ? "" : described(field, text, value);
     return reading && `Read as ${reading}`;

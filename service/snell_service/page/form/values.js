@@ -13,6 +13,7 @@ const plain = (value) => (typeof value === "number" && /^-?[1-9]\d{0,2}\.\d{3}$/
 /** A small percentage gets its sign, which tells the service that it is meant. */
 const inPercent = (value, doubtedUpTo = 0) => plain(toPercent(value)) + (value && Math.abs(toPercent(value)) <= doubtedUpTo ? "%" : "");
 
+export const at = (request, path) => path.split("/").reduce((parent, name) => parent?.[name], request);
 export const deliveryName = (delivery) => (isSingle(delivery) ? delivery : `${delivery.start}/${delivery.end}`);
 
 /** A number, a list or a curve in one cell of a table. `write` writes each value. */
